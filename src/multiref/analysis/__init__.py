@@ -1,0 +1,1 @@
+"""Experiments, metrics and statistics on top of the methods."""

@@ -1,0 +1,1 @@
+"""Events: reading, generating and selecting them."""

@@ -1,0 +1,1 @@
+"""The anomaly detection methods, as scikit-learn estimators."""

@@ -1,0 +1,1 @@
+"""Building blocks that learn: label models, classifiers and reweighters."""
