@@ -1,0 +1,1 @@
+"""Users' files as tables of numbers: one module a format, and `reader` above them."""
