@@ -1,1 +1,37 @@
 """Resonant anomaly detection with several reference datasets."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from multiref.data.reading.reader import read_events as read_events
+    from multiref.errors import InputError as InputError
+    from multiref.errors import MultirefWarning as MultirefWarning
+    from multiref.methods.multi_cwola import MultiCWoLa as MultiCWoLa
+    from multiref.methods.multi_salad import MultiSALAD as MultiSALAD
+    from multiref.models.keras_classifier import KerasClassifier as KerasClassifier
+    from multiref.models.triplet import TripletLabelModel as TripletLabelModel
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that the Snakefile and each job load only what they need.
+_MODULE_OF = {
+    "InputError": "errors",
+    "KerasClassifier": "models.keras_classifier",
+    "MultiCWoLa": "methods.multi_cwola",
+    "MultiSALAD": "methods.multi_salad",
+    "MultirefWarning": "errors",
+    "TripletLabelModel": "models.triplet",
+    "read_events": "data.reading.reader",
+}
+__all__ = list(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'multiref' has no attribute {name!r}")
+    return getattr(import_module(f"multiref.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_MODULE_OF})

@@ -38,8 +38,15 @@ def _boosted_trees() -> Classifier:
     return BoostedTreeEnsemble()
 
 
+def _keras() -> Classifier:
+    from multiref.models.keras_classifier import KerasClassifier
+
+    return make_pipeline(StandardScaler(), KerasClassifier())
+
+
 CLASSIFIERS: dict[str, Callable[[], Classifier]] = {
     "mlp": _mlp,
+    "keras": _keras,
     "logistic": _logistic,
     "boosted_trees": _boosted_trees,
 }

@@ -1,0 +1,56 @@
+"""What the methods share: scoring events with the classifier they have fitted."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from multiref.arrays import Floats, Ints
+from multiref.data.windows import feature_matrix
+from multiref.errors import MultirefWarning
+from multiref.models.classifiers import Classifier, ConstantScore, fit_classifier, log_odds
+
+
+class Detector(BaseEstimator):
+    """An anomaly score from one classifier.
+
+    Attributes
+    ----------
+    classifier_ : the fitted classifier.
+    one_class_ : whether the training labels had one class only, so that the score is constant.
+    """
+
+    features: Sequence[str]
+    classifier: Classifier
+
+    def _inputs(self, events: pd.DataFrame) -> Floats:
+        return feature_matrix(events, self.features)
+
+    def _train(self, x: Floats, labels: Any, seed: int, weights: Floats | None = None) -> None:
+        self.classifier_ = fit_classifier(self.classifier, x, labels, seed, weights)
+        self.one_class_ = isinstance(self.classifier_, ConstantScore)
+        if self.one_class_:
+            warnings.warn(
+                f"All {len(x)} events got the same training label, so the score is constant. "
+                "Use more events, or other windows.",
+                MultirefWarning,
+                stacklevel=3,
+            )
+
+    def decision_function(self, events: pd.DataFrame) -> Floats:
+        """One score per event, in log odds: the higher, the more anomalous."""
+        check_is_fitted(self)
+        return log_odds(self.classifier_, self._inputs(events))
+
+    def predict_proba(self, events: pd.DataFrame) -> Floats:
+        """The classifier's output as n × 2. It ranks events; it is no calibrated p(signal)."""
+        return expit(np.outer(self.decision_function(events), [-1, 1]))
+
+    def predict(self, events: pd.DataFrame) -> Ints:
+        """1 where the score is positive."""
+        return (self.decision_function(events) > 0).astype(np.int64)

@@ -1,0 +1,83 @@
+"""Multi-CWoLa: several mass windows vote on a label, and a classifier learns that label."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from multiref.data.windows import Windows, cast_votes, require_split
+from multiref.errors import InputError, suggest
+from multiref.methods.base import Detector
+from multiref.methods.setups import CWoLaSetup
+from multiref.models.classifiers import Classifier
+from multiref.models.moments import MomentLabelModel
+from multiref.models.triplet import TripletLabelModel
+from multiref.models.votes import require_three_windows
+from multiref.seeding import derive_seed, resolve_seed, stream
+
+_LABEL_MODELS = {"triplet": TripletLabelModel, "moments": MomentLabelModel}
+
+
+class MultiCWoLa(Detector):
+    """The paper's Multi-CWoLa.
+
+    Parameters
+    ----------
+    windows : `{column: (low, high)}` for at least three resonant features.
+    features : the columns that the classifier sees.
+    class_balance : the fraction of signal that the label model assumes.
+    label_model : "triplet" is Algorithm 1, with labels drawn from the posterior; "moments" is the
+        appendix's class-conditional model, with the more probable label.
+    classifier : a scikit-learn-style classifier, or "mlp", "keras", "boosted_trees" or "logistic".
+
+    Attributes
+    ----------
+    label_model_ : the fitted label model.
+    labels_ : the weak label of each training event.
+    """
+
+    def __init__(
+        self,
+        windows: Windows,
+        features: Sequence[str],
+        *,
+        class_balance: float = 0.25,
+        label_model: str = "triplet",
+        classifier: Classifier = "mlp",
+        random_state: int | None = None,
+    ) -> None:
+        self.windows = windows
+        self.features = features
+        self.class_balance = class_balance
+        self.label_model = label_model
+        self.classifier = classifier
+        self.random_state = random_state
+
+    def fit(self, events: pd.DataFrame, y: Any = None) -> Self:
+        """Learn from unlabelled events; `y` is ignored."""
+        require_three_windows(len(self.windows))
+        if self.label_model not in _LABEL_MODELS:
+            raise InputError(
+                f"There is no label model {self.label_model!r}. "
+                f"{suggest(str(self.label_model), _LABEL_MODELS)}"
+            )
+        votes = cast_votes(events, self.windows)
+        # A small sample may miss one window by chance; missing all of them is a mistake.
+        if (votes == votes[:1]).all():
+            require_split(events, self.windows)
+        seed = resolve_seed(self.random_state)
+        self.label_model_ = _LABEL_MODELS[self.label_model](self.class_balance).fit(votes)
+        signal_probability = self.label_model_.predict_proba(votes)[:, 1]
+        drawn = self.label_model == "triplet"
+        threshold = stream(seed, "weak labels").random(len(events)) if drawn else 0.5
+        self.labels_ = (signal_probability > threshold).astype(int)
+        self._train(self._inputs(events), self.labels_, derive_seed(seed, "classifier"))
+        return self
+
+
+def algorithm_1(setup: CWoLaSetup) -> MultiCWoLa:
+    return MultiCWoLa(**vars(setup))
+
+
+def moments(setup: CWoLaSetup) -> MultiCWoLa:
+    return MultiCWoLa(**vars(setup), label_model="moments")

@@ -1,0 +1,35 @@
+"""The ceiling: a classifier trained on truth labels."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from multiref.methods.base import Detector
+from multiref.methods.setups import CWoLaSetup
+from multiref.models.classifiers import Classifier
+from multiref.seeding import derive_seed, resolve_seed
+
+
+class Supervised(Detector):
+    # Experiments hand truth labels only to an estimator that says this.
+    needs_truth = True
+
+    def __init__(
+        self,
+        features: Sequence[str],
+        classifier: Classifier = "mlp",
+        random_state: int | None = None,
+    ) -> None:
+        self.features = features
+        self.classifier = classifier
+        self.random_state = random_state
+
+    def fit(self, events: pd.DataFrame, y: Any) -> Self:
+        seed = derive_seed(resolve_seed(self.random_state), "classifier")
+        self._train(self._inputs(events), y, seed)
+        return self
+
+
+def supervised(setup: CWoLaSetup) -> Supervised:
+    return Supervised(setup.features, setup.classifier, setup.random_state)
