@@ -11,13 +11,11 @@ import pyarrow.parquet as pq
 from multiref.data.reading.arrow_columns import from_arrow
 from multiref.data.reading.table import Column, Table
 
-KIND = "Parquet"
-
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
 @contextmanager
-def open_table(path: Path, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
+def open_parquet(path: Path) -> Iterator[Table]:
     with pa.OSFile(str(path)) as handle:
         file = pq.ParquetFile(handle, page_checksum_verification=True)
         stored = [name for name in file.schema_arrow.names if not _UNNAMED_INDEX.fullmatch(name)]

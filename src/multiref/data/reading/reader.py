@@ -11,7 +11,7 @@ import pandas as pd
 
 from multiref.data.reading.formats import open_table
 from multiref.data.reading.sources import Source, expand_sources
-from multiref.data.reading.table import MAX_ROWS, Unusable, Values, fold
+from multiref.data.reading.table import Unusable, Values, fold, require_row_limit
 from multiref.errors import InputError, MultirefWarning, suggest
 
 
@@ -127,11 +127,13 @@ def _read_files(
     n_rows = 0
     for path in files:
         with open_table(path, key, names) as table:
-            # A batch job that selected nothing leaves an empty file, often without column types.
-            if table.n_rows == 0:
-                continue
-            _require_row_limit(path, n_rows + (table.n_rows or 0))
             found = _Header(path, table.names)
+            # A batch job that selected nothing leaves an empty table, often without column types.
+            if table.n_rows == 0:
+                for name in (columns or parts) if table.names else ():
+                    found.position(name)
+                continue
+            require_row_limit(path, n_rows + (table.n_rows or 0))
             take_all = columns is None and not parts
             if parts:
                 found.require_same(parts, optional if columns else found.all(), left_out)
@@ -151,7 +153,7 @@ def _read_files(
             why = "".join(f" {n!r} {c.reason}." for n, c in list(left_out.items())[:1])
             raise InputError(f"{path} has no column with one number an event.{why}")
         n_rows += _common_length(path, {name: len(part[-1]) for name, part in parts.items()})
-        _require_row_limit(path, n_rows)
+        require_row_limit(path, n_rows)
     if not n_rows:
         raise InputError(f"There are no rows in {_name(files)}. Check the selection that wrote it.")
     # Popping frees each column's parts before the next is joined.
@@ -210,14 +212,6 @@ def _common_length(path: Path, lengths: dict[str, int]) -> int:
             f"{lengths[longest]:,}. Name only columns that have one row for each event."
         )
     return lengths[longest]
-
-
-def _require_row_limit(path: Path, n_rows: int) -> None:
-    if n_rows > MAX_ROWS:
-        raise InputError(
-            f"{path} brings the events to {n_rows:,} rows, and the limit is {MAX_ROWS:,}. "
-            "Apply a preselection first."
-        )
 
 
 def _join(parts: list[Values]) -> Values:

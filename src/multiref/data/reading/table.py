@@ -33,7 +33,7 @@ JAGGED = Unusable(
 
 @dataclass(frozen=True)
 class Table:
-    """An open table. `read` takes positions in `names`; `n_rows` is None until text is parsed."""
+    """An open table. `read` takes positions in `names`; `n_rows` is None if only reading tells."""
 
     names: Sequence[str]
     n_rows: int | None
@@ -105,3 +105,11 @@ def damaged(path: Path, kind: str, cause: object) -> InputError:
         f"{path} is truncated or damaged: it cannot be read as {kind} ({detail}). "
         "Copy or write it again."
     )
+
+
+def require_row_limit(path: Path, n_rows: int) -> None:
+    if n_rows > MAX_ROWS:
+        raise InputError(
+            f"{path} brings the events to {n_rows:,} rows, and the limit is {MAX_ROWS:,}. "
+            "Apply a preselection first."
+        )

@@ -12,7 +12,7 @@ KIND = "text"
 
 
 @contextmanager
-def open_table(path: Path, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
+def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
     separator = "\t" if ".tsv" in path.suffixes else ","
     frame = pd.read_csv(path, sep=separator, names=names, float_precision="round_trip")
     yield Table(
