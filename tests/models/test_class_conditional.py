@@ -155,9 +155,9 @@ def test_intervals_cover_the_truth_95_times_in_100():
         ({"dependencies": (0, 1)}, np.eye(4), "not a list of columns"),
         ({"dependencies": [range(9)]}, np.eye(11), "too many"),
         ({"class_balance": 1.0}, np.eye(3), "between 0 and 1"),
-        ({}, 2 * np.eye(3) - 1, "other than 0 and 1"),
+        ({}, 2 * np.eye(3) - 1, "neither 0 nor 1"),
         ({}, np.ones(3), "one row per event"),
-        ({}, np.ones((0, 3)), "no rows"),
+        ({}, np.ones((0, 3)), "at least one row"),
     ],
 )
 def test_bad_input_is_refused(settings, votes, message):

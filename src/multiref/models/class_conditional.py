@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from multiref.arrays import Bools, Floats, Ints
 from multiref.errors import InputError
 from multiref.models.latent_class import LatentClassPosterior, VoteCells
+from multiref.models.votes import checked_votes, require_class_balance
 
 FEWEST_GROUPS = 3
 # A group of g windows has 2^g - 1 parameters in each class.
@@ -26,7 +27,7 @@ class ClassConditionalLabelModel(BaseEstimator):
     independent groups must remain. Signal is the class that the windows favour.
 
     After `fit`: `class_balance_`, and per window `signal_efficiency_`, `background_efficiency_`
-    and `accuracy_`. `multiref.models.label_report.report_label_model` gives their intervals and
+    and `accuracies_`. `multiref.models.label_report.report_label_model` gives their intervals and
     says whether to believe them.
     """
 
@@ -38,14 +39,9 @@ class ClassConditionalLabelModel(BaseEstimator):
 
     def fit(self, votes: Any, y: None = None) -> Self:
         """Fit to an n × k array of 0/1 votes. `y` is ignored."""
-        votes = _as_votes(votes)
-        if not len(votes):
-            raise InputError("The votes have no rows. Pass at least one event.")
-        if self.class_balance is not None and not 0 < self.class_balance < 1:
-            raise InputError(
-                f"class_balance is {self.class_balance}. Give the fraction of signal, strictly "
-                "between 0 and 1, or None to estimate it."
-            )
+        votes = checked_votes(votes).astype(bool)
+        if self.class_balance is not None:
+            require_class_balance(self.class_balance)
         self.n_features_in_ = votes.shape[1]
         self.cells_ = VoteCells(independent_groups(votes.shape[1], self.dependencies))
         self.patterns_, self.counts_ = _count_patterns(votes)
@@ -53,7 +49,7 @@ class ClassConditionalLabelModel(BaseEstimator):
         self.class_balance_ = balance = float(expit(self.parameters_[0]))
         background, signal = self.cells_.vote_rates(self.parameters_)
         self.background_efficiency_, self.signal_efficiency_ = background, signal
-        self.accuracy_ = balance * signal + (1 - balance) * (1 - background)
+        self.accuracies_ = balance * signal + (1 - balance) * (1 - background)
         return self
 
     def posterior(self) -> LatentClassPosterior:
@@ -63,12 +59,7 @@ class ClassConditionalLabelModel(BaseEstimator):
     def decision_function(self, votes: Any) -> Floats:
         """The log odds of signal, which stay finite where the probability rounds to 0 or 1."""
         check_is_fitted(self)
-        votes = _as_votes(votes)
-        if votes.shape[1] != self.n_features_in_:
-            raise InputError(
-                f"The votes have {votes.shape[1]} columns, but the label model was fitted to "
-                f"{self.n_features_in_}. Pass the same windows in the same order."
-            )
+        votes = checked_votes(votes, self.n_features_in_).astype(bool)
         return self.cells_.log_joint(self.parameters_, self.cells_.indicate(votes)) @ [-1, 1]
 
     def predict_proba(self, votes: Any) -> Floats:
@@ -104,19 +95,6 @@ def independent_groups(n_windows: int, dependencies: Sequence[Sequence[int]]) ->
             f"are too many to estimate. Keep each group to {_LARGEST_GROUP} windows."
         )
     return groups
-
-
-def _as_votes(votes: Any) -> Bools:
-    array = np.asarray(votes)
-    if array.ndim != 2:
-        raise InputError(
-            f"The votes have shape {array.shape}. Give one row per event and one column per window."
-        )
-    if array.dtype != bool and not np.isin(array, (0, 1)).all():
-        raise InputError(
-            "The votes hold values other than 0 and 1. Give 1 inside a window, else 0."
-        )
-    return array.astype(bool, copy=False)
 
 
 def _count_patterns(votes: Bools) -> tuple[Bools, Floats]:
