@@ -24,7 +24,7 @@ _TIMES = not_numbers("dates or times")
 
 @dataclass(frozen=True)
 class _Stored:
-    """Where a column lies, and the dataset of its values if the file holds codes for them."""
+    """Where a column lies, and how to get its values if the file holds codes for them."""
 
     name: str
     dataset: h5py.Dataset
@@ -92,8 +92,9 @@ def _fixed_layout(group: h5py.Group) -> tuple[list[_Stored], int]:
     for block in range(int(group.attrs["nblocks"])):
         values = group[f"block{block}_values"]
         unusable = _OBJECTS if values.dtype.hasobject else _times(_text(values, "value_type"))
+        truth = _truth_values if values.id.get_type().get_class() == h5py.h5t.BITFIELD else None
         columns += [
-            _Stored(name, values, (None, offset if values.ndim == 2 else None), unusable)
+            _Stored(name, values, (None, offset if values.ndim == 2 else None), unusable, truth)
             for offset, name in enumerate(labels(f"block{block}_items"))
         ]
     order = {name: at for at, name in enumerate(labels("axis0"))}
@@ -116,9 +117,11 @@ def _table_layout(group: h5py.Group) -> tuple[list[_Stored], int]:
         raise InputError(f"{group.file.filename} is stored transposed. Save it without `axes`.")
     columns = []
     for field in _pickled(group, "values_cols"):
-        categories = None
+        categories: Callable[[], Any] | None = None
         if _text(table, f"{field}_meta") == "category":
             categories = partial(_categories, group, field)
+        elif _text(table, f"{field}_dtype") == "bool":
+            categories = _truth_values
         unusable = _times(_text(table, f"{field}_dtype"))
         is_block = bool(table.dtype[field].shape)
         columns += [
@@ -139,6 +142,11 @@ def _categories(group: h5py.Group, field: str) -> Any:
         return np.empty(0)
     is_time = _times(_text(stored, "values_dtype"))
     return stored["values"].astype("datetime64[ns]") if is_time else stored["values"]
+
+
+def _truth_values() -> Any:
+    """PyTables stores booleans as bit fields, which h5py reads as the codes 0 and 1."""
+    return np.array([False, True])
 
 
 def _times(stored_type: str) -> Unusable | None:

@@ -4,6 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -124,14 +125,14 @@ def _read_files(
         raise InputError("`columns` is empty. Name at least one column.")
     parts: dict[str, list[Values]] = defaultdict(list)
     left_out: dict[str, Unusable] = {}
+    without_rows: list[_Header] = []
     n_rows = 0
     for path in files:
         with open_table(path, key, names) as table:
             found = _Header(path, table.names)
             # A batch job that selected nothing leaves an empty table, often without column types.
             if table.n_rows == 0:
-                for name in (columns or parts) if table.names else ():
-                    found.position(name)
+                without_rows += [found] if table.names else []
                 continue
             require_row_limit(path, n_rows + (table.n_rows or 0))
             take_all = columns is None and not parts
@@ -156,6 +157,9 @@ def _read_files(
         require_row_limit(path, n_rows)
     if not n_rows:
         raise InputError(f"There are no rows in {_name(files)}. Check the selection that wrote it.")
+    # Any single line of text passes for a header without rows, even a failed job's last words.
+    for header, name in product(without_rows, parts):
+        header.position(name)
     # Popping frees each column's parts before the next is joined.
     joined = {name: _join(parts.pop(name)) for name in list(parts)}
     return pd.DataFrame(joined, copy=False), left_out
@@ -179,7 +183,10 @@ class _Header:
 
     def position(self, name: str) -> int:
         if not self.has(name):
-            raise InputError(f"{self._path} has no column {name!r}. {suggest(name, self._stored)}")
+            advice = suggest(name, self._stored)
+            if not name.isascii():
+                advice += " If the file is text and its names look garbled, save it as UTF-8."
+            raise InputError(f"{self._path} has no column {name!r}. {advice}")
         alike = self._positions[fold(name)]
         # Physics tells M from m, so the exact spelling wins.
         best = [at for at in alike if self._stored[at] == name.strip()] or alike

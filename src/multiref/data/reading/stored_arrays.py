@@ -42,7 +42,7 @@ def read_places(array: StoredArray, places: Sequence[Place]) -> list[Column]:
     def pick(rows: Any, place: Place) -> Column:
         field, offset = place
         values = rows if field is None else rows[field]
-        if (values.dtype.metadata or {}).get("vlen") not in (None, str, bytes):
+        if isinstance((values.dtype.metadata or {}).get("vlen"), np.dtype):
             return JAGGED
         return as_column(values if offset is None else values[:, offset])
 

@@ -1,5 +1,6 @@
 """What every format offers the reader, and the checks that formats share."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +64,7 @@ def as_column(values: Values) -> Column:
 
 def fold(name: str) -> str:
     """A name as it is compared: whatever its case and stray spaces."""
-    return " ".join(name.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 def choose_key(path: Path, key: str | None, keys: Sequence[str], noun: str) -> str:
