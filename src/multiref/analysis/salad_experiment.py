@@ -35,7 +35,7 @@ def run_salad(
     epochs: int | None = None,
     test_events: int = 200_000,
 ) -> SALADRun:
-    """Train on a `synthetic_sample`. The estimator must leave one array per simulation in `weights_`."""
+    """Train on a `synthetic_sample`. The estimator leaves an array per simulation in `weights_`."""
     found = find_method("salad", method)
     data, *simulations = (part.drop(columns=LABEL) for _, part in sample.groupby("sample"))
     if found.simulation is not None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from multiref.files import StrPath, atomic_path
@@ -42,6 +43,8 @@ mpl.rcParams.update(
     {
         "font.size": 10,
         "axes.titlesize": 10,
+        "figure.titlesize": 10,
+        "figure.labelsize": 10,
         "legend.fontsize": 8.5,
         "legend.frameon": False,
         "xtick.direction": "in",
@@ -69,6 +72,34 @@ def plain(text: str) -> str:
 
 def new_figure(width: float = 6.4, height: float = 4.4) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def panels(
+    count: int, columns: int, size: tuple[float, float] = (3.5, 3.1), **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` axes in rows of `columns`. With none, it says that it is empty."""
+    columns = max(min(count, columns), 1)
+    rows = max(-(-count // columns), 1)
+    figure = new_figure(max(size[0] * columns, 5.5), size[1] * rows + 1)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for unused in grid[count:]:
+        unused.remove()
+    if not count:
+        figure.text(0.5, 0.5, "None of the configured methods has such a panel.", ha="center")
+    return figure, grid[:count]
+
+
+def draw_band(axes: Axes, x: Any, mean: Any, spread: Any, method: str, **line: Any) -> None:
+    """A method's line, with a band of ± `spread`."""
+    style = method_style(method)
+    axes.plot(x, mean, **style, **line)
+    axes.fill_between(x, mean - spread, mean + spread, color=style["color"], alpha=0.12, lw=0)
+
+
+def legend_below(figure: Figure, columns: int) -> None:
+    """One legend for the whole figure, from its first axes."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def save_figure(figure: Figure, paths: Iterable[StrPath], dpi: int = 200) -> None:

@@ -1,0 +1,85 @@
+"""The `multiref` command: the workflow from an installed package, in any folder."""
+
+import argparse
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from multiref import __version__
+from multiref.errors import InputError
+from multiref.files import atomic_path
+
+_EDITABLE_FOLDERS = ("config", "profiles")
+
+
+def workflow_root() -> Path:
+    """The folder with the Snakefile: inside an installed package, or the checkout around it."""
+    package = Path(__file__).resolve().parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parents[1]
+
+
+def init(directory: Path) -> None:
+    """Copy the config and the profiles for editing. Files that exist are left alone."""
+    root = workflow_root()
+    for source in sorted(path for name in _EDITABLE_FOLDERS for path in (root / name).rglob("*")):
+        target = directory / source.relative_to(root)
+        if source.is_dir():
+            continue
+        if target.exists():
+            print(f"kept     {target}")
+            continue
+        with atomic_path(target) as scratch:
+            shutil.copyfile(source, scratch)
+        print(f"created  {target}")
+    print(f"Edit {directory / 'config/config.yaml'}, then in that folder: multiref run --cores all")
+
+
+def _shipped_if_absent(argument: str) -> str:
+    """Let `config/quick.yaml` or `profiles/slurm` work in a folder that has no such copy."""
+    shipped = workflow_root() / argument
+    is_ours = argument.startswith(tuple(f"{name}/" for name in _EDITABLE_FOLDERS))
+    return (
+        str(shipped) if is_ours and shipped.exists() and not Path(argument).exists() else argument
+    )
+
+
+def run(arguments: Sequence[str]) -> NoReturn:
+    """Become Snakemake, so that signals and the exit status are its own."""
+    # Snakemake starts scripts with the first `python` on PATH, which must be this one.
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    snakemake = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--snakefile",
+        str(workflow_root() / "Snakefile"),
+    ]
+    os.execv(sys.executable, [*snakemake, *map(_shipped_if_absent, arguments)])
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="multiref", description="Resonant anomaly detection with several reference datasets."
+    )
+    parser.add_argument("--version", action="version", version=f"multiref {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("run", help="run the workflow; takes Snakemake's arguments")
+    init_command = commands.add_parser("init", help="copy the config and profiles for editing")
+    init_command.add_argument("directory", nargs="?", type=Path, default=Path(), metavar="DIR")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments[:1] == ["run"]:
+        run(arguments[1:])
+    options = _parser().parse_args(arguments)
+    try:
+        init(options.directory)
+    except InputError as error:
+        sys.exit(f"multiref: {error}")
+    except OSError as error:
+        sys.exit(f"multiref: cannot use {error.filename}: {error.strerror}. Choose another path.")

@@ -1,0 +1,34 @@
+"""From the config's `dataset` to a name for its results and a title for its figures."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from multiref.data.reading.sources import expand_sources
+
+TITLES = {
+    "bundled": "multiref's generated sample (Pythia 8, parametrised detector)",
+    "lhco": "LHC Olympics 2020 R&D dataset",
+}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    title: str
+    # Empty for the datasets in TITLES, whose files the workflow supplies.
+    files: Sequence[Path] = ()
+
+
+def describe_dataset(source: str | Sequence[str]) -> Dataset:
+    if isinstance(source, str) and source in TITLES:
+        return Dataset(source, TITLES[source])
+    files = expand_sources(source)
+    first = Path(source if isinstance(source, str) else source[0])
+    # Braces would be read as wildcards; the others are globs, or unsafe in a cluster's job script.
+    name = re.sub(r"[^\w .,+=@-]|^[-. ]", "_", Path(first.name.removesuffix(".gz")).stem)
+    if name in TITLES:
+        name += "_file"
+    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    return Dataset(name, f"events from {files[0].name}{others}", files)

@@ -1,0 +1,97 @@
+"""From the dataset's files to the training pool and the test set, and the synthetic samples."""
+
+
+rule download_lhco:
+    output:
+        "results/downloads/events_anomalydetection_v2.features.h5",
+    log:
+        "results/logs/download_lhco.log",
+    benchmark:
+        "results/benchmarks/download_lhco.tsv"
+    # Compute nodes often cannot reach the internet.
+    localrule: True
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(300),
+        runtime=scaled(60),
+    params:
+        settings=config["download"],
+        code=code("download_lhco.py"),
+    script:
+        "../scripts/download_lhco.py"
+
+
+rule preprocess:
+    input:
+        dataset_files(),
+    output:
+        f"results/data/{DATASET.name}.parquet",
+    log:
+        f"results/logs/{DATASET.name}/preprocess.log",
+    benchmark:
+        f"results/benchmarks/{DATASET.name}/preprocess.tsv"
+    group:
+        "prepare"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(400, per_input_mb=15),
+        runtime=scaled(5, per_input_mb=0.01),
+    params:
+        options=config["dataset_options"],
+        files=file_fingerprints(DATASET.files),
+        code=code("preprocess.py"),
+    script:
+        "../scripts/preprocess.py"
+
+
+rule split:
+    input:
+        "results/data/{dataset}.parquet",
+    output:
+        pool="results/data/{dataset}/pool.parquet",
+        test="results/data/{dataset}/test.parquet",
+    log:
+        "results/logs/{dataset}/split.log",
+    benchmark:
+        "results/benchmarks/{dataset}/split.tsv"
+    group:
+        "prepare"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(400, per_input_mb=10),
+        runtime=scaled(5, per_input_mb=0.01),
+    params:
+        code=code("split.py"),
+    script:
+        "../scripts/split.py"
+
+
+rule synthesise:
+    output:
+        "results/salad/{setting}/samples/{seed}.parquet",
+    log:
+        "results/logs/salad/{setting}/synthesise/{seed}.log",
+    benchmark:
+        "results/benchmarks/salad/{setting}/synthesise/{seed}.tsv"
+    group:
+        "salad_training"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(300),
+        runtime=scaled(2),
+    params:
+        simulations=config["salad"]["simulations"],
+        code=code("synthesise.py"),
+    script:
+        "../scripts/synthesise.py"
+
+
+rule data:
+    input:
+        rules.preprocess.output,
+        f"results/data/{DATASET.name}/pool.parquet",
+        [f"{SALAD_DIR}/samples/{seed}.parquet" for seed in range(config["salad"]["seeds"])],

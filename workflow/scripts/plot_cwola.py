@@ -1,0 +1,19 @@
+import pandas as pd
+from _job import job
+
+from multiref.analysis.tables import shown_sizes
+from multiref.plots.cwola import against_authors, auc_against_size, significance_improvement
+from multiref.plots.style import save_figure
+
+with job(snakemake):
+    inputs, params = snakemake.input, snakemake.params
+    summary = pd.read_csv(inputs.summary)
+    sizes = shown_sizes(summary["n_train"].tolist(), params.sizes)
+    curves = pd.read_parquet(inputs.curves, filters=[("n_train", "in", sizes)])
+    figures = {
+        "auc": auc_against_size(summary, params.title),
+        "sic": significance_improvement(curves, sizes, params.title, params.min_background),
+        "comparison": against_authors(pd.read_csv(inputs.comparison), params.title),
+    }
+    for name, figure in figures.items():
+        save_figure(figure, snakemake.output[name], params.dpi)

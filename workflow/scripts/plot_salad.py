@@ -1,0 +1,19 @@
+import pandas as pd
+from _job import job
+
+from multiref.plots import salad
+from multiref.plots.style import save_figure
+
+with job(snakemake):
+    inputs, params, setting = snakemake.input, snakemake.params, snakemake.params.setting
+    sample, curves = pd.read_parquet(inputs.sample), pd.read_parquet(inputs.curves)
+    weights = pd.read_parquet(inputs.weights, filters=[("seed", "==", 0)])
+    figures = {
+        "distributions": salad.distributions(sample, setting),
+        "sideband": salad.reweighting(sample, weights, setting, signal_region=False),
+        "signal_region": salad.reweighting(sample, weights, setting, signal_region=True),
+        "rejection": salad.efficiency_against_rejection(curves, setting, params.min_background),
+        "runs": salad.single_runs(curves, setting, params.min_background, params.runs),
+    }
+    for name, figure in figures.items():
+        save_figure(figure, snakemake.output[name], params.dpi)

@@ -1,0 +1,8 @@
+from _job import job
+
+from multiref.data.synthetic import synthetic_sample
+from multiref.files import write_table
+
+with job(snakemake):
+    setting, seed = snakemake.wildcards.setting, int(snakemake.wildcards.seed)
+    write_table(synthetic_sample(setting, seed, snakemake.params.simulations), snakemake.output[0])
