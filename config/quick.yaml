@@ -4,7 +4,6 @@ cwola:
   sizes: [59, 530]
 salad:
   seeds: 2
-  epochs: 20
   test_events: 20000
 plots:
   dpi: 100

@@ -8,21 +8,33 @@ if TYPE_CHECKING:
     from multiref.errors import InputError as InputError
     from multiref.errors import MultirefWarning as MultirefWarning
     from multiref.methods.multi_cwola import MultiCWoLa as MultiCWoLa
+    from multiref.methods.multi_cwola_plus import MultiCWoLaFull as MultiCWoLaFull
+    from multiref.methods.multi_cwola_plus import MultiCWoLaPlus as MultiCWoLaPlus
     from multiref.methods.multi_salad import MultiSALAD as MultiSALAD
+    from multiref.methods.multi_salad_plus import MultiSALADPlus as MultiSALADPlus
+    from multiref.models.class_conditional import (
+        ClassConditionalLabelModel as ClassConditionalLabelModel,
+    )
     from multiref.models.keras_classifier import KerasClassifier as KerasClassifier
+    from multiref.models.label_report import report_label_model as report_label_model
     from multiref.models.triplet import TripletLabelModel as TripletLabelModel
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that the Snakefile and each job load only what they need.
 _MODULE_OF = {
+    "ClassConditionalLabelModel": "models.class_conditional",
     "InputError": "errors",
     "KerasClassifier": "models.keras_classifier",
     "MultiCWoLa": "methods.multi_cwola",
+    "MultiCWoLaFull": "methods.multi_cwola_plus",
+    "MultiCWoLaPlus": "methods.multi_cwola_plus",
     "MultiSALAD": "methods.multi_salad",
+    "MultiSALADPlus": "methods.multi_salad_plus",
     "MultirefWarning": "errors",
     "TripletLabelModel": "models.triplet",
     "read_events": "data.reading.reader",
+    "report_label_model": "models.label_report",
 }
 __all__ = list(_MODULE_OF)
 

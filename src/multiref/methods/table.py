@@ -15,6 +15,8 @@ METHODS = {
         "multi_cwola": "multi_cwola:algorithm_1",
         "multi_cwola_moments": "multi_cwola:moments",
         "supervised": "supervised:supervised",
+        "multi_cwola_plus": "multi_cwola_plus:plus",
+        "multi_cwola_full": "multi_cwola_plus:full",
     },
     # <i> stands for the number of a simulation, from 1.
     "salad": {
@@ -23,5 +25,6 @@ METHODS = {
         "none_all": "salad_baselines:unweighted",
         "switch": "salad_baselines:switch",
         "multi_salad": "multi_salad:pooled",
+        "multi_salad_plus": "multi_salad_plus:plus",
     },
 }
