@@ -1,0 +1,55 @@
+"""Compare generated events with the official LHC Olympics events in 3.3 < mjj < 3.7 TeV.
+
+Usage: python benchmarks/generated_sample.py OFFICIAL [--folder resources]
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from multiref.analysis.sample_validation import CLASSIFIER_INPUTS, ks_distances, supervised_auc
+from multiref.data.features import JET_COLUMNS, five_features
+from multiref.data.reading.reader import read_events
+
+
+def read_features(path: Path) -> pd.DataFrame:
+    events = read_events(path)
+    return five_features(events) if JET_COLUMNS[0] in events else events
+
+
+def show(title: str, table: pd.DataFrame) -> None:
+    print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("official", type=Path, help="labelled: the 14 columns or the five features")
+    parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / "resources")
+    arguments = parser.parse_args()
+    official = read_features(arguments.official)
+    samples = {
+        path.stem: read_features(path) for path in sorted(arguments.folder.glob("*.parquet"))
+    }
+    bundled = samples.pop("bundled")
+
+    show("KS distance, bundled against official", ks_distances(bundled, official))
+    aucs = {
+        name: {inputs: supervised_auc(events, use) for inputs, use in CLASSIFIER_INPUTS.items()}
+        for name, events in (("bundled", bundled), ("official", official))
+    }
+    show("Supervised AUC", pd.DataFrame(aucs))
+    for name, events in samples.items():
+        show(f"KS distance, {name} against bundled", ks_distances(events, bundled))
+
+    edges = [3.0, 3.1, 3.3, 3.5, 3.7, 4.0, 5.0]
+    counts = {
+        f"{name}, label {label:g}": pd.cut(group["mjj"], edges).value_counts(sort=False)
+        for name, events in {"official": official, "bundled": bundled, **samples}.items()
+        for label, group in events.groupby("label")
+    }
+    show("Events by mjj in TeV", pd.DataFrame(counts).T)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,74 @@
+"""Measure the selected background that the generator's two shortcuts lose, by mjj.
+
+Events are made with both cuts far looser, and each is asked whether it would have passed them.
+Usage: python benchmarks/generator_cuts.py [--events 3000]
+"""
+
+import argparse
+import math
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from multiref.data.features import five_features
+from multiref.data.generation.detector import Detector, detect
+from multiref.data.generation.jets import leading_jets
+from multiref.data.generation.plan import shard_recipe
+from multiref.data.generation.pythia import HARD_PROCESS_PT, Collider, Veto
+from multiref.data.generation.shards import early_veto, pythia_commands
+from multiref.seeding import derive_seed, stream
+
+CONFIG = Path(__file__).parents[1] / "config" / "config.yaml"
+LOOSE_HARD_PROCESS = "PhaseSpace:pTHatMin = 700"
+LOOSE_VETO = (960.0, 2400.0)
+BATCH = 400
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=3000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--sample", default="bundled")
+    parser.add_argument("--config", type=Path, default=CONFIG)
+    arguments = parser.parse_args()
+    settings = yaml.safe_load(arguments.config.read_text(encoding="utf-8"))["generate"]
+    recipe = shard_recipe(settings | {"seed": arguments.seed}, arguments.sample, "background")
+    veto = early_veto(recipe | {"veto": True})
+    assert veto is not None
+    verdicts: list[tuple[bool, bool]] = []
+
+    class RecordingVeto(Veto):
+        def rejects(self, leading_pt: float, pair_mass: float) -> bool:
+            rejected = super().rejects(leading_pt, pair_mass)
+            if not rejected and math.isfinite(pair_mass):
+                outgoing_parton = collider.pythia.process[5]
+                verdicts.append(
+                    (outgoing_parton.pT() < HARD_PROCESS_PT, veto.rejects(leading_pt, pair_mass))
+                )
+            return rejected
+
+    collider = Collider(
+        [*pythia_commands(recipe), LOOSE_HARD_PROCESS],
+        derive_seed(arguments.seed, "generator cuts") % 10**8 + 1,
+        RecordingVeto(*LOOSE_VETO),
+    )
+    rng = stream(arguments.seed, "generator cuts/detector")
+    batches: list[pd.DataFrame] = []
+    while sum(map(len, batches)) < arguments.events:
+        verdicts.clear()
+        particles = collider.collide(BATCH)
+        # When Pythia retries an event, verdicts and events no longer pair up.
+        if len(verdicts) == particles.event.max() + 1:
+            jets = leading_jets(detect(particles, Detector(**recipe["detector"]), rng), (3e3, 5e3))
+            lost = pd.DataFrame(verdicts, columns=["hard process", "veto"])
+            batches.append(five_features(jets)[["mjj"]].join(lost))
+    events = pd.concat(batches, ignore_index=True)
+    events["either"] = events["hard process"] | events["veto"]
+    by_mjj = events.groupby(pd.cut(events.pop("mjj"), [3.0, 3.3, 3.7, 5.0]), observed=False)
+    print("Fraction lost to each cut")
+    print(by_mjj.mean().assign(events=by_mjj.size()).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Collision events from Pythia 8, a parametrised detector and FastJet."""
