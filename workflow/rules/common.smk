@@ -1,4 +1,4 @@
-"""The resolved config, and the helpers that rules share."""
+# The resolved config, and the helpers that rules share.
 
 import sys
 from functools import cache

@@ -1,4 +1,4 @@
-"""Multi-CWoLa and its baselines on the configured dataset."""
+# Multi-CWoLa and its baselines on the configured dataset.
 
 
 rule train_cwola:
@@ -12,10 +12,10 @@ rule train_cwola:
         "results/logs/{dataset}/train_cwola/{seed}/{methods}.log",
     benchmark:
         "results/benchmarks/{dataset}/train_cwola/{seed}/{methods}.tsv"
-    group:
-        "cwola_training"
     # The longest jobs start first, so that short ones fill the cores at the end.
     priority: 1
+    group:
+        "cwola_training"
     conda:
         CONDA_ENV
     resources:

@@ -1,4 +1,4 @@
-"""From the dataset's files to the training pool and the test set, and the synthetic samples."""
+# From the dataset's files to the training pool and the test set, and the synthetic samples.
 
 
 rule download_lhco:

@@ -1,4 +1,4 @@
-"""Multi-SALAD and its baselines on the synthetic data."""
+# Multi-SALAD and its baselines on the synthetic data.
 
 
 rule train_salad:

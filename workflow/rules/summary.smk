@@ -1,4 +1,4 @@
-"""The headline tables, and the config that made them."""
+# The headline tables, and the config that made them.
 
 
 rule summarise:

@@ -1,5 +1,6 @@
 """What every script does first. Import this before multiref."""
 
+import gc
 import os
 import sys
 import traceback
@@ -7,6 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+# Importing the scientific stack creates a million lasting objects; rescanning them takes seconds.
+gc.set_threshold(200_000)
 
 # In a checkout, the library beside the workflow is the one whose code the rules hash.
 _SOURCE = Path(__file__).resolve().parents[2] / "src"
@@ -36,3 +40,5 @@ def job(snakemake: Any) -> Iterator[None]:
     except Exception:
         traceback.print_exc(file=terminal)
         raise
+    # Likewise at exit.
+    gc.freeze()

@@ -6,6 +6,8 @@ import os
 # and batch systems set, and would take a whole GPU's memory.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 os.environ.setdefault("TF_FORCE_GPU_ALLOW_GROWTH", "true")
+# oneDNN's rounding depends on the order of its work, and it gains nothing on layers this small.
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 if os.environ.get("OMP_NUM_THREADS", "").isdigit():
     os.environ.setdefault("TF_NUM_INTRAOP_THREADS", os.environ["OMP_NUM_THREADS"])
     os.environ.setdefault("TF_NUM_INTEROP_THREADS", "1")
