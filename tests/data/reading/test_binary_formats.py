@@ -3,6 +3,7 @@
 import os
 import pickle
 from decimal import Decimal
+from pathlib import Path
 
 import awkward as ak
 import h5py
@@ -186,6 +187,27 @@ def test_the_newest_cycle_is_read_and_histograms_are_ignored(tmp_path):
         file.mktree("events", {"x": np.ones(2)})
         file.mktree("events", {"x": np.ones(3)}).extend({"x": np.ones(4)})
     assert [len(read_events(path, key=key)) for key in (None, "events", "events;1")] == [7, 7, 2]
+
+
+def test_a_file_that_root_itself_wrote():
+    path = Path(__file__).with_name("written_by_root.root")
+    everywhere = {"mjj": [3.5, 4.5, 5.5]}
+    expected = {
+        "tree": {
+            "lepton.charge": [-1, 0, 1],
+            "packed": [0, 0.5, 1],
+            "jet.fCoordinates.fPt": [0, 100, 200],
+        },
+        "tuple": {"n": [0, 1, 2]},
+        "rntuple": {"passed": [False, True, False], "lepton.0": [0, 10, 20]},
+    }
+    for key, columns in expected.items():
+        events = read_events(path, ["mjj", *columns], key=key)
+        assert events.to_dict("list") == everywhere | columns
+    assert load_events(path, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
+    for name, cause in {"counted": "jagged", "pair": "shape", "tag": "string"}.items():
+        with pytest.raises(InputError, match=cause):
+            read_events(path, [name], key="tree")
 
 
 def write_variable_length(path):

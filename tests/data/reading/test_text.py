@@ -50,7 +50,7 @@ VARIANTS = {
     "all quoted": EVENTS.to_csv(index=False, quoting=1),
     "savetxt": f"# {HEADER}\n{BODY.replace(',', ' ')}",
     "text column": EVENTS.assign(note=["a;b", 'two\n# "lines",1', ""]).to_csv(index=False),
-    "event names": EVENTS.set_axis(["a", "#2", "c"]).to_csv(index_label="root"),
+    "event names": EVENTS.set_axis(["#1", "b", "#3"]).to_csv(index_label="root"),
 }
 
 
@@ -105,6 +105,7 @@ def test_an_index_is_no_column_and_text_is_left_out_with_a_warning(save):
         (BODY, "no names for them"),
         (f"mjj,weight\n{BODY}", "line 1 has 2 names but line 2 has 3 cells"),
         (CLEAN.replace(".", ","), "decimal commas"),
+        ("mjj,weight,label\n1,2\n3,4\n", "line 1 has|no names"),
         (CLEAN[:-6], "Line 4 .* truncated"),
         (gzip.compress(CLEAN.encode())[:-9], "truncated"),
         (CLEAN + "\0" * 4096, "damaged"),
@@ -119,7 +120,7 @@ def test_an_index_is_no_column_and_text_is_left_out_with_a_warning(save):
         ("mjj,weight,mjj\n1,2,3\n", "2 columns that could be 'mjj'"),
         ("just\nsome words\n", "no rows of numbers"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_faults_and_doubts_are_named(save, content, message):
     with pytest.raises(InputError, match=message):

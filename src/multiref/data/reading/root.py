@@ -50,8 +50,10 @@ def _tree(tree: Any) -> Table:
     for full_name, branch in tree.iteritems(recursive=True):
         if branch.branches:
             continue
-        # The members of split objects are often named with their parent already.
-        name = branch.name if "." in branch.name else full_name.replace("/", ".")
+        # Some members of split objects are named with their parent already, and some are not.
+        parent = full_name.partition("/")[0].rstrip(".")
+        is_qualified = branch.name == full_name or branch.name.startswith(f"{parent}.")
+        name = branch.name if is_qualified else f"{parent}.{branch.name}"
         members = [leaf.member("fName") for leaf in branch.member("fLeaves")]
         if len(members) > 1:
             leaves += [(f"{name}.{member}", branch, member) for member in members]

@@ -51,7 +51,7 @@ def split_records(lines: Iterable[str], delimiter: str, first_line: int = 1) -> 
     """The rows that are not blank. A comment is split too, as it may be the header."""
     numbered = enumerate(lines, first_line)
     for number, line in numbered:
-        start = line.lstrip()
+        start = line.lstrip(" ")
         is_comment = start.startswith(COMMENT_STARTS) and not _starts_with_error_value(start)
         if is_comment:
             line = start.lstrip("#/% ")

@@ -168,6 +168,9 @@ def _find_header(
         named = without_padding(cells)
         if not (filled_width <= len(named) <= width or len(cells) == width):
             continue
+        # Otherwise "a,b,c" above "1,2" would pass for one column with a decimal comma.
+        if width == 1 and "," in cells[0]:
+            continue
         n_names = sum(at < len(named) and not is_value(named[at]) for at in numeric)
         if 2 * n_names >= len(numeric):
             rank = (not _holds_units(record), not any(map(is_number, cells)), not record.is_comment)
@@ -191,7 +194,7 @@ def _first_event_line(reading: _Reading) -> int:
     """A faulty row above the first good one belongs to the events, so that it is reported."""
     width = len(reading.rows[0].cells)
     for record in reading.above:
-        if record.is_comment:
+        if record.is_comment and not (reading.header and any(map(is_number, record.cells))):
             continue
         if reading.header:
             is_event = record.line > reading.header.line and not _holds_units(record)
@@ -214,7 +217,7 @@ def _replaces(names: Sequence[str] | None, header: list[str], width: int) -> boo
 
 def _refuse_misfit_header(path: Path, reading: _Reading) -> None:
     for record in reversed(reading.above):
-        if not record.is_comment and not any(map(is_number, record.cells)):
+        if not any(map(is_number, record.cells)):
             raise InputError(
                 f"In {path}, line {record.line} has {len(without_padding(record.cells))} names but "
                 f"line {reading.rows[0].line} has {reading.filled_width} cells. Give the header "
