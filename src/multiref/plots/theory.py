@@ -7,7 +7,10 @@ from matplotlib.figure import Figure
 
 from multiref.plots.style import BLACK, BLUE, GREEN, GREY, INDIGO, ORANGE, VERMILION, new_figure
 
-_LABEL_MODELS = {"triplet": ("Algorithm 1", ORANGE), "class_conditional": ("Class-conditional", INDIGO)}
+_LABEL_MODELS = {
+    "triplet": ("Algorithm 1", ORANGE),
+    "class_conditional": ("Class-conditional", INDIGO),
+}
 _WINDOW_TITLES = {
     "symmetric": "One accuracy for both classes (Theorem 1's premise)",
     "asymmetric": "Unequal accuracies",
@@ -52,7 +55,10 @@ def plot_decay(errors: pd.DataFrame, exponents: pd.DataFrame) -> Figure:
 
 def plot_example_1(weights: pd.DataFrame) -> Figure:
     figure = new_figure(9, 4)
-    columns = {"largest_weight": "Largest weight", "theorem_2_sampling": "Theorem 2's sampling term"}
+    columns = {
+        "largest_weight": "Largest weight",
+        "theorem_2_sampling": "Theorem 2's sampling term",
+    }
     for axes, (column, quantity) in zip(figure.subplots(1, 2), columns.items(), strict=True):
         for name, style in _SIMULATIONS.items():
             _median_with_band(axes, weights[weights["simulations"] == name], column, *style)
@@ -91,8 +97,12 @@ def plot_bounds(terms: pd.DataFrame) -> Figure:
         rows = terms[terms["classifier"] == family]
         axes.loglog(rows["n"], rows["complexity"], color=colour, label=f"Complexity, {name}")
     axes.plot(rows["n"], rows["sampling"], "--", color=BLACK, label="Sampling")
-    axes.plot(rows["n"], rows["estimation"], "-.", color=INDIGO, label="Weak labels, $c_1 = c_2 = 1$")
-    axes.axhspan(1, axes.get_ylim()[1], color=GREY, alpha=0.12, lw=0, label="Above the largest loss")
+    axes.plot(
+        rows["n"], rows["estimation"], "-.", color=INDIGO, label="Weak labels, $c_1 = c_2 = 1$"
+    )
+    axes.axhspan(
+        1, axes.get_ylim()[1], color=GREY, alpha=0.12, lw=0, label="Above the largest loss"
+    )
     axes.margins(0)
     axes.set(
         title="Theorem 1, computed for the simulated votes with unit norms",
