@@ -1,0 +1,168 @@
+"""The new CWoLa methods against the paper's, on the configured dataset and the second signal."""
+
+NEW_CWOLA_METHODS = ["multi_cwola_plus", "multi_cwola_full"]
+# Plain CWoLa is always among the baselines.
+COMPARED_CWOLA = {
+    **config["cwola"],
+    "methods": list(dict.fromkeys(["cwola", *config["cwola"]["methods"], *NEW_CWOLA_METHODS])),
+}
+SECOND_SIGNAL = {**COMPARED_CWOLA, **config["second_signal"]}
+SECOND_SIGNAL_SOURCES = [RESOURCES / "bundled.parquet", RESOURCES / "second_signal.parquet"]
+COMPARISON_DIR = f"results/extensions/cwola/{DATASET.name}"
+SECOND_SIGNAL_DIR = "results/extensions/cwola_second_signal"
+
+
+def compared_runs(folder):
+    return lambda wildcards: run_files(folder, "cwola", "metrics", COMPARED_CWOLA["methods"])
+
+
+def comparison_tables(folder, signal):
+    def shown(name, caption):
+        return table(f"{folder}/{name}", caption, "Multi-CWoLa+", signal=signal)
+
+    return {
+        "metrics": f"{folder}/auc.csv",
+        "summary": shown("summary.csv", "summary"),
+        "paired": shown("paired.csv", "cwola_gains"),
+        "windows": shown("windows.csv", "cwola_windows"),
+        "provenance": shown("provenance.json", "provenance"),
+    }
+
+
+def comparison_figures(folder, signal):
+    captions = {"auc": "cwola_new_auc", "gains": "cwola_gains", "accuracies": "cwola_windows"}
+    figures = {
+        name: figure(f"{folder}/figures/{name}", caption, "Multi-CWoLa+", signal=signal)
+        for name, caption in captions.items()
+    }
+    return {**figures, "auc_table": f"{folder}/auc.md", "windows_table": f"{folder}/windows.md"}
+
+
+rule compare_cwola:
+    input:
+        metrics=compared_runs(CWOLA_DIR),
+        pool=f"results/data/{DATASET.name}/pool.parquet",
+        sources=dataset_files(),
+    output:
+        **comparison_tables(COMPARISON_DIR, "dataset"),
+    log:
+        f"results/logs/{DATASET.name}/compare_cwola.log",
+    benchmark:
+        f"results/benchmarks/{DATASET.name}/compare_cwola.tsv"
+    group:
+        "cwola_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(500, per_input_mb=5),
+        runtime=scaled(5 + config["cwola"]["seeds"] / 10, per_input_mb=0.02),
+    params:
+        settings=COMPARED_CWOLA,
+        new_methods=NEW_CWOLA_METHODS,
+        code=code("compare_cwola.py"),
+    script:
+        "../scripts/compare_cwola.py"
+
+
+rule plot_cwola_extensions:
+    input:
+        **rules.compare_cwola.output,
+    output:
+        **comparison_figures(COMPARISON_DIR, "dataset"),
+    log:
+        f"results/logs/{DATASET.name}/plot_cwola_extensions.log",
+    benchmark:
+        f"results/benchmarks/{DATASET.name}/plot_cwola_extensions.tsv"
+    group:
+        "cwola_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(500),
+        runtime=scaled(5),
+    params:
+        title=DATASET_TITLE,
+        sizes=config["plots"]["sizes"],
+        dpi=config["plots"]["dpi"],
+        code=code("plot_cwola_extensions.py"),
+    script:
+        "../scripts/plot_cwola_extensions.py"
+
+
+rule prepare_second_signal:
+    input:
+        SECOND_SIGNAL_SOURCES,
+    output:
+        pool=f"{SECOND_SIGNAL_DIR}/pool.parquet",
+        test=f"{SECOND_SIGNAL_DIR}/test.parquet",
+    log:
+        "results/logs/extensions/prepare_second_signal.log",
+    benchmark:
+        "results/benchmarks/extensions/prepare_second_signal.tsv"
+    group:
+        "prepare"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(400, per_input_mb=15),
+        runtime=scaled(5),
+    params:
+        code=code("prepare_second_signal.py"),
+    script:
+        "../scripts/prepare_second_signal.py"
+
+
+use rule train_cwola as train_second_signal with:
+    input:
+        **rules.prepare_second_signal.output,
+    output:
+        metrics=SECOND_SIGNAL_DIR + "/runs/{seed}/{methods}/metrics.parquet",
+    log:
+        "results/logs/extensions/train_second_signal/{seed}/{methods}.log",
+    benchmark:
+        "results/benchmarks/extensions/train_second_signal/{seed}/{methods}.tsv"
+    params:
+        methods=batch_methods,
+        settings=without(SECOND_SIGNAL, "methods", "seeds"),
+        code=training_code("train_cwola.py", "cwola"),
+
+
+use rule compare_cwola as compare_second_signal with:
+    input:
+        metrics=compared_runs(SECOND_SIGNAL_DIR),
+        pool=rules.prepare_second_signal.output.pool,
+        sources=SECOND_SIGNAL_SOURCES,
+    output:
+        **comparison_tables(SECOND_SIGNAL_DIR, "second"),
+    log:
+        "results/logs/extensions/compare_second_signal.log",
+    benchmark:
+        "results/benchmarks/extensions/compare_second_signal.tsv"
+    params:
+        settings=SECOND_SIGNAL,
+        new_methods=NEW_CWOLA_METHODS,
+        code=code("compare_cwola.py"),
+
+
+use rule plot_cwola_extensions as plot_second_signal with:
+    input:
+        **rules.compare_second_signal.output,
+    output:
+        **comparison_figures(SECOND_SIGNAL_DIR, "second"),
+    log:
+        "results/logs/extensions/plot_second_signal.log",
+    benchmark:
+        "results/benchmarks/extensions/plot_second_signal.tsv"
+    params:
+        title="multiref's generated sample, with its second signal",
+        sizes=config["plots"]["sizes"],
+        dpi=config["plots"]["dpi"],
+        code=code("plot_cwola_extensions.py"),
+
+
+rule cwola_extensions:
+    input:
+        rules.compare_cwola.output,
+        rules.plot_cwola_extensions.output,
+        rules.compare_second_signal.output,
+        rules.plot_second_signal.output,
