@@ -1,4 +1,4 @@
-"""The new CWoLa methods against the paper's, on the configured dataset and the second signal."""
+# The new CWoLa methods against the paper's, on the configured dataset and the second signal.
 
 NEW_CWOLA_METHODS = ["multi_cwola_plus", "multi_cwola_full"]
 # Plain CWoLa is always among the baselines.

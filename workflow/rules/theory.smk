@@ -1,4 +1,4 @@
-"""The paper's theory, measured on simulated votes and Gaussians."""
+# The paper's theory, measured on simulated votes and Gaussians.
 
 
 rule check_theory:
