@@ -17,3 +17,6 @@ rule all:
     default_target: True
     input:
         rules.paper.input,
+
+
+request_memory_from_htcondor()

@@ -52,3 +52,32 @@ plots:
   min_background_events: 25 # no SI or rejection is drawn where fewer remain
   single_runs: 10 # seeds in the figure of single runs
   dpi: 200
+
+# The `generate` target, which needs the `generate` extra: see docs/generated-sample.md.
+# These defaults remake the files in resources/, under results/generate/.
+generate:
+  seed: 0
+  # Selected events per job.
+  shard_size: 4000
+  # Only events in this range, in TeV, are kept and counted.
+  mjj: {low: 3.0, high: 5.0}
+  # Numbers of events, the masses of W' -> XY in TeV, and a simulator (`nominal` unless named).
+  samples:
+    - name: bundled
+      background: 152000
+      signal: 32000
+      masses: {resonance: 3.5, heavy: 0.5, light: 0.1}
+    - {name: simulation_1, background: 52000, simulator: weak_shower}
+    - {name: simulation_2, background: 52000, simulator: calorimeter_only}
+    - name: second_signal
+      signal: 8000
+      masses: {resonance: 3.8, heavy: 0.3, light: 0.16}
+  # Each may add lines to Pythia's settings and change the detector.
+  simulators:
+    nominal: {}
+    # Less radiation and harder fragmentation: lighter jets.
+    weak_shower:
+      pythia: ["TimeShower:alphaSvalue = 0.10", "StringZ:aLund = 0.4"]
+    # No tracker and coarse towers: lower τ21.
+    calorimeter_only:
+      detector: {track_efficiency: 0.0, ecal_tower: 0.12, hcal_tower: 0.12, hcal_resolution: [0.05, 0.5]}

@@ -1,2 +1,27 @@
-channels: [conda-forge]
-dependencies: [python=3.11]
+# For --software-deployment-method conda. The versions are those of requirements.txt.
+# multiref itself is not listed: jobs import it from beside the workflow.
+channels: [conda-forge, nodefaults]
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - awkward==2.15.1
+      - h5py==3.14.0
+      - hdf5plugin==7.1.0
+      - hep-ml==0.8.0
+      - jinja2==3.1.6
+      - jsonschema==4.26.0
+      - keras==3.16.0
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - pyarrow==26.0.1
+      - pygments==2.21.0
+      - pyyaml==6.0.5
+      - referencing==0.37.0
+      - requests==2.34.2
+      - scikit-learn==1.9.1
+      - scipy==1.17.1
+      - snakemake==9.27.2
+      - tensorflow==2.22.0
+      - uproot==5.7.9

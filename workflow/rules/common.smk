@@ -108,8 +108,16 @@ def table(path, caption, category, **labels):
     return report(path, caption, category, labels={"table": Path(path).name, **labels})
 
 
-def dataset_files():
-    """The files that the configured dataset is read from."""
+def request_memory_from_htcondor():
+    """Its plugin ignores `mem_mb`, and reads a resource of its own."""
+    for each in workflow.rules:
+        if "mem_mb" in each.resources and "htcondor_request_mem_mb" not in each.resources:
+            name = "htcondor_request_mem_mb"
+            each.resources[name] = each.resources["mem_mb"].with_name(name)
+
+
+def dataset_files(wildcards=None):
+    """The dataset's files. As an input function, it keeps braces in a path from being wildcards."""
     named = {
         "bundled": [RESOURCES / "bundled.parquet"],
         "lhco": ["results/downloads/events_anomalydetection_v2.features.h5"],

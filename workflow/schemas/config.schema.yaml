@@ -73,6 +73,7 @@ properties:
       trainer: {enum: [compiled, fit]}
       epochs: {type: [integer, "null"], minimum: 1}
       test_events: {type: integer, minimum: 100}
+  generate: {type: object}
   plots:
     type: object
     additionalProperties: false

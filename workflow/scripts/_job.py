@@ -19,6 +19,8 @@ if (_SOURCE / "multiref").is_dir():
 
 from multiref.errors import InputError  # noqa: E402
 
+_GPU_RESOURCES = ("gpu", "gpu_model", "gres", "request_gpus")
+
 # The user's terminal, for the few lines that must not end up in a log alone.
 terminal = os.fdopen(os.dup(sys.stderr.fileno()), "w", buffering=1)
 
@@ -26,7 +28,7 @@ terminal = os.fdopen(os.dup(sys.stderr.fileno()), "w", buffering=1)
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """Send all output to the rule's log, and report bad input as one message."""
-    if not snakemake.resources.get("gpu") and not snakemake.resources.get("gpus"):
+    if not any(snakemake.resources.get(name) for name in _GPU_RESOURCES):
         os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
     with Path(snakemake.log[0]).open("w") as log:
         for stream in (sys.stdout, sys.stderr):

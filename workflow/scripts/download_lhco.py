@@ -1,7 +1,7 @@
 import shutil
 from pathlib import Path
 
-from _job import job
+from _job import job, terminal
 
 from multiref.data.download import LHCO_FILE_NAME, fetch
 from multiref.files import atomic_path
@@ -10,7 +10,11 @@ with job(snakemake):
     settings = snakemake.params.settings
     cache_file = Path(settings["cache"]).expanduser() / LHCO_FILE_NAME
     cached = fetch(
-        settings["url"], cache_file, sha256=settings["sha256"], retries=settings["retries"]
+        settings["url"],
+        cache_file,
+        sha256=settings["sha256"],
+        retries=settings["retries"],
+        progress=lambda line: print(line, file=terminal),
     )
     with atomic_path(snakemake.output[0]) as scratch:
         shutil.copyfile(cached, scratch)
