@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, logsumexp
 from scipy.stats import linregress, norm
+from sklearn.base import BaseEstimator
 
 from multiref.analysis.theory_bounds import (
     graphical_model,
@@ -42,7 +43,7 @@ def label_model_errors(sizes: Sequence[int], seeds: int) -> pd.DataFrame:
 
     Only the triplet model is told the class balance.
     """
-    models = {
+    models: dict[str, BaseEstimator] = {
         "triplet": TripletLabelModel(CLASS_BALANCE),
         "class_conditional": ClassConditionalLabelModel(),
     }

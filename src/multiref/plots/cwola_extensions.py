@@ -16,7 +16,8 @@ def paired_gains(gains: pd.DataFrame, sizes: Sequence[int], dataset_title: str) 
     for axes, size in zip(grid, sizes, strict=True):
         methods = gains[gains["n_train"] == size].groupby("method", sort=False)
         for index, (method, rows) in enumerate(methods):
-            style = method_style(str(method)) | {"linestyle": "none", "marker": "os"[index % 2]}
+            style = method_style(str(method))
+            style.update(linestyle="none", marker="os"[index % 2])
             places = rows["baseline"].map(baselines.index) + 0.3 * index - 0.15
             margin = rows["high"] - rows["difference"]
             axes.errorbar(rows["difference"], places, xerr=margin, markersize=4, **style)
