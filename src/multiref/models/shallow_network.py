@@ -65,10 +65,11 @@ class ShallowNetwork(_LogOddsClassifier):
         weights = np.ones(len(x)) if sample_weight is None else np.asarray(sample_weight)
         self.scaler_ = StandardScaler().fit(x, sample_weight=weights)
         self.prior_log_odds_ = float(np.diff(np.log(np.bincount(labels, weights)))[0])
+        design = self._design(x)
         self.parameters_ = minimize(
             self._loss_and_gradient,
-            self._initial_parameters(),
-            args=(self._design(x), labels.astype(np.float32), weights.astype(np.float32)),
+            self._initial_parameters(design),
+            args=(design, labels.astype(np.float32), weights.astype(np.float32)),
             jac=True,
             method="L-BFGS-B",
             options={"maxiter": self.max_iter},
@@ -88,13 +89,19 @@ class ShallowNetwork(_LogOddsClassifier):
         """Standardised inputs, and a column of ones that carries the hidden biases."""
         return np.column_stack([self.scaler_.transform(x), np.ones(len(x))]).astype(np.float32)
 
-    def _initial_parameters(self) -> Floats:
+    def _initial_parameters(self, design: Floats) -> Floats:
+        """Units point in random directions and bend evenly over the range that the events span.
+
+        Bends drawn about the mean would leave the sparse regions without any.
+        """
         rng = stream(resolve_seed(self.random_state), "initial network")
-        n_inputs = self.scaler_.n_features_in_
+        directions = rng.normal(size=(design.shape[1] - 1, self.n_hidden))
+        directions /= np.linalg.norm(directions, axis=0)
+        projected = design[rng.integers(len(design), size=_BLOCK), :-1] @ directions
         return np.concatenate(
             [
-                rng.normal(0, n_inputs**-0.5, n_inputs * self.n_hidden),
-                rng.normal(0, 1, self.n_hidden),
+                directions.ravel(),
+                -rng.uniform(*np.quantile(projected, [0.005, 0.995], axis=0)),
                 rng.normal(0, 0.3 * self.n_hidden**-0.5, self.n_hidden),
                 # The output bias at which the ratio is 1.
                 [0 if self.max_deficit is None else np.log(np.expm1(self.max_deficit))],
@@ -151,13 +158,13 @@ class ExcessEnsemble(_LogOddsClassifier):
 
     With a signal fraction f, data / background is at least 1 - f everywhere. A tight floor stops a
     network from fitting the bulk's noise, but can leave it blind to a second peak, so the members'
-    floors run from almost none to 3% below 1.
+    floors run from 63% to 3% below 1.
     """
 
     def __init__(
         self,
-        max_deficits: tuple[float, ...] = (3.0, 0.3, 0.03),
-        n_repeats: int = 2,
+        max_deficits: tuple[float, ...] = (1.0, 0.3, 0.03),
+        n_repeats: int = 3,
         random_state: int | None = None,
     ) -> None:
         self.max_deficits = max_deficits
@@ -173,7 +180,7 @@ class ExcessEnsemble(_LogOddsClassifier):
                 # Near a tight floor, the same change in the odds takes larger weights.
                 penalty=0.5 * deficit**0.5,
                 max_deficit=deficit,
-                max_iter=50,
+                max_iter=30,
                 random_state=derive_seed(seed, "excess member", member),
             ).fit(x, y, sample_weight)
             for member, deficit in enumerate(tuple(self.max_deficits) * self.n_repeats)
