@@ -15,8 +15,8 @@ from multiref.methods.multi_salad import checked_simulations
 from multiref.methods.setups import SALADSetup
 from multiref.models.classifiers import Classifier, fit_classifier
 from multiref.models.cross_fitted_ratio import CrossFittedRatio
+from multiref.models.excess import ExcessEnsemble
 from multiref.models.keras_classifier import KerasClassifier
-from multiref.models.shallow_network import ExcessEnsemble
 from multiref.models.simulation_reweighter import (
     ReweightingReport,
     Simulation,
