@@ -11,12 +11,19 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/cwola.smk"
 include: "workflow/rules/salad.smk"
 include: "workflow/rules/summary.smk"
+include: "workflow/rules/cwola_extensions.smk"
+include: "workflow/rules/theory.smk"
 
 
 rule all:
     default_target: True
     input:
         rules.paper.input,
+
+
+rule extensions:
+    input:
+        rules.cwola_extensions.input,
 
 
 request_memory_from_htcondor()

@@ -46,6 +46,19 @@ salad:
   epochs: null # for keras; null is the setting's own: 100 for table, 50 for text
   test_events: 200000 # of each class
 
+# For `extensions`: what replaces the settings under cwola for the bundled second signal.
+second_signal:
+  sizes: [59, 530, 6003]
+  windows: # the paper's, each scaled by the ratio of the two signals' generated masses
+    - {feature: mjj, low: 3.583, high: 4.017}
+    - {feature: m_light, low: 0.144, high: 0.208}
+    - {feature: delta_m, low: 0.105, high: 0.1225}
+  features: [tau21_light, tau21_heavy]
+
+theory:
+  seeds: 40
+  sizes: [1000, 3000, 10000, 30000, 100000] # simulated events
+
 plots:
   dataset_title: null # how figures name the dataset; null is its own name
   sizes: [59, 530, 6003] # for the SI curves and the headline table

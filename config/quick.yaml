@@ -5,5 +5,9 @@ cwola:
 salad:
   seeds: 2
   test_events: 20000
+second_signal:
+  sizes: [59, 530]
+theory:
+  seeds: 4
 plots:
   dpi: 100

@@ -74,6 +74,8 @@ properties:
       epochs: {type: [integer, "null"], minimum: 1}
       test_events: {type: integer, minimum: 100}
   generate: {type: object}
+  second_signal: {$ref: second_signal.schema.yaml}
+  theory: {$ref: theory.schema.yaml}
   plots:
     type: object
     additionalProperties: false
