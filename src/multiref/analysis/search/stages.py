@@ -1,0 +1,94 @@
+"""The stages of a search as they run in separate jobs: files in, files out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiref.analysis.search import tables
+from multiref.analysis.search.counting import Trials, count_points, select
+from multiref.analysis.search.inputs import Inputs
+from multiref.analysis.search.outcome import conclude, reported_trial
+from multiref.analysis.search.sample import Sample
+from multiref.analysis.search.saved_model import SearchModel, save_withheld
+from multiref.analysis.search.settings import Settings
+from multiref.analysis.search.simulations import SimulatedReference
+from multiref.analysis.search.training import load_fold, save_fold, train_fold, train_point
+from multiref.files import StrPath, write_json, write_table
+
+_SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
+
+
+class Job:
+    """One search's prepared inputs, loaded for one stage."""
+
+    def __init__(self, search: Mapping[str, Any], prepared: StrPath) -> None:
+        inputs = Inputs.load(prepared)
+        self.name, self.accounts = search["name"], inputs.accounts
+        self.settings = Settings.from_config(search)
+        self.sample = Sample(inputs.events, self.settings)
+        simulation = inputs.simulation
+        self.reference = None if simulation is None else SimulatedReference(simulation)
+
+    def train(self, fold: int, part: int, n_parts: int, output: StrPath) -> None:
+        numbers = self.settings.part(part, n_parts)
+        save_fold(train_fold(self.sample, fold, numbers, self.reference), output)
+
+    def count(self, models: Sequence[StrPath], part: int, n_parts: int, output: StrPath) -> None:
+        """`models` are this part's files for folds 1 and up."""
+        by_fold = dict(enumerate(map(load_fold, models), start=1))
+        count_points(self.sample, self.settings.part(part, n_parts), by_fold).save(output)
+
+    def conclude(
+        self,
+        parts: Sequence[StrPath],
+        models: Sequence[StrPath],
+        outputs: Mapping[str, StrPath],
+        blind: bool,
+    ) -> str:
+        """Write the result and its tables, and return the verdict.
+
+        `models` are every part's files for folds 1 and up, part by part. `outputs` has the paths
+        of `result`, `scores`, `model`, `spectrum`, `trials` and `features`.
+        """
+        sample = self.sample
+        trials = Trials.join([Trials.load(part) for part in parts])
+        result = conclude(sample, trials, self.reference, blind=blind)
+        spectrum = pd.DataFrame(columns=tables.SPECTRUM_COLUMNS)
+        features = pd.DataFrame(columns=tables.FEATURE_COLUMNS)
+        scores = pd.DataFrame(columns=list(_SCORE_TYPES))
+        if blind:
+            save_withheld(outputs["model"])
+        if (trial := reported_trial(sample, trials, blind)) is not None:
+            number, n_parts = int(trials.point[trial]), len(parts)
+            point = self.settings.points[number]
+            part = next(at for at in range(n_parts) if number in self.settings.part(at, n_parts))
+            per_part = len(models) // n_parts
+            own = models[part * per_part : (part + 1) * per_part]
+            ensembles = {fold: load_fold(path)[number] for fold, path in enumerate(own, start=1)}
+            region = sample.region(point[0])
+            selected = select(sample, point, ensembles)[trials.cut[trial]]
+            spectrum = tables.spectrum_table(sample, trials, trial, blind)
+            features = tables.feature_table(sample, region, selected, result)
+            if not blind:
+                if ensembles:
+                    ensembles[0] = train_point(sample, point, 0, self.reference)
+                model = SearchModel.assemble(sample, point, ensembles)
+                model.save(outputs["model"])
+                is_selected = np.zeros(len(sample.rows), dtype=bool)
+                is_selected[region.members[selected]] = True
+                columns = sample.rows, model.score_out_of_fold(sample), sample.folds, is_selected
+                order = np.argsort(sample.rows, kind="stable")
+                scores = pd.DataFrame(
+                    {
+                        name: column[order]
+                        for name, column in zip(_SCORE_TYPES, columns, strict=True)
+                    }
+                )
+        write_table(scores.astype(_SCORE_TYPES), outputs["scores"])
+        write_table(spectrum, outputs["spectrum"])
+        write_table(features, outputs["features"])
+        write_table(tables.trials_table(sample, trials, result), outputs["trials"])
+        write_json({"name": self.name, **result, "inputs": self.accounts}, outputs["result"])
+        return result["verdict"]
