@@ -11,8 +11,9 @@ from scipy.special import chdtrc, ndtr, xlogy
 from multiref.analysis.search.background import BackgroundModel
 from multiref.analysis.search.sample import BINS_PER_WIDTH, Region, Sample
 from multiref.analysis.search.settings import Point
-from multiref.analysis.search.simulations import SimulatedReference, effective_size
+from multiref.analysis.search.simulations import SimulatedReference
 from multiref.arrays import Floats, Ints
+from multiref.seeding import derive_seed
 
 GRADES = ("ok", "warn", "fail")
 
@@ -64,7 +65,7 @@ def input_correlation(sample: Sample, region: Region) -> Check:
         return _graded("mass_sculpting", 0, (1, 2), f"No input varies with {first}.", "")
     explained = np.var(ranks.to_numpy() @ np.linalg.lstsq(ranks, mass)[0])
     noise = (np.sqrt(ranks.shape[1]) + _NOISE_ALLOWANCE) ** 2 / len(mass)
-    strongest = (mass @ ranks).abs().idxmax()
+    strongest = ranks.mul(mass, axis=0).sum().abs().idxmax()
     return _graded(
         "mass_sculpting",
         np.sqrt(max(explained - noise, 0)),
@@ -172,28 +173,25 @@ def sideband_size(n_events: float) -> Check:
 
 def reweighting(sample: Sample, point: Point, reference: SimulatedReference) -> list[Check]:
     """The last fold's reweighted simulation, against sideband data that it has not seen."""
+    # Imported here, so that a search without simulations never waits for scikit-learn.
+    from multiref.models.weight_diagnostics import effective_size, judge_closure
+
     fold, region = sample.settings.folds - 1, sample.region(point[0])
     simulated = reference.reweighted(sample, region, fold)
     held_out = slice(region.fold_starts[fold], None)
     data = sample.table(region.members[held_out][~region.in_signal_region[held_out]])
     sideband = ~simulated.in_signal_region
-    weights = simulated.weights[sideband]
-    gaps = [
-        _largest_gap(real, fake, weights)
-        for real, fake in zip(data.T, simulated.values[sideband].T, strict=True)
-    ]
-    # Kolmogorov's distance exceeds this once in 100 for equal distributions.
-    noise = 1.63 * np.sqrt(1 / max(len(data), 1) + 1 / effective_size(weights))
+    seed = derive_seed(sample.settings.seed, "search closure")
+    closure = judge_closure(data, simulated.values[sideband], simulated.weights[sideband], seed)
     size = effective_size(simulated.weights[~sideband])
     n_data = int(region.totals[region.signal_bins].sum())
     return [
         _graded(
             "reweighting_closure",
-            max(gaps) - noise,
+            closure.auc - 0.5 - _NOISE_ALLOWANCE * closure.error,
             (0.02, 0.1),
-            "In held-out sidebands, the cumulative distributions of data and reweighted "
-            f"simulation differ by at most {max(gaps):.3f}, in "
-            f"{sample.settings.columns[np.argmax(gaps)]} (noise: {noise:.3f}).",
+            "A classifier tells held-out sideband data from the reweighted simulation with an AUC "
+            f"of {closure.auc:.3f} ± {closure.error:.3f}, where 0.5 is perfect closure.",
             "The classifier learns the simulation's flaws instead of a signal: add a simulation "
             "that covers the data, or search without `simulations`.",
         ),
@@ -209,14 +207,6 @@ def reweighting(sample: Sample, point: Point, reference: SimulatedReference) -> 
     ]
 
 
-def _largest_gap(data: Floats, simulated: Floats, weights: Floats) -> float:
-    order = np.argsort(simulated)
-    cumulative = np.append(0, np.cumsum(weights[order]) / weights.sum())
-    data, grid = np.sort(data), np.concatenate([data, simulated])
-    of_data = np.searchsorted(data, grid, side="right") / max(len(data), 1)
-    return np.abs(of_data - cumulative[np.searchsorted(simulated[order], grid, side="right")]).max()
-
-
 def repeated_events(sample: Sample) -> Check:
     """Copies of an event leak between folds, and make counts vary more than the test assumes."""
 
@@ -227,7 +217,7 @@ def repeated_events(sample: Sample) -> Check:
         digest.sort()
         return int(np.count_nonzero(digest[1:] == digest[:-1]))
 
-    mass, *rest = *sample.resonant.values(), *sample.x.T
+    mass, *rest = [*sample.resonant.values(), *sample.x.T]
     # Rounded values coincide by chance, as often as when the masses are moved to other events.
     chance = n_repeats([np.roll(mass, len(mass) // 3), *rest]) if rest else 0
     repeats = n_repeats([mass, *rest])

@@ -92,7 +92,8 @@ def _count_region(
                 selections.append(chosen)
     counts = np.array([region.histogram(chosen) for chosen in selections], dtype=np.int64)
     counts = counts.reshape(len(selections), len(region.totals))
-    z, vectors = np.empty(0), np.empty((0, N_CELLS), dtype=np.float32)
+    z: Floats = np.empty(0)
+    vectors: Floats = np.empty((0, N_CELLS), dtype=np.float32)
     if selections:
         model = BackgroundModel.of(region, sample.settings)
         null = model.fit(counts)

@@ -73,10 +73,8 @@ def _variants(search: Mapping[str, Any], settings: Settings) -> dict[str, Mappin
 def _significance(
     events: pd.DataFrame, search: Mapping[str, Any], inputs: Inputs
 ) -> tuple[float, float]:
-    settings, reference = Settings.from_config(search), None
-    if settings.uses_simulations and inputs.simulation is not None:
-        reference = SimulatedReference(inputs.simulation)
-    trials = run_trials(Sample(events, settings), reference)
+    settings = Settings.from_config(search)
+    trials = run_trials(Sample(events, settings), inputs.reference(settings))
     if not len(trials.z):
         return 0.0, 0.0
     z_local = float(trials.z.max())
@@ -102,6 +100,18 @@ def _redraw_first_feature(events: pd.DataFrame, settings: Settings, seed: int) -
     cumulative = np.append(0, np.cumsum(np.exp(log_density((grid[1:] + grid[:-1]) / 2))))
     uniform = stream(seed, "redrawn masses").random(len(near))
     return near.assign(**{span.feature: np.interp(uniform * cumulative[-1], cumulative, grid)})
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """The global significance's median and 68% band, and the signal that each method needs."""
+    by_point = runs.groupby(["method", "s_over_sqrt_b", "n_injected"], sort=False)["z_global"]
+    levels = {"z_low": 0.16, "z_median": 0.5, "z_high": 0.84}
+    summary = pd.DataFrame({name: by_point.quantile(q) for name, q in levels.items()}).reset_index()
+    needed = {
+        method: crossing(rows["n_injected"].to_numpy(), rows["z_median"].to_numpy(), 5)
+        for method, rows in summary.groupby("method")
+    }
+    return summary.assign(n_for_5_sigma=summary["method"].map(needed).astype(float).round())
 
 
 def crossing(amounts: Floats, significances: Floats, level: float) -> float | None:

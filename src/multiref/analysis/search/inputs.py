@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multiref.analysis.search.settings import Settings, Window, file_entry
-from multiref.analysis.search.simulations import Simulation, pool_simulations
+from multiref.analysis.search.simulations import SimulatedReference, Simulation
 from multiref.data.features import FEATURES, JET_COLUMNS, five_features
 from multiref.data.reading.reader import LoadedEvents, list_columns, load_events
 from multiref.data.reading.sources import Source
@@ -22,10 +22,10 @@ _FEWEST_IN_A_SIDEBAND = 10
 
 @dataclass(frozen=True)
 class Inputs:
-    """The events indexed by row, the pooled simulations, and an account of each file read."""
+    """The events indexed by row, the simulations, and an account of each file read."""
 
     events: pd.DataFrame
-    simulation: Simulation | None
+    simulations: list[Simulation]
     accounts: list[dict[str, Any]]
 
     def save(self, path: StrPath) -> None:
@@ -34,9 +34,9 @@ class Inputs:
             "values": self.events.to_numpy(),
             "about": json.dumps({"columns": list(self.events), "accounts": self.accounts}),
         }
-        if self.simulation is not None:
-            arrays["simulated"] = self.simulation.events.to_numpy()
-            arrays["weights"] = self.simulation.weights
+        for number, simulation in enumerate(self.simulations):
+            arrays[f"simulation_{number}"] = simulation.events.to_numpy()
+            arrays[f"weights_{number}"] = simulation.weights
         with atomic_path(path) as scratch:
             np.savez(scratch, **arrays)
 
@@ -45,11 +45,17 @@ class Inputs:
         with np.load(path, allow_pickle=False) as arrays:
             about = json.loads(arrays["about"].item())
             events = pd.DataFrame(arrays["values"], arrays["rows"], about["columns"], copy=False)
-            simulation = None
-            if "simulated" in arrays:
-                simulated = pd.DataFrame(arrays["simulated"], columns=about["columns"], copy=False)
-                simulation = Simulation(simulated, arrays["weights"])
-        return cls(events, simulation, about["accounts"])
+            simulations = [
+                Simulation(
+                    pd.DataFrame(arrays[f"simulation_{number}"], columns=about["columns"]),
+                    arrays[f"weights_{number}"],
+                )
+                for number in range(sum(name.startswith("weights_") for name in arrays))
+            ]
+        return cls(events, simulations, about["accounts"])
+
+    def reference(self, settings: Settings) -> SimulatedReference | None:
+        return SimulatedReference(self.simulations) if settings.uses_simulations else None
 
 
 def read_columns(
@@ -95,7 +101,7 @@ def read_inputs(search: Mapping[str, Any]) -> Inputs:
             accounts[-1]["summary"] += (
                 f" Its {negative:,} negative weights were cancelled against their neighbours'."
             )
-    return Inputs(data.events, pool_simulations(simulations) if simulations else None, accounts)
+    return Inputs(data.events, simulations, accounts)
 
 
 def _account(role: str, loaded: LoadedEvents) -> dict[str, Any]:

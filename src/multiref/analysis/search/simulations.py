@@ -1,4 +1,4 @@
-"""Simulations as the classifier's reference: pooled, then reweighted to the sidebands.
+"""Simulations as the classifier's reference: mixed, then reweighted to the sidebands.
 
 They shape the selection only. The background estimate comes from the data, so a poor simulation
 costs sensitivity and not validity.
@@ -16,20 +16,13 @@ from multiref.analysis.search.sample import Region, Sample
 from multiref.analysis.search.settings import Point, Window
 from multiref.arrays import Bools, Floats
 from multiref.errors import InputError
-from multiref.models.ensembles import fit_members
-from multiref.models.portable import ensemble_output
 from multiref.models.positive_weights import positive_weights
 from multiref.seeding import derive_seed
 
 # The least Σw / Σ|w|, and the most that cells of negative sum may add to Σw once set to zero.
 _LEAST_NET_WEIGHT, _LARGEST_GAIN = 0.1, 0.1
-_REWEIGHTER_MEMBERS = 2
-_LARGEST_LOG_WEIGHT = 10.0
-
-
-def effective_size(weights: Floats) -> float:
-    """Kish's (Σw)² / Σw²."""
-    return float(weights.sum() ** 2 / np.square(weights).sum()) if weights.any() else 0.0
+# More sideband events than this no longer improve the reweighter.
+_ENOUGH_DATA = 100_000
 
 
 @dataclass(frozen=True)
@@ -57,13 +50,6 @@ class Simulation:
         return replace(self, events=self.events[weights > 0], weights=weights[weights > 0])
 
 
-def pool_simulations(simulations: Sequence[Simulation]) -> Simulation:
-    """Each counts by its effective size, whatever the unit of its weights."""
-    weights = [s.weights * effective_size(s.weights) / s.weights.sum() for s in simulations]
-    events = pd.concat([s.events for s in simulations], ignore_index=True)
-    return Simulation(events, np.concatenate(weights))
-
-
 @dataclass(frozen=True)
 class Reweighted:
     """The simulated events around one signal region: all of the search's columns, and weights."""
@@ -80,8 +66,8 @@ class SimulatedReference:
     the classifier would shun their upward fluctuations and lower the background estimate.
     """
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._simulation = simulation
+    def __init__(self, simulations: Sequence[Simulation]) -> None:
+        self._simulations = simulations
         self._latest: tuple[tuple[Window, int], Reweighted] | None = None
 
     def reweighted(self, sample: Sample, region: Region, fold: int) -> Reweighted:
@@ -99,22 +85,25 @@ class SimulatedReference:
         return simulated.values[inside, len(point) :], simulated.weights[inside]
 
     def _reweight(self, sample: Sample, region: Region, fold: int) -> Reweighted:
-        values = self._simulation.events[sample.settings.columns].to_numpy(dtype=np.float64)
-        near = region.spans(values[:, 0])
-        values, weights = values[near], self._simulation.weights[near]
-        inside = region.signal_bins[region.bin_of(values[:, 0])]
+        # Imported here, so that a search without simulations never waits for scikit-learn.
+        from multiref.models import simulation_reweighter as salad
+
+        parts = []
+        for simulation in self._simulations:
+            values = simulation.events[sample.settings.columns].to_numpy(dtype=np.float64)
+            near = region.spans(values[:, 0])
+            in_sideband = ~region.signal_bins[region.bin_of(values[near, 0])]
+            parts.append(salad.Simulation(values[near], in_sideband, simulation.weights[near]))
         training = slice(*region.training_range(fold))
-        data = sample.table(region.members[training][~region.in_signal_region[training]])
-        if min(len(data), (~inside).sum()) < 2:
-            return Reweighted(values, weights, inside)
-        x = np.concatenate([data, values[~inside]])
-        members = fit_members(
-            "boosted_trees",
-            _REWEIGHTER_MEMBERS,
-            x,
-            np.arange(len(x)) < len(data),
-            np.concatenate([np.ones(len(data)), weights[~inside]]),
-            derive_seed(sample.settings.seed, "search reweighter", fold),
-        )
-        log_ratio = np.minimum(ensemble_output(members, values), _LARGEST_LOG_WEIGHT)
-        return Reweighted(values, weights * np.exp(log_ratio), inside)
+        data = region.members[training][~region.in_signal_region[training]]
+        seed = derive_seed(sample.settings.seed, "search reweighter", fold)
+        try:
+            reweighter = salad.SimulationReweighter(random_state=seed)
+            reweighter.fit(sample.table(data[:: 1 + len(data) // _ENOUGH_DATA]), parts)
+        except InputError as error:
+            raise InputError(f"In fold {fold} of the window {region.window}: {error}") from None
+        weights = np.concatenate(reweighter.weights_)
+        used = weights > 0
+        values = np.concatenate([part.x for part in parts])
+        in_sideband = np.concatenate([part.in_sideband for part in parts])
+        return Reweighted(values[used], weights[used], ~in_sideband[used])

@@ -28,8 +28,7 @@ class Job:
         self.name, self.accounts = search["name"], inputs.accounts
         self.settings = Settings.from_config(search)
         self.sample = Sample(inputs.events, self.settings)
-        simulation = inputs.simulation
-        self.reference = None if simulation is None else SimulatedReference(simulation)
+        self.reference = inputs.reference(self.settings)
 
     def train(self, fold: int, part: int, n_parts: int, output: StrPath) -> None:
         numbers = self.settings.part(part, n_parts)

@@ -80,7 +80,7 @@ def global_p(z_best: float, vectors: Floats, seed: int) -> GlobalP:
 def _count_exceedances(z_best: float, vectors: Floats, seed: int) -> tuple[int, int]:
     if len(vectors) < vectors.shape[1] // 4:
         # The same correlations in fewer dimensions.
-        vectors = np.linalg.qr(vectors.T, mode="r").T
+        vectors = np.linalg.qr(vectors.T).R.T
     rng = stream(seed, "search toys")
     n_toys = n_beyond = 0
     while n_toys < _MAX_TOYS and n_beyond < _ENOUGH_EXCEEDANCES:
