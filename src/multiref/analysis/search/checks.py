@@ -217,7 +217,7 @@ def repeated_events(sample: Sample) -> Check:
         digest.sort()
         return int(np.count_nonzero(digest[1:] == digest[:-1]))
 
-    mass, *rest = [*sample.resonant.values(), *sample.x.T]
+    mass, *rest = list(sample.resonant.values()) + list(sample.x.T)
     # Rounded values coincide by chance, as often as when the masses are moved to other events.
     chance = n_repeats([np.roll(mass, len(mass) // 3), *rest]) if rest else 0
     repeats = n_repeats([mass, *rest])

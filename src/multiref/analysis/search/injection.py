@@ -13,12 +13,12 @@ import pandas as pd
 from numpy.polynomial import Polynomial
 
 from multiref.analysis.search.in_memory import run_trials
-from multiref.analysis.search.inputs import Inputs, read_entry
+from multiref.analysis.search.inputs import Inputs
 from multiref.analysis.search.sample import Sample
 from multiref.analysis.search.settings import Settings, Window
-from multiref.analysis.search.simulations import SimulatedReference
 from multiref.analysis.search.trials import global_p
 from multiref.arrays import Floats
+from multiref.data.reading.reader import LoadedEvents
 from multiref.errors import InputError
 from multiref.seeding import derive_seed, stream
 
@@ -27,12 +27,13 @@ DEFAULT_STRENGTHS = (0.5, 1, 1.5, 2, 3, 5)
 _SPECTRUM_BINS, _SPECTRUM_DEGREE = 40, 4
 
 
-def inject_once(search: Mapping[str, Any], inputs: Inputs, repeat: int) -> pd.DataFrame:
-    """One row for each method and strength S/√B, zero included."""
+def inject_once(
+    search: Mapping[str, Any], inputs: Inputs, loaded: LoadedEvents, repeat: int
+) -> pd.DataFrame:
+    """One row for each method and strength S/√B, zero included. `loaded` is the signal."""
     settings, study = Settings.from_config(search), search["injection"]
     seed = derive_seed(settings.seed, "injection", repeat)
     background = _redraw_first_feature(inputs.events, settings, seed)
-    loaded = read_entry(study["signal"], settings.columns)
     signal = loaded.events.iloc[stream(seed, "signal").permutation(len(loaded.events))]
     window = max(settings.positions[0], key=lambda window: _share(signal, window))
     if not _share(signal, window):

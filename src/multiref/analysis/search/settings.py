@@ -4,6 +4,7 @@ The Snakefile reads this to lay out jobs, so it imports nothing heavy.
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -207,3 +208,23 @@ def _require_few_points(n_points: float) -> None:
             f"The scan has at least {n_points:,.0f} points, and the limit is {MAX_POINTS:,}. "
             "Narrow its ranges, or give a larger `step` or `width`."
         )
+
+
+def check_searches(searches: Sequence[Mapping[str, Any]]) -> dict[str, Settings]:
+    """Each search's settings by name, once all are known to make sense."""
+    by_name: dict[str, Settings] = {}
+    for search in searches:
+        name = search["name"]
+        if not re.fullmatch(r"\w[\w.+-]{0,99}", name):
+            raise InputError(
+                f"The search name {name!r} cannot name a folder. Use up to 100 letters, digits "
+                "and _ . + -, starting with a letter or digit."
+            )
+        # Some file systems do not tell letter cases apart.
+        if name.casefold() in map(str.casefold, by_name):
+            raise InputError(f"Two searches are named {name!r}. Give each its own name.")
+        try:
+            by_name[name] = Settings.from_config(search)
+        except InputError as error:
+            raise InputError(f"Search {name!r}: {error}") from None
+    return by_name

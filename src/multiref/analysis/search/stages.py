@@ -13,14 +13,13 @@ from multiref.analysis.search.outcome import conclude, reported_trial
 from multiref.analysis.search.sample import Sample
 from multiref.analysis.search.saved_model import SearchModel, save_withheld
 from multiref.analysis.search.settings import Settings
-from multiref.analysis.search.simulations import SimulatedReference
 from multiref.analysis.search.training import load_fold, save_fold, train_fold, train_point
 from multiref.files import StrPath, write_json, write_table
 
 _SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
 
 
-class Job:
+class Stages:
     """One search's prepared inputs, loaded for one stage."""
 
     def __init__(self, search: Mapping[str, Any], prepared: StrPath) -> None:
@@ -49,7 +48,7 @@ class Job:
         """Write the result and its tables, and return the verdict.
 
         `models` are every part's files for folds 1 and up, part by part. `outputs` has the paths
-        of `result`, `scores`, `model`, `spectrum`, `trials` and `features`.
+        of `result`, `scores`, `model`, `spectrum`, `trials` and `selected`.
         """
         sample = self.sample
         trials = Trials.join([Trials.load(part) for part in parts])
@@ -87,7 +86,7 @@ class Job:
                 )
         write_table(scores.astype(_SCORE_TYPES), outputs["scores"])
         write_table(spectrum, outputs["spectrum"])
-        write_table(features, outputs["features"])
+        write_table(features, outputs["selected"])
         write_table(tables.trials_table(sample, trials, result), outputs["trials"])
         write_json({"name": self.name, **result, "inputs": self.accounts}, outputs["result"])
         return result["verdict"]

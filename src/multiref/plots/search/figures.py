@@ -1,4 +1,4 @@
-"""A search's figures. Each takes result.json's content, so that a failed check is on all of them."""
+"""A search's figures. Each takes result.json's content, so that it can show a failed check."""
 
 import textwrap
 from collections.abc import Mapping

@@ -1,0 +1,9 @@
+from _job import job
+
+from multiref.analysis.search.stages import Stages
+
+with job(snakemake):
+    inputs, params = snakemake.input, snakemake.params
+    Stages(params.search, inputs.prepared).count(
+        inputs.models, int(snakemake.wildcards.part), params.n_parts, snakemake.output[0]
+    )

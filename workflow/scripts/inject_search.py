@@ -1,0 +1,15 @@
+from _job import job, terminal
+
+from multiref.analysis.search.injection import inject_once
+from multiref.analysis.search.inputs import Inputs, read_entry
+from multiref.analysis.search.settings import Settings
+from multiref.files import write_table
+
+with job(snakemake):
+    search, repeat = snakemake.params.search, int(snakemake.wildcards.repeat)
+    signal = read_entry(search["injection"]["signal"], Settings.from_config(search).columns)
+    print(signal.describe())
+    if signal.non_finite and repeat == 0:
+        print(f"multiref: {signal.describe()}", file=terminal)
+    runs = inject_once(search, Inputs.load(snakemake.input.prepared), signal, repeat)
+    write_table(runs, snakemake.output[0])

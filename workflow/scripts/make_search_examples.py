@@ -1,0 +1,12 @@
+import pandas as pd
+from _job import job
+
+from multiref.analysis.search.example import hide_signal, unlabelled
+from multiref.files import write_table
+
+with job(snakemake):
+    events, signal = hide_signal(pd.read_parquet(snakemake.input.labelled))
+    write_table(events, snakemake.output.events)
+    write_table(signal, snakemake.output.signal)
+    for name in ("simulation_1", "simulation_2"):
+        write_table(unlabelled(pd.read_parquet(snakemake.input[name]), 0), snakemake.output[name])
