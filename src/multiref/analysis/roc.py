@@ -37,8 +37,12 @@ def evaluate(scores: Floats, labels: Any) -> Roc:
     n_signal, n_background = signal_from[-1], len(background)
 
     outranked = signal_at_cut @ (background_above + background_from) / 2
-    enough = background_from >= FEWEST_BACKGROUND
-    sic = signal_from[enough] / n_signal / np.sqrt(background_from[enough] / n_background)
+    # The best cut sits on a signal event, or is the tightest one that keeps enough background.
+    tightest = background[-min(FEWEST_BACKGROUND, n_background)]
+    background_kept = np.maximum(
+        background_from, n_background - np.searchsorted(background, tightest)
+    )
+    sic = signal_from / n_signal / np.sqrt(background_kept / n_background)
 
     wanted = SIGNAL_EFFICIENCIES * n_signal
     cut = np.searchsorted(signal_from, wanted - 1e-9)

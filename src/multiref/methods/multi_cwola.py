@@ -65,13 +65,13 @@ class MultiCWoLa(Detector):
         # A small sample may miss one window by chance; missing all of them is a mistake.
         if (votes == votes[:1]).all():
             require_split(events, self.windows)
-        seed = resolve_seed(self.random_state)
+        x, seed = self._inputs(events), resolve_seed(self.random_state)
         self.label_model_ = _LABEL_MODELS[self.label_model](self.class_balance).fit(votes)
         signal_probability = self.label_model_.predict_proba(votes)[:, 1]
         drawn = self.label_model == "triplet"
         threshold = stream(seed, "weak labels").random(len(events)) if drawn else 0.5
         self.labels_ = (signal_probability > threshold).astype(int)
-        self._train(self._inputs(events), self.labels_, derive_seed(seed, "classifier"))
+        self._train(x, self.labels_, derive_seed(seed, "classifier"))
         return self
 
 

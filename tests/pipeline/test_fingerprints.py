@@ -1,0 +1,60 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import multiref
+from multiref.methods.lookup import find_method, method_names
+from multiref.pipeline.batches import plan_batches
+from multiref.pipeline.fingerprints import module_file, source_files
+
+ROOT = Path(__file__).resolve().parents[2]
+PACKAGE = ROOT / "src/multiref"
+LAYERS = ["data", "models", "methods", "analysis", "plots"]
+
+
+def parsed_imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: a relative import escapes the code hash"
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_the_hash_follows_every_import_that_python_sees():
+    for path in [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/scripts/*.py")]:
+        imported = {module_file(name) for name in parsed_imports(path)}
+        assert imported - {None, PACKAGE / "methods/table.py"} <= source_files([path]), path
+
+
+def test_no_job_imports_through_the_lazy_top_level():
+    lazy = {f"multiref.{name}" for name in multiref.__all__}
+    for path in [*PACKAGE.rglob("*.py"), *ROOT.glob("workflow/scripts/*.py")]:
+        assert not lazy & set(parsed_imports(path)), path
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_left(layer):
+    forbidden = ("snakemake", *(f"multiref.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :]))
+    for path in (PACKAGE / layer).rglob("*.py"):
+        assert not [name for name in parsed_imports(path) if name.startswith(forbidden)], path
+
+
+@pytest.mark.parametrize("family", ["cwola", "salad"])
+def test_every_method_has_a_module(family):
+    assert all(module_file(find_method(family, name).module) for name in method_names(family))
+
+
+def test_only_missing_methods_form_a_new_batch(tmp_path):
+    for name in ("a+b", "gone+c", "d"):
+        (tmp_path / name).mkdir()
+    for name in ("a+b", "gone+c"):
+        (tmp_path / name / "done").touch()
+
+    def plan(wanted):
+        return plan_batches(tmp_path, "done", wanted, "bcd", lambda method: method != "gone")
+
+    assert plan("bcd") == ["a+b", "c+d"]
+    assert plan("de") == ["c+d", "e"]

@@ -1,0 +1,60 @@
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+import multiref
+from multiref.cli import main
+from multiref.files import atomic_path, write_table
+
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_the_public_names_load_without_tensorflow_or_snakemake():
+    script = (
+        "import sys; from multiref import *; print({'tensorflow', 'snakemake'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "src") == b"set()\n"
+
+
+def test_one_version_everywhere():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text())
+    assert multiref.__version__ == PROJECT["version"] == citation["version"]
+
+
+def test_the_conda_environment_pins_every_dependency_as_pip_does():
+    conda = yaml.safe_load((ROOT / "envs/multiref.yaml").read_text())["dependencies"][-1]["pip"]
+    assert set(conda) <= set((ROOT / "envs/requirements.txt").read_text().splitlines())
+
+    def names(requirements):
+        return {re.match(r"[\w-]+", line)[0] for line in requirements}
+
+    assert names(conda) == names(PROJECT["dependencies"])
+
+
+def test_init_keeps_what_the_user_has_edited(tmp_path):
+    main(["init", str(tmp_path)])
+    config = tmp_path / "config/config.yaml"
+    assert config.read_text() == (ROOT / "config/config.yaml").read_text()
+    config.write_text("dataset: lhco")
+    main(["init", str(tmp_path)])
+    assert config.read_text() == "dataset: lhco"
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    target = tmp_path / "table.csv"
+    target.write_text("old")
+    with pytest.raises(ZeroDivisionError), atomic_path(target) as scratch:
+        scratch.write_text("half") / 0
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(target, "old")]
+
+
+def test_text_in_a_csv_is_no_formula(tmp_path):
+    write_table(pd.DataFrame({"name": ["=1+1"], "value": [-1.5]}), tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_text() == "name,value\n'=1+1,-1.5\n"
