@@ -13,6 +13,7 @@ include: "workflow/rules/salad.smk"
 include: "workflow/rules/summary.smk"
 include: "workflow/rules/cwola_extensions.smk"
 include: "workflow/rules/theory.smk"
+include: "workflow/rules/search.smk"
 
 
 rule all:

@@ -59,6 +59,19 @@ theory:
   seeds: 40
   sizes: [1000, 3000, 10000, 30000, 100000] # simulated events
 
+# Searches of unlabelled events, run by the target `search`. docs/search.md has every key.
+searches:
+  - name: example
+    # A path, a glob or a list. This file is built from the bundled sample, with a little signal.
+    data: results/search_examples/events.parquet
+    simulations: []
+    features: [tau21_light, tau21_heavy] # what the classifier sees
+    windows: # the bump is sought in the first; add `width` to scan from low to high
+      - {feature: mjj, low: 3.3, high: 3.7}
+      - {feature: m_light, low: 0.09, high: 0.13}
+      - {feature: delta_m, low: 0.34, high: 0.44}
+    blind: false # true withholds the signal region's outcome while you read the checks
+
 plots:
   dataset_title: null # how figures name the dataset; null is its own name
   sizes: [59, 530, 6003] # for the SI curves and the headline table

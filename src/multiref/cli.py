@@ -60,6 +60,14 @@ def run(arguments: Sequence[str]) -> NoReturn:
     os.execv(sys.executable, [*snakemake, *map(_shipped_if_absent, arguments)])
 
 
+def _score(options: argparse.Namespace) -> None:
+    # Imported here, so that `multiref run` starts without the numerical libraries.
+    from multiref.analysis.search.saved_model import score_file
+
+    names = options.names.split(",") if options.names else None
+    print(score_file(options.model, options.files, options.output, key=options.key, names=names))
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="multiref", description="Resonant anomaly detection with several reference datasets."
@@ -69,6 +77,12 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("run", help="run the workflow; takes Snakemake's arguments")
     init_command = commands.add_parser("init", help="copy the config and profiles for editing")
     init_command.add_argument("directory", nargs="?", type=Path, default=Path(), metavar="DIR")
+    score = commands.add_parser("score", help="score events with a search's saved model")
+    score.add_argument("model", type=Path, metavar="MODEL", help="a search's saved model")
+    score.add_argument("files", nargs="+", metavar="FILE", help="the events to score")
+    score.add_argument("output", type=Path, metavar="OUT", help="a .parquet or .csv file")
+    score.add_argument("--key", help="the tree or key, in a file that holds several")
+    score.add_argument("--names", help="column names for a file without any, as a,b,c")
     return parser
 
 
@@ -78,7 +92,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         run(arguments[1:])
     options = _parser().parse_args(arguments)
     try:
-        init(options.directory)
+        if options.command == "init":
+            init(options.directory)
+        else:
+            _score(options)
     except InputError as error:
         sys.exit(f"multiref: {error}")
     except OSError as error:

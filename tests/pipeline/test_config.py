@@ -77,5 +77,5 @@ def test_mistakes_name_the_key_and_the_fix(given, message):
 )
 def test_a_file_gets_a_safe_name_and_never_a_named_datasets_title(file, name):
     Path(file).write_text("x")
-    dataset = describe_dataset(file)
+    dataset = describe_dataset(file, Path("results"))
     assert (dataset.name, dataset.title) == (name, f"events from {file}")

@@ -14,7 +14,7 @@ from multiref.methods.lookup import find_method, method_names
 from multiref.pipeline.batches import SEPARATOR, plan_batches
 from multiref.pipeline.config import resolve_config
 from multiref.pipeline.datasets import describe_dataset
-from multiref.pipeline.fingerprints import code_fingerprint, file_fingerprints, module_file
+from multiref.pipeline.fingerprints import PACKAGE, code_fingerprint, file_fingerprints, module_file
 
 
 def checked(function, *arguments):
@@ -30,7 +30,7 @@ config.update(checked(resolve_config, config, ROOT))
 
 CONDA_ENV = str(ROOT / "envs/multiref.yaml")
 RESOURCES = ROOT / "resources"
-DATASET = checked(describe_dataset, config["dataset"])
+DATASET = checked(describe_dataset, config["dataset"], Path("results/data"))
 DATASET_TITLE = config["plots"]["dataset_title"] or DATASET.title
 CWOLA_DIR = f"results/cwola/{DATASET.name}"
 SALAD_DIR = f"results/salad/{config['salad']['setting']}"
@@ -44,8 +44,9 @@ wildcard_constraints:
 
 
 def code(script, *also):
-    """For `params`: a hash of a script, of all it imports, and of other files under the root."""
-    return code_fingerprint(ROOT / "workflow/scripts" / script, *(ROOT / path for path in also))
+    """For `params`: a hash of a script, of all it imports, and of other library files."""
+    others = (PACKAGE / str(path).removeprefix("src/multiref/") for path in also)
+    return code_fingerprint(ROOT / "workflow/scripts" / script, *others)
 
 
 def batch_methods(wildcards):

@@ -76,6 +76,7 @@ properties:
   generate: {type: object}
   second_signal: {$ref: second_signal.schema.yaml}
   theory: {$ref: theory.schema.yaml}
+  searches: {$ref: search.schema.yaml}
   plots:
     type: object
     additionalProperties: false

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from multiref.data.reading.sources import expand_sources
+from multiref.errors import InputError
 
 TITLES = {
     "bundled": "multiref's generated sample (Pythia 8, parametrised detector)",
@@ -21,14 +22,20 @@ class Dataset:
     files: Sequence[Path] = ()
 
 
-def describe_dataset(source: str | Sequence[str]) -> Dataset:
+def describe_dataset(source: str | Sequence[str], output_folder: Path) -> Dataset:
+    """`output_folder` is where the selected events will be written, as <name>.parquet."""
     if isinstance(source, str) and source in TITLES:
         return Dataset(source, TITLES[source])
     files = expand_sources(source)
     first = Path(source if isinstance(source, str) else source[0])
     # Braces would be read as wildcards; the others are globs, or unsafe in a cluster's job script.
-    name = re.sub(r"[^\w .,+=@-]|^[-. ]", "_", Path(first.name.removesuffix(".gz")).stem)
+    name = re.sub(r"[^\w .+-]|^[-. ]", "_", Path(first.name.removesuffix(".gz")).stem)
     if name in TITLES:
         name += "_file"
+    if (output_folder / f"{name}.parquet").resolve() in map(Path.resolve, files):
+        raise InputError(
+            f"The dataset {first} is where its own selected events would be written. "
+            f"Move it out of {output_folder}."
+        )
     others = f" and {len(files) - 1} more" if len(files) > 1 else ""
     return Dataset(name, f"events from {files[0].name}{others}", files)

@@ -7,11 +7,11 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent.parent
+PACKAGE = Path(__file__).resolve().parent.parent
 # A pattern is ten times quicker than parsing, and Snakemake does this on every start.
 _IMPORT = re.compile(r"^[ \t]*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.M)
 # A job depends on the modules of its own methods, not on the list of all methods.
-_NOT_FOLLOWED = _PACKAGE / "methods" / "table.py"
+_NOT_FOLLOWED = PACKAGE / "methods" / "table.py"
 # The libraries whose version can change a number, by the name they are imported under.
 _NUMERICAL_LIBRARIES = {
     "fastjet": "fastjet",
@@ -31,7 +31,7 @@ def module_file(module: str) -> Path | None:
     top, *parts = module.split(".")
     if top != "multiref" or not parts:
         return None
-    path = _PACKAGE.joinpath(*parts).with_suffix(".py")
+    path = PACKAGE.joinpath(*parts).with_suffix(".py")
     return path if path.is_file() else None
 
 

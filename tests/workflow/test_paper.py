@@ -1,0 +1,113 @@
+"""The quick preset gives the same tables however it is run."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import time
+import venv
+
+import pandas as pd
+import pytest
+import yaml
+from workflow.harness import ENVIRONMENT, ROOT, run, snakemake, snakemake_command
+
+from multiref.files import sha256
+
+QUICK = ("--config", "preset=quick")
+TABLES = ("results/cwola/bundled/auc.csv", "results/salad/table/metrics.csv")
+
+
+def tables(folder):
+    return [(folder / table).read_bytes() for table in TABLES]
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("two_cores")
+    snakemake(folder, *QUICK, cores=2)
+    return folder
+
+
+def test_results_have_their_documented_form(reference):
+    auc, metrics = (pd.read_csv(reference / table) for table in TABLES)
+    assert list(auc.columns[:5]) == ["method", "n_train", "seed", "auc", "max_sic"]
+    assert list(metrics.columns) == ["method", "seed", "accuracy", "auc"]
+    assert (len(auc), len(metrics)) == (8 * 2 * 2, 7 * 2)
+    assert auc.query("method == 'supervised' and n_train == 530")["auc"].min() > 0.85
+    # Unweighted simulations have broad tails where the anomalies lie, and so rank them low.
+    assert metrics.query("method == 'none_all'")["auc"].max() < 0.3
+    provenance = json.loads((reference / "results/cwola/bundled/provenance.json").read_text())
+    assert [*provenance["input_sha256"].values()] == [sha256(ROOT / "resources/bundled.parquet")]
+    config = yaml.safe_load((reference / "results/config.yaml").read_text())
+    assert (config["cwola"]["seeds"], config["salad"]["setting"]) == (2, "table")
+
+
+def test_the_report_is_one_offline_page(reference):
+    snakemake(reference, "--report", "report.html", *QUICK)
+    page = (reference / "report.html").read_text()
+    assert all(f"Figure {number} of the paper" in page for number in range(1, 8))
+    assert not re.findall(r"<(?:script|link|img)[^>]+(?:src|href)=\"https?://", page)
+
+
+def test_a_run_on_one_core_killed_in_training_resumes_to_the_same_tables(reference, tmp_path):
+    command = snakemake_command(tmp_path, *TABLES, *QUICK)
+    with subprocess.Popen(
+        command, env=ENVIRONMENT, start_new_session=True, stderr=subprocess.DEVNULL
+    ) as process:
+        # A job opens its log as it starts: the first training has finished, the second has not.
+        while len(list(tmp_path.glob("results/logs/bundled/train_cwola/*/*.log"))) < 2:
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGKILL)
+    assert len(list(tmp_path.glob("results/cwola/*/runs/*/*/metrics.parquet"))) == 1
+    snakemake(tmp_path, "--unlock", *QUICK)
+    assert snakemake(tmp_path, *TABLES, *QUICK).jobs["train_cwola"] == 1
+    assert tables(tmp_path) == tables(reference)
+
+
+def test_the_wheel_runs_in_an_empty_folder(reference, tmp_path):
+    run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT)
+    # The new environment borrows the dependencies, but not the checkout's editable install.
+    environment, folder = tmp_path / "venv", tmp_path / "empty"
+    venv.create(environment, symlinks=True)
+    (packages,) = environment.glob("lib/*/site-packages")
+    pip = [sys.executable, "-m", "pip", "--python", environment / "bin/python"]
+    bare = {"PATH": os.defpath, "HOME": str(tmp_path)}
+    run(
+        [*pip, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl")],
+        cwd=tmp_path,
+        env=bare,
+    )
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    folder.mkdir()
+    same_blas = {name: value for name, value in os.environ.items() if "OPENBLAS" in name}
+    launch = [environment / "bin/multiref", "run", "--cores", "2"]
+    run([*launch, "--configfile", "config/quick.yaml"], cwd=folder, env=bare | same_blas)
+    assert tables(folder) == tables(reference)
+    assert (
+        "site-packages/multiref/_workflow"
+        in (folder / "results/cwola/bundled/provenance.json").read_text()
+    )
+
+
+@pytest.mark.skipif(
+    not shutil.which("sbatch") and not os.environ.get("CI"), reason="Slurm is not installed"
+)
+def test_the_slurm_profile_gives_the_local_tables(reference, tmp_path):
+    command = snakemake_command(
+        tmp_path,
+        *("--profile", ROOT / "profiles/slurm", "--slurm-status-command", "squeue"),
+        *("--slurm-no-account", "--slurm-init-seconds-before-status-checks", "2"),
+        *("--seconds-between-status-checks", "2"),
+        *QUICK,
+        cores=2,
+    )
+    outcome = run([ROOT / ".ci/with-slurm", "timeout", "600", *command], cwd=tmp_path)
+    assert tables(tmp_path) == tables(reference)
+    # Preparation, two of training and two of results stand for the run's twelve jobs.
+    assert outcome.output.count("has been submitted with SLURM jobid") == 5
