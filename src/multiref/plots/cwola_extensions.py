@@ -22,6 +22,7 @@ def paired_gains(gains: pd.DataFrame, sizes: Sequence[int], dataset_title: str) 
             margin = rows["high"] - rows["difference"]
             axes.errorbar(rows["difference"], places, xerr=margin, markersize=4, **style)
         axes.axvline(0, color=GREY, linewidth=1)
+        axes.locator_params(axis="x", nbins=4)
         axes.set(title=f"$n$ = {size}", xlabel="Gain in AUC", ylim=(len(baselines) - 0.5, -0.5))
         axes.set_yticks(range(len(baselines)), [method_style(name)["label"] for name in baselines])
     figure.suptitle(
