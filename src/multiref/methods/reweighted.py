@@ -1,0 +1,124 @@
+"""The steps of Multi-SALAD+: reweight the simulations, build a reference, seek an excess."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Bools, Floats
+from multiref.data.windows import Windows, cast_votes, feature_matrix
+from multiref.errors import InputError, MultirefWarning
+from multiref.methods.base import Detector
+from multiref.methods.multi_salad import checked_simulations
+from multiref.models.classifiers import Classifier, fit_classifier
+from multiref.models.cross_fitted_ratio import CrossFittedRatio
+from multiref.models.excess import ExcessEnsemble
+from multiref.models.simulation_reweighter import (
+    ReweightingReport,
+    Simulation,
+    SimulationReweighter,
+    require_enough,
+)
+from multiref.models.weight_diagnostics import balanced_classes, effective_size
+from multiref.seeding import derive_seed, resolve_seed
+
+# Closure fails when the judge's AUC is above 0.5 by both this much and this many errors.
+_CLOSURE_TOLERANCE = 0.02
+_CLOSURE_ERRORS = 4
+
+
+class ReweightedDetector(Detector):
+    """What `MultiSALADPlus` and `MultiReference` share."""
+
+    reweighter: Classifier
+    weight_column: str | None
+    random_state: int | None
+
+    def _fit(
+        self,
+        events: pd.DataFrame,
+        simulations: Sequence[pd.DataFrame],
+        window: Windows,
+        columns: Sequence[str],
+    ) -> Self:
+        """Seek an excess inside `window`, with weights that depend on `columns`."""
+        columns = list(dict.fromkeys(columns))
+        simulations = checked_simulations(window, columns, events, simulations)
+        seed = resolve_seed(self.random_state)
+        inside = cast_votes(events, window)[:, 0]
+        require_enough(int(inside.sum()), "The data have", "in the window")
+        samples = [
+            Simulation(
+                feature_matrix(each, columns),
+                ~cast_votes(each, window)[:, 0],
+                self._own_weights(each, number),
+            )
+            for number, each in enumerate(simulations, start=1)
+        ]
+        sideband = feature_matrix(events, columns)[~inside]
+        model = SimulationReweighter(self.reweighter, derive_seed(seed, "reweighter"))
+        self.weights_ = model.fit(sideband, samples).weights_
+        self.report_ = model.report(sideband, samples, columns)
+        for problem in _problems(self.report_):
+            warnings.warn(problem, MultirefWarning, stacklevel=3)
+
+        data = self._inputs(events)
+        reference, weights = self._reference(
+            data[~inside],
+            np.vstack([self._inputs(each) for each in simulations]),
+            np.concatenate([each.in_sideband for each in samples]),
+            seed,
+        )
+        x, is_data, balanced = balanced_classes(data[inside], reference, weights)
+        choice = ExcessEnsemble() if self.classifier is None else self.classifier
+        self.classifier_ = fit_classifier(
+            choice, x, is_data, derive_seed(seed, "classifier"), balanced
+        )
+        self.one_class_ = False
+        return self
+
+    def _own_weights(self, simulation: pd.DataFrame, number: int) -> Floats | None:
+        if self.weight_column is None:
+            return None
+        try:
+            return feature_matrix(simulation, [self.weight_column])[:, 0]
+        except InputError as error:
+            raise InputError(f"Simulation {number}: {error}") from None
+
+    def _reference(
+        self, sideband_data: Floats, x: Floats, in_sideband: Bools, seed: int
+    ) -> tuple[Floats, Floats]:
+        """Two models of the background in the window, each weighing as much as its effective size.
+
+        One is the reweighted simulation. The other is the sideband data, moved into the window by
+        the simulation's window / sideband ratio; it keeps the detail that smooth weights miss.
+        """
+        weights = np.concatenate(self.weights_)
+        inside, outside = ~in_sideband & (weights > 0), in_sideband & (weights > 0)
+        transfer = CrossFittedRatio(self.reweighter, derive_seed(seed, "transfer"))
+        transfer.fit(x[inside], x[outside], weights[outside], weights[inside])
+        moved = transfer.ratio(sideband_data)
+        # A mean below 1 says that the sideband reaches only that part of the window's features.
+        moved *= effective_size(moved) / max(moved.sum(), len(moved))
+        simulated = weights[inside] * effective_size(weights[inside]) / weights[inside].sum()
+        return np.vstack([x[inside], sideband_data]), np.append(simulated, moved)
+
+
+def _problems(report: ReweightingReport) -> list[str]:
+    problems = []
+    if report.uncovered:
+        problems.append(
+            f"No simulation covers {report.uncovered_fraction:.1%} of the sideband data, above all "
+            f"{report.uncovered[0]}. Background there can look anomalous: add a simulation that "
+            "reaches it, or cut it away."
+        )
+    closure = report.closure
+    if closure.auc - 0.5 > max(_CLOSURE_TOLERANCE, _CLOSURE_ERRORS * closure.error):
+        problems.append(
+            "The reweighted simulation can be told from held-out sideband data (AUC "
+            f"{closure.auc:.3f} ± {closure.error:.3f}), so the score can follow its flaws. "
+            "Try reweighter='boosted_trees', or better simulations."
+        )
+    return problems
