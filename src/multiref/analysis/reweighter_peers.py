@@ -104,10 +104,10 @@ def compare_reweighters(
             judge_closure(truth.x[true_rows], pooled.x[rows], weights[rows], seed)
             for true_rows, rows in ((truth.in_sideband, ~inside), (~truth.in_sideband, inside))
         )
-        key = {"method": method, "seed": seed}
         rows.append(
             {
-                **key,
+                "method": method,
+                "seed": seed,
                 "sideband_auc": sideband.auc,
                 "window_auc": in_window.auc,
                 "window_yield": weights[inside].sum() / np.sum(~truth.in_sideband),
@@ -116,7 +116,9 @@ def compare_reweighters(
                 "cpu_seconds": seconds,
             }
         )
-        histograms.append(_histograms(truth, pooled, weights, columns).assign(**key))
+        histograms.append(
+            _histograms(truth, pooled, weights, columns).assign(method=method, seed=seed)
+        )
     return pd.DataFrame(rows), pd.concat(histograms, ignore_index=True)
 
 
@@ -129,7 +131,8 @@ def _histograms(
         everywhere = name == columns[-1]
         true_values = truth.x[~truth.in_sideband | everywhere, index]
         rows = ~pooled.in_sideband | everywhere
-        edges = np.linspace(*np.quantile(true_values, [0.005, 0.995]), _BINS + 1)
+        low, high = np.quantile(true_values, [0.005, 0.995])
+        edges = np.linspace(low, high, _BINS + 1)
         counts = {
             "background": np.histogram(true_values, edges)[0],
             "predicted": np.histogram(pooled.x[rows, index], edges, weights=weights[rows])[0],

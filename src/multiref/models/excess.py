@@ -81,4 +81,4 @@ class ExcessEnsemble(LogOddsClassifier):
         return self
 
     def decision_function(self, x: Floats) -> Floats:
-        return sum(member.decision_function(x) for member in self.members_) / len(self.members_)
+        return np.mean([member.decision_function(x) for member in self.members_], axis=0)
