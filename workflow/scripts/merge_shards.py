@@ -1,0 +1,8 @@
+from _job import job
+
+from multiref.data.generation.samples import merge_shards
+
+with job(snakemake):
+    merge_shards(
+        snakemake.input, snakemake.params.sample, snakemake.params.seed, snakemake.output[0]
+    )
