@@ -1,5 +1,6 @@
 """Background-only and injected samples for the search benchmarks."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,11 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 from sklearn.mixture import GaussianMixture
 
+from multiref.analysis.search.in_memory import run_trials
+from multiref.analysis.search.outcome import conclude
+from multiref.analysis.search.sample import Sample
+from multiref.analysis.search.settings import Settings
+from multiref.analysis.search.simulations import SimulatedReference, Simulation
 from multiref.data.features import FEATURES, five_features
 from multiref.seeding import stream
 
@@ -28,6 +34,7 @@ SEARCHES = {
     "two_windows": {"windows": FIXED[:2], "features": ["delta_m", *TAUS]},
     "fixed_trees": {"windows": FIXED, "features": TAUS, "classifier": "boosted_trees"},
     "scan": {"windows": SCAN, "features": TAUS},
+    "simulated": {"windows": FIXED, "features": TAUS, "simulations": ["made in the benchmark"]},
     "cwola": {"windows": FIXED, "features": TAUS, "method": "cwola"},
     "inclusive": {"windows": FIXED, "features": TAUS, "method": "inclusive"},
 }
@@ -42,23 +49,34 @@ def read_classes(path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     return background.reset_index(drop=True), signal.reset_index(drop=True)
 
 
-def in_signal_region(events: pd.DataFrame) -> pd.Series:
-    return events["mjj"].between(*SIGNAL_REGION, inclusive="neither")
+def in_signal_region(events: pd.DataFrame, region: Sequence[float] = SIGNAL_REGION) -> pd.Series:
+    return events["mjj"].between(*region, inclusive="neither")
 
 
 def inject(
-    background: pd.DataFrame, signal: pd.DataFrame, strength: float, seed: int
+    background: pd.DataFrame, signal: pd.DataFrame, strength: float, seed: int, region: Sequence[float] = SIGNAL_REGION
 ) -> pd.DataFrame:
     """Add signal events, in random order, until the signal region holds S = strength × √B."""
-    wanted = round(strength * np.sqrt(in_signal_region(background).sum()))
+    wanted = round(strength * np.sqrt(in_signal_region(background, region).sum()))
     shuffled = signal.iloc[stream(seed, "benchmark signal").permutation(len(signal))]
-    n_events = np.searchsorted(in_signal_region(shuffled).cumsum(), wanted) + (wanted > 0)
+    n_events = np.searchsorted(in_signal_region(shuffled, region).cumsum(), wanted) + (wanted > 0)
     return pd.concat([background, shuffled[:n_events]], ignore_index=True)
 
 
-def shift_masses(events: pd.DataFrame) -> pd.DataFrame:
-    """The usual stress test: 0.1 × mjj added to both jet-mass features."""
-    shift = 0.1 * events["mjj"]
+def search_once(
+    events: pd.DataFrame, search: dict, seed: int, simulations: Sequence[Simulation] = ()
+) -> dict:
+    """result.json's content, and every trial's significance as `all_z`."""
+    settings = Settings.from_config({**search, "seed": seed})
+    sample = Sample(events, settings)
+    reference = SimulatedReference(simulations) if settings.uses_simulations else None
+    trials = run_trials(sample, reference)
+    return conclude(sample, trials, reference) | {"all_z": trials.z}
+
+
+def shift_masses(events: pd.DataFrame, factor: float = 0.1) -> pd.DataFrame:
+    """The usual stress test: a multiple of mjj added to both jet-mass features."""
+    shift = factor * events["mjj"]
     return events.assign(m_light=events["m_light"] + shift, delta_m=events["delta_m"] + shift)
 
 

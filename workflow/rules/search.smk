@@ -198,6 +198,8 @@ rule conclude_search:
         "results/logs/search/{search}/conclude.log",
     benchmark:
         "results/benchmarks/search/{search}/conclude.tsv"
+    group:
+        "search_results"
     conda:
         CONDA_ENV
     resources:
@@ -251,6 +253,8 @@ rule summarise_injection:
         "results/logs/search/{search}/summarise_injection.log",
     benchmark:
         "results/benchmarks/search/{search}/summarise_injection.tsv"
+    group:
+        "search_results"
     conda:
         CONDA_ENV
     resources:
@@ -285,6 +289,8 @@ rule plot_search:
         "results/logs/search/{search}/plot.log",
     benchmark:
         "results/benchmarks/search/{search}/plot.tsv"
+    group:
+        "search_results"
     conda:
         CONDA_ENV
     resources:

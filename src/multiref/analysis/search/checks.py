@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, xlogy
 
 from multiref.analysis.search.background import BackgroundModel
+from multiref.analysis.search.counting import FEWEST_IN_SIDEBANDS
 from multiref.analysis.search.sample import BINS_PER_WIDTH, Region, Sample
 from multiref.analysis.search.settings import Point
 from multiref.analysis.search.simulations import SimulatedReference
@@ -165,9 +166,9 @@ def sideband_size(n_events: float) -> Check:
     return _graded(
         "effective_sample_size",
         n_events,
-        (50, 15),
+        (30, FEWEST_IN_SIDEBANDS),
         f"The background estimate rests on {n_events:,.0f} selected sideband events.",
-        "With so few the p-value is approximate: loosen `cuts`, widen the windows or add data.",
+        "With so few, the estimate is rough: see that a looser cut shows the same, or add data.",
     )
 
 

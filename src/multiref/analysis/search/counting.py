@@ -16,8 +16,8 @@ from multiref.arrays import Floats, Ints
 from multiref.files import StrPath, atomic_path
 from multiref.models.portable import Member, ensemble_output
 
-# Smaller selections are not tested: the likelihood ratio needs some events to be Gaussian.
-FEWEST_SELECTED = 20
+# A selection with fewer sideband events is not tested: its likelihood ratio is not yet Gaussian.
+FEWEST_IN_SIDEBANDS = 15
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _count_region(
     for number in numbers:
         ensembles = {fold: by_point[number] for fold, by_point in models.items()}
         for cut, chosen in select(sample, points[number], ensembles).items():
-            if len(chosen) >= FEWEST_SELECTED:
+            if np.count_nonzero(~region.in_signal_region[chosen]) >= FEWEST_IN_SIDEBANDS:
                 tested.append(number)
                 cuts.append(cut)
                 selections.append(chosen)

@@ -8,7 +8,7 @@ import numpy as np
 
 from multiref.analysis.search import checks
 from multiref.analysis.search.background import BackgroundModel
-from multiref.analysis.search.counting import FEWEST_SELECTED, Trials
+from multiref.analysis.search.counting import FEWEST_IN_SIDEBANDS, Trials
 from multiref.analysis.search.sample import Sample
 from multiref.analysis.search.simulations import SimulatedReference
 from multiref.analysis.search.trials import global_p, p_value
@@ -34,9 +34,9 @@ def reported_trial(sample: Sample, trials: Trials, blind: bool) -> int | None:
     """The best trial. A blind search shows its loosest cut, and a blind scan shows none."""
     if not len(trials.z):
         raise InputError(
-            f"No window and cut selects {FEWEST_SELECTED} of the {len(sample.mass):,} events, so "
-            "there is nothing to test. Widen the windows, loosen `cuts`, check that the features "
-            "vary, or add data."
+            f"Of the {len(sample.mass):,} events, no window and cut selects {FEWEST_IN_SIDEBANDS} "
+            "in the sidebands, so there is no background estimate. Widen the windows, loosen "
+            "`cuts`, add data, or check that the features vary and do not reveal the first window."
         )
     if blind:
         return None if sample.settings.is_scan else 0

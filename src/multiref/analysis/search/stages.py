@@ -14,7 +14,9 @@ from multiref.analysis.search.sample import Sample
 from multiref.analysis.search.saved_model import SearchModel, save_withheld
 from multiref.analysis.search.settings import Settings
 from multiref.analysis.search.training import load_fold, save_fold, train_fold, train_point
+from multiref.arrays import Ints
 from multiref.files import StrPath, write_json, write_table
+from multiref.models.portable import Member
 
 _SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
 
@@ -59,34 +61,36 @@ class Stages:
         if blind:
             save_withheld(outputs["model"])
         if (trial := reported_trial(sample, trials, blind)) is not None:
-            number, n_parts = int(trials.point[trial]), len(parts)
+            number = int(trials.point[trial])
             point = self.settings.points[number]
-            part = next(at for at in range(n_parts) if number in self.settings.part(at, n_parts))
-            per_part = len(models) // n_parts
-            own = models[part * per_part : (part + 1) * per_part]
-            ensembles = {fold: load_fold(path)[number] for fold, path in enumerate(own, start=1)}
-            region = sample.region(point[0])
+            ensembles = self._ensembles(number, models, len(parts))
             selected = select(sample, point, ensembles)[trials.cut[trial]]
             spectrum = tables.spectrum_table(sample, trials, trial, blind)
-            features = tables.feature_table(sample, region, selected, result)
+            features = tables.feature_table(sample, point, selected, result)
             if not blind:
                 if ensembles:
                     ensembles[0] = train_point(sample, point, 0, self.reference)
                 model = SearchModel.assemble(sample, point, ensembles)
                 model.save(outputs["model"])
-                is_selected = np.zeros(len(sample.rows), dtype=bool)
-                is_selected[region.members[selected]] = True
-                columns = sample.rows, model.score_out_of_fold(sample), sample.folds, is_selected
-                order = np.argsort(sample.rows, kind="stable")
-                scores = pd.DataFrame(
-                    {
-                        name: column[order]
-                        for name, column in zip(_SCORE_TYPES, columns, strict=True)
-                    }
-                )
+                scores = self._scores(model, selected)
         write_table(scores.astype(_SCORE_TYPES), outputs["scores"])
         write_table(spectrum, outputs["spectrum"])
         write_table(features, outputs["selected"])
         write_table(tables.trials_table(sample, trials, result), outputs["trials"])
         write_json({"name": self.name, **result, "inputs": self.accounts}, outputs["result"])
         return result["verdict"]
+
+    def _ensembles(
+        self, number: int, models: Sequence[StrPath], n_parts: int
+    ) -> dict[int, list[Member]]:
+        part = next(at for at in range(n_parts) if number in self.settings.part(at, n_parts))
+        n_files = len(models) // n_parts
+        own = list(models)[part * n_files : (part + 1) * n_files]
+        return {fold: load_fold(path)[number] for fold, path in enumerate(own, start=1)}
+
+    def _scores(self, model: SearchModel, selected: Ints) -> pd.DataFrame:
+        sample = self.sample
+        is_selected = np.zeros(len(sample.rows), dtype=bool)
+        is_selected[sample.region(model.windows[0]).members[selected]] = True
+        columns = sample.rows, model.score_out_of_fold(sample), sample.folds, is_selected
+        return pd.DataFrame(dict(zip(_SCORE_TYPES, columns, strict=True))).sort_values("row")

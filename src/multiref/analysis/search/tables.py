@@ -9,7 +9,8 @@ import pandas as pd
 from multiref.analysis.search.background import BackgroundModel
 from multiref.analysis.search.counting import Trials
 from multiref.analysis.search.outcome import failed_checks
-from multiref.analysis.search.sample import Region, Sample
+from multiref.analysis.search.sample import Sample
+from multiref.analysis.search.settings import Point
 from multiref.arrays import Ints
 
 SPECTRUM_COLUMNS = [
@@ -24,6 +25,7 @@ SPECTRUM_COLUMNS = [
 FEATURE_COLUMNS = ["column", "low", "high", "selected", "sidebands", "all"]
 
 _FEATURE_BINS = 16
+_ENOUGH_EVENTS = 200_000
 
 
 def spectrum_table(sample: Sample, trials: Trials, trial: int, blind: bool) -> pd.DataFrame:
@@ -62,25 +64,25 @@ def trials_table(sample: Sample, trials: Trials, result: Mapping[str, Any]) -> p
 
 
 def feature_table(
-    sample: Sample, region: Region, selected: Ints, result: Mapping[str, Any]
+    sample: Sample, point: Point, selected: Ints, result: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Histograms of the selected events, and of references scaled to the expected background."""
-    inside = region.in_signal_region[selected]
-    signal_region, sidebands = (
-        sample.table(region.members[selected[s]]) for s in (inside, ~inside)
-    )
-    reference = region.members[~region.in_signal_region]
-    everything = sample.table(reference[:: 1 + len(reference) // 200_000])
-    shown = sidebands if result["blind"] else np.concatenate([signal_region, sidebands])
+    region = sample.region(point[0])
+    inside, sideband = region.in_signal_region[selected], np.flatnonzero(~region.in_signal_region)
+    groups = selected[inside], selected[~inside], sideband[:: 1 + len(sideband) // _ENOUGH_EVENTS]
+    tables = [sample.table(region.members[group]) for group in groups]
     parts = []
     for at, name in list(enumerate(sample.settings.columns))[1:]:
-        # A window's feature is shown where it is selected; an input, over its whole range.
-        spanned = shown if at < len(sample.resonant) and len(shown) else everything
-        span = np.quantile(spanned[:, at], [0.001, 0.999])
+        values = [table[:, at] for table in tables]
+        span = np.quantile(values[-1], [0.001, 0.999])
+        if at < len(point):
+            # The drift is taken out, so that the sidebands' window lies on the signal region's.
+            span, slope = np.array([point[at].low, point[at].high]), np.mean(region.slopes(point[at]))
+            values = [v - slope * region.offsets[g] for v, g in zip(values, groups, strict=True)]
         edges = np.histogram_bin_edges(span, _FEATURE_BINS)
-        counts = [np.histogram(v[:, at], edges)[0] for v in (signal_region, sidebands, everything)]
+        counts = [np.histogram(group_values, edges)[0] for group_values in values]
         scaled = [count * result["expected"] / max(count.sum(), 1) for count in counts[1:]]
         observed = np.nan if result["blind"] else counts[0]
-        values: Sequence[Any] = (name, edges[:-1], edges[1:], observed, *scaled)
-        parts.append(pd.DataFrame(dict(zip(FEATURE_COLUMNS, values, strict=True))))
+        columns: Sequence[Any] = (name, edges[:-1], edges[1:], observed, *scaled)
+        parts.append(pd.DataFrame(dict(zip(FEATURE_COLUMNS, columns, strict=True))))
     return pd.concat(parts) if parts else pd.DataFrame(columns=FEATURE_COLUMNS)

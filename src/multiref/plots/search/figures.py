@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from multiref.arrays import Floats
 from multiref.plots.style import (
     BLACK,
     BLUE,
@@ -89,8 +90,7 @@ def spectrum(result: Result, table: pd.DataFrame) -> Figure:
             band = {"baseline": expected - error, "fill": True, "alpha": 0.25}
             top.stairs(expected + error, edges, color=VERMILION, **band)
             # Outside the window the fit has seen the counts, so its error is not added there.
-            variance = expected + np.square(error) * rows["in_signal_region"].to_numpy()
-            residuals = (observed - expected) / np.sqrt(np.maximum(variance, 1e-9))
+            residuals = _residuals(observed, expected, error * rows["in_signal_region"].to_numpy())
             bottom.bar(centres, residuals, np.diff(edges), color=GREY, edgecolor="white")
     window = result["windows"][0]
     for axes in (top, bottom):
@@ -104,6 +104,14 @@ def spectrum(result: Result, table: pd.DataFrame) -> Figure:
     bottom.axhline(0, color=BLACK, lw=0.8)
     bottom.set(xlabel=plain(window["feature"]), ylabel="Residual [σ]")
     return figure
+
+
+def _residuals(observed: Floats, expected: Floats, error: Floats) -> Floats:
+    """The Poisson deviance's signed root, which unlike (n - b) / √b holds for a few events."""
+    expected = np.maximum(expected, 1e-9)
+    deviance = 2 * (observed * np.log(np.maximum(observed, 1) / expected) - observed + expected)
+    diluted = np.maximum(deviance, 0) / (1 + np.square(error) / expected)
+    return np.sign(observed - expected) * np.sqrt(diluted)
 
 
 def scan_map(result: Result, trials: pd.DataFrame) -> Figure:

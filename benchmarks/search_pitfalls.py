@@ -1,0 +1,71 @@
+"""What two common shortcuts do to background alone: a naive count, and ordinary K-fold scoring.
+
+python benchmarks/search_pitfalls.py LABELLED.parquet
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from search_samples import SEARCHES, FreshBackground, in_signal_region, read_classes
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.model_selection import KFold, cross_val_predict
+
+from multiref.analysis.search.counting import count_points
+from multiref.analysis.search.in_memory import run_trials
+from multiref.analysis.search.sample import Sample
+from multiref.analysis.search.settings import Settings
+from multiref.models.discriminant import fit_discriminant
+
+
+def naive_count(events: pd.DataFrame, seed: int, cut: float = 0.1) -> float:
+    """Cross-validated trees, with the sidebands' pass rate taken as the signal region's."""
+    inside = in_signal_region(events).to_numpy()
+    scores = cross_val_predict(
+        HistGradientBoostingClassifier(max_leaf_nodes=8, random_state=seed),
+        events.drop(columns="mjj"),
+        inside,
+        cv=KFold(5, shuffle=True, random_state=seed),
+        method="decision_function",
+    )
+    passed = scores > np.quantile(scores, 1 - cut)
+    variance = cut * (1 - cut) * (1 / inside.sum() + 1 / (~inside).sum())
+    return (passed[inside].mean() - passed[~inside].mean()) / np.sqrt(variance)
+
+
+def both_fold_schemes(events: pd.DataFrame, seed: int) -> tuple[float, float]:
+    """The top 30%'s significance with each fold trained on all others, and on earlier ones."""
+    settings = Settings.from_config({**SEARCHES["fixed"], "cuts": [0.3], "seed": seed})
+    sample, point = Sample(events, settings), settings.points[0]
+    region = sample.region(point[0])
+    candidates = region.candidates(point)
+    models = {}
+    for fold in range(settings.folds):
+        others = candidates[sample.folds[region.members[candidates]] != fold]
+        x, labels = sample.x[region.members[others]], region.in_signal_region[others]
+        models[fold] = {0: [fit_discriminant(x, labels, region.balance[region.bins[others]])]}
+    return count_points(sample, [0], models).z[0], run_trials(sample).z[0]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("labelled", type=Path)
+    background, _ = read_classes(parser.parse_args().labelled)
+    fresh = FreshBackground(background)
+    pairs = np.triu_indices(background.shape[1], 1)
+    real, drawn = (e.corr("spearman").to_numpy()[pairs] for e in (background, fresh.draw(10**6, 0)))
+    print(f"Rank correlations, fresh against real: at most {np.abs(real - drawn).max():.3f} apart")
+    on_real = [naive_count(background, seed) for seed in range(5)]
+    on_fresh = [naive_count(fresh.draw(len(background), seed), seed) for seed in range(20)]
+    print(f"Naive count, median: real {np.median(on_real):.1f}σ, fresh {np.median(on_fresh):.1f}σ")
+    z = np.array([both_fold_schemes(fresh.draw(len(background), s), s) for s in range(1000)])
+    for name, values in zip(("all other folds", "earlier folds"), z.T, strict=True):
+        print(
+            f"Trained on {name}: spread {values.std():.2f}, p < 0.05 in "
+            f"{(values > 1.645).mean():.1%}, p < 0.01 in {(values > 2.326).mean():.1%}"
+        )
+
+
+if __name__ == "__main__":
+    main()
