@@ -54,7 +54,11 @@ def in_signal_region(events: pd.DataFrame, region: Sequence[float] = SIGNAL_REGI
 
 
 def inject(
-    background: pd.DataFrame, signal: pd.DataFrame, strength: float, seed: int, region: Sequence[float] = SIGNAL_REGION
+    background: pd.DataFrame,
+    signal: pd.DataFrame,
+    strength: float,
+    seed: int,
+    region: Sequence[float] = SIGNAL_REGION,
 ) -> pd.DataFrame:
     """Add signal events, in random order, until the signal region holds S = strength × √B."""
     wanted = round(strength * np.sqrt(in_signal_region(background, region).sum()))

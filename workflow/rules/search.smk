@@ -1,4 +1,4 @@
-"""Searches of the user's own events. Folds and groups of scan points are separate jobs."""
+# Searches of unlabelled events. Folds and groups of scan points are separate jobs.
 
 from multiref.analysis.search.settings import check_searches, file_entry
 from multiref.data.reading.sources import expand_sources
@@ -274,17 +274,15 @@ rule plot_search:
         spectrum=f"{SEARCH_DIR}/spectrum.csv",
         trials=f"{SEARCH_DIR}/trials.csv",
         selected=f"{SEARCH_DIR}/selected.csv",
-        injection=if_injection(
-            f"{SEARCH_DIR}/injection.csv", f"{SEARCH_DIR}/figures/injection.png"
-        ),
+        injection=if_injection(f"{SEARCH_DIR}/injection.csv", f"{SEARCH_DIR}/figures/injection.png"),
     output:
-        page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),
         **{
             name: figure(
                 f"{SEARCH_DIR}/figures/{name}", f"search_{name}", "Searches", search="{search}"
             )
             for name in ("spectrum", "scan", "selected")
         },
+        page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),
     log:
         "results/logs/search/{search}/plot.log",
     benchmark:

@@ -123,7 +123,15 @@ def require_searchable(events: pd.DataFrame, settings: Settings, source: str) ->
         suspects += [w for w in windows if w.low < values.min() and values.max() < w.high]
         for window in suspects or (windows if len(windows) == 1 else []):
             require_split(events, {window.feature: (window.low, window.high)}, source)
-    mass = np.sort(events[settings.ranges[0].feature].to_numpy())
+    first, *others = settings.columns
+    # Names are matched whatever their case, so two spellings can be one column.
+    for name in others:
+        if events[name].equals(events[first]):
+            raise InputError(
+                f"{name!r} and {first!r} are the same column of {source}, so a cut on it would "
+                f"select the window itself. Remove {name!r}."
+            )
+    mass = np.sort(events[first].to_numpy())
     for window in settings.positions[0]:
         _require_sidebands(mass, window, settings.sidebands, source)
 

@@ -77,7 +77,10 @@ def feature_table(
         span = np.quantile(values[-1], [0.001, 0.999])
         if at < len(point):
             # The drift is taken out, so that the sidebands' window lies on the signal region's.
-            span, slope = np.array([point[at].low, point[at].high]), np.mean(region.slopes(point[at]))
+            span, slope = (
+                np.array([point[at].low, point[at].high]),
+                np.mean(region.slopes(point[at])),
+            )
             values = [v - slope * region.offsets[g] for v, g in zip(values, groups, strict=True)]
         edges = np.histogram_bin_edges(span, _FEATURE_BINS)
         counts = [np.histogram(group_values, edges)[0] for group_values in values]

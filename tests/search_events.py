@@ -1,0 +1,46 @@
+"""Toy dijets for the search's tests, with jet masses that rise with mjj."""
+
+import numpy as np
+import pandas as pd
+
+from multiref.analysis.search.in_memory import run_trials
+from multiref.analysis.search.outcome import conclude
+from multiref.analysis.search.sample import Sample
+from multiref.analysis.search.settings import Settings
+
+MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
+JET = {"feature": "jet", "low": 0.3, "high": 0.4}
+SEARCH = {"name": "toy", "windows": [MJJ, JET], "features": ["a", "b"]}
+
+
+def background(n_events, seed, drift=0.02):
+    rng = np.random.default_rng(seed)
+    mjj = 2.6 + rng.exponential(0.7, n_events)
+    jet = rng.gamma(2, 0.1, n_events) + drift * (mjj - 3.5)
+    a, b = rng.normal(size=(2, n_events))
+    return pd.DataFrame({"mjj": mjj, "jet": jet, "a": a + 0.1 * (mjj - 3.5), "b": b})
+
+
+def signal(n_events, seed, mjj=3.5, jet=0.35):
+    values = np.random.default_rng([seed, 1]).normal(
+        [mjj, jet, 2, -1], [0.08, 0.02, 0.7, 1], (n_events, 4)
+    )
+    return pd.DataFrame(values, columns=["mjj", "jet", "a", "b"])
+
+
+def mixture(n_background, n_signal, seed, **peak):
+    parts = background(n_background, seed), signal(n_signal, seed, **peak)
+    return pd.concat(parts, ignore_index=True)
+
+
+def sample_of(events, **options):
+    return Sample(events, Settings.from_config(SEARCH | options))
+
+
+def search(events, reference=None, *, blind=False, **options):
+    sample = sample_of(events, **options)
+    return conclude(sample, run_trials(sample, reference), reference, blind=blind)
+
+
+def grades(result):
+    return {check["name"]: check["grade"] for check in result["checks"]}
