@@ -120,3 +120,15 @@ def test_removing_or_shuffling_the_label_changes_no_score(name):
     np.testing.assert_array_equal(scores(lambda events: events.drop(columns="label")), kept)
     shuffle = np.random.default_rng(0).permutation
     np.testing.assert_array_equal(scores(lambda e: e.assign(label=shuffle(e["label"]))), kept)
+
+
+def test_a_simulation_with_a_false_bump_is_left_out_unless_it_is_the_only_one():
+    events, bad = simulation(6000, 0), simulation(6000, 1)
+    bad.loc[bad["m1"].between(*WINDOW["m1"]) & (bad.index % 3 == 0), "x1"] = 2.0
+    model = MultiSALADPlus(WINDOW, FEATURES, **FAST)
+    with pytest.warns(MultirefWarning, match="Simulation 1 has a bump .* It is left out"):
+        model.fit(events, simulations=[bad, simulation(3000, 2, 0.3)])
+    assert model.report_.shares == (0, 1)
+    assert not model.weights_[0].any()
+    with pytest.warns(MultirefWarning, match="Simulation 1 has a bump .* is hidden"):
+        model.fit(events, simulations=[bad])

@@ -52,9 +52,12 @@ SCENARIOS = {
     "paper": Scenario(),
     "bad_on_anomaly": Scenario(bad=(_peaks(-1.5, 1.5), _peaks(-1.5, 1.5), 1000)),
     "bad_and_large": Scenario(bad=(_peaks(3, sd=1), _peaks(3, sd=1), 5000)),
-    # Nothing in the sideband gives this one away.
+    # Nothing in the sideband gives these two away. The second's bump is the size of the signal.
     "bad_in_window": Scenario(
         bad=(BACKGROUND, [*BACKGROUND, *BACKGROUND, *_peaks(-1.5, 1.5)], 1000),
+    ),
+    "faint_in_window": Scenario(
+        bad=(BACKGROUND, [*list(BACKGROUND) * 19, *_peaks(-1.5, 1.5)], 1000)
     ),
     "uncovered": Scenario(simulations=[_peaks(1, sd=0.3)]),
     "anomaly_inside": Scenario(anomaly=_peaks(-0.5, 0.5)),

@@ -15,10 +15,12 @@ from multiref.methods.multi_salad import checked_simulations
 from multiref.models.classifiers import Classifier, fit_classifier
 from multiref.models.cross_fitted_ratio import CrossFittedRatio
 from multiref.models.excess import ExcessEnsemble
+from multiref.models.false_bump import has_false_bump
 from multiref.models.simulation_reweighter import (
     ReweightingReport,
     Simulation,
     SimulationReweighter,
+    checked_weights,
     require_enough,
 )
 from multiref.models.weight_diagnostics import balanced_classes, effective_size
@@ -57,17 +59,19 @@ class ReweightedDetector(Detector):
             )
             for number, each in enumerate(simulations, start=1)
         ]
+        require_enough(int((~inside).sum()), "The data have", "in the sideband")
+        data, simulated = self._inputs(events), [self._inputs(each) for each in simulations]
+        left_out = _with_false_bumps(data, inside, simulated, samples, seed)
         sideband = feature_matrix(events, columns)[~inside]
         model = SimulationReweighter(self.reweighter, derive_seed(seed, "reweighter"))
-        self.weights_ = model.fit(sideband, samples).weights_
+        self.weights_ = model.fit(sideband, samples, left_out).weights_
         self.report_ = model.report(sideband, samples, columns)
         for problem in _problems(self.report_):
             warnings.warn(problem, MultirefWarning, stacklevel=3)
 
-        data = self._inputs(events)
         reference, weights = self._reference(
             data[~inside],
-            np.vstack([self._inputs(each) for each in simulations]),
+            np.vstack(simulated),
             np.concatenate([each.in_sideband for each in samples]),
             seed,
         )
@@ -104,6 +108,32 @@ class ReweightedDetector(Detector):
         moved *= effective_size(moved) / max(moved.sum(), len(moved))
         simulated = weights[inside] * effective_size(weights[inside]) / weights[inside].sum()
         return np.vstack([x[inside], sideband_data]), np.append(simulated, moved)
+
+
+def _with_false_bumps(
+    data: Floats,
+    inside: Bools,
+    simulated: Sequence[Floats],
+    samples: Sequence[Simulation],
+    seed: int,
+) -> list[int]:
+    """The simulations to leave out, each with a warning; none if that would leave none."""
+    flawed = [
+        index
+        for index, (x, sample) in enumerate(zip(simulated, samples, strict=True))
+        if has_false_bump(
+            data, inside, x, ~sample.in_sideband, checked_weights(sample, index + 1), seed
+        )
+    ]
+    others_remain = len(flawed) < len(samples)
+    outcome = "It is left out." if others_remain else "A signal there is hidden: use another."
+    for index in flawed:
+        warnings.warn(
+            f"Simulation {index + 1} has a bump inside the window that the data lack. {outcome}",
+            MultirefWarning,
+            stacklevel=4,
+        )
+    return flawed if others_remain else []
 
 
 def _problems(report: ReweightingReport) -> list[str]:

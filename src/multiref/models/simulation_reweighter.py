@@ -65,12 +65,17 @@ class SimulationReweighter(BaseEstimator):
         self.classifier = classifier
         self.random_state = random_state
 
-    def fit(self, sideband_data: Floats, simulations: Sequence[Simulation]) -> Self:
+    def fit(
+        self, sideband_data: Floats, simulations: Sequence[Simulation], left_out: Sequence[int] = ()
+    ) -> Self:
+        """`left_out` are the indices of simulations that get no share."""
         require_enough(len(sideband_data), "The data have", "in the sideband")
-        own = [_own_weights(each, number) for number, each in enumerate(simulations, start=1)]
-        self.shares_ = mixture_shares(
+        own = [checked_weights(each, number) for number, each in enumerate(simulations, start=1)]
+        kept = [index for index in range(len(simulations)) if index not in left_out]
+        self.shares_ = np.zeros(len(simulations))
+        self.shares_[kept] = mixture_shares(
             sideband_data,
-            *_sidebands(simulations, own),
+            *_sidebands([simulations[i] for i in kept], [own[i] for i in kept]),
             derive_seed(self.random_state, "mixture"),
         )
         mixed = np.concatenate(
@@ -110,7 +115,7 @@ class SimulationReweighter(BaseEstimator):
             )
             for fold in range(FOLDS)
         ]
-        own = [_own_weights(each, number) for number, each in enumerate(simulations, start=1)]
+        own = [checked_weights(each, number) for number, each in enumerate(simulations, start=1)]
         return ReweightingReport(
             tuple(self.shares_.tolist()),
             effective_size(weights[~in_sideband]),
@@ -131,7 +136,8 @@ def require_enough(count: int, subject: str, place: str) -> None:
         )
 
 
-def _own_weights(simulation: Simulation, number: int) -> Floats:
+def checked_weights(simulation: Simulation, number: int) -> Floats:
+    """The simulation's own weights, or ones, once they are known to be usable."""
     weights = np.ones(len(simulation.x)) if simulation.weights is None else simulation.weights
     if bad := np.count_nonzero(~(np.isfinite(weights) & (weights >= 0))):
         raise InputError(
