@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from multiref.data.features import JET_COLUMNS, five_features
-from multiref.data.generation import shards
+from multiref.data.generation import pythia, shards
 from multiref.data.generation.pythia import Collider, SignalMasses, process_commands
 from multiref.data.generation.shards import early_veto, generate_shard
 from multiref.errors import InputError
@@ -78,9 +78,24 @@ def test_the_veto_follows_the_range_and_the_energy_scale():
     assert early_veto(BACKGROUND | {"veto": False}) is None
 
 
-def test_a_misspelt_pythia_line_is_named():
-    with pytest.raises(InputError, match="TimeShowr:alphaSvalue"):
-        generate_shard(BACKGROUND | {"pythia": ["TimeShowr:alphaSvalue = 0.1"]}, 0)
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("TimeShowr:alphaSvalue = 0.1", "TimeShowr:alphaSvalue"),
+        ("HardQCD:all = off", "could not start"),
+        ("PartonLevel:all = off", "no particles"),
+        ("PhaseSpace:bias2Selection = on", "weighted events"),
+    ],
+)
+def test_a_bad_pythia_line_is_explained(line, message):
+    with pytest.raises(InputError, match=message):
+        generate_shard(BACKGROUND | {"pythia": [line]}, 0)
+
+
+def test_a_background_range_out_of_reach_stops(monkeypatch):
+    monkeypatch.setattr(pythia, "_MOST_VETOES_IN_A_ROW", 500)
+    with pytest.raises(InputError, match="No background collision in 500"):
+        generate_shard(BACKGROUND | {"mjj": {"low": 11, "high": 12}}, 0)
 
 
 def test_a_signal_that_never_passes_stops(monkeypatch):

@@ -29,6 +29,7 @@ _BACKGROUND = ("HardQCD:all = on", f"PhaseSpace:pTHatMin = {HARD_PROCESS_PT}")
 _WIDTH_GEV = 0.1
 _VETO_SCALE_GEV = 30.0
 _VETO_JET_PT_GEV = 100.0
+_MOST_VETOES_IN_A_ROW = 200_000
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,17 @@ class Collider:
     def collide(self, n_events: int) -> Particles:
         """The stable particles of the next events. The rare event that Pythia fails is left out."""
         ak = require("awkward")
-        record = self.pythia.nextBatch(n_events)["prt"]
+        batch = self.pythia.nextBatch(n_events)
+        record = batch["prt"]
+        if not ak.any(record["status"] > 0):
+            raise InputError(
+                "Pythia gave no particles. Check the `pythia` lines in generate.simulators."
+            )
+        if ak.any(batch["info", "weights"][:, 0] != 1):
+            raise InputError(
+                "Pythia gave weighted events, but a sample has no weights. "
+                "Remove the line in generate.simulators that asks for them."
+            )
 
         def flat(column: Any) -> Any:
             return ak.to_numpy(ak.flatten(column))
@@ -122,7 +133,17 @@ def _veto_hook(veto: Veto) -> Any:
         anti_kt, JET_RADIUS, _VETO_JET_PT_GEV, any_eta, all_particles, true_masses, None, False
     )
 
+    def hopeless(partons: Any) -> bool:
+        jets.analyze(partons)
+        if jets.sizeJet() < 2 or veto.rejects(jets.pT(0), math.inf):
+            return True
+        # A third jet may yet overtake the second.
+        rivals = [jets.p(jet) for jet in range(jets.sizeJet()) if jets.pT(jet) > 0.7 * jets.pT(1)]
+        return veto.rejects(jets.pT(0), max((a + b).mCalc() for a, b in combinations(rivals, 2)))
+
     class Hook(pythia8.UserHooks):  # type: ignore[name-defined]
+        in_a_row = 0
+
         def canVetoPT(self) -> bool:
             return True
 
@@ -130,14 +151,12 @@ def _veto_hook(veto: Veto) -> Any:
             return _VETO_SCALE_GEV
 
         def doVetoPT(self, _position: int, partons: Any) -> bool:
-            jets.analyze(partons)
-            if jets.sizeJet() < 2 or veto.rejects(jets.pT(0), math.inf):
-                return True
-            # A third jet may yet overtake the second.
-            rivals = [
-                jets.p(jet) for jet in range(jets.sizeJet()) if jets.pT(jet) > 0.7 * jets.pT(1)
-            ]
-            pair_mass = max((a + b).mCalc() for a, b in combinations(rivals, 2))
-            return veto.rejects(jets.pT(0), pair_mass)
+            self.in_a_row = self.in_a_row + 1 if hopeless(partons) else 0
+            if self.in_a_row > _MOST_VETOES_IN_A_ROW:
+                raise InputError(
+                    f"No background collision in {_MOST_VETOES_IN_A_ROW} came near generate.mjj. "
+                    "Lower that range, or give the simulator a 'PhaseSpace:mHatMin' line."
+                )
+            return self.in_a_row > 0
 
     return Hook()
