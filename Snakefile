@@ -8,10 +8,12 @@ report: "workflow/report/workflow.rst"
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
+include: "workflow/rules/generate.smk"
 include: "workflow/rules/cwola.smk"
 include: "workflow/rules/salad.smk"
 include: "workflow/rules/summary.smk"
 include: "workflow/rules/cwola_extensions.smk"
+include: "workflow/rules/salad_extensions.smk"
 include: "workflow/rules/theory.smk"
 include: "workflow/rules/search.smk"
 
@@ -25,6 +27,7 @@ rule all:
 rule extensions:
     input:
         rules.cwola_extensions.input,
+        rules.salad_extensions.input,
 
 
 request_memory_from_htcondor()

@@ -55,6 +55,19 @@ second_signal:
     - {feature: delta_m, low: 0.105, high: 0.1225}
   features: [tau21_light, tau21_heavy]
 
+# For `extensions`: a mock search on the bundled events, with the two bundled simulations.
+collisions:
+  seeds: 5
+  background_events: 90000 # in the data; the others are held out for testing
+  simulated_events: null # of each simulation; null is all
+  signal_fraction: 0.01 # signal / background inside the first window
+  windows: # in TeV; SALAD's sideband is what lies outside the first
+    - {feature: mjj, low: 3.3, high: 3.7}
+    - {feature: m_light, low: 0.09, high: 0.13}
+    - {feature: delta_m, low: 0.30, high: 0.35}
+  features: [tau21_light, tau21_heavy] # SALAD also sees the other windows' features
+  classifier: null # mlp, keras, boosted_trees or logistic; null is each method's own
+
 theory:
   seeds: 40
   sizes: [1000, 3000, 10000, 30000, 100000] # simulated events

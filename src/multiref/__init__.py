@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from multiref.methods.multi_cwola import MultiCWoLa as MultiCWoLa
     from multiref.methods.multi_cwola_plus import MultiCWoLaFull as MultiCWoLaFull
     from multiref.methods.multi_cwola_plus import MultiCWoLaPlus as MultiCWoLaPlus
+    from multiref.methods.multi_reference import MultiReference as MultiReference
     from multiref.methods.multi_salad import MultiSALAD as MultiSALAD
     from multiref.methods.multi_salad_plus import MultiSALADPlus as MultiSALADPlus
     from multiref.models.class_conditional import (
@@ -29,6 +30,7 @@ _MODULE_OF = {
     "MultiCWoLa": "methods.multi_cwola",
     "MultiCWoLaFull": "methods.multi_cwola_plus",
     "MultiCWoLaPlus": "methods.multi_cwola_plus",
+    "MultiReference": "methods.multi_reference",
     "MultiSALAD": "methods.multi_salad",
     "MultiSALADPlus": "methods.multi_salad_plus",
     "MultirefWarning": "errors",

@@ -73,7 +73,8 @@ properties:
       trainer: {enum: [compiled, fit]}
       epochs: {type: [integer, "null"], minimum: 1}
       test_events: {type: integer, minimum: 100}
-  generate: {type: object}
+  generate: {$ref: generate.schema.yaml}
+  collisions: {$ref: collisions.schema.yaml}
   second_signal: {$ref: second_signal.schema.yaml}
   theory: {$ref: theory.schema.yaml}
   searches: {$ref: search.schema.yaml}

@@ -36,6 +36,9 @@ METHOD_STYLES: dict[str, tuple[str, str, str]] = {
     "switch": ("SALAD-Switch", PURPLE, "-."),
     "multi_salad": ("Multi-SALAD", VERMILION, "-"),
     "multi_salad_plus": ("Multi-SALAD+", INDIGO, "-"),
+    "multi_reference": ("MultiReference (both)", BLACK, "-"),
+    "gb_reweighter": ("hep_ml GBReweighter", GREEN, "-."),
+    "plus_without_mass": ("Multi-SALAD+, no interpolation", SKY, "--"),
 }
 _SPARE_COLOURS = (ORANGE, WINE, BLACK)
 
