@@ -73,9 +73,15 @@ def test_mistakes_name_the_key_and_the_fix(given, message):
 
 @pytest.mark.parametrize(
     ("file", "name"),
-    [("run 2.csv.gz", "run 2"), ("a{b}$(c).h5", "a_b___c_"), ("lhco.h5", "lhco_file")],
+    [("run 2.csv.gz", "run 2"), ("a,b$(c).h5", "a_b__c_"), ("lhco.h5", "lhco_file")],
 )
 def test_a_file_gets_a_safe_name_and_never_a_named_datasets_title(file, name):
     Path(file).write_text("x")
     dataset = describe_dataset(file, Path("results"))
     assert (dataset.name, dataset.title) == (name, f"events from {file}")
+
+
+def test_a_path_that_snakemake_cannot_take_is_refused():
+    Path("a{b}.h5").write_text("x")
+    with pytest.raises(InputError, match="holds a brace"):
+        describe_dataset("a{b}.h5", Path("results"))

@@ -142,7 +142,7 @@ def test_one_more_method_trains_only_itself_and_changes_no_number(rerun, folder)
 
 
 def test_another_dataset_leaves_the_first_ones_results(rerun, folder):
-    awkward_name = "it's {my} $HOME; 2.csv"
+    awkward_name = "it's [my] $HOME; 2.csv"
     toy_events(1500, 500, seed=1).to_csv(folder / awkward_name, index=False)
     assert rerun({"dataset": awkward_name}) == FROM_THE_FILE
     assert len(list(folder.glob("results/cwola/*/auc.csv"))) == 2

@@ -117,8 +117,8 @@ def request_memory_from_htcondor():
             each.resources[name] = each.resources["mem_mb"].with_name(name)
 
 
-def dataset_files(wildcards=None):
-    """The dataset's files. As an input function, it keeps braces in a path from being wildcards."""
+def dataset_files():
+    """The files that the configured dataset is read from."""
     named = {
         "bundled": [RESOURCES / "bundled.parquet"],
         "lhco": ["results/downloads/events_anomalydetection_v2.features.h5"],

@@ -34,7 +34,7 @@ rule aggregate_cwola:
         metrics=lambda wildcards: run_files(CWOLA_DIR, "cwola", "metrics"),
         curves=lambda wildcards: run_files(CWOLA_DIR, "cwola", "curves"),
         published=RESOURCES / "published/cwola_auc.csv",
-        sources=dataset_files,
+        sources=dataset_files(),
     output:
         metrics=f"{CWOLA_DIR}/auc.csv",
         curves=f"{CWOLA_DIR}/curves.parquet",

@@ -24,7 +24,7 @@ rule download_lhco:
 
 rule preprocess:
     input:
-        dataset_files,
+        dataset_files(),
     output:
         f"results/data/{DATASET.name}.parquet",
     log:

@@ -22,13 +22,25 @@ class Dataset:
     files: Sequence[Path] = ()
 
 
+def input_files(source: str | Sequence[str]) -> list[Path]:
+    """The files that a config entry names, if Snakemake can take them as inputs."""
+    files = expand_sources(source)
+    for file in files:
+        if {"{", "}"} & set(str(file)):
+            raise InputError(
+                f"The path {file} holds a brace, which Snakemake would read as a wildcard. "
+                "Rename it, or name a link to it."
+            )
+    return files
+
+
 def describe_dataset(source: str | Sequence[str], output_folder: Path) -> Dataset:
     """`output_folder` is where the selected events will be written, as <name>.parquet."""
     if isinstance(source, str) and source in TITLES:
         return Dataset(source, TITLES[source])
-    files = expand_sources(source)
+    files = input_files(source)
     first = Path(source if isinstance(source, str) else source[0])
-    # Braces would be read as wildcards; the others are globs, or unsafe in a cluster's job script.
+    # The name becomes a wildcard's value, and so part of a cluster job's command line.
     name = re.sub(r"[^\w .+-]|^[-. ]", "_", Path(first.name.removesuffix(".gz")).stem)
     if name in TITLES:
         name += "_file"

@@ -35,7 +35,7 @@ def significance_improvement(
     curves: pd.DataFrame, sizes: Sequence[int], dataset_title: str, min_background: int
 ) -> Figure:
     """A panel per size. A point is drawn only if every seed keeps enough background there."""
-    figure, grid = panels(len(sizes), columns=3, sharey=True)
+    figure, grid = panels(len(sizes), columns=3)
     for axes, size in zip(grid, sizes, strict=True):
         for method, rows in curves[curves["n_train"] == size].groupby("method", sort=False):
             background = rows["background_efficiency"].where(
@@ -47,7 +47,7 @@ def significance_improvement(
             mean = by_efficiency.mean(skipna=False)
             draw_band(axes, mean.index, mean, by_efficiency.std(), str(method))
         axes.set(title=f"$n$ = {size}", xlabel=r"Signal efficiency $\epsilon_S$", xlim=(0, 1))
-    grid[0].set_ylim(bottom=0)
+        axes.set_ylim(bottom=0)
     for axes in grid[::3]:
         axes.set_ylabel(r"Significance improvement $\epsilon_S/\sqrt{\epsilon_B}$")
     figure.suptitle(

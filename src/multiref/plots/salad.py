@@ -57,7 +57,7 @@ def reweighting(
         _histogram(axes, data, fill=True, color=_PALE, label="Data")
         _histogram(axes, simulated, color=BLACK, linestyle=":", linewidth=1, label="Simulation")
         _histogram(axes, simulated, weighted=True, color=style["color"], label="Reweighted")
-        axes.set(title=style["label"], xlabel="$x$", ylabel=_EVENTS_PER_BIN, ymargin=0.35)
+        axes.set(title=style["label"], xlabel="$x$", ylabel=_EVENTS_PER_BIN, ymargin=0.2)
         axes.legend(loc="upper center", ncols=3, handlelength=1.2, columnspacing=0.8, fontsize=8)
     region = "signal region" if signal_region else "sideband"
     figure.suptitle(f"{_source(setting)}, seed 0: {region}")

@@ -27,7 +27,7 @@ METHOD_STYLES: dict[str, tuple[str, str, str]] = {
     "multi_cwola_moments": ("Multi-CWoLa (moments)", VERMILION, "-"),
     "multi_cwola_plus": ("Multi-CWoLa+", INDIGO, "-"),
     "multi_cwola_full": ("Multi-CWoLa full", WINE, "-"),
-    "supervised": ("Supervised (true labels)", BLACK, ":"),
+    "supervised": ("Supervised, no masses", BLACK, ":"),
     "none_1": ("Simulation 1, unweighted", SKY, ":"),
     "salad_1": ("SALAD, simulation 1", BLUE, "--"),
     "none_2": ("Simulation 2, unweighted", OLIVE, ":"),
