@@ -54,6 +54,9 @@ class Deposits(NamedTuple):
     eta: Floats
     phi: Floats
 
+    def take(self, rows: Bools | Ints) -> "Deposits":
+        return Deposits(self.event[rows], self.pt[rows], self.eta[rows], self.phi[rows])
+
 
 def detect(particles: Particles, detector: Detector, rng: np.random.Generator) -> Deposits:
     """What the detector records, ordered by event."""
@@ -64,16 +67,14 @@ def detect(particles: Particles, detector: Detector, rng: np.random.Generator) -
     absorbed = (abs_eta < _CALORIMETER_ETA) & ~np.isin(kind, (*_NEUTRINOS, _MUON))
     electromagnetic = (kind == _ELECTRON) | (kind == _PHOTON)
 
-    def select(rows: Bools) -> Deposits:
-        return Deposits(*(column[rows] for column in particles[:4]))
-
-    parts = [select(tracked & (kind == _MUON))]
+    hits = Deposits(particles.event, particles.pt, particles.eta, particles.phi)
+    parts = [hits.take(tracked & (kind == _MUON))]
     for rows, width, resolution in (
         (absorbed & electromagnetic, detector.ecal_tower, detector.ecal_resolution),
         (absorbed & ~electromagnetic, detector.hcal_tower, detector.hcal_resolution),
     ):
         parts += _particle_flow(
-            select(rows), tracked[rows], width, resolution, detector.track_resolution, rng
+            hits.take(rows), tracked[rows], width, resolution, detector.track_resolution, rng
         )
     event, pt, eta, phi = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(event, kind="stable")
@@ -92,7 +93,7 @@ def _particle_flow(
     tower, event, eta, phi = _towers(hits, width, rng)
 
     def per_tower(values: Floats, rows: Bools | slice = slice(None)) -> Floats:
-        return np.bincount(tower[rows], values, minlength=len(event))
+        return np.bincount(tower[rows], values, minlength=len(event)).astype(np.float64)
 
     def calorimeter_sigma(energy: Floats) -> Floats:
         return np.hypot(resolution[0] * energy, resolution[1] * np.sqrt(energy))
@@ -101,7 +102,7 @@ def _particle_flow(
     energy = _smear(true_energy, calorimeter_sigma(true_energy) / true_energy, rng)
     variance = calorimeter_sigma(energy) ** 2
 
-    tracks = Deposits(*(column[tracked] for column in hits))
+    tracks = hits.take(tracked)
     relative_sigma = np.hypot(track_resolution[0], track_resolution[1] * tracks.pt)
     track_pt = _smear(tracks.pt, relative_sigma, rng)
     cosh_eta = np.cosh(tracks.eta)
