@@ -16,10 +16,12 @@ def fit_discriminant(x: Floats, labels: Bools, weights: Floats) -> Network:
     """
     inside = weights * labels
     outside = weights - inside
-    mean = np.full(len(x), 1 / len(x)) @ x
-    centred = x - mean
-    shift = (inside / inside.sum() - outside / outside.sum()) @ centred
-    covariance = centred.T @ centred / len(x)
+    # With one row a feature, each operation runs along contiguous memory.
+    centred = x.T.copy()
+    mean = centred.sum(axis=1) / len(x)
+    centred -= mean[:, None]
+    shift = centred @ (inside / inside.sum() - outside / outside.sum())
+    covariance = centred @ centred.T / len(x)
     variance = covariance.diagonal()
     constant = variance <= np.square(1e-12 * mean)
     covariance += np.diag(np.where(constant, 1.0, _RIDGE * variance))

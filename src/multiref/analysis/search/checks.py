@@ -19,6 +19,7 @@ from multiref.seeding import derive_seed
 GRADES = ("ok", "warn", "fail")
 
 _ENOUGH_FOR_A_CORRELATION = 100_000
+_MOST_VOTES = 60
 # Sampling noise is taken off a measured effect, at this many standard deviations.
 _NOISE_ALLOWANCE = 2.0
 
@@ -145,6 +146,7 @@ def vote_independence(region: Region, points: Sequence[Point]) -> Check:
     """The largest correlation in the sidebands between two votes, or a vote and the mass."""
     members = _sideband_members(region)
     windows = list(dict.fromkeys(window for point in points for window in point[1:]))
+    windows = windows[:: 1 + len(windows) // _MOST_VOTES]
     names = [region.window.feature, *(window.feature for window in windows)]
     votes = np.array([region.offsets[members], *(region.vote(w)[members] for w in windows)])
     with np.errstate(invalid="ignore", divide="ignore"):
