@@ -1,8 +1,7 @@
 # Searches of unlabelled events. Folds and groups of scan points are separate jobs.
 
 from multiref.analysis.search.settings import check_searches, file_entry
-from multiref.data.reading.sources import expand_sources
-from multiref.pipeline.datasets import TITLES
+from multiref.pipeline.datasets import TITLES, input_files
 
 SEARCHES = {entry["name"]: entry for entry in config["searches"]}
 SEARCH_SETTINGS = checked(check_searches, config["searches"])
@@ -26,7 +25,7 @@ def files_of(*entries):
     return [
         file
         for path in paths
-        for file in ([path] if path in SEARCH_EXAMPLES.values() else checked(expand_sources, path))
+        for file in ([path] if path in SEARCH_EXAMPLES.values() else checked(input_files, path))
     ]
 
 
