@@ -40,9 +40,9 @@ class ShallowNetwork(LogOddsClassifier):
 
     def __init__(
         self,
-        n_hidden: int = 16,
+        n_hidden: int = 32,
         penalty: float = 0.05,
-        max_iter: int = 80,
+        max_iter: int = 200,
         random_state: int | None = None,
     ) -> None:
         self.n_hidden = n_hidden
