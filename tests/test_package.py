@@ -29,13 +29,17 @@ def test_one_version_everywhere():
 
 
 def test_the_conda_environment_pins_every_dependency_as_pip_does():
-    conda = yaml.safe_load((ROOT / "envs/multiref.yaml").read_text())["dependencies"][-1]["pip"]
-    assert set(conda) <= set((ROOT / "envs/requirements.txt").read_text().splitlines())
+    conda, generate = (
+        yaml.safe_load((ROOT / f"envs/{name}.yaml").read_text())["dependencies"][-1]["pip"]
+        for name in ("multiref", "generate")
+    )
+    assert {*conda, *generate} <= set((ROOT / "envs/requirements.txt").read_text().splitlines())
 
     def names(requirements):
         return {re.match(r"[\w-]+", line)[0] for line in requirements}
 
     assert names(conda) == names(PROJECT["dependencies"])
+    assert names(generate) >= names(PROJECT["optional-dependencies"]["generate"])
 
 
 def test_init_keeps_what_the_user_has_edited(tmp_path):

@@ -4,6 +4,7 @@ from multiref.data.generation.plan import find_sample, shard_recipe, shards_of
 from multiref.pipeline.fingerprints import installed_version
 
 GENERATE = config["generate"]
+GENERATE_ENV = str(ROOT / "envs/generate.yaml")
 GENERATED = {
     sample["name"]: f"results/generate/{sample['name']}.parquet" for sample in GENERATE["samples"]
 }
@@ -23,7 +24,7 @@ rule generate_shard:
         process="background|signal",
         shard=r"\d+",
     conda:
-        CONDA_ENV
+        GENERATE_ENV
     resources:
         mem_mb=scaled(700),
         # Ten times what a shard usually takes, which leaves room for slower showers.
@@ -51,7 +52,7 @@ rule merge_shards:
     wildcard_constraints:
         sample="[^/]+",
     conda:
-        CONDA_ENV
+        GENERATE_ENV
     resources:
         mem_mb=scaled(400, per_input_mb=6),
         runtime=scaled(5, per_input_mb=0.01),
@@ -73,7 +74,7 @@ rule generate:
     benchmark:
         "results/benchmarks/generate/provenance.tsv"
     conda:
-        CONDA_ENV
+        GENERATE_ENV
     resources:
         mem_mb=scaled(400),
         runtime=scaled(5),
