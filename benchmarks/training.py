@@ -52,12 +52,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="of Table 1; 0 skips it")
     seeds = parser.parse_args().seeds
+    if seeds:
+        compare_table1(seeds)
     keras = (KerasClassifier(trainer=trainer, random_state=0) for trainer in ("fit", "compiled"))
     compare_fits("Keras, 3000 events, 50 epochs", *keras, 3000, 1)
     mlps = (kind(max_iter=5000, random_state=0) for kind in (MLPClassifier, LogitMLP))
     compare_fits("MLP, 530 events, to convergence", *mlps, 530, 2)
-    if seeds:
-        compare_table1(seeds)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import re
 import tempfile
 from pathlib import Path
 
-import pandas as pd
+import pyarrow.parquet as pq
 from measure import Cost, run_workflow
 
 from multiref.cli import workflow_root
@@ -19,17 +19,19 @@ def paper(folder: Path) -> None:
 def _report_growth(what: str, small: Cost, large: Cost) -> None:
     print(
         f"{what}: {small} -> {large}\n  time × {large.seconds / small.seconds:.1f}, "
-        f"memory × {large.largest_job_mb / small.largest_job_mb:.1f}"
+        f"memory × {large.largest_process_mb / small.largest_process_mb:.1f}"
     )
 
 
 def events(folder: Path) -> None:
     """The bundled events once and ten times over, with the training size grown alike."""
-    sample = pd.read_parquet(workflow_root() / "resources/bundled.parquet")
+    sample = pq.read_table(workflow_root() / "resources/bundled.parquet")
     costs = []
     for factor in (1, 10):
         path = folder / f"times{factor}.parquet"
-        pd.concat([sample] * factor).to_parquet(path, index=False)
+        with pq.ParquetWriter(path, sample.schema) as writer:
+            for _ in range(factor):
+                writer.write_table(sample)
         config = {"dataset": str(path), "cwola": {"seeds": 2, "sizes": [6003 * factor]}}
         costs.append(run_workflow(folder / str(factor), config, "cwola"))
     _report_growth(f"{len(sample)} events, and ten times as many", *costs)

@@ -32,6 +32,10 @@ def test_a_users_classifier_is_copied_and_keeps_its_own_seed():
     assert make_classifier(own_seed, 3).random_state == 7
 
 
-def test_a_misspelt_name_gets_the_nearest():
-    with pytest.raises(InputError, match="Did you mean 'boosted_trees'"):
-        make_classifier("boosted_tree", 0)
+@pytest.mark.parametrize(
+    ("choice", "cure"),
+    [("boosted_tree", "Did you mean 'boosted_trees'"), (LogisticRegression, "Give an instance")],
+)
+def test_what_is_no_classifier_is_refused(choice, cure):
+    with pytest.raises(InputError, match=cure):
+        make_classifier(choice, 0)

@@ -60,5 +60,5 @@ def run_cwola(
                 "warning": " ".join(dict.fromkeys(str(warning.message) for warning in caught)),
             }
         )
-        curves.append(pd.DataFrame({**key, **roc.curve.to_dict("series")}))
+        curves.append(pd.DataFrame({**key, **dict(roc.curve)}))
     return CWoLaRun(pd.DataFrame(rows), pd.concat(curves, ignore_index=True))

@@ -55,6 +55,6 @@ def run_salad(
     simulated["weight"] = np.concatenate(estimator.weights_)
     return SALADRun(
         pd.DataFrame([{**key, "accuracy": np.mean((scores > 0) == truth), "auc": roc.auc}]),
-        pd.DataFrame({**key, **roc.curve.to_dict("series")}),
-        pd.DataFrame({**key, **simulated.to_dict("series")}),
+        pd.DataFrame({**key, **dict(roc.curve)}),
+        pd.DataFrame({**key, **dict(simulated)}),
     )

@@ -114,7 +114,7 @@ def shown_sizes(available: Sequence[int], wanted: Sequence[int]) -> list[int]:
 def auc_markdown(summary: pd.DataFrame, sizes: Sequence[int], dataset_title: str) -> str:
     auc = summary[summary["metric"] == "auc"]
     wide = _wide(auc, _cells(auc, 1, 3, " ± %s"), "n_train")
-    table = wide[shown_sizes(list(wide.columns), sizes)].add_prefix("n = ")
+    table = wide[shown_sizes(auc["n_train"].tolist(), sizes)].add_prefix("n = ")
     return (
         f"AUC on {markdown_text(dataset_title)}: mean and standard deviation over "
         f"{auc['seeds'].max()} seeds.\n\n{markdown(table.rename_axis('Method').reset_index())}"

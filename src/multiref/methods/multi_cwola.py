@@ -15,7 +15,7 @@ from multiref.models.triplet import TripletLabelModel
 from multiref.models.votes import require_three_windows
 from multiref.seeding import derive_seed, resolve_seed, stream
 
-_LABEL_MODELS = {"triplet": TripletLabelModel, "moments": MomentLabelModel}
+_LABEL_MODELS: dict[str, Any] = {"triplet": TripletLabelModel, "moments": MomentLabelModel}
 
 
 class MultiCWoLa(Detector):

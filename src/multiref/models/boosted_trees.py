@@ -46,7 +46,7 @@ class BoostedTreeEnsemble(ClassifierMixin, BaseEstimator):
         return self
 
     def decision_function(self, x: Floats) -> Floats:
-        return sum(member.decision_function(x) for member in self.members_) / len(self.members_)
+        return np.mean([member.decision_function(x) for member in self.members_], axis=0)
 
     def predict_proba(self, x: Floats) -> Floats:
         return expit(np.outer(self.decision_function(x), [-1, 1]))

@@ -58,6 +58,11 @@ def make_classifier(choice: Classifier, seed: int) -> Classifier:
         if choice not in CLASSIFIERS:
             raise InputError(f"There is no classifier {choice!r}. {suggest(choice, CLASSIFIERS)}")
         classifier = CLASSIFIERS[choice]()
+    elif isinstance(choice, type) or not hasattr(choice, "fit"):
+        raise InputError(
+            f"The classifier is {choice!r}. Give an instance with a `fit` method, such as "
+            f"LogisticRegression(), or one of: {', '.join(CLASSIFIERS)}."
+        )
     else:
         classifier = clone(choice, safe=False)
     if hasattr(classifier, "get_params"):

@@ -48,6 +48,8 @@ class KerasClassifier(ClassifierMixin, BaseEstimator):
             )
         seed = resolve_seed(self.random_state)
         self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) != 2:
+            raise InputError(f"The labels have {len(self.classes_)} classes. Give exactly two.")
         weights = np.ones(len(x)) if sample_weight is None else sample_weight
         rows = np.column_stack([x, labels, weights]).astype(np.float32)
         self.model_ = build_network(rows.shape[1] - 2, tuple(self.hidden_layers), seed)

@@ -31,6 +31,7 @@ class LogitMLP(MLPClassifier):
     """
 
     decides_in_log_odds = True
+    coefs_: list[Floats]
 
     def decision_function(self, x: Floats) -> Floats:
         return relu_network_logits(np.asarray(x), self.coefs_, self.intercepts_)

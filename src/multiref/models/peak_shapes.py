@@ -68,6 +68,6 @@ class PeakShapes:
         return twice_ranks * _BINS // (2 * self.sorted_masses.shape[1] + 2)
 
 
-def _density(counts: Floats, width: float, flat_events: float) -> Floats:
+def _density(counts: Floats | Ints, width: float, flat_events: float) -> Floats:
     smooth = gaussian_filter1d(counts, width, mode="reflect") + flat_events / _BINS
     return smooth / smooth.sum()

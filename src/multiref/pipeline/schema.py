@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +80,9 @@ def _convert(config: dict[str, Any], error: ValidationError) -> None:
     for value in _readings(error.instance):
         if any(_Validator.TYPE_CHECKER.is_type(value, kind) for kind in _types(error)):
             *parents, key = error.absolute_path
-            parent: Any = reduce(getitem, parents, config)
+            parent: Any = config
+            for step in parents:
+                parent = parent[step]
             parent[key] = value
             return
 
