@@ -56,7 +56,9 @@ def page_of(folder, result):
 def test_jobs_give_the_result_of_one_process_however_they_are_split(tmp_path):
     result = run_stages(tmp_path, n_parts=4, windows=SCAN)
     for key, value in search(EVENTS, windows=SCAN).items():
-        assert result[key] == (pytest.approx(value, rel=1e-6, abs=0) if isinstance(value, float) else value)
+        assert result[key] == (
+            pytest.approx(value, rel=1e-6, abs=0) if isinstance(value, float) else value
+        )
     scores = pd.read_parquet(tmp_path / "scores.parquet")
     assert list(scores["row"]) == list(EVENTS.index)
     assert roc_auc_score(IS_SIGNAL, scores["score"]) > 0.95

@@ -1,0 +1,70 @@
+"""Runs docs/search-tutorial.md as it is written."""
+
+import json
+import re
+import shlex
+import sys
+
+import pandas as pd
+from search_events import SEARCH, background
+from workflow.harness import ENVIRONMENT, ROOT, run, snakemake
+
+LAUNCHER = f'multiref() {{ {shlex.quote(sys.executable)} -c "$LAUNCH" "$@"; }}\n'
+LAUNCH = {"LAUNCH": "from multiref.cli import main; main()", "PYTHONPATH": str(ROOT / "src")}
+
+
+def results(folder):
+    paths = folder.glob("results/search/*/result.json")
+    return {path.parent.name: json.loads(path.read_bytes()) for path in paths}
+
+
+def follow_tutorial(folder):
+    """After each block of commands, the jobs that ran and the results."""
+    steps = []
+    text = (ROOT / "docs/search-tutorial.md").read_text(encoding="utf-8")
+    for name, content in re.findall(r"`(\w+\.yaml)`:\n\n```yaml\n(.*?)```", text, re.S):
+        (folder / name).write_text(content)
+    for commands in re.findall(r"```sh\n(.*?)```", text, re.S):
+        outcome = run(["sh", "-ec", LAUNCHER + commands], cwd=folder, env=ENVIRONMENT | LAUNCH)
+        steps.append((outcome.jobs, results(folder)))
+    return steps
+
+
+def test_the_tutorial_does_what_it_says(tmp_path):
+    (blind_jobs, blind), (unblind_jobs, _), *_, (_, final) = follow_tutorial(tmp_path)
+    assert blind["first"]["p_global"] is None
+    assert blind_jobs["train_search"] == 4
+    assert set(unblind_jobs) == {"conclude_search", "plot_search", "search"}
+    assert final["first"]["z_global"] > 5
+    for name in ("first", "scan"):
+        assert "fail" not in [check["grade"] for check in final[name]["checks"]]
+
+    assert 3 < final["scan"]["z_global"] < final["scan"]["z_local"] - 0.5
+    for window, mass in zip(final["scan"]["windows"], (3.5, 0.1, 0.4), strict=True):
+        assert window["low"] < mass < window["high"]
+
+    searched = pd.read_parquet(tmp_path / "results/search/first/scores.parquet")["score"]
+    assert pd.read_csv(tmp_path / "signal_scores.csv")["score"].median() > searched.quantile(0.95)
+
+    assert final["simulated"]["method"] == "multi_window_salad"
+    assert "reweighting_closure" in [check["name"] for check in final["simulated"]["checks"]]
+    reach = pd.read_csv(tmp_path / "results/search/reach/injection.csv")
+    median = reach.set_index(["method", "s_over_sqrt_b"])["z_median"]
+    assert median["multi_window", 0] < 3 < 5 < median["multi_window", 2]
+    assert median["inclusive", 2] < 5
+    page = (tmp_path / "results/search/reach/report.html").read_text(encoding="utf-8")
+    assert page.count("<img") == page.count('src="data:image/png') == 4
+
+
+def test_the_default_example_is_planned(tmp_path):
+    jobs = snakemake(tmp_path, "search", "--dry-run").jobs
+    assert (jobs["make_search_examples"], jobs["plot_search"]) == (1, 1)
+
+
+def test_a_wrong_unit_is_one_message(tmp_path):
+    (1000 * background(500, 0)).to_csv(tmp_path / "in GeV.csv")
+    config = {"searches": [SEARCH | {"data": "in *.csv"}]}
+    outcome = snakemake(tmp_path, "search", config=config, check=False)
+    assert outcome.returncode
+    assert "GeV against TeV" in outcome.output
+    assert "InputError" not in outcome.output
