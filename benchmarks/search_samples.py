@@ -36,6 +36,7 @@ SEARCHES = {
     "scan": {"windows": SCAN, "features": TAUS},
     "simulated": {"windows": FIXED, "features": TAUS, "simulations": ["made in the benchmark"]},
     "cwola": {"windows": FIXED, "features": TAUS, "method": "cwola"},
+    "cwola_scan": {"windows": SCAN, "features": TAUS, "method": "cwola"},
     "inclusive": {"windows": FIXED, "features": TAUS, "method": "inclusive"},
 }
 

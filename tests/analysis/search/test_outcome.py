@@ -71,6 +71,11 @@ def test_sculpting_fails_its_check_and_the_verdict_says_so_first():
     assert result["verdict"].startswith("Not to be trusted, since a check failed (mass sculpting")
 
 
+def test_an_input_that_peaks_at_the_window_fails_the_sculpting_check():
+    events = background(40_000, 0).eval("a = a + 0.5 * exp(-(mjj - 3.5) ** 2 / 0.18)")
+    assert grades(search(events))["mass_sculpting"] == "fail"
+
+
 def test_a_peak_in_the_sideband_fails_the_fit():
     assert grades(search(mixture(40_000, 150, 0, mjj=4.2)))["sideband_fit"] == "fail"
 

@@ -55,28 +55,42 @@ def _sideband_members(region: Region) -> Ints:
     return sideband[:: 1 + len(sideband) // _ENOUGH_FOR_A_CORRELATION]
 
 
-def input_correlation(sample: Sample, region: Region) -> Check:
-    """How well the selection's inputs predict the first feature, which is what lets it sculpt."""
-    settings, first = sample.settings, region.window.feature
+def input_correlations(sample: Sample, region: Region) -> list[Check]:
+    """How well the selection's inputs predict the first feature, which is what lets it sculpt.
+
+    The background model absorbs a mild trend. A bend, where an input tells near sidebands from far
+    ones on both sides, is a bump in the making, so its limits are tighter.
+    """
+    first, members = region.window.feature, _sideband_members(region)
     steady = [feature for feature, drift in region.drifts.items() if drift.follows]
-    table = sample.table(region.members[_sideband_members(region)])
-    ranks = pd.DataFrame(table, columns=settings.columns).drop(columns=steady).rank()
+    table = pd.DataFrame(sample.table(region.members[members]), columns=sample.settings.columns)
+    ranks = table.drop(columns=steady).rank()
     ranks = ((ranks - ranks.mean()) / ranks.std()).dropna(axis=1)
-    mass = ranks.pop(first).to_numpy()
+    trend, offsets = ranks.pop(first).to_numpy(), region.offsets[members]
     if ranks.columns.empty:
-        return _graded("mass_sculpting", 0, (1, 2), f"No input varies with {first}.", "")
-    explained = np.var(ranks.to_numpy() @ np.linalg.lstsq(ranks, mass)[0])
-    noise = (np.sqrt(ranks.shape[1]) + _NOISE_ALLOWANCE) ** 2 / len(mass)
-    strongest = ranks.mul(mass, axis=0).sum().abs().idxmax()
-    return _graded(
-        "mass_sculpting",
-        np.sqrt(max(explained - noise, 0)),
-        (0.17, 0.25),
-        f"In the sidebands the inputs have a rank correlation of {np.sqrt(explained):.2f} with "
-        f"{first}, most of it from {strongest}.",
-        f"A cut on these inputs can carve a bump into {first}: remove {strongest}, decorrelate "
-        "it, or give it a window of its own, whose edges follow the drift.",
-    )
+        return []
+    line = np.column_stack([np.ones(len(offsets)), offsets / region.width])
+    bend = np.abs(line[:, 1]) - line @ np.linalg.lstsq(line, np.abs(line[:, 1]))[0]
+    noise = (np.sqrt(ranks.shape[1]) + _NOISE_ALLOWANCE) ** 2 / len(offsets)
+    found = []
+    for target, what, limits in (
+        (trend, first, (0.17, 0.25)),
+        (bend / max(bend.std(), 1e-9), "the distance from the window", (0.04, 0.07)),
+    ):
+        explained = np.var(ranks.to_numpy() @ np.linalg.lstsq(ranks, target)[0])
+        strongest = ranks.mul(target, axis=0).sum().abs().idxmax()
+        found.append(
+            _graded(
+                "mass_sculpting",
+                np.sqrt(max(explained - noise, 0)),
+                limits,
+                f"The inputs' correlation with {what} is {np.sqrt(explained):.2f} in the "
+                f"sidebands, led by {strongest}.",
+                f"A cut on these inputs can carve a bump into {first}: remove {strongest}, "
+                "decorrelate it, or give it a window of its own, whose edges follow a drift.",
+            )
+        )
+    return found
 
 
 def sideband_p_values(model: BackgroundModel, counts: Ints) -> tuple[Floats, Floats]:

@@ -95,7 +95,7 @@ def _run_checks(
     point = points[len(points) // 2 if trial is None else trials.point[trial]]
     region = sample.region(point[0])
     model = BackgroundModel.of(region, settings)
-    found = [checks.input_correlation(sample, region)]
+    found = checks.input_correlations(sample, region)
     sideband_sizes = trials.counts[:, ~model.signal_bins].sum(axis=1)
     if trial is None:
         size = np.median(sideband_sizes)
