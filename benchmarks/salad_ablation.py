@@ -1,6 +1,6 @@
 """Multi-SALAD+ with one part changed at a time, on the toy's `table` setting.
 
-python benchmarks/salad_ablation.py [--first-seed 1000] [--seeds 30]
+python benchmarks/salad_ablation.py [--first-seed 3000] [--seeds 30]
 """
 
 import argparse
@@ -48,7 +48,7 @@ def auc(kind, settings, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--seeds", type=int, default=30)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", MultirefWarning)
