@@ -28,7 +28,7 @@ class CrossFittedRatio(BaseEstimator):
     ----------
     source_ratio_ : each source event's ratio, from the classifier that has not seen it.
     target_folds_, source_folds_ : each event's fold.
-    shrinkage_ : the factor.
+    shrinkage_, held_out_loss_ : the factor, and the cross-entropy that it reaches.
     """
 
     def __init__(self, classifier: Classifier = None, random_state: int = 0) -> None:
@@ -58,9 +58,10 @@ class CrossFittedRatio(BaseEstimator):
             self.classifiers_.append(classifier)
 
         margin = np.where(is_target, held_out, -held_out)
-        self.shrinkage_ = minimize_scalar(
+        best = minimize_scalar(
             lambda factor: weights @ np.logaddexp(0, -factor * margin), bounds=(0, 1)
-        ).x
+        )
+        self.shrinkage_, self.held_out_loss_ = best.x, best.fun
         self.largest_log_ratio_ = np.log(effective_size(source_weights)) / 2
         self.source_ratio_ = self._tamed(held_out[len(target) :])
         return self

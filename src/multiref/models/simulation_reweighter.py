@@ -12,6 +12,7 @@ from multiref.errors import InputError
 from multiref.models.classifiers import Classifier
 from multiref.models.cross_fitted_ratio import FOLDS, CrossFittedRatio
 from multiref.models.mixing import mixture_shares
+from multiref.models.shallow_network import ShallowNetwork
 from multiref.models.weight_diagnostics import (
     Closure,
     UncoveredRegion,
@@ -24,6 +25,9 @@ from multiref.seeding import derive_seed
 
 # Enough for every fold to be halved for the closure test.
 FEWEST_EVENTS = 20
+# A network whose log odds must be shrunk further than this has learnt noise.
+_OVERFITTED_BELOW = 0.9
+_STRONGER_PENALTIES = (1.0, 5.0)
 
 
 @dataclass(frozen=True)
@@ -87,14 +91,25 @@ class SimulationReweighter(BaseEstimator):
         x = np.vstack([each.x for each in simulations])
         in_sideband = np.concatenate([each.in_sideband for each in simulations])
         fitted = in_sideband & (mixed > 0)
-        self.ratio_ = CrossFittedRatio(self.classifier, self.random_state)
-        self.ratio_.fit(sideband_data, x[fitted], mixed[fitted])
+        self.ratio_ = self._fit_ratio(sideband_data, x[fitted], mixed[fitted])
         weights = np.zeros(len(x))
         weights[fitted] = mixed[fitted] * self.ratio_.source_ratio_
         weights[~in_sideband] = mixed[~in_sideband] * self.ratio_.ratio(x[~in_sideband])
         weights *= len(sideband_data) / weights[fitted].sum()
         self.weights_ = np.split(weights, np.cumsum([len(each.x) for each in simulations])[:-1])
         return self
+
+    def _fit_ratio(self, data: Floats, x: Floats, weights: Floats) -> CrossFittedRatio:
+        """The default network overfits few events of many features: then raise its penalty."""
+        best = CrossFittedRatio(self.classifier, self.random_state).fit(data, x, weights)
+        for penalty in _STRONGER_PENALTIES if self.classifier is None else ():
+            if best.shrinkage_ >= _OVERFITTED_BELOW:
+                break
+            smoother = CrossFittedRatio(ShallowNetwork(penalty=penalty), self.random_state)
+            if smoother.fit(data, x, weights).held_out_loss_ >= best.held_out_loss_:
+                break
+            best = smoother
+        return best
 
     def report(
         self, sideband_data: Floats, simulations: Sequence[Simulation], names: Sequence[str]
