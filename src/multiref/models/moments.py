@@ -8,13 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from multiref.arrays import Floats, Ints
-from multiref.models.votes import (
-    checked_votes,
-    posterior,
-    require_class_balance,
-    require_three_windows,
-    warn_if_degenerate,
-)
+from multiref.models.votes import checked_votes, posterior, training_votes
 
 # The fit starts from better-than-chance windows, which also says which class is the signal.
 _STARTING_LIFT = 0.4
@@ -32,10 +26,7 @@ class MomentLabelModel(BaseEstimator):
         self.class_balance = class_balance
 
     def fit(self, votes: Any, y: None = None) -> Self:
-        votes = checked_votes(votes)
-        require_three_windows(votes.shape[1])
-        require_class_balance(self.class_balance)
-        warn_if_degenerate(votes)
+        votes = training_votes(votes, self.class_balance)
         self.n_features_in_ = n_windows = votes.shape[1]
         observed = votes.T @ votes / len(votes)
         upper = np.triu_indices(n_windows)

@@ -7,14 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from multiref.arrays import Floats, Ints
-from multiref.models.votes import (
-    RATE_MARGIN,
-    checked_votes,
-    posterior,
-    require_class_balance,
-    require_three_windows,
-    warn_if_degenerate,
-)
+from multiref.models.votes import RATE_MARGIN, checked_votes, posterior, training_votes
 
 
 class TripletLabelModel(BaseEstimator):
@@ -36,10 +29,7 @@ class TripletLabelModel(BaseEstimator):
 
     def fit(self, votes: Any, y: None = None) -> Self:
         """Estimate the accuracies from an n × k array of 0/1 votes, k ≥ 3."""
-        votes = checked_votes(votes)
-        require_three_windows(votes.shape[1])
-        require_class_balance(self.class_balance)
-        warn_if_degenerate(votes)
+        votes = training_votes(votes, self.class_balance)
         signs = 2 * votes - 1
         moments = signs.T @ signs / len(signs)
         betas = np.array([_beta(moments, window) for window in range(len(moments))])

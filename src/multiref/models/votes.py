@@ -32,6 +32,15 @@ def checked_votes(votes: Any, n_windows: int | None = None) -> Floats:
     return array.astype(np.float64)
 
 
+def training_votes(votes: Any, class_balance: float) -> Floats:
+    """`checked_votes`, from which a model with a known class balance can be estimated."""
+    checked = checked_votes(votes)
+    require_three_windows(checked.shape[1])
+    require_class_balance(class_balance)
+    warn_if_degenerate(checked)
+    return checked
+
+
 def require_three_windows(n_windows: int) -> None:
     if n_windows < 3:
         raise InputError(
@@ -64,7 +73,7 @@ def warn_if_degenerate(votes: Floats) -> None:
             f"Among {n_events} events and {n_windows} windows, {'; '.join(problems[:5])}. "
             "The estimated accuracies are unreliable: use more events, or other windows.",
             MultirefWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
