@@ -1,42 +1,5 @@
 # The new CWoLa methods against the paper's, on the configured dataset and the second signal.
 
-NEW_CWOLA_METHODS = ["multi_cwola_plus", "multi_cwola_full"]
-# Plain CWoLa is always among the baselines.
-COMPARED_CWOLA = {
-    **config["cwola"],
-    "methods": list(dict.fromkeys(["cwola", *config["cwola"]["methods"], *NEW_CWOLA_METHODS])),
-}
-SECOND_SIGNAL = {**COMPARED_CWOLA, **config["second_signal"]}
-SECOND_SIGNAL_SOURCES = [RESOURCES / "bundled.parquet", RESOURCES / "second_signal.parquet"]
-COMPARISON_DIR = f"results/extensions/cwola/{DATASET.name}"
-SECOND_SIGNAL_DIR = "results/extensions/cwola_second_signal"
-
-
-def compared_runs(folder):
-    return lambda wildcards: run_files(folder, "cwola", "metrics", COMPARED_CWOLA["methods"])
-
-
-def comparison_tables(folder, signal):
-    def shown(name, caption):
-        return table(f"{folder}/{name}", caption, "Multi-CWoLa+", signal=signal)
-
-    return {
-        "metrics": f"{folder}/auc.csv",
-        "summary": shown("summary.csv", "summary"),
-        "paired": shown("paired.csv", "cwola_gains"),
-        "windows": shown("windows.csv", "cwola_windows"),
-        "provenance": shown("provenance.json", "provenance"),
-    }
-
-
-def comparison_figures(folder, signal):
-    captions = {"auc": "cwola_new_auc", "gains": "cwola_gains", "accuracies": "cwola_windows"}
-    figures = {
-        name: figure(f"{folder}/figures/{name}", caption, "Multi-CWoLa+", signal=signal)
-        for name, caption in captions.items()
-    }
-    return {**figures, "auc_table": f"{folder}/auc.md", "windows_table": f"{folder}/windows.md"}
-
 
 rule compare_cwola:
     input:
@@ -116,7 +79,7 @@ use rule train_cwola as train_second_signal with:
     input:
         **rules.prepare_second_signal.output,
     output:
-        metrics=SECOND_SIGNAL_DIR + "/runs/{seed}/{methods}/metrics.parquet",
+        metrics=f"{SECOND_SIGNAL_DIR}/runs/{{seed}}/{{methods}}/metrics.parquet",
     log:
         "results/logs/extensions/train_second_signal/{seed}/{methods}.log",
     benchmark:

@@ -1,23 +1,5 @@
 # Multi-SALAD+ against the paper's methods, on the toy and in a mock search on collision events.
 
-from multiref.pipeline.collisions import check_collisions
-
-checked(check_collisions, config["collisions"])
-
-# Multi-SALAD is always among the baselines, and the new method comes last.
-COMPARED_SALAD = [
-    method
-    for method in dict.fromkeys([*config["salad"]["methods"], "multi_salad"])
-    if method != "multi_salad_plus"
-] + ["multi_salad_plus"]
-TOY_DIR = f"results/extensions/salad/{config['salad']['setting']}"
-STRESS_DIR = "results/extensions/salad_stress"
-COLLISIONS_DIR = "results/extensions/collisions"
-COLLISION_SOURCES = [
-    RESOURCES / f"{name}.parquet" for name in ("bundled", "simulation_1", "simulation_2")
-]
-COLLISION_TABLES = ("metrics", "curves", "reweighters", "histograms")
-
 
 rule compare_salad:
     input:
@@ -71,7 +53,7 @@ rule train_collisions:
     input:
         COLLISION_SOURCES,
     output:
-        **{name: COLLISIONS_DIR + "/runs/{seed}/" + f"{name}.parquet" for name in COLLISION_TABLES},
+        **{name: f"{COLLISIONS_DIR}/runs/{{seed}}/{name}.parquet" for name in COLLISION_TABLES},
     log:
         "results/logs/extensions/train_collisions/{seed}.log",
     benchmark:
@@ -86,10 +68,6 @@ rule train_collisions:
         code=code("train_collisions.py"),
     script:
         "../scripts/train_collisions.py"
-
-
-def collision_table(name, caption):
-    return table(f"{COLLISIONS_DIR}/{name}", caption, "Multi-SALAD+", data="collisions")
 
 
 rule aggregate_collisions:
