@@ -138,7 +138,7 @@ def _verdict(result: Mapping[str, Any], place: str) -> str:
         return f"Blind: the signal region's outcome is withheld, and {state}."
     z, bound = result["z_global"], result["p_global_is_bound"]
     p = f"p {'≤' if bound else '='} {result['p_global']:.2g}"
-    overall = f"{'at least ' if bound else ''}{z:.1f}σ global ({p})"
+    overall = f"{'at least ' if bound else ''}{z:z.1f}σ global ({p})"
     counts = (
         f"{result['observed']:,} events where {result['expected']:,.1f} ± "
         f"{result['expected_uncertainty']:,.1f} are expected, at {place}"
