@@ -37,6 +37,7 @@ SEARCHES = {
     "simulated": {"windows": FIXED, "features": TAUS, "simulations": ["made in the benchmark"]},
     "cwola": {"windows": FIXED, "features": TAUS, "method": "cwola"},
     "cwola_scan": {"windows": SCAN, "features": TAUS, "method": "cwola"},
+    "cwola_quick": {"windows": FIXED, "features": TAUS, "method": "cwola", "ensemble": 1},
     "inclusive": {"windows": FIXED, "features": TAUS, "method": "inclusive"},
 }
 

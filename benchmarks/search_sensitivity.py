@@ -59,7 +59,10 @@ def main() -> None:
                 flush=True,
             )
         needed = crossing(strengths, np.array(medians), 5)
-        print(f"{name} reaches 5σ global at S/√B = {needed and round(needed, 2)}", flush=True)
+        if needed is None or needed == strengths[0]:
+            print(f"{name} does not cross 5σ global between these strengths", flush=True)
+        else:
+            print(f"{name} reaches 5σ global at S/√B = {needed:.2f}", flush=True)
 
 
 if __name__ == "__main__":
