@@ -16,6 +16,7 @@ include: "workflow/rules/common_extensions.smk"
 include: "workflow/rules/cwola_extensions.smk"
 include: "workflow/rules/salad_extensions.smk"
 include: "workflow/rules/theory.smk"
+include: "workflow/rules/common_search.smk"
 include: "workflow/rules/search.smk"
 
 
