@@ -109,5 +109,5 @@ def test_the_slurm_profile_gives_the_local_tables(reference, tmp_path):
     )
     outcome = run([ROOT / ".ci/with-slurm", "timeout", "600", *command], cwd=tmp_path)
     assert tables(tmp_path) == tables(reference)
-    # Preparation, two of training and two of results stand for the run's twelve jobs.
-    assert outcome.output.count("has been submitted with SLURM jobid") == 5
+    # Three groups hold the eight jobs up to training; two tables and two sets of figures follow.
+    assert outcome.output.count("has been submitted with SLURM jobid") == 7

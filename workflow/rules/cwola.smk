@@ -46,8 +46,6 @@ rule aggregate_cwola:
         f"results/logs/{DATASET.name}/aggregate_cwola.log",
     benchmark:
         f"results/benchmarks/{DATASET.name}/aggregate_cwola.tsv"
-    group:
-        "cwola_results"
     conda:
         CONDA_ENV
     resources:
@@ -73,8 +71,6 @@ rule plot_cwola:
         f"results/logs/{DATASET.name}/plot_cwola.log",
     benchmark:
         f"results/benchmarks/{DATASET.name}/plot_cwola.tsv"
-    group:
-        "cwola_results"
     conda:
         CONDA_ENV
     resources:

@@ -12,8 +12,6 @@ rule compare_cwola:
         f"results/logs/{DATASET.name}/compare_cwola.log",
     benchmark:
         f"results/benchmarks/{DATASET.name}/compare_cwola.tsv"
-    group:
-        "cwola_results"
     conda:
         CONDA_ENV
     resources:
@@ -36,8 +34,6 @@ rule plot_cwola_extensions:
         f"results/logs/{DATASET.name}/plot_cwola_extensions.log",
     benchmark:
         f"results/benchmarks/{DATASET.name}/plot_cwola_extensions.tsv"
-    group:
-        "cwola_results"
     conda:
         CONDA_ENV
     resources:

@@ -51,8 +51,6 @@ rule aggregate_salad:
         f"results/logs/salad/{config['salad']['setting']}/aggregate.log",
     benchmark:
         f"results/benchmarks/salad/{config['salad']['setting']}/aggregate.tsv"
-    group:
-        "salad_results"
     conda:
         CONDA_ENV
     resources:
@@ -79,8 +77,6 @@ rule plot_salad:
         f"results/logs/salad/{config['salad']['setting']}/plot.log",
     benchmark:
         f"results/benchmarks/salad/{config['salad']['setting']}/plot.tsv"
-    group:
-        "salad_results"
     conda:
         CONDA_ENV
     resources:

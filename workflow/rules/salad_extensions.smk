@@ -12,8 +12,6 @@ rule compare_salad:
         f"results/logs/salad/{config['salad']['setting']}/compare.log",
     benchmark:
         f"results/benchmarks/salad/{config['salad']['setting']}/compare.tsv"
-    group:
-        "salad_results"
     conda:
         CONDA_ENV
     resources:
@@ -92,8 +90,6 @@ rule aggregate_collisions:
         "results/logs/extensions/aggregate_collisions.log",
     benchmark:
         "results/benchmarks/extensions/aggregate_collisions.tsv"
-    group:
-        "salad_results"
     conda:
         CONDA_ENV
     resources:
@@ -132,8 +128,6 @@ rule plot_salad_extensions:
         "results/logs/extensions/plot_salad_extensions.log",
     benchmark:
         "results/benchmarks/extensions/plot_salad_extensions.tsv"
-    group:
-        "salad_results"
     conda:
         CONDA_ENV
     resources:

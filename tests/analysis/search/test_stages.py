@@ -79,6 +79,19 @@ def test_a_saved_model_scores_a_new_file(tmp_path, options):
     assert roc_auc_score(new.index >= 2000, pd.read_csv(tmp_path / "out.csv")["score"]) > 0.9
 
 
+def test_scores_replace_scores_but_never_events(tmp_path):
+    run_stages(tmp_path)
+    model, first, second = (tmp_path / name for name in ("model.json", "a.csv", "b.csv"))
+    for path in (first, second):
+        mixture(20, 5, 1).to_csv(path)
+    for _ in range(2):
+        score_file(model, first, tmp_path / "out.csv")
+    for output in (first, second):
+        with pytest.raises(InputError, match="would overwrite the events"):
+            score_file(model, first, output)
+        assert "mjj" in pd.read_csv(output)
+
+
 def test_a_version_1_model_keeps_its_meaning(tmp_path):
     members = [{"trees": [1.0, [0, 0.5, 0.0, 4.0]]}, {"kernels": [[[2.0]]], "biases": [[-1.0]]}]
     content = {

@@ -18,6 +18,7 @@ from multiref.analysis.search.inputs import read_columns
 from multiref.analysis.search.sample import Sample
 from multiref.analysis.search.settings import Point, Window
 from multiref.arrays import Floats
+from multiref.data.reading.reader import list_columns
 from multiref.data.reading.sources import Source
 from multiref.data.windows import feature_matrix
 from multiref.errors import InputError
@@ -161,10 +162,11 @@ def score_file(
     """Write `row` and `score` for new events as Parquet or CSV, and return what was read."""
     if Path(output).suffix not in (".parquet", ".csv"):
         raise InputError(f"Cannot write scores to {output}. End its name in .parquet or .csv.")
+    # With the output forgotten, the last of several event files would be taken for it.
+    if Path(output).exists() and list_columns(output) != ["row", "score"]:
+        raise InputError(f"The scores would overwrite the events in {output}. Name a new file.")
     loaded_model = SearchModel.load(model)
     loaded = read_columns(source, loaded_model.columns, key, names)
-    if Path(output).resolve() in {file.resolve() for file in loaded.files}:
-        raise InputError(f"The scores would overwrite the events in {output}. Name a new file.")
     scores = {"row": loaded.events.index, "score": loaded_model.score(loaded.events)}
     write_table(pd.DataFrame(scores), output)
     return loaded.describe()
