@@ -3,11 +3,10 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from multiref.arrays import Floats
+from multiref.models.log_odds_classifier import LogOddsClassifier
 from multiref.seeding import derive_seed, resolve_seed
 
 _VALIDATION_FRACTION = 0.3
@@ -16,10 +15,8 @@ _FEWEST_TO_VALIDATE = 20
 _ROUNDS_WITHOUT_VALIDATION = 20
 
 
-class BoostedTreeEnsemble(ClassifierMixin, BaseEstimator):
+class BoostedTreeEnsemble(LogOddsClassifier):
     """Mean log odds of `HistGradientBoostingClassifier`s, each stopped on its own random split."""
-
-    decides_in_log_odds = True
 
     def __init__(
         self, n_members: int = 5, max_leaf_nodes: int = 8, random_state: int | None = None
@@ -47,9 +44,3 @@ class BoostedTreeEnsemble(ClassifierMixin, BaseEstimator):
 
     def decision_function(self, x: Floats) -> Floats:
         return np.mean([member.decision_function(x) for member in self.members_], axis=0)
-
-    def predict_proba(self, x: Floats) -> Floats:
-        return expit(np.outer(self.decision_function(x), [-1, 1]))
-
-    def predict(self, x: Floats) -> Any:
-        return self.classes_[(self.decision_function(x) > 0).astype(int)]

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from multiref.arrays import Floats
-from multiref.models.shallow_network import LogOddsClassifier, ShallowNetwork
+from multiref.models.log_odds_classifier import LogOddsClassifier
+from multiref.models.shallow_network import ShallowNetwork
 from multiref.seeding import derive_seed, resolve_seed
 
 # With one output, a network settles on one peak and ranks a second one last.

@@ -3,25 +3,22 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin
 
 from multiref.arrays import Floats
 from multiref.errors import InputError, suggest
 from multiref.models.dense import relu_network_logits
+from multiref.models.log_odds_classifier import LogOddsClassifier
 from multiref.seeding import resolve_seed, stream
 
 TRAINERS = ("compiled", "fit")
 
 
-class KerasClassifier(ClassifierMixin, BaseEstimator):
+class KerasClassifier(LogOddsClassifier):
     """A ReLU network trained with Adam on weighted cross-entropy.
 
     `trainer="fit"` uses Keras's own `fit` and `predict`, as the reference; "compiled" takes the
     same steps without their overhead. The fitted `model_` is a Keras model either way.
     """
-
-    decides_in_log_odds = True
 
     def __init__(
         self,
@@ -79,9 +76,3 @@ class KerasClassifier(ClassifierMixin, BaseEstimator):
             return self.model_.predict(np.asarray(x), verbose=0)[:, 0].astype(np.float64)
         weights = self.model_.get_weights()
         return relu_network_logits(np.asarray(x), weights[::2], weights[1::2])
-
-    def predict_proba(self, x: Floats) -> Floats:
-        return expit(np.outer(self.decision_function(x), [-1, 1]))
-
-    def predict(self, x: Floats) -> Any:
-        return self.classes_[(self.decision_function(x) > 0).astype(int)]

@@ -8,27 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.preprocessing import StandardScaler
 
 from multiref.arrays import Floats
+from multiref.models.log_odds_classifier import LogOddsClassifier
 from multiref.seeding import resolve_seed, stream
 
 # Blocks of this many events keep the activations in the processor's cache.
 _BLOCK = 2048
-
-
-class LogOddsClassifier(ClassifierMixin, BaseEstimator):
-    """scikit-learn's predictions, from a `decision_function` in log odds."""
-
-    decides_in_log_odds = True
-
-    def predict_proba(self, x: Floats) -> Floats:
-        return expit(np.outer(self.decision_function(x), [-1, 1]))
-
-    def predict(self, x: Floats) -> Any:
-        return self.classes_[(self.decision_function(x) > 0).astype(int)]
 
 
 class ShallowNetwork(LogOddsClassifier):
