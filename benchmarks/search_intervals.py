@@ -26,7 +26,7 @@ from search_samples import (
 )
 
 from multiref.events.windows import Window, as_windows
-from multiref.search.weighted.likelihood import PEAK_SCALE
+from multiref.search.stats.weighted_test import PEAK_SCALE
 from multiref.seeding import stream
 
 DISCOVERY = 5

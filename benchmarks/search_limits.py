@@ -13,12 +13,12 @@ from search_samples import FIXED, SEARCHES, read_classes
 from search_signals import COLUMNS, SIGNALS
 
 from multiref.io.figures import save_figure
-from multiref.search.engines import make_search
-from multiref.search.inputs.record import Inputs
-from multiref.search.limits.figure import limit_figure
-from multiref.search.limits.upper_limit import limit_of
-from multiref.search.requests import EventSource, SignalSample
-from multiref.search.settings import Settings
+from multiref.search.config.requests import EventSource, SignalSample
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.limits import limit_of
+from multiref.search.output.limit_figure import limit_figure
 from multiref.studies.tables import markdown
 
 ENTRIES = SEARCHES | {"one_window": {"windows": FIXED[:1], "features": COLUMNS[1:]}}

@@ -15,12 +15,12 @@ from search_backgrounds import FreshBackground
 from search_samples import FIXED, SEARCHES, add_common_options, on_cores, read_classes
 from search_signals import SIGNALS
 
-from multiref.search.engines import make_search
-from multiref.search.in_memory import significance
-from multiref.search.inputs.record import Inputs
-from multiref.search.limits.upper_limit import limit_of
-from multiref.search.requests import EventSource, SignalSample
-from multiref.search.settings import Settings
+from multiref.search.config.requests import EventSource, SignalSample
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import significance
+from multiref.search.inference.limits import limit_of
 from multiref.seeding import stream
 from multiref.studies.tables import markdown
 

@@ -12,11 +12,11 @@ import pyhf
 from search_samples import SEARCHES, add_common_options, inject, on_cores, read_classes
 from search_signals import SIGNALS
 
-from multiref.search.engines import make_search
-from multiref.search.export.workspace import workspace_of
-from multiref.search.in_memory import run_trials
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import run_trials
+from multiref.search.output.workspace import workspace_of
 from multiref.studies.tables import markdown
 
 # Method: amounts of signal in S/√B, from none to well beyond discovery.

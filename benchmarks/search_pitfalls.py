@@ -14,9 +14,9 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import KFold, cross_val_predict
 
 from multiref.classifiers.discriminant import fit_discriminant
-from multiref.search.counting.selections import count_region
-from multiref.search.sample import Sample
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.sample import Sample
+from multiref.search.weights.cut import count_region
 
 
 def naive_count(events: pd.DataFrame, seed: int, cut: float = 0.1) -> float:

@@ -23,7 +23,7 @@ from search_samples import (
     varied,
 )
 
-from multiref.search.injection import crossing
+from multiref.search.inference.injection import crossing
 
 
 def band(values: list[float]) -> str:

@@ -22,11 +22,11 @@ from multiref.events.features import FEATURES
 from multiref.io.figures import BLACK, BLUE, GREY, VERMILION, new_figure, save_figure, styled
 from multiref.io.files import write_table
 from multiref.methods.supervised import Supervised
-from multiref.search.engines import make_search
-from multiref.search.in_memory import significance
-from multiref.search.injection import crossing
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import significance
+from multiref.search.inference.injection import crossing
 from multiref.studies.roc import evaluate
 from multiref.studies.tables import markdown
 

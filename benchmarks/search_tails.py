@@ -14,11 +14,11 @@ import numpy as np
 from scipy.special import ndtri
 from search_samples import add_common_options, on_cores, read_classes, search_of
 
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
-from multiref.search.weighted.likelihood import WeightedTest, tabulate
-from multiref.search.weighted.matched import Bank
-from multiref.search.weighted.search import WeightedSearch
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.weighted_search import WeightedSearch
+from multiref.search.stats.weighted_test import WeightedTest, tabulate
+from multiref.search.weights.matched import Bank
 from multiref.seeding import stream
 
 LEVELS = np.array([3, 4, 4.5, 5, 5.5])

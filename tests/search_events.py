@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from multiref import run_search
-from multiref.search.sample import Sample
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.sample import Sample
 
 MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
 JET = {"feature": "jet", "low": 0.3, "high": 0.4}

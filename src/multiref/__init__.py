@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from multiref.methods.multi_reference import MultiReference as MultiReference
     from multiref.methods.multi_salad import MultiSALAD as MultiSALAD
     from multiref.methods.multi_salad_plus import MultiSALADPlus as MultiSALADPlus
-    from multiref.search.result import SearchResult as SearchResult
+    from multiref.search.output.result import SearchResult as SearchResult
     from multiref.search.run import run_search as run_search
 
 __version__ = "0.1.0"
@@ -36,7 +36,7 @@ _MODULE_OF = {
     "MultiSALAD": "methods.multi_salad",
     "MultiSALADPlus": "methods.multi_salad_plus",
     "MultirefWarning": "errors",
-    "SearchResult": "search.result",
+    "SearchResult": "search.output.result",
     "TripletLabelModel": "label_models.triplet",
     "read_events": "io.reading.reader",
     "report_label_model": "label_models.report",

@@ -14,7 +14,7 @@ from multiref import run_search
 from multiref.cli import main, workflow_root
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.layers import resolve_config
-from multiref.search.outcome import read_outcome
+from multiref.search.output.outcome import read_outcome
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 STORED = [folder for release in RELEASES for folder in sorted((release / "stored").iterdir())]

@@ -5,7 +5,7 @@ from scipy.special import expit
 from scipy.stats import binom, chi2_contingency
 from search_events import background, sample_of
 
-from multiref.search.background import BackgroundModel
+from multiref.search.stats.background import BackgroundModel
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import chi2_contingency, kstest
 
-from multiref.search.background import legendre
-from multiref.search.weighted.decorrelation import Decorrelation, group_rows
+from multiref.search.data.decorrelation import Decorrelation, group_rows
+from multiref.search.stats.background import legendre
 
 N_EVENTS, N_BINS = 60_000, 20
 RNG = np.random.default_rng(0)

@@ -3,7 +3,7 @@ import pytest
 from search_events import background, sample_of
 
 from multiref.events.windows import Window
-from multiref.search.drift import Drift
+from multiref.search.data.drift import Drift
 
 
 def test_edges_follow_a_shift_and_a_stretch():

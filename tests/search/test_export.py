@@ -10,14 +10,14 @@ import search_events as toy
 import yaml
 
 from multiref.errors import InputError
-from multiref.search.engines import make_search
-from multiref.search.export import hepdata
-from multiref.search.export.submission import MOST_ROWS
-from multiref.search.export.workspace import workspace_of
-from multiref.search.in_memory import run_trials
-from multiref.search.inputs.record import Inputs
-from multiref.search.limits.upper_limit import AMOUNTS
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import run_trials
+from multiref.search.inference.limits import AMOUNTS
+from multiref.search.output import hepdata
+from multiref.search.output.submission import MOST_ROWS
+from multiref.search.output.workspace import workspace_of
 
 # pyhf and the validator still use an old interface of jsonschema, and the latter leaves files open.
 pytestmark = pytest.mark.filterwarnings(

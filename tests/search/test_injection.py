@@ -4,8 +4,8 @@ import pytest
 from search_events import background, mixture, sample_of, search, signal
 
 from multiref.errors import InputError
-from multiref.search.injection import crossing
-from multiref.search.signal_free import SignalFree
+from multiref.search.data.signal_free import SignalFree
+from multiref.search.inference.injection import crossing
 
 EVENTS = mixture(15_000, 200, 0)
 

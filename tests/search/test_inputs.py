@@ -6,9 +6,9 @@ from search_events import JET, MJJ, SEARCH, background
 from multiref.errors import InputError
 from multiref.events.features import JET_COLUMNS, five_features
 from multiref.events.loading import read_columns
-from multiref.search.inputs.reading import read_inputs as read_settings
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.reading import read_inputs as read_settings
 
 
 def read_inputs(entry):

@@ -4,9 +4,9 @@ from iminuit import Minuit
 from scipy.special import ndtri
 from scipy.stats import hypergeom, norm
 
-from multiref.search.background import legendre
-from multiref.search.trials import global_p
-from multiref.search.weighted.likelihood import BENDS, WeightedTest, tabulate
+from multiref.search.stats.background import legendre
+from multiref.search.stats.trials import global_p
+from multiref.search.stats.weighted_test import BENDS, WeightedTest, tabulate
 
 OFFSETS = np.linspace(-2.25, 2.25, 10)
 TOTALS = np.round(3000 * np.exp(-0.4 * OFFSETS))

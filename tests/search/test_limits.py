@@ -7,14 +7,14 @@ import search_events as toy
 
 from multiref.errors import InputError
 from multiref.io.figures import png_bytes
-from multiref.search.engines import make_search
-from multiref.search.inputs.reading import read_inputs
-from multiref.search.inputs.record import Inputs
-from multiref.search.limits.figure import limit_figure
-from multiref.search.limits.upper_limit import AMOUNTS, limit_of
-from multiref.search.limits.weightings import FEWEST_IN_A_LEVEL, thresholds_of
-from multiref.search.requests import EventSource, SignalSample, Uncertainties
-from multiref.search.settings import Settings
+from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.reading import read_inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.limits import AMOUNTS, limit_of
+from multiref.search.output.limit_figure import limit_figure
+from multiref.search.weights.aimed import FEWEST_IN_A_LEVEL, thresholds_of
 
 DATA, SIGNAL = toy.background(8000, 0), toy.signal(2000, 100)
 BAND = ["minus_2", "minus_1", "expected", "plus_1", "plus_2"]

@@ -7,12 +7,12 @@ import search_events as toy
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from multiref.search.limits.cls import CLs
-from multiref.search.limits.likelihood import Likelihood
-from multiref.search.limits.model import BinnedModel
-from multiref.search.limits.signal_events import FEWEST_IN_THE_WINDOW
-from multiref.search.limits.template import FixedShape, MovingShape, Template, reliability
-from multiref.search.requests import Uncertainties
+from multiref.search.config.requests import Uncertainties
+from multiref.search.inference.signal_events import FEWEST_IN_THE_WINDOW
+from multiref.search.stats.cls import CLs
+from multiref.search.stats.likelihood import Likelihood
+from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.signal_shapes import FixedShape, MovingShape, Template, reliability
 
 # pyhf still uses an old interface of jsonschema.
 pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")

@@ -4,7 +4,7 @@ import pytest
 from search_events import JET, MJJ, SEARCH
 
 from multiref.errors import InputError
-from multiref.search.settings import Settings, check_searches
+from multiref.search.config.settings import Settings, check_searches
 
 ENTRY = SEARCH | {"data": "events.root", "method": "auto"}
 

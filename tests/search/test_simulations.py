@@ -6,8 +6,8 @@ import pytest
 from search_events import MJJ, background, sample_of
 
 from multiref.reweighting.simulation import Simulation
-from multiref.search.sample import deal_folds
-from multiref.search.simulations import SimulatedReference
+from multiref.search.data.sample import deal_folds
+from multiref.search.weights.simulations import SimulatedReference
 
 OPTIONS = {"method": "multi_salad", "windows": [MJJ], "simulations": ["simulation"], "folds": 2}
 
@@ -84,5 +84,5 @@ def test_negative_weights_are_subtracted():
 
 
 def test_scikit_learn_is_imported_only_to_reweight():
-    script = "import sys, multiref.search.simulations; print('sklearn' in sys.modules)"
+    script = "import sys, multiref.search.weights.simulations; print('sklearn' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

@@ -7,11 +7,11 @@ from search_events import JET, MJJ, SEARCH, mixture, search
 from sklearn.metrics import roc_auc_score
 
 from multiref.errors import InputError
-from multiref.search.inputs.reading import read_inputs
+from multiref.search.config.settings import Settings
+from multiref.search.data.reading import read_inputs
 from multiref.search.jobs import Jobs
-from multiref.search.report.page import Report
-from multiref.search.saved_model import SearchModel, score_file
-from multiref.search.settings import Settings
+from multiref.search.output.page import Report
+from multiref.search.output.saved_model import SearchModel, score_file
 
 EVENTS = mixture(15_000, 200, 0)
 IS_SIGNAL = np.arange(len(EVENTS)) >= 15_000

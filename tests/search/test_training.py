@@ -3,10 +3,10 @@ import pytest
 from search_events import background, mixture, sample_of
 
 from multiref.reweighting.simulation import Simulation
-from multiref.search.counting.selections import select
-from multiref.search.sample import deal_folds
-from multiref.search.simulations import SimulatedReference
-from multiref.search.training import train_point
+from multiref.search.data.sample import deal_folds
+from multiref.search.weights.cut import select
+from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.training import train_point
 
 
 @pytest.mark.parametrize(

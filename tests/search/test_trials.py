@@ -3,11 +3,11 @@ import pytest
 from scipy.stats import gamma, norm
 from search_events import JET, MJJ, SEARCH, background
 
-from multiref.search.engines import make_search
-from multiref.search.in_memory import run_trials
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
-from multiref.search.trials import global_p
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import run_trials
+from multiref.search.stats.trials import global_p
 
 INDEPENDENT = np.eye(20, 1024, dtype=np.float32)
 

@@ -8,13 +8,13 @@ import pytest
 from search_events import JET, MJJ, background, grades, mixture, search, signal
 from sklearn.metrics import roc_auc_score
 
-from multiref.search.engines import make_search
-from multiref.search.in_memory import run_trials, significance
-from multiref.search.inputs.record import Inputs
-from multiref.search.peaks.excess import fit_excess
-from multiref.search.saved_model import SearchModel
-from multiref.search.settings import Settings
-from multiref.search.weighted.factors import soft_vote
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.in_memory import run_trials, significance
+from multiref.search.output.saved_model import SearchModel
+from multiref.search.weights.factors import soft_vote
 
 ONE_WINDOW = {"windows": [MJJ], "features": ["jet", "a", "b"]}
 

@@ -5,7 +5,7 @@ from functools import partial
 from multiref.pipeline.datasets import input_files
 from multiref.pipeline.searches import EXAMPLE_SIGNALS, EXAMPLES, SearchPlan, fingerprints_of
 from multiref.pipeline.searches import FOLDER as SEARCH_DIR
-from multiref.search.export import hepdata
+from multiref.search.output import hepdata
 
 SEARCHES = SearchPlan(CONFIG.searches, partial(checked, input_files))
 
@@ -347,7 +347,7 @@ rule plot_search:
         title=SEARCHES.data_title,
         dpi=config["plots"]["dpi"],
         studies=SEARCHES.studies,
-        code=code("plot_search.py", "src/multiref/search/report/page.html"),
+        code=code("plot_search.py", "src/multiref/search/output/page.html"),
     script:
         "../scripts/plot_search.py"
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import job
 
-from multiref.search.report.page import Report
+from multiref.search.output.page import Report
 
 with job(snakemake):
     folder = Path(snakemake.output[0]).parent

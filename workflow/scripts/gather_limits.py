@@ -4,7 +4,7 @@ import pandas as pd
 from _job import job
 
 from multiref.io.files import write_table
-from multiref.search.report.page import Report
+from multiref.search.output.page import Report
 
 with job(snakemake):
     params, folder = snakemake.params, Path(snakemake.output.table).parent

@@ -1,9 +1,9 @@
 from _job import job
 
 from multiref.io.files import write_table
-from multiref.search.injection import Injector
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.injection import Injector
 
 with job(snakemake):
     settings = Settings.from_config(snakemake.params.search)

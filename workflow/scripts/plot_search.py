@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import job
 
-from multiref.search.report.page import ALWAYS_DRAWN, Report
+from multiref.search.output.page import ALWAYS_DRAWN, Report
 
 with job(snakemake):
     folder, params = Path(snakemake.output.page).parent, snakemake.params

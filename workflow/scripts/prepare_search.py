@@ -1,7 +1,7 @@
 from _job import job
 
-from multiref.search.inputs.reading import read_inputs
-from multiref.search.settings import Settings
+from multiref.search.config.settings import Settings
+from multiref.search.data.reading import read_inputs
 
 with job(snakemake):
     read_inputs(Settings.from_config(snakemake.params.search)).save(snakemake.output[0])

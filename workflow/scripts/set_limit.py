@@ -1,8 +1,8 @@
 from _job import job
 
 from multiref.io.files import write_table
+from multiref.search.inference.limits import limit_of
 from multiref.search.jobs import Jobs
-from multiref.search.limits.upper_limit import limit_of
 
 with job(snakemake):
     inputs = snakemake.input

@@ -4,8 +4,8 @@ import pandas as pd
 from _job import job
 
 from multiref.io.files import write_table
-from multiref.search.injection import summarise
-from multiref.search.report.page import Report
+from multiref.search.inference.injection import summarise
+from multiref.search.output.page import Report
 
 with job(snakemake):
     outputs, params = snakemake.output, snakemake.params

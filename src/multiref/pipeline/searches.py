@@ -7,8 +7,8 @@ from typing import Any
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.pipeline.datasets import TITLES
 from multiref.pipeline.fingerprints import file_fingerprints
-from multiref.search.requests import EventSource
-from multiref.search.settings import Settings
+from multiref.search.config.requests import EventSource
+from multiref.search.config.settings import Settings
 
 FOLDER = "results/search/{search}"
 EXAMPLE_SIGNALS = ("two_prong", "three_prong", "four_prong")

@@ -5,15 +5,15 @@ from functools import lru_cache
 from typing import Any
 
 from multiref.io.files import StrPath
-from multiref.search.conclusion import conclude
-from multiref.search.control import Control, judge_control, require_separate
-from multiref.search.engines import make_search
-from multiref.search.findings import save_findings
-from multiref.search.inputs.record import Inputs
-from multiref.search.settings import Settings
-from multiref.search.stages import Models, Search
-from multiref.search.training import load_fold, save_fold
-from multiref.search.trials import Trials
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.control import Control, judge_control, require_separate
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Models, Search
+from multiref.search.output.conclusion import conclude
+from multiref.search.output.findings import save_findings
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.training import load_fold, save_fold
 
 
 class Jobs:

@@ -12,16 +12,16 @@ from tqdm import tqdm
 
 from multiref.errors import InputError
 from multiref.events.windows import Window, as_windows
-from multiref.search import injection
-from multiref.search.conclusion import conclude
-from multiref.search.control import judge_control, require_separate
-from multiref.search.engines import make_search
-from multiref.search.in_memory import in_threads, n_steps, run_trials, single_threaded
-from multiref.search.inputs.reading import read_inputs
-from multiref.search.requests import SignalSample
-from multiref.search.result import SearchResult
-from multiref.search.settings import Settings, check_schema
-from multiref.search.stages import Search
+from multiref.search.config.requests import SignalSample
+from multiref.search.config.settings import Settings, check_schema
+from multiref.search.data.reading import read_inputs
+from multiref.search.inference import injection
+from multiref.search.inference.control import judge_control, require_separate
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import in_threads, n_steps, run_trials, single_threaded
+from multiref.search.inference.scan import Search
+from multiref.search.output.conclusion import conclude
+from multiref.search.output.result import SearchResult
 
 _SECONDS_BEFORE_PROGRESS = 2
 
@@ -92,7 +92,7 @@ def _limits(
     if search.settings.limits is None:
         return None
     # Imported here: only a search that sets limits waits for it.
-    from multiref.search.limits.upper_limit import limit_of
+    from multiref.search.inference.limits import limit_of
 
     signals = search.settings.limits.signals
     with _progress_bar("Limits", len(signals), progress) as bar:

@@ -1,0 +1,292 @@
+"""One entry of `searches`, checked and parsed: what a search reads and what it tries.
+
+The Snakefile reads this to lay out jobs, so it imports nothing heavy.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise, product
+from pathlib import Path
+from typing import Any, Self
+
+from multiref.classifiers.table import CLASSIFIERS, check_classifier
+from multiref.errors import InputError
+from multiref.events.preparation import SELECT, Preparation
+from multiref.events.windows import Window, as_windows, require_distinct
+from multiref.search.config.methods import METHODS
+from multiref.search.config.positions import positions_of, require_few_points
+from multiref.search.config.requests import EventSource, InjectionStudy, LimitStudy
+
+SCHEMA = Path(__file__).with_name("search.schema.yaml")
+
+_PLAIN_KEYS = ("name", "folds", "ensemble", "sidebands", "seed", "blind", "points_per_job")
+# Beside the templates, the classifier is a safety net and should cost little.
+_ENSEMBLE_OF_AUTO = 1
+
+# One window for each resonant feature; the bump is sought in the first.
+Point = tuple[Window, ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A search's choices, all made before any event is seen."""
+
+    # What they were parsed from. Jobs get this, since Snakemake reruns only on plain data.
+    entry: Mapping[str, Any] = field(repr=False, compare=False)
+    data: EventSource
+    simulations: tuple[EventSource, ...]
+    injection: InjectionStudy | None
+    limits: LimitStudy | None
+    preparation: Preparation
+    event_id: tuple[str, ...]
+    ranges: tuple[Window, ...]
+    positions: tuple[tuple[Window, ...], ...]
+    # Ranges of the resonant features that are left out.
+    vetoes: tuple[Window, ...]
+    features: tuple[str, ...]
+    method: str
+    # Empty for a method that counts, as `cuts` is for one that weights.
+    weightings: tuple[str, ...]
+    # A name; from Python, also a classifier of the user's own.
+    classifier: Any
+    cuts: tuple[float, ...]
+    name: str = "search"
+    folds: int = 5
+    ensemble: int = 5
+    sidebands: float = 2.0
+    seed: int = 0
+    blind: bool = False
+    points_per_job: int | None = None
+
+    @classmethod
+    def from_config(cls, search: Mapping[str, Any]) -> Self:
+        """Parse an entry that has passed `check_schema`."""
+        entries, features = search["windows"], tuple(search.get("features", ()))
+        ranges = as_windows(entries)
+        missing, event_id = tuple(search.get("missing_values", ())), search.get("event_id", ())
+        preparation = Preparation(search.get("define", {}), search.get("select"), missing)
+        preparation.check()
+        _refuse_truth(preparation, [*(span.feature for span in ranges), *features])
+        _refuse_truth(replace(preparation, select=search.get("control", {}).get("select")), [])
+        require_distinct(ranges, features)
+        method = _choose_method(search)
+        row = METHODS[method]
+        if not (row.weightings or row.needs_several_windows):
+            # Without their windows, the other resonant features are ordinary inputs.
+            ranges, features = ranges[:1], (*(span.feature for span in ranges[1:]), *features)
+        if method == "inclusive":
+            features = ()
+        positions = tuple(positions_of(span, entries[at], not at) for at, span in enumerate(ranges))
+        require_few_points(math.prod(map(len, positions)))
+        weightings = _choose_weightings(method, positions, features)
+        classifier = search.get("classifier", "auto")
+        if isinstance(classifier, str) and classifier == "auto":
+            classifier = "linear" if row.needs_several_windows else "boosted_trees"
+        check_classifier(classifier)
+        cuts = () if weightings else _choose_cuts(search, features, len(ranges))
+        uses_simulations = "learned" in weightings or (row.needs_simulations and min(cuts) < 1)
+        simulations = search.get("simulations", ()) if uses_simulations else ()
+        if "control" in search and not {"path", "select"} & set(search["control"]):
+            raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
+        study, limits = search.get("injection"), search.get("limits")
+        defaults: dict[str, Any] = {"ensemble": _ENSEMBLE_OF_AUTO} if method == "auto" else {}
+        return cls(
+            entry=search,
+            data=EventSource.of(search.get("data")),
+            simulations=tuple(map(EventSource.of, simulations)),
+            injection=study and InjectionStudy.of(study),
+            limits=limits and LimitStudy.of(limits),
+            preparation=preparation,
+            event_id=(event_id,) if isinstance(event_id, str) else tuple(event_id),
+            ranges=ranges,
+            positions=positions,
+            vetoes=tuple(
+                Window(entry["feature"], *edges)
+                for entry in entries
+                for edges in entry.get("veto", ())
+            ),
+            features=features,
+            method=method,
+            weightings=weightings,
+            classifier=classifier,
+            cuts=cuts,
+            **defaults | {key: search[key] for key in _PLAIN_KEYS if key in search},
+        )
+
+    def changed(self, **changes: Any) -> Self:
+        """The same search with some keys replaced. None restores a key's default."""
+        entry = {**self.entry, **changes}
+        return self.from_config({key: value for key, value in entry.items() if value is not None})
+
+    @property
+    def control(self) -> Self | None:
+        """The very same search, on the events that hold no signal."""
+        if "control" not in self.entry:
+            return None
+        source = dict(self.entry["control"])
+        select = source.pop("select", self.preparation.select)
+        data = source if "path" in source else self.entry["data"]
+        studies = dict.fromkeys(["control", "limits", "injection", "blind"])
+        return self.changed(data=data, select=select, **studies)
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """Every combination of windows; those that share the first window are adjacent."""
+        return list(product(*self.positions))
+
+    @property
+    def columns(self) -> list[str]:
+        return [*(window.feature for window in self.ranges), *self.features]
+
+    @property
+    def trains(self) -> bool:
+        return "learned" in self.weightings or min(self.cuts, default=1) < 1
+
+    @property
+    def learned_inputs(self) -> list[int]:
+        """Of the columns after the first, those that `learned` sees: all but fixed windows'."""
+        scanned = [at for at, windows in enumerate(self.positions[1:]) if len(windows) > 1]
+        return [*scanned, *range(len(self.ranges) - 1, len(self.columns) - 1)]
+
+    @cached_property
+    def learned_regions(self) -> range:
+        """The first window's positions at which `learned` runs; for `auto`, half a width apart."""
+        windows = self.positions[0]
+        is_fine = len(windows) > 2 and windows[1].low - windows[0].low < windows[0].width / 3
+        step = 2 if is_fine and self.method == "auto" else 1
+        return range(0, len(windows) if "learned" in self.weightings else 0, step)
+
+    @property
+    def reach(self) -> Window:
+        """All of the first feature that some window or sideband covers."""
+        first, last = (self.positions[0][end].widened(self.sidebands) for end in (0, -1))
+        return first.joined(last)
+
+    @property
+    def points_per_region(self) -> int:
+        return len(self.points) // len(self.positions[0])
+
+    def region_points(self, region: int) -> range:
+        """The numbers of the points that share one position of the first window."""
+        return range(region * self.points_per_region, (region + 1) * self.points_per_region)
+
+    @property
+    def tested_folds(self) -> range:
+        """The folds whose classifiers enter the test. Fold 0 has nothing to learn from."""
+        return range(1, self.folds if self.trains else 0)
+
+    @property
+    def is_scan(self) -> bool:
+        return any(len(windows) > 1 for windows in self.positions)
+
+    @cached_property
+    def parts(self) -> list[range]:
+        """The numbers of each job's points. A linear classifier is quicker than a job's start."""
+        if self.weightings:
+            # A region's templates are ranked together, and share one classifier.
+            unit = self.points_per_region
+            default = unit * (5 if self.simulations else 25)
+        else:
+            unit, default = 1, 1000 if self.classifier == "linear" and not self.simulations else 100
+        n_units = len(self.points) // unit
+        n_parts = math.ceil(n_units / max((self.points_per_job or default) // unit, 1))
+        edges = [unit * (at * n_units // n_parts) for at in range(n_parts + 1)]
+        return [range(*pair) for pair in pairwise(edges)]
+
+
+def check_schema(entry: dict[str, Any], place: str = "") -> None:
+    """Convert an entry's values in place, and refuse unknown keys and impossible values."""
+    # Imported here: jobs get entries that are checked already.
+    from multiref.io.schema import validate
+
+    tables = {"methods": list(METHODS), "classifiers": ["auto", *CLASSIFIERS]}
+    validate(entry, SCHEMA, tables, place)
+    if not re.fullmatch(r"\w[\w.+-]{0,99}", entry["name"]):
+        raise InputError(
+            f"The search name {entry['name']!r} cannot name a folder. Use up to 100 letters, "
+            "digits and _ . + -, starting with a letter or digit."
+        )
+
+
+def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
+    """The config's `searches` by name, once all are known to make sense."""
+    by_name: dict[str, Settings] = {}
+    for index, search in enumerate(searches):
+        check_schema(search, f"searches[{index}]")
+        name = search["name"]
+        # Some file systems do not tell letter cases apart.
+        if name.casefold() in map(str.casefold, by_name):
+            raise InputError(f"Two searches are named {name!r}. Give each its own name.")
+        try:
+            by_name[name] = Settings.from_config(search)
+        except InputError as error:
+            raise InputError(f"Search {name!r}: {error}") from None
+    return by_name
+
+
+def _refuse_truth(preparation: Preparation, columns: Sequence[str]) -> None:
+    for column in [*columns, *([SELECT] if preparation.select else [])]:
+        for name in (column, *preparation.sources(column)):
+            if name.strip().casefold() == "label":
+                place = "the windows or features" if name == column else f"what {column!r} reads"
+                raise InputError(
+                    f"{name!r} is among {place}, but a search never reads truth labels. Remove it."
+                )
+
+
+def _choose_method(search: Mapping[str, Any]) -> str:
+    given = len(search["windows"]) > 1, bool(search.get("simulations"))
+    needs = {
+        name: (method.needs_several_windows, method.needs_simulations)
+        for name, method in METHODS.items()
+        if not method.weightings
+    }
+    method = search.get("method", "auto")
+    if method == "auto" and not given[0] and not search.get("features"):
+        return "inclusive"
+    if method == "auto" and "cuts" in search:
+        return next(name for name in needs if needs[name] == given)
+    if method not in needs and "cuts" in search:
+        raise InputError(
+            f"The method {method} weights every event and makes no cut. Remove `cuts`, or remove "
+            "`method` to count the events that pass them."
+        )
+    for needed, present, what in zip(
+        needs.get(method, ()), given, ("two or more `windows`", "`simulations`"), strict=False
+    ):
+        if needed and not present:
+            raise InputError(f"The method {method} needs {what}. Add them, or remove `method`.")
+    return method
+
+
+def _choose_weightings(
+    method: str, positions: Sequence[Sequence[Window]], features: Sequence[str]
+) -> tuple[str, ...]:
+    """Those of the method's that fit what was given."""
+    if method != "inclusive" and not features and len(positions) == 1:
+        raise InputError(
+            f"There is one window and no feature, so {method} has nothing to select on. List "
+            "`features`, add a window, or remove `method` for a plain bump hunt."
+        )
+    can_learn = features or any(len(windows) > 1 for windows in positions[1:])
+    if method == "learned" and not can_learn:
+        raise InputError("The method learned needs `features`. List them, or remove `method`.")
+    return tuple(name for name in METHODS[method].weightings if can_learn or name != "learned")
+
+
+def _choose_cuts(
+    search: Mapping[str, Any], features: Sequence[str], n_windows: int
+) -> tuple[float, ...]:
+    if not features:
+        return (1.0,)
+    several = n_windows > 1
+    cuts = search.get("cuts") or ((1, 0.3, 0.1, 0.03) if several else (0.1, 0.03, 0.01, 0.003))
+    if not all(0 < cut <= 1 for cut in cuts) or (max(cuts) == 1 and not several):
+        raise InputError(
+            f"`cuts` is {list(cuts)}, but each is the fraction of events kept: above 0 and "
+            f"{'at most 1' if several else 'below 1 (for no cut, set `method: inclusive`)'}."
+        )
+    return tuple(sorted(map(float, set(cuts)), reverse=True))

@@ -1,1 +1,0 @@
-"""The search that cuts and counts."""

@@ -1,0 +1,85 @@
+"""A search's events, ready for its stages, and the file that hands them from job to job."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Floats, Ints
+from multiref.events.windows import Window
+from multiref.io.files import StrPath, atomic_path
+from multiref.reweighting.simulation import Simulation
+from multiref.search.data.cleaning import Repair
+from multiref.search.data.grading import Check
+from multiref.search.output.outcome import Account
+
+_RECORDS = {"accounts": Account, "checks": Check, "holes": Window}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    # One row an event, indexed by its position in the user's table.
+    events: pd.DataFrame
+    simulations: Sequence[Simulation] = ()
+    # What was read, and what was noticed in it.
+    accounts: Sequence[Account] = ()
+    checks: Sequence[Check] = ()
+    holes: Sequence[Window] = ()
+    repairs: Mapping[str, Repair] = field(default_factory=dict)
+    # An event's further rows are only scored. For each, the row that is tested in its place.
+    spare_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stand_for: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def like_the_data(self, events: pd.DataFrame) -> pd.DataFrame:
+        """Other events, with the repairs that the data had."""
+        repairs = self.repairs.items()
+        return events.assign(**{name: repair(events[name].to_numpy()) for name, repair in repairs})
+
+    def save(self, path: StrPath) -> None:
+        about = {
+            "columns": list(self.events),
+            "repairs": {name: asdict(repair) for name, repair in self.repairs.items()},
+            **{name: list(map(asdict, getattr(self, name))) for name in _RECORDS},
+        }
+        arrays: dict[str, Any] = {"about": json.dumps(about), "stand_for": self.stand_for}
+        tables = {
+            "events": self.events,
+            "spare": self.spare_rows.reindex(columns=self.events.columns),
+        }
+        for number, simulation in enumerate(self.simulations):
+            tables[f"simulation_{number}"] = simulation.events
+            arrays[f"weights_{number}"] = simulation.weights
+        for name, table in tables.items():
+            arrays |= {name: _numbers(table), f"{name}_rows": table.index.to_numpy(dtype=np.int64)}
+        with atomic_path(path) as scratch:
+            np.savez(scratch, **arrays)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        with np.load(path, allow_pickle=False) as arrays:
+            about = json.loads(arrays["about"].item())
+
+            def table(name: str) -> pd.DataFrame:
+                rows, columns = arrays[f"{name}_rows"], about["columns"]
+                return pd.DataFrame(arrays[name], rows, columns, copy=False)
+
+            simulations = [
+                Simulation(table(f"simulation_{number}"), arrays[f"weights_{number}"])
+                for number in range(sum(name.startswith("weights_") for name in arrays))
+            ]
+            return cls(
+                table("events"),
+                simulations,
+                **{name: [kind(**each) for each in about[name]] for name, kind in _RECORDS.items()},
+                repairs={name: Repair(**each) for name, each in about["repairs"].items()},
+                spare_rows=table("spare"),
+                stand_for=arrays["stand_for"],
+            )
+
+
+def _numbers(events: pd.DataFrame) -> Floats:
+    """Left alone, pandas joins a boolean column and floats into an array of objects."""
+    return events.to_numpy(dtype=np.result_type(np.float32, *events.dtypes))

@@ -1,0 +1,272 @@
+"""From a search's settings to its inputs: read the events, repair them, and say what was found."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Floats
+from multiref.errors import InputError
+from multiref.events.features import LABEL
+from multiref.events.loading import read_columns
+from multiref.events.votes import require_split
+from multiref.events.windows import Window
+from multiref.io.reading.reader import LoadedEvents, list_columns
+from multiref.reweighting.simulation import Simulation
+from multiref.search.config.requests import EventSource
+from multiref.search.config.settings import Settings
+from multiref.search.data.cleaning import (
+    Repair,
+    fill_in,
+    find_holes,
+    find_stand_in,
+    rounding_steps,
+    taming,
+)
+from multiref.search.data.coverage import obstacles
+from multiref.search.data.grading import Check, graded
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.repeats import near_copies, repeated_events
+from multiref.search.data.sample import BINS_PER_WIDTH, Sample
+from multiref.search.output.outcome import Account
+from multiref.seeding import stream
+
+logger = logging.getLogger(__name__)
+
+# Copies are sought in at least this many columns, of which this many in a file are looked at.
+_COLUMNS_FOR_COPIES, _SPARE_COLUMNS = 3, 8
+# In widths of the narrowest window, the rounding step below which the masses are left alone.
+_NEGLIGIBLE_STEP = 1e-4
+
+
+def read_source(
+    source: EventSource, settings: Settings, identifiers: Sequence[str] = ()
+) -> LoadedEvents:
+    """The search's columns, with its definitions, its selection and the other windows' vetoes."""
+    loaded = read_columns(
+        source.path,
+        [*settings.columns, *filter(None, [source.weight])],
+        source.key,
+        source.names,
+        preparation=settings.preparation,
+        identifiers=identifiers,
+    )
+    logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
+    for veto in settings.vetoes:
+        if veto.feature != settings.ranges[0].feature:
+            kept = ~veto.contains(loaded.events[veto.feature].to_numpy())
+            loaded = replace(
+                loaded,
+                events=loaded.events[kept],
+                ids=None if loaded.ids is None else loaded.ids[kept],
+                cut_flow=(*loaded.cut_flow, (f"not {veto}", int(kept.sum()))),
+            )
+    return loaded
+
+
+def read_inputs(settings: Settings) -> Inputs:
+    """Everything that a search trains and tests on."""
+    data = read_source(settings.data, settings, settings.event_id)
+    account, inputs = _account("data", data), _one_row_an_event(data, settings)
+    if len(inputs.spare_rows):
+        note = f"They are {len(inputs.events):,} events, and one row of each is tested."
+        account = replace(account, summary=f"{account.summary} {note}")
+    copies = _copy_checks(inputs.events, settings)
+    inputs = _with_spread_masses(_repaired(inputs, settings), settings)
+    _require_searchable(inputs, settings, data.source)
+    accounts, simulations = [account], []
+    for entry in settings.simulations:
+        simulation, account = _read_simulation(entry, settings, data, inputs)
+        simulations.append(simulation)
+        accounts.append(account)
+    return replace(
+        inputs, simulations=simulations, accounts=accounts, checks=[*copies, *inputs.checks]
+    )
+
+
+def _account(role: str, loaded: LoadedEvents) -> Account:
+    files = list(map(str, loaded.files))
+    return Account(
+        role, files, loaded.n_rows, loaded.n_unusable, loaded.describe(), loaded.cut_flow
+    )
+
+
+def _read_simulation(
+    entry: EventSource, settings: Settings, data: LoadedEvents, inputs: Inputs
+) -> tuple[Simulation, Account]:
+    loaded = read_source(entry, settings)
+    events, account = loaded.events[settings.columns], _account("simulation", loaded)
+    if events.equals(data.events):
+        raise InputError(
+            f"A simulation, {loaded.source}, holds the data. Remove it from `simulations`."
+        )
+    _require_searchable(Inputs(events), settings, loaded.source)
+    weights = loaded.events[entry.weight] if entry.weight else np.ones(len(events))
+    simulation = Simulation(inputs.like_the_data(events), np.asarray(weights, dtype=float))
+    if negative := int((simulation.weights < 0).sum()):
+        note = f"Its {negative:,} negative weights were cancelled against their neighbours'."
+        account = replace(account, summary=f"{account.summary} {note}")
+    return simulation.made_positive(loaded.source, settings.seed), account
+
+
+def _one_row_an_event(data: LoadedEvents, settings: Settings) -> Inputs:
+    """The row is drawn at random. Any choice by its values would have to be the user's own."""
+    if data.ids is None:
+        return Inputs(data.events)
+    order = stream(settings.seed, "one row an event").permutation(len(data.ids))
+    _, first, event = np.unique(data.ids[order], return_index=True, return_inverse=True)
+    if len(first) < len(order) / 100:
+        raise InputError(
+            f"By `event_id`, the {len(order):,} rows of {data.source} are only {len(first):,} "
+            "events. Name the columns that together tell events apart, such as [run, event]."
+        )
+    chosen = np.empty(len(order), dtype=np.int64)
+    chosen[order] = order[first][event]
+    tested = chosen == np.arange(len(chosen))
+    stand_for = data.events.index.to_numpy()[chosen[~tested]]
+    return Inputs(data.events[tested], spare_rows=data.events[~tested], stand_for=stand_for)
+
+
+def _copy_checks(events: pd.DataFrame, settings: Settings) -> list[Check]:
+    if len(settings.columns) < _COLUMNS_FOR_COPIES:
+        # Missing values become one number, so that copies stay copies.
+        events = events.join(_witnesses(settings)).fillna(0)
+    mass, *rest = (events.iloc[:, at].to_numpy() for at in range(events.shape[1]))
+    centre = settings.positions[0][len(settings.positions[0]) // 2].centre
+    return [repeated_events(mass, rest), *near_copies(mass, rest, centre, settings.seed)]
+
+
+def _witnesses(settings: Settings) -> pd.DataFrame:
+    """Further measured columns of the data, which only serve to tell events apart."""
+    source, mass = settings.data, settings.columns[0]
+    taken = {name.casefold() for name in (*settings.columns, LABEL)}
+    stored = list_columns(source.path, key=source.key, names=source.names)
+    spare = [name for name in stored if name.casefold() not in taken][:_SPARE_COLUMNS]
+
+    def read(names: list[str]) -> list[pd.DataFrame]:
+        try:
+            loaded = read_columns(
+                source.path,
+                [mass, *names],
+                source.key,
+                source.names,
+                preparation=settings.preparation,
+            )
+        except InputError:
+            return [part for name in names for part in read([name])] if len(names) > 1 else []
+        return [loaded.events[names]]
+
+    table = pd.concat([pd.DataFrame(), *(read(spare) if spare else [])], axis=1)
+    # A whole number may be the row's own, which would tell its copies apart.
+    measured = [name for name in table if (table[name].dropna() % 1).any()]
+    return table[measured[: _COLUMNS_FOR_COPIES + 1]]
+
+
+def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
+    events, repairs, checks = inputs.events, {}, []
+    rng = stream(settings.seed, "stand-ins")
+    # Trees see only the order of values, and so does a search that weights.
+    tames = not settings.weightings and settings.classifier != "boosted_trees"
+    for name in settings.columns:
+        x, repair = events[name].to_numpy(dtype=np.float64), Repair()
+        stand_in = None if "missing_values" in settings.entry else find_stand_in(x)
+        if stand_in is not None:
+            is_first = name == settings.columns[0]
+            fate = "were left out" if is_first else "got the values of other rows, drawn at random"
+            finding = (
+                f"{name} is {stand_in:g} in {(x == stand_in).sum():,} rows, far from all else."
+            )
+            advice = (
+                f"It was taken for a missing value, and those rows {fate}. List it under "
+                "`missing_values` to leave them out, or set `missing_values: []` to keep it."
+            )
+            logger.warning("%s %s", finding, advice)
+            checks.append(Check("missing_values", "warn", finding, advice))
+            if is_first:
+                events = events[x != stand_in]
+                continue
+            x = fill_in(x, stand_in, rng)
+            repair = Repair(stand_in, float(np.median(x)))
+        if tames and name in settings.features:
+            repair = Repair(repair.stand_in, repair.typical, *taming(x))
+        if repair.stand_in is not None or repair.values:
+            repairs[name], events = repair, events.assign(**{name: repair(x)})
+    inputs = replace(inputs, events=events, repairs=repairs, checks=checks)
+    kept = np.isin(inputs.stand_for, events.index)
+    spare = inputs.like_the_data(inputs.spare_rows[kept]) if kept.size else inputs.spare_rows
+    return replace(inputs, spare_rows=spare, stand_for=inputs.stand_for[kept])
+
+
+def _with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
+    """Spread rounded masses over their rounding step, and find the holes in the spectrum."""
+    name, windows, reach = settings.columns[0], settings.positions[0], settings.reach
+    mass: Floats = inputs.events[name].to_numpy(dtype=np.float64)
+    distinct, checks, events = np.unique(mass), list(inputs.checks), inputs.events
+    if len(distinct) < len(mass) and (steps := rounding_steps(distinct)) is not None:
+        at_windows = np.interp([window.centre for window in windows], distinct[1:], steps)
+        relative = at_windows / [window.width for window in windows]
+        if relative.max() > _NEGLIGIBLE_STEP:
+            padded, at = np.pad(steps, 1, mode="edge"), distinct.searchsorted(mass)
+            rng = stream(settings.seed, "rounded masses")
+            mass = mass + rng.uniform(-padded[at], padded[at + 1]) / 2
+            events, distinct = events.assign(**{name: mass}), np.unique(mass)
+            step, window = at_windows[relative.argmax()], windows[relative.argmax()]
+            checks.append(
+                graded(
+                    "mass_rounding",
+                    relative.max(),
+                    (1.01 / BINS_PER_WIDTH, 2.01 / BINS_PER_WIDTH),
+                    f"{name} is rounded to steps of {step:.3g}, beside a window that is "
+                    f"{window.width:.3g} wide. Each value was spread evenly over its step.",
+                    "That is too coarse to show a peak of this width: store more digits, or widen "
+                    f"the window to at least {BINS_PER_WIDTH * step:.3g}.",
+                )
+            )
+    holes = []
+    for edges in find_holes(distinct):
+        hole = Window(name, *edges)
+        declared = sum(veto.overlap(hole) for veto in settings.vetoes if veto.feature == name)
+        if hole.overlap(reach) and declared < 0.9 * hole.width:
+            holes.append(hole)
+            finding = (
+                f"The spectrum has a hole: no event has {hole.low:.4g} < {name} < {hole.high:.4g}."
+            )
+            advice = "It was left out of the fit. If you cut it out yourself, list it under `veto`."
+            checks.append(Check("spectrum_holes", "warn", finding, advice))
+    return replace(inputs, events=events, holes=holes, checks=checks)
+
+
+def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None:
+    """Refuse windows that miss the events, and a search with no position that can be tested."""
+    events = inputs.events
+    for span, windows in zip(settings.ranges, settings.positions, strict=True):
+        values = events[span.feature]
+        # A scan's range may hold every event, as long as each of its windows does not.
+        suspects = [span] if not span.contains(values).any() else []
+        suspects += [w for w in windows if w.low < values.min() and values.max() < w.high]
+        for window in suspects or (windows if len(windows) == 1 else []):
+            # An empty window between two sidebands is an outcome, and no mistake.
+            if (
+                span is not settings.ranges[0]
+                or not values.min() < span.low < span.high < values.max()
+            ):
+                require_split(events, [window], source)
+    first, *others = settings.columns
+    # Names are matched whatever their case, so two spellings can be one column.
+    for name in others:
+        if events[name].equals(events[first]):
+            raise InputError(
+                f"{name!r} and {first!r} are the same column of {source}, so a cut on it would "
+                f"select the window itself. Remove {name!r}."
+            )
+    windows, mass = settings.positions[0], events[first]
+    reasons = obstacles(Sample(events, settings, inputs.holes), windows)
+    if all(reasons):
+        others_too = ", and no other position of the scan can be tested" if len(windows) > 1 else ""
+        raise InputError(
+            f"In {source}, the window {windows[0]} {reasons[0]}{others_too}; {first} runs from "
+            f"{mass.min():.4g} to {mass.max():.4g}. The background is interpolated between both "
+            "sidebands. Move the window away from the end of the spectrum and from any veto."
+        )

@@ -1,1 +1,0 @@
-"""A search's result in the formats that others read: pyhf and HEPData."""

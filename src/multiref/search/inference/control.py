@@ -1,0 +1,137 @@
+"""The very same search on events that hold no signal, and the bias that it measures.
+
+Wherever the control's largest significance exceeds what chance gives one time in six, the rest is
+taken for a spurious signal. That is scaled to the size of the data and enters their significances
+as a Gaussian uncertainty, for the same position of the first window and the same weighting.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Self, TypeVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from multiref.arrays import Ints
+from multiref.errors import InputError
+from multiref.io.files import StrPath, write_json
+from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.settings import Settings
+from multiref.search.data.grading import Check, graded
+from multiref.search.inference.scan import Search
+from multiref.search.output.outcome import Account, Validation
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.weighted_trials import WeightedTrials
+
+AnyTrials = TypeVar("AnyTrials", bound=Trials)
+
+_BY_CHANCE = 1 / 6
+_EDGES = np.arange(-10, 11) / 2
+
+
+@dataclass(frozen=True)
+class Control:
+    validation: Validation
+    checks: Sequence[Check]
+    account: Account
+    # For each group of trials, the spurious signal in the data's standard deviations.
+    spurious: Sequence[float]
+
+    def applied(self, trials: AnyTrials, settings: Settings) -> AnyTrials:
+        spurious = np.array(self.spurious)[_groups(trials, settings)]
+        return replace(trials, z=trials.z / np.hypot(1, spurious))
+
+    def spurious_of(self, trial: Trials, settings: Settings) -> float:
+        return self.spurious[_groups(trial, settings).item()]
+
+    def save(self, path: StrPath) -> None:
+        write_json(asdict(self), path)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        content = json.loads(Path(path).read_bytes())
+        checks = [Check(**check) for check in content["checks"]]
+        validation, account = Validation(**content["validation"]), Account(**content["account"])
+        return cls(validation, checks, account, content["spurious"])
+
+
+def _groups(trials: Trials, settings: Settings) -> Ints:
+    weighting = trials.weighting if isinstance(trials, WeightedTrials) else 0
+    return trials.point // settings.points_per_region * len(WEIGHTINGS) + weighting
+
+
+def require_separate(data: Search, control: Search) -> None:
+    """Shared events would bring a signal into the control, and show it to a blind search."""
+    ours, theirs = data.inputs.events, control.inputs.events
+    rows = ours.index.intersection(theirs.index)
+    if "path" in data.settings.entry["control"]:
+        # Other files number their rows anew, but may be a copy.
+        rows = rows[(ours.loc[rows] == theirs.loc[rows]).all(axis=1)]
+    if shared := len(rows):
+        raise InputError(
+            f"{shared:,} events are both in the data and in `control`. Give the two selections "
+            "that exclude each other, as `q1 != q2` and `q1 == q2` do."
+        )
+
+
+def judge_control(data: Search, control: Search, trials: Trials) -> Control:
+    """`trials` are the control's. Of the data, only the number of events in sidebands is used."""
+    settings = control.settings
+    if not len(trials.z):
+        raise InputError(
+            f"The {len(control.sample.mass):,} events of `control` are too few to be tested. "
+            "Loosen its selection, or give more."
+        )
+    best = trials.only(np.array([trials.best()]))
+    overall, windows = trials.overall(best, settings.seed), settings.positions[0]
+    spurious, groups = np.zeros(len(windows) * len(WEIGHTINGS)), _groups(trials, settings)
+    for group in np.unique(groups):
+        window = windows[group // len(WEIGHTINGS)]
+        if bias := _bias(trials.only(groups == group)):
+            sizes = [
+                (~each.sample.region(window).in_signal_region).sum() for each in (data, control)
+            ]
+            # A bias is a share of the background, so in standard deviations it grows as √N.
+            spurious[group] = bias * np.sqrt(sizes[0] / max(sizes[1], 1))
+    z = trials.z[trials.vectors.any(axis=1)]
+    counts = np.histogram(np.clip(z, _EDGES[0], _EDGES[-1]), _EDGES)[0]
+    validation = Validation(
+        best.z.item(),
+        overall.z,
+        overall.p,
+        float(z.mean()),
+        float(z.std()),
+        _EDGES.tolist(),
+        counts.tolist(),
+    )
+    checks = [
+        graded(
+            "control",
+            overall.p,
+            (0.01, 0.001),
+            f"The control's largest excess is {overall.z:z.1f}σ global (p = {overall.p:.2g}), at "
+            f"{windows[best.point.item() // settings.points_per_region]}.",
+            "The search finds an excess where no signal can be. The significances and limits allow "
+            "for a bias of that size, but find its cause: a feature, a trigger, or a known peak.",
+        )
+    ]
+    if missed := [w for w in control.skipped if w not in data.skipped]:
+        finding = f"It has too few events to test {len(missed):,} positions, from {missed[0]} on."
+        checks.append(
+            Check("control", "warn", finding, "Loosen its selection, or give more events.")
+        )
+    account = replace(control.inputs.accounts[0], role="control")
+    return Control(validation, checks, account, spurious.tolist())
+
+
+def _bias(trials: Trials) -> float:
+    """In standard deviations: how far the best of these trials lies beyond chance."""
+    best = trials.best()
+    n_trials: float = len(trials.z)
+    if isinstance(trials, WeightedTrials):
+        tried = trials.share[trials.vectors.any(axis=1)].sum()
+        n_trials = (tried + trials.untried[:, 1].sum()) / trials.share[best]
+    by_chance = -ndtri(_BY_CHANCE / max(float(n_trials), 1))
+    return float(np.sqrt(max(max(trials.z[best], 0) ** 2 - by_chance**2, 0)))

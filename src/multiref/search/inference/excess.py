@@ -1,0 +1,241 @@
+"""How many events an excess has, and where it peaks, from the mass given the other features.
+
+The odds w that an event is signal are a product: a peak in each resonant feature, and a Gaussian in
+the normal score of each other one. Signal has a peak in the first mass, and background the smooth
+rest of the spectrum. The yield is Σ w / (1 + w) over the events within one window width of each
+other peak. Signal farther out looks like background, and no fit could count it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from multiref.arrays import Floats
+from multiref.search.data.freed import FreedRegion
+from multiref.search.data.sample import Region, Sample
+from multiref.search.output.outcome import Estimate
+from multiref.search.stats.background import legendre
+from multiref.search.stats.weighted_test import BENDS, PEAK_FREEDOM, PEAK_SCALE
+from multiref.search.weights.factors import Factor
+from multiref.seeding import stream
+
+_ROUNDS = 3
+_SPLIT, _MOST_GAUSSIANS, _LARGEST_SCORE = 2, 6, 3.5
+_MAX_ITERATIONS, _TOLERANCE, _BLOCK = 40, 0.01, 20_000
+# The first parameters: the logarithm of the odds' scale, the mass peak's position and the logarithm
+# of its scale, two bends, and the logarithm of all the peaks' degrees of freedom. Each feature
+# that peaks then has a position, a log scale and a skew, and each other one a tilt and a curvature.
+_SHARED, _OF_MASS = 6, [1, 2, 5]
+# Signals differ in how much lies outside their peaks, and a weak one does not show it.
+_TAILS = np.log(PEAK_FREEDOM), 0.5
+# In scales of a peak. The fit sees the cleanest signal events, whose peak may lie a little aside.
+_UNMODELLED_SHIFT = 0.12
+
+
+@dataclass(frozen=True)
+class FittedExcess:
+    signal_events: Estimate
+    position: dict[str, Estimate]
+
+
+@dataclass(frozen=True)
+class _Evaluation:
+    cost: float
+    odds: Floats
+    # The chance that each event is signal, given its mass too.
+    signal: Floats
+    # The factor by which the bends change its background.
+    bent: Floats
+    # Their shapes in each bin.
+    bends: Floats
+
+
+def fit_excess(
+    sample: Sample, region: Region, peaks: Sequence[Factor], weights: Floats
+) -> FittedExcess:
+    """`peaks` say which features peak, and roughly where. `weights` are those that found it."""
+    lots, set_aside = stream(sample.settings.seed, "signal set aside").random(len(weights)), None
+    for _ in range(_ROUNDS):
+        freed = FreedRegion(sample, region, set_aside)
+        model = _Likelihood(sample, freed, peaks, weights)
+        best, now, information = _maximise(model)
+        # The decorrelation flattens part of a strong signal, unless it is fitted without it.
+        set_aside = lots < now.signal
+    covariance = np.linalg.inv(information)
+    centre, error = region.centre + region.width * best[1], region.width * covariance[1, 1] ** 0.5
+    position = {region.window.feature: Estimate.symmetric(centre, error)}
+    chances, in_peak = now.odds / (1 + now.odds), np.ones(len(now.odds))
+    for peak, values, start in zip(peaks, model.peaked, best[_SHARED::3], strict=False):
+        centre, influence = _location(values, chances, start)
+        in_peak *= np.abs(values - centre) < 1 / PEAK_SCALE
+        slope = model.slope_of_sum(best, chances, influence)
+        error = np.sqrt(slope @ covariance @ slope + _UNMODELLED_SHIFT**2)
+        edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
+        if peak.kind == "peak":
+            edges = freed.decorrelation.value_at_centre(peak.column, edges)
+        position[sample.settings.columns[1 + peak.column]] = Estimate(*edges.tolist())
+    slope = model.slope_of_sum(best, chances, in_peak)
+    n_events, variance = float(chances @ in_peak), float(slope @ covariance @ slope)
+    return FittedExcess(Estimate.positive(max(n_events, 1e-9), variance**0.5), position)
+
+
+def _maximise(model: "_Likelihood") -> tuple[Floats, _Evaluation, Floats]:
+    """The best parameters, the model there, and their information."""
+    best, now = model.start()
+    for _ in range(_MAX_ITERATIONS):
+        slope, information = model.derivatives(best, now)
+        step = np.linalg.solve(information, slope)
+        while (
+            step @ slope > _TOLERANCE and not (new := model.evaluate(best + step)).cost < now.cost
+        ):
+            step /= 2
+        if step @ slope <= _TOLERANCE:
+            break
+        best, now = best + step, new
+    return best, now, information
+
+
+def _location(values: Floats, weights: Floats, centre: float) -> tuple[float, Floats]:
+    """The fitted signal's peak, and how each event's weight moves it.
+
+    The peak of the odds would not do: it lies aside, where the background is thinner.
+    """
+    for _ in range(20):
+        kernel = np.exp(-np.square(np.clip(values - centre, -30, 30)) / 2)
+        shift = (weights * kernel) @ (values - centre) / max(weights @ kernel, 1e-300)
+        centre += shift
+        if abs(shift) < 1e-3:
+            break
+    distance = values - centre
+    curvature = max(weights @ (kernel * (1 - distance**2)), 0.1 * weights @ kernel, 1e-300)
+    return centre, kernel * distance / curvature
+
+
+def _squared_scale(distance: Floats, log_scale: float, skew: float) -> Floats:
+    below, above = np.exp(2 * np.clip([log_scale - skew, log_scale + skew], -5, 5))
+    return np.where(distance < 0, below, above)
+
+
+class _Likelihood:
+    def __init__(
+        self, sample: Sample, freed: FreedRegion, peaks: Sequence[Factor], weights: Floats
+    ) -> None:
+        region = freed.region
+        edges = np.linspace(region.edges[0], region.edges[-1], _SPLIT * len(region.totals) + 1)
+        lengths, centres = sample.coverage(edges)
+        self.covered, self.edges = lengths / np.diff(edges), (edges - region.centre) / region.width
+        self.bins = np.searchsorted(edges[1:-1], sample.mass[region.members], side="right")
+        self.totals = np.bincount(self.bins, minlength=len(lengths))
+        self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
+
+        self.peaked = [
+            peak.distance(freed.scores[peak.column], freed.decorrelation) for peak in peaks
+        ]
+        shifts = freed.scores @ weights / weights.sum()
+        shifts[[peak.column for peak in peaks]] = np.nan
+        others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
+        others = others[:_MOST_GAUSSIANS]
+        self.others = np.clip(freed.scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
+        shared = [(0, 100), (0, 0.5), (np.log(PEAK_SCALE), 0.25), (0, BENDS[0]), (0, BENDS[1])]
+        constraints = (
+            [*shared, _TAILS]
+            + [(0, 2), (0, 0.35), (0, 0.25)] * len(peaks)
+            + [(0, 2), (0.1, 0.3)] * len(others)
+        )
+        self.means, self.widths = np.array(constraints).T
+        self._start = self.means.copy()
+        self._start[_SHARED + 3 * len(peaks) :: 2] = shifts[others]
+        # Not from `weights`, which may rest on another decorrelation and then know of the mass.
+        odds = self._odds(self._start)
+        self.levelled = np.minimum(odds * odds.sum() / np.square(odds).sum(), 1)
+
+    def start(self) -> tuple[Floats, _Evaluation]:
+        total = self._odds(self._start).sum()
+        found: list[tuple[Floats, _Evaluation]] = []
+        for n_events in np.geomspace(10, max(len(self.bins) / 3, 30), 7):
+            parameters = np.append(np.log(n_events / total), self._start[1:])
+            now = self.evaluate(parameters)
+            if found and now.cost > found[-1][1].cost:
+                break
+            found.append((parameters, now))
+        return found[-1]
+
+    def _by_feature(self, parameters: Floats) -> tuple[Floats, Floats]:
+        of_peaks, of_others = np.split(parameters[_SHARED:], [3 * len(self.peaked)])
+        return of_peaks.reshape(-1, 3), of_others.reshape(-1, 2)
+
+    def _odds(self, parameters: Floats) -> Floats:
+        (of_peaks, of_others), freedom = self._by_feature(parameters), np.exp(min(parameters[5], 5))
+        logs = parameters[0] + of_others[:, 0] @ self.others - of_others[:, 1] @ self.others**2 / 2
+        for values, (centre, *shape) in zip(self.peaked, of_peaks, strict=True):
+            squared = np.square(values - centre) / _squared_scale(values - centre, *shape)
+            logs -= (freedom + 1) / 2 * np.log1p(squared / freedom)
+        return np.exp(np.minimum(logs, 30))
+
+    def _signal(self, position: float, log_scale: float, log_freedom: float) -> Floats:
+        distances = (self.edges - position) * np.exp(-np.clip(log_scale, -5, 5))
+        shares = (
+            np.diff(stdtr(np.exp(np.clip(log_freedom, 0, 5)), distances)) * self.covered + 1e-12
+        )
+        return shares / shares.sum()
+
+    def evaluate(self, parameters: Floats) -> _Evaluation:
+        odds, signal = self._odds(parameters), self._signal(*parameters[_OF_MASS])
+        rest = np.maximum(self.totals - (odds / (1 + odds)).sum() * signal, 0.02 * self.totals)
+        # The bends neither add background nor change the sum of all events in any bin.
+        mean_level = np.average(self.levelled, weights=1 / (1 + odds))
+        bends = self.polynomials - rest @ self.polynomials / rest.sum()
+        rest /= np.maximum(1 + mean_level * bends @ parameters[3:5], 0.05)
+        bends -= rest @ bends / rest.sum()
+        bent = np.maximum(1 + self.levelled * (bends @ parameters[3:5])[self.bins], 0.05)
+        background, signal = (rest / rest.sum())[self.bins] * bent, signal[self.bins] * odds
+        cost = -np.log((background + signal) / (1 + odds)).sum()
+        cost += np.square((parameters - self.means) / self.widths).sum() / 2
+        return _Evaluation(cost, odds, signal / (background + signal), bent, bends)
+
+    def derivatives(self, parameters: Floats, now: _Evaluation) -> tuple[Floats, Floats]:
+        """The likelihood's slope, and its information with the spectrum free in every bin."""
+        size, shape, steps = len(parameters), parameters[_OF_MASS], 1e-4 * np.eye(len(_OF_MASS))
+        of_shape = np.log([self._signal(*shape + h) / self._signal(*shape - h) for h in steps])
+        of_shape /= 2e-4
+        products, by_bin = np.zeros((size, size)), np.zeros((size, len(self.totals)))
+        for start in range(0, len(self.bins), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            bins, is_signal, odds = self.bins[rows], now.signal[rows], now.odds[rows]
+            scores, prior = self._of_log_odds(parameters, rows), odds / (1 + odds)
+            scores *= is_signal - prior
+            scores[_OF_MASS] += of_shape[:, bins] * is_signal
+            scores[3:5] = now.bends.T[:, bins] * (
+                (1 - is_signal) * self.levelled[rows] / now.bent[rows]
+            )
+            products += scores @ scores.T
+            by_bin += [np.bincount(bins, row, len(self.totals)) for row in scores]
+        precision = self.widths**-2.0
+        information = products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
+        slope = by_bin.sum(axis=1) - precision * (parameters - self.means)
+        return slope, information + np.diag(precision)
+
+    def slope_of_sum(self, parameters: Floats, chances: Floats, terms: Floats) -> Floats:
+        """How Σ chance × term changes with the parameters."""
+        factors = terms * chances * (1 - chances)
+        blocks = (slice(start, start + _BLOCK) for start in range(0, len(terms), _BLOCK))
+        return np.sum([self._of_log_odds(parameters, rows) @ factors[rows] for rows in blocks], 0)
+
+    def _of_log_odds(self, parameters: Floats, rows: slice) -> Floats:
+        """Parameters × events."""
+        slopes = np.zeros((len(parameters), len(self.bins[rows])))
+        slopes[0], freedom = 1, np.exp(min(parameters[5], 5))
+        for at, (centre, *shape) in enumerate(self._by_feature(parameters)[0]):
+            distance = self.peaked[at][rows] - centre
+            spread = freedom * _squared_scale(distance, *shape)
+            pull, own = (freedom + 1) * distance / (spread + distance**2), _SHARED + 3 * at
+            slopes[own : own + 3] = pull, pull * distance, pull * np.abs(distance)
+            slopes[5] += (pull * distance - freedom * np.log1p(distance**2 / spread)) / 2
+        first = _SHARED + 3 * len(self.peaked)
+        slopes[first::2], slopes[first + 1 :: 2] = (
+            self.others[:, rows],
+            -(self.others[:, rows] ** 2) / 2,
+        )
+        return slopes

@@ -1,0 +1,92 @@
+"""All stages of a search in one process, on threads."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from multiref.search.config.settings import Settings
+from multiref.search.inference.scan import ModelsOf, Search
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.training import FoldModels
+
+Task = TypeVar("Task")
+Done = TypeVar("Done")
+
+
+@contextmanager
+def single_threaded(settings: Settings) -> Iterator[None]:
+    """Hold the numerical libraries to one thread, as in a job, so that their sums round alike."""
+    if (settings.trains and settings.classifier != "linear") or settings.limits:
+        # Only a library that is loaded can be limited.
+        import sklearn  # noqa: F401
+    with ThreadpoolController().limit(limits=1):
+        yield
+
+
+def in_threads(
+    work: Callable[[Task], Done], tasks: Sequence[Task], settings: Settings, cores: int
+) -> list[Done]:
+    """The results in the tasks' order. After an error or Ctrl-C, no further task starts."""
+    if min(cores, len(tasks)) < 2:
+        return list(map(work, tasks))
+
+    def limited(task: Task) -> Done:
+        # OpenMP's limit holds for one thread only.
+        with single_threaded(settings):
+            return work(task)
+
+    pool = ThreadPoolExecutor(cores)
+    try:
+        return list(pool.map(limited, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def n_steps(search: Search) -> int:
+    """How many steps `run_trials` reports."""
+    n_points = sum(map(len, search.regions(range(len(search.settings.points)))))
+    return n_points * (len(search.settings.tested_folds) + 1)
+
+
+def run_trials(
+    search: Search, cores: int = 1, step: Callable[[int], Any] = int
+) -> tuple[Trials, ModelsOf]:
+    """Every trial, and the models behind them. `step` is told of each piece of work done."""
+    settings = search.settings
+    # The points that are tested together, exactly as in the workflow's jobs.
+    groups = [group for part in settings.parts for group in search.regions(part)]
+    # A scan gives each thread its own regions; otherwise the threads share out the folds.
+    for_groups, for_folds = (cores, 1) if len(groups) >= cores else (1, cores)
+    models: dict[int, FoldModels] = {fold: {} for fold in settings.tested_folds}
+
+    def run_group(numbers: list[int]) -> Trials:
+        own = search.for_one_thread() if for_groups > 1 else search
+        own.prepare(numbers[0])
+
+        def train(fold: int) -> None:
+            trainer = own.for_one_thread() if for_folds > 1 else own
+            # A search that counts trains at each point, which may take long.
+            for batch in [numbers] if settings.weightings else [[number] for number in numbers]:
+                models[fold].update(trainer.train_region(fold, batch))
+                step(len(batch))
+
+        # The last fold learns from the most events, so it starts first.
+        in_threads(train, settings.tested_folds[::-1], settings, for_folds)
+        trials = own.test_region(numbers, lambda _: models)
+        step(len(numbers))
+        return trials
+
+    return search.join(in_threads(run_group, groups, settings, for_groups)), lambda _: models
+
+
+def significance(search: Search) -> tuple[float, float]:
+    """The local and the global one, without checks or fits, for studies of many searches."""
+    trials, _ = run_trials(search)
+    if not len(trials.z):
+        return 0.0, 0.0
+    best = trials.only(np.array([trials.best()]))
+    return best.z.item(), trials.overall(best, search.settings.seed).z

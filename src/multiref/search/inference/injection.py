@@ -1,0 +1,130 @@
+"""How much of a given signal a search needs, beside plain CWoLa and the inclusive bump hunt.
+
+The background is a signal-free copy of the data, which keeps a blind search blind. The search
+itself runs twice on each sample, in other folds the second time, to show how much that matters.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Bools, Floats
+from multiref.errors import InputError
+from multiref.events.injection import signal_needed
+from multiref.events.windows import Window
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.reading import read_source
+from multiref.search.data.sample import Sample
+from multiref.search.data.signal_free import SignalFree
+from multiref.search.inference.engines import make_search
+from multiref.search.inference.in_memory import significance
+from multiref.seeding import derive_seed, stream
+
+_COLUMNS = [
+    "method",
+    "repeat",
+    "s_over_sqrt_b",
+    "n_injected",
+    "z_local",
+    "z_global",
+    "z_other_folds",
+]
+
+
+class Injector:
+    """A search's injection study, once its signal is read and known to suffice."""
+
+    def __init__(self, settings: Settings, inputs: Inputs) -> None:
+        assert settings.injection is not None
+        self.settings, self.inputs = settings, inputs
+        self.repeats = range(settings.injection.repeats)
+        loaded = read_source(settings.injection.signal, settings)
+        self.signal = signal = inputs.like_the_data(loaded.events)
+        window = max(settings.positions[0], key=lambda window: _inside(signal, window).sum())
+        inside = _inside(signal, window)
+        if not inside.any():
+            values = signal[window.feature]
+            raise InputError(
+                f"No event of {loaded.source} has {settings.ranges[0]}; there {window.feature} "
+                f"runs from {values.min():.4g} to {values.max():.4g}. Check the unit (GeV against "
+                "TeV)."
+            )
+        # From the smooth spectrum, so that every repeat injects the same numbers.
+        self.signal_free = SignalFree(Sample(inputs.events, settings, inputs.holes))
+        root_b = np.sqrt(window.contains(self.signal_free.masses(settings.seed), binned=True).sum())
+        self.amounts = {
+            strength: signal_needed(inside, strength * root_b, counting="expected")
+            for strength in sorted({0, *settings.injection.strengths})
+        }
+        strength, most = max(self.amounts.items())
+        if most > len(signal):
+            raise InputError(
+                f"S/√B = {strength:g} takes {most:,} signal events, and {loaded.source} has "
+                f"{len(signal):,}. Lower `strengths`, or give more: copies would leak between "
+                "folds."
+            )
+        # The search itself, and the baselines with their own default classifier and cuts.
+        self.searches = {settings.method: settings}
+        for method in ("cwola", "inclusive") if settings.method != "inclusive" else ():
+            baseline = settings.changed(method=method, classifier=None, cuts=None)
+            self.searches.setdefault(method, baseline)
+
+    @property
+    def n_searches(self) -> int:
+        return len(self.repeats) * len(self.amounts) * len(self.searches)
+
+    def run(self, repeat: int, step: Callable[[int], Any] = int) -> pd.DataFrame:
+        """One row for each method and strength S/√B, zero included."""
+        seed = derive_seed(self.settings.seed, "injection", repeat)
+        background = self.signal_free.events(seed)
+        signal = self.signal.iloc[stream(seed, "signal").permutation(len(self.signal))]
+        rows = []
+        for strength, n_injected in self.amounts.items():
+            events = pd.concat([background, signal[:n_injected]], ignore_index=True)
+            inputs = replace(self.inputs, events=events)
+            for method, settings in self.searches.items():
+                z_local, z_global = significance(make_search(replace(settings, seed=seed), inputs))
+                again = np.nan
+                if settings is self.settings:
+                    other = replace(settings, seed=derive_seed(seed, "other folds"))
+                    again = significance(make_search(other, inputs))[1]
+                rows.append((method, repeat, strength, n_injected, z_local, z_global, again))
+                step(1)
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _inside(events: pd.DataFrame, window: Window) -> Bools:
+    return window.contains(events[window.feature].to_numpy(), binned=True)
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """The global significance's median and 68% band, and the signal that each method needs."""
+    keys = ["method", "s_over_sqrt_b", "n_injected"]
+    by_point = runs.groupby(keys, sort=False)["z_global"]
+    levels = {"z_low": 0.16, "z_median": 0.5, "z_high": 0.84}
+    summary = pd.DataFrame({name: by_point.quantile(q) for name, q in levels.items()}).reset_index()
+    needed = {
+        method: crossing(rows["n_injected"].to_numpy(), rows["z_median"].to_numpy(), 5)
+        for method, rows in summary.groupby("method")
+    }
+    # Half the mean squared difference of two draws is their variance.
+    halves = (runs["z_global"] - runs["z_other_folds"]) ** 2 / 2
+    summary["fold_spread"] = (
+        runs.assign(half=halves).groupby(keys, sort=False)["half"].mean().to_numpy() ** 0.5
+    )
+    return summary.assign(n_for_5_sigma=summary["method"].map(needed).astype(float).round())
+
+
+def crossing(amounts: Floats, significances: Floats, level: float) -> float | None:
+    """The amount from which the significance stays above a level, by linear interpolation."""
+    below = np.flatnonzero(significances < level)
+    if not len(below):
+        return float(amounts[0])
+    if below[-1] == len(amounts) - 1:
+        return None
+    pair = slice(below[-1], below[-1] + 2)
+    return float(np.interp(level, significances[pair], amounts[pair]))

@@ -1,0 +1,253 @@
+"""Every significant excess of a search.
+
+The largest is found, fitted and left out as far as its tails matter, and the positions that it
+touched are tested again. That repeats until nothing significant is left. Each excess is then tested
+once more with all the others left out, so that a neighbour neither hides it nor makes it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from multiref.events.windows import Window
+from multiref.search.data.coverage import obstacles
+from multiref.search.data.grading import Check
+from multiref.search.data.sample import Region, Sample
+from multiref.search.inference import checks
+from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.peak_fit import PeakShape, fit_peak
+from multiref.search.inference.scan import ModelsOf, Search
+from multiref.search.inference.selection import Selection
+from multiref.search.output.outcome import SIGNIFICANT, Peak
+from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.trials import GlobalP, Trials
+from multiref.search.weights.factors import soft_vote
+from multiref.search.weights.weighted_trials import WeightedTrials
+
+_MOST_ROUNDS = 60
+# From this local significance in the uncut spectrum, that spectrum gives the yield and the mass.
+_PLAIN_TO_SEE = 5.0
+# Sidebands that fit this badly may hold a second peak, which would hide the first.
+_SUSPICIOUS_P = 1e-3
+_NO_PEAK = (
+    "It is not listed as a peak. If a trigger or a cut made it, leave it out with `select` or "
+    "`veto`; if it may be a wide resonance, widen the window."
+)
+
+
+@dataclass(frozen=True)
+class Excess:
+    selection: Selection
+    overall: GlobalP
+
+
+@dataclass(frozen=True)
+class _Found(Excess):
+    shape: PeakShape
+    # Whether `shape` describes all events, and not just the selected ones.
+    uncut: bool
+    reach: Window
+
+
+@dataclass(frozen=True)
+class Excesses:
+    # The largest, significant or not.
+    largest: Excess
+    peaks: Sequence[Peak]
+    # The ranges that the peaks fill, and the trials with those left out.
+    reaches: Sequence[Window]
+    remaining: Trials
+    checks: Sequence[Check]
+
+
+def find_excesses(
+    search: Search, trials: Trials, models_of: ModelsOf, adjust: Callable[[Trials], Trials]
+) -> Excesses:
+    """`trials` have been through `adjust`, and so must any that are tested again."""
+    finder = _Finder(search, trials, models_of, adjust)
+    largest = finder.best(search, trials)
+    found: list[_Found] = []
+    excess, remaining, scans = largest, trials, len(search.settings.positions[0]) > 1
+    if _is_significant(largest) or (scans and _may_be_hidden(largest.selection)):
+        for _ in range(_MOST_ROUNDS):
+            changed = _add(found, _fitted(excess))
+            if not scans:
+                break
+            masked = search.without([each.reach for each in found])
+            remaining = finder.retested(masked, remaining, changed)
+            if not len(remaining.z) or remaining.z[remaining.best()] < SIGNIFICANT:
+                break
+            if not _is_significant(excess := finder.best(masked, remaining)):
+                break
+    confirmed = [finder.alone(each, found) for each in found]
+    kept = sorted(filter(_is_significant, confirmed), key=lambda each: -each.overall.z)
+    peaks = [each for each in kept if not each.shape.flaw]
+    flaws = [*finder.steps.values(), *(each.shape.flaw for each in kept if each.shape.flaw)]
+    checks = [Check("peak_shape", "ok", "Each excess has the shape of a peak.", "Nothing to do.")]
+    if flaws:
+        # It fails only if the reported significance comes from it.
+        grade = "fail" if kept and not peaks else "warn"
+        checks = [Check("peak_shape", grade, " ".join(dict.fromkeys(flaws)), _NO_PEAK)]
+    if not kept:
+        return Excesses(largest, [], [], trials, checks if flaws else [])
+    reaches = [each.reach for each in found]
+    return Excesses((peaks or kept)[0], list(map(_peak, peaks)), reaches, remaining, checks)
+
+
+def _is_significant(excess: Excess) -> bool:
+    return excess.overall.z >= SIGNIFICANT
+
+
+def _may_be_hidden(selection: Selection) -> bool:
+    counts = selection.region.histogram(selection.members)[None]
+    return bool(np.any(checks.sideband_p_values(selection.background, counts)[1] < _SUSPICIOUS_P))
+
+
+class _Finder:
+    def __init__(
+        self,
+        search: Search,
+        trials: Trials,
+        models_of: ModelsOf,
+        adjust: Callable[[Trials], Trials],
+    ) -> None:
+        self.search, self.trials, self.models_of, self.adjust = search, trials, models_of, adjust
+        # The windows in which the uncut spectrum has a step, and what was found there.
+        self.steps: dict[Window, str] = {}
+
+    def best(self, search: Search, trials: Trials) -> Excess:
+        """Its global p-value pays for all that the whole search tried.
+
+        A step in the spectrum, as from a trigger, misleads only the test of the uncut spectrum.
+        The other weightings go on without that one.
+        """
+        while True:
+            trials = self._clear_of_steps(trials)
+            selection = search.selection(trials, trials.best(), self.models_of)
+            excess = Excess(selection, self.trials.overall(selection.trial, search.settings.seed))
+            is_optional = selection.found_by == "inclusive" != search.settings.method
+            if (
+                not (is_optional and _is_significant(excess))
+                or selection.region.window in self.steps
+            ):
+                return excess
+            shape = _fitted(excess).shape
+            if not shape.is_step:
+                return excess
+            self.steps[selection.region.window] = str(shape.flaw)
+
+    def _clear_of_steps(self, trials: Trials) -> Trials:
+        if not (self.steps and isinstance(trials, WeightedTrials)):
+            return trials
+        near = self._touching(list(self.steps))
+        clear = ~(np.isin(trials.point, near) & trials.is_from("inclusive"))
+        return trials.only(clear) if trials.exact[clear].any() else trials
+
+    def _touching(self, ranges: Sequence[Window]) -> list[int]:
+        """The points whose window or sidebands reach into one of these."""
+        settings = self.search.settings
+        extents = enumerate(window.widened(settings.sidebands) for window in settings.positions[0])
+        return self._points([at for at, extent in extents if any(map(extent.overlap, ranges))])
+
+    def _points(self, regions: Sequence[int]) -> list[int]:
+        return [number for at in regions for number in self.search.settings.region_points(at)]
+
+    def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
+        touched = self._touching([changed])
+        untouched = trials.only(~np.isin(trials.point, touched))
+        return masked.join([untouched, self.adjust(masked.test(touched, self.models_of))])
+
+    def alone(self, excess: _Found, found: Sequence[_Found]) -> _Found:
+        others = [each.reach for each in found if each is not excess]
+        region, before = excess.selection.region, excess.selection.sample.left_out
+        position = excess.shape.position.value
+        disturbed = any(reach not in before and reach.overlap(region.extent) for reach in others)
+        if not disturbed and (region.window.contains(position) or not excess.uncut):
+            return excess
+        masked = self.search.without(others)
+        windows = masked.settings.positions[0]
+        near = [at for at, w in enumerate(windows) if w.contains(position)]
+        trials = self.adjust(masked.test(self._points(near), self.models_of))
+        if not len(trials.z):
+            return excess
+        return replace(_fitted(self.best(masked, trials)), reach=excess.reach)
+
+
+def _fitted(excess: Excess) -> _Found:
+    selection = excess.selection
+    sample, region = selection.sample, selection.region
+    mass = sample.mass[region.members]
+    shape = fit_peak(sample, region, mass[selection.members])
+    reach, uncut = shape.reach, len(selection.members) == len(mass)
+    if not uncut and (plain := _plain_peak(sample, region, selection.z_local)):
+        whole = fit_peak(sample, plain, sample.mass[plain.members])
+        if not whole.is_step:
+            shape, uncut = whole, True
+    # A step that all events have is none in the selected share, which is what was tested.
+    if not uncut and shape.is_step and fit_peak(sample, region, mass).is_step:
+        shape = replace(shape, flaw=None, is_step=False)
+    return _Found(selection, excess.overall, shape, uncut, reach.joined(shape.reach))
+
+
+def _plain_peak(sample: Sample, region: Region, z_selected: float) -> Region | None:
+    """Where the uncut spectrum shows the excess, if it does.
+
+    A strong peak distorts the selections beside it, so it may lie outside the selection's window.
+    """
+
+    def significance(window: Window) -> float:
+        near = sample.region(window)
+        model, counts = BackgroundModel.of_spectrum(near), near.totals[None]
+        return model.significance(counts, model.fit(counts), model.signal_bins).item()
+
+    nearby = [w for w in sample.settings.positions[0] if region.extent.contains(w.centre)]
+    found = {
+        w: significance(w)
+        for w, why in zip(nearby, obstacles(sample, nearby), strict=True)
+        if not why
+    }
+    best = max(found, key=found.__getitem__, default=region.window)
+    least = _PLAIN_TO_SEE if best.overlap(region.window) > best.width / 2 else z_selected
+    return sample.region(best) if found.get(best, 0) > max(least, _PLAIN_TO_SEE) else None
+
+
+def _add(found: list[_Found], new: _Found) -> Window:
+    """List an excess, and return the range that is newly left out.
+
+    One that rises right up to a known peak is that peak's tail, and only extends its reach.
+    """
+    position, window = new.shape.position.value, new.selection.region.window
+    margin = min(new.shape.scale, window.width / 4)
+    for at, known in enumerate(found):
+        if known.reach.low - margin < position < known.reach.high + margin:
+            found[at] = replace(known, reach=known.reach.joined(window))
+            return found[at].reach
+    found.append(new)
+    return new.reach
+
+
+def _peak(excess: _Found) -> Peak:
+    selection = excess.selection
+    sample, region = selection.sample, selection.region
+    signal_events = excess.shape.signal_events
+    position = {region.window.feature: excess.shape.position}
+    if len(selection.members) < len(region.members):
+        columns = sample.settings.columns[1:]
+        peaks = [soft_vote(columns.index(w.feature), w) for w in selection.windows[1:]]
+        peaks += [factor for factor in selection.factors if factor.kind == "peak"]
+        weights = selection.weights
+        if weights is None:
+            weights = np.bincount(selection.members, minlength=len(region.members)).astype(float)
+        fitted = fit_excess(sample, region, peaks, weights)
+        position = fitted.position | (position if excess.uncut else {})
+        signal_events = signal_events if excess.uncut else fitted.signal_events
+    return Peak(
+        selection.windows,
+        selection.found_by,
+        selection.z_local,
+        excess.overall.z,
+        excess.overall.p,
+        signal_events,
+        position,
+    )

@@ -1,1 +1,0 @@
-"""From the user's files to the events that a search tests."""

@@ -1,0 +1,1 @@
+"""The result, and every form in which it is shown or saved."""

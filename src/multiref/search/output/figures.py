@@ -1,0 +1,307 @@
+"""A search's figures. They read its outcome and its tables, never the events."""
+
+import textwrap
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from scipy.special import ndtr
+
+from multiref.arrays import Floats
+from multiref.io.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    INDIGO,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    new_figure,
+    plain,
+    styled,
+)
+from multiref.search.config.methods import METHODS
+from multiref.search.output.outcome import Outcome
+from multiref.search.output.verdict import FINDERS
+
+_BASELINE_COLOURS = {"cwola": BLUE, "inclusive": GREY}
+_OTHER_CUT_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
+_MOST_PANELS = 12
+_COUNTED = "observed", "error", "expected", "expected_uncertainty"
+_WEIGHTING_COLOURS = {"inclusive": GREY, "matched": VERMILION, "learned": BLUE}
+
+
+def cut_label(result: Outcome, cut: float) -> str:
+    if result.weighting is not None:
+        return f"the {100 * cut:.2g}% of highest weight"
+    if cut == 1:
+        return (
+            "no classifier cut" if result.classifier and result.method != "auto" else "all events"
+        )
+    return f"top {100 * cut:g}%"
+
+
+@styled
+def add_title(figure: Figure, result: Outcome, source: str | None = None) -> None:
+    """Name the search, its data and any failed check. `source` replaces the file's name."""
+    files = result.inputs[0].files
+    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+    source = source or (Path(files[0]).name + others if files else "a table in memory")
+    lines = [f"Search {result.name}, on {source}"]
+    if failed := ", ".join(result.failed_checks).replace("_", " "):
+        lines.append(f"FAILED CHECK: {failed}")
+    title = "\n".join(textwrap.fill(line, int(12 * figure.get_figwidth())) for line in lines)
+    figure.suptitle(plain(title), fontsize=10, color=VERMILION if failed else BLACK)
+
+
+def _notice(text: str) -> Figure:
+    figure = new_figure(height=1.2)
+    figure.text(0.5, 0.3, text, ha="center", color=GREY)
+    return figure
+
+
+@styled
+def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
+    """The events against the first feature, with the sidebands' fit and its residuals."""
+    if table.empty:
+        return _notice("Withheld: in a scan, every bin is in some signal region.")
+    is_weighted = "weighted" in table
+    figure = new_figure(9.6 if is_weighted else 6.4, 5.4)
+    grid = figure.subplots(2, 1 + is_weighted, sharex=True, height_ratios=(3, 1), squeeze=False)
+    if is_weighted:
+        names = "weighted", "weighted_error", "weighted_expected", "weighted_expected_uncertainty"
+        _draw_fitted(grid[0, 0], grid[1, 0], table, names, "every event, weighted")
+        grid[0, 0].set_ylabel("Sum of weights per bin")
+    top, bottom = grid[:, -1]
+    for at, (_, rows) in enumerate(table.groupby("cut", sort=False)):
+        rows = rows.assign(error=np.sqrt(rows["observed"].astype(float)))
+        label, names = cut_label(result, rows["cut"].iloc[0]), _COUNTED
+        if np.isclose(rows["cut"].iloc[0], result.cut or 0):
+            several = table["cut"].nunique() > 1
+            _draw_fitted(top, bottom, rows, names, label + " (reported)" * several)
+        else:
+            colour = _OTHER_CUT_COLOURS[at % len(_OTHER_CUT_COLOURS)]
+            _draw_points(top, rows, names, ms=2.5, c=colour, label=label)
+            top.stairs(*_steps(rows, rows["expected"]), baseline=None, color=colour)
+    top.set_ylabel("Events per bin")
+    window = result.windows[0]
+    for top, bottom in grid.T:
+        for axes in (top, bottom):
+            axes.axvspan(window.low, window.high, color=ORANGE, alpha=0.12, lw=0, zorder=0)
+        if result.blind:
+            place = {"ha": "center", "transform": bottom.get_xaxis_transform()}
+            bottom.text(window.centre, 0.6, "blind", **place)
+        low, high = max(top.dataLim.y0, 0), top.dataLim.y1
+        if high > 8 * low and high > 30:
+            top.set(yscale="log", ylim=(max(low / 2, 0.3, high * 1e-6), high * 2))
+        else:
+            top.set_ylim(0, high * 1.1)
+        # Above the axes, where it covers no point.
+        top.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+        bottom.axhline(0, color=BLACK, lw=0.8)
+        bottom.set(xlabel=plain(window.feature), ylabel="Residual [σ]")
+    return figure
+
+
+def _steps(rows: pd.DataFrame, values: Any) -> tuple[Floats, Floats]:
+    """Values and edges for `stairs`, with a gap wherever bins are missing."""
+    edges = np.unique(rows[["low", "high"]])
+    filled = np.full(len(edges) - 1, np.nan)
+    filled[edges.searchsorted(rows["low"])] = values
+    return filled, edges
+
+
+def _draw_points(axes: Axes, rows: pd.DataFrame, names: Sequence[str], **style: Any) -> None:
+    values, errors = (rows[name].to_numpy(dtype=float) for name in names[:2])
+    axes.errorbar((rows["low"] + rows["high"]) / 2, values, errors, fmt="o", lw=0.8, **style)
+
+
+def _draw_fitted(
+    top: Axes, bottom: Axes, rows: pd.DataFrame, names: Sequence[str], label: str
+) -> None:
+    """`names` are the columns of the values, the fit, and their errors."""
+    observed, _, expected, error = (rows[name].to_numpy(dtype=float) for name in names)
+    _draw_points(top, rows, names, ms=4, c=BLACK, label=label)
+    top.stairs(*_steps(rows, expected), baseline=None, color=VERMILION, label="sideband fit")
+    lower = _steps(rows, np.maximum(expected - error, expected / 4))[0]
+    top.stairs(
+        *_steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
+    )
+    # Outside the window the fit has seen the counts, so its error is not added there.
+    residuals = _residuals(observed, expected, error * rows["in_signal_region"].to_numpy())
+    widths = rows["high"] - rows["low"]
+    bottom.bar(rows["low"], residuals, widths, align="edge", color=GREY, edgecolor="white")
+
+
+def _residuals(observed: Floats, expected: Floats, error: Floats) -> Floats:
+    """The Poisson deviance's signed root, which unlike (n - b) / √b holds for a few events."""
+    expected = np.maximum(expected, 1e-9)
+    deviance = 2 * (observed * np.log(np.maximum(observed, 1e-9) / expected) - observed + expected)
+    diluted = np.maximum(deviance, 0) / (1 + np.square(error) / expected)
+    return np.sign(observed - expected) * np.sqrt(diluted)
+
+
+@styled
+def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> Figure:
+    """The largest local significance at each window position, or of each trial if none moves."""
+    if trials.empty:
+        return _notice("Withheld: the search is blind.")
+    names = [window.feature for window in result.windows]
+    edges = enumerate(names, start=1)
+    centres = pd.DataFrame(
+        {name: (trials[f"low_{at}"] + trials[f"high_{at}"]) / 2 for at, name in edges}
+    )
+    moving = [name for name in names if centres[name].nunique() > 1]
+    z, pairs = trials["z_local"], list(combinations(moving, 2))[:_MOST_PANELS]
+    n_across = max(min(len(pairs), 3), 1)
+    n_down = -(-len(pairs) // n_across)
+    heights = [2.6] * (not overview.empty) + [2.2] + [2.3] * n_down
+    figure = new_figure(9.6 if moving else 6.4, sum(heights) + 0.8)
+    grid = figure.add_gridspec(len(heights), n_across, height_ratios=heights)
+    axes = figure.add_subplot(grid[int(not overview.empty), :])
+    if moving:
+        _draw_profile(axes, trials, centres[moving[0]])
+    else:
+        labels = trials["weighting"].map(FINDERS) if "weighting" in trials else trials["cut"]
+        axes.bar(
+            [x if isinstance(x, str) else cut_label(result, x) for x in labels], z, 0.5, color=BLUE
+        )
+    axes.axhline(0, color=BLACK, lw=0.8)
+    axes.set_ylabel("Local significance [σ]")
+    if not overview.empty:
+        _draw_overview(figure.add_subplot(grid[0, :], sharex=axes), result, overview)
+    panels = [
+        figure.add_subplot(grid[at // n_across - n_down, at % n_across]) for at in range(len(pairs))
+    ]
+    for axes, (across, up) in zip(panels, pairs, strict=True):
+        largest = z.groupby([centres[up], centres[across]]).max().unstack()
+        mesh = axes.pcolormesh(
+            largest.columns, largest.index, largest, shading="nearest", vmin=0, vmax=max(5, z.max())
+        )
+        best = centres.iloc[int(z.where(centres[[across, up]].notna().all(axis=1)).argmax())]
+        axes.plot(best[across], best[up], "+", color=VERMILION, ms=10, mew=2)
+        axes.set(xlabel=plain(across), ylabel=plain(up))
+    if panels:
+        figure.colorbar(mesh, ax=panels, label="Largest local significance [σ]")
+    return figure
+
+
+def _draw_profile(axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]") -> None:
+    kinds = trials["weighting"] if "weighting" in trials else np.full(len(trials), "")
+    for kind, z in trials["z_local"].groupby(kinds, sort=False):
+        largest, label = z.groupby(centres).max(), FINDERS.get(str(kind))
+        colour = _WEIGHTING_COLOURS.get(str(kind), BLUE)
+        if len(largest):
+            axes.plot(largest, "o-", ms=3 if len(largest) < 60 else 0, lw=1, c=colour, label=label)
+    if "weighting" in trials:
+        axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    if trials["z_local"].abs().max() > 15:
+        axes.set_yscale("symlog", linthresh=5, linscale=1.5)
+        axes.set_yticks([t for t in (-20, -5, 0, 5, 20, 50) if t > trials["z_local"].min() - 5])
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_xlabel(f"Centre of the window in {plain(str(centres.name))}")
+
+
+def _draw_overview(axes: Axes, result: Outcome, overview: pd.DataFrame) -> None:
+    """The whole spectrum, with each peak marked."""
+    events, edges = _steps(overview, overview["events"])
+    axes.stairs(events, edges, baseline=None, color=BLACK, lw=0.8)
+    axes.set(yscale="log", ylabel="All events per bin")
+    axes.set_ylim(max(events.min() / 1.5, 0.5), max(events.max(), 1) * 2)
+    if _grow(edges):
+        _logarithmic(axes)
+    for peak in result.peaks:
+        position = peak.position[result.windows[0].feature].value
+        axes.axvline(position, color=ORANGE, lw=2, alpha=0.5, zorder=0)
+    axes.tick_params(labelbottom=False)
+
+
+def _grow(edges: Floats) -> bool:
+    return bool(edges[-1] - edges[-2] > 1.4 * (edges[1] - edges[0]))
+
+
+def _logarithmic(axes: Axes) -> None:
+    axes.set_xscale("log")
+    low, high = axes.dataLim.intervalx
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+@styled
+def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
+    """Each column of the selected events, against the background that they should resemble."""
+    if table.empty:
+        return _notice("Withheld." if result.blind else "This search selects nothing.")
+    columns = list(table.groupby("column", sort=False))[:_MOST_PANELS]
+    figure, panels = _panels(len(columns), 2 if len(columns) <= 4 else 3)
+    for axes, (name, rows) in zip(panels, columns, strict=True):
+        edges = np.append(rows["low"], rows["high"].iloc[-1])
+        axes.stairs(rows["sidebands"], edges, fill=True, color=SKY, label="selected, sidebands")
+        axes.stairs(rows["all"], edges, color=GREY, ls="--", label="before selection")
+        if not result.blind:
+            counts, label = rows["selected"], "selected, signal region"
+            centres = (edges[1:] + edges[:-1]) / 2
+            axes.errorbar(
+                centres, counts, np.sqrt(counts), fmt="o", ms=3, lw=0.8, c=BLACK, label=label
+            )
+        axes.set(xlabel=plain(str(name)), ylabel="Events", ylim=(0, None))
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+        if _grow(edges):
+            _logarithmic(axes)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _panels(n_panels: int, across: int) -> tuple[Figure, list[Axes]]:
+    across = min(across, n_panels)
+    down = -(-n_panels // across)
+    figure = new_figure(max(3.2 * across, 6.4), 2.3 * down + 0.8)
+    return figure, [figure.add_subplot(down, across, at + 1) for at in range(n_panels)]
+
+
+@styled
+def control(result: Outcome) -> Figure:
+    """The control's local significances against a standard normal distribution."""
+    assert result.control is not None
+    edges, counts = np.array(result.control.edges), np.array(result.control.counts)
+    figure = new_figure(height=3.6)
+    axes = figure.subplots()
+    label = f"control: mean {result.control.mean:z.2f}, spread {result.control.spread:.2f}"
+    axes.stairs(counts, edges, fill=True, color=SKY, label=label)
+    axes.stairs(counts.sum() * np.diff(ndtr(edges)), edges, color=BLACK, label="standard normal")
+    if counts.sum() > 200:
+        axes.set(yscale="log", ylim=(0.3, None))
+    axes.set(xlabel="Local significance [σ]", ylabel="Trials")
+    axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return figure
+
+
+@styled
+def injection(summary: pd.DataFrame) -> Figure:
+    """The global significance against the number of injected events."""
+    figure = new_figure()
+    axes = figure.subplots()
+    for method in summary["method"].unique():
+        rows = summary[summary["method"] == method]
+        colour = _BASELINE_COLOURS.get(method, VERMILION)
+        events = rows["n_injected"]
+        axes.plot(events, rows["z_median"], "o-", ms=3, color=colour, label=METHODS[method].label)
+        axes.fill_between(events, rows["z_low"], rows["z_high"], color=colour, alpha=0.2, lw=0)
+    axes.axhline(5, color=BLACK, lw=0.8, ls=":")
+    axes.set(xlabel="Injected signal events", ylabel="Global significance [σ]")
+    axes.legend(title="Median and 68% band", loc="upper left")
+    if (most := summary["n_injected"].max()) > 0:
+        scale = summary["s_over_sqrt_b"].max() / most
+        axes.tick_params(top=False)
+        upper = axes.secondary_xaxis("top", (lambda n: scale * n, lambda s: s / scale))
+        upper.set_xlabel("S/√B in the signal region, before any selection")
+    return figure

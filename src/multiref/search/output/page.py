@@ -1,0 +1,143 @@
+"""A search's page: one HTML file that needs no network, or the same inside a notebook."""
+
+import base64
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
+
+from multiref.events.windows import Window
+from multiref.io.figures import png_bytes, save_figure
+from multiref.io.files import StrPath, write_text
+from multiref.search.config.methods import METHODS
+from multiref.search.output import figures, hepdata
+from multiref.search.output.limit_figure import limit_figure
+from multiref.search.output.outcome import Outcome, read_outcome
+from multiref.search.output.verdict import FINDERS
+
+_TEMPLATE = Path(__file__).with_name("page.html")
+_DPI, _NOTEBOOK_DPI = 200, 110
+ALWAYS_DRAWN, _STUDIES = ("spectrum", "scan", "selected"), ("control", "limits", "injection")
+# Users' names stay text, without the quote that kept a spreadsheet from running them.
+_TEXT_COLUMNS = dict.fromkeys(["column", "signal"], lambda text: re.sub(r"^'(?=[-=+@])", "", text))
+
+
+@dataclass(frozen=True)
+class Report:
+    outcome: Outcome
+    spectrum: pd.DataFrame
+    trials: pd.DataFrame
+    selected: pd.DataFrame
+    overview: pd.DataFrame
+    injection: pd.DataFrame | None = None
+    limits: pd.DataFrame | None = None
+    # How figures name the data, if not by their file.
+    source: str | None = None
+
+    @classmethod
+    def load(cls, folder: StrPath, studies: Iterable[str] = (), source: str | None = None) -> Self:
+        """`studies` says which of "injection" and "limits" the folder holds."""
+        tables = {
+            name: pd.read_csv(Path(folder, f"{name}.csv"), converters=_TEXT_COLUMNS)
+            for name in ("spectrum", "trials", "selected", "overview", *studies)
+        }
+        return cls(read_outcome(Path(folder, "result.json")), **tables, source=source)
+
+    @property
+    def figure_names(self) -> list[str]:
+        studies = self.outcome.control, self.limits, self.injection
+        present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
+        return [*ALWAYS_DRAWN, *present]
+
+    def save(self, folder: StrPath) -> None:
+        """Every figure, the page and the HEPData submission, in place of an earlier result's."""
+        for name in set(_STUDIES) - set(self.figure_names):
+            for path in _figure_paths(folder, name):
+                path.unlink(missing_ok=True)
+        self.save_figures(folder, self.figure_names)
+        self.save_page(folder)
+        if hepdata.is_available():
+            self.save_submission(folder)
+
+    def save_submission(self, folder: StrPath) -> None:
+        tables = self.spectrum, self.trials, self.limits
+        hepdata.write_submission(Path(folder, "hepdata"), self.outcome, *tables)
+
+    def save_figures(self, folder: StrPath, names: Iterable[str], dpi: int = _DPI) -> None:
+        for name in names:
+            save_figure(self._figure(name), _figure_paths(folder, name), dpi)
+
+    def save_page(self, folder: StrPath) -> None:
+        """Write report.html around the figures that are saved in the folder."""
+        pictures = {
+            name: Path(folder, "figures", f"{name}.png").read_bytes() for name in self.figure_names
+        }
+        write_text(self._render(pictures, whole_page=True), Path(folder, "report.html"))
+
+    def fragment(self) -> str:
+        """The page's body, with styles that reach nothing around it."""
+        pictures = {
+            name: png_bytes(self._figure(name), _NOTEBOOK_DPI) for name in self.figure_names
+        }
+        return self._render(pictures, whole_page=False)
+
+    def _figure(self, name: str) -> Figure:
+        drawn: dict[str, Callable[[], Figure]] = {
+            "spectrum": lambda: figures.spectrum(self.outcome, self.spectrum),
+            "scan": lambda: figures.scan_map(self.outcome, self.trials, self.overview),
+            "selected": lambda: figures.selected_events(self.outcome, self.selected),
+            "control": lambda: figures.control(self.outcome),
+            "limits": lambda: limit_figure(pd.DataFrame(self.limits)),
+            "injection": lambda: figures.injection(pd.DataFrame(self.injection)),
+        }
+        figure = drawn[name]()
+        figures.add_title(figure, self.outcome, self.source)
+        return figure
+
+    def _events_needed(self) -> dict[str, str]:
+        if self.injection is None:
+            return {}
+        needed = {}
+        for method, rows in self.injection.groupby("method", sort=False):
+            count, most = rows["n_for_5_sigma"].iloc[0], rows["n_injected"].max()
+            text = f"more than {most:,}" if pd.isna(count) else f"{count:,.0f}"
+            needed[METHODS[str(method)].label] = text
+        return needed
+
+    def _render(self, pictures: Mapping[str, bytes], whole_page: bool) -> str:
+        outcome = self.outcome
+        environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+        return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+            result=outcome,
+            whole_page=whole_page,
+            method=METHODS[outcome.method].label,
+            cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
+            finders=FINDERS,
+            has_selection=not self.selected.empty,
+            skipped=_merged(outcome.skipped),
+            failed=[name.replace("_", " ") for name in outcome.failed_checks],
+            pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
+            needed=self._events_needed(),
+            fold_spread=None if self.injection is None else self.injection["fold_spread"].max(),
+            limits=[]
+            if self.limits is None
+            else self.limits.replace(np.nan, None).to_dict("records"),
+        )
+
+
+def _figure_paths(folder: StrPath, name: str) -> list[Path]:
+    return [Path(folder, "figures", f"{name}.{suffix}") for suffix in ("png", "pdf")]
+
+
+def _merged(windows: Iterable[Window]) -> list[Window]:
+    """Each run of overlapping windows as one."""
+    runs: list[Window] = []
+    for window in windows:
+        runs += [runs.pop().joined(window) if runs and runs[-1].overlap(window) else window]
+    return runs

@@ -1,0 +1,99 @@
+"""What Python users get from a search."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from multiref.errors import InputError
+from multiref.io.files import StrPath, write_table
+from multiref.search.output.findings import TABLES, Findings, save_findings
+
+if TYPE_CHECKING:
+    from multiref.search.output.page import Report
+
+_STUDIES = ("injection", "injection_runs", "limits")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SearchResult(Findings):
+    """What `run_search` returns. In a notebook it shows its verdict, checks and figures.
+
+    Every key of result.json is an attribute, and every saved table is a DataFrame.
+
+    Attributes
+    ----------
+    verdict : str
+        The outcome in one sentence, which starts with any check that failed.
+    z_global, p_global : float or None
+        The significance over everything that was tried, which is the one to quote. A blind
+        search has None.
+    checks : tuple
+        Each has a `name`, a `grade` (ok, warn or fail), a `finding` and `advice`.
+    scores : DataFrame
+        The `row`, `score` and `fold` of each event, and whether it was `selected`.
+    peaks : tuple
+        Every significant excess, with its `windows`, `z_local`, `z_global`, and the fitted
+        `signal_events` and `position`.
+    limits : DataFrame or None
+        The upper limit on each signal, if `limits` was given.
+    spectrum, trials, selected, overview : DataFrame
+        The tables behind the figures.
+    injection, injection_runs : DataFrame or None
+        The injection study, if one was asked for.
+    model : object or None
+        Scores new events with `model.score(events)`. A blind search has None.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from multiref import run_search
+    >>> events = pd.DataFrame({"m": np.random.default_rng(0).uniform(2, 5, 5000)})
+    >>> result = run_search(events, windows={"m": (3.3, 3.7)}, method="inclusive")
+    >>> result.observed == int(events["m"].between(3.3, 3.7).sum())
+    True
+    >>> result.to_dict()["windows"]
+    [{'feature': 'm', 'low': 3.3, 'high': 3.7}]
+    """
+
+    limits: pd.DataFrame | None = None
+    injection: pd.DataFrame | None = None
+    injection_runs: pd.DataFrame | None = None
+
+    def save(self, folder: StrPath) -> None:
+        """Write the files that the workflow puts in results/search/<name>/.
+
+        Parameters
+        ----------
+        folder : path
+            It is created if need be, and the files of an earlier result in it are replaced.
+        """
+        studies = {f"{name}.csv": getattr(self, name) for name in _STUDIES}
+        written = {Path(folder, name).resolve() for name in (*TABLES, *studies)}
+        for file in (file for account in self.inputs for file in account.files):
+            if Path(file).resolve() in written:
+                raise InputError(
+                    f"Saving in {folder} would overwrite the events in {file}. Name another folder."
+                )
+        save_findings(self, folder)
+        for name, table in studies.items():
+            if table is None:
+                # An earlier result's study would be taken for this one's.
+                Path(folder, name).unlink(missing_ok=True)
+            else:
+                write_table(table, Path(folder, name))
+        self._report().save(folder)
+
+    def _report(self) -> "Report":
+        # Imported here: matplotlib takes longer to load than a small search takes to run.
+        from multiref.search.output.page import Report
+
+        tables = self.spectrum, self.trials, self.selected, self.overview
+        return Report(self, *tables, self.injection, self.limits)
+
+    def __repr__(self) -> str:
+        return f"<SearchResult {self.name!r}: {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        return self._report().fragment()

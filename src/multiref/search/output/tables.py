@@ -1,0 +1,172 @@
+"""The tables behind a search's page. A blind search's hold nothing from the signal region."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Floats
+from multiref.search.config.settings import Settings
+from multiref.search.data.cleaning import Repair
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.sample import Sample
+from multiref.search.inference.selection import Selection
+from multiref.search.output.outcome import Outcome
+from multiref.search.output.saved_model import Model
+from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.trials import Trials
+from multiref.search.stats.weighted_test import BENDS
+
+SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
+
+_SPECTRUM_COLUMNS = [
+    "cut",
+    "low",
+    "high",
+    "in_signal_region",
+    "observed",
+    "expected",
+    "expected_uncertainty",
+]
+_FEATURE_COLUMNS = ["column", "low", "high", "selected", "sidebands", "all"]
+_FEATURE_BINS = 16
+_OVERVIEW_BINS_PER_WIDTH, _MOST_OVERVIEW_BINS = 8, 600
+_ENOUGH_EVENTS = 200_000
+
+
+def spectrum_table(selection: Selection | None) -> pd.DataFrame:
+    """Counts and the sidebands' fit for every cut at the reported point, and any summed weights."""
+    if selection is None:
+        return pd.DataFrame(columns=_SPECTRUM_COLUMNS)
+    region, model, counts = selection.region, selection.background, selection.counts
+    hidden = np.where(model.signal_bins & selection.sample.settings.blind, np.nan, 1)
+    edges = region.covered_edges
+    columns = selection.cuts[:, None], edges[:-1], edges[1:], model.signal_bins, counts * hidden
+    named = dict(zip(_SPECTRUM_COLUMNS, (*columns, *_sideband_fit(model, counts)), strict=True))
+    if (weights := selection.weights) is not None:
+        # In units of the typical weight, the sums fluctuate as counts do.
+        weights = weights * weights.sum() / np.square(weights).sum()
+        sums, squares = (np.bincount(region.bins, w, len(hidden)) for w in (weights, weights**2))
+        model = BackgroundModel.of_share(region, [100, *BENDS])
+        expected, uncertainty = _sideband_fit(model, np.minimum(sums, region.totals)[None])
+        named |= {
+            "weighted": sums * hidden,
+            "weighted_error": np.sqrt(squares) * hidden,
+            "weighted_expected": expected,
+            "weighted_expected_uncertainty": uncertainty,
+        }
+    table = pd.DataFrame({k: np.broadcast_to(v, counts.shape).ravel() for k, v in named.items()})
+    covered = np.tile(region.lengths > 0, len(counts))
+    return table[covered].astype({"observed": "Int64"}).reset_index(drop=True)
+
+
+def _sideband_fit(model: BackgroundModel, counts: Any) -> tuple[Floats, Floats]:
+    fit = model.fit(counts, ~model.signal_bins)
+    return fit.expected, model.uncertainty(fit, np.eye(len(model.totals), dtype=bool))
+
+
+def trials_table(
+    settings: Settings, trials: Trials, own: Mapping[str, Any], outcome: Outcome
+) -> pd.DataFrame:
+    """`low_1` and `high_1` are the first window's edges, and so on; empty where it is not used."""
+    edges = np.array([[(window.low, window.high) for window in point] for point in settings.points])
+    edges = edges[trials.point].astype(np.float64)
+    if "weighting" in own:
+        edges[own["weighting"] == "inclusive", 1:] = np.nan
+        inputs = [1 + at for at in settings.learned_inputs if 1 + at < edges.shape[1]]
+        edges[np.ix_(own["weighting"] == "learned", inputs)] = np.nan
+    columns = {
+        f"{side}_{at + 1}": edges[:, at, end]
+        for at in range(edges.shape[1])
+        for end, side in enumerate(("low", "high"))
+    }
+    failed = " ".join(outcome.failed_checks)
+    table = pd.DataFrame(
+        {**columns, "cut": own["cut"], "z_local": trials.z, "failed_checks": failed, **own}
+    )
+    return table[:0] if outcome.blind else table
+
+
+def overview_table(sample: Sample) -> pd.DataFrame:
+    """The uncut spectrum over the whole of a scan of the first feature."""
+    windows = sample.settings.positions[0]
+    if len(windows) < 2 or sample.settings.blind:
+        return pd.DataFrame(columns=["low", "high", "events"])
+    first, last = windows[0], windows[-1]
+    if last.width > 1.5 * first.width:
+        space, n_widths = (
+            np.geomspace,
+            np.log(last.high / first.low) / np.log(first.high / first.low),
+        )
+    else:
+        space, n_widths = np.linspace, (last.high - first.low) / first.width  # type: ignore[assignment]
+    n_bins = min(round(_OVERVIEW_BINS_PER_WIDTH * n_widths), _MOST_OVERVIEW_BINS)
+    edges = space(first.low, last.high, n_bins + 1)
+    events = np.histogram(sample.mass[sample.is_used(sample.mass)], edges)[0]
+    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "events": events})
+
+
+def feature_table(
+    selection: Selection | None, outcome: Outcome, repairs: Mapping[str, Repair]
+) -> pd.DataFrame:
+    """Histograms of the selected events, and of references scaled to the expected background."""
+    if selection is None or len(selection.sample.settings.columns) < 2:
+        return pd.DataFrame(columns=_FEATURE_COLUMNS)
+    sample, region, selected = selection.sample, selection.region, selection.members
+    inside, sideband = region.in_signal_region[selected], np.flatnonzero(~region.in_signal_region)
+    groups = selected[inside], selected[~inside], sideband[:: 1 + len(sideband) // _ENOUGH_EVENTS]
+    tables = [sample.table(region.members[group]) for group in groups]
+    windows, parts = {window.feature: window for window in selection.windows}, []
+    for at, name in list(enumerate(sample.settings.columns))[1:]:
+        values = [table[:, at] for table in tables]
+        if window := windows.get(name):
+            # The drift is taken out, so that the sidebands' window lies on the signal region's.
+            slope = np.mean(region.slopes(window))
+            values = [v - slope * region.offsets[g] for v, g in zip(values, groups, strict=True)]
+            margin = 0 if selection.weights is None else window.width / 2
+            edges: Floats = np.linspace(
+                window.low - margin, window.high + margin, _FEATURE_BINS + 1
+            )
+        else:
+            values = [repairs[name].undone(v) if name in repairs else v for v in values]
+            edges = _suitable_edges(values[2], values[1])
+        counts = [np.histogram(group_values, edges)[0] for group_values in values]
+        scaled = [count * (outcome.expected or 0) / max(count.sum(), 1) for count in counts[1:]]
+        observed = np.nan if outcome.blind else counts[0]
+        columns: Sequence[Any] = (name, edges[:-1], edges[1:], observed, *scaled)
+        parts.append(pd.DataFrame(dict(zip(_FEATURE_COLUMNS, columns, strict=True))))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _suitable_edges(everything: Floats, selected: Floats) -> Floats:
+    """Whole numbers get a bin each, and a long positive tail gets bins that grow."""
+    both = [
+        np.quantile(x, [0.002, 0.25, 0.5, 0.75, 0.998]) for x in (everything, selected) if len(x)
+    ]
+    low, high = min(each[0] for each in both), max(each[-1] for each in both)
+    if high - low < 2 * _FEATURE_BINS and (everything == everything.round()).all():
+        return np.arange(np.floor(low), np.ceil(high) + 2) - 0.5
+    if low > 0 and high > 8 * both[0][2]:
+        return np.geomspace(max(low, both[0][1] / 30), high, _FEATURE_BINS + 1)
+    low = max(low, min(each[1] - 3 * (each[3] - each[1]) for each in both))
+    high = min(high, max(each[3] + 3 * (each[3] - each[1]) for each in both))
+    return np.histogram_bin_edges([low, high], _FEATURE_BINS)
+
+
+def scores_table(selection: Selection, model: Model, inputs: Inputs) -> pd.DataFrame:
+    """Each row's score, in the user's order. All rows of one event are in one fold."""
+    sample = selection.sample
+    selected = np.zeros(len(sample.rows), dtype=bool)
+    selected[selection.region.members[selection.members]] = True
+    by_name = dict(zip(sample.settings.columns, sample.columns, strict=True))
+    scores = model.score([by_name[name] for name in model.columns], sample.folds)
+    table = pd.DataFrame(
+        dict(zip(SCORE_TYPES, (sample.rows, scores, sample.folds, selected), strict=True))
+    )
+    if len(spare := inputs.spare_rows):
+        folds = table.set_index("row")["fold"].reindex(inputs.stand_for).to_numpy()
+        scores = model.score([spare[name].to_numpy(np.float64) for name in model.columns], folds)
+        more = {"row": spare.index, "score": scores, "fold": folds, "selected": False}
+        table = pd.concat([table, pd.DataFrame(more)])
+    return table.sort_values("row", ignore_index=True)

@@ -1,0 +1,64 @@
+"""A search's outcome in words."""
+
+from multiref.search.config.settings import Point
+from multiref.search.output.outcome import SIGNIFICANT, Outcome, Peak
+
+FINDERS = {
+    "inclusive": "the uncut spectrum",
+    "matched": "the matched templates",
+    "learned": "the learned weights",
+}
+_MOST_PEAKS_NAMED = 8
+
+
+def verdict(outcome: Outcome, windows: Point) -> str:
+    """`windows` are those that the reported selection uses."""
+    failed = " and ".join(name.replace("_", " ") for name in outcome.failed_checks)
+    z, bound = outcome.z_global, outcome.p_global_is_bound
+    if z is None:
+        state = f"a check failed ({failed})" if failed else "no check failed"
+        return f"Blind: the signal region's outcome is withheld, and {state}."
+    p = f"p {'≤' if bound else '='} {outcome.p_global:.2g}"
+    overall = f"{'at least ' if bound else ''}{z:z.1f}σ global ({p})"
+    if outcome.found_by != outcome.method or outcome.weighting is not None:
+        overall += (
+            f", {'found by' if z >= SIGNIFICANT else 'from'} {FINDERS[str(outcome.found_by)]}"
+        )
+    place = f"at {', '.join(map(str, windows))}"
+    if outcome.weighting is None:
+        # Counts stand beside a significance only where it was made from them.
+        place = (
+            f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "
+            f"{outcome.expected_uncertainty:,.1f} are expected, {place}"
+        )
+        if outcome.spurious_signal:
+            place += ", after allowing for the control's bias"
+    elif outcome.peaks:
+        place = (
+            f"with {outcome.peaks[0].signal_events} signal events at {position(outcome.peaks[0])}"
+        )
+    finding = (
+        f"an excess of {overall}"
+        if z >= SIGNIFICANT
+        else f"no significant excess; the largest is {overall}"
+    )
+    finding = f"{finding}, {place}.{_further(outcome)}"
+    if failed:
+        return f"Not to be trusted, since a check failed ({failed}): {finding}"
+    return finding[0].upper() + finding[1:]
+
+
+def position(peak: Peak) -> str:
+    return ", ".join(f"{name} = {estimate}" for name, estimate in peak.position.items())
+
+
+def _further(outcome: Outcome) -> str:
+    name, others = outcome.windows[0].feature, outcome.peaks[1:]
+    if not others:
+        return ""
+    listed = [
+        f"{peak.position[name]} ({peak.z_global:.1f}σ)" for peak in others[:_MOST_PEAKS_NAMED]
+    ]
+    more = f", and {len(others) - len(listed)} more" if len(others) > len(listed) else ""
+    subject = "Further peaks lie" if len(others) > 1 else "A further peak lies"
+    return f" {subject} at {name} = {', '.join(listed)}{more}."

@@ -1,1 +1,0 @@
-"""Finding, fitting and listing every excess."""

@@ -1,1 +1,0 @@
-"""The search that weights every event: `matched`, `learned` and `auto`."""

@@ -1,0 +1,1 @@
+"""The weightings, each of which gives a region's events their weights."""

@@ -1,0 +1,69 @@
+"""The factors that templates are products of. Each is a function of one feature, at most 1."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit
+
+from multiref.arrays import Floats
+from multiref.events.windows import Window
+from multiref.search.data.decorrelation import Decorrelation
+from multiref.search.stats.weighted_test import PEAK_FREEDOM, PEAK_SCALE
+
+# All in normal scores. A tilt is half-way up at the last 4.5% of the events.
+_TILT_MIDDLE, _TILT_SCALE = 1.7, 0.42
+# The scale, the step and the outermost centre of the narrow peaks, and of the broad ones.
+_PEAK_GRIDS = ((0.17, 0.3, 2.7), (0.5, 0.75, 1.5))
+# It keeps the square of a product of factors within a 32-bit float.
+_FLOOR = 1e-4
+
+
+@dataclass(frozen=True)
+class Factor:
+    """`window` and `box` are in the feature's own units, `tilt` and `peak` in normal scores."""
+
+    column: int
+    kind: Literal["tilt", "peak", "window", "box"]
+    centre: float
+    # Negative for a tilt towards low values.
+    scale: float
+
+    def distance(self, scores: Floats, decorrelation: Decorrelation) -> Floats:
+        """From the centre, in units of the scale, at these scores of its feature."""
+        in_units = self.kind in ("window", "box")
+        x = decorrelation.value_at_centre(self.column, scores) if in_units else scores
+        return np.clip((x - self.centre) / self.scale, -1e6, 1e6)
+
+    def __call__(self, scores: Floats, decorrelation: Decorrelation) -> Floats:
+        distance = self.distance(scores, decorrelation)
+        if self.kind == "box":
+            return (np.abs(distance) < 1).astype(np.float64)
+        if self.kind == "tilt":
+            return np.maximum(expit(distance), _FLOOR)
+        return np.maximum((1 + distance**2 / PEAK_FREEDOM) ** (-(PEAK_FREEDOM + 1) / 2), _FLOOR)
+
+    def describe(self, name: str, decorrelation: Decorrelation) -> str:
+        if self.kind == "tilt":
+            return f"{'high' if self.scale > 0 else 'low'} {name}"
+        centre = self.centre
+        if self.kind == "peak":
+            centre = decorrelation.value_at_centre(self.column, np.array(centre)).item()
+        return f"{name} near {centre:.3g}"
+
+
+def soft_vote(column: int, window: Window) -> Factor:
+    return Factor(column, "window", window.centre, PEAK_SCALE * window.width)
+
+
+def hard_vote(column: int, window: Window) -> Factor:
+    return Factor(column, "box", window.centre, window.width / 2)
+
+
+def feature_factors(column: int, with_peaks: bool) -> dict[Factor, float]:
+    """What a signal may look like in a feature without a window, and the prior share of each."""
+    groups = [[Factor(column, "tilt", side * _TILT_MIDDLE, side * _TILT_SCALE)] for side in (-1, 1)]
+    for scale, step, last in _PEAK_GRIDS if with_peaks else ():
+        centres = np.linspace(-last, last, round(2 * last / step) + 1)
+        groups.append([Factor(column, "peak", round(float(c), 3), scale) for c in centres])
+    return {factor: 1 / (len(groups) * len(group)) for group in groups for factor in group}

@@ -1,0 +1,158 @@
+"""Simulations as the classifier's reference: mixed, then reweighted to the sidebands.
+
+They shape the selection only. The background estimate comes from the data, so a poor simulation
+costs sensitivity and not validity.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from multiref.arrays import Bools, Floats, Ints
+from multiref.errors import InputError
+from multiref.events.windows import Window
+from multiref.reweighting.simulation import Simulation
+from multiref.reweighting.split_events import SplitEvents
+from multiref.search.config.settings import Point
+from multiref.search.data.drift import inside_tilted
+from multiref.search.data.grading import Check, graded
+from multiref.search.data.sample import Region, Sample
+from multiref.seeding import derive_seed
+
+if TYPE_CHECKING:
+    from multiref.reweighting.driver import Reweighting
+
+# More events than this no longer improve the reweighter.
+_ENOUGH_DATA = 100_000
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """The simulated events around one signal region: all of the search's columns, and weights."""
+
+    values: Floats
+    weights: Floats
+    in_signal_region: Bools
+    outcome: "Reweighting"
+
+
+class SimulatedReference:
+    """Multi-SALAD's reference.
+
+    The reweighter learns from a fold's training events alone. If it saw the fold's own sidebands,
+    the classifier would shun their upward fluctuations and lower the background estimate. The veto
+    of false bumps keeps to the same events.
+    """
+
+    def __init__(self, simulations: Sequence[Simulation]) -> None:
+        self._simulations = simulations
+        self._latest: tuple[tuple[Window, int], Reweighted] | None = None
+
+    def reweighted(self, sample: Sample, region: Region, fold: int) -> Reweighted:
+        if self._latest is None or self._latest[0] != (region.window, fold):
+            self._latest = (region.window, fold), self._reweight(sample, region, fold)
+        return self._latest[1]
+
+    def events(self, sample: Sample, point: Point, fold: int) -> tuple[Floats, Floats]:
+        """Features and weights of the simulated events inside all of a point's windows."""
+        region = sample.region(point[0])
+        simulated = self.reweighted(sample, region, fold)
+        offsets, inside = simulated.values[:, 0] - region.centre, simulated.in_signal_region
+        for window, values in zip(point[1:], simulated.values.T[1:], strict=False):
+            inside = inside & inside_tilted(values, offsets, window, region.slopes(window))
+        return simulated.values[inside, len(point) :], simulated.weights[inside]
+
+    def checks(self, sample: Sample, point: Point) -> list[Check]:
+        """The last fold's reweighted simulation, against sideband data that it has not seen.
+
+        Blind searches show these, so no event of the signal region may move them. They therefore
+        describe the reference as it is without the veto of false bumps, which reads those events.
+        """
+        # Imported here, so that a search without simulations never waits for scikit-learn.
+        from multiref.reweighting.closure import CLOSURE_LIMITS, judge_closure
+        from multiref.reweighting.weight_diagnostics import effective_size
+
+        fold, region = sample.settings.folds - 1, sample.region(point[0])
+        simulated = self.reweighted(sample, region, fold)
+        if simulated.outcome.false_bumps:
+            simulated = self._reweight(sample, region, fold, blind=True)
+        held_out = slice(region.fold_starts[fold], None)
+        data = sample.table(region.members[held_out][~region.in_signal_region[held_out]])
+        weights, sideband = simulated.weights, ~simulated.in_signal_region
+        seed = derive_seed(sample.settings.seed, "search closure")
+        closure = judge_closure(data, simulated.values[sideband], weights[sideband], seed)
+        size = effective_size(weights[~sideband])
+        n_sideband = np.count_nonzero(~region.in_signal_region)
+        expected = n_sideband * weights[~sideband].sum() / weights[sideband].sum()
+        found = [
+            graded(
+                "reweighting_closure",
+                closure.excess,
+                CLOSURE_LIMITS,
+                "A classifier tells held-out sideband data from the reweighted simulation with an "
+                f"AUC of {closure.auc:.3f} ± {closure.error:.3f}, where 0.5 is perfect closure.",
+                "The classifier learns the simulation's flaws instead of a signal: add a "
+                "simulation that covers the data, or search without `simulations`.",
+            ),
+            graded(
+                "effective_sample_size",
+                size / expected,
+                (0.25, 0.05),
+                f"The reweighted simulation is worth {size:,.0f} events in a signal region where "
+                f"it predicts {expected:,.0f}.",
+                "A few simulated events carry the reference: simulate more, or search without "
+                "`simulations`.",
+            ),
+        ]
+        if len(self._simulations) > 1:
+            disagreements = simulated.outcome.disagreements
+            found.append(
+                graded(
+                    "simulation_agreement",
+                    len(disagreements),
+                    # It never fails: a poor reference costs sensitivity and not validity.
+                    (0, np.inf),
+                    " ".join(map(str, disagreements))
+                    or "The reweighted simulations agree in the window.",
+                    " ".join(dict.fromkeys(each.advice for each in disagreements)),
+                )
+            )
+        return found
+
+    def _reweight(
+        self, sample: Sample, region: Region, fold: int, *, blind: bool = False
+    ) -> Reweighted:
+        # Imported here, so that a search without simulations never waits for scikit-learn.
+        from multiref.reweighting.driver import Columns, reweight
+
+        names, parts = list(sample.settings.columns), []
+        for simulation in self._simulations:
+            values = simulation.events[names].to_numpy(dtype=np.float64)
+            near = region.spans(values[:, 0])
+            in_sideband = ~region.signal_bins[region.bin_of(values[near, 0])]
+            parts.append(SplitEvents(values[near], in_sideband, simulation.weights[near]))
+        training = slice(*region.training_range(fold))
+        members, inside = region.members[training], region.in_signal_region[training]
+        sideband = _thinned(members[~inside])
+        rows = sideband if blind else np.append(sideband, _thinned(members[inside]))
+        try:
+            outcome = reweight(
+                SplitEvents.unweighted(sample.table(rows), np.arange(len(rows)) < len(sideband)),
+                parts,
+                Columns(names, names[0], lambda x: x[:, 1:]),
+                seed=derive_seed(sample.settings.seed, "search veto"),
+                reweighter_seed=derive_seed(sample.settings.seed, "search reweighter", fold),
+            )
+        except InputError as error:
+            raise InputError(f"In fold {fold} of the window {region.window}: {error}") from None
+        weights = np.concatenate(outcome.weights)
+        used = weights > 0
+        values = np.concatenate([part.x for part in parts])
+        in_sideband = np.concatenate([part.in_sideband for part in parts])
+        return Reweighted(values[used], weights[used], ~in_sideband[used], outcome)
+
+
+def _thinned(rows: Ints) -> Ints:
+    return rows[:: 1 + len(rows) // _ENOUGH_DATA]
