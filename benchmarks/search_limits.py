@@ -16,7 +16,7 @@ from multiref.io.figures import save_figure
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.limits import limit_of
 from multiref.search.output.limit_figure import limit_figure
 from multiref.studies.tables import markdown
@@ -33,7 +33,7 @@ def main() -> None:
     arguments = parser.parse_args()
     entry = ENTRIES[arguments.search] | {"method": arguments.method, "seed": arguments.seed}
     background = read_classes([SIGNALS["bundled"]], COLUMNS)[0]
-    search, rows = make_search(Settings.from_config(entry), Inputs(background)), []
+    search, rows = Search(Settings.from_config(entry), Inputs(background)), []
     for name, path in SIGNALS.items():
         signal = SignalSample(name, EventSource(read_classes([path], COLUMNS)[1]))
         start = time.process_time()

@@ -18,7 +18,7 @@ from search_signals import SIGNALS
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.limits import limit_of
 from multiref.seeding import stream
@@ -40,7 +40,7 @@ def experiments(arguments: argparse.Namespace) -> Callable[[tuple[float, int]], 
         drawn = signal.iloc[rng.permutation(len(signal))[: IN_THE_FILE + rng.poisson(amount)]]
         parts = fresh.draw(arguments.events, int(rng.integers(2**31))), drawn[IN_THE_FILE:]
         inputs = Inputs(pd.concat(parts, ignore_index=True))
-        search = make_search(Settings.from_config(entry | {"seed": seed}), inputs)
+        search = Search(Settings.from_config(entry | {"seed": seed}), inputs)
         row = limit_of(search, SignalSample("bundled", EventSource(drawn[:IN_THE_FILE])))
         searched = seed - arguments.first_seed < arguments.searches
         return row.assign(amount=amount, z=significance(search)[1] if searched else np.nan)

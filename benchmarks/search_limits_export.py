@@ -14,7 +14,7 @@ from search_signals import SIGNALS
 
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.output.workspace import workspace_of
 from multiref.studies.tables import markdown
@@ -39,7 +39,7 @@ def main() -> None:
         method, strength, seed = task
         entry = SEARCHES["fixed"] | {"method": method, "seed": seed, "ensemble": 1}
         events = inject(background.sample(frac=0.7, random_state=seed), signal, strength, seed)
-        search = make_search(Settings.from_config(entry), Inputs(events))
+        search = Search(Settings.from_config(entry), Inputs(events))
         trials, models_of = run_trials(search)
         selection = search.selection(trials, trials.best(), models_of)
         start = time.process_time()

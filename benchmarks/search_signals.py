@@ -24,7 +24,7 @@ from multiref.io.files import write_table
 from multiref.methods.supervised import Supervised
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
 from multiref.studies.roc import evaluate
@@ -68,7 +68,7 @@ class Ladder:
         def run(seed: int) -> float:
             entry = {"windows": FIXED[:1], "features": COLUMNS[1:], "method": method, "seed": seed}
             events = inject(self.background, signal, RUNG**rung, seed)
-            return significance(make_search(Settings.from_config(entry), Inputs(events)))[1]
+            return significance(Search(Settings.from_config(entry), Inputs(events)))[1]
 
         key = {"signal": name, "method": method, "rung": rung}
         known = {row["seed"]: row["z"] for row in self.runs if key.items() <= row.items()}

@@ -12,7 +12,7 @@ import yaml
 from multiref.errors import InputError
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.limits import AMOUNTS
 from multiref.search.output import hepdata
@@ -34,7 +34,7 @@ LIMITS = pd.DataFrame(
 
 
 def selection_of(events, **options):
-    search = make_search(Settings.from_config(toy.SEARCH | options), Inputs(events))
+    search = Search(Settings.from_config(toy.SEARCH | options), Inputs(events))
     trials, models_of = run_trials(search)
     return search.selection(trials, trials.best(), models_of)
 

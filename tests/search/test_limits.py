@@ -11,7 +11,7 @@ from multiref.search.config.requests import EventSource, SignalSample, Uncertain
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.limits import AMOUNTS, limit_of
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.weights.aimed import FEWEST_IN_A_LEVEL, thresholds_of
@@ -23,7 +23,7 @@ SCAN = [{"feature": "mjj", "low": 3.0, "high": 4.6, "width": 0.4}, toy.JET]
 
 def search_of(events, **options):
     settings = Settings.from_config(toy.SEARCH | {"method": "matched", "ensemble": 1} | options)
-    return make_search(settings, Inputs(events))
+    return Search(settings, Inputs(events))
 
 
 def limit(events=DATA, signal=SIGNAL, control=None, uncertainties=None, **options):
@@ -150,7 +150,7 @@ def test_a_control_without_bias_costs_little():
 
 def test_events_too_few_for_levels_get_the_bump_hunt():
     settings = Settings.from_config(toy.SEARCH | {"method": "matched", "data": DATA[:90]})
-    search = make_search(settings, read_inputs(settings))
+    search = Search(settings, read_inputs(settings))
     row = limit_of(search, SignalSample("toy", EventSource(SIGNAL))).iloc[0]
     assert row["weighting"] == "inclusive"
 

@@ -5,7 +5,7 @@ from search_events import JET, MJJ, SEARCH, background
 
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.stats.trials import global_p
 
@@ -38,7 +38,7 @@ def test_the_toys_have_the_correlations_of_repeated_experiments():
     windows = [MJJ | {"low": 3.2, "width": 0.4}, JET | {"high": 0.45, "width": 0.1}]
     settings = Settings.from_config(SEARCH | {"windows": windows, "features": []})
     runs = [
-        run_trials(make_search(settings.changed(seed=seed), Inputs(background(5000, seed))))[0]
+        run_trials(Search(settings.changed(seed=seed), Inputs(background(5000, seed))))[0]
         for seed in range(300)
     ]
     observed = np.corrcoef([run.z for run in runs], rowvar=False)

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.engines import make_search
+from multiref.search.inference.scan import Search
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.in_memory import run_trials, significance
 from multiref.search.output.saved_model import SearchModel
@@ -21,7 +21,7 @@ ONE_WINDOW = {"windows": [MJJ], "features": ["jet", "a", "b"]}
 
 def engine(events, **entry):
     entry = {"windows": [MJJ, JET], "features": ["a", "b"], "method": "matched"} | entry
-    return make_search(Settings.from_config(entry), Inputs(events))
+    return Search(Settings.from_config(entry), Inputs(events))
 
 
 def test_background_alone_is_calibrated_though_the_features_follow_the_mass():

@@ -115,9 +115,7 @@ class SearchPlan:
 
         def minutes(wildcards: Any, input: Any, attempt: int) -> int:
             settings = self.settings(wildcards)
-            n_fits = len(settings.parts[0]) / (
-                settings.points_per_region if settings.weightings else 1
-            )
+            n_fits = len(settings.parts[0]) / (1 if settings.counts else settings.points_per_region)
             training = CLASSIFIERS[settings.classifier].minutes_per_mb * n_fits
             per_mb = 0.02 + training + 0.5 * bool(settings.simulations)
             return scaled(10, per_mb * n_searches)(wildcards, input, attempt)

@@ -8,12 +8,11 @@ from multiref.io.files import StrPath
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.control import Control, judge_control, require_separate
-from multiref.search.inference.engines import make_search
-from multiref.search.inference.scan import Models, Search
+from multiref.search.inference.scan import Search
 from multiref.search.output.conclusion import conclude
 from multiref.search.output.findings import save_findings
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.training import load_fold, save_fold
+from multiref.search.weights.training import Trained, load_fold, save_fold
 
 
 class Jobs:
@@ -21,7 +20,7 @@ class Jobs:
 
     def __init__(self, entry: Mapping[str, Any], prepared: StrPath) -> None:
         self.settings = Settings.from_config(entry)
-        self.search = make_search(self.settings, Inputs.load(prepared))
+        self.search = Search(self.settings, Inputs.load(prepared))
 
     def train(self, fold: int, part: int, output: StrPath) -> None:
         save_fold(self.search.train(fold, self.settings.parts[part]), output)
@@ -42,10 +41,10 @@ class Jobs:
         n_folds = len(self.settings.tested_folds)
 
         @lru_cache(maxsize=2)
-        def of_part(part: int) -> Models:
+        def of_part(part: int) -> dict[int, Trained]:
             return self._load(list(models)[part * n_folds : (part + 1) * n_folds])
 
-        def models_of(number: int) -> Models:
+        def models_of(number: int) -> dict[int, Trained]:
             return of_part(next(at for at, own in enumerate(self.settings.parts) if number in own))
 
         judged = Control.load(control[0]) if control else None
@@ -55,7 +54,7 @@ class Jobs:
 
     def control(self, prepared: StrPath) -> Search:
         assert self.settings.control is not None
-        return make_search(self.settings.control, Inputs.load(prepared))
+        return Search(self.settings.control, Inputs.load(prepared))
 
     def judge_control(self, prepared: StrPath, trials: Sequence[StrPath], output: StrPath) -> None:
         """Both arguments are the control's files."""
@@ -64,7 +63,7 @@ class Jobs:
         judge_control(self.search, control, self._joined(trials)).save(output)
 
     def _joined(self, trials: Sequence[StrPath]) -> Trials:
-        return self.search.join(list(map(self.search.trials_type.load, trials)))
+        return Trials.join(list(map(Trials.load, trials)))
 
-    def _load(self, models: Sequence[StrPath]) -> Models:
+    def _load(self, models: Sequence[StrPath]) -> dict[int, Trained]:
         return dict(zip(self.settings.tested_folds, map(load_fold, models), strict=True))

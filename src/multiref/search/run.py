@@ -17,7 +17,6 @@ from multiref.search.config.settings import Settings, check_schema
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference import injection
 from multiref.search.inference.control import judge_control, require_separate
-from multiref.search.inference.engines import make_search
 from multiref.search.inference.in_memory import in_threads, n_steps, run_trials, single_threaded
 from multiref.search.inference.scan import Search
 from multiref.search.output.conclusion import conclude
@@ -64,9 +63,9 @@ def run_search(
     inputs, control_settings = read_inputs(settings), settings.control
     study = injection.Injector(settings, inputs) if settings.injection else None
     with single_threaded(settings):
-        search, control_search, control = make_search(settings, inputs), None, None
+        search, control_search, control = Search(settings, inputs), None, None
         if control_settings:
-            control_search = make_search(control_settings, read_inputs(control_settings))
+            control_search = Search(control_settings, read_inputs(control_settings))
             require_separate(search, control_search)
             with _progress_bar("Control", n_steps(control_search), progress) as bar:
                 control = judge_control(

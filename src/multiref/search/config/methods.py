@@ -1,29 +1,59 @@
-"""Every method of a search. The Snakefile reads this, so it imports nothing heavy."""
+"""The table of weightings, and the methods that a user chooses among."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-# What can give each event its weight, and its relative share of a search's false alarms.
-WEIGHTINGS = {"inclusive": 1, "matched": 3, "learned": 1}
+
+@dataclass(frozen=True)
+class Row:
+    # It defines `WEIGHTING`. Text, so that the Snakefile can read this table.
+    module: str
+    label: str
+    # Its relative share of the false alarms of `auto`. With one, it is also a method of its own.
+    share: float = 0
+    # Whether it needs a classifier for each fold, and so inputs for that.
+    trains: bool = False
+    reads_features: bool = True
+
+
+# The templates find most signals, so they get most. A fifth costs a 5σ peak only 0.3σ.
+WEIGHTINGS = {
+    "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", 1, reads_features=False),
+    "matched": Row("multiref.search.weights.matched", "matched templates", 3),
+    "learned": Row("multiref.search.weights.learned", "learned weights", 1, trains=True),
+    "cut": Row("multiref.search.weights.cut", "cuts", trains=True),
+}
+# What `auto` is with nothing to select on, and what limits and injection studies compare with.
+BUMP_HUNT = "inclusive"
 
 
 @dataclass(frozen=True)
 class SearchMethod:
     label: str
-    # A method that has none counts the events that pass a cut.
-    weightings: tuple[str, ...] = ()
+    weightings: tuple[str, ...] = ("cut",)
+    # Whether it counts the events that pass `cuts`, and so decorrelates nothing.
+    counts: bool = True
     needs_several_windows: bool = False
     needs_simulations: bool = False
 
 
-METHODS = {
-    "auto": SearchMethod("Automatic", tuple(WEIGHTINGS)),
-    "matched": SearchMethod("Matched templates", ("matched",)),
-    "learned": SearchMethod("Learned weights", ("learned",)),
-    "cwola": SearchMethod("Plain CWoLa"),
-    "multi_window": SearchMethod("Several windows", needs_several_windows=True),
-    "multi_salad": SearchMethod("Multi-SALAD", needs_simulations=True),
-    "multi_window_salad": SearchMethod(
-        "Several windows with simulations", needs_several_windows=True, needs_simulations=True
-    ),
-    "inclusive": SearchMethod("Inclusive bump hunt"),
-}
+def methods_of(weightings: Mapping[str, Row]) -> dict[str, SearchMethod]:
+    shared = {name: row for name, row in weightings.items() if row.share}
+    return {
+        "auto": SearchMethod("Automatic", tuple(shared), counts=False),
+        **{
+            name: SearchMethod(row.label.capitalize(), (name,), counts=False)
+            for name, row in shared.items()
+            if row.reads_features
+        },
+        "cwola": SearchMethod("Plain CWoLa"),
+        "multi_window": SearchMethod("Several windows", needs_several_windows=True),
+        "multi_salad": SearchMethod("Multi-SALAD", needs_simulations=True),
+        "multi_window_salad": SearchMethod(
+            "Several windows with simulations", needs_several_windows=True, needs_simulations=True
+        ),
+        BUMP_HUNT: SearchMethod("Inclusive bump hunt", (BUMP_HUNT,)),
+    }
+
+
+METHODS = methods_of(WEIGHTINGS)

@@ -6,17 +6,15 @@ from typing import Any
 
 from multiref.errors import InputError
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 
 MAX_POINTS = 20_000
-
-# A signal that straddles the first window's edge lifts the sideband, so that window moves finely.
-_STEPS_PER_WIDTH_FIRST, _STEPS_PER_WIDTH_OTHERS = 4, 2
 
 
 def positions_of(span: Window, entry: Mapping[str, Any], first: bool) -> tuple[Window, ...]:
     """The windows within `span` that one entry of `windows` asks for."""
     feature, low, high = span.feature, span.low, span.high
-    per_width = _STEPS_PER_WIDTH_FIRST if first else _STEPS_PER_WIDTH_OTHERS
+    per_width = tuning.STEPS_PER_WIDTH_FIRST if first else tuning.STEPS_PER_WIDTH_OTHERS
     if "relative_width" in entry:
         if "width" in entry:
             raise InputError(

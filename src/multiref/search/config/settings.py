@@ -16,15 +16,14 @@ from multiref.classifiers.table import CLASSIFIERS, check_classifier
 from multiref.errors import InputError
 from multiref.events.preparation import SELECT, Preparation
 from multiref.events.windows import Window, as_windows, require_distinct
-from multiref.search.config.methods import METHODS
+from multiref.search.config import tuning
+from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
 from multiref.search.config.positions import positions_of, require_few_points
 from multiref.search.config.requests import EventSource, InjectionStudy, LimitStudy
 
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
 
 _PLAIN_KEYS = ("name", "folds", "ensemble", "sidebands", "seed", "blind", "points_per_job")
-# Beside the templates, the classifier is a safety net and should cost little.
-_ENSEMBLE_OF_AUTO = 1
 
 # One window for each resonant feature; the bump is sought in the first.
 Point = tuple[Window, ...]
@@ -48,10 +47,10 @@ class Settings:
     vetoes: tuple[Window, ...]
     features: tuple[str, ...]
     method: str
-    # Empty for a method that counts, as `cuts` is for one that weights.
     weightings: tuple[str, ...]
     # A name; from Python, also a classifier of the user's own.
     classifier: Any
+    # Empty unless the method counts.
     cuts: tuple[float, ...]
     name: str = "search"
     folds: int = 5
@@ -74,10 +73,10 @@ class Settings:
         require_distinct(ranges, features)
         method = _choose_method(search)
         row = METHODS[method]
-        if not (row.weightings or row.needs_several_windows):
+        if row.counts and not row.needs_several_windows:
             # Without their windows, the other resonant features are ordinary inputs.
             ranges, features = ranges[:1], (*(span.feature for span in ranges[1:]), *features)
-        if method == "inclusive":
+        if not _reads_features(method):
             features = ()
         positions = tuple(positions_of(span, entries[at], not at) for at, span in enumerate(ranges))
         require_few_points(math.prod(map(len, positions)))
@@ -86,13 +85,13 @@ class Settings:
         if isinstance(classifier, str) and classifier == "auto":
             classifier = "linear" if row.needs_several_windows else "boosted_trees"
         check_classifier(classifier)
-        cuts = () if weightings else _choose_cuts(search, features, len(ranges))
-        uses_simulations = "learned" in weightings or (row.needs_simulations and min(cuts) < 1)
+        cuts = _choose_cuts(search, features, len(ranges)) if row.counts else ()
+        uses_simulations = _trains(weightings, cuts) and (row.needs_simulations or not row.counts)
         simulations = search.get("simulations", ()) if uses_simulations else ()
         if "control" in search and not {"path", "select"} & set(search["control"]):
             raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
         study, limits = search.get("injection"), search.get("limits")
-        defaults: dict[str, Any] = {"ensemble": _ENSEMBLE_OF_AUTO} if method == "auto" else {}
+        defaults: dict[str, Any] = {"ensemble": tuning.ENSEMBLE_OF_AUTO} if method == "auto" else {}
         return cls(
             entry=search,
             data=EventSource.of(search.get("data")),
@@ -143,21 +142,30 @@ class Settings:
 
     @property
     def trains(self) -> bool:
-        return "learned" in self.weightings or min(self.cuts, default=1) < 1
+        return _trains(self.weightings, self.cuts)
 
     @property
-    def learned_inputs(self) -> list[int]:
-        """Of the columns after the first, those that `learned` sees: all but fixed windows'."""
-        scanned = [at for at, windows in enumerate(self.positions[1:]) if len(windows) > 1]
-        return [*scanned, *range(len(self.ranges) - 1, len(self.columns) - 1)]
+    def counts(self) -> bool:
+        return METHODS[self.method].counts
 
-    @cached_property
-    def learned_regions(self) -> range:
-        """The first window's positions at which `learned` runs; for `auto`, half a width apart."""
+    @property
+    def classifier_inputs(self) -> list[int]:
+        """Of the columns after the first, those that a classifier sees, and not a window's vote."""
+        scanned = [at for at, windows in enumerate(self.positions[1:]) if len(windows) > 1]
+        features = range(len(self.ranges) - 1, len(self.columns) - 1)
+        return [*(() if self.counts else scanned), *features]
+
+    def regions_of(self, weighting: str) -> range:
+        """The first window's positions at which it runs. Beside others, training is done less."""
         windows = self.positions[0]
         is_fine = len(windows) > 2 and windows[1].low - windows[0].low < windows[0].width / 3
-        step = 2 if is_fine and self.method == "auto" else 1
-        return range(0, len(windows) if "learned" in self.weightings else 0, step)
+        is_spared = is_fine and WEIGHTINGS[weighting].trains and len(self.weightings) > 1
+        return range(0, len(windows), 2 if is_spared else 1)
+
+    def share_of(self, weighting: str) -> float:
+        """Of the search's false alarms, for all of the weighting's trials together."""
+        total = sum(WEIGHTINGS[name].share for name in self.weightings)
+        return WEIGHTINGS[weighting].share / total if total else 1.0
 
     @property
     def reach(self) -> Window:
@@ -185,7 +193,7 @@ class Settings:
     @cached_property
     def parts(self) -> list[range]:
         """The numbers of each job's points. A linear classifier is quicker than a job's start."""
-        if self.weightings:
+        if not self.counts:
             # A region's templates are ranked together, and share one classifier.
             unit = self.points_per_region
             default = unit * (5 if self.simulations else 25)
@@ -242,11 +250,11 @@ def _choose_method(search: Mapping[str, Any]) -> str:
     needs = {
         name: (method.needs_several_windows, method.needs_simulations)
         for name, method in METHODS.items()
-        if not method.weightings
+        if method.counts
     }
     method = search.get("method", "auto")
     if method == "auto" and not given[0] and not search.get("features"):
-        return "inclusive"
+        return BUMP_HUNT
     if method == "auto" and "cuts" in search:
         return next(name for name in needs if needs[name] == given)
     if method not in needs and "cuts" in search:
@@ -266,15 +274,27 @@ def _choose_weightings(
     method: str, positions: Sequence[Sequence[Window]], features: Sequence[str]
 ) -> tuple[str, ...]:
     """Those of the method's that fit what was given."""
-    if method != "inclusive" and not features and len(positions) == 1:
+    if _reads_features(method) and not features and len(positions) == 1:
         raise InputError(
             f"There is one window and no feature, so {method} has nothing to select on. List "
             "`features`, add a window, or remove `method` for a plain bump hunt."
         )
     can_learn = features or any(len(windows) > 1 for windows in positions[1:])
-    if method == "learned" and not can_learn:
-        raise InputError("The method learned needs `features`. List them, or remove `method`.")
-    return tuple(name for name in METHODS[method].weightings if can_learn or name != "learned")
+    row = METHODS[method]
+    fitting = tuple(
+        n for n in row.weightings if can_learn or row.counts or not WEIGHTINGS[n].trains
+    )
+    if not fitting:
+        raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
+    return fitting
+
+
+def _reads_features(method: str) -> bool:
+    return any(WEIGHTINGS[name].reads_features for name in METHODS[method].weightings)
+
+
+def _trains(weightings: Sequence[str], cuts: Sequence[float]) -> bool:
+    return any(WEIGHTINGS[name].trains for name in weightings) and min(cuts, default=0) < 1
 
 
 def _choose_cuts(
@@ -283,7 +303,7 @@ def _choose_cuts(
     if not features:
         return (1.0,)
     several = n_windows > 1
-    cuts = search.get("cuts") or ((1, 0.3, 0.1, 0.03) if several else (0.1, 0.03, 0.01, 0.003))
+    cuts = search.get("cuts") or (tuning.CUTS_WITH_WINDOWS if several else tuning.CUTS_WITHOUT)
     if not all(0 < cut <= 1 for cut in cuts) or (max(cuts) == 1 and not several):
         raise InputError(
             f"`cuts` is {list(cuts)}, but each is the fraction of events kept: above 0 and "

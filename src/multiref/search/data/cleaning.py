@@ -8,12 +8,8 @@ from scipy.ndimage import minimum_filter1d
 from scipy.special import ndtr
 
 from multiref.arrays import Floats
+from multiref.search.config import tuning
 
-_FEWEST_STAND_INS, _FEWEST_DISTINCT = 5, 50
-# A value that more events share is a category of its own, and may tell a signal apart.
-_LARGEST_SHARE_OF_STAND_INS = 0.2
-# A column is wild if its standard deviation is this many times what its quartiles suggest.
-_WILD = 3.0
 _SCORES = np.linspace(-3.5, 3.5, 29)
 # The distinct values on one side among which a rounding step is sought.
 _NEARBY = 21
@@ -46,10 +42,17 @@ def find_stand_in(x: Floats) -> float | None:
     """A repeated lowest or highest value, farther from the others than they are wide."""
     for extreme in (x.min(), x.max()):
         is_extreme = x == extreme
-        if _FEWEST_STAND_INS <= is_extreme.sum() <= _LARGEST_SHARE_OF_STAND_INS * len(x):
+        if (
+            tuning.FEWEST_STAND_INS
+            <= is_extreme.sum()
+            <= tuning.LARGEST_SHARE_OF_STAND_INS * len(x)
+        ):
             others = np.unique(x[~is_extreme])
             low, high = np.quantile(others, [0.01, 0.99])
-            if len(others) >= _FEWEST_DISTINCT and np.abs(others - extreme).min() > high - low:
+            if (
+                len(others) >= tuning.FEWEST_DISTINCT
+                and np.abs(others - extreme).min() > high - low
+            ):
                 return float(extreme)
     return None
 
@@ -65,7 +68,7 @@ def taming(x: Floats) -> tuple[list[float], list[float]]:
     """The `values` and `scores` of a repair, if outliers or long tails would rule a linear fit."""
     some = x[:: 1 + len(x) // _ENOUGH_EVENTS]
     lower, upper = np.quantile(some, [0.25, 0.75])
-    if not 0 < _WILD * (upper - lower) / 1.35 < x.std():
+    if not 0 < tuning.WILD_TAILS * (upper - lower) / 1.35 < x.std():
         return [], []
     values, group = np.unique(
         np.quantile(some, ndtr(_SCORES), method="nearest"), return_inverse=True
@@ -104,5 +107,5 @@ def find_holes(distinct: Floats) -> list[tuple[float, float]]:
     gaps = np.diff(distinct)[side:-side]
     sparser = np.maximum(spacing[: len(gaps)], spacing[side + 1 :])
     # A gap of k spacings has a chance of about exp(-k), and there are many gaps.
-    found = side + np.flatnonzero(gaps > (np.log(len(distinct)) + 15) * sparser)
+    found = side + np.flatnonzero(gaps > (np.log(len(distinct)) + tuning.HOLE_LOG_ODDS) * sparser)
     return [(float(distinct[at]), float(distinct[at + 1])) for at in found]

@@ -6,12 +6,8 @@ import numpy as np
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
-from multiref.search.data.sample import BINS_PER_WIDTH, Sample
-
-_FEWEST_IN_A_SIDEBAND, FEWEST_IN_BOTH = 2, 8
-# In widths of the window. With less, the background would be extrapolated and not interpolated.
-_SHORTEST_SIDEBAND = 0.95 / BINS_PER_WIDTH
-_LEAST_OF_THE_WINDOW = 0.5
+from multiref.search.config import tuning
+from multiref.search.data.sample import Sample
 
 
 def obstacles(sample: Sample, windows: Sequence[Window]) -> list[str | None]:
@@ -25,11 +21,14 @@ def _obstacle(sample: Sample, mass: Floats, window: Window) -> str | None:
     edges = np.array([extent.low, window.low, window.high, extent.high])
     below, _, above = np.diff(np.searchsorted(mass, edges))
     lengths = sample.coverage(edges)[0] / window.width
-    if min(below, above) < _FEWEST_IN_A_SIDEBAND or below + above < FEWEST_IN_BOTH:
+    if (
+        min(below, above) < tuning.FEWEST_IN_A_SIDEBAND
+        or below + above < tuning.FEWEST_IN_BOTH_SIDEBANDS
+    ):
         return f"has {below:,} events in the sideband below and {above:,} in the one above"
-    if lengths[1] < _LEAST_OF_THE_WINDOW:
+    if lengths[1] < tuning.LEAST_OF_THE_WINDOW:
         return "lies mostly in a range that is left out"
     # A window that the user has placed is tested with the sidebands that it has.
-    if len(sample.settings.positions[0]) > 1 and min(lengths[::2]) < _SHORTEST_SIDEBAND:
+    if len(sample.settings.positions[0]) > 1 and min(lengths[::2]) < tuning.SHORTEST_SIDEBAND:
         return "has a sideband that is shorter than a quarter of its width"
     return None

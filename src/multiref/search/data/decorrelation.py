@@ -1,4 +1,4 @@
-"""Features freed of their smooth dependence on the first mass.
+"""Decorrelation: the features, without their smooth dependence on the first mass.
 
 Each feature becomes its normal score among the events of the same mass, which removes any change
 in its location, width or shape. The scores are then mixed slightly, so that their correlations are
@@ -14,13 +14,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from multiref.arrays import Floats, Ints
+from multiref.search.config import tuning
 from multiref.search.data.marginals import Marginal, fit_marginal, smooth_coefficients
 
 LARGEST_SCORE = 4.5
 
-_CORRELATION_BENDS = np.array([1e3, 1.0, 0.2, 0.07, 0.03])
-# A pair's correlation is held constant unless letting it move gains this much in χ².
-_SIGNIFICANT_GAIN = 12.0
 _SMALLEST_EIGENVALUE = 0.01
 _SMALLEST_SHARE = float(ndtr(-LARGEST_SCORE))
 
@@ -28,6 +26,12 @@ _SMALLEST_SHARE = float(ndtr(-LARGEST_SCORE))
 def group_rows(groups: Ints, n_groups: int) -> list[Ints]:
     order = np.argsort(groups, kind="stable")
     return np.split(order, np.cumsum(np.bincount(groups, minlength=n_groups))[:-1])
+
+
+def rows_by_bin(edges: Floats | Sequence[float], mass: Floats) -> list[Ints]:
+    """An event beyond the edges is treated as one of the nearest bin."""
+    bins = np.searchsorted(edges[1:-1], mass, side="right").astype(np.int16)
+    return group_rows(bins, len(edges) - 1)
 
 
 @dataclass(frozen=True)
@@ -93,9 +97,9 @@ def _fit_mixing(scores: Floats, by_bin: Sequence[Ints], design: Floats) -> list[
     sums = np.array([(part := scores[:, rows]) @ part.T for rows in by_bin], dtype=np.float64)
     measured = sums.reshape(len(totals), -1) / np.maximum(totals, 1)[:, None]
     constant = totals @ measured / totals.sum()
-    moving = design @ smooth_coefficients(design[:-1], measured, totals, _CORRELATION_BENDS)
+    moving = design @ smooth_coefficients(design[:-1], measured, totals, tuning.CORRELATION_BENDS)
     gain = totals @ (np.square(measured - constant) - np.square(measured - moving[:-1]))
-    moves = (gain > _SIGNIFICANT_GAIN) & ~np.eye(size, dtype=bool).ravel()
+    moves = (gain > tuning.GAIN_OF_A_MOVING_CORRELATION) & ~np.eye(size, dtype=bool).ravel()
     if not moves.any():
         return []
     eigenvalues, vectors = np.linalg.eigh(np.where(moves, moving, constant).reshape(-1, size, size))

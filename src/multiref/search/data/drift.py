@@ -11,11 +11,9 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 
-_LEVELS = 1 / (1 + np.exp(-np.linspace(-6, 6, 17)))
-_FEWEST_BEYOND_QUANTILE = 25
-# An edge that moved across a value shared by many events would cut a step into the spectrum.
-_LARGEST_SHARE_OF_ONE_VALUE = 0.003
+_SHARES = 1 / (1 + np.exp(-np.linspace(-6, 6, 17)))
 # More events than this no longer improve the slopes.
 _ENOUGH_EVENTS = 300_000
 
@@ -34,17 +32,17 @@ class Drift:
         stride = 1 + len(values) // _ENOUGH_EVENTS
         values, offsets = values[::stride], offsets[::stride]
         sides = [(values[side], offsets[side]) for side in (offsets < 0, offsets > 0)]
-        tail = _FEWEST_BEYOND_QUANTILE / max(min(len(side[0]) for side in sides), 1)
-        levels = _LEVELS[np.minimum(_LEVELS, 1 - _LEVELS) >= tail]
-        if not len(levels) or has_spike(np.sort(values)):
+        tail = tuning.FEWEST_BEYOND_A_DRIFT / max(min(len(side[0]) for side in sides), 1)
+        shares = _SHARES[np.minimum(_SHARES, 1 - _SHARES) >= tail]
+        if not len(shares) or has_spike(np.sort(values)):
             return cls(np.zeros(1), np.zeros(1), follows=False)
         left, right = (side[1].mean() for side in sides)
-        quantiles, slopes = np.zeros((2, len(levels)))
+        quantiles, slopes = np.zeros((2, len(shares)))
         # Any slope smears the quantile within a sideband, so it is taken out and refined.
-        for at, level in enumerate(levels):
+        for at, share in enumerate(shares):
             slopes[at] = slopes[at - 1] if at else 0.0
             for _ in range(2 if at else 8):
-                below, above = (_quantile(v - slopes[at] * o, level) for v, o in sides)
+                below, above = (_quantile(v - slopes[at] * o, share) for v, o in sides)
                 correction = (above - below) / (right - left)
                 quantiles[at] = below - correction * left
                 slopes[at] += correction
@@ -57,12 +55,12 @@ class Drift:
 
 def has_spike(ordered: Floats) -> bool:
     """Whether many of these sorted values are one and the same."""
-    most = max(int(_LARGEST_SHARE_OF_ONE_VALUE * len(ordered)), 5)
+    most = max(int(tuning.LARGEST_SHARE_OF_ONE_VALUE * len(ordered)), 5)
     return bool(np.any(ordered[most:] == ordered[:-most]))
 
 
-def _quantile(values: Floats, level: float) -> float:
-    rank = int(level * len(values))
+def _quantile(values: Floats, share: float) -> float:
+    rank = int(share * len(values))
     return np.partition(values, rank)[rank]
 
 

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 GRADES = ("ok", "warn", "fail")
-# Sampling noise is taken off a measured effect, at this many standard deviations.
-NOISE_ALLOWANCE = 2.0
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,20 @@ from multiref.io.files import StrPath, atomic_path
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
-from multiref.search.output.outcome import Account
+
+
+@dataclass(frozen=True)
+class Account:
+    """What was read as the data, or as one simulation."""
+
+    role: str
+    files: Sequence[str]
+    rows: int
+    rows_not_finite: int
+    summary: str
+    # The rows that are left after each condition of `select`.
+    cut_flow: Sequence[Sequence[Any]] = ()
+
 
 _RECORDS = {"accounts": Account, "checks": Check, "holes": Window}
 

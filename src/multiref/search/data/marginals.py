@@ -13,23 +13,15 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri, xlogy
 
 from multiref.arrays import Floats
+from multiref.search.config import tuning
 from multiref.search.data.drift import has_spike
 from multiref.search.stats.background import BackgroundModel
 
 _SCORES = np.arange(-14, 15) / 4
-_FEWEST_BEYOND = 20
-_FEWEST_BEYOND_IN_A_BIN = 3
 # A value is common if it is met twice among this many evenly spaced events.
 _COMMON = 200
 # Equal values are spread over this relative range, which orders them and changes nothing else.
 _TIE_RANGE = 1e-11
-# Constraints on the Legendre coefficients: of a share's log odds, and in standard deviations, of
-# the median and of each further quantile's distance from its neighbour.
-_SHARE_BENDS = np.array([100.0, 5.0, 0.5, 0.2, 0.1])
-_MEDIAN_BENDS = np.array([1e6, 1e3, 0.5, 0.15, 0.05])
-_SPACING_BENDS = np.array([1e3, 0.25, 0.08, 0.03, 0.015])
-# The deviance that free bends must gain over stiff ones: twice their further parameters.
-_COST_OF_FREEDOM = 50
 
 
 @dataclass(frozen=True)
@@ -49,10 +41,12 @@ class Marginal:
         return np.interp(shares, self.shares[-1], self.values[-1])
 
 
-def smooth_coefficients(design: Floats, y: Floats, precision: Floats, widths: Floats) -> Floats:
+def smooth_coefficients(
+    design: Floats, y: Floats, precision: Floats, widths: Sequence[float]
+) -> Floats:
     """Least squares with Gaussian constraints on the coefficients, for each column of `y`."""
     weighted = design.T * precision
-    return np.linalg.solve(weighted @ design + np.diag(widths**-2.0), weighted @ y)
+    return np.linalg.solve(weighted @ design + np.diag(np.power(widths, -2.0)), weighted @ y)
 
 
 def fit_marginal(by_bin: Sequence[Floats], design: Floats) -> Marginal:
@@ -63,7 +57,7 @@ def fit_marginal(by_bin: Sequence[Floats], design: Floats) -> Marginal:
     if not has_spike(pooled) and (moving := _moving_values(ordered, design)):
         pairs.append(moving)
     misfits = [
-        (_misfit(stiff, ordered), _misfit(free, ordered) + _COST_OF_FREEDOM)
+        (_misfit(stiff, ordered), _misfit(free, ordered) + tuning.COST_OF_FREEDOM)
         for stiff, free in pairs
     ]
     model, freedom = np.unravel_index(np.argmin(misfits), (len(pairs), 2))
@@ -71,17 +65,13 @@ def fit_marginal(by_bin: Sequence[Floats], design: Floats) -> Marginal:
 
 
 def _stiffened(surface: Floats, design: Floats, totals: Floats, scores: Floats) -> Floats:
-    """A surface of bins × levels, whose bends along the mass change only slowly with the level.
+    """A surface of bins × knots, whose bends along the mass change only slowly with the knot.
 
-    With a bend of its own, each level would soak up part of a narrow signal.
+    With a bend of its own, each knot would soak up part of a narrow signal.
     """
-    line = design[:, :2] @ smooth_coefficients(
-        design[:-1, :2], surface[:-1], totals, np.full(2, 1e6)
-    )
+    line = design[:, :2] @ smooth_coefficients(design[:-1, :2], surface[:-1], totals, [1e6] * 2)
     basis = np.vander(scores, 3)
-    bends = smooth_coefficients(
-        basis, (surface - line).T, np.exp(-(scores**2) / 3), np.full(3, 1e3)
-    )
+    bends = smooth_coefficients(basis, (surface - line).T, np.exp(-(scores**2) / 3), [1e3] * 3)
     return line + (basis @ bends).T
 
 
@@ -92,8 +82,12 @@ def _tie_range(x: Floats) -> Floats:
 def _knots(pooled: Floats) -> Floats:
     """Quantiles, common values, and points in gaps and tails, with events even in between."""
     n_events = len(pooled)
-    levels = ndtr(_SCORES[(ndtr(-np.abs(_SCORES)) * n_events >= _FEWEST_BEYOND) | (_SCORES == 0)])
-    ranks = np.unique([0, *(levels * n_events).astype(int), n_events - 1])
+    fractions = ndtr(
+        _SCORES[
+            (ndtr(-np.abs(_SCORES)) * n_events >= tuning.FEWEST_BEYOND_A_QUANTILE) | (_SCORES == 0)
+        ]
+    )
+    ranks = np.unique([0, *(fractions * n_events).astype(int), n_events - 1])
     uneven = []
     for first, last in pairwise(ranks):
         at = first + np.diff(pooled[first : last + 1]).argmax()
@@ -114,10 +108,15 @@ def _moving_shares(
     values = (chosen[:, None] + np.outer(_tie_range(chosen), [-0.5, 0.5])).ravel()
     below = np.array([each.searchsorted(values) for each in ordered]).T
     totals = below[-1].astype(np.float64)
-    model = BackgroundModel(totals, design[:-1], _SHARE_BENDS, np.zeros(len(totals), dtype=bool))
+    model = BackgroundModel(
+        totals, design[:-1], np.array([100, *tuning.SHARE_BENDS]), np.zeros(len(totals), dtype=bool)
+    )
     # Too few events lie beyond the outermost values to tell how their share moves.
     pooled_shares = below.sum(axis=1) / n_events
-    known = np.minimum(pooled_shares, 1 - pooled_shares) * n_events >= _FEWEST_BEYOND / 4
+    known = (
+        np.minimum(pooled_shares, 1 - pooled_shares) * n_events
+        >= tuning.FEWEST_BEYOND_A_QUANTILE / 4
+    )
     log_odds = design @ model.fit(below[known]).coefficients.T
 
     def marginal(log_odds: Floats) -> Marginal:
@@ -131,34 +130,38 @@ def _moving_shares(
 
 def _moving_values(ordered: Sequence[Floats], design: Floats) -> tuple[Marginal, Marginal] | None:
     totals = np.array([len(each) for each in ordered])
-    scores = _SCORES[ndtr(-np.abs(_SCORES)) * np.sort(totals)[-3] >= 2 * _FEWEST_BEYOND_IN_A_BIN]
+    scores = _SCORES[
+        ndtr(-np.abs(_SCORES)) * np.sort(totals)[-3] >= 2 * tuning.FEWEST_BEYOND_IN_A_BIN
+    ]
     if len(scores) < 9:
         return None
-    levels, middle = ndtr(scores), len(scores) // 2
-    quantiles = np.zeros((len(totals), len(levels)))
+    fractions, middle = ndtr(scores), len(scores) // 2
+    quantiles = np.zeros((len(totals), len(fractions)))
     for row, each in zip(quantiles, ordered, strict=True):
         if len(each):
-            position = np.clip(levels * (len(each) + 1 / 3) - 2 / 3, 0, len(each) - 1)
+            position = np.clip(fractions * (len(each) + 1 / 3) - 2 / 3, 0, len(each) - 1)
             lower = position.astype(int)
             upper = np.minimum(lower + 1, len(each) - 1)
             row[:] = each[lower] + (position - lower) * (each[upper] - each[lower])
     # Of each quantile, in standard deviations.
-    precision = np.outer(totals, np.exp(-(scores**2)) / (2 * np.pi * levels * (1 - levels)))
-    precision *= np.outer(totals, np.minimum(levels, 1 - levels)) >= _FEWEST_BEYOND_IN_A_BIN
+    precision = np.outer(totals, np.exp(-(scores**2)) / (2 * np.pi * fractions * (1 - fractions)))
+    precision *= (
+        np.outer(totals, np.minimum(fractions, 1 - fractions)) >= tuning.FEWEST_BEYOND_IN_A_BIN
+    )
 
-    def follow(at: int, inner: int, start: Floats, widths: Floats) -> tuple[Floats, float]:
+    def follow(at: int, inner: int, start: Floats, widths: Sequence[float]) -> tuple[Floats, float]:
         known = precision[:, at]
         spacing = known @ (quantiles[:, at] - quantiles[:, inner]) / known.sum()
         unit = max(abs(spacing / (scores[at] - scores[inner])), 1e-200)
         y = (quantiles[:, at] - start[:-1]) / unit
         return unit * design @ smooth_coefficients(design[:-1], y, known, widths), spacing
 
-    curves = np.empty((len(design), len(levels)))
+    curves = np.empty((len(design), len(fractions)))
     typical = np.full(len(design), np.median(quantiles[totals > 0, middle]))
-    curves[:, middle] = typical + follow(middle, middle - 2, typical, _MEDIAN_BENDS)[0]
+    curves[:, middle] = typical + follow(middle, middle - 2, typical, tuning.MEDIAN_BENDS)[0]
     for side in (-1, 1):
         for at in range(middle + side, middle + side * (middle + 1), side):
-            step, spacing = follow(at, at - side, curves[:, at - side], _SPACING_BENDS)
+            step, spacing = follow(at, at - side, curves[:, at - side], tuning.SPACING_BENDS)
             curves[:, at] = curves[:, at - side] + side * np.maximum(side * step, abs(spacing) / 20)
 
     def marginal(curves: Floats) -> Marginal:
@@ -167,17 +170,17 @@ def _moving_values(ordered: Sequence[Floats], design: Floats) -> tuple[Marginal,
         lowest = curves[:, 0] + min(0, *(each[0] - row[0] for each, row in filled))
         highest = curves[:, -1] + max(0, *(each[-1] - row[-1] for each, row in filled))
         values = np.column_stack([lowest, curves, highest])
-        return Marginal(values, np.tile([0, *levels, 1], (len(design), 1)))
+        return Marginal(values, np.tile([0, *fractions, 1], (len(design), 1)))
 
     return marginal(_stiffened(curves, design, totals, scores)), marginal(curves)
 
 
 def _misfit(marginal: Marginal, ordered: Sequence[Floats]) -> float:
     """The deviance from having the same share of each bin's events in each range of shares."""
-    levels = ndtr(np.arange(-2.75, 3, 0.5))
+    fractions = ndtr(np.arange(-2.75, 3, 0.5))
     rows = zip(ordered, marginal.shares, marginal.values, strict=False)
     below = [
-        [0, *x.searchsorted(np.interp(levels, shares, values)), len(x)]
+        [0, *x.searchsorted(np.interp(fractions, shares, values)), len(x)]
         for x, shares, values in rows
     ]
     counts = np.diff(below)

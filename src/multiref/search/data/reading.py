@@ -15,6 +15,7 @@ from multiref.events.votes import require_split
 from multiref.events.windows import Window
 from multiref.io.reading.reader import LoadedEvents, list_columns
 from multiref.reweighting.simulation import Simulation
+from multiref.search.config import tuning
 from multiref.search.config.requests import EventSource
 from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import (
@@ -27,18 +28,15 @@ from multiref.search.data.cleaning import (
 )
 from multiref.search.data.coverage import obstacles
 from multiref.search.data.grading import Check, graded
-from multiref.search.data.inputs import Inputs
+from multiref.search.data.inputs import Account, Inputs
 from multiref.search.data.repeats import near_copies, repeated_events
-from multiref.search.data.sample import BINS_PER_WIDTH, Sample
-from multiref.search.output.outcome import Account
+from multiref.search.data.sample import Sample
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
 
 # Copies are sought in at least this many columns, of which this many in a file are looked at.
 _COLUMNS_FOR_COPIES, _SPARE_COLUMNS = 3, 8
-# In widths of the narrowest window, the rounding step below which the masses are left alone.
-_NEGLIGIBLE_STEP = 1e-4
 
 
 def read_source(
@@ -168,7 +166,7 @@ def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
     events, repairs, checks = inputs.events, {}, []
     rng = stream(settings.seed, "stand-ins")
     # Trees see only the order of values, and so does a search that weights.
-    tames = not settings.weightings and settings.classifier != "boosted_trees"
+    tames = settings.counts and settings.classifier != "boosted_trees"
     for name in settings.columns:
         x, repair = events[name].to_numpy(dtype=np.float64), Repair()
         stand_in = None if "missing_values" in settings.entry else find_stand_in(x)
@@ -207,7 +205,7 @@ def _with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
     if len(distinct) < len(mass) and (steps := rounding_steps(distinct)) is not None:
         at_windows = np.interp([window.centre for window in windows], distinct[1:], steps)
         relative = at_windows / [window.width for window in windows]
-        if relative.max() > _NEGLIGIBLE_STEP:
+        if relative.max() > tuning.NEGLIGIBLE_ROUNDING:
             padded, at = np.pad(steps, 1, mode="edge"), distinct.searchsorted(mass)
             rng = stream(settings.seed, "rounded masses")
             mass = mass + rng.uniform(-padded[at], padded[at + 1]) / 2
@@ -217,11 +215,11 @@ def _with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
                 graded(
                     "mass_rounding",
                     relative.max(),
-                    (1.01 / BINS_PER_WIDTH, 2.01 / BINS_PER_WIDTH),
+                    tuning.ROUNDING_LIMITS,
                     f"{name} is rounded to steps of {step:.3g}, beside a window that is "
                     f"{window.width:.3g} wide. Each value was spread evenly over its step.",
                     "That is too coarse to show a peak of this width: store more digits, or widen "
-                    f"the window to at least {BINS_PER_WIDTH * step:.3g}.",
+                    f"the window to at least {tuning.BINS_PER_WIDTH * step:.3g}.",
                 )
             )
     holes = []

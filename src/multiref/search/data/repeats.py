@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from multiref.arrays import Floats
+from multiref.search.config import tuning
 from multiref.search.data.cleaning import rounding_steps
-from multiref.search.data.grading import NOISE_ALLOWANCE, Check, graded
+from multiref.search.data.grading import Check, graded
 from multiref.seeding import stream
 
 _NAME = "repeated_events"
@@ -38,8 +39,8 @@ def repeated_events(mass: Floats, rest: Sequence[Floats]) -> Check:
     )
     return graded(
         _NAME,
-        (repeats - 1.5 * chance - NOISE_ALLOWANCE * np.sqrt(chance)) / len(mass),
-        (0.001, 0.02),
+        (repeats - 1.5 * chance - tuning.NOISE_ALLOWANCE * np.sqrt(chance)) / len(mass),
+        tuning.COPY_LIMITS,
         f"{repeats:,} events repeat another in every column; chance explains about {chance:,}.",
         _CURE,
     )
@@ -94,8 +95,8 @@ def near_copies(mass: Floats, rest: Sequence[Floats], centre: float, seed: int) 
     return [
         graded(
             _NAME,
-            excess - 1.2 * NOISE_ALLOWANCE / np.sqrt(len(asked)),
-            (0.03, 0.08),
+            excess - 1.2 * tuning.NOISE_ALLOWANCE / np.sqrt(len(asked)),
+            tuning.NEAR_COPY_LIMITS,
             f"Beyond chance, {max(excess, 0):.0%} of the rows have a near copy.",
             _CURE,
         )

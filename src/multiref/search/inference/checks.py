@@ -1,23 +1,71 @@
 """Checks that need no labels. None of them looks at what is selected inside its signal region."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, xlogy
 
-from multiref.arrays import Bools, Floats, Ints
+from multiref.arrays import Floats, Ints
+from multiref.events.windows import Window
+from multiref.search.config import tuning
 from multiref.search.config.settings import Point
-from multiref.search.data.coverage import FEWEST_IN_BOTH
-from multiref.search.data.grading import NOISE_ALLOWANCE, Check, graded
-from multiref.search.data.sample import BINS_PER_WIDTH, Region, Sample
+from multiref.search.data.grading import Check, graded
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
+from multiref.search.inference.scan import Search
+from multiref.search.inference.trial import Trial
 from multiref.search.stats.background import BackgroundModel
-from multiref.search.weights.cut import FEWEST_IN_SIDEBANDS
+from multiref.search.stats.sidebands import sideband_p_values
+from multiref.search.stats.trials import Trials
 
 _ENOUGH_FOR_A_CORRELATION = 100_000
 _MOST_VOTES = 60
-_FEWEST_BINS = 3
+_MOST_IN_PAIRS, _FEWEST_TO_DECORRELATE = 6, 100
+_REGIONS_CHECKED_BLIND = 5
+
+
+def run_checks(
+    search: Search, trial: Trial | None, trials: Trials, peaks: Sequence[Window] = ()
+) -> list[Check]:
+    """`peaks` are ranges that `trials` leave out. A blind scan reports no `trial`."""
+    settings, masked = search.settings, search.without(peaks)
+    # A blind scan has no best point, so its middle one stands in.
+    point = (trials.point[len(trials.z) // 2] if trial is None else trial.row.point).item()
+    if settings.counts:
+        found = _of_counting(
+            masked.region(point), [settings.points[point]] if trial else [], trials
+        )
+    else:
+        tested = [w for w in settings.positions[0] if w not in masked.skipped]
+        windows = (
+            trial.windows[:1] if trial else tested[:: -(-len(tested) // _REGIONS_CHECKED_BLIND)]
+        )
+        # What weights might have carved says nothing against a peak in the uncut spectrum.
+        decisive = trial is None or not trial.is_count or settings.blind
+        found = _leftovers(masked.sample, windows, decisive)
+    if trial is not None:
+        region = trial.region
+        # A bin that another peak reaches into was cut short before the counting.
+        own = [region.overlaps(peak) for peak in peaks if peak not in region.sample.left_out]
+        model, usable = trial.weighting.count_model(), ~np.any(own, axis=0)
+        found += _sidebands_of_point(sideband_p_values(model, trial.counts, usable))
+        if trial.is_count:
+            found.append(_sideband_size((~region.in_signal_region[trial.members]).sum()))
+    if search.reference is not None:
+        found += search.reference.checks(search.region(point))
+    return found
+
+
+def _of_counting(region: Region, reported: Sequence[Point], trials: Trials) -> list[Check]:
+    settings, found = region.settings, _input_correlations(region)
+    if len(settings.ranges) > 1:
+        found += _vote_independence(region, reported or settings.points)
+    if not reported:
+        found.append(_sideband_size(np.median(trials.sidebands[:, 0])))
+    if settings.is_scan and len(trials.z):
+        found += _sidebands_of_scan(trials.sidebands[:, 1:].T)
+    return found
 
 
 def _sideband_members(region: Region) -> Ints:
@@ -25,16 +73,16 @@ def _sideband_members(region: Region) -> Ints:
     return sideband[:: 1 + len(sideband) // _ENOUGH_FOR_A_CORRELATION]
 
 
-def input_correlations(sample: Sample, region: Region) -> list[Check]:
+def _input_correlations(region: Region) -> list[Check]:
     """How well the selection's inputs predict the first feature, which is what lets it sculpt.
 
     The background model absorbs a mild trend. A bend, where an input tells near sidebands from far
     ones on both sides, is a bump in the making, so its limits are tighter.
     """
-    first, members = region.window.feature, _sideband_members(region)
-    if len(members) < FEWEST_IN_SIDEBANDS or len(sample.settings.columns) < 2:
+    sample, first, members = region.sample, region.window.feature, _sideband_members(region)
+    if len(members) < tuning.FEWEST_SELECTED_IN_SIDEBANDS or len(sample.settings.columns) < 2:
         return []
-    steady = [feature for feature in region.others if region.drift(feature).follows]
+    steady = [w.feature for w in sample.settings.ranges[1:] if region.drift(w.feature).follows]
     table = pd.DataFrame(sample.table(region.members[members]), columns=sample.settings.columns)
     ranks = table.drop(columns=steady).rank()
     ranks = ((ranks - ranks.mean()) / ranks.std()).dropna(axis=1)
@@ -43,11 +91,11 @@ def input_correlations(sample: Sample, region: Region) -> list[Check]:
         return []
     line = np.column_stack([np.ones(len(offsets)), offsets / region.width])
     bend = np.abs(line[:, 1]) - line @ np.linalg.lstsq(line, np.abs(line[:, 1]))[0]
-    noise = (np.sqrt(ranks.shape[1]) + NOISE_ALLOWANCE) ** 2 / len(offsets)
+    noise = (np.sqrt(ranks.shape[1]) + tuning.NOISE_ALLOWANCE) ** 2 / len(offsets)
     found = []
     for target, what, limits in (
-        (trend, first, (0.17, 0.25)),
-        (bend / max(bend.std(), 1e-9), "the distance from the window", (0.04, 0.07)),
+        (trend, first, tuning.TREND_LIMITS),
+        (bend / max(bend.std(), 1e-9), "the distance from the window", tuning.BEND_LIMITS),
     ):
         explained = np.var(ranks.to_numpy() @ np.linalg.lstsq(ranks, target)[0])
         strongest = ranks.mul(target, axis=0).sum().abs().idxmax()
@@ -63,34 +111,6 @@ def input_correlations(sample: Sample, region: Region) -> list[Check]:
             )
         )
     return found
-
-
-def sideband_p_values(
-    model: BackgroundModel, counts: Ints, usable: Bools | bool = True
-) -> tuple[Floats, Floats]:
-    """For each selection, p-values of a bulge around the window and of the sidebands' fit.
-
-    The bin on each side of the window is left out, since a real signal spills into it.
-    """
-    inside = np.flatnonzero(model.signal_bins)
-    at = np.arange(len(model.totals))
-    distance = np.maximum(inside[0] - at, at - inside[-1])
-    used = (distance > 1) & usable & (model.totals > 0)
-    if np.count_nonzero(used) < _FEWEST_BINS:
-        return np.ones(0), np.ones(0)
-    fit = model.fit(counts, used)
-    bulge = model.significance(counts, fit, used & (distance <= BINS_PER_WIDTH), used)
-
-    # Pearson's and the deviance's χ² both have long tails in sparse bins; the lesser has not.
-    observed, expected = counts[:, used], np.maximum(fit.expected[:, used], 1e-12)
-    variance = np.maximum(fit.variance[:, used], 1e-12)
-    pearson = np.square(observed - expected) / variance
-    deviance = 2 * (xlogy(observed, observed / expected) - observed + expected)
-    chi2 = np.minimum(pearson, deviance * expected / variance).sum(axis=1)
-    chi2 += np.square(fit.coefficients / model.widths).sum(axis=1)
-    # The bends add as many constraints as parameters, which leaves the line's two.
-    freedom = max(np.count_nonzero(model.totals[used]) - 2, 1)
-    return ndtr(-bulge), chdtrc(freedom, chi2)
 
 
 _SIDEBAND_TESTS = (
@@ -109,8 +129,8 @@ _SIDEBAND_TESTS = (
 )
 
 
-def sidebands_of_point(p_values: tuple[Floats, Floats]) -> list[Check]:
-    if not len(p_values[0]):
+def _sidebands_of_point(p_values: Floats) -> list[Check]:
+    if np.isnan(p_values).all():
         finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
         return [
             Check("sideband_fit", "warn", finding, "Look at the spectrum, or raise `sidebands`.")
@@ -119,28 +139,29 @@ def sidebands_of_point(p_values: tuple[Floats, Floats]) -> list[Check]:
     for (name, effect, cure), values in zip(_SIDEBAND_TESTS, p_values, strict=True):
         p = min(values.min() * len(values), 1.0)
         finding = f"The sidebands' largest {effect} has p = {p:.2g}, over all cuts."
-        checks.append(graded(name, p, (0.01, 0.001), finding, cure))
+        checks.append(graded(name, p, tuning.P_LIMITS, finding, cure))
     return checks
 
 
-def sidebands_of_scan(p_values: tuple[Floats, Floats]) -> list[Check]:
+def _sidebands_of_scan(p_values: Floats) -> list[Check]:
     """A signal lies in the sidebands of a few other points, so only a wide failure counts."""
     checks = []
     for (name, effect, cure), values in zip(_SIDEBAND_TESTS, p_values, strict=True):
-        n_poor = int(np.count_nonzero(values < 0.01))
+        values, poor = values[~np.isnan(values)], tuning.P_LIMITS[0]
+        n_poor = int(np.count_nonzero(values < poor))
         finding = (
             f"{n_poor:,} of the scan's {len(values):,} selections have a sideband {effect} with "
-            "p < 0.01."
+            f"p < {poor:g}."
         )
-        share = (n_poor - NOISE_ALLOWANCE) / max(len(values), 1)
-        checks.append(graded(name, share, (0.05, 0.15), finding, cure))
+        share = (n_poor - tuning.NOISE_ALLOWANCE) / max(len(values), 1)
+        checks.append(graded(name, share, tuning.POOR_SELECTIONS, finding, cure))
     return checks
 
 
-def vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
+def _vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
     """The largest correlation in the sidebands between two votes, or a vote and the mass."""
     members = _sideband_members(region)
-    if len(members) < FEWEST_IN_SIDEBANDS:
+    if len(members) < tuning.FEWEST_SELECTED_IN_SIDEBANDS:
         return []
     windows = list(dict.fromkeys(window for point in points for window in point[1:]))
     windows = windows[:: 1 + len(windows) // _MOST_VOTES]
@@ -152,8 +173,8 @@ def vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
     a, b = max(pairs, key=lambda pair: correlations[pair])
     check = graded(
         "vote_independence",
-        correlations[a, b] - NOISE_ALLOWANCE / np.sqrt(len(members)),
-        (0.15, 0.5),
+        correlations[a, b] - tuning.NOISE_ALLOWANCE / np.sqrt(len(members)),
+        tuning.VOTE_LIMITS,
         f"The votes' largest correlation in the sidebands is {correlations[a, b]:.3f}, between "
         f"{names[a]} and {names[b]}.",
         "Windows that vote together reject little more than one of them does: use independent "
@@ -162,18 +183,36 @@ def vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
     return [check]
 
 
-def sideband_size(n_events: float) -> Check:
+def _sideband_size(n_events: float) -> Check:
     return graded(
         "effective_sample_size",
         n_events,
-        (30, FEWEST_IN_BOTH),
+        tuning.SIDEBAND_SIZE_LIMITS,
         f"The background estimate rests on {n_events:,.0f} selected sideband events.",
         "With so few, the estimate is rough: see that a looser cut shows the same, or add data.",
     )
 
 
-def leftovers(p_values: Floats, decisive: bool) -> list[Check]:
-    """`p_values` are those of the features' tails and corners, after decorrelation."""
+def _leftover_p_values(sample: Sample, window: Window) -> Floats:
+    """Of the sidebands' events in each decorrelated feature's tails and each pair's corners.
+
+    They are decorrelated anew without the window, so that no signal there can move the outcome.
+    """
+    region = Region(sample.without([window.widened(1 / tuning.BINS_PER_WIDTH)]), window)
+    if len(region.members) < _FEWEST_TO_DECORRELATE:
+        return np.ones(0)
+    sides = [[-scores, scores] for scores in region.normal_scores]
+    counts = [region.histogram(side > tuning.CHECKED_TAIL) for both in sides for side in both]
+    corners = [[side > tuning.CHECKED_CORNER for side in both] for both in sides[:_MOST_IN_PAIRS]]
+    for pair in combinations(corners, 2):
+        counts += [region.histogram(a & b) for a, b in product(*pair)]
+    model = BackgroundModel.of_share(region, [100, *tuning.LEFTOVER_BENDS])
+    p_values = sideband_p_values(model, np.array(counts))
+    return p_values[~np.isnan(p_values)]
+
+
+def _leftovers(sample: Sample, windows: Sequence[Window], decisive: bool) -> list[Check]:
+    p_values = np.concatenate([_leftover_p_values(sample, window) for window in windows])
     if not len(p_values):
         return []
     p = min(p_values.min() * len(p_values), 1.0)
@@ -182,4 +221,5 @@ def leftovers(p_values: Floats, decisive: bool) -> list[Check]:
         "Some feature changes with the mass too abruptly to be followed, and weights on it can "
         "carve a bump: remove it, lower `sidebands`, or `veto` the range where it changes."
     )
-    return [graded("mass_sculpting", p, (0.01, 0.001 if decisive else -1), finding, cure)]
+    warn, fail = tuning.P_LIMITS
+    return [graded("mass_sculpting", p, (warn, fail if decisive else -1), finding, cure)]

@@ -9,7 +9,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,17 +17,15 @@ from scipy.special import ndtri
 from multiref.arrays import Ints
 from multiref.errors import InputError
 from multiref.io.files import StrPath, write_json
-from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
+from multiref.search.data.inputs import Account
+from multiref.search.data.region import Region
+from multiref.search.inference.records import Validation
 from multiref.search.inference.scan import Search
-from multiref.search.output.outcome import Account, Validation
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.weighted_trials import WeightedTrials
 
-AnyTrials = TypeVar("AnyTrials", bound=Trials)
-
-_BY_CHANCE = 1 / 6
 _EDGES = np.arange(-10, 11) / 2
 
 
@@ -39,7 +37,7 @@ class Control:
     # For each group of trials, the spurious signal in the data's standard deviations.
     spurious: Sequence[float]
 
-    def applied(self, trials: AnyTrials, settings: Settings) -> AnyTrials:
+    def applied(self, trials: Trials, settings: Settings) -> Trials:
         spurious = np.array(self.spurious)[_groups(trials, settings)]
         return replace(trials, z=trials.z / np.hypot(1, spurious))
 
@@ -58,8 +56,7 @@ class Control:
 
 
 def _groups(trials: Trials, settings: Settings) -> Ints:
-    weighting = trials.weighting if isinstance(trials, WeightedTrials) else 0
-    return trials.point // settings.points_per_region * len(WEIGHTINGS) + weighting
+    return trials.point // settings.points_per_region * len(settings.weightings) + trials.weighting
 
 
 def require_separate(data: Search, control: Search) -> None:
@@ -84,18 +81,21 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
             f"The {len(control.sample.mass):,} events of `control` are too few to be tested. "
             "Loosen its selection, or give more."
         )
-    best = trials.only(np.array([trials.best()]))
-    overall, windows = trials.overall(best, settings.seed), settings.positions[0]
-    spurious, groups = np.zeros(len(windows) * len(WEIGHTINGS)), _groups(trials, settings)
+    best = trials.only([trials.best()])
+    overall, windows = (
+        trials.overall(best.z.item(), best.share.item(), settings.seed),
+        settings.positions[0],
+    )
+    spurious, groups = np.zeros(len(windows) * len(settings.weightings)), _groups(trials, settings)
     for group in np.unique(groups):
-        window = windows[group // len(WEIGHTINGS)]
+        window = windows[group // len(settings.weightings)]
         if bias := _bias(trials.only(groups == group)):
             sizes = [
-                (~each.sample.region(window).in_signal_region).sum() for each in (data, control)
+                (~Region(each.sample, window).in_signal_region).sum() for each in (data, control)
             ]
             # A bias is a share of the background, so in standard deviations it grows as √N.
             spurious[group] = bias * np.sqrt(sizes[0] / max(sizes[1], 1))
-    z = trials.z[trials.vectors.any(axis=1)]
+    z = trials.z[trials.has_vector]
     counts = np.histogram(np.clip(z, _EDGES[0], _EDGES[-1]), _EDGES)[0]
     validation = Validation(
         best.z.item(),
@@ -110,7 +110,7 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
         graded(
             "control",
             overall.p,
-            (0.01, 0.001),
+            tuning.P_LIMITS,
             f"The control's largest excess is {overall.z:z.1f}σ global (p = {overall.p:.2g}), at "
             f"{windows[best.point.item() // settings.points_per_region]}.",
             "The search finds an excess where no signal can be. The significances and limits allow "
@@ -129,9 +129,6 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
 def _bias(trials: Trials) -> float:
     """In standard deviations: how far the best of these trials lies beyond chance."""
     best = trials.best()
-    n_trials: float = len(trials.z)
-    if isinstance(trials, WeightedTrials):
-        tried = trials.share[trials.vectors.any(axis=1)].sum()
-        n_trials = (tried + trials.untried[:, 1].sum()) / trials.share[best]
-    by_chance = -ndtri(_BY_CHANCE / max(float(n_trials), 1))
+    n_trials = trials.total_share / trials.share[best]
+    by_chance = -ndtri(tuning.BY_CHANCE / max(float(n_trials), 1))
     return float(np.sqrt(max(max(trials.z[best], 0) ** 2 - by_chance**2, 0)))

@@ -13,9 +13,8 @@ import numpy as np
 from scipy.special import stdtr
 
 from multiref.arrays import Floats
-from multiref.search.data.freed import FreedRegion
-from multiref.search.data.sample import Region, Sample
-from multiref.search.output.outcome import Estimate
+from multiref.search.data.region import Region
+from multiref.search.inference.records import Estimate
 from multiref.search.stats.background import legendre
 from multiref.search.stats.weighted_test import BENDS, PEAK_FREEDOM, PEAK_SCALE
 from multiref.search.weights.factors import Factor
@@ -52,14 +51,12 @@ class _Evaluation:
     bends: Floats
 
 
-def fit_excess(
-    sample: Sample, region: Region, peaks: Sequence[Factor], weights: Floats
-) -> FittedExcess:
+def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> FittedExcess:
     """`peaks` say which features peak, and roughly where. `weights` are those that found it."""
-    lots, set_aside = stream(sample.settings.seed, "signal set aside").random(len(weights)), None
+    lots, set_aside = stream(region.settings.seed, "signal set aside").random(len(weights)), None
     for _ in range(_ROUNDS):
-        freed = FreedRegion(sample, region, set_aside)
-        model = _Likelihood(sample, freed, peaks, weights)
+        region = region if set_aside is None else region.setting_aside(set_aside)
+        model = _Likelihood(region, peaks, weights)
         best, now, information = _maximise(model)
         # The decorrelation flattens part of a strong signal, unless it is fitted without it.
         set_aside = lots < now.signal
@@ -74,8 +71,8 @@ def fit_excess(
         error = np.sqrt(slope @ covariance @ slope + _UNMODELLED_SHIFT**2)
         edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
         if peak.kind == "peak":
-            edges = freed.decorrelation.value_at_centre(peak.column, edges)
-        position[sample.settings.columns[1 + peak.column]] = Estimate(*edges.tolist())
+            edges = region.decorrelation.value_at_centre(peak.column, edges)
+        position[region.settings.columns[1 + peak.column]] = Estimate(*edges.tolist())
     slope = model.slope_of_sum(best, chances, in_peak)
     n_events, variance = float(chances @ in_peak), float(slope @ covariance @ slope)
     return FittedExcess(Estimate.positive(max(n_events, 1e-9), variance**0.5), position)
@@ -119,10 +116,8 @@ def _squared_scale(distance: Floats, log_scale: float, skew: float) -> Floats:
 
 
 class _Likelihood:
-    def __init__(
-        self, sample: Sample, freed: FreedRegion, peaks: Sequence[Factor], weights: Floats
-    ) -> None:
-        region = freed.region
+    def __init__(self, region: Region, peaks: Sequence[Factor], weights: Floats) -> None:
+        sample = region.sample
         edges = np.linspace(region.edges[0], region.edges[-1], _SPLIT * len(region.totals) + 1)
         lengths, centres = sample.coverage(edges)
         self.covered, self.edges = lengths / np.diff(edges), (edges - region.centre) / region.width
@@ -131,13 +126,13 @@ class _Likelihood:
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
         self.peaked = [
-            peak.distance(freed.scores[peak.column], freed.decorrelation) for peak in peaks
+            peak.distance(region.normal_scores[peak.column], region.decorrelation) for peak in peaks
         ]
-        shifts = freed.scores @ weights / weights.sum()
+        shifts = region.normal_scores @ weights / weights.sum()
         shifts[[peak.column for peak in peaks]] = np.nan
         others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
         others = others[:_MOST_GAUSSIANS]
-        self.others = np.clip(freed.scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
+        self.others = np.clip(region.normal_scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
         shared = [(0, 100), (0, 0.5), (np.log(PEAK_SCALE), 0.25), (0, BENDS[0]), (0, BENDS[1])]
         constraints = (
             [*shared, _TAILS]

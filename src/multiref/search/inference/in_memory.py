@@ -5,13 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from multiref.search.config.settings import Settings
-from multiref.search.inference.scan import ModelsOf, Search
+from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.training import FoldModels
+from multiref.search.weights.training import Trained
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")
@@ -48,39 +47,42 @@ def in_threads(
 
 def n_steps(search: Search) -> int:
     """How many steps `run_trials` reports."""
-    n_points = sum(map(len, search.regions(range(len(search.settings.points)))))
+    n_points = sum(map(len, search.groups(range(len(search.settings.points)))))
     return n_points * (len(search.settings.tested_folds) + 1)
 
 
 def run_trials(
     search: Search, cores: int = 1, step: Callable[[int], Any] = int
-) -> tuple[Trials, ModelsOf]:
-    """Every trial, and the models behind them. `step` is told of each piece of work done."""
+) -> tuple[Trials, TrainedAt]:
+    """Every trial, and the classifiers behind them. `step` is told of each piece of work done."""
     settings = search.settings
     # The points that are tested together, exactly as in the workflow's jobs.
-    groups = [group for part in settings.parts for group in search.regions(part)]
+    groups = [group for part in settings.parts for group in search.groups(part)]
     # A scan gives each thread its own regions; otherwise the threads share out the folds.
     for_groups, for_folds = (cores, 1) if len(groups) >= cores else (1, cores)
-    models: dict[int, FoldModels] = {fold: {} for fold in settings.tested_folds}
+    trained: dict[int, Trained] = {fold: {} for fold in settings.tested_folds}
 
-    def run_group(numbers: list[int]) -> Trials:
+    def run_group(points: list[int]) -> Trials:
         own = search.for_one_thread() if for_groups > 1 else search
-        own.prepare(numbers[0])
+        region = own.region(points[0])
+        if for_folds > 1 and not settings.counts:
+            # Before the folds' threads would each work it out.
+            region.decorrelate()
 
         def train(fold: int) -> None:
             trainer = own.for_one_thread() if for_folds > 1 else own
             # A search that counts trains at each point, which may take long.
-            for batch in [numbers] if settings.weightings else [[number] for number in numbers]:
-                models[fold].update(trainer.train_region(fold, batch))
+            for batch in [[point] for point in points] if settings.counts else [points]:
+                trained[fold].update(trainer.train(fold, batch))
                 step(len(batch))
 
         # The last fold learns from the most events, so it starts first.
         in_threads(train, settings.tested_folds[::-1], settings, for_folds)
-        trials = own.test_region(numbers, lambda _: models)
-        step(len(numbers))
+        trials = own.test(points, lambda _: trained)
+        step(len(points))
         return trials
 
-    return search.join(in_threads(run_group, groups, settings, for_groups)), lambda _: models
+    return Trials.join(in_threads(run_group, groups, settings, for_groups)), lambda _: trained
 
 
 def significance(search: Search) -> tuple[float, float]:
@@ -88,5 +90,5 @@ def significance(search: Search) -> tuple[float, float]:
     trials, _ = run_trials(search)
     if not len(trials.z):
         return 0.0, 0.0
-    best = trials.only(np.array([trials.best()]))
-    return best.z.item(), trials.overall(best, search.settings.seed).z
+    z, share = (float(each[trials.best()]) for each in (trials.z, trials.share))
+    return z, trials.overall(z, share, search.settings.seed).z

@@ -15,13 +15,14 @@ from multiref.arrays import Bools, Floats
 from multiref.errors import InputError
 from multiref.events.injection import signal_needed
 from multiref.events.windows import Window
+from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_source
 from multiref.search.data.sample import Sample
 from multiref.search.data.signal_free import SignalFree
-from multiref.search.inference.engines import make_search
 from multiref.search.inference.in_memory import significance
+from multiref.search.inference.scan import Search
 from multiref.seeding import derive_seed, stream
 
 _COLUMNS = [
@@ -69,7 +70,7 @@ class Injector:
             )
         # The search itself, and the baselines with their own default classifier and cuts.
         self.searches = {settings.method: settings}
-        for method in ("cwola", "inclusive") if settings.method != "inclusive" else ():
+        for method in ("cwola", BUMP_HUNT) if settings.method != BUMP_HUNT else ():
             baseline = settings.changed(method=method, classifier=None, cuts=None)
             self.searches.setdefault(method, baseline)
 
@@ -87,11 +88,11 @@ class Injector:
             events = pd.concat([background, signal[:n_injected]], ignore_index=True)
             inputs = replace(self.inputs, events=events)
             for method, settings in self.searches.items():
-                z_local, z_global = significance(make_search(replace(settings, seed=seed), inputs))
+                z_local, z_global = significance(Search(replace(settings, seed=seed), inputs))
                 again = np.nan
                 if settings is self.settings:
                     other = replace(settings, seed=derive_seed(seed, "other folds"))
-                    again = significance(make_search(other, inputs))[1]
+                    again = significance(Search(other, inputs))[1]
                 rows.append((method, repeat, strength, n_injected, z_local, z_global, again))
                 step(1)
         return pd.DataFrame(rows, columns=_COLUMNS)

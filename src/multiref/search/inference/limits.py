@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from multiref.arrays import Floats, Ints
+from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.requests import SignalSample, Uncertainties
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
 from multiref.search.inference.surroundings import Surroundings
+from multiref.search.stats.categories import thresholds_of
 from multiref.search.stats.cls import BANDS, CLs
 from multiref.search.stats.likelihood import Likelihood
 from multiref.search.stats.model import BinnedModel
@@ -24,8 +27,7 @@ from multiref.search.stats.signal_shapes import (
     Template,
     reliability,
 )
-from multiref.search.weights import aimed as weightings
-from multiref.search.weights.aimed import Weighting, thresholds_of
+from multiref.search.weights.weighting import Aimed, weighting_type
 
 logger = logging.getLogger(__name__)
 
@@ -84,7 +86,7 @@ class _Analysis:
     """One way to test a signal: in levels of some weights, or without, in the uncut spectrum."""
 
     aim: _Aim
-    weighting: Weighting | None
+    weighting: Aimed | None
 
     @cached_property
     def _weights(self) -> Floats:
@@ -152,13 +154,17 @@ class _Analysis:
 def _best_analysis(aim: _Aim) -> _Analysis:
     """Of the method's weightings. Where events are too few for two levels, the uncut spectrum."""
     settings, uncut = aim.data.settings, _Analysis(aim, None)
-    names = settings.weightings or ("inclusive" if settings.method == "inclusive" else "learned",)
-    finalists = [uncut] if "inclusive" in names else []
-    for name, propose in (("matched", weightings.matched), ("learned", weightings.learned)):
-        if name in names and aim.data.n_in_sidebands >= 2 * weightings.FEWEST_IN_A_LEVEL:
+    finalists = []
+    for name in settings.weightings:
+        if not WEIGHTINGS[name].reads_features:
+            finalists.append(uncut)
+        elif aim.data.n_in_sidebands >= 2 * tuning.FEWEST_IN_A_CATEGORY:
             inside = aim.signal.window.contains(aim.mass[_CHOOSING])
-            proposed = propose(aim.data, aim.scores[:, _CHOOSING][:, inside])
-            analyses = (_Analysis(aim, weighting) for weighting in proposed)
+            weighting = weighting_type(name)(name, aim.data.sidebands)
+            analyses = (
+                _Analysis(aim, each)
+                for each in weighting.aimed(aim.scores[:, _CHOOSING][:, inside])
+            )
             finalists += _best([each for each in analyses if len(each.thresholds)], _CHOOSING)
     return (_best(finalists, _MEASURING) or [uncut])[0]
 

@@ -9,8 +9,9 @@ from scipy.special import expit, xlogy
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
-from multiref.search.data.sample import BINS_PER_WIDTH, Region, Sample
-from multiref.search.output.outcome import Estimate
+from multiref.search.config import tuning
+from multiref.search.data.region import Region
+from multiref.search.inference.records import Estimate
 from multiref.search.stats.background import STRONG_BENDS, legendre
 from multiref.search.stats.weighted_test import PEAK_SCALE
 
@@ -49,9 +50,9 @@ class PeakShape:
 class _Spectrum:
     """Finer bins than the test's, at `offsets` window widths from the centre."""
 
-    def __init__(self, sample: Sample, region: Region, mass: Floats) -> None:
+    def __init__(self, region: Region, mass: Floats) -> None:
         edges = np.linspace(region.edges[0], region.edges[-1], _SPLIT * len(region.totals) + 1)
-        lengths, centres = sample.coverage(edges)
+        lengths, centres = region.sample.coverage(edges)
         used = lengths > 0
         self.counts, self.lengths = np.histogram(mass, edges)[0][used], lengths[used] / region.width
         self.offsets = (centres[used] - region.centre) / region.width
@@ -97,8 +98,8 @@ class _Spectrum:
         return least_squares(residuals, first, bounds=bounds, x_scale="jac", max_nfev=100)
 
 
-def fit_peak(sample: Sample, region: Region, mass: Floats) -> PeakShape:
-    spectrum = _Spectrum(sample, region, mass)
+def fit_peak(region: Region, mass: Floats) -> PeakShape:
+    spectrum = _Spectrum(region, mass)
     offsets, inside = spectrum.offsets, np.abs(spectrum.offsets) <= 0.5
     excess = (spectrum.counts - spectrum.level * spectrum.lengths)[inside].sum()
     fit = spectrum.fit(spectrum.with_peak, _PEAK, [np.log(max(excess, spectrum.level**0.5, 1))])
@@ -116,8 +117,12 @@ def fit_peak(sample: Sample, region: Region, mass: Floats) -> PeakShape:
         flaw = f"The excess near {name} = {in_units(fit.x[1]):.4g} is much wider than its window."
 
     far = np.linspace(2 * offsets[0], 2 * offsets[-1], 400)
-    noise = np.sqrt(np.interp(far, offsets, spectrum.smooth(fit.x)) / BINS_PER_WIDTH + 1)
-    matters = [-0.5, 0.5, *far[spectrum.peak(fit.x, far) / BINS_PER_WIDTH > _NEGLIGIBLE * noise]]
+    noise = np.sqrt(np.interp(far, offsets, spectrum.smooth(fit.x)) / tuning.BINS_PER_WIDTH + 1)
+    matters = [
+        -0.5,
+        0.5,
+        *far[spectrum.peak(fit.x, far) / tuning.BINS_PER_WIDTH > _NEGLIGIBLE * noise],
+    ]
     return PeakShape(
         Estimate.positive(np.exp(fit.x[0]), np.exp(fit.x[0]) * errors[0]),
         Estimate.symmetric(in_units(fit.x[1]), region.width * errors[1]),

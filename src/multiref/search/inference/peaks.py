@@ -11,25 +11,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 from multiref.search.data.coverage import obstacles
 from multiref.search.data.grading import Check
-from multiref.search.data.sample import Region, Sample
-from multiref.search.inference import checks
+from multiref.search.data.region import Region
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.peak_fit import PeakShape, fit_peak
-from multiref.search.inference.scan import ModelsOf, Search
-from multiref.search.inference.selection import Selection
-from multiref.search.output.outcome import SIGNIFICANT, Peak
+from multiref.search.inference.records import Peak
+from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.inference.trial import Trial
 from multiref.search.stats.background import BackgroundModel
-from multiref.search.stats.trials import GlobalP, Trials
+from multiref.search.stats.global_p import GlobalP
+from multiref.search.stats.sidebands import sideband_p_values
+from multiref.search.stats.trials import Trials
 from multiref.search.weights.factors import soft_vote
-from multiref.search.weights.weighted_trials import WeightedTrials
+from multiref.search.weights.weighting import weighting_type
 
 _MOST_ROUNDS = 60
-# From this local significance in the uncut spectrum, that spectrum gives the yield and the mass.
-_PLAIN_TO_SEE = 5.0
-# Sidebands that fit this badly may hold a second peak, which would hide the first.
-_SUSPICIOUS_P = 1e-3
 _NO_PEAK = (
     "It is not listed as a peak. If a trigger or a cut made it, leave it out with `select` or "
     "`veto`; if it may be a wide resonance, widen the window."
@@ -38,7 +36,7 @@ _NO_PEAK = (
 
 @dataclass(frozen=True)
 class Excess:
-    selection: Selection
+    trial: Trial
     overall: GlobalP
 
 
@@ -62,21 +60,21 @@ class Excesses:
 
 
 def find_excesses(
-    search: Search, trials: Trials, models_of: ModelsOf, adjust: Callable[[Trials], Trials]
+    search: Search, trials: Trials, trained_at: TrainedAt, adjust: Callable[[Trials], Trials]
 ) -> Excesses:
     """`trials` have been through `adjust`, and so must any that are tested again."""
-    finder = _Finder(search, trials, models_of, adjust)
+    finder = _Finder(search, trials, trained_at, adjust)
     largest = finder.best(search, trials)
     found: list[_Found] = []
     excess, remaining, scans = largest, trials, len(search.settings.positions[0]) > 1
-    if _is_significant(largest) or (scans and _may_be_hidden(largest.selection)):
+    if _is_significant(largest) or (scans and _may_be_hidden(largest.trial)):
         for _ in range(_MOST_ROUNDS):
             changed = _add(found, _fitted(excess))
             if not scans:
                 break
             masked = search.without([each.reach for each in found])
             remaining = finder.retested(masked, remaining, changed)
-            if not len(remaining.z) or remaining.z[remaining.best()] < SIGNIFICANT:
+            if not len(remaining.z) or remaining.z[remaining.best()] < tuning.SIGNIFICANT:
                 break
             if not _is_significant(excess := finder.best(masked, remaining)):
                 break
@@ -96,12 +94,14 @@ def find_excesses(
 
 
 def _is_significant(excess: Excess) -> bool:
-    return excess.overall.z >= SIGNIFICANT
+    return excess.overall.z >= tuning.SIGNIFICANT
 
 
-def _may_be_hidden(selection: Selection) -> bool:
-    counts = selection.region.histogram(selection.members)[None]
-    return bool(np.any(checks.sideband_p_values(selection.background, counts)[1] < _SUSPICIOUS_P))
+def _may_be_hidden(trial: Trial) -> bool:
+    counts = trial.region.histogram(trial.members)[None]
+    return bool(
+        np.any(sideband_p_values(trial.weighting.count_model(), counts)[1] < tuning.SUSPICIOUS_P)
+    )
 
 
 class _Finder:
@@ -109,10 +109,10 @@ class _Finder:
         self,
         search: Search,
         trials: Trials,
-        models_of: ModelsOf,
+        trained_at: TrainedAt,
         adjust: Callable[[Trials], Trials],
     ) -> None:
-        self.search, self.trials, self.models_of, self.adjust = search, trials, models_of, adjust
+        self.search, self.trials, self.trained_at, self.adjust = search, trials, trained_at, adjust
         # The windows in which the uncut spectrum has a step, and what was found there.
         self.steps: dict[Window, str] = {}
 
@@ -122,26 +122,27 @@ class _Finder:
         A step in the spectrum, as from a trigger, misleads only the test of the uncut spectrum.
         The other weightings go on without that one.
         """
+        settings = search.settings
         while True:
             trials = self._clear_of_steps(trials)
-            selection = search.selection(trials, trials.best(), self.models_of)
-            excess = Excess(selection, self.trials.overall(selection.trial, search.settings.seed))
-            is_optional = selection.found_by == "inclusive" != search.settings.method
-            if (
-                not (is_optional and _is_significant(excess))
-                or selection.region.window in self.steps
-            ):
+            trial = search.trial(trials, trials.best(), self.trained_at)
+            excess = Excess(
+                trial, self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
+            )
+            is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
+            if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
             shape = _fitted(excess).shape
             if not shape.is_step:
                 return excess
-            self.steps[selection.region.window] = str(shape.flaw)
+            self.steps[trial.region.window] = str(shape.flaw)
 
     def _clear_of_steps(self, trials: Trials) -> Trials:
-        if not (self.steps and isinstance(trials, WeightedTrials)):
+        if not self.steps:
             return trials
         near = self._touching(list(self.steps))
-        clear = ~(np.isin(trials.point, near) & trials.is_from("inclusive"))
+        misled = [weighting_type(n).needs_smooth_spectrum for n in self.search.settings.weightings]
+        clear = ~(np.isin(trials.point, near) & np.array(misled)[trials.weighting])
         return trials.only(clear) if trials.exact[clear].any() else trials
 
     def _touching(self, ranges: Sequence[Window]) -> list[int]:
@@ -156,11 +157,11 @@ class _Finder:
     def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
         touched = self._touching([changed])
         untouched = trials.only(~np.isin(trials.point, touched))
-        return masked.join([untouched, self.adjust(masked.test(touched, self.models_of))])
+        return Trials.join([untouched, self.adjust(masked.test(touched, self.trained_at))])
 
     def alone(self, excess: _Found, found: Sequence[_Found]) -> _Found:
         others = [each.reach for each in found if each is not excess]
-        region, before = excess.selection.region, excess.selection.sample.left_out
+        region, before = excess.trial.region, excess.trial.region.sample.left_out
         position = excess.shape.position.value
         disturbed = any(reach not in before and reach.overlap(region.extent) for reach in others)
         if not disturbed and (region.window.contains(position) or not excess.uncut):
@@ -168,36 +169,37 @@ class _Finder:
         masked = self.search.without(others)
         windows = masked.settings.positions[0]
         near = [at for at, w in enumerate(windows) if w.contains(position)]
-        trials = self.adjust(masked.test(self._points(near), self.models_of))
+        trials = self.adjust(masked.test(self._points(near), self.trained_at))
         if not len(trials.z):
             return excess
         return replace(_fitted(self.best(masked, trials)), reach=excess.reach)
 
 
 def _fitted(excess: Excess) -> _Found:
-    selection = excess.selection
-    sample, region = selection.sample, selection.region
+    trial = excess.trial
+    sample, region = trial.region.sample, trial.region
     mass = sample.mass[region.members]
-    shape = fit_peak(sample, region, mass[selection.members])
-    reach, uncut = shape.reach, len(selection.members) == len(mass)
-    if not uncut and (plain := _plain_peak(sample, region, selection.z_local)):
-        whole = fit_peak(sample, plain, sample.mass[plain.members])
+    shape = fit_peak(region, mass[trial.members])
+    reach, uncut = shape.reach, len(trial.members) == len(mass)
+    if not uncut and (plain := _plain_peak(region, trial.z_local)):
+        whole = fit_peak(plain, sample.mass[plain.members])
         if not whole.is_step:
             shape, uncut = whole, True
     # A step that all events have is none in the selected share, which is what was tested.
-    if not uncut and shape.is_step and fit_peak(sample, region, mass).is_step:
+    if not uncut and shape.is_step and fit_peak(region, mass).is_step:
         shape = replace(shape, flaw=None, is_step=False)
-    return _Found(selection, excess.overall, shape, uncut, reach.joined(shape.reach))
+    return _Found(trial, excess.overall, shape, uncut, reach.joined(shape.reach))
 
 
-def _plain_peak(sample: Sample, region: Region, z_selected: float) -> Region | None:
+def _plain_peak(region: Region, z_selected: float) -> Region | None:
     """Where the uncut spectrum shows the excess, if it does.
 
-    A strong peak distorts the selections beside it, so it may lie outside the selection's window.
+    A strong peak distorts the selections beside it, so it may lie outside the trial's window.
     """
+    sample = region.sample
 
     def significance(window: Window) -> float:
-        near = sample.region(window)
+        near = Region(sample, window)
         model, counts = BackgroundModel.of_spectrum(near), near.totals[None]
         return model.significance(counts, model.fit(counts), model.signal_bins).item()
 
@@ -208,8 +210,8 @@ def _plain_peak(sample: Sample, region: Region, z_selected: float) -> Region | N
         if not why
     }
     best = max(found, key=found.__getitem__, default=region.window)
-    least = _PLAIN_TO_SEE if best.overlap(region.window) > best.width / 2 else z_selected
-    return sample.region(best) if found.get(best, 0) > max(least, _PLAIN_TO_SEE) else None
+    least = tuning.PLAIN_TO_SEE if best.overlap(region.window) > best.width / 2 else z_selected
+    return Region(sample, best) if found.get(best, 0) > max(least, tuning.PLAIN_TO_SEE) else None
 
 
 def _add(found: list[_Found], new: _Found) -> Window:
@@ -217,7 +219,7 @@ def _add(found: list[_Found], new: _Found) -> Window:
 
     One that rises right up to a known peak is that peak's tail, and only extends its reach.
     """
-    position, window = new.shape.position.value, new.selection.region.window
+    position, window = new.shape.position.value, new.trial.region.window
     margin = min(new.shape.scale, window.width / 4)
     for at, known in enumerate(found):
         if known.reach.low - margin < position < known.reach.high + margin:
@@ -228,24 +230,20 @@ def _add(found: list[_Found], new: _Found) -> Window:
 
 
 def _peak(excess: _Found) -> Peak:
-    selection = excess.selection
-    sample, region = selection.sample, selection.region
-    signal_events = excess.shape.signal_events
+    trial = excess.trial
+    region, signal_events = trial.region, excess.shape.signal_events
     position = {region.window.feature: excess.shape.position}
-    if len(selection.members) < len(region.members):
-        columns = sample.settings.columns[1:]
-        peaks = [soft_vote(columns.index(w.feature), w) for w in selection.windows[1:]]
-        peaks += [factor for factor in selection.factors if factor.kind == "peak"]
-        weights = selection.weights
-        if weights is None:
-            weights = np.bincount(selection.members, minlength=len(region.members)).astype(float)
-        fitted = fit_excess(sample, region, peaks, weights)
+    if len(trial.members) < len(region.members):
+        columns = region.settings.columns[1:]
+        peaks = [soft_vote(columns.index(w.feature), w) for w in trial.windows[1:]]
+        peaks += [factor for factor in trial.weights.factors if factor.kind == "peak"]
+        fitted = fit_excess(region, peaks, trial.weights.values)
         position = fitted.position | (position if excess.uncut else {})
         signal_events = signal_events if excess.uncut else fitted.signal_events
     return Peak(
-        selection.windows,
-        selection.found_by,
-        selection.z_local,
+        trial.windows,
+        trial.found_by,
+        trial.z_local,
         excess.overall.z,
         excess.overall.p,
         signal_events,

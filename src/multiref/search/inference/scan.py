@@ -1,49 +1,47 @@
-"""The stages that Python, the command and the workflow share, for any way of testing."""
+"""A search's way through its regions: each weighting is trained there, and then tested."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import groupby
-from typing import Any, Self
+from typing import Self
 
-from multiref.arrays import Floats
 from multiref.events.windows import Window
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.coverage import obstacles
-from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Inputs
+from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
-from multiref.search.inference.selection import Selection
-from multiref.search.output.saved_model import Model
+from multiref.search.inference.trial import Trial
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.simulations import SimulatedReference
-from multiref.search.weights.training import FoldModels
+from multiref.search.weights.training import Trained
+from multiref.search.weights.weighting import Ensembles, Weighting, weighting_type
 
-# Each tested fold's models.
-Models = Mapping[int, FoldModels]
-# From a point's number to models that include that point's.
-ModelsOf = Callable[[int], Models]
+# From a point to what each tested fold has trained, for that point among others.
+TrainedAt = Callable[[int], Mapping[int, Trained]]
 
 
-class Search(ABC):
-    """A search's settings with its events. It first trains, then tests, then is concluded."""
-
-    trials_type: type[Any]
+class Search:
+    """A search's settings with its events. A `point` is a place in `settings.points`."""
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.settings, self.inputs = settings, inputs
-        self.sample = Sample(inputs.events, settings, inputs.holes)
-        self.reference = SimulatedReference(inputs.simulations) if settings.simulations else None
-        self.skipped = self._skipped()
+        self._use(Sample(inputs.events, settings, inputs.holes))
 
-    def _skipped(self) -> list[Window]:
-        windows = self.settings.positions[0]
-        return [w for w, why in zip(windows, obstacles(self.sample, windows), strict=True) if why]
+    def _use(self, sample: Sample) -> None:
+        self.sample, windows = sample, self.settings.positions[0]
+        simulations = self.inputs.simulations
+        self.reference = SimulatedReference(simulations) if self.settings.simulations else None
+        self.skipped = [
+            w for w, why in zip(windows, obstacles(sample, windows), strict=True) if why
+        ]
+        self._latest: Region | None = None
 
     def for_one_thread(self) -> Self:
         """A copy that shares the events, and remembers its own latest region."""
         own = copy(self)
-        own.sample, own.reference = copy(self.sample), copy(self.reference)
+        own.reference = copy(self.reference)
         return own
 
     def without(self, ranges: Sequence[Window]) -> Self:
@@ -51,53 +49,52 @@ class Search(ABC):
         if not ranges:
             return self
         masked = copy(self)
-        masked.sample = self.sample.without(ranges)
-        masked.reference = self.reference and SimulatedReference(self.inputs.simulations)
-        masked.skipped = masked._skipped()
+        masked._use(self.sample.without(ranges))
         return masked
 
-    def regions(self, numbers: Iterable[int]) -> Iterator[list[int]]:
+    def region(self, point: int) -> Region:
+        """Only the latest is kept in memory."""
+        window = self.settings.points[point][0]
+        if self._latest is None or self._latest.window != window:
+            self._latest = Region(self.sample, window)
+        return self._latest
+
+    def groups(self, points: Iterable[int]) -> Iterator[list[int]]:
         """The points in groups that share their first window, less those that cannot be tested."""
         skipped = set(self.skipped)
-        for window, group in groupby(numbers, key=lambda number: self.settings.points[number][0]):
+        for window, group in groupby(points, key=lambda point: self.settings.points[point][0]):
             if window not in skipped:
                 yield list(group)
 
-    def train(self, fold: int, numbers: Iterable[int]) -> FoldModels:
-        parts = [self.train_region(fold, group) for group in self.regions(numbers)]
-        return {number: members for part in parts for number, members in part.items()}
+    def train(self, fold: int, points: Iterable[int]) -> Trained:
+        trained: Trained = {}
+        for group in self.groups(points):
+            for name in self._names(group[0]):
+                if WEIGHTINGS[name].trains:
+                    weighting = weighting_type(name)(name, self.region(group[0]))
+                    by_point = weighting.train(fold, group, self.reference)
+                    trained |= {(name, point): members for point, members in by_point.items()}
+        return trained
 
-    def test(self, numbers: Iterable[int], models_of: ModelsOf) -> Trials:
-        parts = [self.test_region(group, models_of) for group in self.regions(numbers)]
-        return self.join(parts)
+    def test(self, points: Iterable[int], trained_at: TrainedAt) -> Trials:
+        settings, found = self.settings, []
+        for group in self.groups(points):
+            for name in self._names(group[0]):
+                share = settings.share_of(name) / len(settings.regions_of(name))
+                found.append(self._weighting(name, group[0], trained_at).trials(group, share))
+        return Trials.join(found)
 
-    def join(self, parts: Sequence[Trials]) -> Trials:
-        return self.trials_type.join([self.trials_type.none(self.settings), *parts])
+    def trial(self, trials: Trials, row: int, trained_at: TrainedAt) -> Trial:
+        name = self.settings.weightings[trials.weighting[row]]
+        weighting = self._weighting(name, trials.point[row], trained_at)
+        return Trial.of(weighting, trials.only([row]))
 
-    def prepare(self, number: int) -> None:
-        """Work out what a point's folds share, before threads would each do so."""
-        self.sample.region(self.settings.points[number][0])
+    def _names(self, point: int) -> list[str]:
+        settings, position = self.settings, point // self.settings.points_per_region
+        return [name for name in settings.weightings if position in settings.regions_of(name)]
 
-    @abstractmethod
-    def train_region(self, fold: int, numbers: Sequence[int]) -> FoldModels: ...
+    def _weighting(self, name: str, point: int, trained_at: TrainedAt) -> Weighting:
+        def ensembles(point: int) -> Ensembles:
+            return {fold: trained[name, point] for fold, trained in trained_at(point).items()}
 
-    @abstractmethod
-    def test_region(self, numbers: Sequence[int], models_of: ModelsOf) -> Trials: ...
-
-    @abstractmethod
-    def selection(self, trials: Any, row: int, models_of: ModelsOf) -> Selection: ...
-
-    @abstractmethod
-    def blind_row(self, trials: Any) -> int:
-        """The trial that a blind search shows, chosen without looking at any significance."""
-
-    @abstractmethod
-    def checks(self, selection: Selection | None, trials: Any) -> list[Check]:
-        """This method's own, called with every peak left out. A blind scan selects nothing."""
-
-    @abstractmethod
-    def model(self, selection: Selection, models_of: ModelsOf) -> Model: ...
-
-    @abstractmethod
-    def trial_columns(self, trials: Any) -> tuple[Trials, dict[str, Floats]]:
-        """The trials to list, and their `cut` and any further columns."""
+        return weighting_type(name)(name, self.region(point), ensembles)

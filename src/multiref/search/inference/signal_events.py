@@ -10,6 +10,7 @@ from multiref.errors import InputError
 from multiref.events.loading import read_columns
 from multiref.events.windows import Window
 from multiref.io.reading.reader import LoadedEvents
+from multiref.search.config import tuning
 from multiref.search.config.requests import SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.reading import read_source
@@ -17,11 +18,6 @@ from multiref.search.inference.scan import Search
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
-
-# Half of them measure the efficiency, which is then known to about a tenth.
-FEWEST_IN_THE_WINDOW = 200
-# With less in its best window, only a tail of the signal is in the search's range.
-_SMALLEST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,18 +50,18 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     # Of the windows that hold all of a narrow signal, the middle one is centred on it.
     fullest = np.flatnonzero(inside == inside.max())
     window, place = windows[fullest[len(fullest) // 2]], f"Signal {signal.name!r}"
-    if inside.max() < _SMALLEST_SHARE * len(mass):
+    if inside.max() < tuning.SMALLEST_SIGNAL_SHARE * len(mass):
         raise InputError(
             f"{place} lies outside the search: no window that can be tested in {first} holds more "
             f"than {inside.max():,} of the {len(mass):,} events of {loaded.source}, whose median "
             f"is {np.median(mass):.4g}. Check the unit (GeV against TeV) and any veto, move the "
             "window, or remove the signal."
         )
-    if inside.max() < FEWEST_IN_THE_WINDOW:
+    if inside.max() < tuning.FEWEST_SIGNAL_IN_THE_WINDOW:
         raise InputError(
             f"{place} has too few events to measure its efficiency: {inside.max():,} of "
             f"{loaded.source} are selected and have {window}. Give at least "
-            f"{FEWEST_IN_THE_WINDOW}, and better some thousands."
+            f"{tuning.FEWEST_SIGNAL_IN_THE_WINDOW}, and better some thousands."
         )
     # At three standard deviations, the signal must still be among the fitted bins.
     largest = window.widened(settings.sidebands).width / 6

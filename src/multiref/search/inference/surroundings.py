@@ -1,5 +1,6 @@
 """The events around one signal region, sorted into levels of weight and counted."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
 from multiref.search.data.decorrelation import Decorrelation, group_rows
-from multiref.search.data.freed import FreedRegion
-from multiref.search.data.sample import Region, Sample
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
 from multiref.search.inference.scan import Search
 from multiref.search.stats.background import legendre
 from multiref.search.stats.likelihood import Likelihood
@@ -44,12 +45,14 @@ class Surroundings:
         region.bin_offsets[hidden] = self.layout.bin_centres[hidden] - region.centre
 
     @cached_property
-    def sidebands(self) -> FreedRegion:
+    def sidebands(self) -> Region:
         """Fitted to the signal region too, as in a search, it would flatten part of a signal."""
-        sample = self._visible.without([self.region.window])
-        region = Region(sample, self.region.window)
+        region = Region(self._visible.without([self.region.window]), self.region.window)
         self._centre_signal_bins(region)
-        return FreedRegion(sample, region)
+        aside = copy(self.region)
+        table = self._visible.table(self.region.members)
+        aside._decorrelated = region.decorrelation, region.normal_scores_of(table, "limit ties")
+        return aside
 
     @property
     def decorrelation(self) -> Decorrelation:

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, cycle
 from pathlib import Path
 from typing import Any
 
@@ -28,15 +28,15 @@ from multiref.io.figures import (
     plain,
     styled,
 )
-from multiref.search.config.methods import METHODS
+from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
 from multiref.search.output.outcome import Outcome
-from multiref.search.output.verdict import FINDERS
+from multiref.search.output.verdict import finder
 
-_BASELINE_COLOURS = {"cwola": BLUE, "inclusive": GREY}
+_BASELINE_COLOURS = {"cwola": BLUE, BUMP_HUNT: GREY}
 _OTHER_CUT_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
 _MOST_PANELS = 12
 _COUNTED = "observed", "error", "expected", "expected_uncertainty"
-_WEIGHTING_COLOURS = {"inclusive": GREY, "matched": VERMILION, "learned": BLUE}
+_WEIGHTING_COLOURS = dict(zip(WEIGHTINGS, cycle([GREY, VERMILION, BLUE, *_OTHER_CUT_COLOURS])))
 
 
 def cut_label(result: Outcome, cut: float) -> str:
@@ -170,7 +170,7 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     if moving:
         _draw_profile(axes, trials, centres[moving[0]])
     else:
-        labels = trials["weighting"].map(FINDERS) if "weighting" in trials else trials["cut"]
+        labels = trials["weighting"].map(finder) if "weighting" in trials else trials["cut"]
         axes.bar(
             [x if isinstance(x, str) else cut_label(result, x) for x in labels], z, 0.5, color=BLUE
         )
@@ -197,7 +197,7 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
 def _draw_profile(axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]") -> None:
     kinds = trials["weighting"] if "weighting" in trials else np.full(len(trials), "")
     for kind, z in trials["z_local"].groupby(kinds, sort=False):
-        largest, label = z.groupby(centres).max(), FINDERS.get(str(kind))
+        largest, label = z.groupby(centres).max(), finder(str(kind)) if kind else None
         colour = _WEIGHTING_COLOURS.get(str(kind), BLUE)
         if len(largest):
             axes.plot(largest, "o-", ms=3 if len(largest) < 60 else 0, lw=1, c=colour, label=label)

@@ -1,83 +1,18 @@
 """What a search found, as result.json stores it."""
 
 import json
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from multiref.events.windows import Window, as_windows
 from multiref.io.files import StrPath
 from multiref.search.data.grading import Check
+from multiref.search.data.inputs import Account
+from multiref.search.inference.records import Estimate, Peak, Validation
 
 FORMAT_VERSION = 2
-# The global significance from which an excess is fitted and listed.
-SIGNIFICANT = 3.0
-
-
-@dataclass(frozen=True)
-class Account:
-    """What was read as the data, or as one simulation."""
-
-    role: str
-    files: Sequence[str]
-    rows: int
-    rows_not_finite: int
-    summary: str
-    # The rows that are left after each condition of `select`.
-    cut_flow: Sequence[Sequence[Any]] = ()
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A fitted value and its 68% interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def symmetric(cls, value: float, error: float) -> Self:
-        return cls(float(value), float(value - error), float(value + error))
-
-    @classmethod
-    def positive(cls, value: float, error: float) -> Self:
-        """Symmetric in the square root, as the likelihood of a number of events nearly is."""
-        root, margin = value**0.5, error / (2 * value**0.5)
-        return cls(float(value), float(max(root - margin, 0) ** 2), float((root + margin) ** 2))
-
-    def __str__(self) -> str:
-        error = (self.high - self.low) / 2
-        digits = 1 - math.floor(math.log10(error)) if error > 0 else 6
-        return " ± ".join(f"{round(x, digits):,.{max(digits, 0)}f}" for x in (self.value, error))
-
-
-@dataclass(frozen=True)
-class Peak:
-    """One significant excess, tested and fitted with the others left out."""
-
-    windows: tuple[Window, ...]
-    found_by: str
-    z_local: float
-    z_global: float
-    p_global: float
-    signal_events: Estimate
-    position: Mapping[str, Estimate]
-
-
-@dataclass(frozen=True)
-class Validation:
-    """What the same search found in the control events."""
-
-    z_local: float
-    z_global: float
-    p_global: float
-    # Of all its local significances, which should be standard normal: also as a histogram.
-    mean: float
-    spread: float
-    edges: Sequence[float]
-    counts: Sequence[int]
 
 
 @dataclass(frozen=True, kw_only=True)

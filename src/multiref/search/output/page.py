@@ -15,11 +15,11 @@ from matplotlib.figure import Figure
 from multiref.events.windows import Window
 from multiref.io.figures import png_bytes, save_figure
 from multiref.io.files import StrPath, write_text
-from multiref.search.config.methods import METHODS
+from multiref.search.config.methods import BUMP_HUNT, METHODS
 from multiref.search.output import figures, hepdata
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.outcome import Outcome, read_outcome
-from multiref.search.output.verdict import FINDERS
+from multiref.search.output.verdict import finder
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI, _NOTEBOOK_DPI = 200, 110
@@ -118,7 +118,9 @@ class Report:
             whole_page=whole_page,
             method=METHODS[outcome.method].label,
             cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
-            finders=FINDERS,
+            finder=finder,
+            counts=METHODS[outcome.method].counts,
+            is_uncut=BUMP_HUNT in (outcome.found_by, outcome.method),
             has_selection=not self.selected.empty,
             skipped=_merged(outcome.skipped),
             failed=[name.replace("_", " ") for name in outcome.failed_checks],

@@ -17,19 +17,16 @@ from multiref.events.preparation import UNPREPARED, Preparation
 from multiref.io.files import StrPath, write_table, write_text
 from multiref.io.reading.reader import list_columns
 from multiref.io.reading.sources import Source
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.data.cleaning import Repair
-from multiref.search.weights.cut_scorer import CountingModel
-from multiref.search.weights.factor_scorer import WeightedModel
+from multiref.search.weights.weighting import Scorer, weighting_type
 
 FORMAT, FORMAT_VERSION = "multiref search model", 2
-
-Model = CountingModel | WeightedModel
-_KINDS: dict[str, type[Model]] = {"counting": CountingModel, "weighted": WeightedModel}
 
 
 @dataclass(frozen=True)
 class SearchModel:
-    scorer: Model
+    scorer: Scorer
     # What the search did to a column before anything saw it.
     repairs: Mapping[str, Repair] = field(default_factory=dict)
     preparation: Preparation = UNPREPARED
@@ -55,17 +52,18 @@ class SearchModel:
 
     def save(self, path: StrPath) -> None:
         """Write plain numbers, which `multiref score` reads."""
-        kind = next(name for name, each in _KINDS.items() if isinstance(self.scorer, each))
         repairs = {name: vars(repair) for name, repair in self.repairs.items()}
         before = {"preparation": vars(self.preparation), "repairs": repairs}
-        _write({"kind": kind, **before, **self.scorer.to_json()}, path)
+        _write({"kind": self.scorer.kind, **before, **self.scorer.to_json()}, path)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
         content = _read(path)
+        types = (weighting_type(name).scorer_type for name in WEIGHTINGS)
+        kinds = {each.kind: each for each in types}
         try:
             # Version 1 has none of these three keys.
-            scorer = _KINDS[content.get("kind", "counting")].from_json(content)
+            scorer = kinds[content.get("kind", "counting")].from_json(content)
             repairs = {name: Repair(**each) for name, each in content.get("repairs", {}).items()}
             model = cls(scorer, repairs, Preparation(**content.get("preparation", {})))
             model.preparation.check()

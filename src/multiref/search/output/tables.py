@@ -11,12 +11,12 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.sample import Sample
-from multiref.search.inference.selection import Selection
+from multiref.search.inference.trial import Trial
 from multiref.search.output.outcome import Outcome
-from multiref.search.output.saved_model import Model
 from multiref.search.stats.background import BackgroundModel
-from multiref.search.stats.trials import Trials
+from multiref.search.stats.trials import Trials, merit
 from multiref.search.stats.weighted_test import BENDS
+from multiref.search.weights.weighting import Scorer, weighting_type
 
 SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
 
@@ -35,16 +35,17 @@ _OVERVIEW_BINS_PER_WIDTH, _MOST_OVERVIEW_BINS = 8, 600
 _ENOUGH_EVENTS = 200_000
 
 
-def spectrum_table(selection: Selection | None) -> pd.DataFrame:
+def spectrum_table(trial: Trial | None) -> pd.DataFrame:
     """Counts and the sidebands' fit for every cut at the reported point, and any summed weights."""
-    if selection is None:
+    if trial is None:
         return pd.DataFrame(columns=_SPECTRUM_COLUMNS)
-    region, model, counts = selection.region, selection.background, selection.counts
-    hidden = np.where(model.signal_bins & selection.sample.settings.blind, np.nan, 1)
+    region, model, counts = trial.region, trial.weighting.count_model(), trial.counts
+    hidden = np.where(model.signal_bins & trial.region.sample.settings.blind, np.nan, 1)
     edges = region.covered_edges
-    columns = selection.cuts[:, None], edges[:-1], edges[1:], model.signal_bins, counts * hidden
+    columns = np.c_[list(trial.passing)], edges[:-1], edges[1:], model.signal_bins, counts * hidden
     named = dict(zip(_SPECTRUM_COLUMNS, (*columns, *_sideband_fit(model, counts)), strict=True))
-    if (weights := selection.weights) is not None:
+    if not trial.is_count:
+        weights = trial.weights.values
         # In units of the typical weight, the sums fluctuate as counts do.
         weights = weights * weights.sum() / np.square(weights).sum()
         sums, squares = (np.bincount(region.bins, w, len(hidden)) for w in (weights, weights**2))
@@ -66,16 +67,19 @@ def _sideband_fit(model: BackgroundModel, counts: Any) -> tuple[Floats, Floats]:
     return fit.expected, model.uncertainty(fit, np.eye(len(model.totals), dtype=bool))
 
 
-def trials_table(
-    settings: Settings, trials: Trials, own: Mapping[str, Any], outcome: Outcome
-) -> pd.DataFrame:
+def trials_table(settings: Settings, trials: Trials, outcome: Outcome) -> pd.DataFrame:
     """`low_1` and `high_1` are the first window's edges, and so on; empty where it is not used."""
+    own = {}
+    if not settings.counts:
+        # Each weighting's best trial at each point.
+        merits = pd.Series(merit(trials.z, trials.share))
+        trials = trials.only(merits.groupby([trials.point, trials.weighting]).idxmax().to_numpy())
+        own = {"weighting": np.array(settings.weightings)[trials.weighting]}
     edges = np.array([[(window.low, window.high) for window in point] for point in settings.points])
     edges = edges[trials.point].astype(np.float64)
-    if "weighting" in own:
-        edges[own["weighting"] == "inclusive", 1:] = np.nan
-        inputs = [1 + at for at in settings.learned_inputs if 1 + at < edges.shape[1]]
-        edges[np.ix_(own["weighting"] == "learned", inputs)] = np.nan
+    for number, name in enumerate(settings.weightings):
+        used = np.isin(range(edges.shape[1]), weighting_type(name).windows_used(settings))
+        edges[np.ix_(trials.weighting == number, ~used)] = np.nan
     columns = {
         f"{side}_{at + 1}": edges[:, at, end]
         for at in range(edges.shape[1])
@@ -83,7 +87,7 @@ def trials_table(
     }
     failed = " ".join(outcome.failed_checks)
     table = pd.DataFrame(
-        {**columns, "cut": own["cut"], "z_local": trials.z, "failed_checks": failed, **own}
+        {**columns, "cut": trials.cut, "z_local": trials.z, "failed_checks": failed, **own}
     )
     return table[:0] if outcome.blind else table
 
@@ -108,23 +112,23 @@ def overview_table(sample: Sample) -> pd.DataFrame:
 
 
 def feature_table(
-    selection: Selection | None, outcome: Outcome, repairs: Mapping[str, Repair]
+    trial: Trial | None, outcome: Outcome, repairs: Mapping[str, Repair]
 ) -> pd.DataFrame:
     """Histograms of the selected events, and of references scaled to the expected background."""
-    if selection is None or len(selection.sample.settings.columns) < 2:
+    if trial is None or len(trial.region.sample.settings.columns) < 2:
         return pd.DataFrame(columns=_FEATURE_COLUMNS)
-    sample, region, selected = selection.sample, selection.region, selection.members
+    sample, region, selected = trial.region.sample, trial.region, trial.members
     inside, sideband = region.in_signal_region[selected], np.flatnonzero(~region.in_signal_region)
     groups = selected[inside], selected[~inside], sideband[:: 1 + len(sideband) // _ENOUGH_EVENTS]
     tables = [sample.table(region.members[group]) for group in groups]
-    windows, parts = {window.feature: window for window in selection.windows}, []
+    windows, parts = {window.feature: window for window in trial.windows}, []
     for at, name in list(enumerate(sample.settings.columns))[1:]:
         values = [table[:, at] for table in tables]
         if window := windows.get(name):
             # The drift is taken out, so that the sidebands' window lies on the signal region's.
             slope = np.mean(region.slopes(window))
             values = [v - slope * region.offsets[g] for v, g in zip(values, groups, strict=True)]
-            margin = 0 if selection.weights is None else window.width / 2
+            margin = 0 if trial.is_count else window.width / 2
             edges: Floats = np.linspace(
                 window.low - margin, window.high + margin, _FEATURE_BINS + 1
             )
@@ -154,11 +158,11 @@ def _suitable_edges(everything: Floats, selected: Floats) -> Floats:
     return np.histogram_bin_edges([low, high], _FEATURE_BINS)
 
 
-def scores_table(selection: Selection, model: Model, inputs: Inputs) -> pd.DataFrame:
+def scores_table(trial: Trial, model: Scorer, inputs: Inputs) -> pd.DataFrame:
     """Each row's score, in the user's order. All rows of one event are in one fold."""
-    sample = selection.sample
+    sample = trial.region.sample
     selected = np.zeros(len(sample.rows), dtype=bool)
-    selected[selection.region.members[selection.members]] = True
+    selected[trial.region.members[trial.members]] = True
     by_name = dict(zip(sample.settings.columns, sample.columns, strict=True))
     scores = model.score([by_name[name] for name in model.columns], sample.folds)
     table = pd.DataFrame(

@@ -1,13 +1,11 @@
 """A search's outcome in words."""
 
+from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Point
-from multiref.search.output.outcome import SIGNIFICANT, Outcome, Peak
+from multiref.search.inference.records import Peak
+from multiref.search.output.outcome import Outcome
 
-FINDERS = {
-    "inclusive": "the uncut spectrum",
-    "matched": "the matched templates",
-    "learned": "the learned weights",
-}
 _MOST_PEAKS_NAMED = 8
 
 
@@ -22,7 +20,7 @@ def verdict(outcome: Outcome, windows: Point) -> str:
     overall = f"{'at least ' if bound else ''}{z:z.1f}σ global ({p})"
     if outcome.found_by != outcome.method or outcome.weighting is not None:
         overall += (
-            f", {'found by' if z >= SIGNIFICANT else 'from'} {FINDERS[str(outcome.found_by)]}"
+            f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(str(outcome.found_by))}"
         )
     place = f"at {', '.join(map(str, windows))}"
     if outcome.weighting is None:
@@ -39,13 +37,17 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         )
     finding = (
         f"an excess of {overall}"
-        if z >= SIGNIFICANT
+        if z >= tuning.SIGNIFICANT
         else f"no significant excess; the largest is {overall}"
     )
     finding = f"{finding}, {place}.{_further(outcome)}"
     if failed:
         return f"Not to be trusted, since a check failed ({failed}): {finding}"
     return finding[0].upper() + finding[1:]
+
+
+def finder(weighting: str) -> str:
+    return f"the {WEIGHTINGS[weighting].label}"
 
 
 def position(peak: Peak) -> str:

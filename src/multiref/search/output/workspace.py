@@ -11,7 +11,7 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.errors import InputError
-from multiref.search.inference.selection import Selection
+from multiref.search.inference.trial import Trial
 from multiref.search.stats.background import legendre
 from multiref.search.stats.likelihood import Likelihood
 from multiref.search.stats.model import FREE, BinnedModel
@@ -30,15 +30,15 @@ _WIDEST = 1.0
 _FACTOR_BOUNDS, _AMOUNT_BOUNDS = [1e-4, 10.0], [0.0, 20.0]
 
 
-def workspace_of(selection: Selection, spurious: float | None = None) -> dict[str, Any]:
+def workspace_of(selection: Trial, spurious: float | None = None) -> dict[str, Any]:
     """Plain JSON. At their initial values, the backgrounds are the fit without signal.
 
     `spurious` is the bias that a control measured, in standard deviations. The selection's
     significance already allows for it.
     """
-    if selection.sample.settings.blind:
+    if selection.region.settings.blind:
         raise InputError("A workspace holds the signal region's counts. Set `blind: false` first.")
-    model, term = (_counted if selection.weights is None else _weighted)(selection)
+    model, term = (_counted if selection.is_count else _weighted)(selection)
     fitted = _fit(model)
     background = model.background(fitted)
     signal = _signal(model, term, background)
@@ -77,11 +77,11 @@ def _signal(model: BinnedModel, term: Floats, background: Floats) -> Floats:
     return signal / np.sqrt(min(float(signal @ (signal / background)), 1))
 
 
-def _counted(selection: Selection) -> tuple[BinnedModel, Floats]:
+def _counted(selection: Trial) -> tuple[BinnedModel, Floats]:
     """The model, and what a signal adds to the logarithm of each count, up to a factor."""
-    region, background = selection.region, selection.background
+    region, background = selection.region, selection.weighting.count_model()
     totals, box = region.totals.astype(np.float64), region.signal_bins.astype(np.float64)
-    if selection.found_by == "inclusive":
+    if selection.weighting.needs_smooth_spectrum:
         return BinnedModel.of_spectrum(region, totals), box[None]
     # With a free factor for each bin, those that fail and those that pass are a binomial.
     passed, passes = region.histogram(selection.members), np.array([0.0, 1.0])
@@ -90,12 +90,12 @@ def _counted(selection: Selection) -> tuple[BinnedModel, Floats]:
     return model.with_bends("bend", passes, shapes, widths), np.outer(passes, box)
 
 
-def _weighted(selection: Selection) -> tuple[BinnedModel, Floats]:
+def _weighted(selection: Trial) -> tuple[BinnedModel, Floats]:
     assert selection.weights is not None
     region = selection.region
     bends = legendre(region.bin_offsets, region.width)[:, 1:]
     test = WeightedTest(region.totals.astype(np.float64), bends, peak_over_spectrum(region))
-    levels, counts = tabulate(selection.weights, region.bins, len(region.totals))
+    levels, counts = tabulate(selection.weights.values, region.bins, len(region.totals))
     sizes = counts.sum(axis=1)
     signal_term = test.signal_term(levels, sizes)
     strengths = test.bend_strengths(signal_term, sizes)

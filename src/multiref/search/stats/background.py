@@ -8,7 +8,7 @@ sidebands overrule them where events are many, so no order has to be picked from
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -16,7 +16,6 @@ from scipy.special import expit, xlogy
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config.settings import Settings
-from multiref.search.data.sample import Region
 
 # Widths of the constraints on Legendre coefficients 0 to 4. The first two only keep fits finite.
 _GENTLE_BENDS = (100.0, 5.0, 0.25, 0.1, 0.05)
@@ -55,19 +54,19 @@ class BackgroundModel:
     signal_bins: Bools
 
     @classmethod
-    def of(cls, region: Region, settings: Settings) -> Self:
+    def of(cls, region: Any, settings: Settings) -> Self:
         """For the selections of a search that counts."""
         if settings.method == "inclusive":
             return cls.of_spectrum(region)
         return cls.of_share(region, _GENTLE_BENDS if len(settings.ranges) > 1 else STRONG_BENDS)
 
     @classmethod
-    def of_share(cls, region: Region, widths: Sequence[float] = _GENTLE_BENDS) -> Self:
+    def of_share(cls, region: Any, widths: Sequence[float] = _GENTLE_BENDS) -> Self:
         design = legendre(region.bin_offsets, region.width)
         return cls(region.totals.astype(np.float64), design, np.array(widths), region.signal_bins)
 
     @classmethod
-    def of_spectrum(cls, region: Region) -> Self:
+    def of_spectrum(cls, region: Any) -> Self:
         """For all events: the polynomial is then the logarithm of their density."""
         totals = region.lengths / region.width * region.totals.sum() * _POISSON_LIMIT
         design = legendre(region.bin_centres - region.centre, region.width)

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from multiref.arrays import Bools, Floats
-from multiref.search.data.sample import Region
+from multiref.search.data.region import Region
 from multiref.search.stats.background import STRONG_BENDS, legendre
 
 # The constraint on a free factor's logarithm. It only keeps fits finite.

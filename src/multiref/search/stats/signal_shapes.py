@@ -8,7 +8,8 @@ from scipy.interpolate import PchipInterpolator
 
 from multiref.arrays import Floats, Ints
 from multiref.search.config.requests import Uncertainties
-from multiref.search.data.sample import Region, Sample
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
 
 # The grid of the cumulative distributions reaches this many regions beyond each end.
 _MARGIN, _STEPS_PER_BIN = 1, 2

@@ -14,12 +14,12 @@ the likelihood has one maximum. With weights of 0 and 1 and a box for r, this is
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, xlogy
 
 from multiref.arrays import Floats, Ints
-from multiref.search.data.sample import Region
 
 # A peak is Student's t with these degrees of freedom, and a scale of this share of its window.
 PEAK_FREEDOM, PEAK_SCALE = 4, 0.27
@@ -41,7 +41,7 @@ _FREE_BIN, _FREE_SIGNAL = 100.0, 1000.0
 _MAX_ITERATIONS, _TOLERANCE = 200, 1e-7
 
 
-def peak_over_spectrum(region: Region) -> Floats:
+def peak_over_spectrum(region: Any) -> Floats:
     """r, with a largest value of 1. A floor keeps a nearly empty bin from ruling it."""
     distances = (region.edges - region.centre) / (PEAK_SCALE * region.width)
     signal = np.diff(stdtr(PEAK_FREEDOM, distances)) * region.lengths / np.diff(region.edges)

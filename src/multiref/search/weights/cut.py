@@ -1,82 +1,185 @@
-"""Apply the folds' classifiers, count the selected events and test each selection."""
+"""The weighting of the methods that count: 1 inside the other windows and past a cut, else 0."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
+from multiref.events.windows import as_windows
+from multiref.search.config import tuning
 from multiref.search.config.settings import Point, Settings
-from multiref.search.data.coverage import FEWEST_IN_BOTH
-from multiref.search.data.sample import BINS_PER_WIDTH, Sample
+from multiref.search.data.drift import inside_tilted
 from multiref.search.stats.background import BackgroundModel
-from multiref.search.stats.trials import N_CELLS, Sketcher, Trials
-
-# A selection with fewer sideband events is not tested: its likelihood ratio is not yet Gaussian.
-FEWEST_IN_SIDEBANDS = 15
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.taught import taught
+from multiref.search.weights.training import FoldScorer, fit_fold, squeezed_output
+from multiref.search.weights.weighting import Aimed, Weighting, Weights
 
 
 @dataclass(frozen=True)
-class CountedTrials(Trials):
-    """One row for each selection tested: a scan point with a cut."""
+class CutScorer:
+    """The number of other windows that hold an event, plus the classifier's squeezed output."""
 
-    cut: Floats
-    counts: Ints
+    kind: ClassVar[str] = "counting"
+
+    windows: Point
+    # The slopes of each other window's edges against the first feature, within `reach` of centre.
+    slopes: Sequence[tuple[float, float]]
+    reach: float
+    features: Sequence[str]
+    folds: Sequence[FoldScorer]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*(window.feature for window in self.windows), *self.features]
+
+    def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
+        first, *others = columns[: len(self.windows)]
+        x = np.column_stack([np.empty((len(first), 0)), *columns[len(self.windows) :]])
+        offsets = np.clip(first - self.windows[0].centre, -self.reach, self.reach)
+        scores = squeezed_output(self.folds, x, folds)
+        for values, window, slopes in zip(others, self.windows[1:], self.slopes, strict=True):
+            scores += inside_tilted(values, offsets, window, slopes)
+        return scores
+
+    def to_json(self) -> dict[str, Any]:
+        folds = [fold.to_json() for fold in self.folds]
+        return {**vars(self), "windows": list(map(asdict, self.windows)), "folds": folds}
 
     @classmethod
-    def none(cls, settings: Settings) -> Self:
-        n_bins = 2 * round(settings.sidebands * BINS_PER_WIDTH) + BINS_PER_WIDTH
-        vectors, counts = np.empty((0, N_CELLS), np.float32), np.empty((0, n_bins), np.int64)
-        return cls(np.empty(0, np.int64), np.empty(0), vectors, np.empty(0), counts)
+    def from_json(cls, content: Mapping[str, Any]) -> Self:
+        folds = list(map(FoldScorer.from_json, content["folds"]))
+        windows = as_windows(content["windows"])
+        return cls(windows, content["slopes"], content["reach"], content["features"], folds)
 
 
-def select(
-    sample: Sample, point: Point, ensembles: Mapping[int, Sequence[Member]]
-) -> dict[float, Ints]:
-    """For each cut, the region's members that pass it.
+class Cut(Weighting):
+    """A choice is a place in `settings.cuts`, from 1."""
 
-    A cut keeps the top of each fold's scores, sidebands and signal region together, so it knows
-    nothing of where the events lie. Tied scores fail together, since a file may be sorted by mass.
-    """
-    region = sample.region(point[0])
-    candidates = region.candidates(point)
-    starts = candidates.searchsorted(region.fold_starts)
-    passing = {cut: [candidates if cut == 1 else candidates[:0]] for cut in sample.settings.cuts}
-    for fold, members in ensembles.items():
-        chosen = candidates[starts[fold] : starts[fold + 1]]
-        if not len(chosen):
-            continue
-        scores = ensemble_output(members, sample.x.take(region.members[chosen], axis=0))
-        descending = np.sort(scores)[::-1]
-        for cut, parts in passing.items():
-            if cut < 1:
-                threshold = descending[min(round(cut * len(chosen)), len(chosen) - 1)]
-                parts.append(chosen[scores > threshold])
-    return {cut: np.concatenate(parts) for cut, parts in passing.items()}
+    scorer_type = CutScorer
+
+    @classmethod
+    def windows_used(cls, settings: Settings) -> list[int]:
+        return list(range(len(settings.ranges)))
+
+    def train(
+        self, fold: int, points: Sequence[int], reference: SimulatedReference | None
+    ) -> dict[int, list[Member]]:
+        """Tell the signal region from its reference, among events inside the other windows."""
+        region, found = self.region, {}
+        for point in points:
+            rows, x = self._training(point, fold)
+            simulated = reference and reference.events(region, self.settings.points[point], fold)
+            labels, weights = region.in_signal_region[rows], self._balance[region.bins[rows]]
+            found[point] = fit_fold(self.settings, fold, x, labels, weights, simulated)
+        return found
+
+    def _training(self, point: int, fold: int) -> tuple[Ints, Floats]:
+        region = self.region
+        rows = region.training(region.candidates(self.settings.points[point]), fold)
+        return rows, region.sample.x.take(region.members[rows], axis=0)
+
+    @cached_property
+    def _balance(self) -> Floats:
+        """Training weights by bin, which give the sidebands the signal region's mean offset.
+
+        Whatever changes linearly with the first feature then looks the same in both classes.
+        """
+        region, weights = self.region, np.ones(len(self.region.totals))
+        inside = region.in_signal_region
+        target = region.offsets[inside].sum() / max(inside.sum(), 1)
+        leverage = region.totals * (region.bin_offsets - target) * ~region.signal_bins
+        above, below = leverage[leverage > 0].sum(), -leverage[leverage < 0].sum()
+        if above and below:
+            weights[leverage > 0] = below / above
+        return weights
+
+    def passing(self, point: int) -> dict[float, Ints]:
+        """For each cut, the region's members that pass it.
+
+        A cut keeps the top of each fold's scores, sidebands and signal region together, so it knows
+        nothing of where the events lie. Tied scores fail together: a file may be sorted by mass.
+        """
+        region = self.region
+        candidates = region.candidates(self.settings.points[point])
+        starts = candidates.searchsorted(region.fold_starts)
+        passing = {cut: [candidates if cut == 1 else candidates[:0]] for cut in self.settings.cuts}
+        for fold, members in self.trained(point).items():
+            chosen = candidates[starts[fold] : starts[fold + 1]]
+            if not len(chosen):
+                continue
+            scores = ensemble_output(members, region.sample.x.take(region.members[chosen], axis=0))
+            descending = np.sort(scores)[::-1]
+            for cut, parts in passing.items():
+                if cut < 1:
+                    threshold = descending[min(round(cut * len(chosen)), len(chosen) - 1)]
+                    parts.append(chosen[scores > threshold])
+        return {cut: np.concatenate(parts) for cut, parts in passing.items()}
+
+    def _can_test(self, chosen: Ints) -> bool:
+        n_in_sidebands = np.count_nonzero(~self.region.in_signal_region[chosen])
+        return bool(n_in_sidebands >= tuning.FEWEST_SELECTED_IN_SIDEBANDS)
+
+    def weights(self, point: int, choice: Ints) -> Weights:
+        cut, passing = self.settings.cuts[choice[0] - 1], self.passing(point)
+        values = np.bincount(passing[cut], minlength=len(self.region.members)).astype(np.float64)
+        shown = {
+            each: rows for each, rows in passing.items() if each == cut or self._can_test(rows)
+        }
+        return Weights(values, cut=cut, passing=shown)
+
+    def count_model(self) -> BackgroundModel:
+        return BackgroundModel.of(self.region, self.settings)
+
+    def trials(self, points: Sequence[int], share: float) -> Trials:
+        """As the other weightings do, but with all of the region's cuts in one fit."""
+        region, settings = self.region, self.settings
+        rows = [
+            (point, choice, cut, chosen)
+            for point in points
+            for choice, (cut, chosen) in enumerate(self.passing(point).items(), start=1)
+            if self._can_test(chosen)
+        ]
+        if not rows:
+            return Trials.join([])
+        *about, selections = zip(*rows, strict=True)
+        tested, choices, cuts = map(np.array, about)
+        counts = np.array([region.histogram(chosen) for chosen in selections])
+        model = self.count_model()
+        null = model.fit(counts)
+        z = model.significance(counts, null, model.signal_bins)
+        influence, shares = model.influence(null), null.expected / np.maximum(model.totals, 1)
+        vectors = self._sketch(selections, -influence * shares, influence * (1 - shares))
+        each = share / (settings.points_per_region * len(settings.cuts))
+        row = tested, choices[:, None], z, each, vectors
+        return Trials.of(self.number, *row, cut=cuts, sidebands=self.judge_sidebands(counts))
+
+    def _sketch(self, selections: Sequence[Ints], failing: Floats, passing: Floats) -> Floats:
+        """From what an event adds in each bin. Most fail, so those are summed only once."""
+        region, (slots, signs) = self.region, self.region.slots
+        places = region.bins.astype(np.int32) * region.n_slots + slots
+        everyone = np.bincount(places, signs, len(region.totals) * region.n_slots)
+        vectors = failing @ everyone.reshape(len(region.totals), -1)
+        for vector, chosen, by_bin in zip(vectors, selections, passing - failing, strict=True):
+            vector += region.sketch(by_bin[region.bins[chosen]], chosen)
+        return vectors
+
+    def scorer(self, point: int, choice: Ints, reference: SimulatedReference | None) -> CutScorer:
+        region, windows, folds = self.region, self.settings.points[point], []
+        if ensembles := self.trained(point):
+            ensembles = {0: self.train(0, [point], reference)[point]} | dict(ensembles)
+            folds = [FoldScorer.of(e, self._training(point, at)[1]) for at, e in ensembles.items()]
+        slopes = [region.slopes(window) for window in windows[1:]]
+        reach = float(region.edges[-1] - region.centre)
+        return CutScorer(windows, slopes, reach, self.settings.features, folds)
+
+    def aimed(self, signal: Floats) -> list[Aimed]:
+        return [taught(self.region, signal)]
 
 
-def count_region(
-    sample: Sample, by_point: Mapping[int, Mapping[int, Sequence[Member]]]
-) -> CountedTrials:
-    """Test every cut at points that share their first window, given each fold's ensemble there."""
-    points = sample.settings.points
-    region = sample.region(points[min(by_point)][0])
-    fewest = FEWEST_IN_BOTH if sample.settings.method == "inclusive" else FEWEST_IN_SIDEBANDS
-    tested, cuts, selections = [], [], []
-    for number, ensembles in by_point.items():
-        for cut, chosen in select(sample, points[number], ensembles).items():
-            if np.count_nonzero(~region.in_signal_region[chosen]) >= fewest:
-                tested.append(number)
-                cuts.append(cut)
-                selections.append(chosen)
-    if not selections:
-        return CountedTrials.none(sample.settings)
-    counts = np.array([region.histogram(chosen) for chosen in selections], dtype=np.int64)
-    model = BackgroundModel.of(region, sample.settings)
-    null = model.fit(counts)
-    z = model.significance(counts, null, model.signal_bins)
-    shares = null.expected / np.maximum(model.totals, 1)
-    vectors = Sketcher(sample, region).vectors(selections, model.influence(null), shares)
-    return CountedTrials(np.array(tested, dtype=np.int64), z, vectors, np.array(cuts), counts)
+WEIGHTING = Cut

@@ -1,42 +1,50 @@
-"""The weights of a weighted search, as plain numbers.
+"""The saved form of weights on decorrelated features.
 
-An event's score is the product of the template's factors and, for `learned`, of the classifier's
+An event's score is the product of the template's factors and of any classifier's
 output squeezed between 0 and 1. Nothing in it rewards lying in the first window.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from multiref.arrays import Floats, Ints
-from multiref.search.data.decorrelation import Decorrelation, group_rows
+from multiref.search.data.decorrelation import Decorrelation, rows_by_bin
 from multiref.search.data.marginals import Marginal
-from multiref.search.weights.factors import Factor
-from multiref.search.weights.fold_model import FoldModel, squeezed_output
+from multiref.search.data.region import Region
+from multiref.search.weights.factors import Factor, product
+from multiref.search.weights.training import FoldScorer, as_inputs, squeezed_output
 
 
 @dataclass(frozen=True)
-class WeightedModel:
+class FactorScorer:
+    kind: ClassVar[str] = "weighted"
+
     columns: Sequence[str]
-    # Of the first column's bins. An event beyond them is treated as one of the nearest bin.
+    # Of the first column's bins.
     edges: Sequence[float]
     decorrelation: Decorrelation
     factors: Sequence[Factor]
     # Of the columns after the first, those that the classifiers see.
     inputs: Sequence[int] = ()
-    folds: Sequence[FoldModel] = ()
+    folds: Sequence[FoldScorer] = ()
+
+    @classmethod
+    def of(
+        cls, region: Region, factors: Sequence[Factor], folds: Sequence[FoldScorer] = ()
+    ) -> Self:
+        settings, edges = region.settings, region.edges.tolist()
+        inputs = settings.classifier_inputs if folds else []
+        return cls(settings.columns, edges, region.decorrelation, factors, inputs, folds)
 
     def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
-        bins = np.searchsorted(self.edges[1:-1], columns[0], side="right").astype(np.int8)
-        scores = self.decorrelation.scores(columns[1:], group_rows(bins, len(self.edges) - 1))
-        weights = np.ones(len(bins))
-        for factor in self.factors:
-            weights *= factor(scores[factor.column], self.decorrelation)
+        scores = self.decorrelation.scores(columns[1:], rows_by_bin(self.edges, columns[0]))
+        weights = product(self.factors, self.decorrelation, scores)
         if self.folds:
             rows = np.flatnonzero(weights)
-            x = scores.take(rows, axis=1)[list(self.inputs)].T.astype(np.float64)
+            x = as_inputs(scores, rows, self.inputs)
             weights[rows] *= squeezed_output(self.folds, x, None if folds is None else folds[rows])
         return weights
 
@@ -64,5 +72,5 @@ class WeightedModel:
             Decorrelation(marginals, [np.array(m, dtype=np.float64) for m in content["mixing"]]),
             [Factor(**factor) for factor in content["factors"]],
             content["inputs"],
-            list(map(FoldModel.from_json, content["folds"])),
+            list(map(FoldScorer.from_json, content["folds"])),
         )

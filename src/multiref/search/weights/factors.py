@@ -1,5 +1,6 @@
 """The factors that templates are products of. Each is a function of one feature, at most 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,13 +9,10 @@ from scipy.special import expit
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 from multiref.search.data.decorrelation import Decorrelation
-from multiref.search.stats.weighted_test import PEAK_FREEDOM, PEAK_SCALE
+from multiref.search.data.region import Region
 
-# All in normal scores. A tilt is half-way up at the last 4.5% of the events.
-_TILT_MIDDLE, _TILT_SCALE = 1.7, 0.42
-# The scale, the step and the outermost centre of the narrow peaks, and of the broad ones.
-_PEAK_GRIDS = ((0.17, 0.3, 2.7), (0.5, 0.75, 1.5))
 # It keeps the square of a product of factors within a 32-bit float.
 _FLOOR = 1e-4
 
@@ -41,7 +39,9 @@ class Factor:
             return (np.abs(distance) < 1).astype(np.float64)
         if self.kind == "tilt":
             return np.maximum(expit(distance), _FLOOR)
-        return np.maximum((1 + distance**2 / PEAK_FREEDOM) ** (-(PEAK_FREEDOM + 1) / 2), _FLOOR)
+        return np.maximum(
+            (1 + distance**2 / tuning.PEAK_FREEDOM) ** (-(tuning.PEAK_FREEDOM + 1) / 2), _FLOOR
+        )
 
     def describe(self, name: str, decorrelation: Decorrelation) -> str:
         if self.kind == "tilt":
@@ -52,8 +52,21 @@ class Factor:
         return f"{name} near {centre:.3g}"
 
 
+def product(factors: Sequence[Factor], decorrelation: Decorrelation, scores: Floats) -> Floats:
+    """A template's weights, from events' normal scores."""
+    weights = np.ones(scores.shape[1])
+    for factor in factors:
+        weights *= factor(scores[factor.column], decorrelation)
+    return weights
+
+
+def describe(factors: Sequence[Factor], region: Region) -> str:
+    names = region.settings.columns[1:]
+    return ", ".join(f.describe(names[f.column], region.decorrelation) for f in factors)
+
+
 def soft_vote(column: int, window: Window) -> Factor:
-    return Factor(column, "window", window.centre, PEAK_SCALE * window.width)
+    return Factor(column, "window", window.centre, tuning.PEAK_SCALE * window.width)
 
 
 def hard_vote(column: int, window: Window) -> Factor:
@@ -62,8 +75,11 @@ def hard_vote(column: int, window: Window) -> Factor:
 
 def feature_factors(column: int, with_peaks: bool) -> dict[Factor, float]:
     """What a signal may look like in a feature without a window, and the prior share of each."""
-    groups = [[Factor(column, "tilt", side * _TILT_MIDDLE, side * _TILT_SCALE)] for side in (-1, 1)]
-    for scale, step, last in _PEAK_GRIDS if with_peaks else ():
+    groups = [
+        [Factor(column, "tilt", side * tuning.TILT_MIDDLE, side * tuning.TILT_SCALE)]
+        for side in (-1, 1)
+    ]
+    for scale, step, last in tuning.PEAK_GRIDS if with_peaks else ():
         centres = np.linspace(-last, last, round(2 * last / step) + 1)
         groups.append([Factor(column, "peak", round(float(c), 3), scale) for c in centres])
     return {factor: 1 / (len(groups) * len(group)) for group in groups for factor in group}

@@ -5,110 +5,109 @@ weight follows from its rank within its fold, so the weights of a fold are the s
 whatever the earlier folds have taught.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
-from multiref.search.data.decorrelation import group_rows
-from multiref.search.data.freed import FreedRegion
-from multiref.search.data.sample import Sample
-from multiref.search.stats.weighted_test import FEWEST_EFFECTIVE
-from multiref.search.weights.factors import hard_vote
+from multiref.search.config import tuning
+from multiref.search.config.settings import Settings
+from multiref.search.weights.factor_scorer import FactorScorer
+from multiref.search.weights.factors import Factor, hard_vote, product
 from multiref.search.weights.simulations import SimulatedReference
-from multiref.search.weights.training import fit_fold
-from multiref.search.weights.weighted_trials import WeightedTrials
-from multiref.seeding import stream
+from multiref.search.weights.taught import taught
+from multiref.search.weights.training import FoldScorer, as_inputs, fit_fold
+from multiref.search.weights.weighting import Aimed, Weighting, Weights
 
-# The weight has fallen to a quarter at this share of the best-ranked events.
-_REACHES = (0.3, 0.03, 0.003)
+_ENOUGH_FOR_A_SCALE = 10_000
 
 
-class Learner:
-    def __init__(self, freed: FreedRegion) -> None:
-        self.freed, self.region, settings = freed, freed.region, freed.settings
-        self.inputs = settings.learned_inputs
-        self.votes = [
-            hard_vote(column, windows[0])
-            for column, windows in enumerate(settings.positions[1:])
-            if column not in self.inputs
+class Learned(Weighting):
+    """A choice is a place in `LEARNED_REACHES`, from 1. A region's points share one classifier."""
+
+    scorer_type = FactorScorer
+    _ranks: tuple[Ints, Floats] | None = None
+
+    @classmethod
+    def windows_used(cls, settings: Settings) -> list[int]:
+        return [
+            at for at in range(len(settings.ranges)) if at - 1 not in settings.classifier_inputs
         ]
-        self.candidates = self._inside(freed.scores)
+
+    @property
+    def _votes(self) -> list[Factor]:
+        used = self.windows_used(self.settings)[1:]
+        return [hard_vote(at - 1, self.settings.positions[at][0]) for at in used]
 
     def _inside(self, scores: Floats) -> Ints:
-        inside = np.ones(scores.shape[1], dtype=bool)
-        for vote in self.votes:
-            inside &= vote(scores[vote.column], self.freed.decorrelation) > 0
-        return np.flatnonzero(inside)
+        return np.flatnonzero(product(self._votes, self.region.decorrelation, scores))
 
-    def _x(self, scores: Floats, rows: Ints) -> Floats:
-        return scores.take(rows, axis=1)[self.inputs].T.astype(np.float64)
+    def _x(self, rows: Ints) -> Floats:
+        return as_inputs(self.region.normal_scores, rows, self.settings.classifier_inputs)
 
-    def training_inputs(self, fold: int) -> tuple[Ints, Floats]:
-        rows = self.candidates[
-            slice(*self.candidates.searchsorted(self.region.training_range(fold)))
-        ]
-        return rows, self._x(self.freed.scores, rows)
+    def _training(self, fold: int) -> Ints:
+        return self.region.training(self._inside(self.region.normal_scores), fold)
 
     def train(
-        self, sample: Sample, fold: int, reference: SimulatedReference | None
-    ) -> list[Member]:
-        rows, x = self.training_inputs(fold)
-        simulated = None
+        self, fold: int, points: Sequence[int], reference: SimulatedReference | None
+    ) -> dict[int, list[Member]]:
+        region, rows, simulated = self.region, self._training(fold), None
         if reference is not None:
-            events = reference.reweighted(sample, self.region, fold)
-            values, weights = (
-                each[events.in_signal_region] for each in (events.values, events.weights)
+            events = reference.reweighted(region, fold)
+            scores = region.normal_scores_of(
+                events.values[events.in_signal_region], "simulated ties"
             )
-            by_bin = group_rows(self.region.bin_of(values[:, 0]), len(self.region.totals))
-            rng = stream(sample.settings.seed, "simulated ties")
-            scores = self.freed.decorrelation.scores(list(values.T[1:]), by_bin, rng)
-            inside = self._inside(scores)
-            simulated = self._x(scores, inside), weights[inside]
-        labels = self.region.in_signal_region[rows]
-        return fit_fold(sample.settings, fold, x, labels, np.ones(len(rows)), simulated)
+            inside, weights = self._inside(scores), events.weights[events.in_signal_region]
+            simulated = as_inputs(scores, inside, self.settings.classifier_inputs), weights[inside]
+        x, labels = self._x(rows), region.in_signal_region[rows]
+        return {points[0]: fit_fold(self.settings, fold, x, labels, np.ones(len(rows)), simulated)}
 
-    def ranks(self, ensembles: Mapping[int, Sequence[Member]]) -> Floats:
-        """Each candidate's share of its fold that outranks it; a half in a fold without a model."""
-        ranks = np.full(len(self.candidates), 0.5)
-        starts = self.candidates.searchsorted(self.region.fold_starts)
-        for fold, members in ensembles.items():
-            own = slice(starts[fold], starts[fold + 1])
-            if own.stop > own.start:
-                output = ensemble_output(members, self._x(self.freed.scores, self.candidates[own]))
-                _, value, counts = np.unique(-output, return_inverse=True, return_counts=True)
-                ranks[own] = (np.cumsum(counts) - counts / 2)[value] / len(output)
-        return ranks
+    def _ranked(self, point: int) -> tuple[Ints, Floats]:
+        """The candidates, and the share of its fold that outranks each: a half, if untrained."""
+        if self._ranks is None:
+            candidates = self._inside(self.region.normal_scores)
+            ranks = np.full(len(candidates), 0.5)
+            starts = candidates.searchsorted(self.region.fold_starts)
+            for fold, members in self.trained(point).items():
+                own = slice(starts[fold], starts[fold + 1])
+                if own.stop > own.start:
+                    output = ensemble_output(members, self._x(candidates[own]))
+                    _, value, counts = np.unique(-output, return_inverse=True, return_counts=True)
+                    ranks[own] = (np.cumsum(counts) - counts / 2)[value] / len(output)
+            self._ranks = candidates, ranks
+        return self._ranks
 
-    def weights(self, ranks: Floats, choice: int) -> Floats:
+    def choices(self) -> list[int]:
+        n_events = len(self._inside(self.region.normal_scores))
+        reaches = enumerate(tuning.LEARNED_REACHES, start=1)
+        return [at for at, reach in reaches if reach * n_events >= tuning.FEWEST_EFFECTIVE]
+
+    def weights(self, point: int, choice: Ints) -> Weights:
         """A later fold has learnt from more events, so its ranks count for more."""
-        starts = self.candidates.searchsorted(self.region.fold_starts)
+        (candidates, ranks), reach = self._ranked(point), tuning.LEARNED_REACHES[choice[0] - 1]
+        starts = candidates.searchsorted(self.region.fold_starts)
         trust = np.repeat(np.sqrt(starts[:-1] / max(starts[-2], 1)), np.diff(starts))
-        reach = _REACHES[choice]
-        weights = np.zeros(len(self.region.members))
+        values = np.zeros(len(self.region.members))
         # Without trust, an event has the mean weight over all ranks.
         mean = reach / (1 + reach)
-        weights[self.candidates] = mean + trust * ((1 + ranks / reach) ** -2 - mean)
-        return weights
+        values[candidates] = mean + trust * ((1 + ranks / reach) ** -2 - mean)
+        place = " inside the other windows" if self._votes else ""
+        description = f"about the top {100 * reach:g}% of the classifier's ranking{place}"
+        return Weights(values, description)
 
-    def describe(self, choice: int) -> str:
-        place = " inside the other windows" if self.votes else ""
-        return f"about the top {100 * _REACHES[choice]:g}% of the classifier's ranking{place}"
+    def scorer(
+        self, point: int, choice: Ints, reference: SimulatedReference | None
+    ) -> FactorScorer:
+        ensembles = {0: self.train(0, [point], reference)[point]} | dict(self.trained(point))
+        folds = [
+            FoldScorer.of(members, self._x(self._training(fold)[:_ENOUGH_FOR_A_SCALE]))
+            for fold, members in ensembles.items()
+        ]
+        return FactorScorer.of(self.region, self._votes, folds)
 
-    def test(
-        self, number: int, ensembles: Mapping[int, Sequence[Member]], share: float
-    ) -> list[WeightedTrials]:
-        freed, bins, ranks = self.freed, self.region.bins, self.ranks(ensembles)
-        usable = [at for at, reach in enumerate(_REACHES) if reach * len(ranks) >= FEWEST_EFFECTIVE]
-        found = []
-        for choice in usable:
-            weights = self.weights(ranks, choice)
-            if (information := freed.information(weights)) < FEWEST_EFFECTIVE:
-                continue
-            z = np.array([freed.test.significance(weights, bins)])
-            influence = freed.test.influence(np.array(information))
-            vector = freed.sketch((weights - weights.mean()) * influence[bins])
-            row = np.array([[choice]]), z, share / len(usable), vector[None]
-            found.append(WeightedTrials.of("learned", number, *row))
-        return found
+    def aimed(self, signal: Floats) -> list[Aimed]:
+        return [taught(self.region, signal)]
+
+
+WEIGHTING = Learned

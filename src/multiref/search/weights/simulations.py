@@ -15,10 +15,11 @@ from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.reweighting.simulation import Simulation
 from multiref.reweighting.split_events import SplitEvents
+from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.drift import inside_tilted
 from multiref.search.data.grading import Check, graded
-from multiref.search.data.sample import Region, Sample
+from multiref.search.data.region import Region
 from multiref.seeding import derive_seed
 
 if TYPE_CHECKING:
@@ -50,34 +51,33 @@ class SimulatedReference:
         self._simulations = simulations
         self._latest: tuple[tuple[Window, int], Reweighted] | None = None
 
-    def reweighted(self, sample: Sample, region: Region, fold: int) -> Reweighted:
+    def reweighted(self, region: Region, fold: int) -> Reweighted:
         if self._latest is None or self._latest[0] != (region.window, fold):
-            self._latest = (region.window, fold), self._reweight(sample, region, fold)
+            self._latest = (region.window, fold), self._reweight(region, fold)
         return self._latest[1]
 
-    def events(self, sample: Sample, point: Point, fold: int) -> tuple[Floats, Floats]:
+    def events(self, region: Region, point: Point, fold: int) -> tuple[Floats, Floats]:
         """Features and weights of the simulated events inside all of a point's windows."""
-        region = sample.region(point[0])
-        simulated = self.reweighted(sample, region, fold)
+        simulated = self.reweighted(region, fold)
         offsets, inside = simulated.values[:, 0] - region.centre, simulated.in_signal_region
         for window, values in zip(point[1:], simulated.values.T[1:], strict=False):
             inside = inside & inside_tilted(values, offsets, window, region.slopes(window))
         return simulated.values[inside, len(point) :], simulated.weights[inside]
 
-    def checks(self, sample: Sample, point: Point) -> list[Check]:
+    def checks(self, region: Region) -> list[Check]:
         """The last fold's reweighted simulation, against sideband data that it has not seen.
 
-        Blind searches show these, so no event of the signal region may move them. They therefore
+        No event of the signal region may move these, or they would change on unblinding. So they
         describe the reference as it is without the veto of false bumps, which reads those events.
         """
         # Imported here, so that a search without simulations never waits for scikit-learn.
         from multiref.reweighting.closure import CLOSURE_LIMITS, judge_closure
         from multiref.reweighting.weight_diagnostics import effective_size
 
-        fold, region = sample.settings.folds - 1, sample.region(point[0])
-        simulated = self.reweighted(sample, region, fold)
+        sample, fold = region.sample, region.settings.folds - 1
+        simulated = self.reweighted(region, fold)
         if simulated.outcome.false_bumps:
-            simulated = self._reweight(sample, region, fold, blind=True)
+            simulated = self._reweight(region, fold, vetoes=False)
         held_out = slice(region.fold_starts[fold], None)
         data = sample.table(region.members[held_out][~region.in_signal_region[held_out]])
         weights, sideband = simulated.weights, ~simulated.in_signal_region
@@ -99,7 +99,7 @@ class SimulatedReference:
             graded(
                 "effective_sample_size",
                 size / expected,
-                (0.25, 0.05),
+                tuning.SIMULATION_SIZE_LIMITS,
                 f"The reweighted simulation is worth {size:,.0f} events in a signal region where "
                 f"it predicts {expected:,.0f}.",
                 "A few simulated events carry the reference: simulate more, or search without "
@@ -121,22 +121,20 @@ class SimulatedReference:
             )
         return found
 
-    def _reweight(
-        self, sample: Sample, region: Region, fold: int, *, blind: bool = False
-    ) -> Reweighted:
+    def _reweight(self, region: Region, fold: int, *, vetoes: bool = True) -> Reweighted:
         # Imported here, so that a search without simulations never waits for scikit-learn.
         from multiref.reweighting.driver import Columns, reweight
 
-        names, parts = list(sample.settings.columns), []
+        sample, names, parts = region.sample, region.settings.columns, []
         for simulation in self._simulations:
             values = simulation.events[names].to_numpy(dtype=np.float64)
             near = region.spans(values[:, 0])
             in_sideband = ~region.signal_bins[region.bin_of(values[near, 0])]
             parts.append(SplitEvents(values[near], in_sideband, simulation.weights[near]))
-        training = slice(*region.training_range(fold))
+        training = region.training(np.arange(len(region.members)), fold)
         members, inside = region.members[training], region.in_signal_region[training]
         sideband = _thinned(members[~inside])
-        rows = sideband if blind else np.append(sideband, _thinned(members[inside]))
+        rows = np.append(sideband, _thinned(members[inside])) if vetoes else sideband
         try:
             outcome = reweight(
                 SplitEvents.unweighted(sample.table(rows), np.arange(len(rows)) < len(sideband)),

@@ -1,4 +1,4 @@
-"""Train the classifiers of one fold.
+"""Each fold's classifiers: how they are trained, saved, and joined into one score.
 
 A fold's classifiers learn from the folds before it and never from those after. In ordinary K-fold
 scoring, a fluctuation shared by two folds is learnt in each and then found in the other, which
@@ -7,38 +7,25 @@ counts are those of a cut chosen in advance, whatever the classifier.
 """
 
 import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from multiref.arrays import Bools, Floats
+from multiref.arrays import Bools, Floats, Ints
 from multiref.classifiers.ensembles import fit_members
-from multiref.classifiers.portable import Member, member_from_json
+from multiref.classifiers.portable import Member, ensemble_output, member_from_json
 from multiref.io.files import StrPath, write_text
-from multiref.search.config.settings import Point, Settings
-from multiref.search.data.sample import Sample
-from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.config.settings import Settings
 from multiref.seeding import derive_seed
 
-# Point number: its ensemble.
-FoldModels = dict[int, list[Member]]
+# One fold's classifiers, by weighting and point.
+Trained = dict[tuple[str, int], list[Member]]
 
 _FEWEST_IN_A_CLASS = 2
-
-
-def train_point(
-    sample: Sample, point: Point, fold: int, reference: SimulatedReference | None = None
-) -> list[Member]:
-    """Tell the signal region from its reference, among events inside the other windows."""
-    region = sample.region(point[0])
-    candidates = region.candidates(point)
-    first, last = candidates.searchsorted(region.training_range(fold))
-    chosen = candidates[first:last]
-    x, labels = sample.x.take(region.members[chosen], axis=0), region.in_signal_region[chosen]
-    simulated = reference.events(sample, point, fold) if reference else None
-    weights = region.balance[region.bins[chosen]]
-    return fit_fold(sample.settings, fold, x, labels, weights, simulated)
 
 
 def fit_fold(
@@ -61,17 +48,62 @@ def fit_fold(
     return fit_members(settings.classifier, settings.ensemble, x, labels, weights, seed)
 
 
+def as_inputs(scores: Floats, rows: Ints, columns: Sequence[int]) -> Floats:
+    """Some events' normal scores, laid out for a classifier."""
+    return scores.take(rows, axis=1)[list(columns)].T.astype(np.float64)
+
+
 @cache
 def _classifier_seed(seed: int, fold: int) -> int:
     """Cached, since deriving it takes as long as a small linear fit."""
     return derive_seed(seed, "search classifier", fold)
 
 
-def save_fold(models: FoldModels, path: StrPath) -> None:
-    content = {number: [m.to_json() for m in members] for number, members in models.items()}
+def save_fold(trained: Trained, path: StrPath) -> None:
+    content = [[*key, [member.to_json() for member in members]] for key, members in trained.items()]
     write_text(json.dumps(content, allow_nan=False), path)
 
 
-def load_fold(path: StrPath) -> FoldModels:
+def load_fold(path: StrPath) -> Trained:
     content = json.loads(Path(path).read_bytes())
-    return {int(n): [member_from_json(m) for m in members] for n, members in content.items()}
+    return {(name, point): list(map(member_from_json, each)) for name, point, each in content}
+
+
+@dataclass(frozen=True)
+class FoldScorer:
+    """One fold's ensemble, with what puts its output on the scale of the other folds'."""
+
+    members: Sequence[Member]
+    mean: float
+    spread: float
+    n_training: int
+
+    @classmethod
+    def of(cls, members: Sequence[Member], training: Floats) -> Self:
+        output = ensemble_output(members, training) if members and len(training) else np.zeros(1)
+        return cls(members, float(output.mean()), float(output.std()) or 1.0, len(training))
+
+    def standardised(self, x: Floats) -> Floats:
+        return (ensemble_output(self.members, x) - self.mean) / self.spread
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "members": [member.to_json() for member in self.members]}
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> Self:
+        return cls(**{**content, "members": list(map(member_from_json, content["members"]))})
+
+
+def squeezed_output(scorers: Sequence[FoldScorer], x: Floats, folds: Ints | None) -> Floats:
+    """Between 0 and 1. An event of the search gets its own fold's ensemble, which has not seen it.
+
+    New events have no `folds`. They get the mean, with each fold counted by its training events.
+    """
+    output = np.zeros(len(x))
+    n_training = max(sum(scorer.n_training for scorer in scorers), 1)
+    for fold, scorer in enumerate(scorers):
+        if folds is None:
+            output += scorer.standardised(x) * (scorer.n_training / n_training)
+        else:
+            output[folds == fold] = scorer.standardised(x[folds == fold])
+    return 0.5 + np.arctan(output) / np.pi

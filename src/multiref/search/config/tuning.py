@@ -1,0 +1,164 @@
+"""Every tuned number of a search, with its reason. Each weighting's share is in `methods.py`.
+
+A *width* is that of the first window. Read these as `tuning.NAME`, so that a benchmark can vary
+them. Numbers that only affect speed, precision or looks stay beside their code.
+"""
+
+# Bins and positions
+
+# A peak's scale is about a quarter of its window, so finer bins would add little.
+BINS_PER_WIDTH = 4
+# A signal that straddles the first window's edge lifts the sideband, so that window moves finely.
+STEPS_PER_WIDTH_FIRST, STEPS_PER_WIDTH_OTHERS = 4, 2
+# The polynomials' unit, in widths from the centre: the end of the default sidebands.
+POLYNOMIAL_REACH = 2.5
+
+# The background's constraints: Gaussian widths of the Legendre coefficients P₁ to P₄. They rule
+# where events are few, and the sidebands overrule them where events are many.
+
+# A plain bump hunt, and a flexible classifier, meet whatever bends the spectrum has.
+STRONG_BENDS = (5.0, 1.0, 0.3, 0.1)
+# Windows that follow the background's drift keep a share that bends little.
+GENTLE_BENDS = (5.0, 0.25, 0.1, 0.05)
+# Decorrelation leaves still less.
+LEFTOVER_BENDS = (0.5, 0.04, 0.02, 0.01)
+# Beyond this many effective events, those widen in proportion, up to this factor. A broad weight
+# would otherwise take a leftover bend of a few percent for a signal.
+MANY_EFFECTIVE, MOST_SLACK = 3000, 5
+# In a limit, a category's own bends are this many times the noise that decorrelation gives them.
+# A signal's tails in the sidebands add to that noise.
+NOISE_BENDS = 3.0
+
+# The signal
+
+# Student's t, since real peaks have long tails. A window is about four resolutions wide.
+PEAK_FREEDOM, PEAK_SCALE = 4, 0.27
+# This share of the background under the peak is added to each bin, so that no thin one rules.
+PEAK_FLOOR = 0.05
+# The local significance for which weights are levelled off: about what a global 5σ takes.
+DISCOVERY = 5.5
+
+# What is tested. With fewer events, a likelihood ratio is not yet Gaussian.
+
+FEWEST_EFFECTIVE = 5
+FEWEST_SELECTED_IN_SIDEBANDS = 15
+FEWEST_IN_A_SIDEBAND, FEWEST_IN_BOTH_SIDEBANDS = 2, 8
+# In widths. With less, the background would be extrapolated and not interpolated.
+SHORTEST_SIDEBAND, LEAST_OF_THE_WINDOW = 0.95 / BINS_PER_WIDTH, 0.5
+
+# The weightings
+
+# Several windows already reject most events, so cuts within them are looser.
+CUTS_WITH_WINDOWS, CUTS_WITHOUT = (1, 0.3, 0.1, 0.03), (0.1, 0.03, 0.01, 0.003)
+# Beside the templates, the classifier is a safety net and should cost little.
+ENSEMBLE_OF_AUTO = 1
+# A learned weight has fallen to a quarter at this share of the best-ranked events. The signal's
+# size is unknown, so these span two decades.
+LEARNED_REACHES = (0.3, 0.03, 0.003)
+# In normal scores. A tilt is half-way up at the last 4.5% of the events, as suits tagged jets.
+TILT_MIDDLE, TILT_SCALE = 1.7, 0.42
+# The scale, the step and the outermost centre of narrow peaks, and of broad ones. No centre is
+# more than a scale from a signal's.
+PEAK_GRIDS = ((0.17, 0.3, 2.7), (0.5, 0.75, 1.5))
+# The shares of the templates on 0, 1, 2, 3 and 4 features. Without other windows, it takes more
+# features to mark a signal.
+SHARES_WITH_WINDOWS, SHARES_WITHOUT = (0.12, 0.3, 0.4, 0.12, 0.06), (0, 0.25, 0.3, 0.25, 0.2)
+# These trade time for the chance to miss a template: the most that are all tried at a point, the
+# best that get a second or a further factor, and the best that get the likelihood ratio.
+MOST_TRIED_AT_A_POINT = 60
+EXTENDED_TO_PAIRS, EXTENDED_FURTHER = 100, 24
+EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 4
+# The weighted events that are counted for show include this many in the sidebands, to fit those.
+FEWEST_COUNTED = 40
+
+# Decorrelation: constraints on P₀ to P₄. Location and trend are free, and the rest is stiff, since
+# a looser fit would flatten a signal.
+
+# Of the log odds of the share of events below a value.
+SHARE_BENDS = (5.0, 0.5, 0.2, 0.1)
+# In standard deviations: of the median, and of each further quantile's distance from the last.
+MEDIAN_BENDS, SPACING_BENDS = (1e6, 1e3, 0.5, 0.15, 0.05), (1e3, 0.25, 0.08, 0.03, 0.015)
+CORRELATION_BENDS = (1e3, 1.0, 0.2, 0.07, 0.03)
+# The deviance that free bends must gain over stiff ones: twice their further parameters.
+COST_OF_FREEDOM = 50
+# The χ² that a correlation must gain by moving, which chance gives to about one pair in 100.
+GAIN_OF_A_MOVING_CORRELATION = 12.0
+# With fewer events beyond it, in all bins or in one, a quantile is too noisy to follow.
+FEWEST_BEYOND_A_QUANTILE, FEWEST_BEYOND_IN_A_BIN, FEWEST_BEYOND_A_DRIFT = 20, 3, 25
+# An edge that moved across a value shared by more events would cut a step into the spectrum.
+LARGEST_SHARE_OF_ONE_VALUE = 0.003
+
+# Peaks
+
+# The global significance from which an excess is fitted and listed: by custom, "evidence".
+SIGNIFICANT = 3.0
+# From this local significance, the uncut spectrum gives the yield and the mass.
+PLAIN_TO_SEE = 5.0
+# Sidebands that fit this badly may hold a second peak, which would hide the first.
+SUSPICIOUS_P = 1e-3
+# A tail is left out where it adds more than this many standard deviations to a bin.
+NEGLIGIBLE_TAIL = 0.5
+# A step must beat the peak by this deviance, so that few true peaks are lost. A peak of a larger
+# scale, in widths, fills the sidebands.
+STEP_CLEARLY_BETTER, WIDEST_PEAK = 8.0, 0.65
+# The centre, constraint and bounds of a fitted peak's position and log scale, in widths, and of
+# each tail's log degrees of freedom. They keep a weak peak like the one that was sought.
+PEAK_POSITION, PEAK_LOG_SCALE, PEAK_TAIL = (0, 0.5, -1, 1), (-1.31, 0.5, -3.5, 0), (1.79, 0.9, 0, 5)
+# The same for a step, which may be anything: its log height, position, log length and kink.
+STEP = ((0, 10, -20, 20), (0, 1.5, -2, 2), (-2.3, 1, -4.6, 0), (0, 1, -5, 5))
+# In the fit with features, the constraints on the first mass's log scale and on the tails' log
+# degrees of freedom. Signals differ in these, and a weak one does not show them.
+EXCESS_LOG_SCALE, EXCESS_TAILS = 0.25, 0.5
+# The centre and constraint of each feature's position, log scale and skew, in its factor's scales;
+# and of a tilt and a curvature in each other feature.
+EXCESS_PEAK, EXCESS_GAUSSIAN = ((0, 2), (0, 0.35), (0, 0.25)), ((0, 2), (0.1, 0.3))
+# In scales of a peak. That fit sees the cleanest signal events, whose peak may lie a little aside.
+UNMODELLED_SHIFT = 0.12
+
+# Limits and the control
+
+# Each category needs this many events for the asymptotic formulae.
+FEWEST_IN_A_CATEGORY = 50
+# With those above it, each holds this many times their events. Finer ones gain little.
+CATEGORY_GROWTH, MOST_LIMIT_CATEGORIES = 4.0, 7
+# Half of them measure the efficiency, which is then known to about a tenth.
+FEWEST_SIGNAL_IN_THE_WINDOW = 200
+# With less in its best window, only a tail of the signal is in the search's range.
+SMALLEST_SIGNAL_SHARE = 0.1
+# A control has a bias where it exceeds what chance gives this often: 1σ, for a single trial.
+BY_CHANCE = 1 / 6
+
+# Recorded data
+
+# A stand-in repeats, beside a measured column. A value that more events share may mark a signal.
+FEWEST_STAND_INS, FEWEST_DISTINCT, LARGEST_SHARE_OF_STAND_INS = 5, 50, 0.2
+# Tails rule a linear fit once the standard deviation is this many times what quartiles suggest.
+WILD_TAILS = 3.0
+# In widths, a rounding step that moves too few events across a bin's edge to matter.
+NEGLIGIBLE_ROUNDING = 1e-4
+# A gap is a hole if chance gives one so long less than exp(-this) of the time.
+HOLE_LOG_ODDS = 15
+
+# Checks: where `warn` and `fail` begin. Background alone should fail each in about 1 of 1,000.
+
+# Sampling noise is taken off a measured effect first, at this many standard deviations.
+NOISE_ALLOWANCE = 2.0
+P_LIMITS = (0.01, 0.001)
+# The share of a scan's selections that would warn. A signal lies in the sidebands of a few.
+POOR_SELECTIONS = (0.05, 0.15)
+# The inputs' correlation with the mass, which the background's slope absorbs if it is mild; and
+# with the distance from the window, which is a bump in the making.
+TREND_LIMITS, BEND_LIMITS = (0.17, 0.25), (0.04, 0.07)
+# The votes' correlation, beyond which a further window adds little.
+VOTE_LIMITS = (0.15, 0.5)
+# Sideband events, of which 30 fix the background to about a fifth.
+SIDEBAND_SIZE_LIMITS = (30, FEWEST_IN_BOTH_SIDEBANDS)
+# A simulation's effective events for each that it predicts. Fewer teach the classifier noise.
+SIMULATION_SIZE_LIMITS = (0.25, 0.05)
+# The shares of exact and of near copies. A share x inflates a significance by about x.
+COPY_LIMITS, NEAR_COPY_LIMITS = (0.001, 0.02), (0.03, 0.08)
+# The rounding step in widths: one bin, and two.
+ROUNDING_LIMITS = (1.01 / BINS_PER_WIDTH, 2.01 / BINS_PER_WIDTH)
+# In normal scores, where leftovers would mislead the tilts: the outer 10% of one feature, and the
+# outer 20% of two at once.
+CHECKED_TAIL, CHECKED_CORNER = 1.28, 0.84

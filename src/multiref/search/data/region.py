@@ -1,0 +1,152 @@
+"""A signal region with its sidebands: the events that one position of the first window tests."""
+
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from multiref.arrays import Bools, Floats, Ints
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.config.settings import Point
+from multiref.search.data.decorrelation import Decorrelation, group_rows, rows_by_bin
+from multiref.search.data.drift import Drift, inside_tilted
+from multiref.search.data.sample import Sample
+from multiref.search.stats.background import legendre
+from multiref.seeding import stream
+
+# The length of a trial's vector. A bank has many more trials than cuts have, so it gets fewer.
+_SLOTS, _SLOTS_OF_A_BANK = 1024, 256
+
+
+class Region:
+    """Its per-event arrays follow `members`, which are places in the sample."""
+
+    def __init__(self, sample: Sample, window: Window) -> None:
+        self.sample, self.settings, self.window = sample, sample.settings, window
+        self.width, self.centre, per_width = window.width, window.centre, tuning.BINS_PER_WIDTH
+        side = round(self.settings.sidebands * per_width)
+        steps = np.arange(-side, side + per_width + 1)
+        self.edges = window.low + self.width * steps / per_width
+        self.edges[side + per_width] = window.high
+        self.signal_bins: Bools = (steps[:-1] >= 0) & (steps[:-1] < per_width)
+        # Where the data begin or end inside a bin, only that part of it counts.
+        self.covered_edges = np.clip(self.edges, *sample.span)
+        self.lengths, self.bin_centres = sample.coverage(self.edges)
+        self.extent = Window(window.feature, self.edges[0], self.edges[-1])
+
+        self.members = np.flatnonzero(self.spans(sample.mass))
+        mass = sample.mass[self.members]
+        self.offsets = mass - self.centre
+        self.bins = self.bin_of(mass)
+        self.in_signal_region: Bools = self.signal_bins[self.bins]
+        self.fold_starts = np.searchsorted(
+            sample.folds[self.members], np.arange(self.settings.folds + 1)
+        )
+        self.totals = self.histogram(slice(None))
+        sums = np.bincount(self.bins, self.offsets, len(self.totals))
+        self.bin_offsets: Floats = sums / np.maximum(self.totals, 1)
+
+        self.n_slots = _SLOTS if self.settings.counts else _SLOTS_OF_A_BANK
+        self._slots: tuple[Ints, Ints] | None = None
+        self._decorrelated: tuple[Decorrelation, Floats] | None = None
+        self._drifts: dict[str, Drift] = {}
+        self._votes: dict[Window, Bools] = {}
+
+    def spans(self, mass: Floats) -> Bools:
+        inside = self.extent.contains(mass, binned=True)
+        return inside & self.sample.is_used(mass) if self.sample.left_out else inside
+
+    def bin_of(self, mass: Floats) -> Ints:
+        return (np.searchsorted(self.edges, mass, side="right") - 1).astype(np.int8)
+
+    def histogram(self, chosen: Ints | Bools | slice) -> Ints:
+        return np.bincount(self.bins[chosen], minlength=len(self.signal_bins))
+
+    def overlaps(self, window: Window) -> Bools:
+        """Which bins reach into a range of the first feature."""
+        slack = 1e-9 * self.width
+        return (self.edges[1:] > window.low + slack) & (self.edges[:-1] < window.high - slack)
+
+    def training(self, candidates: Ints, fold: int) -> Ints:
+        """Those that train a fold's classifier. Fold 0's enters no test, and uses all the rest."""
+        starts = candidates.searchsorted(self.fold_starts)
+        return candidates[starts[1] :] if fold == 0 else candidates[: starts[fold]]
+
+    @property
+    def slots(self) -> tuple[Ints, Ints]:
+        """Each member's slot in a trial's vector and its sign, the same in every region."""
+        if self._slots is None:
+            n_events = len(self.sample.mass)
+            rng = stream(self.settings.seed, "search cells", n_events)
+            codes = rng.integers(2 * _SLOTS, size=n_events, dtype=np.int16)[self.members]
+            self._slots = (codes >> 1) % self.n_slots, ((codes & 1) * 2 - 1).astype(np.int8)
+        return self._slots
+
+    def sketch(self, contributions: Floats, chosen: Ints | slice = slice(None)) -> Floats:
+        """A trial's vector for the pseudo-experiments, from what events add to its significance."""
+        slots, signs = (each[chosen] for each in self.slots)
+        return np.bincount(slots, signs * contributions, self.n_slots).astype(np.float64)
+
+    @property
+    def decorrelation(self) -> Decorrelation:
+        return self.decorrelate()[0]
+
+    @property
+    def normal_scores(self) -> Floats:
+        """The members' decorrelated features, with a row for each column but the first."""
+        return self.decorrelate()[1]
+
+    def normal_scores_of(self, table: Floats, purpose: str) -> Floats:
+        """Of other events, given all of `settings.columns`. `purpose` names the random stream."""
+        (mass, *columns), rng = table.T, stream(self.settings.seed, purpose)
+        return self.decorrelation.scores(columns, rows_by_bin(self.edges, mass), rng)
+
+    def setting_aside(self, members: Bools) -> Self:
+        """The same region, with a decorrelation that these members play no part in fitting."""
+        changed = copy(self)
+        changed._decorrelated = None
+        changed.decorrelate(members)
+        return changed
+
+    def decorrelate(self, set_aside: Bools | None = None) -> tuple[Decorrelation, Floats]:
+        """Done once, on first use."""
+        if self._decorrelated is None:
+            design, n_bins = legendre(np.append(self.bin_offsets, 0), self.width), len(self.totals)
+            columns = [values[self.members] for values in self.sample.columns[1:]]
+            kept = slice(None) if set_aside is None else ~set_aside
+            rng, by_bin = (
+                stream(self.settings.seed, "search ties"),
+                group_rows(self.bins[kept], n_bins),
+            )
+            fitted, scores = Decorrelation.fit([x[kept] for x in columns], by_bin, design, rng)
+            if set_aside is not None:
+                scores = fitted.scores(columns, group_rows(self.bins, n_bins), rng)
+            self._decorrelated = fitted, scores
+        return self._decorrelated
+
+    def drift(self, feature: str) -> Drift:
+        if feature not in self._drifts:
+            sideband = ~self.in_signal_region
+            values = self.sample.resonant[feature][self.members[sideband]]
+            self._drifts[feature] = Drift.fit(values, self.offsets[sideband])
+        return self._drifts[feature]
+
+    def slopes(self, window: Window) -> tuple[float, float]:
+        return self.drift(window.feature).slopes_of(window)
+
+    def vote(self, window: Window) -> Bools:
+        """Whether each member lies in one of the other windows."""
+        if window not in self._votes:
+            values = self.sample.resonant[window.feature][self.members]
+            self._votes[window] = inside_tilted(values, self.offsets, window, self.slopes(window))
+        return self._votes[window]
+
+    def candidates(self, point: Point) -> Ints:
+        """The members inside all of a point's other windows, in fold order."""
+        if len(point) == 1:
+            return np.arange(len(self.members))
+        inside = self.vote(point[1])
+        for window in point[2:]:
+            inside = inside & self.vote(window)
+        return np.flatnonzero(inside)

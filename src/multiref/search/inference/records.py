@@ -1,0 +1,59 @@
+"""The fitted numbers that result.json holds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from multiref.events.windows import Window
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted value and its 68% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def symmetric(cls, value: float, error: float) -> Self:
+        return cls(float(value), float(value - error), float(value + error))
+
+    @classmethod
+    def positive(cls, value: float, error: float) -> Self:
+        """Symmetric in the square root, as the likelihood of a number of events nearly is."""
+        root, margin = value**0.5, error / (2 * value**0.5)
+        return cls(float(value), float(max(root - margin, 0) ** 2), float((root + margin) ** 2))
+
+    def __str__(self) -> str:
+        error = (self.high - self.low) / 2
+        digits = 1 - math.floor(math.log10(error)) if error > 0 else 6
+        return " ± ".join(f"{round(x, digits):,.{max(digits, 0)}f}" for x in (self.value, error))
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One significant excess, tested and fitted with the others left out."""
+
+    windows: tuple[Window, ...]
+    found_by: str
+    z_local: float
+    z_global: float
+    p_global: float
+    signal_events: Estimate
+    position: Mapping[str, Estimate]
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What the same search found in the control events."""
+
+    z_local: float
+    z_global: float
+    p_global: float
+    # Of all its local significances, which should be standard normal: also as a histogram.
+    mean: float
+    spread: float
+    edges: Sequence[float]
+    counts: Sequence[int]

@@ -1,0 +1,78 @@
+"""One trial, spelt out: its weights, the events that are counted for it, and their model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.search.config import tuning
+from multiref.search.config.settings import Point
+from multiref.search.data.region import Region
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.weighting import Weighting, Weights
+
+
+@dataclass(frozen=True)
+class Trial:
+    weighting: Weighting
+    # One row.
+    row: Trials
+    weights: Weights
+    # The members that pass each cut. Weights are shown by the one cut that is most like them.
+    cut: float
+    passing: Mapping[float, Ints]
+
+    @classmethod
+    def of(cls, weighting: Weighting, row: Trials) -> Self:
+        weights = weighting.weights(row.point.item(), row.choice[0])
+        if weights.cut and weights.passing:
+            return cls(weighting, row, weights, weights.cut, weights.passing)
+        members = _highest(weights.values, weighting.region)
+        cut = len(members) / len(weights.values)
+        return cls(weighting, row, weights, cut, {cut: members})
+
+    @property
+    def region(self) -> Region:
+        """With the ranges left out that were left out when it was tested."""
+        return self.weighting.region
+
+    @property
+    def members(self) -> Ints:
+        return self.passing[self.cut]
+
+    @property
+    def counts(self) -> Ints:
+        """Cuts × bins."""
+        return np.array(list(map(self.region.histogram, self.passing.values())))
+
+    @property
+    def is_count(self) -> bool:
+        return self.weights.description is None
+
+    @property
+    def windows(self) -> Point:
+        """Those that it uses, the first always."""
+        settings = self.region.settings
+        point = settings.points[self.row.point.item()]
+        return tuple(point[at] for at in self.weighting.windows_used(settings))
+
+    @property
+    def found_by(self) -> str:
+        settings = self.region.settings
+        return self.weighting.name if len(settings.weightings) > 1 else settings.method
+
+    @property
+    def z_local(self) -> float:
+        return float(self.row.z.item())
+
+
+def _highest(weights: Floats, region: Region) -> Ints:
+    """The events of highest weight: as many as make the cut that is most like the weights."""
+    falling = np.sort(weights)[::-1]
+    size = np.arange(1, len(falling) + 1)
+    likeness = np.square(np.cumsum(falling - falling.mean())) / (size * (len(falling) + 1 - size))
+    sidebands = np.sort(weights[~region.in_signal_region])
+    enough = sidebands[-min(tuning.FEWEST_COUNTED, len(sidebands) // 2)]
+    return np.flatnonzero(weights >= min(falling[np.argmax(likeness)], enough))

@@ -1,0 +1,41 @@
+"""`inclusive`: every event has the same weight, so this is a bump hunt in the uncut spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.cut import CutScorer
+from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.weighting import Aimed, Weighting, Weights
+
+
+class Uncut(Weighting):
+    scorer_type = CutScorer
+    needs_smooth_spectrum = True
+
+    def weights(self, point: int, choice: Ints) -> Weights:
+        n_members = len(self.region.members)
+        return Weights(np.ones(n_members), cut=1.0, passing={1.0: np.arange(n_members)})
+
+    def count_model(self) -> BackgroundModel:
+        return BackgroundModel.of_spectrum(self.region)
+
+    def trials(self, points: Sequence[int], share: float) -> Trials:
+        model, counts = self.count_model(), self.region.totals[None]
+        null = model.fit(counts)
+        z = model.significance(counts, null, model.signal_bins)
+        vector = self.region.sketch(model.influence(null)[0, self.region.bins])
+        row = points[0], np.zeros((1, 0), dtype=int), z, share, vector[None]
+        return Trials.of(self.number, *row, cut=1, sidebands=self.judge_sidebands(counts))
+
+    def scorer(self, point: int, choice: Ints, reference: SimulatedReference | None) -> CutScorer:
+        return CutScorer((self.region.window,), [], self.region.extent.width / 2, [], [])
+
+    def aimed(self, signal: Floats) -> list[Aimed]:
+        return [Aimed(self.name, "all events alike", None)]
+
+
+WEIGHTING = Uncut

@@ -1,0 +1,158 @@
+"""What every weighting does. Each is a module in this folder, and a row in `config/methods.py`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.classifiers.portable import Member
+from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.settings import Settings
+from multiref.search.data.region import Region
+from multiref.search.stats.background import BackgroundModel, legendre
+from multiref.search.stats.sidebands import sideband_p_values
+from multiref.search.stats.trials import Trials
+from multiref.search.stats.weighted_test import WeightedTest, peak_over_spectrum
+from multiref.search.weights.factors import Factor
+from multiref.search.weights.simulations import SimulatedReference
+
+# Each fold's classifiers.
+Ensembles = Mapping[int, Sequence[Member]]
+# More events, of the data or of a signal, would not aim weights any better.
+ENOUGH_TO_AIM = 100_000
+
+
+class Scorer(Protocol):
+    """A weighting's saved form, which scores new events. `kind` names it in model.json."""
+
+    kind: ClassVar[str]
+
+    @property
+    def columns(self) -> Sequence[str]: ...
+
+    def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
+        """Only the searched events have `folds`."""
+
+    def to_json(self) -> dict[str, Any]: ...
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> Self: ...
+
+
+@dataclass(frozen=True)
+class Weights:
+    """What one trial gives a region's members. They must not depend on those events' masses."""
+
+    values: Floats
+    # In words, what they favour; None if they are 0 and 1, so that the test is a count.
+    description: str | None = None
+    # If they are a template. The fit of an excess starts from its peaks.
+    factors: Sequence[Factor] = ()
+    # Only of a count: its cut, and the members that pass each cut that is shown beside it.
+    cut: float | None = None
+    passing: Mapping[float, Ints] | None = None
+
+
+@dataclass(frozen=True)
+class Aimed:
+    """Weights for a limit on one signal. They see normal scores, and never the first mass."""
+
+    name: str
+    description: str
+    # Only the weights' order matters. Without any, the limit comes from the uncut spectrum.
+    weigh: Callable[[Floats], Floats] | None
+
+
+class Weighting(ABC):
+    """One way to weight one region's events.
+
+    A `point` is a place in `settings.points`, and a `choice` is as in `Trials`.
+    """
+
+    scorer_type: ClassVar[type[Scorer]]
+    # How many weights `trials` tries at each point. Their choices are 1, 2 and so on.
+    n_choices = 1
+    # Whether its test rests on the spectrum being smooth, so that a trigger's step misleads it.
+    needs_smooth_spectrum = False
+
+    def __init__(
+        self, name: str, region: Region, trained: Callable[[int], Ensembles] = lambda point: {}
+    ) -> None:
+        """`trained` gives what `train` returned for a point, from all tested folds."""
+        self.name, self.region, self.settings = name, region, region.settings
+        self.trained = trained
+
+    @classmethod
+    def windows_used(cls, settings: Settings) -> list[int]:
+        """Which of a point's windows its weights depend on: the first, unless it says more."""
+        return [0]
+
+    def train(
+        self, fold: int, points: Sequence[int], reference: SimulatedReference | None
+    ) -> dict[int, list[Member]]:
+        return {}
+
+    @abstractmethod
+    def weights(self, point: int, choice: Ints) -> Weights: ...
+
+    @abstractmethod
+    def scorer(self, point: int, choice: Ints, reference: SimulatedReference | None) -> Scorer: ...
+
+    @abstractmethod
+    def aimed(self, signal: Floats) -> list[Aimed]:
+        """Candidates for a limit, given the normal scores of a signal's events."""
+
+    def choices(self) -> Sequence[int]:
+        return range(1, self.n_choices + 1)
+
+    def trials(self, points: Sequence[int], share: float) -> Trials:
+        """Test every choice. `points` are the region's, which have this share between them."""
+        tested = self.distinct(points)
+        region, choices, found = self.region, self.choices(), []
+        for point in tested:
+            for choice in np.array(choices, dtype=np.intp)[:, None]:
+                weights = self.weights(point, choice).values
+                information = self.test.information(weights.sum(), np.square(weights).sum())
+                if information < tuning.FEWEST_EFFECTIVE:
+                    continue
+                z = np.array([self.test.significance(weights, region.bins)])
+                influence = self.test.influence(np.array(information))
+                vector = region.sketch((weights - weights.mean()) * influence[region.bins])
+                own = share / (len(tested) * len(choices))
+                found.append(Trials.of(self.number, point, choice[None], z, own, vector[None]))
+        return Trials.join(found)
+
+    def distinct(self, points: Sequence[int]) -> list[int]:
+        """One of each group of points that differ only in windows that it does not use."""
+        used, windows = self.windows_used(self.settings), self.settings.points
+        firsts = {tuple(windows[point][at] for at in used): point for point in reversed(points)}
+        return sorted(firsts.values())
+
+    @property
+    def number(self) -> int:
+        return self.settings.weightings.index(self.name)
+
+    @property
+    def test(self) -> WeightedTest:
+        region = self.region
+        bends = legendre(region.bin_offsets, region.width)[:, 1:]
+        return WeightedTest(region.totals.astype(np.float64), bends, peak_over_spectrum(region))
+
+    def count_model(self) -> BackgroundModel:
+        return BackgroundModel.of_share(self.region)
+
+    def judge_sidebands(self, counts: Ints) -> Floats | float:
+        """The `sidebands` of these counts' trials, if the checks of a scan will ask for them."""
+        if not (self.settings.counts and self.settings.is_scan):
+            return np.nan
+        sizes = counts[:, ~self.region.signal_bins].sum(axis=1)
+        return np.column_stack([sizes, *sideband_p_values(self.count_model(), counts)])
+
+
+def weighting_type(name: str) -> type[Weighting]:
+    return import_module(WEIGHTINGS[name].module).WEIGHTING
