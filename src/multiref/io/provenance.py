@@ -1,4 +1,4 @@
-"""The content of each provenance.json: the record of what made a result."""
+"""The record of what made a result, as each provenance.json holds it."""
 
 import platform
 from collections.abc import Iterable, Mapping
@@ -16,10 +16,14 @@ def provenance(settings: Mapping[str, object], inputs: Iterable[StrPath]) -> dic
     return {
         "format_version": FORMAT_VERSION,
         "settings": settings,
-        "versions": {"multiref": __version__, **_versions("snakemake"), **library_versions()},
-        "platform": _platform(),
+        **software("snakemake"),
         "input_sha256": {str(path): sha256(path) for path in inputs},
     }
+
+
+def software(*further_packages: str) -> dict[str, object]:
+    versions = {"multiref": __version__, **_versions(*further_packages), **library_versions()}
+    return {"versions": versions, "platform": _platform()}
 
 
 def generation_provenance(

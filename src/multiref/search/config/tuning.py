@@ -37,6 +37,8 @@ PEAK_FREEDOM, PEAK_SCALE = 4, 0.27
 PEAK_FLOOR = 0.05
 # The local significance for which weights are levelled off: about what a global 5σ takes.
 DISCOVERY = 5.5
+# More categories of weights would add under 1% to a significance, and make pyhf slow.
+MOST_CATEGORIES = 12
 
 # What is tested. With fewer events, a likelihood ratio is not yet Gaussian.
 

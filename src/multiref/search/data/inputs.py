@@ -18,7 +18,7 @@ from multiref.search.data.grading import Check
 
 @dataclass(frozen=True)
 class Account:
-    """What was read as the data, or as one simulation."""
+    """What was read as the data, or as one simulation or signal."""
 
     role: str
     files: Sequence[str]
@@ -27,6 +27,8 @@ class Account:
     summary: str
     # The rows that are left after each condition of `select`.
     cut_flow: Sequence[Sequence[Any]] = ()
+    # The SHA-256 of the values that were kept.
+    fingerprint: str | None = None
 
 
 _RECORDS = {"accounts": Account, "checks": Check, "holes": Window}

@@ -15,7 +15,7 @@ from scipy.special import expit, ndtr, ndtri, xlogy
 from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.data.drift import has_spike
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.backgrounds import share_model
 
 _SCORES = np.arange(-14, 15) / 4
 # A value is common if it is met twice among this many evenly spaced events.
@@ -108,16 +108,16 @@ def _moving_shares(
     values = (chosen[:, None] + np.outer(_tie_range(chosen), [-0.5, 0.5])).ravel()
     below = np.array([each.searchsorted(values) for each in ordered]).T
     totals = below[-1].astype(np.float64)
-    model = BackgroundModel(
-        totals, design[:-1], np.array([100, *tuning.SHARE_BENDS]), np.zeros(len(totals), dtype=bool)
-    )
     # Too few events lie beyond the outermost values to tell how their share moves.
     pooled_shares = below.sum(axis=1) / n_events
     known = (
         np.minimum(pooled_shares, 1 - pooled_shares) * n_events
         >= tuning.FEWEST_BEYOND_A_QUANTILE / 4
     )
-    log_odds = design @ model.fit(below[known]).coefficients.T
+    # The centre is one more bin, without events.
+    passing = np.pad(below[known], [(0, 0), (0, 1)])
+    logs = share_model(passing, np.append(totals, 0), design, tuning.SHARE_BENDS).null.at.logs
+    log_odds = (logs[:, 1] - logs[:, 0]).T
 
     def marginal(log_odds: Floats) -> Marginal:
         shares = np.tile(pooled_shares, (len(design), 1))

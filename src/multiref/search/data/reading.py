@@ -1,5 +1,6 @@
 """From a search's settings to its inputs: read the events, repair them, and say what was found."""
 
+import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +17,7 @@ from multiref.events.windows import Window
 from multiref.io.reading.reader import LoadedEvents, list_columns
 from multiref.reweighting.simulation import Simulation
 from multiref.search.config import tuning
-from multiref.search.config.requests import EventSource
+from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import (
     Repair,
@@ -85,10 +86,29 @@ def read_inputs(settings: Settings) -> Inputs:
 
 
 def _account(role: str, loaded: LoadedEvents) -> Account:
-    files = list(map(str, loaded.files))
-    return Account(
-        role, files, loaded.n_rows, loaded.n_unusable, loaded.describe(), loaded.cut_flow
-    )
+    # Not of the files, of which a search often reads only a small part.
+    digest, columns = hashlib.sha256(), [column for _, column in loaded.events.items()]
+    for column in columns if loaded.ids is None else [*columns, loaded.ids]:
+        digest.update(np.ascontiguousarray(column, dtype="<f8").data)
+    files, rows = list(map(str, loaded.files)), (loaded.n_rows, loaded.n_unusable)
+    return Account(role, files, *rows, loaded.describe(), loaded.cut_flow, digest.hexdigest())
+
+
+def read_signal_file(
+    signal: SignalSample, settings: Settings, ids: Sequence[str] = ()
+) -> LoadedEvents:
+    try:
+        return read_source(signal.source, settings, ids)
+    except InputError as error:
+        raise InputError(f"Signal {signal.name!r}: {error}") from None
+
+
+def signal_accounts(settings: Settings) -> list[Account]:
+    signals = settings.limits.signals if settings.limits else ()
+    accounts = [_account(f"signal {s.name}", read_signal_file(s, settings)) for s in signals]
+    if settings.injection:
+        accounts.append(_account("injection", read_source(settings.injection.signal, settings)))
+    return accounts
 
 
 def _read_simulation(

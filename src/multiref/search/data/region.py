@@ -12,7 +12,9 @@ from multiref.search.config.settings import Point
 from multiref.search.data.decorrelation import Decorrelation, group_rows, rows_by_bin
 from multiref.search.data.drift import Drift, inside_tilted
 from multiref.search.data.sample import Sample
-from multiref.search.stats.background import legendre
+from multiref.search.stats.backgrounds import legendre, spectrum_model
+from multiref.search.stats.fitter import fitting
+from multiref.search.stats.model import BinnedModel
 from multiref.seeding import stream
 
 # The length of a trial's vector. A bank has many more trials than cuts have, so it gets fewer.
@@ -20,9 +22,14 @@ _SLOTS, _SLOTS_OF_A_BANK = 1024, 256
 
 
 class Region:
-    """Its per-event arrays follow `members`, which are places in the sample."""
+    """Its per-event arrays follow `members`, which are places in the sample.
 
-    def __init__(self, sample: Sample, window: Window) -> None:
+    This is where a search is blinded: the events of the `hidden` bins never become members, and the
+    sidebands' fit stands in for their `totals`. Only training and testing ask for the `whole`
+    region, so that unblinding repeats neither.
+    """
+
+    def __init__(self, sample: Sample, window: Window, *, whole: bool = False) -> None:
         self.sample, self.settings, self.window = sample, sample.settings, window
         self.width, self.centre, per_width = window.width, window.centre, tuning.BINS_PER_WIDTH
         side = round(self.settings.sidebands * per_width)
@@ -35,7 +42,12 @@ class Region:
         self.lengths, self.bin_centres = sample.coverage(self.edges)
         self.extent = Window(window.feature, self.edges[0], self.edges[-1])
 
-        self.members = np.flatnonzero(self.spans(sample.mass))
+        self.is_blind = self.settings.blind and not whole
+        self.hidden = self.signal_bins & self.is_blind
+        visible = self.spans(sample.mass)
+        if self.is_blind:
+            visible &= ~window.contains(sample.mass, binned=True)
+        self.members = np.flatnonzero(visible)
         mass = sample.mass[self.members]
         self.offsets = mass - self.centre
         self.bins = self.bin_of(mass)
@@ -43,12 +55,18 @@ class Region:
         self.fold_starts = np.searchsorted(
             sample.folds[self.members], np.arange(self.settings.folds + 1)
         )
-        self.totals = self.histogram(slice(None))
-        sums = np.bincount(self.bins, self.offsets, len(self.totals))
-        self.bin_offsets: Floats = sums / np.maximum(self.totals, 1)
+        self.totals = totals = self.histogram(slice(None)).astype(np.float64)
+        means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(totals, 1)
+        self.bin_offsets: Floats = np.where(totals > 0, means, self.bin_centres - self.centre)
+        self.polynomials = legendre(self.bin_offsets, self.width)
+        if self.is_blind:
+            with fitting(f"the sidebands of {window}"):
+                fitted = self.spectrum_model(totals).in_bins(~self.hidden).null.at.expected[0]
+            self.totals = np.where(self.hidden & (self.lengths > 0), fitted, totals)
 
         self.n_slots = _SLOTS if self.settings.counts else _SLOTS_OF_A_BANK
         self._slots: tuple[Ints, Ints] | None = None
+        self._set_aside: Bools | None = None
         self._decorrelated: tuple[Decorrelation, Floats] | None = None
         self._drifts: dict[str, Drift] = {}
         self._votes: dict[Window, Bools] = {}
@@ -62,6 +80,15 @@ class Region:
 
     def histogram(self, chosen: Ints | Bools | slice) -> Ints:
         return np.bincount(self.bins[chosen], minlength=len(self.signal_bins))
+
+    def spectrum_model(self, counts: Floats | Ints) -> BinnedModel:
+        polynomials = legendre(self.bin_centres - self.centre, self.width)
+        return spectrum_model(counts, self.lengths, polynomials)
+
+    def finer_bins(self, split: int) -> tuple[Floats, Floats, Floats]:
+        """Their edges, lengths and centres."""
+        edges = np.linspace(self.edges[0], self.edges[-1], split * len(self.totals) + 1)
+        return edges, *self.sample.coverage(edges)
 
     def overlaps(self, window: Window) -> Bools:
         """Which bins reach into a range of the first feature."""
@@ -105,22 +132,22 @@ class Region:
     def setting_aside(self, members: Bools) -> Self:
         """The same region, with a decorrelation that these members play no part in fitting."""
         changed = copy(self)
-        changed._decorrelated = None
-        changed.decorrelate(members)
+        changed._set_aside, changed._decorrelated = members, None
         return changed
 
-    def decorrelate(self, set_aside: Bools | None = None) -> tuple[Decorrelation, Floats]:
+    def decorrelate(self) -> tuple[Decorrelation, Floats]:
         """Done once, on first use."""
         if self._decorrelated is None:
             design, n_bins = legendre(np.append(self.bin_offsets, 0), self.width), len(self.totals)
             columns = [values[self.members] for values in self.sample.columns[1:]]
-            kept = slice(None) if set_aside is None else ~set_aside
+            kept = slice(None) if self._set_aside is None else ~self._set_aside
             rng, by_bin = (
                 stream(self.settings.seed, "search ties"),
                 group_rows(self.bins[kept], n_bins),
             )
-            fitted, scores = Decorrelation.fit([x[kept] for x in columns], by_bin, design, rng)
-            if set_aside is not None:
+            with fitting(f"the decorrelation around {self.window}"):
+                fitted, scores = Decorrelation.fit([x[kept] for x in columns], by_bin, design, rng)
+            if self._set_aside is not None:
                 scores = fitted.scores(columns, group_rows(self.bins, n_bins), rng)
             self._decorrelated = fitted, scores
         return self._decorrelated

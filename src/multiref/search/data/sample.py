@@ -55,19 +55,25 @@ class Sample:
         masked.left_out = (*self.left_out, *ranges)
         return masked
 
-    def coverage(self, edges: Floats) -> tuple[Floats, Floats]:
-        """For each bin, the length that holds data and is not left out, and that part's centre."""
+    def pieces(self, edges: Floats) -> tuple[Floats, Floats]:
+        """Points that divide the bins further, and which pieces between them count for each bin.
+
+        A piece counts if it lies within the data, and is not left out.
+        """
         cuts = [edge for window in self.left_out for edge in (window.low, window.high)]
         points = np.unique(np.clip([*edges, *cuts, *self.span], edges[0], edges[-1]))
         middles = (points[1:] + points[:-1]) / 2
-        inside = (self.span[0] < middles) & (middles < self.span[1])
-        pieces = np.diff(points) * (inside & self.is_used(middles))
+        counts = (self.span[0] < middles) & (middles < self.span[1]) & self.is_used(middles)
         bins = np.searchsorted(edges, middles).clip(1, len(edges) - 1) - 1
-        lengths = np.bincount(bins, pieces, len(edges) - 1).astype(np.float64)
-        moments = np.bincount(bins, pieces * middles, len(edges) - 1)
-        return lengths, np.divide(
-            moments, lengths, out=(edges[1:] + edges[:-1]) / 2, where=lengths > 0
-        )
+        return points, np.eye(len(edges) - 1)[bins] * counts[:, None]
+
+    def coverage(self, edges: Floats) -> tuple[Floats, Floats]:
+        """For each bin, the length that counts, and that part's centre."""
+        points, in_bins = self.pieces(edges)
+        lengths = np.diff(points) @ in_bins
+        moments = (np.diff(points) * (points[1:] + points[:-1]) / 2) @ in_bins
+        centres = (edges[1:] + edges[:-1]) / 2
+        return lengths, np.divide(moments, lengths, out=centres, where=lengths > 0)
 
     def is_used(self, mass: Floats) -> Bools:
         used = np.ones(len(mass), dtype=bool)

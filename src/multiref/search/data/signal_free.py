@@ -9,16 +9,16 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import Polynomial
 
 from multiref.arrays import Floats, Ints
 from multiref.search.data.decorrelation import Decorrelation, group_rows
 from multiref.search.data.drift import has_spike
 from multiref.search.data.sample import Sample
-from multiref.search.stats.background import legendre
+from multiref.search.stats.backgrounds import legendre, spectrum_model
+from multiref.search.stats.fitter import FREE, fitting
 from multiref.seeding import stream
 
-_SPECTRUM_BINS, _SPECTRUM_DEGREE = 40, 4
+_SPECTRUM_BINS = 40
 # Features are moved within pieces of the spectrum that are about this many windows long.
 _WIDTHS_PER_PIECE, _BINS_PER_PIECE = 5, 20
 _FEWEST_TO_MOVE = 100
@@ -48,15 +48,16 @@ class SignalFree:
         counts, edges = np.histogram(self._places, _SPECTRUM_BINS)
         masses = self._mass(edges)
         covered = self._sample.coverage(masses)[0] / np.diff(masses)
-        log_density = Polynomial.fit(
-            (edges[1:] + edges[:-1]) / 2,
-            np.log((counts + 0.5) / np.maximum(covered, 1e-3)),
-            _SPECTRUM_DEGREE,
-            w=np.sqrt(counts + 0.5) * (covered > 0.1),
-        )
+
+        def polynomials(places: Floats) -> Floats:
+            return legendre(places - np.mean(self._ends), np.ptp(self._ends) / _WIDTHS_PER_PIECE)
+
+        centres = polynomials((edges[1:] + edges[:-1]) / 2)
+        with fitting(f"the spectrum in {self._sample.settings.reach}, for the injection study,"):
+            values = spectrum_model(counts, covered, centres, [FREE] * 4).null.values
         grid = np.linspace(*self._ends, 8001)
         middles = (grid[1:] + grid[:-1]) / 2
-        density = np.exp(log_density(middles)) * self._sample.is_used(self._mass(middles))
+        density = np.exp(polynomials(middles) @ values) * self._sample.is_used(self._mass(middles))
         cumulative = np.append(0, np.cumsum(density))
         uniform = stream(seed, "redrawn masses").random(len(self._rows))
         return self._mass(np.interp(uniform * cumulative[-1], cumulative, grid))

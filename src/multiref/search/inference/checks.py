@@ -15,7 +15,7 @@ from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.inference.scan import Search
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.backgrounds import share_model
 from multiref.search.stats.sidebands import sideband_p_values
 from multiref.search.stats.trials import Trials
 
@@ -42,14 +42,14 @@ def run_checks(
             trial.windows[:1] if trial else tested[:: -(-len(tested) // _REGIONS_CHECKED_BLIND)]
         )
         # What weights might have carved says nothing against a peak in the uncut spectrum.
-        decisive = trial is None or not trial.is_count or settings.blind
+        decisive = trial is None or not trial.is_count or trial.region.is_blind
         found = _leftovers(masked.sample, windows, decisive)
     if trial is not None:
         region = trial.region
         # A bin that another peak reaches into was cut short before the counting.
         own = [region.overlaps(peak) for peak in peaks if peak not in region.sample.left_out]
-        model, usable = trial.weighting.count_model(), ~np.any(own, axis=0)
-        found += _sidebands_of_point(sideband_p_values(model, trial.counts, usable))
+        model = trial.weighting.background(trial.counts).in_bins(~np.any(own, axis=0))
+        found += _sidebands_of_point(sideband_p_values(model, region.signal_bins))
         if trial.is_count:
             found.append(_sideband_size((~region.in_signal_region[trial.members]).sum()))
     if search.reference is not None:
@@ -62,7 +62,7 @@ def _of_counting(region: Region, reported: Sequence[Point], trials: Trials) -> l
     if len(settings.ranges) > 1:
         found += _vote_independence(region, reported or settings.points)
     if not reported:
-        found.append(_sideband_size(np.median(trials.sidebands[:, 0])))
+        found.append(_sideband_size(float(np.median(trials.sidebands[:, 0]))))
     if settings.is_scan and len(trials.z):
         found += _sidebands_of_scan(trials.sidebands[:, 1:].T)
     return found
@@ -206,8 +206,8 @@ def _leftover_p_values(sample: Sample, window: Window) -> Floats:
     corners = [[side > tuning.CHECKED_CORNER for side in both] for both in sides[:_MOST_IN_PAIRS]]
     for pair in combinations(corners, 2):
         counts += [region.histogram(a & b) for a, b in product(*pair)]
-    model = BackgroundModel.of_share(region, [100, *tuning.LEFTOVER_BENDS])
-    p_values = sideband_p_values(model, np.array(counts))
+    model = share_model(np.array(counts), region.totals, region.polynomials, tuning.LEFTOVER_BENDS)
+    p_values = sideband_p_values(model, region.signal_bins)
     return p_values[~np.isnan(p_values)]
 
 

@@ -1,12 +1,12 @@
 """The very same search on events that hold no signal, and the bias that it measures.
 
 Wherever the control's largest significance exceeds what chance gives one time in six, the rest is
-taken for a spurious signal. That is scaled to the size of the data and enters their significances
-as a Gaussian uncertainty, for the same position of the first window and the same weighting.
+taken for a bias. Scaled to the size of the data, it sets the spurious signal of their model: in a
+search, for the same position of the first window and the same weighting, and in a limit likewise.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -34,15 +34,13 @@ class Control:
     validation: Validation
     checks: Sequence[Check]
     account: Account
-    # For each group of trials, the spurious signal in the data's standard deviations.
-    spurious: Sequence[float]
+    # For each group of trials, in the data's standard deviations.
+    biases: Sequence[float]
 
     def applied(self, trials: Trials, settings: Settings) -> Trials:
-        spurious = np.array(self.spurious)[_groups(trials, settings)]
-        return replace(trials, z=trials.z / np.hypot(1, spurious))
-
-    def spurious_of(self, trial: Trials, settings: Settings) -> float:
-        return self.spurious[_groups(trial, settings).item()]
+        """A spurious signal would lower a Gaussian significance so, which serves to rank them."""
+        bias = np.array(self.biases)[_groups(trials, settings)]
+        return replace(trials, z=trials.z / np.hypot(1, bias), bias=bias)
 
     def save(self, path: StrPath) -> None:
         write_json(asdict(self), path)
@@ -52,7 +50,7 @@ class Control:
         content = json.loads(Path(path).read_bytes())
         checks = [Check(**check) for check in content["checks"]]
         validation, account = Validation(**content["validation"]), Account(**content["account"])
-        return cls(validation, checks, account, content["spurious"])
+        return cls(validation, checks, account, content["biases"])
 
 
 def _groups(trials: Trials, settings: Settings) -> Ints:
@@ -86,23 +84,20 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
         trials.overall(best.z.item(), best.share.item(), settings.seed),
         settings.positions[0],
     )
-    spurious, groups = np.zeros(len(windows) * len(settings.weightings)), _groups(trials, settings)
+    biases, groups = np.zeros(len(windows) * len(settings.weightings)), _groups(trials, settings)
     for group in np.unique(groups):
-        window = windows[group // len(settings.weightings)]
-        if bias := _bias(trials.only(groups == group)):
-            sizes = [
-                (~Region(each.sample, window).in_signal_region).sum() for each in (data, control)
-            ]
-            # A bias is a share of the background, so in standard deviations it grows as √N.
-            spurious[group] = bias * np.sqrt(sizes[0] / max(sizes[1], 1))
-    z = trials.z[trials.has_vector]
-    counts = np.histogram(np.clip(z, _EDGES[0], _EDGES[-1]), _EDGES)[0]
+        own, window = trials.only(groups == group), windows[group // len(settings.weightings)]
+        z, share = (float(each[own.best()]) for each in (own.z, own.share))
+        regions = (Region(each.sample, window) for each in (data, control))
+        biases[group] = bias_of(z, own.total_share / share, regions)
+    tried = trials.z[trials.has_vector]
+    counts = np.histogram(np.clip(tried, _EDGES[0], _EDGES[-1]), _EDGES)[0]
     validation = Validation(
         best.z.item(),
         overall.z,
         overall.p,
-        float(z.mean()),
-        float(z.std()),
+        float(tried.mean()),
+        float(tried.std()),
         _EDGES.tolist(),
         counts.tolist(),
     )
@@ -123,12 +118,17 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
             Check("control", "warn", finding, "Loosen its selection, or give more events.")
         )
     account = replace(control.inputs.accounts[0], role="control")
-    return Control(validation, checks, account, spurious.tolist())
+    return Control(validation, checks, account, biases.tolist())
 
 
-def _bias(trials: Trials) -> float:
-    """In standard deviations: how far the best of these trials lies beyond chance."""
-    best = trials.best()
-    n_trials = trials.total_share / trials.share[best]
-    by_chance = -ndtri(tuning.BY_CHANCE / max(float(n_trials), 1))
-    return float(np.sqrt(max(max(trials.z[best], 0) ** 2 - by_chance**2, 0)))
+def bias_of(z: float, n_trials: float, regions: Iterable[Region]) -> float:
+    """In the data's standard deviations, from the best of so many trials in the control.
+
+    `regions` are the data's and the control's, and are only asked for if there is a bias.
+    """
+    by_chance = -ndtri(tuning.BY_CHANCE / max(n_trials, 1))
+    if z <= by_chance:
+        return 0.0
+    ours, theirs = (np.count_nonzero(~region.in_signal_region) for region in regions)
+    # A bias is a share of the background, so in standard deviations it grows as √N.
+    return float(np.sqrt((z**2 - by_chance**2) * ours / max(theirs, 1)))

@@ -10,27 +10,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
 from multiref.arrays import Floats
+from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
-from multiref.search.stats.background import legendre
-from multiref.search.stats.weighted_test import BENDS, PEAK_FREEDOM, PEAK_SCALE
+from multiref.search.stats.backgrounds import legendre
+from multiref.search.stats.fitter import FREE, Parameter, minimise
+from multiref.search.stats.peak_shapes import log_peak, peak_in_bins
 from multiref.search.weights.factors import Factor
 from multiref.seeding import stream
 
 _ROUNDS = 3
 _SPLIT, _MOST_GAUSSIANS, _LARGEST_SCORE = 2, 6, 3.5
-_MAX_ITERATIONS, _TOLERANCE, _BLOCK = 40, 0.01, 20_000
+_TOLERANCE, _BLOCK = 0.01, 20_000
 # The first parameters: the logarithm of the odds' scale, the mass peak's position and the logarithm
 # of its scale, two bends, and the logarithm of all the peaks' degrees of freedom. Each feature
 # that peaks then has a position, a log scale and a skew, and each other one a tilt and a curvature.
 _SHARED, _OF_MASS = 6, [1, 2, 5]
-# Signals differ in how much lies outside their peaks, and a weak one does not show it.
-_TAILS = np.log(PEAK_FREEDOM), 0.5
-# In scales of a peak. The fit sees the cleanest signal events, whose peak may lie a little aside.
-_UNMODELLED_SHIFT = 0.12
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,9 @@ class FittedExcess:
 
 @dataclass(frozen=True)
 class _Evaluation:
-    cost: float
+    likelihood: "_Likelihood"
+    values: Floats
+    deviance: Floats
     odds: Floats
     # The chance that each event is signal, given its mass too.
     signal: Floats
@@ -50,6 +49,12 @@ class _Evaluation:
     # Their shapes in each bin.
     bends: Floats
 
+    def derivatives(self) -> tuple[Floats, Floats]:
+        return self.likelihood.derivatives(self.values, self)
+
+    def reach(self, step: Floats) -> Floats:
+        return np.abs(step).max()
+
 
 def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> FittedExcess:
     """`peaks` say which features peak, and roughly where. `weights` are those that found it."""
@@ -57,18 +62,18 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
     for _ in range(_ROUNDS):
         region = region if set_aside is None else region.setting_aside(set_aside)
         model = _Likelihood(region, peaks, weights)
-        best, now, information = _maximise(model)
+        fit = minimise(model.evaluate, model.parameters, model.start(), _TOLERANCE)
         # The decorrelation flattens part of a strong signal, unless it is fitted without it.
-        set_aside = lots < now.signal
-    covariance = np.linalg.inv(information)
+        set_aside = lots < fit.at.signal
+    best, now, covariance = fit.values, fit.at, fit.covariance
     centre, error = region.centre + region.width * best[1], region.width * covariance[1, 1] ** 0.5
     position = {region.window.feature: Estimate.symmetric(centre, error)}
     chances, in_peak = now.odds / (1 + now.odds), np.ones(len(now.odds))
     for peak, values, start in zip(peaks, model.peaked, best[_SHARED::3], strict=False):
         centre, influence = _location(values, chances, start)
-        in_peak *= np.abs(values - centre) < 1 / PEAK_SCALE
+        in_peak *= np.abs(values - centre) < 1 / tuning.PEAK_SCALE
         slope = model.slope_of_sum(best, chances, influence)
-        error = np.sqrt(slope @ covariance @ slope + _UNMODELLED_SHIFT**2)
+        error = np.sqrt(slope @ covariance @ slope + tuning.UNMODELLED_SHIFT**2)
         edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
         if peak.kind == "peak":
             edges = region.decorrelation.value_at_centre(peak.column, edges)
@@ -76,22 +81,6 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
     slope = model.slope_of_sum(best, chances, in_peak)
     n_events, variance = float(chances @ in_peak), float(slope @ covariance @ slope)
     return FittedExcess(Estimate.positive(max(n_events, 1e-9), variance**0.5), position)
-
-
-def _maximise(model: "_Likelihood") -> tuple[Floats, _Evaluation, Floats]:
-    """The best parameters, the model there, and their information."""
-    best, now = model.start()
-    for _ in range(_MAX_ITERATIONS):
-        slope, information = model.derivatives(best, now)
-        step = np.linalg.solve(information, slope)
-        while (
-            step @ slope > _TOLERANCE and not (new := model.evaluate(best + step)).cost < now.cost
-        ):
-            step /= 2
-        if step @ slope <= _TOLERANCE:
-            break
-        best, now = best + step, new
-    return best, now, information
 
 
 def _location(values: Floats, weights: Floats, centre: float) -> tuple[float, Floats]:
@@ -110,18 +99,16 @@ def _location(values: Floats, weights: Floats, centre: float) -> tuple[float, Fl
     return centre, kernel * distance / curvature
 
 
-def _squared_scale(distance: Floats, log_scale: float, skew: float) -> Floats:
-    below, above = np.exp(2 * np.clip([log_scale - skew, log_scale + skew], -5, 5))
+def _scale(distance: Floats, log_scale: float, skew: float) -> Floats:
+    below, above = np.exp(np.clip([log_scale - skew, log_scale + skew], -5, 5))
     return np.where(distance < 0, below, above)
 
 
 class _Likelihood:
     def __init__(self, region: Region, peaks: Sequence[Factor], weights: Floats) -> None:
-        sample = region.sample
-        edges = np.linspace(region.edges[0], region.edges[-1], _SPLIT * len(region.totals) + 1)
-        lengths, centres = sample.coverage(edges)
+        edges, lengths, centres = region.finer_bins(_SPLIT)
         self.covered, self.edges = lengths / np.diff(edges), (edges - region.centre) / region.width
-        self.bins = np.searchsorted(edges[1:-1], sample.mass[region.members], side="right")
+        self.bins = np.searchsorted(edges[1:-1], region.sample.mass[region.members], side="right")
         self.totals = np.bincount(self.bins, minlength=len(lengths))
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
@@ -133,47 +120,46 @@ class _Likelihood:
         others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
         others = others[:_MOST_GAUSSIANS]
         self.others = np.clip(region.normal_scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
-        shared = [(0, 100), (0, 0.5), (np.log(PEAK_SCALE), 0.25), (0, BENDS[0]), (0, BENDS[1])]
-        constraints = (
-            [*shared, _TAILS]
-            + [(0, 2), (0, 0.35), (0, 0.25)] * len(peaks)
-            + [(0, 2), (0.1, 0.3)] * len(others)
-        )
-        self.means, self.widths = np.array(constraints).T
-        self._start = self.means.copy()
+        of_peak = list(zip(("position", "log_scale", "skew"), tuning.EXCESS_PEAK, strict=True))
+        of_other = list(zip(("tilt", "curvature"), tuning.EXCESS_GAUSSIAN, strict=True))
+        self.parameters = [
+            Parameter("log_odds", 0, FREE),
+            Parameter("position", *tuning.PEAK_POSITION[:2]),
+            Parameter("log_scale", np.log(tuning.PEAK_SCALE), tuning.EXCESS_LOG_SCALE, -5, 5),
+            *(Parameter(f"bend_{at + 1}", 0, tuning.LEFTOVER_BENDS[at]) for at in range(2)),
+            Parameter("tails", np.log(tuning.PEAK_FREEDOM), tuning.EXCESS_TAILS, 0, 5),
+            *(Parameter(f"{name}_{p.column}", *each) for p in peaks for name, each in of_peak),
+            *(Parameter(f"{name}_{column}", *each) for column in others for name, each in of_other),
+        ]
+        self._start = np.array([parameter.centre for parameter in self.parameters])
         self._start[_SHARED + 3 * len(peaks) :: 2] = shifts[others]
         # Not from `weights`, which may rest on another decorrelation and then know of the mass.
         odds = self._odds(self._start)
         self.levelled = np.minimum(odds * odds.sum() / np.square(odds).sum(), 1)
 
-    def start(self) -> tuple[Floats, _Evaluation]:
-        total = self._odds(self._start).sum()
-        found: list[tuple[Floats, _Evaluation]] = []
+    def start(self) -> Floats:
+        total, least = self._odds(self._start).sum(), None
         for n_events in np.geomspace(10, max(len(self.bins) / 3, 30), 7):
-            parameters = np.append(np.log(n_events / total), self._start[1:])
-            now = self.evaluate(parameters)
-            if found and now.cost > found[-1][1].cost:
+            now = self.evaluate(np.append(np.log(n_events / total), self._start[1:]))
+            if least and now.deviance > least.deviance:
                 break
-            found.append((parameters, now))
-        return found[-1]
+            least = now
+        return (least or now).values
 
     def _by_feature(self, parameters: Floats) -> tuple[Floats, Floats]:
         of_peaks, of_others = np.split(parameters[_SHARED:], [3 * len(self.peaked)])
         return of_peaks.reshape(-1, 3), of_others.reshape(-1, 2)
 
     def _odds(self, parameters: Floats) -> Floats:
-        (of_peaks, of_others), freedom = self._by_feature(parameters), np.exp(min(parameters[5], 5))
+        (of_peaks, of_others), freedom = self._by_feature(parameters), np.exp(parameters[5])
         logs = parameters[0] + of_others[:, 0] @ self.others - of_others[:, 1] @ self.others**2 / 2
         for values, (centre, *shape) in zip(self.peaked, of_peaks, strict=True):
-            squared = np.square(values - centre) / _squared_scale(values - centre, *shape)
-            logs -= (freedom + 1) / 2 * np.log1p(squared / freedom)
+            logs += log_peak((values - centre) / _scale(values - centre, *shape), freedom)
         return np.exp(np.minimum(logs, 30))
 
     def _signal(self, position: float, log_scale: float, log_freedom: float) -> Floats:
-        distances = (self.edges - position) * np.exp(-np.clip(log_scale, -5, 5))
-        shares = (
-            np.diff(stdtr(np.exp(np.clip(log_freedom, 0, 5)), distances)) * self.covered + 1e-12
-        )
+        distances = (self.edges - position) * np.exp(-log_scale)
+        shares = peak_in_bins(distances, np.exp(log_freedom)) * self.covered + 1e-12
         return shares / shares.sum()
 
     def evaluate(self, parameters: Floats) -> _Evaluation:
@@ -186,9 +172,10 @@ class _Likelihood:
         bends -= rest @ bends / rest.sum()
         bent = np.maximum(1 + self.levelled * (bends @ parameters[3:5])[self.bins], 0.05)
         background, signal = (rest / rest.sum())[self.bins] * bent, signal[self.bins] * odds
-        cost = -np.log((background + signal) / (1 + odds)).sum()
-        cost += np.square((parameters - self.means) / self.widths).sum() / 2
-        return _Evaluation(cost, odds, signal / (background + signal), bent, bends)
+        deviance = -2 * np.log((background + signal) / (1 + odds)).sum()
+        return _Evaluation(
+            self, parameters, deviance, odds, signal / (background + signal), bent, bends
+        )
 
     def derivatives(self, parameters: Floats, now: _Evaluation) -> tuple[Floats, Floats]:
         """The likelihood's slope, and its information with the spectrum free in every bin."""
@@ -207,10 +194,7 @@ class _Likelihood:
             )
             products += scores @ scores.T
             by_bin += [np.bincount(bins, row, len(self.totals)) for row in scores]
-        precision = self.widths**-2.0
-        information = products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
-        slope = by_bin.sum(axis=1) - precision * (parameters - self.means)
-        return slope, information + np.diag(precision)
+        return by_bin.sum(axis=1), products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
 
     def slope_of_sum(self, parameters: Floats, chances: Floats, terms: Floats) -> Floats:
         """How Σ chance × term changes with the parameters."""
@@ -221,10 +205,10 @@ class _Likelihood:
     def _of_log_odds(self, parameters: Floats, rows: slice) -> Floats:
         """Parameters × events."""
         slopes = np.zeros((len(parameters), len(self.bins[rows])))
-        slopes[0], freedom = 1, np.exp(min(parameters[5], 5))
+        slopes[0], freedom = 1, np.exp(parameters[5])
         for at, (centre, *shape) in enumerate(self._by_feature(parameters)[0]):
             distance = self.peaked[at][rows] - centre
-            spread = freedom * _squared_scale(distance, *shape)
+            spread = freedom * np.square(_scale(distance, *shape))
             pull, own = (freedom + 1) * distance / (spread + distance**2), _SHARED + 3 * at
             slopes[own : own + 3] = pull, pull * distance, pull * np.abs(distance)
             slopes[5] += (pull * distance - freedom * np.log1p(distance**2 / spread)) / 2

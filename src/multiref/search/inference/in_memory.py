@@ -64,7 +64,7 @@ def run_trials(
 
     def run_group(points: list[int]) -> Trials:
         own = search.for_one_thread() if for_groups > 1 else search
-        region = own.region(points[0])
+        region = own.region(points[0], whole=True)
         if for_folds > 1 and not settings.counts:
             # Before the folds' threads would each work it out.
             region.decorrelate()

@@ -10,23 +10,21 @@ import numpy as np
 import pandas as pd
 
 from multiref.arrays import Floats, Ints
+from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.methods import BUMP_HUNT, WEIGHTINGS
 from multiref.search.config.requests import SignalSample, Uncertainties
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
+from multiref.search.inference.control import bias_of
+from multiref.search.inference.limit_model import model_in_categories, signal_in_categories
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
-from multiref.search.inference.surroundings import Surroundings
 from multiref.search.stats.categories import thresholds_of
 from multiref.search.stats.cls import BANDS, CLs
-from multiref.search.stats.likelihood import Likelihood
+from multiref.search.stats.fitter import fitting
 from multiref.search.stats.model import BinnedModel
-from multiref.search.stats.signal_shapes import (
-    FixedShape,
-    MovingShape,
-    Shape,
-    Template,
-    reliability,
-)
+from multiref.search.stats.signal import Signal
 from multiref.search.weights.weighting import Aimed, weighting_type
 
 logger = logging.getLogger(__name__)
@@ -40,15 +38,18 @@ _CHOOSING, _MEASURING = slice(0, None, 2), slice(1, None, 2)
 def limit_of(search: Search, signal: SignalSample, control: Search | None = None) -> pd.DataFrame:
     """One row of limits.csv. `control` is the same search on events that hold no signal."""
     settings, events = search.settings, read_signal(search, signal)
-    aim = _Aim(Surroundings(search, events.window), events, signal.uncertainties)
+    aim = _Aim(_region(search, events.window), events, signal.uncertainties)
     quiet = None
     if control is not None and events.window in control.skipped:
         logger.warning("The control has too few events around %s to test it.", events.window)
     elif control is not None:
-        quiet = Surroundings(control, events.window)
-    uncut, best = _Analysis(aim, None), _best_analysis(aim)
-    bump_hunt = uncut.limits(quiet, BANDS if best.weighting is None else ["expected"])
-    limits = bump_hunt if best.weighting is None else best.limits(quiet, BANDS)
+        quiet = _region(control, events.window)
+    with fitting(f"signal {signal.name!r} around {events.window}"):
+        (uncut,) = _analyses(aim, BUMP_HUNT)
+        finalists = [each for name in settings.weightings for each in _analyses(aim, name)]
+        (best,) = _best(finalists, _MEASURING) or [uncut]
+        limits = best.limits(quiet, BANDS)
+        bump_hunt = uncut.limits(quiet, ["expected"]) if best.aimed.weigh else limits
     limits = limits | {f"bump_hunt_{name}": bump_hunt[name] for name in ("observed", "expected")}
     row = {"signal": signal.name} | {name: limits[name] for name in AMOUNTS}
     if settings.limits and settings.limits.luminosity and signal.acceptance:
@@ -56,8 +57,8 @@ def limit_of(search: Search, signal: SignalSample, control: Search | None = None
         row |= {f"{name}_fb": limits[name] / per_fb for name in AMOUNTS}
     about = {
         "spurious_signal": limits["spurious_signal"],
-        "weighting": best.weighting.name if best.weighting else "inclusive",
-        "weights": best.weighting.description if best.weighting else "all events alike",
+        "weighting": best.aimed.name,
+        "weights": best.aimed.description,
         "feature": events.window.feature,
         "mass": np.median(aim.mass),
         "low": events.window.low,
@@ -66,9 +67,17 @@ def limit_of(search: Search, signal: SignalSample, control: Search | None = None
     return pd.DataFrame([row | about])
 
 
+def _region(search: Search, window: Window) -> Region:
+    """Decorrelated by its sidebands alone, since a fit to the window would flatten a signal."""
+    # One fold keeps the file's order, so that hidden events move no other event's random numbers.
+    sample = Sample(search.inputs.events, replace(search.settings, folds=1), search.inputs.holes)
+    region = Region(sample, window)
+    return region.setting_aside(region.in_signal_region)
+
+
 @dataclass(frozen=True)
 class _Aim:
-    data: Surroundings
+    data: Region
     signal: SignalEvents
     uncertainties: Uncertainties
 
@@ -78,95 +87,70 @@ class _Aim:
 
     @cached_property
     def scores(self) -> Floats:
-        return self.data.scores_of(self.signal.events.to_numpy(dtype=np.float64))
+        return self.data.normal_scores_of(self.signal.events.to_numpy(np.float64), "limit ties")
 
 
-@dataclass(frozen=True)
 class _Analysis:
-    """One way to test a signal: in levels of some weights, or without, in the uncut spectrum."""
+    """One way to test a signal: in categories of some weights, or in the uncut spectrum."""
 
-    aim: _Aim
-    weighting: Aimed | None
+    def __init__(self, aim: _Aim, aimed: Aimed) -> None:
+        self.aim, self.aimed = aim, aimed
+        self.sizes = aim.data.totals.sum()[None]
+        if aimed.weigh:
+            weights = aimed.weigh(aim.data.normal_scores)
+            self._thresholds = thresholds_of(weights)
+            self._of_data = self._thresholds.searchsorted(weights, side="right")
+            self.sizes = np.bincount(self._of_data).astype(np.float64)
 
-    @cached_property
-    def _weights(self) -> Floats:
-        assert self.weighting is not None
-        return self.weighting.weigh(self.aim.data.scores)
+    def _categories(self, scores: Floats) -> Ints:
+        assert self.aimed.weigh is not None
+        return self._thresholds.searchsorted(self.aimed.weigh(scores), side="right")
 
-    @cached_property
-    def thresholds(self) -> Floats:
-        return np.zeros(0) if self.weighting is None else thresholds_of(self._weights)
-
-    def _levels(self, weights: Floats) -> Ints:
-        return self.thresholds.searchsorted(weights, side="right")
-
-    def _template(self, rows: slice, uncertainties: Uncertainties) -> Template:
-        aim, data = self.aim, self.aim.data
-        levels: Ints
-        if self.weighting is None:
-            mass, levels = aim.mass, np.zeros(len(aim.mass), dtype=np.intp)
-        else:
-            mass, levels = aim.mass[rows], self._levels(self.weighting.weigh(aim.scores[:, rows]))
-        masses = [mass[levels == level] for level in range(len(self.thresholds) + 1)]
-        share_of_one = aim.signal.selected / len(mass)
-        sizes = (
-            np.bincount(self._levels(self._weights)) if self.weighting else data.totals.sum()[None]
+    def _signal(self, rows: slice, uncertainties: Uncertainties) -> Signal:
+        aim = self.aim
+        events: tuple[Floats, Ints] = aim.mass, np.zeros(len(aim.mass), dtype=np.intp)
+        if self.aimed.weigh:
+            events = aim.mass[rows], self._categories(aim.scores[:, rows])
+        return signal_in_categories(
+            aim.data, self.sizes, *events, aim.signal.selected, uncertainties
         )
-        share = share_of_one * reliability(
-            masses, sizes.astype(float), data.layout.edges, data.totals
-        )
-        shape: Shape = MovingShape(data.sample, data.layout, masses, share, uncertainties)
-        if not (uncertainties.mass_scale or uncertainties.resolution):
-            shape = FixedShape(Template(shape).nominal)
-        # The efficiency is measured on few events, each of which counts as much as its level's S/B.
-        inside = aim.signal.window.contains(mass)
-        worth = inside * (np.bincount(levels, inside, len(masses)) / sizes)[levels]
-        variance = worth @ worth / max(worth.sum() ** 2, 1e-300) - share_of_one
-        return Template(shape, math.sqrt(uncertainties.signal_yield**2 + max(variance, 0)))
 
-    def _model(self, events: Surroundings, signal: Floats, shuffled: bool = False) -> BinnedModel:
-        if self.weighting is None:
-            return events.uncut()
-        is_data = events is self.aim.data
-        weights = self._weights if is_data else self.weighting.weigh(events.scores)
-        return events.in_levels(self._levels(weights), signal, shuffled)
+    def _model(self, region: Region, signal: Signal, shuffled: bool = False) -> BinnedModel:
+        if not self.aimed.weigh:
+            return region.spectrum_model(region.totals).with_signal(signal)
+        own = self._of_data if region is self.aim.data else self._categories(region.normal_scores)
+        return model_in_categories(region, own, signal, shuffled)
 
     def promise(self, rows: slice) -> float:
-        """The expected limit, without a look at how the levels are spread over the mass."""
-        template = self._template(rows, Uncertainties())
-        model = self._model(self.aim.data, template.nominal, shuffled=True)
-        return CLs(Likelihood.of(model, template)).expected()
+        """The expected limit, without a look at how the categories are spread over the mass."""
+        signal = self._signal(rows, Uncertainties())
+        return CLs(self._model(self.aim.data, signal, shuffled=True)).expected()
 
-    def limits(self, control: Surroundings | None, bands: Iterable[str]) -> dict[str, float]:
-        data, spurious = self.aim.data, math.nan
-        template = self._template(_MEASURING, self.aim.uncertainties)
+    def limits(self, control: Region | None, bands: Iterable[str]) -> dict[str, float]:
+        data, signal = self.aim.data, self._signal(_MEASURING, self.aim.uncertainties)
+        model, spurious = self._model(data, signal), math.nan
         if control is not None:
-            fitted, error = Likelihood.of(self._model(control, template.nominal), template).estimate
-            beyond = math.sqrt(max(fitted**2 - error**2, 0))
-            spurious = beyond * data.n_in_sidebands / control.n_in_sidebands
-            template = replace(template, spurious=spurious)
-        cls = CLs(Likelihood.of(self._model(data, template.nominal), template))
-        observed = math.nan if data.settings.blind else cls.observed()
+            # A deficit is what would make a limit too strong.
+            nominal = Signal.fixed(signal.nominal)
+            z = abs(float(self._model(control, nominal).significance()))
+            spurious = self._model(data, nominal).amount_for(bias_of(z, 1, [data, control]))
+            model = model.with_spurious(spurious)
+        cls = CLs(model)
+        observed = math.nan if data.is_blind else cls.observed()
         expected = {name: cls.expected(BANDS[name]) for name in bands}
         return {"observed": observed, **expected, "spurious_signal": spurious}
 
 
-def _best_analysis(aim: _Aim) -> _Analysis:
-    """Of the method's weightings. Where events are too few for two levels, the uncut spectrum."""
-    settings, uncut = aim.data.settings, _Analysis(aim, None)
-    finalists = []
-    for name in settings.weightings:
-        if not WEIGHTINGS[name].reads_features:
-            finalists.append(uncut)
-        elif aim.data.n_in_sidebands >= 2 * tuning.FEWEST_IN_A_CATEGORY:
-            inside = aim.signal.window.contains(aim.mass[_CHOOSING])
-            weighting = weighting_type(name)(name, aim.data.sidebands)
-            analyses = (
-                _Analysis(aim, each)
-                for each in weighting.aimed(aim.scores[:, _CHOOSING][:, inside])
-            )
-            finalists += _best([each for each in analyses if len(each.thresholds)], _CHOOSING)
-    return (_best(finalists, _MEASURING) or [uncut])[0]
+def _analyses(aim: _Aim, name: str) -> list[_Analysis]:
+    """A weighting's best, unless the events are too few for two categories."""
+    weighting, data = weighting_type(name)(name, aim.data), aim.data
+    if not WEIGHTINGS[name].reads_features:
+        return [_Analysis(aim, aimed) for aimed in weighting.aimed(np.empty((0, 0)))]
+    if np.count_nonzero(~data.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
+        return []
+    scores = aim.scores[:, _CHOOSING][:, data.window.contains(aim.mass[_CHOOSING])]
+    analyses = (_Analysis(aim, aimed) for aimed in weighting.aimed(scores))
+    return _best([each for each in analyses if len(each.sizes) > 1], _CHOOSING)
 
 
 def _best(analyses: list[_Analysis], rows: slice) -> list[_Analysis]:

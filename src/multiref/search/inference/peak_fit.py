@@ -1,38 +1,26 @@
 """A peak on a smooth spectrum, fitted to the first mass of some events."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
-from scipy.special import expit, xlogy
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
-from multiref.search.stats.background import STRONG_BENDS, legendre
-from multiref.search.stats.weighted_test import PEAK_SCALE
+from multiref.search.stats.backgrounds import legendre, spectrum_model
+from multiref.search.stats.fitter import Fit, FitError, Parameter
+from multiref.search.stats.model import Prediction
+from multiref.search.stats.peak_shapes import log_step, lopsided_peak
+from multiref.search.stats.signal import AMOUNT, Signal, differentiated
 
-_SPLIT = 6
-# Each parameter's mean, constraint and bounds. Positions and scales are in window widths.
-_PEAK = np.array(
-    [
-        [0, 100, -2, 25],  # The logarithm of the yield.
-        [0, 0.5, -1, 1],
-        [np.log(PEAK_SCALE), 0.5, np.log(0.03), 0],
-        [np.log(6), 0.9, 0, 5],  # The logarithm of the lower tail's degrees of freedom.
-        [np.log(6), 0.9, 0, 5],
-    ]
+_SPLIT, _FEWEST_EVENTS, _TOLERANCE = 6, 0.1, 1e-3
+_PEAK, _STEP = (
+    ("position", "log_scale", "lower_tail", "upper_tail"),
+    ("log_height", "position", "log_length", "kink"),
 )
-# The logarithm of its height, its position, the logarithm of its length, and the change of slope.
-_STEP = np.array([[0, 10, -20, 20], [0, 1.5, -2, 2], [-2.3, 1, -4.6, 0], [0, 1, -5, 5]])
-_SMOOTH = np.array([[0, width, -np.inf, np.inf] for width in STRONG_BENDS])
-# A tail is left out where it adds more than this many standard deviations to a bin.
-_NEGLIGIBLE = 0.5
-# By how much in deviance a step must beat the peak, and the scale of the widest peak.
-_CLEARLY_BETTER, _WIDEST = 8.0, 0.65
 
 
 @dataclass(frozen=True)
@@ -44,89 +32,80 @@ class PeakShape:
     reach: Window
     # Why it is no peak of the kind that was sought, if it is not.
     flaw: str | None
-    is_step: bool
+    is_step: bool = False
 
 
 class _Spectrum:
     """Finer bins than the test's, at `offsets` window widths from the centre."""
 
     def __init__(self, region: Region, mass: Floats) -> None:
-        edges = np.linspace(region.edges[0], region.edges[-1], _SPLIT * len(region.totals) + 1)
-        lengths, centres = region.sample.coverage(edges)
+        edges, lengths, centres = region.finer_bins(_SPLIT)
         used = lengths > 0
         self.counts, self.lengths = np.histogram(mass, edges)[0][used], lengths[used] / region.width
         self.offsets = (centres[used] - region.centre) / region.width
-        self._design = legendre(self.offsets, 1)
-        outside = np.abs(self.offsets) > 0.5
-        self.level = (self.counts[outside].sum() + 1) / max(self.lengths[outside].sum(), 1e-9)
+        self.model = spectrum_model(self.counts, self.lengths, legendre(self.offsets, 1))
 
-    def smooth(self, parameters: Floats) -> Floats:
-        return np.exp(np.minimum(self._design @ parameters[-len(_SMOOTH) :], 40))
+    def peak(self, values: Floats, at: Floats) -> Floats:
+        """The density of one event in all."""
+        total = lopsided_peak(self.offsets, values) @ self.lengths + 1e-100
+        return lopsided_peak(at, values) / total[..., None]
 
-    def peak(self, parameters: Floats, at: Floats) -> Floats:
-        """Student's t, with a tail of its own on each side."""
+    def fit_peak(self) -> Fit[Prediction]:
+        constraints = (
+            tuning.PEAK_POSITION,
+            tuning.PEAK_LOG_SCALE,
+            tuning.PEAK_TAIL,
+            tuning.PEAK_TAIL,
+        )
+        own = tuple(Parameter(name, *each) for name, each in zip(_PEAK, constraints, strict=True))
+        shape = differentiated(lambda values: self.peak(values, self.offsets) * self.lengths)
+        inside = np.abs(self.offsets) <= 0.5
+        smooth = self.model.in_bins(~inside).null
+        excess = (self.counts - smooth.at.expected[0])[inside].sum()
+        start = np.array([*smooth.values, max(excess, 1), *(each.centre for each in own)])
+        model = self.model.with_signal(Signal(shape, own))
+        return model.fit(_FEWEST_EVENTS, np.inf, start, _TOLERANCE)
 
-        def shape(at: Floats) -> Floats:
-            distance = (at - parameters[1]) / np.exp(parameters[2])
-            freedom = np.exp(np.where(distance < 0, parameters[3], parameters[4]))
-            return (1 + distance**2 / freedom) ** (-(freedom + 1) / 2)
-
-        return np.exp(parameters[0]) * shape(at) / (shape(self.offsets) @ self.lengths + 1e-100)
-
-    def with_peak(self, parameters: Floats) -> Floats:
-        return self.smooth(parameters) + self.peak(parameters, self.offsets)
-
-    def with_step(self, parameters: Floats) -> Floats:
-        distance = self.offsets - parameters[1]
-        rise = expit(distance / np.exp(parameters[2])) - 0.5
-        return self.smooth(parameters) * np.exp((parameters[0] + parameters[3] * distance) * rise)
-
-    def fit(self, density: Callable[[Floats], Floats], own: Floats, start: list[float]) -> Any:
-        # Imported here: only a search that finds something waits for it.
-        from scipy.optimize import least_squares
-
-        means, widths, *bounds = np.vstack([own, _SMOOTH]).T
-
-        def residuals(parameters: Floats) -> Floats:
-            counts, expected = self.counts, density(parameters) * self.lengths + 1e-12
-            deviance = 2 * (xlogy(counts, counts / expected) - counts + expected)
-            misfit = np.sign(expected - counts) * np.sqrt(np.maximum(deviance, 0))
-            return np.append(misfit, (parameters - means) / widths)
-
-        first = means.copy()
-        first[: len(start)], first[len(own)] = start, np.log(self.level)
-        return least_squares(residuals, first, bounds=bounds, x_scale="jac", max_nfev=100)
+    def fit_step(self, side: int) -> Fit[Prediction]:
+        """From a start at one edge of the window."""
+        own = tuple(Parameter(name, *each) for name, each in zip(_STEP, tuning.STEP, strict=True))
+        model = self.model.with_signal(
+            Signal(differentiated(partial(log_step, self.offsets)), own, is_relative=True)
+        )
+        start = np.array([*self.model.null.values, 1, -side / 2, side / 2, own[2].centre, 0])
+        return model.fit(1, 1, start, _TOLERANCE)
 
 
 def fit_peak(region: Region, mass: Floats) -> PeakShape:
-    spectrum = _Spectrum(region, mass)
-    offsets, inside = spectrum.offsets, np.abs(spectrum.offsets) <= 0.5
-    excess = (spectrum.counts - spectrum.level * spectrum.lengths)[inside].sum()
-    fit = spectrum.fit(spectrum.with_peak, _PEAK, [np.log(max(excess, spectrum.level**0.5, 1))])
-    errors = np.sqrt(np.linalg.pinv(fit.jac.T @ fit.jac, hermitian=True).diagonal())
+    spectrum, name = _Spectrum(region, mass), region.window.feature
+    try:
+        fit = spectrum.fit_peak()
+        step = min(map(spectrum.fit_step, (-1, 1)), key=lambda each: float(each.deviance))
+    except FitError:
+        unknown = Estimate.symmetric(0, np.inf), Estimate.symmetric(region.centre, region.width / 2)
+        failure = f"The fit of the excess at {region.window} did not converge."
+        return PeakShape(*unknown, region.width / 2, region.window, failure)
 
-    def in_units(offset: float) -> float:
+    def in_units(offset: Floats | float) -> float:
         return float(region.centre + region.width * offset)
 
-    name, flaw = region.window.feature, None
-    steps = (spectrum.fit(spectrum.with_step, _STEP, [-side / 2, side / 2]) for side in (-1, 1))
-    step = min(steps, key=lambda each: each.cost)
-    if is_step := bool(2 * (fit.cost - step.cost) > _CLEARLY_BETTER):
-        flaw = f"The spectrum has a step or a kink near {name} = {in_units(step.x[1]):.4g}."
-    elif np.exp(fit.x[2] - errors[2]) > _WIDEST:
-        flaw = f"The excess near {name} = {in_units(fit.x[1]):.4g} is much wider than its window."
+    flaw = None
+    if is_step := bool(fit.deviance - step.deviance > tuning.STEP_CLEARLY_BETTER):
+        flaw = f"The spectrum has a step or a kink near {name} = {in_units(step['position']):.4g}."
+    elif np.exp(fit["log_scale"] - fit.error("log_scale")) > tuning.WIDEST_PEAK:
+        flaw = f"The excess near {name} = {in_units(fit['position']):.4g} is much wider than its window."
 
+    offsets, per_width = spectrum.offsets, tuning.BINS_PER_WIDTH
     far = np.linspace(2 * offsets[0], 2 * offsets[-1], 400)
-    noise = np.sqrt(np.interp(far, offsets, spectrum.smooth(fit.x)) / tuning.BINS_PER_WIDTH + 1)
-    matters = [
-        -0.5,
-        0.5,
-        *far[spectrum.peak(fit.x, far) / tuning.BINS_PER_WIDTH > _NEGLIGIBLE * noise],
-    ]
+    noise = np.sqrt(
+        np.interp(far, offsets, fit.at.background[0] / spectrum.lengths) / per_width + 1
+    )
+    tails = fit[AMOUNT] * spectrum.peak(fit.values[-len(_PEAK) :], far) / per_width
+    matters = [-0.5, 0.5, *far[tails > tuning.NEGLIGIBLE_TAIL * noise]]
     return PeakShape(
-        Estimate.positive(np.exp(fit.x[0]), np.exp(fit.x[0]) * errors[0]),
-        Estimate.symmetric(in_units(fit.x[1]), region.width * errors[1]),
-        float(region.width * np.exp(fit.x[2])),
+        Estimate.positive(float(fit[AMOUNT]), float(fit.error(AMOUNT))),
+        Estimate.symmetric(in_units(fit["position"]), float(region.width * fit.error("position"))),
+        float(region.width * np.exp(fit["log_scale"])),
         region.window if flaw else Window(name, in_units(min(matters)), in_units(max(matters))),
         flaw,
         is_step,

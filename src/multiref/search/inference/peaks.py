@@ -12,6 +12,7 @@ import numpy as np
 
 from multiref.events.windows import Window
 from multiref.search.config import tuning
+from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.data.coverage import obstacles
 from multiref.search.data.grading import Check
 from multiref.search.data.region import Region
@@ -20,7 +21,7 @@ from multiref.search.inference.peak_fit import PeakShape, fit_peak
 from multiref.search.inference.records import Peak
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.fitter import FitError
 from multiref.search.stats.global_p import GlobalP
 from multiref.search.stats.sidebands import sideband_p_values
 from multiref.search.stats.trials import Trials
@@ -28,6 +29,10 @@ from multiref.search.weights.factors import soft_vote
 from multiref.search.weights.weighting import weighting_type
 
 _MOST_ROUNDS = 60
+_ONLY_THE_MASS = (
+    "Its position and yield come from the first mass alone, so the yield may hold only the "
+    "selected events. The significance does not use this fit."
+)
 _NO_PEAK = (
     "It is not listed as a peak. If a trigger or a cut made it, leave it out with `select` or "
     "`veto`; if it may be a wide resonance, widen the window."
@@ -89,8 +94,8 @@ def find_excesses(
         checks = [Check("peak_shape", grade, " ".join(dict.fromkeys(flaws)), _NO_PEAK)]
     if not kept:
         return Excesses(largest, [], [], trials, checks if flaws else [])
-    reaches = [each.reach for each in found]
-    return Excesses((peaks or kept)[0], list(map(_peak, peaks)), reaches, remaining, checks)
+    reaches, listed = [each.reach for each in found], [_peak(each, checks) for each in peaks]
+    return Excesses((peaks or kept)[0], listed, reaches, remaining, checks)
 
 
 def _is_significant(excess: Excess) -> bool:
@@ -98,10 +103,8 @@ def _is_significant(excess: Excess) -> bool:
 
 
 def _may_be_hidden(trial: Trial) -> bool:
-    counts = trial.region.histogram(trial.members)[None]
-    return bool(
-        np.any(sideband_p_values(trial.weighting.count_model(), counts)[1] < tuning.SUSPICIOUS_P)
-    )
+    model = trial.weighting.background(trial.region.histogram(trial.members)[None])
+    return bool(sideband_p_values(model, trial.region.signal_bins)[1, 0] < tuning.SUSPICIOUS_P)
 
 
 class _Finder:
@@ -200,8 +203,8 @@ def _plain_peak(region: Region, z_selected: float) -> Region | None:
 
     def significance(window: Window) -> float:
         near = Region(sample, window)
-        model, counts = BackgroundModel.of_spectrum(near), near.totals[None]
-        return model.significance(counts, model.fit(counts), model.signal_bins).item()
+        uncut = weighting_type(BUMP_HUNT)(BUMP_HUNT, near)
+        return float(uncut.count_model(near.histogram(slice(None))).significance())
 
     nearby = [w for w in sample.settings.positions[0] if region.extent.contains(w.centre)]
     found = {
@@ -229,7 +232,8 @@ def _add(found: list[_Found], new: _Found) -> Window:
     return new.reach
 
 
-def _peak(excess: _Found) -> Peak:
+def _peak(excess: _Found, checks: list[Check]) -> Peak:
+    """A fit that fails is added to `checks`."""
     trial = excess.trial
     region, signal_events = trial.region, excess.shape.signal_events
     position = {region.window.feature: excess.shape.position}
@@ -237,9 +241,13 @@ def _peak(excess: _Found) -> Peak:
         columns = region.settings.columns[1:]
         peaks = [soft_vote(columns.index(w.feature), w) for w in trial.windows[1:]]
         peaks += [factor for factor in trial.weights.factors if factor.kind == "peak"]
-        fitted = fit_excess(region, peaks, trial.weights.values)
-        position = fitted.position | (position if excess.uncut else {})
-        signal_events = signal_events if excess.uncut else fitted.signal_events
+        try:
+            fitted = fit_excess(region, peaks, trial.weights.values)
+            position = fitted.position | (position if excess.uncut else {})
+            signal_events = signal_events if excess.uncut else fitted.signal_events
+        except FitError:
+            finding = f"The fit to the features of the excess at {region.window} did not converge."
+            checks.append(Check("peak_shape", "warn", finding, _ONLY_THE_MASS))
     return Peak(
         trial.windows,
         trial.found_by,

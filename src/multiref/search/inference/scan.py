@@ -13,6 +13,7 @@ from multiref.search.data.inputs import Inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.inference.trial import Trial
+from multiref.search.stats.fitter import fitting
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.simulations import SimulatedReference
 from multiref.search.weights.training import Trained
@@ -27,12 +28,11 @@ class Search:
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.settings, self.inputs = settings, inputs
+        self.reference = SimulatedReference(inputs.simulations) if settings.simulations else None
         self._use(Sample(inputs.events, settings, inputs.holes))
 
     def _use(self, sample: Sample) -> None:
         self.sample, windows = sample, self.settings.positions[0]
-        simulations = self.inputs.simulations
-        self.reference = SimulatedReference(simulations) if self.settings.simulations else None
         self.skipped = [
             w for w, why in zip(windows, obstacles(sample, windows), strict=True) if why
         ]
@@ -52,12 +52,16 @@ class Search:
         masked._use(self.sample.without(ranges))
         return masked
 
-    def region(self, point: int) -> Region:
+    def region(self, point: int, *, whole: bool = False) -> Region:
         """Only the latest is kept in memory."""
-        window = self.settings.points[point][0]
-        if self._latest is None or self._latest.window != window:
-            self._latest = Region(self.sample, window)
-        return self._latest
+        window, latest = self.settings.points[point][0], self._latest
+        if (
+            not latest
+            or latest.window != window
+            or latest.is_blind != (self.settings.blind and not whole)
+        ):
+            latest = self._latest = Region(self.sample, window, whole=whole)
+        return latest
 
     def groups(self, points: Iterable[int]) -> Iterator[list[int]]:
         """The points in groups that share their first window, less those that cannot be tested."""
@@ -71,8 +75,8 @@ class Search:
         for group in self.groups(points):
             for name in self._names(group[0]):
                 if WEIGHTINGS[name].trains:
-                    weighting = weighting_type(name)(name, self.region(group[0]))
-                    by_point = weighting.train(fold, group, self.reference)
+                    region = self.region(group[0], whole=True)
+                    by_point = weighting_type(name)(name, region).train(fold, group, self.reference)
                     trained |= {(name, point): members for point, members in by_point.items()}
         return trained
 
@@ -81,20 +85,23 @@ class Search:
         for group in self.groups(points):
             for name in self._names(group[0]):
                 share = settings.share_of(name) / len(settings.regions_of(name))
-                found.append(self._weighting(name, group[0], trained_at).trials(group, share))
+                region = self.region(group[0], whole=True)
+                with fitting(f"the {WEIGHTINGS[name].label} around {region.window}"):
+                    found.append(_weighting(name, region, trained_at).trials(group, share))
         return Trials.join(found)
 
     def trial(self, trials: Trials, row: int, trained_at: TrainedAt) -> Trial:
         name = self.settings.weightings[trials.weighting[row]]
-        weighting = self._weighting(name, trials.point[row], trained_at)
+        weighting = _weighting(name, self.region(trials.point[row]), trained_at)
         return Trial.of(weighting, trials.only([row]))
 
     def _names(self, point: int) -> list[str]:
         settings, position = self.settings, point // self.settings.points_per_region
         return [name for name in settings.weightings if position in settings.regions_of(name)]
 
-    def _weighting(self, name: str, point: int, trained_at: TrainedAt) -> Weighting:
-        def ensembles(point: int) -> Ensembles:
-            return {fold: trained[name, point] for fold, trained in trained_at(point).items()}
 
-        return weighting_type(name)(name, self.region(point), ensembles)
+def _weighting(name: str, region: Region, trained_at: TrainedAt) -> Weighting:
+    def ensembles(point: int) -> Ensembles:
+        return {fold: trained[name, point] for fold, trained in trained_at(point).items()}
+
+    return weighting_type(name)(name, region, ensembles)

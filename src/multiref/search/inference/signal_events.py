@@ -13,7 +13,7 @@ from multiref.io.reading.reader import LoadedEvents
 from multiref.search.config import tuning
 from multiref.search.config.requests import SignalSample
 from multiref.search.config.settings import Settings
-from multiref.search.data.reading import read_source
+from multiref.search.data.reading import read_signal_file
 from multiref.search.inference.scan import Search
 from multiref.seeding import stream
 
@@ -32,10 +32,7 @@ class SignalEvents:
 def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     """Also a quick way to refuse a bad signal before any long work starts."""
     settings = search.settings
-    try:
-        loaded, n_in_file = _read(signal, settings)
-    except InputError as error:
-        raise InputError(f"Signal {signal.name!r}: {error}") from None
+    loaded, n_in_file = _read(signal, settings)
     order = stream(settings.seed, "limit signal").permutation(len(loaded.events))
     if loaded.ids is not None:
         # As in the data, one row of each event is tested.
@@ -77,7 +74,7 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
 def _read(signal: SignalSample, settings: Settings) -> tuple[LoadedEvents, int]:
     """The selected rows, and the number of events in the whole file."""
     source = signal.source
-    loaded = read_source(source, settings)
+    loaded = read_signal_file(signal, settings)
     if not settings.event_id:
         return loaded, loaded.n_rows
     try:
@@ -94,4 +91,4 @@ def _read(signal: SignalSample, settings: Settings) -> tuple[LoadedEvents, int]:
         return loaded, loaded.n_rows
     assert whole.ids is not None
     n_events = len(np.unique(whole.ids)) + whole.n_unusable
-    return read_source(source, settings, settings.event_id), n_events
+    return read_signal_file(signal, settings, settings.event_id), n_events

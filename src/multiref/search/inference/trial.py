@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.region import Region
+from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Weighting, Weights
 
@@ -63,9 +65,19 @@ class Trial:
         settings = self.region.settings
         return self.weighting.name if len(settings.weightings) > 1 else settings.method
 
+    @cached_property
+    def model(self) -> BinnedModel:
+        """With a spurious signal, if a control has measured a bias."""
+        model = self.weighting.model(self.weights)
+        return model.with_spurious(model.amount_for(self.row.bias.item()))
+
     @property
     def z_local(self) -> float:
-        return float(self.row.z.item())
+        return float(self.model.significance())
+
+    def sidebands_fit(self, counts: Ints) -> BinnedModel:
+        """The background of these counts, as the sidebands alone predict it."""
+        return self.weighting.background(counts).in_bins(~self.region.signal_bins)
 
 
 def _highest(weights: Floats, region: Region) -> Ints:

@@ -1,5 +1,6 @@
 """From all trials to the findings: the largest excess, the peaks, the checks and the tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,18 +11,20 @@ from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
-from multiref.search.data.grading import worst_of_each
+from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import Control
-from multiref.search.inference.peaks import Excesses, find_excesses
+from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
 from multiref.search.output import tables
 from multiref.search.output.findings import Findings
 from multiref.search.output.outcome import Outcome
+from multiref.search.output.provenance import provenance_of
 from multiref.search.output.saved_model import SearchModel
 from multiref.search.output.verdict import verdict
 from multiref.search.output.workspace import workspace_of
+from multiref.search.stats.fitter import fitting
 from multiref.search.stats.global_p import p_value
 from multiref.search.stats.trials import Trials
 
@@ -29,63 +32,88 @@ from multiref.search.stats.trials import Trials
 def conclude(
     search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None = None
 ) -> Findings:
+    if not len(trials.z):
+        raise InputError(
+            f"Of the {len(search.sample.mass):,} events, no window and cut selects "
+            f"{tuning.FEWEST_SELECTED_IN_SIDEBANDS} in the sidebands, so there is no background "
+            "estimate. Widen the windows, loosen `cuts`, add data, remove `method`, or check that "
+            "the features vary and do not reveal the first window."
+        )
+    conclusion = _blind if search.settings.blind else _unblinded
+    with fitting(f"the reported trial in {search.settings.ranges[0]}"):
+        return conclusion(search, trials, trained_at, control)
+
+
+def _blind(
+    search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
+) -> Findings:
+    """It shows the plainest trial's blinded region. In a scan, each bin is in some window."""
+    plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
+    if not search.settings.is_scan:
+        trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
+    outcome = _outcome(search, trials, trial, run_checks(search, trial, trials), control)
+    return _findings(search, trial, outcome, Trials.join([]), ())
+
+
+def _unblinded(
+    search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
+) -> Findings:
     settings = search.settings
 
     def allowing_for_bias(tested: Trials) -> Trials:
         return control.applied(tested, settings) if control else tested
 
     trials = allowing_for_bias(trials)
-    if not len(trials.z):
-        raise InputError(
-            f"Of the {len(search.sample.mass):,} events, no window and cut selects "
-            f"{tuning.FEWEST_SELECTED_IN_SIDEBANDS} in the sidebands, so there is no background estimate. Widen "
-            "the windows, loosen `cuts`, add data, remove `method`, or check that the features "
-            "vary and do not reveal the first window."
-        )
-    trial = excesses = None
-    if not settings.blind:
-        excesses = find_excesses(search, trials, trained_at, allowing_for_bias)
-        trial = excesses.largest.trial
-    elif not settings.is_scan:
-        # In a scan, every bin is in some signal region, so a blind one shows no trial.
-        plain = np.flatnonzero(~trials.choice.any(axis=1))
-        trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
-    outcome = _outcome(search, trials, trial, excesses)
-    if control:
-        outcome = replace(
-            outcome,
-            control=control.validation,
-            spurious_signal=control.spurious_of(trial.row, settings) if trial else None,
-            checks=(*outcome.checks, *worst_of_each(control.checks)),
-            inputs=(*outcome.inputs, control.account),
-        )
-    outcome = replace(outcome, verdict=verdict(outcome, trial.windows if trial else ()))
-    scores, model, workspace = pd.DataFrame(columns=list(tables.SCORE_TYPES)), None, None
-    if trial and not settings.blind:
-        scorer = trial.weighting.scorer(
-            trial.row.point.item(),
-            trial.row.choice[0],
-            search.without(trial.region.sample.left_out[len(search.sample.left_out) :]).reference,
-        )
-        model = SearchModel(scorer, search.inputs.repairs, settings.preparation)
-        scores = tables.scores_table(trial, model.scorer, search.inputs)
-        workspace = workspace_of(trial, outcome.spurious_signal)
+    excesses = find_excesses(search, trials, trained_at, allowing_for_bias)
+    trial, overall = excesses.largest.trial, excesses.largest.overall
+    checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
+    outcome = replace(
+        _outcome(search, trials, trial, checks, control),
+        observed=int(trial.region.in_signal_region[trial.members].sum()),
+        p_local=p_value(trial.z_local),
+        z_local=trial.z_local,
+        p_global=overall.p,
+        z_global=overall.z,
+        p_global_is_bound=overall.is_bound,
+        n_pseudo_experiments=overall.n_toys,
+        found_by=trial.found_by,
+        peaks=tuple(excesses.peaks),
+    )
+    scorer = trial.weighting.scorer(trial.row.point.item(), trial.row.choice[0], search.reference)
+    return replace(
+        _findings(search, trial, outcome, trials, settings.positions[0]),
+        scores=tables.scores_table(trial, scorer, search.inputs).astype(tables.SCORE_TYPES),
+        model=SearchModel(scorer, search.inputs.repairs, settings.preparation),
+        workspace=workspace_of(trial.model),
+    )
+
+
+def _findings(
+    search: Search, trial: Trial | None, outcome: Outcome, listed: Trials, shown: Sequence[Window]
+) -> Findings:
     return Findings(
-        **vars(outcome),
-        scores=scores.astype(tables.SCORE_TYPES),
+        **vars(replace(outcome, verdict=verdict(outcome, trial.windows if trial else ()))),
+        scores=pd.DataFrame(columns=list(tables.SCORE_TYPES)).astype(tables.SCORE_TYPES),
         spectrum=tables.spectrum_table(trial),
-        trials=tables.trials_table(settings, trials, outcome),
+        trials=tables.trials_table(search.settings, listed, outcome),
         selected=tables.feature_table(trial, outcome, search.inputs.repairs),
-        overview=tables.overview_table(search.sample),
-        model=model,
-        workspace=workspace,
+        overview=tables.overview_table(search.sample, shown),
+        model=None,
+        workspace=None,
     )
 
 
 def _outcome(
-    search: Search, trials: Trials, trial: Trial | None, excesses: Excesses | None
+    search: Search,
+    trials: Trials,
+    trial: Trial | None,
+    checks: Sequence[Check],
+    control: Control | None,
 ) -> Outcome:
+    """All that the events of the signal region do not decide."""
     settings = search.settings
+    accounts = (*search.inputs.accounts, *([control.account] if control else ()))
+    checks = [*checks, *search.inputs.checks, *(control.checks if control else ())]
     outcome = Outcome(
         name=settings.name,
         method=settings.method,
@@ -95,47 +123,23 @@ def _outcome(
         windows=settings.ranges if trial is None else _all_windows(trial),
         n_trials=trials.n_trials,
         skipped=tuple(search.skipped),
-        checks=tuple(
-            worst_of_each(
-                [
-                    *run_checks(
-                        search,
-                        trial,
-                        excesses.remaining if excesses else trials,
-                        excesses.reaches if excesses else [],
-                    ),
-                    *(excesses.checks if excesses else ()),
-                    *search.inputs.checks,
-                ]
-            )
-        ),
-        inputs=tuple(search.inputs.accounts),
+        control=control.validation if control else None,
+        checks=tuple(worst_of_each(checks)),
+        inputs=accounts,
+        provenance=provenance_of(settings, accounts),
     )
-    if trial is not None:
-        model, counts = trial.weighting.count_model(), trial.region.histogram(trial.members)
-        fit = model.fit(counts[None], ~model.signal_bins)
-        outcome = replace(
-            outcome,
-            cut=trial.cut,
-            weighting=trial.weights.description,
-            expected=float(fit.expected[0, model.signal_bins].sum()),
-            expected_uncertainty=model.uncertainty(fit, model.signal_bins[None]).item(),
-        )
-        if excesses is not None:
-            overall = excesses.largest.overall
-            outcome = replace(
-                outcome,
-                observed=int(counts[model.signal_bins].sum()),
-                p_local=p_value(trial.z_local),
-                z_local=trial.z_local,
-                p_global=overall.p,
-                z_global=overall.z,
-                p_global_is_bound=overall.is_bound,
-                n_pseudo_experiments=overall.n_toys,
-                found_by=trial.found_by,
-                peaks=tuple(excesses.peaks),
-            )
-    return outcome
+    if trial is None:
+        return outcome
+    model = trial.sidebands_fit(trial.region.histogram(trial.members))
+    expected, uncertainty = model.expectation(trial.region.signal_bins[None])
+    return replace(
+        outcome,
+        cut=trial.cut,
+        weighting=trial.weights.description,
+        expected=expected.item(),
+        expected_uncertainty=uncertainty.item(),
+        spurious_signal=control.applied(trial.row, settings).bias.item() if control else None,
+    )
 
 
 def _all_windows(trial: Trial) -> Point:

@@ -28,9 +28,11 @@ from multiref.io.figures import (
     plain,
     styled,
 )
+from multiref.io.reading.sources import IN_MEMORY
 from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
 from multiref.search.output.outcome import Outcome
 from multiref.search.output.verdict import finder
+from multiref.search.stats.model import deviances
 
 _BASELINE_COLOURS = {"cwola": BLUE, BUMP_HUNT: GREY}
 _OTHER_CUT_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
@@ -54,7 +56,7 @@ def add_title(figure: Figure, result: Outcome, source: str | None = None) -> Non
     """Name the search, its data and any failed check. `source` replaces the file's name."""
     files = result.inputs[0].files
     others = f" and {len(files) - 1} more" if len(files) > 1 else ""
-    source = source or (Path(files[0]).name + others if files else "a table in memory")
+    source = source or (Path(files[0]).name + others if files else IN_MEMORY)
     lines = [f"Search {result.name}, on {source}"]
     if failed := ", ".join(result.failed_checks).replace("_", " "):
         lines.append(f"FAILED CHECK: {failed}")
@@ -96,7 +98,7 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
     for top, bottom in grid.T:
         for axes in (top, bottom):
             axes.axvspan(window.low, window.high, color=ORANGE, alpha=0.12, lw=0, zorder=0)
-        if result.blind:
+        if table["observed"].isna().any():
             place = {"ha": "center", "transform": bottom.get_xaxis_transform()}
             bottom.text(window.centre, 0.6, "blind", **place)
         low, high = max(top.dataLim.y0, 0), top.dataLim.y1
@@ -136,17 +138,12 @@ def _draw_fitted(
         *_steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
     )
     # Outside the window the fit has seen the counts, so its error is not added there.
-    residuals = _residuals(observed, expected, error * rows["in_signal_region"].to_numpy())
+    dilution = 1 + np.square(error * rows["in_signal_region"].to_numpy()) / (expected + 1e-9)
+    residuals = np.sign(observed - expected) * np.sqrt(
+        abs(deviances(observed, expected)) / dilution
+    )
     widths = rows["high"] - rows["low"]
     bottom.bar(rows["low"], residuals, widths, align="edge", color=GREY, edgecolor="white")
-
-
-def _residuals(observed: Floats, expected: Floats, error: Floats) -> Floats:
-    """The Poisson deviance's signed root, which unlike (n - b) / √b holds for a few events."""
-    expected = np.maximum(expected, 1e-9)
-    deviance = 2 * (observed * np.log(np.maximum(observed, 1e-9) / expected) - observed + expected)
-    diluted = np.maximum(deviance, 0) / (1 + np.square(error) / expected)
-    return np.sign(observed - expected) * np.sqrt(diluted)
 
 
 @styled
@@ -247,7 +244,7 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
         edges = np.append(rows["low"], rows["high"].iloc[-1])
         axes.stairs(rows["sidebands"], edges, fill=True, color=SKY, label="selected, sidebands")
         axes.stairs(rows["all"], edges, color=GREY, ls="--", label="before selection")
-        if not result.blind:
+        if rows["selected"].notna().any():
             counts, label = rows["selected"], "selected, signal region"
             centres = (edges[1:] + edges[:-1]) / 2
             axes.errorbar(

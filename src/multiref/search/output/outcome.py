@@ -12,7 +12,7 @@ from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
 from multiref.search.inference.records import Estimate, Peak, Validation
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +48,8 @@ class Outcome:
     spurious_signal: float | None = None
     checks: tuple[Check, ...]
     inputs: tuple[Account, ...]
+    # Earlier releases did not record it.
+    provenance: Mapping[str, Any] | None = None
 
     @property
     def failed_checks(self) -> list[str]:

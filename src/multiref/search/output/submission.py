@@ -40,7 +40,7 @@ def tables_of(
     tables = [_summary(outcome)]
     if len(spectrum):
         tables.append(_spectrum(outcome, spectrum))
-    if len(trials) and not outcome.blind:
+    if len(trials):
         tables.append(_scan(outcome, trials))
     if limits is not None and len(limits):
         tables.append(_limits(outcome, limits))
@@ -81,9 +81,8 @@ def _summary(outcome: Outcome) -> Table:
 def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
     variables = []
     for cut, rows in table.groupby("cut", sort=False):
-        shown = ~(rows["in_signal_region"].astype(bool) & outcome.blind)
         pair = [
-            _numbers("Observed events", rows["observed"].where(shown)),
+            _numbers("Observed events", rows["observed"]),
             _numbers("Expected background", rows["expected"], fit=rows["expected_uncertainty"]),
         ]
         for variable in pair:
@@ -92,7 +91,7 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
     # Every cut has the same bins, and a search that weights has one cut.
     if "weighted" in rows:
         variables += [
-            _numbers("Sum of weights", rows["weighted"].where(shown), stat=rows["weighted_error"]),
+            _numbers("Sum of weights", rows["weighted"], stat=rows["weighted_error"]),
             _numbers(
                 "Expected sum of weights",
                 rows["weighted_expected"],
@@ -103,7 +102,7 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
     description = f"The spectrum around {window}, and the background as fitted to the sidebands."
     if outcome.weighting:
         description += f" The weights favour {outcome.weighting}."
-    description += " The signal region is blind." * outcome.blind
+    description += " The signal region is blind." * bool(rows["observed"].isna().any())
     bins = _bins(window.feature, rows["low"], rows["high"])
     return _table("Spectrum", "spectrum.csv", description, [bins, *variables])
 
@@ -141,8 +140,9 @@ def _limits(outcome: Outcome, table: pd.DataFrame) -> Table:
         if f"expected{suffix}" not in table:
             continue
         for prefix, test in (("", outcome.method), ("bump_hunt_", "inclusive bump hunt")):
-            for kind in ("expected",) if outcome.blind else ("observed", "expected"):
-                values = table[prefix + kind + suffix]
+            for kind in ("observed", "expected"):
+                if (values := table[prefix + kind + suffix]).isna().all():
+                    continue
                 variable = _numbers("95% CL upper limit", values)
                 variable.units = units
                 variable.add_qualifier("Limit", kind.title())

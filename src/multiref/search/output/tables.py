@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from multiref.arrays import Floats
+from multiref.events.windows import Window
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.sample import Sample
 from multiref.search.inference.trial import Trial
 from multiref.search.output.outcome import Outcome
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.backgrounds import share_model
 from multiref.search.stats.trials import Trials, merit
-from multiref.search.stats.weighted_test import BENDS
 from multiref.search.weights.weighting import Scorer, weighting_type
 
 SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
@@ -39,18 +40,25 @@ def spectrum_table(trial: Trial | None) -> pd.DataFrame:
     """Counts and the sidebands' fit for every cut at the reported point, and any summed weights."""
     if trial is None:
         return pd.DataFrame(columns=_SPECTRUM_COLUMNS)
-    region, model, counts = trial.region, trial.weighting.count_model(), trial.counts
-    hidden = np.where(model.signal_bins & trial.region.sample.settings.blind, np.nan, 1)
+    region, counts = trial.region, trial.counts
+    hidden, each_bin = np.where(region.hidden, np.nan, 1), np.eye(len(region.totals), dtype=bool)
     edges = region.covered_edges
-    columns = np.c_[list(trial.passing)], edges[:-1], edges[1:], model.signal_bins, counts * hidden
-    named = dict(zip(_SPECTRUM_COLUMNS, (*columns, *_sideband_fit(model, counts)), strict=True))
+    columns = np.c_[list(trial.passing)], edges[:-1], edges[1:], region.signal_bins, counts * hidden
+    named = dict(
+        zip(
+            _SPECTRUM_COLUMNS,
+            (*columns, *trial.sidebands_fit(counts).expectation(each_bin)),
+            strict=True,
+        )
+    )
     if not trial.is_count:
         weights = trial.weights.values
         # In units of the typical weight, the sums fluctuate as counts do.
         weights = weights * weights.sum() / np.square(weights).sum()
         sums, squares = (np.bincount(region.bins, w, len(hidden)) for w in (weights, weights**2))
-        model = BackgroundModel.of_share(region, [100, *BENDS])
-        expected, uncertainty = _sideband_fit(model, np.minimum(sums, region.totals)[None])
+        passing = np.minimum(sums, region.totals)
+        model = share_model(passing, region.totals, region.polynomials, tuning.LEFTOVER_BENDS)
+        expected, uncertainty = model.in_bins(~region.signal_bins).expectation(each_bin)
         named |= {
             "weighted": sums * hidden,
             "weighted_error": np.sqrt(squares) * hidden,
@@ -60,11 +68,6 @@ def spectrum_table(trial: Trial | None) -> pd.DataFrame:
     table = pd.DataFrame({k: np.broadcast_to(v, counts.shape).ravel() for k, v in named.items()})
     covered = np.tile(region.lengths > 0, len(counts))
     return table[covered].astype({"observed": "Int64"}).reset_index(drop=True)
-
-
-def _sideband_fit(model: BackgroundModel, counts: Any) -> tuple[Floats, Floats]:
-    fit = model.fit(counts, ~model.signal_bins)
-    return fit.expected, model.uncertainty(fit, np.eye(len(model.totals), dtype=bool))
 
 
 def trials_table(settings: Settings, trials: Trials, outcome: Outcome) -> pd.DataFrame:
@@ -86,16 +89,14 @@ def trials_table(settings: Settings, trials: Trials, outcome: Outcome) -> pd.Dat
         for end, side in enumerate(("low", "high"))
     }
     failed = " ".join(outcome.failed_checks)
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {**columns, "cut": trials.cut, "z_local": trials.z, "failed_checks": failed, **own}
     )
-    return table[:0] if outcome.blind else table
 
 
-def overview_table(sample: Sample) -> pd.DataFrame:
-    """The uncut spectrum over the whole of a scan of the first feature."""
-    windows = sample.settings.positions[0]
-    if len(windows) < 2 or sample.settings.blind:
+def overview_table(sample: Sample, windows: Sequence[Window]) -> pd.DataFrame:
+    """The uncut spectrum over all of these positions of the first window, if there are several."""
+    if len(windows) < 2:
         return pd.DataFrame(columns=["low", "high", "events"])
     first, last = windows[0], windows[-1]
     if last.width > 1.5 * first.width:
@@ -137,7 +138,7 @@ def feature_table(
             edges = _suitable_edges(values[2], values[1])
         counts = [np.histogram(group_values, edges)[0] for group_values in values]
         scaled = [count * (outcome.expected or 0) / max(count.sum(), 1) for count in counts[1:]]
-        observed = np.nan if outcome.blind else counts[0]
+        observed = np.nan if region.is_blind else counts[0]
         columns: Sequence[Any] = (name, edges[:-1], edges[1:], observed, *scaled)
         parts.append(pd.DataFrame(dict(zip(_FEATURE_COLUMNS, columns, strict=True))))
     return pd.concat(parts, ignore_index=True)

@@ -3,29 +3,30 @@
 The formulae are those of Cowan, Cranmer, Gross and Vitells, arXiv:1007.1727.
 """
 
-from collections.abc import Callable
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from multiref.search.stats.likelihood import Likelihood
+from multiref.search.stats.fitter import Fit, crossing_of
+from multiref.search.stats.model import BinnedModel, Prediction
+from multiref.search.stats.signal import AMOUNT
 
 ALPHA = 0.05
 # The expected limit and its bands: how many standard deviations each lies from the median.
 BANDS = {"expected": 0, "minus_2": -2, "minus_1": -1, "plus_1": 1, "plus_2": 2}
 
-_PRECISION = 1e-3
-
 
 class CLs:
-    def __init__(self, likelihood: Likelihood) -> None:
-        self._likelihood, asimov = likelihood, likelihood.asimov
-        self._q_asimov = cache(lambda amount: max(asimov.profile(amount).deviance, 1e-12))
+    def __init__(self, model: BinnedModel) -> None:
+        assert model.signal is not None
+        self._model, self._further_starts = model, model.signal.further_starts
+        self._asimov = asimov = model.asimov(model.null.values)
+        self._q_asimov = cache(lambda amount: max(self._deviance(asimov, amount), 1e-12))
         # Where the background mimics the signal, it still cannot hold more than all events.
-        most = (likelihood.counts.sum() + 3) / max(likelihood.template.nominal.sum(), 1e-12)
-        self._scale = min(asimov.estimate[1], most)
+        most = (model.counts.sum() + 3) / max(model.signal.nominal.sum(), 1e-12)
+        self._scale = min(float(asimov.error), most)
 
     def expected(self, sigmas: float = 0) -> float:
         """The limit from background alone, if that fluctuates by so many standard deviations.
@@ -34,43 +35,38 @@ class CLs:
         the spread under the excluded signal instead, which is too wide where events are few.
         It serves only for a peak that may move far, for which no one fluctuation is typical.
         """
-        if sigmas and len(self._likelihood.template.shape.starts) == 1:
-            return self._limit(self._likelihood.fluctuated(sigmas))
+        if sigmas and not self._further_starts:
+            return self._limit(self._fluctuated(sigmas))
         root = sigmas - ndtri(ALPHA * ndtr(sigmas))
-        return _crossing(lambda amount: self._q_asimov(amount) ** 0.5 - root, 2 * self._scale)
+        return crossing_of(lambda amount: self._q_asimov(amount) ** 0.5 - root, 2 * self._scale)
 
     def observed(self) -> float:
-        return self._limit(self._likelihood)
+        return self._limit(self._model)
 
-    def _limit(self, likelihood: Likelihood) -> float:
-        deviance = cache(lambda amount: likelihood.profile(amount).deviance)
-        best, least = self._best_fit(likelihood, deviance)
+    def _fluctuated(self, sigmas: float) -> BinnedModel:
+        """The Asimov data, moved so that only the fitted amount changes, by so many errors."""
+        model, size = self._asimov, sigmas / self._asimov.error
+        counts = model.counts * np.maximum(1 + size * model.influence, 0)
+        return replace(model, counts=counts, centres=model.null.values + size * model.covariances)
+
+    def _limit(self, model: BinnedModel) -> float:
+        deviance, best = cache(partial(self._deviance, model)), self._fit(model, 0, np.inf)
 
         def log_cls(amount: float) -> float:
-            q = max(deviance(amount) - least, 0) if amount > best else 0
+            """By eqs. 16 and 66."""
+            q = max(deviance(amount) - float(best.deviance), 0) if amount > best[AMOUNT] else 0
             q_asimov = self._q_asimov(amount)
             root = q**0.5 if q <= q_asimov else (q + q_asimov) / (2 * q_asimov**0.5)
             return float(log_ndtr(-root) - log_ndtr(q_asimov**0.5 - root))
 
-        return _crossing(lambda amount: np.log(ALPHA) - log_cls(amount), best + 2 * self._scale)
+        guess = float(best[AMOUNT]) + 2 * self._scale
+        return crossing_of(lambda amount: np.log(ALPHA) - log_cls(amount), guess)
 
-    def _best_fit(
-        self, likelihood: Likelihood, deviance: Callable[[float], float]
-    ) -> tuple[float, float]:
-        """The amount, which may not be negative, and its deviance."""
-        null, high = likelihood.null.deviance, self._scale
-        if likelihood.estimate[0] <= 0 and deviance(high) > null:
-            return 0.0, null
-        while deviance(2 * high) < deviance(high):
-            high *= 2
-        fit = minimize_scalar(deviance, bounds=(0, 2 * high), options={"xatol": 0.03 * self._scale})
-        return (float(fit.x), float(fit.fun)) if fit.fun < null else (0.0, null)
+    def _deviance(self, model: BinnedModel, amount: float) -> float:
+        return float(self._fit(model, amount, amount).deviance)
 
-
-def _crossing(rising: Callable[[float], float], guess: float) -> float:
-    low = high = guess
-    while rising(low) > 0:
-        low, high = low / 2, low
-    while rising(high) <= 0:
-        low, high = high, high * 2
-    return float(brentq(rising, low, high, rtol=_PRECISION))
+    def _fit(self, model: BinnedModel, least: float, most: float) -> Fit[Prediction]:
+        names = [parameter.name for parameter in model.parameters]
+        shifts = ([shift.get(name, 0) for name in names] for shift in ({}, *self._further_starts))
+        fits = (model.fit(least, most, model.null.values + shift, 1e-4) for shift in shifts)
+        return min(fits, key=lambda fit: float(fit.deviance))

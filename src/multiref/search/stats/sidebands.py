@@ -1,36 +1,35 @@
 """How well a background model describes the sidebands."""
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, xlogy
+from scipy.special import chdtrc, ndtr
 
-from multiref.arrays import Bools, Floats, Ints
+from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.model import BinnedModel, deviances
+from multiref.search.stats.signal import Signal
 
 _FEWEST_BINS = 3
 
 
-def sideband_p_values(model: BackgroundModel, counts: Ints, usable: Bools | bool = True) -> Floats:
-    """For each selection, p-values of a bulge around the window and of the sidebands' fit.
+def sideband_p_values(model: BinnedModel, signal_bins: Bools) -> Floats:
+    """For each of a row of counts, p-values of a bulge around the window and of the fit; or NaN.
 
     The bin on each side of the window is left out, since a real signal spills into it.
     """
-    inside = np.flatnonzero(model.signal_bins)
-    at = np.arange(len(model.totals))
-    distance = np.maximum(inside[0] - at, at - inside[-1])
-    used = (distance > 1) & usable & (model.totals > 0)
-    if np.count_nonzero(used) < _FEWEST_BINS:
-        return np.full((2, len(counts)), np.nan)
-    fit = model.fit(counts, used)
-    bulge = model.significance(counts, fit, used & (distance <= tuning.BINS_PER_WIDTH), used)
+    inside, at = np.flatnonzero(signal_bins), np.arange(len(signal_bins))
+    distance, totals = np.maximum(inside[0] - at, at - inside[-1]), model.counts[0].sum(axis=0)
+    model = model.in_bins((distance > 1) & ((totals > 0) | (not model.free_bins)))
+    if np.count_nonzero(used := model.used) < _FEWEST_BINS:
+        return np.full((2, len(model.counts)), np.nan)
+    near = used & (distance <= tuning.BINS_PER_WIDTH)
+    model = model.with_signal(Signal.box(near, model.counts.shape[-2]))
 
     # Pearson's and the deviance's χ² both have long tails in sparse bins; the lesser has not.
-    observed, expected = counts[:, used], np.maximum(fit.expected[:, used], 1e-12)
-    variance = np.maximum(fit.variance[:, used], 1e-12)
-    pearson = np.square(observed - expected) / variance
-    deviance = 2 * (xlogy(observed, observed / expected) - observed + expected)
-    chi2 = np.minimum(pearson, deviance * expected / variance).sum(axis=1)
-    chi2 += np.square(fit.coefficients / model.widths).sum(axis=1)
+    fit = model.null
+    observed, expected = model.counts[:, -1, used], np.maximum(fit.at.expected[:, -1, used], 1e-12)
+    failing = 1 - expected / totals[used] if model.free_bins else 1
+    lesser = np.minimum(np.square(observed - expected) / expected, deviances(observed, expected))
+    chi2 = (lesser / np.maximum(failing, 1e-12)).sum(axis=1) + fit.deviance - fit.at.deviance
     # The bends add as many constraints as parameters, which leaves the line's two.
-    freedom = max(np.count_nonzero(model.totals[used]) - 2, 1)
-    return np.array([ndtr(-bulge), chdtrc(freedom, chi2)])
+    freedom = max(np.count_nonzero(used) - 2, 1)
+    return np.array([ndtr(-model.significance()), chdtrc(freedom, chi2)])

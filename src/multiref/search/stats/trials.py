@@ -36,6 +36,8 @@ class Trials:
     # Only of a count: the fraction that it keeps; and its sidebands' events and two p-values.
     cut: Floats
     sidebands: Floats
+    # What a control measured, in standard deviations. `z` allows for it, but only roughly.
+    bias: Floats
 
     @classmethod
     def of(
@@ -65,6 +67,7 @@ class Trials:
             np.full((n_rows, 2), untried) / max(n_rows, 1),
             np.full(n_rows, cut, dtype=np.float64),
             np.full((n_rows, 3), sidebands, dtype=np.float64),
+            np.zeros(n_rows),
         )
 
     @classmethod

@@ -13,7 +13,6 @@ from multiref.events.windows import as_windows
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point, Settings
 from multiref.search.data.drift import inside_tilted
-from multiref.search.stats.background import BackgroundModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.simulations import SimulatedReference
 from multiref.search.weights.taught import taught
@@ -74,7 +73,8 @@ class Cut(Weighting):
         region, found = self.region, {}
         for point in points:
             rows, x = self._training(point, fold)
-            simulated = reference and reference.events(region, self.settings.points[point], fold)
+            windows = self.settings.points[point]
+            simulated = reference.events(region, windows, fold) if reference else None
             labels, weights = region.in_signal_region[rows], self._balance[region.bins[rows]]
             found[point] = fit_fold(self.settings, fold, x, labels, weights, simulated)
         return found
@@ -133,9 +133,6 @@ class Cut(Weighting):
         }
         return Weights(values, cut=cut, passing=shown)
 
-    def count_model(self) -> BackgroundModel:
-        return BackgroundModel.of(self.region, self.settings)
-
     def trials(self, points: Sequence[int], share: float) -> Trials:
         """As the other weightings do, but with all of the region's cuts in one fit."""
         region, settings = self.region, self.settings
@@ -150,11 +147,8 @@ class Cut(Weighting):
         *about, selections = zip(*rows, strict=True)
         tested, choices, cuts = map(np.array, about)
         counts = np.array([region.histogram(chosen) for chosen in selections])
-        model = self.count_model()
-        null = model.fit(counts)
-        z = model.significance(counts, null, model.signal_bins)
-        influence, shares = model.influence(null), null.expected / np.maximum(model.totals, 1)
-        vectors = self._sketch(selections, -influence * shares, influence * (1 - shares))
+        model = self.count_model(counts)
+        z, vectors = model.significance(), self._sketch(selections, *model.influence.swapaxes(0, 1))
         each = share / (settings.points_per_region * len(settings.cuts))
         row = tested, choices[:, None], z, each, vectors
         return Trials.of(self.number, *row, cut=cuts, sidebands=self.judge_sidebands(counts))

@@ -12,6 +12,7 @@ from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.data.decorrelation import Decorrelation
 from multiref.search.data.region import Region
+from multiref.search.stats.peak_shapes import log_peak
 
 # It keeps the square of a product of factors within a 32-bit float.
 _FLOOR = 1e-4
@@ -39,9 +40,7 @@ class Factor:
             return (np.abs(distance) < 1).astype(np.float64)
         if self.kind == "tilt":
             return np.maximum(expit(distance), _FLOOR)
-        return np.maximum(
-            (1 + distance**2 / tuning.PEAK_FREEDOM) ** (-(tuning.PEAK_FREEDOM + 1) / 2), _FLOOR
-        )
+        return np.maximum(np.exp(log_peak(distance, tuning.PEAK_FREEDOM)), _FLOOR)
 
     def describe(self, name: str, decorrelation: Decorrelation) -> str:
         if self.kind == "tilt":

@@ -159,8 +159,8 @@ class Matched(Weighting):
     ) -> tuple[Floats, Bools]:
         """Replace the best approximations by likelihood ratios, which no other may then exceed."""
         best = np.argsort(-merit(z, shares), kind="stable")[:n_best]
-        test, bins = self.test, self.region.bins
-        refined = [test.significance(self._values([*votes[at], *shapes[at]]), bins) for at in best]
+        weights = (self._values([*votes[at], *shapes[at]]) for at in best)
+        refined = [self.test.model_of_events(w, self.region.bins).significance() for w in weights]
         z = np.minimum(z, max(refined, default=0))
         z[best] = refined
         return z, np.isin(np.arange(len(z)), best)

@@ -12,7 +12,6 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.errors import InputError
-from multiref.events.windows import Window
 from multiref.reweighting.simulation import Simulation
 from multiref.reweighting.split_events import SplitEvents
 from multiref.search.config import tuning
@@ -49,11 +48,11 @@ class SimulatedReference:
 
     def __init__(self, simulations: Sequence[Simulation]) -> None:
         self._simulations = simulations
-        self._latest: tuple[tuple[Window, int], Reweighted] | None = None
+        self._latest: tuple[tuple[Region, int], Reweighted] | None = None
 
     def reweighted(self, region: Region, fold: int) -> Reweighted:
-        if self._latest is None or self._latest[0] != (region.window, fold):
-            self._latest = (region.window, fold), self._reweight(region, fold)
+        if self._latest is None or self._latest[0] != (region, fold):
+            self._latest = (region, fold), self._reweight(region, fold)
         return self._latest[1]
 
     def events(self, region: Region, point: Point, fold: int) -> tuple[Floats, Floats]:

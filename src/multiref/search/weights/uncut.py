@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from multiref.arrays import Floats, Ints
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.cut import CutScorer
 from multiref.search.weights.simulations import SimulatedReference
@@ -20,14 +20,16 @@ class Uncut(Weighting):
         n_members = len(self.region.members)
         return Weights(np.ones(n_members), cut=1.0, passing={1.0: np.arange(n_members)})
 
-    def count_model(self) -> BackgroundModel:
-        return BackgroundModel.of_spectrum(self.region)
+    def background(self, counts: Ints) -> BinnedModel:
+        return self.region.spectrum_model(counts)
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
-        model, counts = self.count_model(), self.region.totals[None]
-        null = model.fit(counts)
-        z = model.significance(counts, null, model.signal_bins)
-        vector = self.region.sketch(model.influence(null)[0, self.region.bins])
+        counts = self.region.histogram(slice(None))[None]
+        model = self.count_model(counts)
+        z, vector = (
+            model.significance(),
+            self.region.sketch(model.influence[0, 0, self.region.bins]),
+        )
         row = points[0], np.zeros((1, 0), dtype=int), z, share, vector[None]
         return Trials.of(self.number, *row, cut=1, sidebands=self.judge_sidebands(counts))
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, Protocol, Self
 
@@ -14,10 +15,12 @@ from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
-from multiref.search.stats.background import BackgroundModel, legendre
+from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.sidebands import sideband_p_values
+from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials
-from multiref.search.stats.weighted_test import WeightedTest, peak_over_spectrum
+from multiref.search.stats.weighted import WeightedTest, peak_over_spectrum
 from multiref.search.weights.factors import Factor
 from multiref.search.weights.simulations import SimulatedReference
 
@@ -120,7 +123,7 @@ class Weighting(ABC):
                 information = self.test.information(weights.sum(), np.square(weights).sum())
                 if information < tuning.FEWEST_EFFECTIVE:
                     continue
-                z = np.array([self.test.significance(weights, region.bins)])
+                z = self.test.model_of_events(weights, region.bins).significance()[None]
                 influence = self.test.influence(np.array(information))
                 vector = region.sketch((weights - weights.mean()) * influence[region.bins])
                 own = share / (len(tested) * len(choices))
@@ -137,21 +140,42 @@ class Weighting(ABC):
     def number(self) -> int:
         return self.settings.weightings.index(self.name)
 
-    @property
+    @cached_property
     def test(self) -> WeightedTest:
         region = self.region
-        bends = legendre(region.bin_offsets, region.width)[:, 1:]
-        return WeightedTest(region.totals.astype(np.float64), bends, peak_over_spectrum(region))
+        edges, covered = (
+            (region.edges - region.centre) / region.width,
+            region.lengths / np.diff(region.edges),
+        )
+        peak = peak_over_spectrum(edges, covered, region.totals)
+        return WeightedTest(region.totals, region.polynomials, peak)
 
-    def count_model(self) -> BackgroundModel:
-        return BackgroundModel.of_share(self.region)
+    def model(self, weights: Weights) -> BinnedModel:
+        if weights.description is None:
+            return self.count_model(self.region.histogram(weights.values > 0))
+        return self.test.model_of_events(weights.values, self.region.bins)
+
+    def count_model(self, counts: Ints) -> BinnedModel:
+        """Of some of the events, in each bin. Its signal raises the window's bins alike."""
+        background = self.background(counts)
+        return background.with_signal(
+            Signal.box(self.region.signal_bins, background.counts.shape[-2])
+        )
+
+    def background(self, counts: Ints) -> BinnedModel:
+        settings, region = self.settings, self.region
+        is_flexible = settings.counts and len(settings.ranges) == 1
+        bends = tuning.STRONG_BENDS if is_flexible else tuning.GENTLE_BENDS
+        return share_model(counts, region.totals, region.polynomials, bends)
 
     def judge_sidebands(self, counts: Ints) -> Floats | float:
         """The `sidebands` of these counts' trials, if the checks of a scan will ask for them."""
         if not (self.settings.counts and self.settings.is_scan):
             return np.nan
         sizes = counts[:, ~self.region.signal_bins].sum(axis=1)
-        return np.column_stack([sizes, *sideband_p_values(self.count_model(), counts)])
+        return np.column_stack(
+            [sizes, *sideband_p_values(self.background(counts), self.region.signal_bins)]
+        )
 
 
 def weighting_type(name: str) -> type[Weighting]:

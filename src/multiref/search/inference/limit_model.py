@@ -1,0 +1,77 @@
+"""The binned model of a limit: a region's events and a signal's, in categories of their weights."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.search.config import tuning
+from multiref.search.config.requests import Uncertainties
+from multiref.search.data.region import Region
+from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.signal import Signal
+from multiref.search.stats.simulated_signal import moving_signal, reliability
+from multiref.search.stats.weighted import WeightedTest
+
+# A feature's share of a category is measured in this many slices of half a normal score.
+_SLICES = 12
+
+
+def signal_in_categories(
+    region: Region,
+    sizes: Floats,
+    mass: Floats,
+    categories: Ints,
+    selected: float,
+    uncertainties: Uncertainties,
+) -> Signal:
+    """`sizes` are the data's categories. The signal's events are this share of those in its file."""
+    masses = [mass[categories == at] for at in range(len(sizes))]
+    share_of_one = selected / len(mass)
+    share = share_of_one * reliability(masses, sizes, region.edges, region.totals)
+    pieces = region.sample.pieces(region.edges)
+    moves = uncertainties.mass_scale, uncertainties.resolution
+    signal = moving_signal(masses, share, region.edges, pieces, *moves)
+    # The efficiency is measured on few events, each of which counts as much as its category's S/B.
+    inside = region.window.contains(mass)
+    worth = inside * (np.bincount(categories, inside, len(sizes)) / sizes)[categories]
+    variance = worth @ worth / max(worth.sum() ** 2, 1e-300) - share_of_one
+    uncertainty = math.sqrt(uncertainties.signal_yield**2 + max(variance, 0))
+    return replace(signal, yield_uncertainty=uncertainty)
+
+
+def model_in_categories(
+    region: Region, categories: Ints, signal: Signal, shuffled: bool = False
+) -> BinnedModel:
+    """In hidden bins, and if `shuffled` in all, each category has its mean share of the events."""
+    totals, nominal = region.totals, signal.nominal
+    cells = categories * len(totals) + region.bins
+    counts = np.bincount(cells, minlength=nominal.size).reshape(nominal.shape)
+    even = np.outer(counts.sum(axis=1) / len(categories), totals)
+    table = np.where(region.hidden | shuffled, even, counts)
+    sizes = np.maximum(table.sum(axis=1), 0.5)
+
+    peak, weights = nominal.sum(axis=0) / (totals + 1), nominal.sum(axis=1) / sizes
+    model = WeightedTest(totals, region.polynomials, peak / peak.max()).model(weights, table)
+
+    # The noise of the decorrelation's fit, and a signal's tails in it, bend each category's share.
+    roots = np.sqrt(totals / totals.sum())[:, None]
+    modes = np.linalg.qr(roots * region.polynomials)[0][:, 1:] / np.where(roots > 0, roots, np.inf)
+    noise = np.sqrt(_share_in_single_features(region, categories, len(sizes)) / sizes)
+    for at, own in enumerate(np.eye(len(sizes))):
+        widths = [tuning.NOISE_BENDS * noise[at]] * modes.shape[1]
+        model = model.with_bends(own, modes, widths, f"category_{at}_bend")
+    return model.with_signal(signal)
+
+
+def _share_in_single_features(region: Region, categories: Ints, size: int) -> Floats:
+    """How much of the variance of being in each category the features explain one at a time."""
+    shares, explained = np.bincount(categories, minlength=size) / len(categories), np.zeros(size)
+    for scores in region.normal_scores:
+        slices = np.clip(2 * scores + _SLICES / 2, 0, _SLICES - 1).astype(np.intp)
+        joint = np.bincount(slices * size + categories, minlength=_SLICES * size)
+        table = joint.reshape(-1, size) / len(categories)
+        margin = np.maximum(table.sum(axis=1, keepdims=True), 1e-12)
+        explained += (np.square(table - margin * shares) / margin).sum(axis=0)
+    return np.clip(explained / np.maximum(shares * (1 - shares), 1e-12), 1e-6, 1)

@@ -1,0 +1,51 @@
+"""The two backgrounds: a smooth spectrum, and categories with smooth shares of any spectrum.
+
+Each is a polynomial in the first mass. Constraints on its bends are the systematic uncertainty, so
+no order has to be picked from the data.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from multiref.arrays import Floats, Ints
+from multiref.search.config import tuning
+from multiref.search.stats.fitter import Parameter
+from multiref.search.stats.model import BinnedModel
+
+
+def legendre(offsets: Floats, width: float) -> Floats:
+    """P₀ to P₄ at these distances from the centre of a window of this width."""
+    return legvander(offsets / (tuning.POLYNOMIAL_REACH * width), 4)
+
+
+def spectrum_model(
+    counts: Floats | Ints, lengths: Floats, polynomials: Floats, bends: Sequence[float] = ()
+) -> BinnedModel:
+    """One category, in bins of these lengths. The polynomial is the logarithm of its density."""
+    mean = (counts.sum(axis=-1, keepdims=True) + 0.5) / lengths.sum()
+    offset = np.log(np.maximum(lengths * mean, 1e-100))[..., None, :]
+    table, everywhere = counts[..., None, :].astype(np.float64), np.ones((1, 1, len(lengths)))
+    model = BinnedModel(table, lengths > 0, offset, (Parameter("category"),), everywhere)
+    return model.with_bends(np.ones(1), polynomials[:, 1:], bends or tuning.STRONG_BENDS)
+
+
+def category_model(counts: Floats) -> BinnedModel:
+    """A free factor for each bin and each category but the first, and no bend yet.
+
+    The shape of the whole spectrum drops out, a trigger's turn-on included.
+    """
+    (n_categories, n_bins), sizes = counts.shape[-2:], counts.sum(axis=-1, keepdims=True) + 0.5
+    factors = tuple(Parameter(f"category_{at}") for at in range(1, n_categories))
+    design = np.eye(n_categories)[1:, :, None].repeat(n_bins, axis=2)
+    offset = np.log(sizes / sizes.sum(axis=-2, keepdims=True))
+    return BinnedModel(counts, np.ones(n_bins, dtype=bool), offset, factors, design, free_bins=True)
+
+
+def share_model(
+    passing: Floats | Ints, totals: Floats, polynomials: Floats, bends: Sequence[float]
+) -> BinnedModel:
+    """Events that fail and pass a cut: a binomial, whose log odds are the polynomial."""
+    model = category_model(np.stack([totals - passing, passing], axis=-2).astype(np.float64))
+    return model.with_bends(np.array([0.0, 1.0]), polynomials[:, 1:], bends)

@@ -1,0 +1,163 @@
+"""The one fitter: Newton's method with Gaussian constraints and bounds, for many fits at once.
+
+Leading axes of the parameters' values stand for independent fits.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from multiref.arrays import Floats
+from multiref.errors import InputError
+
+# The constraint on the logarithm of a free factor. It only keeps fits finite.
+FREE = 100.0
+
+_MOST_ITERATIONS, _LARGEST_STEP, _HELD = 300, 2.0, 1e30
+# In deviance. Rounding, or a kink, may stop a fit this close to its minimum.
+_CLOSE_ENOUGH = 0.01
+
+
+class FitError(InputError):
+    """A fit did not converge, so none of its numbers may be used."""
+
+
+@contextmanager
+def fitting(what: str) -> Iterator[None]:
+    """Name the place and the cure in a `FitError`, unless it has them."""
+    try:
+        yield
+    except FitError as error:
+        if error.args:
+            raise
+        raise FitError(
+            f"The fit of {what} did not converge, so there is no result. Look there for a spike, "
+            "a step or an empty range, and leave it out with `veto` or `select`; or change "
+            "`sidebands`."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """With a Gaussian constraint, and bounds. Equal bounds fix it."""
+
+    name: str
+    centre: float = 0.0
+    width: float = FREE
+    low: float = -np.inf
+    high: float = np.inf
+
+
+class Evaluation(Protocol):
+    """A likelihood at some values, without the constraints."""
+
+    @property
+    def deviance(self) -> Floats:
+        """Twice the negative logarithm of the likelihood, up to a constant."""
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """The log likelihood's slope, and a positive estimate of its negative curvature."""
+
+    def reach(self, step: Floats) -> Floats:
+        """The most that a step would change the logarithm of an expectation, to first order."""
+
+
+At = TypeVar("At", bound=Evaluation)
+
+
+@dataclass(frozen=True)
+class Fit(Generic[At]):
+    parameters: Sequence[Parameter]
+    values: Floats
+    # These two include the constraints.
+    deviance: Floats
+    information: Floats
+    at: At
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[..., self._place(name)]
+
+    def error(self, name: str) -> Floats:
+        return np.sqrt(self.covariance[..., self._place(name), self._place(name)])
+
+    @property
+    def covariance(self) -> Floats:
+        fixed = [each.low == each.high for each in self.parameters]
+        return np.linalg.inv(self.information + _HELD * np.diag(fixed))
+
+    def _place(self, name: str) -> int:
+        return [each.name for each in self.parameters].index(name)
+
+
+def minimise(
+    evaluate: Callable[[Floats], At],
+    parameters: Sequence[Parameter],
+    start: Floats,
+    tolerance: float = 1e-6,
+) -> Fit[At]:
+    """The minimum of the deviance, to within `tolerance`; or else a `FitError`."""
+    centres, widths, lows, highs = np.array(
+        [(p.centre, p.width, p.low, p.high) for p in parameters]
+    ).T
+    precision, identity = widths**-2.0, np.eye(len(widths))
+
+    def constrained(values: Floats) -> tuple[At, Floats]:
+        at = evaluate(values)
+        return at, at.deviance + np.square(values - centres) @ precision
+
+    values = np.clip(start, lows, highs)
+    (at, deviance), done = constrained(values), np.zeros(values.shape[:-1], dtype=bool)
+    for _ in range(_MOST_ITERATIONS):
+        slope, information = at.derivatives()
+        slope, information = (
+            slope - precision * (values - centres),
+            information + precision * identity,
+        )
+        held = np.where(slope > 0, values >= highs, values <= lows)
+        try:
+            step = np.linalg.solve(
+                information + _HELD * held[..., None] * identity, slope[..., None]
+            )
+        except np.linalg.LinAlgError:
+            break
+        step = step[..., 0] * ~held
+        gain = np.vecdot(step, slope)
+        if not np.isfinite(gain + deviance).all():
+            break
+        done = done | (np.abs(gain) < tolerance)
+        if done.all():
+            return Fit(parameters, values, deviance, information, at)
+        size = ~done / np.maximum(at.reach(step) / _LARGEST_STEP, 1)
+        # A step is halved until it gains half of what it promises.
+        while True:
+            moved = np.clip(values + size[..., None] * step, lows, highs)
+            at, lower = constrained(moved)
+            promised = np.maximum(np.vecdot(moved - values, slope), 0)
+            poor = (size > 0) & ~(deviance - lower > promised / 2)
+            if not poor.any():
+                break
+            stuck = poor & (size * gain < tolerance / 10)
+            if (stuck & (np.abs(gain) > _CLOSE_ENOUGH + 10 * tolerance)).any():
+                raise FitError
+            size, done = size / (1 + poor) * ~stuck, done | stuck
+        values, deviance = moved, lower
+    raise FitError
+
+
+def crossing_of(rising: Callable[[float], float], guess: float) -> float:
+    """The positive number at which a rising function passes zero."""
+    # Imported here: only limits and a control wait for it.
+    from scipy.optimize import brentq
+
+    low = high = guess
+    for _ in range(60):
+        if rising(low) > 0:
+            low, high = low / 2, low
+        elif rising(high) <= 0:
+            low, high = high, high * 2
+        else:
+            return float(brentq(rising, low, high, rtol=1e-3))
+    raise FitError

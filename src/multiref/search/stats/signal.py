@@ -1,0 +1,71 @@
+"""What a signal adds to each cell of a binned model, and its parameters."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from multiref.arrays import Bools, Floats
+from multiref.search.stats.fitter import FREE, Parameter
+
+AMOUNT = "mu"
+# From values of its parameters to a table of categories × bins, followed by its derivatives.
+Shape = Callable[[Floats], Floats]
+
+_UNCONSTRAINED, _STEP = 1e15, 1e-5
+
+
+@dataclass(frozen=True)
+class Signal:
+    shape: Shape
+    shape_parameters: tuple[Parameter, ...] = ()
+    # Whether the shape is the logarithm of a factor on the background, or a number of events.
+    is_relative: bool = False
+    # Relative, and log-normal.
+    yield_uncertainty: float = 0.0
+    # Shifts of named parameters, from which to seek other minima.
+    further_starts: Sequence[Mapping[str, float]] = ()
+
+    @classmethod
+    def fixed(cls, table: Floats, *, is_relative: bool = False) -> Self:
+        return cls(lambda values: table[None], is_relative=is_relative)
+
+    @classmethod
+    def box(cls, bins: Bools, n_categories: int) -> Self:
+        """The same relative rise of the last category in each of these bins."""
+        return cls.fixed(np.outer(np.eye(n_categories)[-1], bins), is_relative=True)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        amount = Parameter(AMOUNT, 0, FREE if self.is_relative else _UNCONSTRAINED)
+        of_yield = [Parameter("signal_yield", 0, 1)] if self.yield_uncertainty else []
+        return amount, *of_yield, *self.shape_parameters
+
+    @property
+    def nominal(self) -> Floats:
+        return self.shape(np.array([parameter.centre for parameter in self.shape_parameters]))[0]
+
+    def __call__(self, values: Floats) -> tuple[Floats, Floats]:
+        """The table at these values of `parameters`, and its derivative in each."""
+        amount, *pulls = values.T[..., None, None]
+        slopes = [np.ones_like(amount)]
+        if self.yield_uncertainty:
+            rate = np.log1p(self.yield_uncertainty)
+            factor = np.exp(np.clip(rate * pulls.pop(0), -100, 100))
+            amount, slopes = amount * factor, [factor, amount * factor * rate]
+        table, *moves = self.shape(np.ravel(pulls))
+        tables = [*(slope * table for slope in slopes), *(amount * move for move in moves)]
+        return amount * table, np.stack(tables, axis=-3)
+
+
+def differentiated(spectrum: Callable[[Floats], Floats]) -> Shape:
+    """The shape of one category, from a function that takes columns of values."""
+
+    def shape(values: Floats) -> Floats:
+        steps = _STEP * np.eye(len(values))
+        tables = spectrum((values + np.vstack([0 * values, steps, -steps])).T[..., None])
+        up, down = np.split(tables[1:], 2)
+        return np.vstack([tables[:1], (up - down) / (2 * _STEP)])[:, None]
+
+    return shape

@@ -1,0 +1,108 @@
+"""The binned model of weighted events, and a quick approximation to it that ranks many weights.
+
+Events are sorted into categories by their weight w. A category expects in each bin
+
+    a · f · exp[h(w) · (θ₁P₁ + θ₂P₂ + θ₃P₃ + θ₄P₄) + μ log(1 + κ w r)].
+
+a is free in every category and f in every bin, so only the first mass is tested, given each event's
+weight. r is a signal's peak divided by the spectrum, and κ the amount of it that would just be a
+discovery, so μ = 1 is such a signal. The bends θ allow for a smooth dependence of the weights on
+the mass, and h levels off with w as that signal's term does. Neither κ nor h knows any event's mass.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import xlogy
+
+from multiref.arrays import Floats, Ints
+from multiref.search.config import tuning
+from multiref.search.stats.backgrounds import category_model
+from multiref.search.stats.categories import merged, tabulate
+from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.peak_shapes import peak_in_bins
+from multiref.search.stats.signal import Signal
+
+_STRENGTHS = np.geomspace(1e-4, 30, 56)
+
+
+def peak_over_spectrum(edges: Floats, covered: Floats, totals: Floats) -> Floats:
+    """r, with a largest value of 1. `edges` are in widths from the window's centre."""
+    signal = peak_in_bins(edges / tuning.PEAK_SCALE, tuning.PEAK_FREEDOM) * covered
+    ratio = signal / (totals + 1 + tuning.PEAK_FLOOR * signal @ totals) * (totals > 0)
+    return ratio / max(ratio.max(), 1e-300)
+
+
+def _slack(information: Floats) -> Floats:
+    return np.clip(information / tuning.MANY_EFFECTIVE, 1, tuning.MOST_SLACK)
+
+
+@dataclass(frozen=True)
+class WeightedTest:
+    totals: Floats
+    # P₀ to P₄ in each bin.
+    polynomials: Floats
+    peak: Floats
+
+    def model_of_events(self, weights: Floats, bins: Ints) -> BinnedModel:
+        means, counts = tabulate(weights, bins, len(self.totals))
+        return self.model(*merged(means, counts, self._terms(means, counts.sum(axis=1))[1]))
+
+    def model(self, weights: Floats, counts: Floats) -> BinnedModel:
+        """`counts` has a row for each of the categories' mean `weights`."""
+        signal, strengths = self._terms(weights, counts.sum(axis=1))
+        bends = strengths, self.polynomials[:, 1:], tuning.LEFTOVER_BENDS
+        model = category_model(counts).with_bends(*bends)
+        return model.with_signal(Signal.fixed(signal, is_relative=True))
+
+    def _terms(self, weights: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        """log(1 + κ w r), with κ from the expected counts' likelihood ratio; and h(w)."""
+        typical = (sizes @ np.square(weights) + 1e-300) / (sizes @ weights + 1e-300)
+        shape = np.outer(weights / typical, self.peak)
+        ratio = 1 + _STRENGTHS[:, None, None] * shape
+        ratio /= (ratio @ self._shares)[:, :, None]
+        expected = 2 * ((ratio * np.log(ratio)) @ self._shares) @ sizes
+        signal = np.log1p(np.interp(tuning.DISCOVERY**2, expected, _STRENGTHS) * shape)
+        levelled = signal @ (self._shares * self.peak)
+        total, squares = sizes @ levelled, np.maximum(sizes @ levelled**2, 1e-300)
+        return signal, levelled * total / squares * _slack(self.information(total, squares))
+
+    @cached_property
+    def _shares(self) -> Floats:
+        return self.totals / self.totals.sum()
+
+    @cached_property
+    def _modes(self) -> tuple[Floats, Floats]:
+        """Bends that are independent in the data and in the constraints, with their variances."""
+        bends = self.polynomials[:, 1:]
+        scaled = (bends - self._shares @ bends) * tuning.LEFTOVER_BENDS
+        variances, rotation = np.linalg.eigh((scaled.T * self._shares) @ scaled)
+        return scaled @ rotation, np.maximum(variances, 0)
+
+    def influence(self, information: Floats) -> Floats:
+        """What an event in each bin adds to the score: the peak, less what bends can mimic."""
+        modes, variances = self._modes
+        peak = self.peak - self._shares @ self.peak
+        freedom = information * np.square(_slack(information))
+        absorbed = ((self._shares * peak) @ modes) / (variances + 1 / freedom[..., None])
+        return peak - absorbed @ modes.T
+
+    def information(self, total: Floats, squares: Floats) -> Floats:
+        """The weights' variance summed over the events, in units of the typical weight."""
+        effective = np.square(total) / np.maximum(squares, 1e-300)
+        return np.maximum(effective * (1 - effective / self.totals.sum()), 1e-6)
+
+    def approximate(self, sums: Floats, squares: Floats) -> Floats:
+        """Significances from each bin's Σw and all bins' Σw², which suffice to rank the weights."""
+        total = sums.sum(axis=-1)
+        information = self.information(total, squares)
+        influence = self.influence(information)
+        variance = np.maximum((influence * self.peak) @ self._shares, 1e-12)
+        score = (sums * influence).sum(axis=-1) * total / np.maximum(squares, 1e-300)
+        z = score / np.sqrt(information * variance)
+        # The likelihood ratio of a Poisson count with the score's skewness.
+        skewness = 1.2 * (influence**2 * influence) @ self._shares / variance**1.5
+        skewness = np.maximum(skewness / np.sqrt(information), 1e-4)
+        ratio = np.maximum(1 + skewness * z, 0)
+        return np.sign(z) * np.sqrt(2 * np.maximum(xlogy(ratio, ratio) - ratio + 1, 0)) / skewness
