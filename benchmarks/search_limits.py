@@ -16,8 +16,8 @@ from multiref.io.figures import save_figure
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.limits import limit_of
+from multiref.search.inference.scan import Search
 from multiref.search.output.limit_figure import limit_figure
 from multiref.studies.tables import markdown
 

@@ -18,9 +18,9 @@ from search_signals import SIGNALS
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.limits import limit_of
+from multiref.search.inference.scan import Search
 from multiref.seeding import stream
 from multiref.studies.tables import markdown
 

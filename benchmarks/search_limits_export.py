@@ -14,8 +14,8 @@ from search_signals import SIGNALS
 
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import run_trials
+from multiref.search.inference.scan import Search
 from multiref.search.output.workspace import workspace_of
 from multiref.studies.tables import markdown
 

@@ -24,9 +24,9 @@ from multiref.io.files import write_table
 from multiref.methods.supervised import Supervised
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
+from multiref.search.inference.scan import Search
 from multiref.studies.roc import evaluate
 from multiref.studies.tables import markdown
 

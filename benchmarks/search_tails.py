@@ -15,30 +15,32 @@ from scipy.special import ndtri
 from search_samples import add_common_options, on_cores, read_classes, search_of
 
 from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
-from multiref.search.inference.weighted_search import WeightedSearch
-from multiref.search.stats.weighted_test import WeightedTest, tabulate
-from multiref.search.weights.matched import Bank
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
+from multiref.search.stats.categories import tabulate
+from multiref.search.stats.weighted import WeightedTest
+from multiref.search.weights.matched import Matched
 from multiref.seeding import stream
 
-LEVELS = np.array([3, 4, 4.5, 5, 5.5])
+CLAIMED = np.array([3, 4, 4.5, 5, 5.5])
 # The amounts of signal that the experiments are drawn with, in turn.
 STRENGTHS = np.array([0.6, 0.8, 1.0, 1.2])
 
 
 def true_significances(
-    test: WeightedTest, levels: np.ndarray, sizes: np.ndarray, draws: int, seed: int
+    test: WeightedTest, means: np.ndarray, table: np.ndarray, draws: int, seed: int
 ) -> np.ndarray:
-    """The significances of the chances that the test gives each of LEVELS or more."""
-    rng, used = stream(seed, "tails"), test.totals > 0
+    """The significances of the chances that the test gives each of CLAIMED or more."""
+    rng, used, sizes = stream(seed, "tails"), test.totals > 0, table.sum(axis=1)
     null = test.totals / test.totals.sum()
-    tilted = null * np.exp(STRENGTHS[:, None, None] * test.signal_term(levels, sizes))
+    tilted = null * np.exp(STRENGTHS[:, None, None] * test.model(means, table).signal.nominal)
     tilted /= tilted.sum(axis=2, keepdims=True)
-    log_ratios, beyond = np.log(tilted[:, :, used] / null[used]), np.zeros(len(LEVELS))
+    log_ratios, beyond = np.log(tilted[:, :, used] / null[used]), np.zeros(len(CLAIMED))
     for draw in range(draws):
         counts = rng.multinomial(sizes.astype(int), tilted[draw % len(STRENGTHS)])
         weight = 1 / np.exp((counts[:, used] * log_ratios).sum(axis=(1, 2))).mean()
-        beyond += weight * (test.significance_of_table(levels, counts.astype(float)) >= LEVELS)
+        z = test.model(means, counts.astype(float), merging=True).settled().significance()
+        beyond += weight * (z >= CLAIMED)
     return -ndtri(beyond / draws)
 
 
@@ -56,16 +58,15 @@ def main() -> None:
 
     def run(task: tuple[int, list[int]]) -> str:
         n_events, tilts = task
-        freed = WeightedSearch(settings, Inputs(background[:n_events])).freed(0)
-        bank = Bank(freed)
-        weights = bank.weights([*bank.votes(0), *tilts])
-        levels, counts = tabulate(weights, freed.region.bins, len(freed.region.totals))
-        true = true_significances(
-            freed.test, levels, counts.sum(axis=1), arguments.draws, arguments.first_seed
-        )
-        return f"{n_events:,} events, {freed.information(weights):,.0f} effective: {true.round(2)}"
+        region = Region(Sample(background[:n_events], settings), settings.ranges[0])
+        matched = Matched("matched", region)
+        weights = matched.weights(0, tilts).values
+        table = tabulate(weights, region.bins, len(region.totals))
+        true = true_significances(matched.test, *table, arguments.draws, arguments.first_seed)
+        effective = matched.test.information(weights.sum(), np.square(weights).sum())
+        return f"{n_events:,} events, {effective:,.0f} effective: {true.round(2)}"
 
-    print(f"What a local significance of {LEVELS} is truly worth:")
+    print(f"What a local significance of {CLAIMED} is truly worth:")
     tasks = [(n_events, tilts) for n_events in arguments.events for tilts in ([], [1, 3])]
     print(*on_cores(run, tasks, arguments.cores), sep="\n")
 

@@ -39,6 +39,9 @@ PEAK_FLOOR = 0.05
 DISCOVERY = 5.5
 # More categories of weights would add under 1% to a significance, and make pyhf slow.
 MOST_CATEGORIES = 12
+# The correction for few events is singular at 0σ. The tails need about this much of it, and more
+# would part us from pyhf, which has none.
+CORRECTED_FROM, LARGEST_CORRECTION = 0.5, 0.08
 
 # What is tested. With fewer events, a likelihood ratio is not yet Gaussian.
 

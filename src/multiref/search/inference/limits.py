@@ -133,8 +133,9 @@ class _Analysis:
             # A deficit is what would make a limit too strong.
             nominal = Signal.fixed(signal.nominal)
             z = abs(float(self._model(control, nominal).significance()))
-            spurious = self._model(data, nominal).amount_for(bias_of(z, 1, [data, control]))
-            model = model.with_spurious(spurious)
+            biased = self._model(data, nominal).allowing_for(bias_of(z, 1, [data, control]))
+            spurious = (biased.signal or nominal).spurious
+            model = model.with_signal(replace(signal, spurious=spurious))
         cls = CLs(model)
         observed = math.nan if data.is_blind else cls.observed()
         expected = {name: cls.expected(BANDS[name]) for name in bands}

@@ -70,7 +70,7 @@ class _Spectrum:
         """From a start at one edge of the window."""
         own = tuple(Parameter(name, *each) for name, each in zip(_STEP, tuning.STEP, strict=True))
         model = self.model.with_signal(
-            Signal(differentiated(partial(log_step, self.offsets)), own, is_relative=True)
+            Signal(differentiated(partial(log_step, self.offsets)), own, "log")
         )
         start = np.array([*self.model.null.values, 1, -side / 2, side / 2, own[2].centre, 0])
         return model.fit(1, 1, start, _TOLERANCE)

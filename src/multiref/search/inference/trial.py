@@ -68,8 +68,7 @@ class Trial:
     @cached_property
     def model(self) -> BinnedModel:
         """With a spurious signal, if a control has measured a bias."""
-        model = self.weighting.model(self.weights)
-        return model.with_spurious(model.amount_for(self.row.bias.item()))
+        return self.weighting.model(self.weights).allowing_for(self.row.bias.item())
 
     @property
     def z_local(self) -> float:

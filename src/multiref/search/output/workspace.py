@@ -10,8 +10,8 @@ import numpy as np
 
 from multiref.arrays import Floats
 from multiref.search.stats.fitter import FREE
-from multiref.search.stats.model import SPURIOUS, BinnedModel
-from multiref.search.stats.signal import AMOUNT
+from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.signal import AMOUNT, SPURIOUS
 
 # pyhf interpolates a `normsys` by a polynomial, which follows a steeper exponential poorly.
 _STEEPEST = 1.5
@@ -19,8 +19,9 @@ _STEEPEST = 1.5
 
 def workspace_of(model: BinnedModel) -> dict[str, Any]:
     """Plain JSON, whose fits start from ours without signal. The signal must be a relative one."""
+    model = model.linear().with_bin_factors()
     assert model.signal is not None
-    signal, model = model.signal, model.with_bin_factors()
+    rises, spurious = model.signal.nominal, model.signal.spurious
     size, design = len(model.nuisances), model.design * model.used
     null, best = model.null.values[:size], model.best.values[:size]
     widths = np.array([parameter.width for parameter in model.nuisances])
@@ -29,12 +30,6 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
     units = np.minimum(widths, _STEEPEST / steepness)
     zeros = np.where(is_free, null, null * (1 - np.square(units / widths)))
     background = np.exp(model.offset + np.tensordot(zeros, design, 1))
-    # An amount of at least one standard deviation keeps `mu` near 1, and the minimiser on course.
-    amount = max(float(model.best[AMOUNT]), float(model.error))
-    # pyhf's signal is linear in `mu`, so it is the straight line from no signal to the fitted one.
-    rises = np.expm1(amount * signal.nominal)
-    if model.spurious is not None:
-        rises *= 1 + max(float(model.best[SPURIOUS]), 0) * model.spurious
     # The first release with a workspace called a category a level, and users' programs may too.
     names = [parameter.name.replace("category", "level") for parameter in model.nuisances]
 
@@ -46,13 +41,16 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
             else _modifier(names[k], "normsys", _both_ways(own[k] * units[k]))
             for k in np.flatnonzero(own)
         ]
-        faked = 0 if model.spurious is None else nominal * float(model.spurious[category, at])
-        shifts = {"hi_data": [nominal + faked], "lo_data": [nominal - faked]}
-        spurious = [_modifier(SPURIOUS, "histosys", shifts)] if faked else []
+        signal = nominal * float(rises[category, at])
+        shifts = {
+            "hi_data": [nominal + spurious * signal],
+            "lo_data": [nominal - spurious * signal],
+        }
+        faked = [_modifier(SPURIOUS, "histosys", shifts)] if spurious * signal else []
         scaled = [_modifier(AMOUNT, "normfactor"), *shared]
         samples = [
-            {"name": "background", "data": [nominal], "modifiers": shared + spurious},
-            {"name": "signal", "data": [nominal * float(rises[category, at])], "modifiers": scaled},
+            {"name": "background", "data": [nominal], "modifiers": shared + faked},
+            {"name": "signal", "data": [signal], "modifiers": scaled},
         ]
         return {"name": f"level_{category:02}_bin_{at:02}", "samples": samples}
 
@@ -63,11 +61,11 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
         else _pulled(name, both / unit)
         for name, free, unit, both in zip(names, is_free, units, ends.T, strict=True)
     ]
-    if model.spurious is not None:
+    if spurious:
         # Any lower, and a cell would expect fewer than no events.
         pull, lowest = (
             abs(float(model.null[SPURIOUS])),
-            -0.99 / model.spurious.max(),
+            -0.99 / (spurious * rises.max()),
         )
         parameters.append(_setting(SPURIOUS, 0, max(lowest, -pull - 5), pull + 5))
     cells = [(row, int(at)) for row in range(len(background)) for at in np.flatnonzero(model.used)]

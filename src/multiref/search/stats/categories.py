@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
 
 _FINE_CATEGORIES = 48
@@ -17,15 +17,15 @@ def tabulate(weights: Floats, bins: Ints, n_bins: int) -> tuple[Floats, Floats]:
     return sums[sizes > 0] / sizes[sizes > 0], counts[sizes > 0].astype(np.float64)
 
 
-def merged(means: Floats, counts: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Fewer categories, after merging the neighbours whose `values` differ least (Ward)."""
-    starts, sizes = np.arange(len(values)), counts.sum(axis=1)
-    while len(starts) > tuning.MOST_CATEGORIES:
-        n = np.add.reduceat(sizes, starts)
-        steps = np.diff(np.add.reduceat(sizes * values, starts) / n)
-        starts = np.delete(starts, 1 + np.argmin(steps**2 / (1 / n[1:] + 1 / n[:-1])))
-    counts = np.add.reduceat(counts, starts)
-    return np.add.reduceat(sizes * means, starts) / counts.sum(axis=1), counts
+def merged(values: Floats, sizes: Floats) -> Bools:
+    """Fewer categories × the fine ones that each holds, which keep most of the values' variance.
+
+    The best divisions are as dense as the cube root of what merging two neighbours would lose.
+    """
+    losses = np.cbrt(np.square(np.diff(values)) / (1 / sizes[1:] + 1 / sizes[:-1]))
+    places = np.append(0, np.cumsum(losses)) / (losses.sum() + 1e-300)
+    groups = np.rint(places * (tuning.MOST_CATEGORIES - 1))
+    return np.unique(groups)[:, None] == groups
 
 
 def thresholds_of(weights: Floats) -> Floats:

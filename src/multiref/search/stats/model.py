@@ -2,10 +2,10 @@
 
 Discovery, limits, the control, the checks and the export all ask this one model. A cell expects
 
-    exp(offset + Σ θ · design) · exp(μ · relative signal) + μ · signal + α · spurious signal
+    exp(offset + Σ θ · design)
 
-events, where μ is the amount of signal, and α and the θ are named nuisance parameters. A search's
-signal is relative, since it is known only as a contrast. That of a limit is a number of events.
+events of background, where the θ are named nuisance parameters. A search's signal multiplies that,
+since it is known only as a contrast. A limit's signal adds a number of events.
 """
 
 from collections.abc import Sequence
@@ -17,10 +17,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from multiref.arrays import Bools, Floats
+from multiref.search.config import tuning
 from multiref.search.stats.fitter import Fit, Parameter, crossing_of, minimise
 from multiref.search.stats.signal import AMOUNT, Signal
-
-SPURIOUS = "spurious_signal"
 
 _LARGEST_LOG, _TINY = 150, 1e-200
 
@@ -38,10 +37,10 @@ class BinnedModel:
     # Whether each bin also has a free factor. Its best value makes the bin's sum the observed one.
     free_bins: bool = False
     signal: Signal | None = None
-    # What the background fakes at one standard deviation: a share of it, if the signal is relative.
-    spurious: Floats | None = None
     # Where all constraints are centred, if not where their parameters say.
     centres: Floats | None = None
+    # What is taken off a positive significance, since few events make the asymptotic one too high.
+    correction: float = 0.0
 
     def with_nuisances(self, nuisances: Sequence[Parameter], design: Floats) -> Self:
         more = np.concatenate([self.design, design])
@@ -66,16 +65,15 @@ class BinnedModel:
 
     def with_signal(self, signal: Signal) -> Self:
         # A number of events, unlike a relative rise, does not scale with its bin's factor.
-        return replace(self if signal.is_relative else self.with_bin_factors(), signal=signal)
+        return replace(self.with_bin_factors() if signal.unit == "events" else self, signal=signal)
 
     def in_bins(self, bins: Bools) -> Self:
         return replace(self, used=self.used & bins)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        """The background's, then the amount of signal, its nuisance parameters, and α."""
+        """The background's, then the amount of signal, then the signal's nuisance parameters."""
         own = (*self.nuisances, *(self.signal.parameters if self.signal else ()))
-        own += () if self.spurious is None else (Parameter(SPURIOUS, 0, 1),)
         if self.centres is None:
             return own
         pairs = zip(own, self.centres.tolist(), strict=True)
@@ -108,7 +106,8 @@ class BinnedModel:
     def significance(self) -> Floats:
         """The signed root of q₀ (Cowan, Cranmer, Gross and Vitells, arXiv:1007.1727, eq. 12)."""
         ratio = np.maximum(self.null.deviance - self.best.deviance, 0)
-        return np.sign(self.best[AMOUNT]) * np.sqrt(ratio)
+        root = np.sign(self.best[AMOUNT]) * np.sqrt(ratio)
+        return root - np.clip(root, 0, self.correction)
 
     @cached_property
     def covariances(self) -> Floats:
@@ -136,52 +135,63 @@ class BinnedModel:
         """With the data that these values predict exactly, also for the constraints."""
         return replace(self, counts=Prediction(self, values).expected, centres=values)
 
-    def amount_for(self, significance: float) -> float:
-        """The amount of signal that would give so much, on the background that fits best."""
+    def linear(self) -> Self:
+        """With a signal that adds: the straight line from none to the fitted one, at an amount of 1.
+
+        If less is fitted, one standard deviation takes its place.
+        """
+        if not self.signal or self.signal.unit != "log":
+            return self
+        logs = max(float(self.best[AMOUNT]), float(self.error)) * self.signal.nominal
+        return self.with_signal(Signal.fixed(np.expm1(np.minimum(logs, 30)), "share"))
+
+    def settled(self) -> Self:
+        """Of weighted events: with the signal's shape as fitted, and the correction for few events.
+
+        That is Barndorff-Nielsen's r*, within limits, since its expansion fails if a fit runs away.
+        """
+        root, correction = float(self.significance()), 0.0
+        if root > tuning.CORRECTED_FROM:
+            curvatures = self.best.information, self.null.information[:-1, :-1]
+            volume = np.subtract(*(np.linalg.slogdet(each)[1] for each in curvatures))
+            correction = -(np.log(self.best[AMOUNT] / root) + volume / 2) / root
+        return replace(self.linear(), correction=np.clip(correction, 0, tuning.LARGEST_CORRECTION))
+
+    def allowing_for(self, bias: float) -> Self:
+        """With a spurious signal whose standard deviation would alone have this significance."""
+        if not bias:
+            return self
+        model = self.linear()
+        assert model.signal is not None
 
         @cache
         def surplus(amount: float) -> float:
-            values = self.best.values.copy()
-            values[len(self.nuisances)] = amount
-            return float(self.asimov(values).significance()) - significance
+            values = model.best.values.copy()
+            values[len(model.nuisances)] = amount
+            return float(model.asimov(values).significance()) - bias
 
-        return significance and crossing_of(surplus, significance * float(self.error))
-
-    def with_spurious(self, amount: float) -> Self:
-        """Allowing that the background fakes a signal, with this amount as standard deviation."""
-        if not (amount and self.signal):
-            return self
-        table = amount * self.signal.nominal
-        return replace(self, spurious=np.expm1(table) if self.signal.is_relative else table)
+        spurious = crossing_of(surplus, bias * float(model.error))
+        return model.with_signal(replace(model.signal, spurious=spurious))
 
 
 class Prediction:
     """A model at some values of its parameters."""
 
     def __init__(self, model: BinnedModel, values: Floats) -> None:
-        self.model, signal, size = model, model.signal, len(model.nuisances)
+        self.model, size = model, len(model.nuisances)
+        self._unit = model.signal and model.signal.unit
         bent = values[..., :size] @ model.design.reshape(size, -1)
         self.logs = model.offset + bent.reshape(model.counts.shape)
-        # The derivatives of the logarithm, and what is added to the background with its own.
-        self._of_logs = [np.broadcast_to(model.design, (*values.shape[:-1], *model.design.shape))]
-        added, self._of_added = [], []
-        self._in_events = bool(signal and not signal.is_relative)
-        if signal:
-            table, slopes = signal(values[..., size : size + len(signal.parameters)])
-            if signal.is_relative:
-                self.logs, self._of_logs = self.logs + table, [*self._of_logs, slopes]
-            else:
-                added, self._of_added = [table], [slopes]
-        if model.spurious is not None:
-            added.append(values[-1] * model.spurious)
-            self._of_added.append(model.spurious[None])
+        if model.signal:
+            signal, self._of_signal = model.signal(values[..., size:])
+            self.logs += signal * (self._unit == "log")
         self.background = expected = np.exp(np.clip(self.logs, -_LARGEST_LOG, _LARGEST_LOG))
-        if added:
-            self._unit = self.background if self._in_events else 1.0
-            self._ratio = np.sum(added, axis=0) / self._unit
-            # What is negative takes events away, but never all of them.
-            self._rise = 1 + np.maximum(self._ratio, 0)
+        if self._unit in ("events", "share"):
+            scale = self.background if self._unit == "events" else 1
+            # A negative signal takes events away, but never all of them.
+            self._ratio, self._rise = signal / scale, 1 + np.maximum(signal / scale, 0)
             expected = expected * self._rise * np.exp(np.clip(self._ratio, -_LARGEST_LOG, 0))
+            self._of_signal = self._of_signal / (scale * self._rise)
         if model.free_bins:
             self._shares = expected / expected.sum(axis=-2, keepdims=True)
             expected = self._shares * model.counts.sum(axis=-2, keepdims=True)
@@ -193,10 +203,12 @@ class Prediction:
     def slopes(self) -> Floats:
         """Of the logarithm of `expected`: parameters × categories × bins."""
         if self._slopes is None:
-            parts = [*self._of_logs, *(each / (self._unit * self._rise) for each in self._of_added)]
-            if self._in_events:
-                parts[0] = parts[0] * (1 - self._ratio / self._rise)
-            slopes = np.concatenate(parts, axis=-3)
+            design = self.model.design
+            slopes = np.broadcast_to(design, (*self.logs.shape[:-2], *design.shape))
+            if self._unit == "events":
+                slopes = slopes * (1 - self._ratio / self._rise)
+            if self._unit:
+                slopes = np.concatenate([slopes, self._of_signal], axis=-3)
             if self.model.free_bins:
                 means = np.einsum("...pcb,...cb->...pb", slopes, self._shares)
                 slopes = slopes - means[..., None, :]
@@ -209,7 +221,7 @@ class Prediction:
             _cells(x * model.used) for x in (model.counts - self.expected, self.expected)
         )
         information = (slopes * expected[..., None, :]) @ slopes.mT
-        if self._in_events:
+        if self._unit == "events":
             # Under too large a signal, the background curves far more than its share suggests.
             size, design, share = len(model.nuisances), _cells(model.design), _cells(1 / self._rise)
             further = np.maximum(-excess, 0) * share * (1 - share)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from multiref.arrays import Bools, Floats
 from multiref.search.stats.fitter import FREE, Parameter
 
-AMOUNT = "mu"
+AMOUNT, SPURIOUS = "mu", "spurious_signal"
+Unit = Literal["events", "share", "log"]
 # From values of its parameters to a table of categories × bins, followed by its derivatives.
 Shape = Callable[[Floats], Floats]
 
@@ -20,27 +21,30 @@ _UNCONSTRAINED, _STEP = 1e15, 1e-5
 class Signal:
     shape: Shape
     shape_parameters: tuple[Parameter, ...] = ()
-    # Whether the shape is the logarithm of a factor on the background, or a number of events.
-    is_relative: bool = False
+    # What it holds: events, shares of the background, or the logarithm of a factor on that.
+    unit: Unit = "events"
     # Relative, and log-normal.
     yield_uncertainty: float = 0.0
+    # The standard deviation of the amount that the background itself may fake.
+    spurious: float = 0.0
     # Shifts of named parameters, from which to seek other minima.
     further_starts: Sequence[Mapping[str, float]] = ()
 
     @classmethod
-    def fixed(cls, table: Floats, *, is_relative: bool = False) -> Self:
-        return cls(lambda values: table[None], is_relative=is_relative)
+    def fixed(cls, table: Floats, unit: Unit = "events") -> Self:
+        return cls(lambda values: table[None], unit=unit)
 
     @classmethod
     def box(cls, bins: Bools, n_categories: int) -> Self:
         """The same relative rise of the last category in each of these bins."""
-        return cls.fixed(np.outer(np.eye(n_categories)[-1], bins), is_relative=True)
+        return cls.fixed(np.outer(np.eye(n_categories)[-1], bins), "log")
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        amount = Parameter(AMOUNT, 0, FREE if self.is_relative else _UNCONSTRAINED)
-        of_yield = [Parameter("signal_yield", 0, 1)] if self.yield_uncertainty else []
-        return amount, *of_yield, *self.shape_parameters
+        amount = Parameter(AMOUNT, 0, FREE if self.unit == "log" else _UNCONSTRAINED)
+        sizes = {"signal_yield": self.yield_uncertainty, SPURIOUS: self.spurious}
+        pulls = (Parameter(name, 0, 1) for name, size in sizes.items() if size)
+        return amount, *pulls, *self.shape_parameters
 
     @property
     def nominal(self) -> Floats:
@@ -54,6 +58,9 @@ class Signal:
             rate = np.log1p(self.yield_uncertainty)
             factor = np.exp(np.clip(rate * pulls.pop(0), -100, 100))
             amount, slopes = amount * factor, [factor, amount * factor * rate]
+        if self.spurious:
+            amount = amount + self.spurious * pulls.pop(0)
+            slopes.append(self.spurious * np.ones_like(amount))
         table, *moves = self.shape(np.ravel(pulls))
         tables = [*(slope * table for slope in slopes), *(amount * move for move in moves)]
         return amount * table, np.stack(tables, axis=-3)

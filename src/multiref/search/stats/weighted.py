@@ -16,10 +16,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import xlogy
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.stats.backgrounds import category_model
-from multiref.search.stats.categories import merged, tabulate
+from multiref.search.stats.categories import merged
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.signal import Signal
@@ -45,16 +45,16 @@ class WeightedTest:
     polynomials: Floats
     peak: Floats
 
-    def model_of_events(self, weights: Floats, bins: Ints) -> BinnedModel:
-        means, counts = tabulate(weights, bins, len(self.totals))
-        return self.model(*merged(means, counts, self._terms(means, counts.sum(axis=1))[1]))
-
-    def model(self, weights: Floats, counts: Floats) -> BinnedModel:
+    def model(self, weights: Floats, counts: Floats, *, merging: bool = False) -> BinnedModel:
         """`counts` has a row for each of the categories' mean `weights`."""
-        signal, strengths = self._terms(weights, counts.sum(axis=1))
+        sizes = counts.sum(axis=1)
+        signal, strengths = self._terms(weights, sizes)
+        if merging:
+            members = merged(strengths, sizes)
+            means = members * sizes / (members @ sizes)[:, None]
+            counts, signal, strengths = members @ counts, means @ signal, means @ strengths
         bends = strengths, self.polynomials[:, 1:], tuning.LEFTOVER_BENDS
-        model = category_model(counts).with_bends(*bends)
-        return model.with_signal(Signal.fixed(signal, is_relative=True))
+        return category_model(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
 
     def _terms(self, weights: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         """log(1 + κ w r), with κ from the expected counts' likelihood ratio; and h(w)."""

@@ -157,13 +157,17 @@ class Matched(Weighting):
     def _refine(
         self, votes: Ints, shapes: Ints, z: Floats, shares: Floats, n_best: int
     ) -> tuple[Floats, Bools]:
-        """Replace the best approximations by likelihood ratios, which no other may then exceed."""
+        """Fit the best by their approximations, which no other may then exceed, and settle one."""
         best = np.argsort(-merit(z, shares), kind="stable")[:n_best]
-        weights = (self._values([*votes[at], *shapes[at]]) for at in best)
-        refined = [self.test.model_of_events(w, self.region.bins).significance() for w in weights]
-        z = np.minimum(z, max(refined, default=0))
+        if not len(best):
+            return z, np.zeros(0, dtype=bool)
+        models = [self.weighted_model(self._values([*votes[at], *shapes[at]])) for at in best]
+        refined = np.array([model.significance() for model in models])
+        top = np.argmax(merit(refined, shares[best]))
+        refined[top] = models[top].settled().significance()
+        z = np.minimum(z, refined.max())
         z[best] = refined
-        return z, np.isin(np.arange(len(z)), best)
+        return z, np.arange(len(z)) == best[top]
 
     def _blocks(self, left: Ints, right: Ints, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Some of the events at a time, with the values of two lists of products at each."""

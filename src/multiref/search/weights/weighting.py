@@ -16,6 +16,7 @@ from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.categories import tabulate
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.sidebands import sideband_p_values
 from multiref.search.stats.signal import Signal
@@ -123,7 +124,7 @@ class Weighting(ABC):
                 information = self.test.information(weights.sum(), np.square(weights).sum())
                 if information < tuning.FEWEST_EFFECTIVE:
                     continue
-                z = self.test.model_of_events(weights, region.bins).significance()[None]
+                z = self.weighted_model(weights).settled().significance()[None]
                 influence = self.test.influence(np.array(information))
                 vector = region.sketch((weights - weights.mean()) * influence[region.bins])
                 own = share / (len(tested) * len(choices))
@@ -153,7 +154,11 @@ class Weighting(ABC):
     def model(self, weights: Weights) -> BinnedModel:
         if weights.description is None:
             return self.count_model(self.region.histogram(weights.values > 0))
-        return self.test.model_of_events(weights.values, self.region.bins)
+        return self.weighted_model(weights.values).settled()
+
+    def weighted_model(self, weights: Floats) -> BinnedModel:
+        table = tabulate(weights, self.region.bins, len(self.region.totals))
+        return self.test.model(*table, merging=True)
 
     def count_model(self, counts: Ints) -> BinnedModel:
         """Of some of the events, in each bin. Its signal raises the window's bins alike."""
