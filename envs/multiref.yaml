@@ -6,6 +6,7 @@ dependencies:
   - pip
   - pip:
       - awkward==2.15.1
+      - cattrs==26.2.1
       - h5py==3.14.0
       - hdf5plugin==7.1.0
       - hep-ml==0.8.0

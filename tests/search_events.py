@@ -5,6 +5,7 @@ import pandas as pd
 
 from multiref import run_search
 from multiref.search.config.settings import Settings
+from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 
 MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
@@ -34,6 +35,11 @@ def mixture(n_background, n_signal, seed, **peak):
 
 def sample_of(events, **options):
     return Sample(events, Settings.from_config(SEARCH | options))
+
+
+def region_of(events, **options):
+    sample = sample_of(events, **options)
+    return Region(sample, sample.settings.positions[0][0])
 
 
 def search(events, **options):

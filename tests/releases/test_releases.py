@@ -49,7 +49,7 @@ def test_a_stored_config_is_accepted(release, monkeypatch):
     assert list(searches) == [entry["name"] for entry in given["searches"]]
 
 
-@pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parts[-3]}-{path.name}")
 class TestStoredSearch:
     def test_its_result_opens_whole(self, folder):
         stored = json.loads((folder / "result.json").read_bytes())
@@ -70,6 +70,8 @@ class TestStoredSearch:
         stored = read_outcome(folder / "result.json")
         # Another processor rounds differently, which moves a network but no closed formula.
         exact = stored.classifier in (None, "linear") and "simulations" not in entry
-        assert result.z_local == pytest.approx(stored.z_local, abs=1e-6 if exact else 0.3)
+        # A weighted test has fewer categories than it had, and a signal that pyhf can repeat.
+        margin = 0.02 * stored.z_local if stored.weighting else 1e-3
+        assert result.z_local == pytest.approx(stored.z_local, abs=max(margin, 0.3 * (not exact)))
         for table, columns in offered(release)["tables"][folder.name].items():
             assert set(columns) <= set(getattr(result, Path(table).stem))

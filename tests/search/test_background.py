@@ -3,15 +3,18 @@ import pytest
 from iminuit import Minuit
 from scipy.special import expit
 from scipy.stats import binom, chi2_contingency
-from search_events import background, sample_of
+from search_events import background, region_of
 
-from multiref.search.stats.background import BackgroundModel
+from multiref.search.config.tuning import GENTLE_BENDS
+from multiref.search.stats.backgrounds import share_model
+
+REGION = region_of(background(50_000, 0))
+TOTALS, DESIGN, INSIDE = REGION.totals.astype(int), REGION.polynomials, REGION.signal_bins
+WIDTHS = np.array([100, *GENTLE_BENDS])
 
 
-@pytest.fixture(scope="module")
-def model():
-    sample = sample_of(background(50_000, 0))
-    return BackgroundModel.of(sample.region(sample.settings.ranges[0]), sample.settings)
+def model_of(counts):
+    return share_model(counts, REGION.totals, DESIGN, GENTLE_BENDS).with_box(INSIDE)
 
 
 def minuit_fit(design, widths, totals, counts):
@@ -24,55 +27,48 @@ def minuit_fit(design, widths, totals, counts):
     return minuit.migrad().hesse()
 
 
-def test_significance_and_uncertainty_agree_with_minuit(model):
-    shares = 0.005 * (1 + 0.8 * model.signal_bins)
-    counts = np.random.default_rng(1).binomial(model.totals.astype(int), shares)[None]
-    null, free = (
-        minuit_fit(m.design, m.widths, m.totals, counts[0])
-        for m in (model, model.with_free_term(model.signal_bins))
+def test_significance_and_uncertainty_agree_with_minuit():
+    counts = np.random.default_rng(1).binomial(TOTALS, 0.005 * (1 + 0.8 * INSIDE))
+    null = minuit_fit(DESIGN, WIDTHS, TOTALS, counts)
+    free = minuit_fit(np.c_[DESIGN, INSIDE], np.append(WIDTHS, 100), TOTALS, counts)
+    assert model_of(counts).significance() == pytest.approx(
+        np.sqrt(null.fval - free.fval), rel=1e-4
     )
-    z = model.significance(counts, model.fit(counts), model.signal_bins)
-    assert z == pytest.approx(np.sqrt(null.fval - free.fval), rel=1e-4)
 
-    inside, outside = model.signal_bins, ~model.signal_bins
-    masked = minuit_fit(
-        model.design[outside], model.widths, model.totals[outside], counts[0, outside]
-    )
+    masked = minuit_fit(DESIGN[~INSIDE], WIDTHS, TOTALS[~INSIDE], counts[~INSIDE])
     draws = np.random.default_rng(2).multivariate_normal(masked.values, masked.covariance, 20_000)
-    expected = expit(draws @ model.design[inside].T) @ model.totals[inside]
-    fit = model.fit(counts, outside)
-    assert fit.expected[0, inside].sum() == pytest.approx(np.median(expected), rel=0.005)
-    assert model.uncertainty(fit, inside[None]).item() == pytest.approx(expected.std(), rel=0.03)
+    expected = expit(draws @ DESIGN[INSIDE].T) @ TOTALS[INSIDE]
+    mean, error = model_of(counts).in_bins(~INSIDE).expectation(INSIDE[None])
+    assert mean.item() == pytest.approx(np.median(expected), rel=0.005)
+    assert error.item() == pytest.approx(expected.std(), rel=0.03)
 
 
 def test_with_a_flat_share_it_is_the_g_test_of_a_two_by_two_table():
-    inside = np.array([True, False])
-    flat = BackgroundModel(np.array([1000.0, 4000]), np.ones((2, 1)), np.array([1e3]), inside)
-    counts = np.array([[30, 60], [5, 60]])
+    totals, counts = np.array([1000.0, 4000]), np.array([[30, 60], [5, 60]])
+    flat = share_model(counts, totals, np.ones((2, 1)), ()).with_box(np.array([True, False]))
     g = [
-        chi2_contingency([row, flat.totals - row], correction=False, lambda_=0).statistic
+        chi2_contingency([row, totals - row], correction=False, lambda_=0).statistic
         for row in counts
     ]
-    z = flat.significance(counts, flat.fit(counts), inside)
+    z = flat.significance()
     assert z == pytest.approx(np.sqrt(g) * [1, -1], rel=1e-4)
 
 
 @pytest.mark.parametrize("share", [0.001, 0.1])
-def test_a_rising_and_bent_share_gives_a_standard_normal(model, share):
-    t = model.design[:, 1]
+def test_a_rising_and_bent_share_gives_a_standard_normal(share):
+    t = DESIGN[:, 1]
     shares = share * np.exp(0.5 * t - 0.15 * t**2)
-    counts = np.random.default_rng(3).binomial(model.totals.astype(int), shares, (4000, len(t)))
-    z = model.significance(counts, model.fit(counts), model.signal_bins)
+    counts = np.random.default_rng(3).binomial(TOTALS, shares, (4000, len(t)))
+    z = model_of(counts).significance()
     assert abs(z.mean()) < 0.15
     assert 0.9 < z.std() < 1.05
     assert (z > 2.326).mean() < 0.016
 
 
-def test_extreme_counts_converge(model):
-    totals = model.totals.astype(int)
-    rows = [totals * 0, totals, totals * model.signal_bins, totals * ~model.signal_bins]
-    counts = np.array([*rows, *np.diag(totals)])
-    z = model.significance(counts, model.fit(counts), model.signal_bins)
+def test_extreme_counts_converge():
+    rows = [TOTALS * 0, TOTALS, TOTALS * INSIDE, TOTALS * ~INSIDE]
+    counts = np.array([*rows, *np.diag(TOTALS)])
+    z = model_of(counts).significance()
     assert z[:2] == pytest.approx(0, abs=0.1)
     assert z[2] > 30
     assert z[3] < -30

@@ -1,6 +1,7 @@
 """The exported files, read by the tools that they are meant for."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,21 +10,19 @@ import pytest
 import search_events as toy
 import yaml
 
+from multiref import run_search
 from multiref.errors import InputError
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
-from multiref.search.inference.in_memory import run_trials
+from multiref.search.config.methods import METHODS
 from multiref.search.inference.limits import AMOUNTS
 from multiref.search.output import hepdata
 from multiref.search.output.submission import MOST_ROWS
-from multiref.search.output.workspace import workspace_of
 
 # pyhf and the validator still use an old interface of jsonschema, and the latter leaves files open.
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*RefResolver:DeprecationWarning", "ignore:unclosed file.*yaml:ResourceWarning"
 )
 
+DIELECTRONS = Path(__file__).resolve().parents[3] / "shared/data/cms_dielectrons.parquet"
 VETOED = {"windows": [toy.MJJ | {"veto": [[3.85, 4.05]]}, toy.JET]}
 SCAN = [toy.MJJ | {"high": 4.1, "width": 0.4}, toy.JET]
 NAMES = ["500-100", "$x$ <b>: #1"]
@@ -33,45 +32,66 @@ LIMITS = pd.DataFrame(
 )
 
 
-def selection_of(events, **options):
-    search = Search(Settings.from_config(toy.SEARCH | options), Inputs(events))
-    trials, models_of = run_trials(search)
-    return search.selection(trials, trials.best(), models_of)
-
-
 def fitted_by_pyhf(content):
-    """The local significance, and the number of events."""
     workspace = pyhf.Workspace(json.loads(json.dumps(content, allow_nan=False)))
     model = workspace.model()
     config, data = model.config, workspace.data(model)
     start = config.suggested_init(), config.suggested_bounds(), config.suggested_fixed()
-    z = np.sqrt(pyhf.infer.test_statistics.q0(0, data, model, *start))
-    return z, sum(workspace.data(model, include_auxdata=False))
+    return np.sqrt(pyhf.infer.test_statistics.q0(0, data, model, *start))
 
 
-@pytest.mark.parametrize("options", [{}, VETOED], ids=["whole", "vetoed"])
+def assert_agreement(result):
+    z = fitted_by_pyhf(result.workspace)
+    assert z == pytest.approx(max(result.z_local, 0), abs=0.1, rel=0.02)
+
+
+def options_of(method):
+    simulations = [toy.background(1500, 2)] * METHODS[method].needs_simulations
+    return {"method": method, "classifier": "linear", "folds": 2, "simulations": simulations}
+
+
+@pytest.mark.parametrize("has_control", [False, True], ids=["alone", "control"])
+@pytest.mark.parametrize("method", METHODS)
+def test_pyhf_gets_our_local_significance(method, has_control):
+    n_signal = 500 if method == "inclusive" else 150
+    control = {"path": toy.mixture(5000, n_signal // 2, 1)} if has_control else None
+    result = toy.search(toy.mixture(5000, n_signal, 0), control=control, **options_of(method))
+    assert result.spurious_signal > 1 if has_control else result.z_local > 5
+    assert_agreement(result)
+
+
 @pytest.mark.parametrize(
-    ("method", "n_signal"), [("inclusive", 250), ("multi_window", 50), ("matched", 30)]
+    ("method", "n_signal", "options"),
+    [
+        ("matched", 0, {}),
+        ("matched", 25, VETOED),
+        ("learned", 600, {}),
+        ("multi_window", 50, VETOED),
+        ("inclusive", 250, VETOED),
+        ("inclusive", 20_000, {}),
+    ],
 )
-def test_pyhf_gets_our_local_significance(method, n_signal, options):
-    selection = selection_of(toy.mixture(10_000, n_signal, 0), method=method, **options)
-    z, n_events = fitted_by_pyhf(workspace_of(selection))
-    assert selection.z_local > 2.5
-    assert z == pytest.approx(selection.z_local, abs=0.3, rel=0.1)
-    assert n_events == len(selection.region.members)
+def test_so_it_does_for_no_signal_a_huge_one_and_a_veto(method, n_signal, options):
+    events = toy.mixture(10_000, n_signal, 0)
+    result = toy.search(events, **options_of(method), **options)
+    assert_agreement(result)
+    used = events.query("2.5 <= mjj < 4.5" + " and not 3.85 < mjj < 4.05" * bool(options))
+    assert sum(cell["data"][0] for cell in result.workspace["observations"]) == len(used)
+    # HistFactory's XML would lose a constraint's shifted centre.
+    assert "auxdata" not in json.dumps(result.workspace)
 
 
-@pytest.mark.parametrize(("method", "n_signal"), [("inclusive", 250), ("matched", 30)])
-def test_the_workspace_allows_for_the_bias_of_a_control(method, n_signal):
-    control = {"path": toy.mixture(10_000, n_signal, 1)}
-    result = toy.search(toy.mixture(10_000, 2 * n_signal, 0), method=method, control=control)
+@pytest.mark.skipif(not DIELECTRONS.exists(), reason="needs the CMS dielectron events")
+def test_so_it_does_for_the_z_beside_same_sign_pairs():
+    define = {"M": "sqrt(2 * pt1 * pt2 * (cosh(eta1 - eta2) - cos(phi1 - phi2)))"}
+    keys = {"define": define, "select": "Q1 != Q2", "control": {"select": "Q1 == Q2"}}
+    result = run_search(DIELECTRONS, windows={"M": (85, 97)}, progress=False, **keys)
     assert result.spurious_signal > 1
-    assert fitted_by_pyhf(result.workspace)[0] == pytest.approx(result.z_local, abs=0.3, rel=0.1)
+    assert_agreement(result)
 
 
 def test_a_blind_search_has_no_workspace():
-    with pytest.raises(InputError, match="blind"):
-        workspace_of(selection_of(toy.background(3000, 0), blind=True))
+    assert toy.search(toy.background(3000, 0), blind=True).workspace is None
 
 
 def written(folder, result, limits=LIMITS, trials=None):
@@ -131,8 +151,9 @@ def test_a_long_scan_keeps_the_best_trial_at_each_position(result, tmp_path):
 
 @pytest.mark.parametrize("windows", [toy.SEARCH["windows"], SCAN])
 def test_a_blind_submission_shows_nothing_observed_in_a_signal_region(windows, tmp_path):
-    blind = toy.search(toy.mixture(5000, 30, 0), blind=True, windows=windows)
-    tables = written(tmp_path / "hepdata", blind)
+    limits = {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}
+    blind = toy.search(toy.mixture(5000, 30, 0), blind=True, windows=windows, limits=limits)
+    tables = written(tmp_path / "hepdata", blind, blind.limits)
     assert "scan" not in tables
     assert "Observed" not in str([tables["limits"], tables["summary"]])
     if windows != SCAN:

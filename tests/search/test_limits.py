@@ -9,12 +9,13 @@ from multiref.errors import InputError
 from multiref.io.figures import png_bytes
 from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
 from multiref.search.config.settings import Settings
+from multiref.search.config.tuning import FEWEST_IN_A_CATEGORY
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.limits import AMOUNTS, limit_of
+from multiref.search.inference.scan import Search
 from multiref.search.output.limit_figure import limit_figure
-from multiref.search.weights.aimed import FEWEST_IN_A_LEVEL, thresholds_of
+from multiref.search.stats.categories import thresholds_of
 
 DATA, SIGNAL = toy.background(8000, 0), toy.signal(2000, 100)
 BAND = ["minus_2", "minus_1", "expected", "plus_1", "plus_2"]
@@ -148,7 +149,7 @@ def test_a_control_without_bias_costs_little():
     assert row["expected"] == pytest.approx(plain["expected"], rel=0.1)
 
 
-def test_events_too_few_for_levels_get_the_bump_hunt():
+def test_events_too_few_for_categories_get_the_bump_hunt():
     settings = Settings.from_config(toy.SEARCH | {"method": "matched", "data": DATA[:90]})
     search = Search(settings, read_inputs(settings))
     row = limit_of(search, SignalSample("toy", EventSource(SIGNAL))).iloc[0]
@@ -169,11 +170,11 @@ def test_a_signal_that_cannot_be_tested_is_refused(signal, message):
 
 
 @pytest.mark.parametrize("decimals", [0, 1, 9])
-def test_no_level_is_nearly_empty(decimals):
+def test_no_category_is_nearly_empty(decimals):
     weights = np.random.default_rng(0).exponential(size=5000).round(decimals)
     sizes = np.bincount(thresholds_of(weights).searchsorted(weights, side="right"))
     assert len(sizes) > 2
-    assert sizes.min() >= FEWEST_IN_A_LEVEL
+    assert sizes.min() >= FEWEST_IN_A_CATEGORY
 
 
 @pytest.mark.parametrize(("masses", "label"), [([3.5, 4], "Median $m"), ([3.5, 3.5], "95% CL")])

@@ -1,5 +1,7 @@
 """The likelihood and its limits, against pyhf and against arithmetic."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyhf
 import pytest
@@ -7,31 +9,80 @@ import search_events as toy
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from multiref.search.config.requests import Uncertainties
-from multiref.search.inference.signal_events import FEWEST_IN_THE_WINDOW
+from multiref.search.config.tuning import FEWEST_SIGNAL_IN_THE_WINDOW
+from multiref.search.stats.backgrounds import category_model, legendre
 from multiref.search.stats.cls import CLs
-from multiref.search.stats.likelihood import Likelihood
+from multiref.search.stats.fitter import Parameter
 from multiref.search.stats.model import BinnedModel
-from multiref.search.stats.signal_shapes import FixedShape, MovingShape, Template, reliability
+from multiref.search.stats.signal import Signal
+from multiref.search.stats.simulated_signal import moving_signal, reliability
 
 # pyhf still uses an old interface of jsonschema.
 pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")
 
 
-def one_bin(observed, background, width, **template):
-    arrays = np.array([[observed]], float), np.array([True]), np.log([background]), np.ones((1, 1))
-    model = BinnedModel(*arrays, ("level",), np.array([width]))
-    return CLs(Likelihood.of(model, Template(FixedShape(np.ones((1, 1))), **template)))
+def one_bin(observed, background, width, **uncertainties):
+    arrays = np.array([[observed]], float), np.array([True]), np.log([[background]])
+    model = BinnedModel(*arrays, (Parameter("level", 0, width),), np.ones((1, 1, 1)))
+    return CLs(model.with_signal(replace(Signal.fixed(np.ones((1, 1))), **uncertainties)))
+
+
+def normsys(name, high):
+    return {"name": name, "type": "normsys", "data": {"hi": high, "lo": 1 / high}}
+
+
+def normfactor(name):
+    return {"name": name, "type": "normfactor", "data": None}
+
+
+@pytest.mark.parametrize("present", [0, 40])
+def test_many_bins_with_nuisance_parameters_agree_with_pyhf(present):
+    """pyhf's model is written out here, and shares no code with ours."""
+    centres, strengths, widths = np.linspace(-2.25, 2.25, 10), np.array([0, 0.5, 1]), [0.5, 0.2]
+    shapes, peak = legendre(centres, 1)[:, 1:3], np.diff(norm.cdf(np.linspace(-2.5, 2.5, 11) / 0.4))
+    background, signal = (
+        np.outer([400, 60, 12], np.exp(-centres / 3)),
+        np.outer([0.2, 0.3, 0.5], peak),
+    )
+    counts = np.random.default_rng(0).poisson(background + present * signal).astype(float)
+    channels = []
+    for (row, at), nominal in np.ndenumerate(background):
+        modifiers = [normfactor(f"bin {at}"), *[normfactor(f"row {row}")] * bool(row)]
+        modifiers += [
+            normsys(f"bend {k}", np.exp(strengths[row] * shapes[at, k] * widths[k])) for k in (0, 1)
+        ]
+        faked = 2 * signal[row, at]
+        spurious = {
+            "name": "fake",
+            "type": "histosys",
+            "data": {"hi_data": [1e-9 + faked], "lo_data": [1e-9 - faked]},
+        }
+        samples = [
+            {"name": "b", "data": [nominal], "modifiers": modifiers},
+            {
+                "name": "s",
+                "data": [30 * signal[row, at]],
+                "modifiers": [normfactor("mu"), normsys("yield", 1.15)],
+            },
+            {"name": "fake", "data": [1e-9], "modifiers": [spurious]},
+        ]
+        channels.append({"name": f"{row} {at}", "samples": samples})
+    theirs = pyhf.Model({"channels": channels}, poi_name="mu")
+
+    def cls(events):
+        data = [*counts.ravel(), *theirs.config.auxdata]
+        return pyhf.infer.hypotest(events / 30, data, theirs, return_expected=True)
+
+    model = category_model(counts).with_bends(strengths, shapes, widths)
+    ours = CLs(model.with_signal(replace(Signal.fixed(signal), yield_uncertainty=0.15, spurious=2)))
+    assert cls(ours.observed())[0] == pytest.approx(0.05, rel=0.02)
+    assert cls(ours.expected())[1] == pytest.approx(0.05, rel=0.02)
 
 
 @pytest.mark.parametrize("observed", [10, 20, 35])
 def test_one_bin_agrees_with_pyhf(observed):
-    def normsys(name, high):
-        return {"name": name, "type": "normsys", "data": {"hi": high, "lo": 1 / high}}
-
-    mu = {"name": "mu", "type": "normfactor", "data": None}
     samples = [
-        {"name": "signal", "data": [10], "modifiers": [mu, normsys("yield", 1.15)]},
+        {"name": "signal", "data": [10], "modifiers": [normfactor("mu"), normsys("yield", 1.15)]},
         {"name": "background", "data": [20], "modifiers": [normsys("level", np.exp(0.1))]},
     ]
     model = pyhf.Model({"channels": [{"name": "one", "samples": samples}]})
@@ -63,11 +114,11 @@ def test_a_spurious_signal_adds_in_quadrature():
 
 
 def test_the_shape_moves_as_its_events_would():
-    sample = toy.sample_of(
-        toy.background(5000, 0), windows=[toy.MJJ | {"veto": [[3.6, 3.65]]}, toy.JET]
-    )
-    region, mass = sample.region(sample.settings.ranges[0]), toy.signal(20_000, 0)["mjj"].to_numpy()
-    shape = MovingShape(sample, region, [mass], 1 / len(mass), Uncertainties(0, 0.02, 0.2))
+    windows = [toy.MJJ | {"veto": [[3.6, 3.65]]}, toy.JET]
+    region = toy.region_of(toy.background(5000, 0), windows=windows)
+    sample, mass = region.sample, toy.signal(20_000, 0)["mjj"].to_numpy()
+    pieces = sample.pieces(region.edges)
+    shape = moving_signal([mass], 1 / len(mass), region.edges, pieces, 0.02, 0.2).shape
     pulls = np.array([1.0, 2.0])
     moved = 1.02 * (np.median(mass) + 1.2**2 * (mass - np.median(mass)))
     counted = np.histogram(moved[sample.is_used(moved)], region.edges)[0] / len(mass)
@@ -81,7 +132,7 @@ def test_a_template_from_few_events_is_corrected_for_its_noise():
     """Fitted to the true shape by least squares, it should find all of the signal."""
     edges, totals, rng = np.linspace(-5, 5, 21), np.full(20, 100.0), np.random.default_rng(0)
     truth, plain, corrected = np.diff(norm.cdf(edges)), [], []
-    for mass in rng.normal(size=(400, FEWEST_IN_THE_WINDOW // 2)):
+    for mass in rng.normal(size=(400, FEWEST_SIGNAL_IN_THE_WINDOW // 2)):
         template = np.histogram(mass, edges)[0] / len(mass) - 1 / 20
         plain.append(template @ truth / (template @ template))
         corrected.append(plain[-1] / reliability([mass], totals.sum()[None], edges, totals))

@@ -29,7 +29,7 @@ def test_an_entry_with_cuts_keeps_counting(windows, simulations, method, classif
     [
         ({}, "auto", ("inclusive", "matched", "learned")),
         ({"features": []}, "auto", ("inclusive", "matched")),
-        ({"features": [], "windows": [MJJ]}, "inclusive", ()),
+        ({"features": [], "windows": [MJJ]}, "inclusive", ("inclusive",)),
     ],
 )
 def test_auto_tries_what_fits(change, method, weightings):

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from search_events import MJJ, background, sample_of
+from search_events import MJJ, background, region_of, sample_of
 
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.sample import deal_folds
@@ -27,13 +27,13 @@ def reference(*tables):
 
 
 def last_fold(events, simulated):
-    sample = sample_of(events, **OPTIONS)
-    return simulated.events(sample, sample.settings.points[0], 1)
+    region = region_of(events, **OPTIONS)
+    return simulated.events(region, region.settings.points[0], 1)
 
 
 def checks(events, simulated):
-    sample = sample_of(events, **OPTIONS)
-    return {check.name: check for check in simulated.checks(sample, sample.settings.points[0])}
+    region = region_of(events, **OPTIONS)
+    return {check.name: check for check in simulated.checks(region)}
 
 
 def share_in_bump(x, weights):

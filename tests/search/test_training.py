@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from search_events import background, mixture, sample_of
+from search_events import background, mixture, region_of, sample_of
 
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.sample import deal_folds
-from multiref.search.weights.cut import select
+from multiref.search.weights.cut import Cut
 from multiref.search.weights.simulations import SimulatedReference
-from multiref.search.weights.training import train_point
 
 
 @pytest.mark.parametrize(
@@ -23,10 +22,10 @@ def test_a_folds_classifier_has_seen_only_earlier_folds(options):
     folds = deal_folds(len(events), sample_of(events).settings)
 
     def trained(changed):
-        sample = sample_of(events.assign(a=events["a"].where(~changed, -events["a"])), **options)
+        region = region_of(events.assign(a=events["a"].where(~changed, -events["a"])), **options)
         simulation = Simulation(background(3000, 1), np.ones(3000))
         reference = SimulatedReference([simulation]) if "simulations" in options else None
-        members = train_point(sample, sample.settings.points[0], 2, reference)
+        members = Cut("cut", region, reference=reference).train(2, [0])[0]
         return [member.to_json() for member in members]
 
     original = trained(folds < 0)
@@ -35,11 +34,10 @@ def test_a_folds_classifier_has_seen_only_earlier_folds(options):
 
 
 def test_a_cut_keeps_its_fraction_of_each_fold_and_ties_never_follow_the_files_order():
-    sample = sample_of(background(40_000, 0).sort_values("mjj"), cuts=[1, 0.1])
-    point = sample.settings.points[0]
-    ensembles = {1: train_point(sample, point, 1), 2: []}
-    chosen = select(sample, point, ensembles)
-    members = sample.region(point[0]).members
+    region = region_of(background(40_000, 0).sort_values("mjj"), cuts=[1, 0.1])
+    ensembles = {1: Cut("cut", region).train(1, [0])[0], 2: []}
+    chosen = Cut("cut", region, lambda point: ensembles).passing(0)
+    sample, members = region.sample, region.members
     before, after = (
         np.bincount(sample.folds[members[chosen[cut]]], minlength=5) for cut in (1, 0.1)
     )

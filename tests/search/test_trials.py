@@ -5,31 +5,35 @@ from search_events import JET, MJJ, SEARCH, background
 
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.in_memory import run_trials
-from multiref.search.stats.trials import global_p
+from multiref.search.inference.scan import Search
+from multiref.search.stats.global_p import global_p
 
 INDEPENDENT = np.eye(20, 1024, dtype=np.float32)
 
 
+def among(z, vectors, seed):
+    return global_p(z, vectors, seed, np.ones(len(vectors)), 0)
+
+
 def test_independent_trials_follow_sidak():
-    result = global_p(2.5, INDEPENDENT, 0)
+    result = among(2.5, INDEPENDENT, 0)
     assert result.p == pytest.approx(1 - norm.cdf(2.5) ** 20, rel=0.2)
     assert not result.is_bound
 
 
 def test_copies_of_one_trial_cost_nothing():
-    assert global_p(2.0, INDEPENDENT[[0] * 20], 0).p == pytest.approx(norm.sf(2.0), rel=0.2)
+    assert among(2.0, INDEPENDENT[[0] * 20], 0).p == pytest.approx(norm.sf(2.0), rel=0.2)
 
 
 def test_beyond_the_toys_it_is_bonferronis_bound():
-    result = global_p(6.0, INDEPENDENT, 0)
+    result = among(6.0, INDEPENDENT, 0)
     assert result.is_bound
     assert result.p == pytest.approx(20 * norm.sf(6.0), rel=1e-6, abs=0)
 
 
 def test_a_p_value_too_small_for_a_float_keeps_its_significance():
-    result = global_p(60.0, INDEPENDENT, 0)
+    result = among(60.0, INDEPENDENT, 0)
     assert result.p > 0
     assert 59.9 < result.z < 60
 

@@ -10,9 +10,9 @@ from sklearn.metrics import roc_auc_score
 
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.in_memory import run_trials, significance
+from multiref.search.inference.scan import Search
 from multiref.search.output.saved_model import SearchModel
 from multiref.search.weights.factors import soft_vote
 
@@ -60,10 +60,10 @@ def test_the_yield_of_a_strong_signal_in_one_feature_is_not_flattened(seed):
     mjj = np.append(2 + rng.exponential(1.5, n_background), rng.normal(3.5, 0.1, n_signal))
     jet = np.append(rng.random(n_background), rng.normal(0.35, 0.025, n_signal))
     events = pd.DataFrame({"mjj": mjj, "jet": jet, "a": rng.normal(size=len(mjj))})
-    freed = (prepared := engine(events, features=["a"])).freed(0)
-    vote = soft_vote(0, prepared.settings.points[0][1])
-    weights = vote(freed.scores[0], freed.decorrelation)
-    fitted = fit_excess(prepared.sample, freed.region, [vote], weights).signal_events
+    region = engine(events, features=["a"]).region(0)
+    vote = soft_vote(0, region.settings.points[0][1])
+    weights = vote(region.normal_scores[0], region.decorrelation)
+    fitted = fit_excess(region, [vote], weights).signal_events
     assert fitted.value == pytest.approx(n_signal, rel=0.2)
 
 
@@ -79,8 +79,7 @@ def test_one_window_finds_a_peak_in_a_feature_among_useless_ones():
 @pytest.mark.parametrize("entry", [{}, ONE_WINDOW], ids=["two windows", "one window"])
 def test_the_shares_of_all_trials_make_one(entry):
     trials, _ = run_trials(engine(background(20_000, 0), method="auto", folds=2, **entry))
-    tried = trials.vectors.any(axis=1)
-    assert trials.share[tried].sum() + trials.untried[:, 1].sum() == pytest.approx(1)
+    assert trials.total_share == pytest.approx(1)
     if entry:
         # Three features with 26 factors each, three learned weights, and the uncut spectrum.
         assert trials.n_trials == sum(math.comb(3, k) * 26**k for k in (1, 2, 3)) + 4
@@ -143,8 +142,19 @@ def test_an_abrupt_change_in_a_feature_fails_the_sculpting_check():
     assert grades(search(events, method="matched"))["mass_sculpting"] == "fail"
 
 
-def test_a_blind_searchs_checks_ignore_the_signal_region():
+@pytest.mark.parametrize(
+    "options", [{"method": "matched"}, {"features": []}, {"method": "inclusive"}]
+)
+def test_nothing_that_a_blind_search_shows_knows_of_the_signal_region(options):
     quiet = background(20_000, 0)
-    loud = quiet.assign(a=quiet["a"] + 2 * quiet["mjj"].between(3.3, 3.7))
-    first, second = (search(events, method="matched", blind=True) for events in (quiet, loud))
+    inside = quiet["mjj"].between(3.3, 3.7)
+    # Some of the window's events change their features, and others leave it.
+    moved = quiet["mjj"].mask(inside & (quiet.index % 4 == 0), quiet["mjj"] + 2)
+    loud = quiet.assign(a=quiet["a"] + 2 * inside, jet=quiet["jet"].mask(inside, 0.35), mjj=moved)
+    first, second = (search(events, blind=True, **options) for events in (quiet, loud))
+    assert first.expected == second.expected
     assert grades(first) == grades(second)
+    for table in ("spectrum", "selected"):
+        pd.testing.assert_frame_equal(
+            getattr(first, table), getattr(second, table), check_exact=True
+        )

@@ -135,6 +135,7 @@ rule conclude_search:
         models=SEARCHES.fold_models,
         parts=SEARCHES.trials,
         control=SEARCHES.if_given("control", "work/control.json"),
+        signals=SEARCHES.study_files,
     output:
         result=table(f"{SEARCH_DIR}/result.json", "search_result", "Searches", search="{search}"),
         scores=f"{SEARCH_DIR}/scores.parquet",
@@ -156,8 +157,8 @@ rule conclude_search:
         mem_mb=scaled(600, per_input_mb=10),
         runtime=SEARCHES.runtime(scaled),
     params:
-        search=SEARCHES.choices,
-        blind=lambda wildcards: SEARCHES.settings(wildcards).blind,
+        search=lambda wildcards: dict(SEARCHES.settings(wildcards).entry),
+        files=lambda wildcards: fingerprints_of(SEARCHES.study_files(wildcards)),
         code=code("conclude_search.py"),
     script:
         "../scripts/conclude_search.py"

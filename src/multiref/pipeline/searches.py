@@ -57,6 +57,12 @@ class SearchPlan:
         study = self.settings(wildcards).injection
         return self._files(study.signal) if study else []
 
+    def study_files(self, wildcards: Any) -> list[Path]:
+        """Of all signals, which the result's provenance names."""
+        study = self.settings(wildcards).limits
+        sources = [signal.source for signal in study.signals] if study else []
+        return self._files(*sources) + self.signal_files(wildcards)
+
     def _files(self, *sources: EventSource) -> list[Path]:
         # The examples need not exist yet.
         return [

@@ -1,10 +1,13 @@
 """The stages of a search as the workflow's jobs: files in, files out."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
-from multiref.io.files import StrPath
+from multiref.io.files import StrPath, write_json
+from multiref.io.records import as_plain, from_plain
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.control import Control, judge_control, require_separate
@@ -47,8 +50,8 @@ class Jobs:
         def models_of(number: int) -> dict[int, Trained]:
             return of_part(next(at for at, own in enumerate(self.settings.parts) if number in own))
 
-        judged = Control.load(control[0]) if control else None
-        findings = conclude(self.search, self._joined(trials), models_of, judged)
+        judged = from_plain(Control, json.loads(Path(control[0]).read_bytes())) if control else None
+        findings = conclude(self.search, _joined(trials), models_of, judged)
         save_findings(findings, folder)
         return findings.verdict
 
@@ -60,10 +63,11 @@ class Jobs:
         """Both arguments are the control's files."""
         control = self.control(prepared)
         require_separate(self.search, control)
-        judge_control(self.search, control, self._joined(trials)).save(output)
-
-    def _joined(self, trials: Sequence[StrPath]) -> Trials:
-        return Trials.join(list(map(Trials.load, trials)))
+        write_json(as_plain(judge_control(self.search, control, _joined(trials))), output)
 
     def _load(self, models: Sequence[StrPath]) -> dict[int, Trained]:
         return dict(zip(self.settings.tested_folds, map(load_fold, models), strict=True))
+
+
+def _joined(trials: Sequence[StrPath]) -> Trials:
+    return Trials.join(list(map(Trials.load, trials)))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from multiref.io.reading.lists import array_lists, object_column
-from multiref.io.reading.sources import IN_MEMORY
 from multiref.io.reading.table import (
     Ask,
     Column,
@@ -17,6 +16,8 @@ from multiref.io.reading.table import (
     not_numbers,
     with_gaps,
 )
+
+IN_MEMORY = "a table in memory"
 
 
 def frame_table(frame: pd.DataFrame, names: Sequence[str] | None) -> Table:

@@ -15,9 +15,9 @@ import pandas as pd
 from multiref.arrays import Ints
 from multiref.errors import InputError, MultirefWarning, suggest
 from multiref.io.reading.formats import open_table
-from multiref.io.reading.frames import frame_table
+from multiref.io.reading.frames import IN_MEMORY, frame_table
 from multiref.io.reading.names import fold
-from multiref.io.reading.sources import IN_MEMORY, Source, expand_sources
+from multiref.io.reading.sources import Source, expand_sources
 from multiref.io.reading.table import (
     Ask,
     Column,

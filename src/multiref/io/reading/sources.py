@@ -11,7 +11,6 @@ from multiref.io.files import StrPath
 Source = StrPath | Sequence[StrPath]
 
 MAX_FILES = 100_000
-IN_MEMORY = "a table in memory"
 
 
 def expand_sources(source: Source) -> list[Path]:

@@ -1,11 +1,10 @@
 """The parts of an entry that name events: its data, and its studies of signals."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from multiref.errors import InputError
-from multiref.io.reading.sources import IN_MEMORY
 
 
 @dataclass(frozen=True)
@@ -72,18 +71,3 @@ class LimitStudy:
             if names.count(name) > 1:
                 raise InputError(f"Two of `limits.signals` are named {name!r}. Rename one.")
         return cls(signals, entry.get("luminosity"))
-
-
-def as_entry(value: Any) -> Any:
-    """Settings as YAML would give them, in one order and without those that are not set."""
-    if is_dataclass(value):
-        value = vars(value)
-    if isinstance(value, Mapping):
-        items = ((key, as_entry(value[key])) for key in sorted(value))
-        # Unlike any other empty list, this one differs from its default.
-        return {
-            k: v for k, v in items if v not in (None, [], {}) or (k, v) == ("missing_values", [])
-        }
-    if isinstance(value, list | tuple):
-        return list(map(as_entry, value))
-    return value if isinstance(value, str | int | float | None) else IN_MEMORY

@@ -12,14 +12,14 @@ from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, Self
 
-from multiref.classifiers.table import CLASSIFIERS, check_classifier, classifier_name
+from multiref.classifiers.table import CLASSIFIERS, check_classifier
 from multiref.errors import InputError
 from multiref.events.preparation import SELECT, Preparation
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.search.config import tuning
 from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
 from multiref.search.config.positions import positions_of, require_few_points
-from multiref.search.config.requests import EventSource, InjectionStudy, LimitStudy, as_entry
+from multiref.search.config.requests import EventSource, InjectionStudy, LimitStudy
 
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
 
@@ -119,14 +119,6 @@ class Settings:
         """The same search with some keys replaced. None restores a key's default."""
         entry = {**self.entry, **changes}
         return self.from_config({key: value for key, value in entry.items() if value is not None})
-
-    def resolved(self) -> dict[str, Any]:
-        """An entry for the same search, with the defaults written out, as plain data."""
-        keys = "name", "data", "method", "folds", "ensemble", "sidebands", "seed", "blind", "cuts"
-        own = {key: getattr(self, key) for key in (*keys, "event_id", "simulations", "injection")}
-        own |= {"classifier": classifier_name(self.classifier)}
-        # How it is split into jobs changes nothing.
-        return as_entry({**self.entry, **own, "points_per_job": None})
 
     @property
     def control(self) -> Self | None:
@@ -287,11 +279,9 @@ def _choose_weightings(
             f"There is one window and no feature, so {method} has nothing to select on. List "
             "`features`, add a window, or remove `method` for a plain bump hunt."
         )
-    can_learn = features or any(len(windows) > 1 for windows in positions[1:])
     row = METHODS[method]
-    fitting = tuple(
-        n for n in row.weightings if can_learn or row.counts or not WEIGHTINGS[n].trains
-    )
+    can_train = row.counts or features or any(len(windows) > 1 for windows in positions[1:])
+    fitting = tuple(name for name in row.weightings if can_train or not WEIGHTINGS[name].trains)
     if not fitting:
         raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
     return fitting

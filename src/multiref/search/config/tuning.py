@@ -4,6 +4,8 @@ A *width* is that of the first window. Read these as `tuning.NAME`, so that a be
 them. Numbers that only affect speed, precision or looks stay beside their code.
 """
 
+Constraints = dict[str, tuple[float, ...]]
+
 # Bins and positions
 
 # A peak's scale is about a quarter of its window, so finer bins would add little.
@@ -47,7 +49,8 @@ CORRECTED_FROM, LARGEST_CORRECTION = 0.5, 0.08
 
 FEWEST_EFFECTIVE = 5
 FEWEST_SELECTED_IN_SIDEBANDS = 15
-FEWEST_IN_A_SIDEBAND, FEWEST_IN_BOTH_SIDEBANDS = 2, 8
+# Of all events, in the sidebands.
+FEWEST_IN_ONE, FEWEST_IN_BOTH = 2, 8
 # In widths. With less, the background would be extrapolated and not interpolated.
 SHORTEST_SIDEBAND, LEAST_OF_THE_WINDOW = 0.95 / BINS_PER_WIDTH, 0.5
 
@@ -89,7 +92,7 @@ COST_OF_FREEDOM = 50
 # The χ² that a correlation must gain by moving, which chance gives to about one pair in 100.
 GAIN_OF_A_MOVING_CORRELATION = 12.0
 # With fewer events beyond it, in all bins or in one, a quantile is too noisy to follow.
-FEWEST_BEYOND_A_QUANTILE, FEWEST_BEYOND_IN_A_BIN, FEWEST_BEYOND_A_DRIFT = 20, 3, 25
+FEWEST_BEYOND, FEWEST_IN_A_BIN, FEWEST_BEYOND_A_DRIFT = 20, 3, 25
 # An edge that moved across a value shared by more events would cut a step into the spectrum.
 LARGEST_SHARE_OF_ONE_VALUE = 0.003
 
@@ -106,17 +109,19 @@ NEGLIGIBLE_TAIL = 0.5
 # A step must beat the peak by this deviance, so that few true peaks are lost. A peak of a larger
 # scale, in widths, fills the sidebands.
 STEP_CLEARLY_BETTER, WIDEST_PEAK = 8.0, 0.65
-# The centre, constraint and bounds of a fitted peak's position and log scale, in widths, and of
-# each tail's log degrees of freedom. They keep a weak peak like the one that was sought.
-PEAK_POSITION, PEAK_LOG_SCALE, PEAK_TAIL = (0, 0.5, -1, 1), (-1.31, 0.5, -3.5, 0), (1.79, 0.9, 0, 5)
-# The same for a step, which may be anything: its log height, position, log length and kink.
-STEP = ((0, 10, -20, 20), (0, 1.5, -2, 2), (-2.3, 1, -4.6, 0), (0, 1, -5, 5))
+# The centre, constraint and bounds of a fitted peak's parameters, in widths. They keep a weak peak
+# like the one that was sought. A tail is the logarithm of its degrees of freedom.
+PEAK: Constraints = {"position": (0, 0.5, -1, 1), "log_scale": (-1.31, 0.5, -3.5, 0)}
+PEAK |= dict.fromkeys(["lower_tail", "upper_tail"], (1.79, 0.9, 0, 5))
+# The same for a step, which may be nearly anything.
+STEP: Constraints = {"log_height": (0, 10, -20, 20), "position": (0, 1.5, -2, 2)}
+STEP |= {"log_length": (-2.3, 1, -4.6, 0), "kink": (0, 1, -5, 5)}
 # In the fit with features, the constraints on the first mass's log scale and on the tails' log
 # degrees of freedom. Signals differ in these, and a weak one does not show them.
 EXCESS_LOG_SCALE, EXCESS_TAILS = 0.25, 0.5
-# The centre and constraint of each feature's position, log scale and skew, in its factor's scales;
-# and of a tilt and a curvature in each other feature.
-EXCESS_PEAK, EXCESS_GAUSSIAN = ((0, 2), (0, 0.35), (0, 0.25)), ((0, 2), (0.1, 0.3))
+# There, a feature that peaks stays near its factor, in whose scales these are. Others are Gaussian.
+EXCESS_PEAK: Constraints = {"position": (0, 2), "log_scale": (0, 0.35), "skew": (0, 0.25)}
+EXCESS_GAUSSIAN: Constraints = {"tilt": (0, 2), "curvature": (0.1, 0.3)}
 # In scales of a peak. That fit sees the cleanest signal events, whose peak may lie a little aside.
 UNMODELLED_SHIFT = 0.12
 
@@ -157,7 +162,7 @@ TREND_LIMITS, BEND_LIMITS = (0.17, 0.25), (0.04, 0.07)
 # The votes' correlation, beyond which a further window adds little.
 VOTE_LIMITS = (0.15, 0.5)
 # Sideband events, of which 30 fix the background to about a fifth.
-SIDEBAND_SIZE_LIMITS = (30, FEWEST_IN_BOTH_SIDEBANDS)
+SIDEBAND_SIZE_LIMITS = (30, FEWEST_IN_BOTH)
 # A simulation's effective events for each that it predicts. Fewer teach the classifier noise.
 SIMULATION_SIZE_LIMITS = (0.25, 0.05)
 # The shares of exact and of near copies. A share x inflates a significance by about x.

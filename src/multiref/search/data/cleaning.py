@@ -40,19 +40,13 @@ class Repair:
 
 def find_stand_in(x: Floats) -> float | None:
     """A repeated lowest or highest value, farther from the others than they are wide."""
+    most = tuning.LARGEST_SHARE_OF_STAND_INS * len(x)
     for extreme in (x.min(), x.max()):
         is_extreme = x == extreme
-        if (
-            tuning.FEWEST_STAND_INS
-            <= is_extreme.sum()
-            <= tuning.LARGEST_SHARE_OF_STAND_INS * len(x)
-        ):
+        if tuning.FEWEST_STAND_INS <= is_extreme.sum() <= most:
             others = np.unique(x[~is_extreme])
-            low, high = np.quantile(others, [0.01, 0.99])
-            if (
-                len(others) >= tuning.FEWEST_DISTINCT
-                and np.abs(others - extreme).min() > high - low
-            ):
+            spread = np.ptp(np.quantile(others, [0.01, 0.99]))
+            if len(others) >= tuning.FEWEST_DISTINCT and np.abs(others - extreme).min() > spread:
                 return float(extreme)
     return None
 

@@ -28,7 +28,7 @@ def group_rows(groups: Ints, n_groups: int) -> list[Ints]:
     return np.split(order, np.cumsum(np.bincount(groups, minlength=n_groups))[:-1])
 
 
-def rows_by_bin(edges: Floats | Sequence[float], mass: Floats) -> list[Ints]:
+def rows_by_bin(edges: Floats, mass: Floats) -> list[Ints]:
     """An event beyond the edges is treated as one of the nearest bin."""
     bins = np.searchsorted(edges[1:-1], mass, side="right").astype(np.int16)
     return group_rows(bins, len(edges) - 1)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
 from multiref.io.files import StrPath, atomic_path
+from multiref.io.records import as_plain, from_plain
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
@@ -31,7 +32,7 @@ class Account:
     fingerprint: str | None = None
 
 
-_RECORDS = {"accounts": Account, "checks": Check, "holes": Window}
+_RECORDS = "accounts", "checks", "holes", "repairs"
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,8 @@ class Inputs:
         return events.assign(**{name: repair(events[name].to_numpy()) for name, repair in repairs})
 
     def save(self, path: StrPath) -> None:
-        about = {
-            "columns": list(self.events),
-            "repairs": {name: asdict(repair) for name, repair in self.repairs.items()},
-            **{name: list(map(asdict, getattr(self, name))) for name in _RECORDS},
-        }
+        about = {name: as_plain(getattr(self, name)) for name in _RECORDS}
+        about["columns"] = list(self.events)
         arrays: dict[str, Any] = {"about": json.dumps(about), "stand_for": self.stand_for}
         tables = {
             "events": self.events,
@@ -85,14 +83,11 @@ class Inputs:
                 Simulation(table(f"simulation_{number}"), arrays[f"weights_{number}"])
                 for number in range(sum(name.startswith("weights_") for name in arrays))
             ]
-            return cls(
-                table("events"),
-                simulations,
-                **{name: [kind(**each) for each in about[name]] for name, kind in _RECORDS.items()},
-                repairs={name: Repair(**each) for name, each in about["repairs"].items()},
-                spare_rows=table("spare"),
-                stand_for=arrays["stand_for"],
-            )
+            records = {
+                name: from_plain(cls.__annotations__[name], about[name]) for name in _RECORDS
+            }
+            spare = {"spare_rows": table("spare"), "stand_for": arrays["stand_for"]}
+            return cls(table("events"), simulations, **records, **spare)
 
 
 def _numbers(events: pd.DataFrame) -> Floats:

@@ -18,6 +18,7 @@ from multiref.search.data.drift import has_spike
 from multiref.search.stats.backgrounds import share_model
 
 _SCORES = np.arange(-14, 15) / 4
+_BEYOND = ndtr(-np.abs(_SCORES))
 # A value is common if it is met twice among this many evenly spaced events.
 _COMMON = 200
 # Equal values are spread over this relative range, which orders them and changes nothing else.
@@ -82,11 +83,7 @@ def _tie_range(x: Floats) -> Floats:
 def _knots(pooled: Floats) -> Floats:
     """Quantiles, common values, and points in gaps and tails, with events even in between."""
     n_events = len(pooled)
-    fractions = ndtr(
-        _SCORES[
-            (ndtr(-np.abs(_SCORES)) * n_events >= tuning.FEWEST_BEYOND_A_QUANTILE) | (_SCORES == 0)
-        ]
-    )
+    fractions = ndtr(_SCORES[(_BEYOND * n_events >= tuning.FEWEST_BEYOND) | (_SCORES == 0)])
     ranks = np.unique([0, *(fractions * n_events).astype(int), n_events - 1])
     uneven = []
     for first, last in pairwise(ranks):
@@ -110,10 +107,7 @@ def _moving_shares(
     totals = below[-1].astype(np.float64)
     # Too few events lie beyond the outermost values to tell how their share moves.
     pooled_shares = below.sum(axis=1) / n_events
-    known = (
-        np.minimum(pooled_shares, 1 - pooled_shares) * n_events
-        >= tuning.FEWEST_BEYOND_A_QUANTILE / 4
-    )
+    known = np.minimum(pooled_shares, 1 - pooled_shares) * n_events >= tuning.FEWEST_BEYOND / 4
     # The centre is one more bin, without events.
     passing = np.pad(below[known], [(0, 0), (0, 1)])
     logs = share_model(passing, np.append(totals, 0), design, tuning.SHARE_BENDS).null.at.logs
@@ -130,9 +124,7 @@ def _moving_shares(
 
 def _moving_values(ordered: Sequence[Floats], design: Floats) -> tuple[Marginal, Marginal] | None:
     totals = np.array([len(each) for each in ordered])
-    scores = _SCORES[
-        ndtr(-np.abs(_SCORES)) * np.sort(totals)[-3] >= 2 * tuning.FEWEST_BEYOND_IN_A_BIN
-    ]
+    scores = _SCORES[_BEYOND * np.sort(totals)[-3] >= 2 * tuning.FEWEST_IN_A_BIN]
     if len(scores) < 9:
         return None
     fractions, middle = ndtr(scores), len(scores) // 2
@@ -145,9 +137,7 @@ def _moving_values(ordered: Sequence[Floats], design: Floats) -> tuple[Marginal,
             row[:] = each[lower] + (position - lower) * (each[upper] - each[lower])
     # Of each quantile, in standard deviations.
     precision = np.outer(totals, np.exp(-(scores**2)) / (2 * np.pi * fractions * (1 - fractions)))
-    precision *= (
-        np.outer(totals, np.minimum(fractions, 1 - fractions)) >= tuning.FEWEST_BEYOND_IN_A_BIN
-    )
+    precision *= np.outer(totals, np.minimum(fractions, 1 - fractions)) >= tuning.FEWEST_IN_A_BIN
 
     def follow(at: int, inner: int, start: Floats, widths: Sequence[float]) -> tuple[Floats, float]:
         known = precision[:, at]

@@ -27,7 +27,6 @@ from multiref.search.data.cleaning import (
     rounding_steps,
     taming,
 )
-from multiref.search.data.coverage import obstacles
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account, Inputs
 from multiref.search.data.repeats import near_copies, repeated_events
@@ -280,7 +279,7 @@ def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None
                 f"select the window itself. Remove {name!r}."
             )
     windows, mass = settings.positions[0], events[first]
-    reasons = obstacles(Sample(events, settings, inputs.holes), windows)
+    reasons = list(Sample(events, settings, inputs.holes).obstacles(windows).values())
     if all(reasons):
         others_too = ", and no other position of the scan can be tested" if len(windows) > 1 else ""
         raise InputError(

@@ -52,9 +52,7 @@ class Region:
         self.offsets = mass - self.centre
         self.bins = self.bin_of(mass)
         self.in_signal_region: Bools = self.signal_bins[self.bins]
-        self.fold_starts = np.searchsorted(
-            sample.folds[self.members], np.arange(self.settings.folds + 1)
-        )
+        self.fold_starts = sample.folds[self.members].searchsorted(range(self.settings.folds + 1))
         self.totals = totals = self.histogram(slice(None)).astype(np.float64)
         means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(totals, 1)
         self.bin_offsets: Floats = np.where(totals > 0, means, self.bin_centres - self.centre)
@@ -141,10 +139,8 @@ class Region:
             design, n_bins = legendre(np.append(self.bin_offsets, 0), self.width), len(self.totals)
             columns = [values[self.members] for values in self.sample.columns[1:]]
             kept = slice(None) if self._set_aside is None else ~self._set_aside
-            rng, by_bin = (
-                stream(self.settings.seed, "search ties"),
-                group_rows(self.bins[kept], n_bins),
-            )
+            rng = stream(self.settings.seed, "search ties")
+            by_bin = group_rows(self.bins[kept], n_bins)
             with fitting(f"the decorrelation around {self.window}"):
                 fitted, scores = Decorrelation.fit([x[kept] for x in columns], by_bin, design, rng)
             if self._set_aside is not None:

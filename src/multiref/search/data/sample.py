@@ -9,6 +9,7 @@ import pandas as pd
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.seeding import stream
 
@@ -85,3 +86,22 @@ class Sample:
         """All of `settings.columns` for some events."""
         resonant = [values[chosen] for values in self.resonant.values()]
         return np.column_stack([*resonant, self.x[chosen]])
+
+    def obstacles(self, windows: Sequence[Window]) -> dict[Window, str | None]:
+        """For each position of the first window, why it cannot be tested, or None if it can."""
+        mass = np.sort(self.mass[self.is_used(self.mass)])
+        return {window: self._obstacle(mass, window) for window in windows}
+
+    def _obstacle(self, mass: Floats, window: Window) -> str | None:
+        extent = window.widened(self.settings.sidebands)
+        edges = np.array([extent.low, window.low, window.high, extent.high])
+        below, _, above = np.diff(np.searchsorted(mass, edges))
+        lengths = self.coverage(edges)[0] / window.width
+        if min(below, above) < tuning.FEWEST_IN_ONE or below + above < tuning.FEWEST_IN_BOTH:
+            return f"has {below:,} events in the sideband below and {above:,} in the one above"
+        if lengths[1] < tuning.LEAST_OF_THE_WINDOW:
+            return "lies mostly in a range that is left out"
+        # A window that the user has placed is tested with the sidebands that it has.
+        if len(self.settings.positions[0]) > 1 and min(lengths[::2]) < tuning.SHORTEST_SIDEBAND:
+            return "has a sideband that is shorter than a quarter of its width"
+        return None

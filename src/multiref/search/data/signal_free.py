@@ -1,8 +1,8 @@
 """A copy of the data that holds no signal, and keeps the features' dependence on the first mass.
 
 The masses are drawn afresh from a smooth fit of the spectrum. Each gets the features of some event
-nearby, decorrelated from that event's mass and moved to the new one. A real peak is thus spread thin, and
-every copy has fluctuations of its own.
+nearby, decorrelated and moved to the new mass. A real peak is thus spread thin, and every copy has
+fluctuations of its own.
 """
 
 from itertools import pairwise

@@ -22,7 +22,7 @@ from multiref.search.stats.trials import Trials
 _ENOUGH_FOR_A_CORRELATION = 100_000
 _MOST_VOTES = 60
 _MOST_IN_PAIRS, _FEWEST_TO_DECORRELATE = 6, 100
-_REGIONS_CHECKED_BLIND = 5
+_MOST_REGIONS = 5
 
 
 def run_checks(
@@ -33,14 +33,10 @@ def run_checks(
     # A blind scan has no best point, so its middle one stands in.
     point = (trials.point[len(trials.z) // 2] if trial is None else trial.row.point).item()
     if settings.counts:
-        found = _of_counting(
-            masked.region(point), [settings.points[point]] if trial else [], trials
-        )
+        found = _of_counting(masked.region(point), point if trial else None, trials)
     else:
         tested = [w for w in settings.positions[0] if w not in masked.skipped]
-        windows = (
-            trial.windows[:1] if trial else tested[:: -(-len(tested) // _REGIONS_CHECKED_BLIND)]
-        )
+        windows = trial.windows[:1] if trial else tested[:: -(-len(tested) // _MOST_REGIONS)]
         # What weights might have carved says nothing against a peak in the uncut spectrum.
         decisive = trial is None or not trial.is_count or trial.region.is_blind
         found = _leftovers(masked.sample, windows, decisive)
@@ -57,11 +53,12 @@ def run_checks(
     return found
 
 
-def _of_counting(region: Region, reported: Sequence[Point], trials: Trials) -> list[Check]:
+def _of_counting(region: Region, point: int | None, trials: Trials) -> list[Check]:
     settings, found = region.settings, _input_correlations(region)
     if len(settings.ranges) > 1:
-        found += _vote_independence(region, reported or settings.points)
-    if not reported:
+        points = settings.points if point is None else [settings.points[point]]
+        found += _vote_independence(region, points)
+    if point is None:
         found.append(_sideband_size(float(np.median(trials.sidebands[:, 0]))))
     if settings.is_scan and len(trials.z):
         found += _sidebands_of_scan(trials.sidebands[:, 1:].T)
@@ -132,9 +129,8 @@ _SIDEBAND_TESTS = (
 def _sidebands_of_point(p_values: Floats) -> list[Check]:
     if np.isnan(p_values).all():
         finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
-        return [
-            Check("sideband_fit", "warn", finding, "Look at the spectrum, or raise `sidebands`.")
-        ]
+        advice = "Look at the spectrum, or raise `sidebands`."
+        return [Check("sideband_fit", "warn", finding, advice)]
     checks = []
     for (name, effect, cure), values in zip(_SIDEBAND_TESTS, p_values, strict=True):
         p = min(values.min() * len(values), 1.0)

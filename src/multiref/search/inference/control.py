@@ -5,18 +5,14 @@ taken for a bias. Scaled to the size of the data, it sets the spurious signal of
 search, for the same position of the first window and the same weighting, and in a limit likewise.
 """
 
-import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from multiref.arrays import Ints
 from multiref.errors import InputError
-from multiref.io.files import StrPath, write_json
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
@@ -37,20 +33,11 @@ class Control:
     # For each group of trials, in the data's standard deviations.
     biases: Sequence[float]
 
-    def applied(self, trials: Trials, settings: Settings) -> Trials:
-        """A spurious signal would lower a Gaussian significance so, which serves to rank them."""
-        bias = np.array(self.biases)[_groups(trials, settings)]
-        return replace(trials, z=trials.z / np.hypot(1, bias), bias=bias)
 
-    def save(self, path: StrPath) -> None:
-        write_json(asdict(self), path)
-
-    @classmethod
-    def load(cls, path: StrPath) -> Self:
-        content = json.loads(Path(path).read_bytes())
-        checks = [Check(**check) for check in content["checks"]]
-        validation, account = Validation(**content["validation"]), Account(**content["account"])
-        return cls(validation, checks, account, content["biases"])
+def allowing_for(control: Control | None, trials: Trials, settings: Settings) -> Trials:
+    """A spurious signal would lower a Gaussian significance so, which serves to rank the trials."""
+    bias = np.array(control.biases)[_groups(trials, settings)] if control else trials.bias
+    return replace(trials, z=trials.z / np.hypot(1, bias), bias=bias)
 
 
 def _groups(trials: Trials, settings: Settings) -> Ints:
@@ -80,10 +67,8 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
             "Loosen its selection, or give more."
         )
     best = trials.only([trials.best()])
-    overall, windows = (
-        trials.overall(best.z.item(), best.share.item(), settings.seed),
-        settings.positions[0],
-    )
+    overall = trials.overall(best.z.item(), best.share.item(), settings.seed)
+    windows, advice = settings.positions[0], "Loosen its selection, or give more events."
     biases, groups = np.zeros(len(windows) * len(settings.weightings)), _groups(trials, settings)
     for group in np.unique(groups):
         own, window = trials.only(groups == group), windows[group // len(settings.weightings)]
@@ -92,15 +77,8 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
         biases[group] = bias_of(z, own.total_share / share, regions)
     tried = trials.z[trials.has_vector]
     counts = np.histogram(np.clip(tried, _EDGES[0], _EDGES[-1]), _EDGES)[0]
-    validation = Validation(
-        best.z.item(),
-        overall.z,
-        overall.p,
-        float(tried.mean()),
-        float(tried.std()),
-        _EDGES.tolist(),
-        counts.tolist(),
-    )
+    spread = float(tried.mean()), float(tried.std()), _EDGES.tolist(), counts.tolist()
+    validation = Validation(best.z.item(), overall.z, overall.p, *spread)
     checks = [
         graded(
             "control",
@@ -114,9 +92,7 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
     ]
     if missed := [w for w in control.skipped if w not in data.skipped]:
         finding = f"It has too few events to test {len(missed):,} positions, from {missed[0]} on."
-        checks.append(
-            Check("control", "warn", finding, "Loosen its selection, or give more events.")
-        )
+        checks.append(Check("control", "warn", finding, advice))
     account = replace(control.inputs.accounts[0], role="control")
     return Control(validation, checks, account, biases.tolist())
 

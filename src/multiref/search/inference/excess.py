@@ -16,7 +16,7 @@ from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre
-from multiref.search.stats.fitter import FREE, Parameter, minimise
+from multiref.search.stats.fitter import FREE, Parameter, minimise, named
 from multiref.search.stats.peak_shapes import log_peak, peak_in_bins
 from multiref.search.weights.factors import Factor
 from multiref.seeding import stream
@@ -120,16 +120,14 @@ class _Likelihood:
         others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
         others = others[:_MOST_GAUSSIANS]
         self.others = np.clip(region.normal_scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
-        of_peak = list(zip(("position", "log_scale", "skew"), tuning.EXCESS_PEAK, strict=True))
-        of_other = list(zip(("tilt", "curvature"), tuning.EXCESS_GAUSSIAN, strict=True))
         self.parameters = [
             Parameter("log_odds", 0, FREE),
-            Parameter("position", *tuning.PEAK_POSITION[:2]),
+            Parameter("position", *tuning.PEAK["position"][:2]),
             Parameter("log_scale", np.log(tuning.PEAK_SCALE), tuning.EXCESS_LOG_SCALE, -5, 5),
             *(Parameter(f"bend_{at + 1}", 0, tuning.LEFTOVER_BENDS[at]) for at in range(2)),
             Parameter("tails", np.log(tuning.PEAK_FREEDOM), tuning.EXCESS_TAILS, 0, 5),
-            *(Parameter(f"{name}_{p.column}", *each) for p in peaks for name, each in of_peak),
-            *(Parameter(f"{name}_{column}", *each) for column in others for name, each in of_other),
+            *(each for peak in peaks for each in named(tuning.EXCESS_PEAK, f"_{peak.column}")),
+            *(each for column in others for each in named(tuning.EXCESS_GAUSSIAN, f"_{column}")),
         ]
         self._start = np.array([parameter.centre for parameter in self.parameters])
         self._start[_SHARED + 3 * len(peaks) :: 2] = shifts[others]
@@ -173,9 +171,8 @@ class _Likelihood:
         bent = np.maximum(1 + self.levelled * (bends @ parameters[3:5])[self.bins], 0.05)
         background, signal = (rest / rest.sum())[self.bins] * bent, signal[self.bins] * odds
         deviance = -2 * np.log((background + signal) / (1 + odds)).sum()
-        return _Evaluation(
-            self, parameters, deviance, odds, signal / (background + signal), bent, bends
-        )
+        chances = signal / (background + signal)
+        return _Evaluation(self, parameters, deviance, odds, chances, bent, bends)
 
     def derivatives(self, parameters: Floats, now: _Evaluation) -> tuple[Floats, Floats]:
         """The likelihood's slope, and its information with the spectrum free in every bin."""
@@ -189,9 +186,8 @@ class _Likelihood:
             scores, prior = self._of_log_odds(parameters, rows), odds / (1 + odds)
             scores *= is_signal - prior
             scores[_OF_MASS] += of_shape[:, bins] * is_signal
-            scores[3:5] = now.bends.T[:, bins] * (
-                (1 - is_signal) * self.levelled[rows] / now.bent[rows]
-            )
+            bendable = (1 - is_signal) * self.levelled[rows] / now.bent[rows]
+            scores[3:5] = now.bends.T[:, bins] * bendable
             products += scores @ scores.T
             by_bin += [np.bincount(bins, row, len(self.totals)) for row in scores]
         return by_bin.sum(axis=1), products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
@@ -213,8 +209,6 @@ class _Likelihood:
             slopes[own : own + 3] = pull, pull * distance, pull * np.abs(distance)
             slopes[5] += (pull * distance - freedom * np.log1p(distance**2 / spread)) / 2
         first = _SHARED + 3 * len(self.peaked)
-        slopes[first::2], slopes[first + 1 :: 2] = (
-            self.others[:, rows],
-            -(self.others[:, rows] ** 2) / 2,
-        )
+        slopes[first::2] = self.others[:, rows]
+        slopes[first + 1 :: 2] = -(self.others[:, rows] ** 2) / 2
         return slopes

@@ -26,7 +26,7 @@ def signal_in_categories(
     selected: float,
     uncertainties: Uncertainties,
 ) -> Signal:
-    """`sizes` are the data's categories. The signal's events are this share of those in its file."""
+    """`sizes` are the data's categories. `selected` is these events' share of their file."""
     masses = [mass[categories == at] for at in range(len(sizes))]
     share_of_one = selected / len(mass)
     share = share_of_one * reliability(masses, sizes, region.edges, region.totals)

@@ -11,16 +11,12 @@ from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre, spectrum_model
-from multiref.search.stats.fitter import Fit, FitError, Parameter
+from multiref.search.stats.fitter import Fit, FitError, named
 from multiref.search.stats.model import Prediction
 from multiref.search.stats.peak_shapes import log_step, lopsided_peak
 from multiref.search.stats.signal import AMOUNT, Signal, differentiated
 
 _SPLIT, _FEWEST_EVENTS, _TOLERANCE = 6, 0.1, 1e-3
-_PEAK, _STEP = (
-    ("position", "log_scale", "lower_tail", "upper_tail"),
-    ("log_height", "position", "log_length", "kink"),
-)
 
 
 @dataclass(frozen=True)
@@ -51,29 +47,21 @@ class _Spectrum:
         return lopsided_peak(at, values) / total[..., None]
 
     def fit_peak(self) -> Fit[Prediction]:
-        constraints = (
-            tuning.PEAK_POSITION,
-            tuning.PEAK_LOG_SCALE,
-            tuning.PEAK_TAIL,
-            tuning.PEAK_TAIL,
-        )
-        own = tuple(Parameter(name, *each) for name, each in zip(_PEAK, constraints, strict=True))
+        own = named(tuning.PEAK)
         shape = differentiated(lambda values: self.peak(values, self.offsets) * self.lengths)
         inside = np.abs(self.offsets) <= 0.5
         smooth = self.model.in_bins(~inside).null
         excess = (self.counts - smooth.at.expected[0])[inside].sum()
         start = np.array([*smooth.values, max(excess, 1), *(each.centre for each in own)])
         model = self.model.with_signal(Signal(shape, own))
-        return model.fit(_FEWEST_EVENTS, np.inf, start, _TOLERANCE)
+        return model.fit((_FEWEST_EVENTS, np.inf), start, _TOLERANCE)
 
     def fit_step(self, side: int) -> Fit[Prediction]:
         """From a start at one edge of the window."""
-        own = tuple(Parameter(name, *each) for name, each in zip(_STEP, tuning.STEP, strict=True))
-        model = self.model.with_signal(
-            Signal(differentiated(partial(log_step, self.offsets)), own, "log")
-        )
+        own, shape = named(tuning.STEP), differentiated(partial(log_step, self.offsets))
+        model = self.model.with_signal(Signal(shape, own, "log"))
         start = np.array([*self.model.null.values, 1, -side / 2, side / 2, own[2].centre, 0])
-        return model.fit(1, 1, start, _TOLERANCE)
+        return model.fit((1, 1), start, _TOLERANCE)
 
 
 def fit_peak(region: Region, mass: Floats) -> PeakShape:
@@ -89,22 +77,20 @@ def fit_peak(region: Region, mass: Floats) -> PeakShape:
     def in_units(offset: Floats | float) -> float:
         return float(region.centre + region.width * offset)
 
-    flaw = None
+    flaw, position = None, in_units(fit["position"])
     if is_step := bool(fit.deviance - step.deviance > tuning.STEP_CLEARLY_BETTER):
         flaw = f"The spectrum has a step or a kink near {name} = {in_units(step['position']):.4g}."
     elif np.exp(fit["log_scale"] - fit.error("log_scale")) > tuning.WIDEST_PEAK:
-        flaw = f"The excess near {name} = {in_units(fit['position']):.4g} is much wider than its window."
+        flaw = f"The excess near {name} = {position:.4g} is much wider than its window."
 
     offsets, per_width = spectrum.offsets, tuning.BINS_PER_WIDTH
     far = np.linspace(2 * offsets[0], 2 * offsets[-1], 400)
-    noise = np.sqrt(
-        np.interp(far, offsets, fit.at.background[0] / spectrum.lengths) / per_width + 1
-    )
-    tails = fit[AMOUNT] * spectrum.peak(fit.values[-len(_PEAK) :], far) / per_width
-    matters = [-0.5, 0.5, *far[tails > tuning.NEGLIGIBLE_TAIL * noise]]
+    background = np.interp(far, offsets, fit.at.background[0] / spectrum.lengths) / per_width
+    tails = fit[AMOUNT] * spectrum.peak(fit.values[-len(tuning.PEAK) :], far) / per_width
+    matters = [-0.5, 0.5, *far[tails > tuning.NEGLIGIBLE_TAIL * np.sqrt(background + 1)]]
     return PeakShape(
         Estimate.positive(float(fit[AMOUNT]), float(fit.error(AMOUNT))),
-        Estimate.symmetric(in_units(fit["position"]), float(region.width * fit.error("position"))),
+        Estimate.symmetric(position, float(region.width * fit.error("position"))),
         float(region.width * np.exp(fit["log_scale"])),
         region.window if flaw else Window(name, in_units(min(matters)), in_units(max(matters))),
         flaw,

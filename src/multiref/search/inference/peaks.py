@@ -5,17 +5,16 @@ touched are tested again. That repeats until nothing significant is left. Each e
 once more with all the others left out, so that a neighbour neither hides it nor makes it.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.methods import BUMP_HUNT
-from multiref.search.data.coverage import obstacles
 from multiref.search.data.grading import Check
 from multiref.search.data.region import Region
+from multiref.search.inference.control import Control, allowing_for
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.peak_fit import PeakShape, fit_peak
 from multiref.search.inference.records import Peak
@@ -65,10 +64,10 @@ class Excesses:
 
 
 def find_excesses(
-    search: Search, trials: Trials, trained_at: TrainedAt, adjust: Callable[[Trials], Trials]
+    search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
 ) -> Excesses:
-    """`trials` have been through `adjust`, and so must any that are tested again."""
-    finder = _Finder(search, trials, trained_at, adjust)
+    """`trials` allow for the control's bias already."""
+    finder = _Finder(search, trials, trained_at, control)
     largest = finder.best(search, trials)
     found: list[_Found] = []
     excess, remaining, scans = largest, trials, len(search.settings.positions[0]) > 1
@@ -107,17 +106,14 @@ def _may_be_hidden(trial: Trial) -> bool:
     return bool(sideband_p_values(model, trial.region.signal_bins)[1, 0] < tuning.SUSPICIOUS_P)
 
 
+@dataclass
 class _Finder:
-    def __init__(
-        self,
-        search: Search,
-        trials: Trials,
-        trained_at: TrainedAt,
-        adjust: Callable[[Trials], Trials],
-    ) -> None:
-        self.search, self.trials, self.trained_at, self.adjust = search, trials, trained_at, adjust
-        # The windows in which the uncut spectrum has a step, and what was found there.
-        self.steps: dict[Window, str] = {}
+    search: Search
+    trials: Trials
+    trained_at: TrainedAt
+    control: Control | None
+    # The windows in which the uncut spectrum has a step, and what was found there.
+    steps: dict[Window, str] = field(default_factory=dict)
 
     def best(self, search: Search, trials: Trials) -> Excess:
         """Its global p-value pays for all that the whole search tried.
@@ -129,9 +125,8 @@ class _Finder:
         while True:
             trials = self._clear_of_steps(trials)
             trial = search.trial(trials, trials.best(), self.trained_at)
-            excess = Excess(
-                trial, self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
-            )
+            overall = self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
+            excess = Excess(trial, overall)
             is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
@@ -157,10 +152,13 @@ class _Finder:
     def _points(self, regions: Sequence[int]) -> list[int]:
         return [number for at in regions for number in self.search.settings.region_points(at)]
 
+    def _test(self, masked: Search, points: Sequence[int]) -> Trials:
+        return allowing_for(self.control, masked.test(points, self.trained_at), masked.settings)
+
     def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
         touched = self._touching([changed])
         untouched = trials.only(~np.isin(trials.point, touched))
-        return Trials.join([untouched, self.adjust(masked.test(touched, self.trained_at))])
+        return Trials.join([untouched, self._test(masked, touched)])
 
     def alone(self, excess: _Found, found: Sequence[_Found]) -> _Found:
         others = [each.reach for each in found if each is not excess]
@@ -172,7 +170,7 @@ class _Finder:
         masked = self.search.without(others)
         windows = masked.settings.positions[0]
         near = [at for at, w in enumerate(windows) if w.contains(position)]
-        trials = self.adjust(masked.test(self._points(near), self.trained_at))
+        trials = self._test(masked, self._points(near))
         if not len(trials.z):
             return excess
         return replace(_fitted(self.best(masked, trials)), reach=excess.reach)
@@ -203,15 +201,10 @@ def _plain_peak(region: Region, z_selected: float) -> Region | None:
 
     def significance(window: Window) -> float:
         near = Region(sample, window)
-        uncut = weighting_type(BUMP_HUNT)(BUMP_HUNT, near)
-        return float(uncut.count_model(near.histogram(slice(None))).significance())
+        return float(near.spectrum_model(near.totals).with_box(near.signal_bins).significance())
 
     nearby = [w for w in sample.settings.positions[0] if region.extent.contains(w.centre)]
-    found = {
-        w: significance(w)
-        for w, why in zip(nearby, obstacles(sample, nearby), strict=True)
-        if not why
-    }
+    found = {w: significance(w) for w, why in sample.obstacles(nearby).items() if not why}
     best = max(found, key=found.__getitem__, default=region.window)
     least = tuning.PLAIN_TO_SEE if best.overlap(region.window) > best.width / 2 else z_selected
     return Region(sample, best) if found.get(best, 0) > max(least, tuning.PLAIN_TO_SEE) else None
@@ -248,12 +241,5 @@ def _peak(excess: _Found, checks: list[Check]) -> Peak:
         except FitError:
             finding = f"The fit to the features of the excess at {region.window} did not converge."
             checks.append(Check("peak_shape", "warn", finding, _ONLY_THE_MASS))
-    return Peak(
-        trial.windows,
-        trial.found_by,
-        trial.z_local,
-        excess.overall.z,
-        excess.overall.p,
-        signal_events,
-        position,
-    )
+    significances = trial.z_local, excess.overall.z, excess.overall.p
+    return Peak(trial.windows, trial.found_by, *significances, signal_events, position)

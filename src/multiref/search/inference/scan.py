@@ -8,7 +8,6 @@ from typing import Self
 from multiref.events.windows import Window
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
-from multiref.search.data.coverage import obstacles
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
@@ -33,9 +32,7 @@ class Search:
 
     def _use(self, sample: Sample) -> None:
         self.sample, windows = sample, self.settings.positions[0]
-        self.skipped = [
-            w for w, why in zip(windows, obstacles(sample, windows), strict=True) if why
-        ]
+        self.skipped = [window for window, why in sample.obstacles(windows).items() if why]
         self._latest: Region | None = None
 
     def for_one_thread(self) -> Self:
@@ -54,14 +51,10 @@ class Search:
 
     def region(self, point: int, *, whole: bool = False) -> Region:
         """Only the latest is kept in memory."""
-        window, latest = self.settings.points[point][0], self._latest
-        if (
-            not latest
-            or latest.window != window
-            or latest.is_blind != (self.settings.blind and not whole)
-        ):
-            latest = self._latest = Region(self.sample, window, whole=whole)
-        return latest
+        key = self.settings.points[point][0], self.settings.blind and not whole
+        if not self._latest or (self._latest.window, self._latest.is_blind) != key:
+            self._latest = Region(self.sample, key[0], whole=whole)
+        return self._latest
 
     def groups(self, points: Iterable[int]) -> Iterator[list[int]]:
         """The points in groups that share their first window, less those that cannot be tested."""
@@ -75,9 +68,8 @@ class Search:
         for group in self.groups(points):
             for name in self._names(group[0]):
                 if WEIGHTINGS[name].trains:
-                    region = self.region(group[0], whole=True)
-                    by_point = weighting_type(name)(name, region).train(fold, group, self.reference)
-                    trained |= {(name, point): members for point, members in by_point.items()}
+                    weighting = self._weighting(name, self.region(group[0], whole=True))
+                    trained |= {(name, at): x for at, x in weighting.train(fold, group).items()}
         return trained
 
     def test(self, points: Iterable[int], trained_at: TrainedAt) -> Trials:
@@ -87,21 +79,20 @@ class Search:
                 share = settings.share_of(name) / len(settings.regions_of(name))
                 region = self.region(group[0], whole=True)
                 with fitting(f"the {WEIGHTINGS[name].label} around {region.window}"):
-                    found.append(_weighting(name, region, trained_at).trials(group, share))
+                    found.append(self._weighting(name, region, trained_at).trials(group, share))
         return Trials.join(found)
 
     def trial(self, trials: Trials, row: int, trained_at: TrainedAt) -> Trial:
         name = self.settings.weightings[trials.weighting[row]]
-        weighting = _weighting(name, self.region(trials.point[row]), trained_at)
+        weighting = self._weighting(name, self.region(trials.point[row]), trained_at)
         return Trial.of(weighting, trials.only([row]))
 
     def _names(self, point: int) -> list[str]:
         settings, position = self.settings, point // self.settings.points_per_region
         return [name for name in settings.weightings if position in settings.regions_of(name)]
 
+    def _weighting(self, name: str, region: Region, trained: TrainedAt = lambda _: {}) -> Weighting:
+        def ensembles(point: int) -> Ensembles:
+            return {fold: own[name, point] for fold, own in trained(point).items()}
 
-def _weighting(name: str, region: Region, trained_at: TrainedAt) -> Weighting:
-    def ensembles(point: int) -> Ensembles:
-        return {fold: trained[name, point] for fold, trained in trained_at(point).items()}
-
-    return weighting_type(name)(name, region, ensembles)
+        return weighting_type(name)(name, region, ensembles, self.reference)

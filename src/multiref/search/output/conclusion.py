@@ -13,7 +13,7 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.inference.checks import run_checks
-from multiref.search.inference.control import Control
+from multiref.search.inference.control import Control, allowing_for
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
@@ -59,12 +59,8 @@ def _unblinded(
     search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
 ) -> Findings:
     settings = search.settings
-
-    def allowing_for_bias(tested: Trials) -> Trials:
-        return control.applied(tested, settings) if control else tested
-
-    trials = allowing_for_bias(trials)
-    excesses = find_excesses(search, trials, trained_at, allowing_for_bias)
+    trials = allowing_for(control, trials, settings)
+    excesses = find_excesses(search, trials, trained_at, control)
     trial, overall = excesses.largest.trial, excesses.largest.overall
     checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
     outcome = replace(
@@ -79,7 +75,7 @@ def _unblinded(
         found_by=trial.found_by,
         peaks=tuple(excesses.peaks),
     )
-    scorer = trial.weighting.scorer(trial.row.point.item(), trial.row.choice[0], search.reference)
+    scorer = trial.weighting.scorer(trial.row.point.item(), trial.row.choice[0])
     return replace(
         _findings(search, trial, outcome, trials, settings.positions[0]),
         scores=tables.scores_table(trial, scorer, search.inputs).astype(tables.SCORE_TYPES),
@@ -107,7 +103,7 @@ def _outcome(
     search: Search,
     trials: Trials,
     trial: Trial | None,
-    checks: Sequence[Check],
+    checks: list[Check],
     control: Control | None,
 ) -> Outcome:
     """All that the events of the signal region do not decide."""
@@ -138,7 +134,7 @@ def _outcome(
         weighting=trial.weights.description,
         expected=expected.item(),
         expected_uncertainty=uncertainty.item(),
-        spurious_signal=control.applied(trial.row, settings).bias.item() if control else None,
+        spurious_signal=allowing_for(control, trial.row, settings).bias.item() if control else None,
     )
 
 

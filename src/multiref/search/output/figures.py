@@ -28,7 +28,7 @@ from multiref.io.figures import (
     plain,
     styled,
 )
-from multiref.io.reading.sources import IN_MEMORY
+from multiref.io.reading.frames import IN_MEMORY
 from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
 from multiref.search.output.outcome import Outcome
 from multiref.search.output.verdict import finder
@@ -139,9 +139,8 @@ def _draw_fitted(
     )
     # Outside the window the fit has seen the counts, so its error is not added there.
     dilution = 1 + np.square(error * rows["in_signal_region"].to_numpy()) / (expected + 1e-9)
-    residuals = np.sign(observed - expected) * np.sqrt(
-        abs(deviances(observed, expected)) / dilution
-    )
+    sizes = np.sqrt(abs(deviances(observed, expected)) / dilution)
+    residuals = np.sign(observed - expected) * sizes
     widths = rows["high"] - rows["low"]
     bottom.bar(rows["low"], residuals, widths, align="edge", color=GREY, edgecolor="white")
 

@@ -13,7 +13,7 @@ from multiref.io.figures import BLACK, BLUE, new_figure, plain, styled
 # The colours that every limit plot has.
 _BANDS = {2: "#FFDF3F", 1: "#4FBF5F"}
 # Each test's prefix in the table, its name, colour and marker.
-_TESTS = ("bump_hunt_", "Bump hunt", BLUE, "s"), ("", "", BLACK, "o")
+_TESTS = ("", "", BLACK, "o"), ("bump_hunt_", "Bump hunt", BLUE, "s")
 # Masses count as different if they lie this many window widths apart.
 _APART = 0.2
 _HALF_ROW = 0.36
@@ -41,10 +41,7 @@ def limit_figure(table: pd.DataFrame) -> Figure:
             axes.fill_between(places, low, high, color=colour, lw=0, label=label)
         else:
             axes.barh(rows, high - low, 2 * _HALF_ROW, low, color=colour, label=label)
-    for prefix, name, colour, marker in (
-        ("", "", BLACK, "o"),
-        ("bump_hunt_", "Bump hunt", BLUE, "s"),
-    ):
+    for prefix, name, colour, marker in _TESTS:
         expected, observed = values(f"{prefix}expected"), values(f"{prefix}observed")
         labels = [f"{name}, {kind}" if name else kind.title() for kind in ("expected", "observed")]
         if is_curve:

@@ -2,15 +2,16 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from multiref.events.windows import Window, as_windows
+from multiref.events.windows import Window
 from multiref.io.files import StrPath
+from multiref.io.records import as_plain, from_plain
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
-from multiref.search.inference.records import Estimate, Peak, Validation
+from multiref.search.inference.records import Peak, Validation
 
 FORMAT_VERSION = 3
 
@@ -58,39 +59,12 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
-        content = {field.name: _plain(getattr(self, field.name)) for field in fields(Outcome)}
+        content = {field.name: as_plain(getattr(self, field.name)) for field in fields(Outcome)}
         return {"name": self.name, "format_version": FORMAT_VERSION} | content
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value) and not isinstance(value, type):
-        value = vars(value)
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
 
 
 def read_outcome(path: StrPath) -> Outcome:
     """A result.json of this release or of an earlier one, which lacks some keys."""
     content = json.loads(Path(path).read_bytes())
-    del content["format_version"]
-    records = {
-        "features": tuple(content["features"]),
-        "windows": as_windows(content["windows"]),
-        "found_by": content.get("found_by", None if content["blind"] else content["method"]),
-        "peaks": tuple(map(_peak, content.get("peaks", ()))),
-        "control": content.get("control") and Validation(**content["control"]),
-        "skipped": as_windows(content.get("skipped", ())),
-        "checks": tuple(Check(**check) for check in content["checks"]),
-        "inputs": tuple(Account(**account) for account in content["inputs"]),
-    }
-    return Outcome(**content | records)
-
-
-def _peak(content: dict[str, Any]) -> Peak:
-    records: dict[str, Any] = {
-        "windows": as_windows(content["windows"]),
-        "signal_events": Estimate(**content["signal_events"]),
-        "position": {name: Estimate(**each) for name, each in content["position"].items()},
-    }
-    return Peak(**content | records)
+    found_by = None if content["z_local"] is None else content["method"]
+    return from_plain(Outcome, {"found_by": found_by} | content)

@@ -4,11 +4,13 @@ import base64
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 import pandas as pd
+import yaml
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
@@ -119,6 +121,7 @@ class Report:
             method=METHODS[outcome.method].label,
             cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
             finder=finder,
+            as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
             counts=METHODS[outcome.method].counts,
             is_uncut=BUMP_HUNT in (outcome.found_by, outcome.method),
             has_selection=not self.selected.empty,

@@ -3,21 +3,37 @@
 from collections.abc import Sequence
 from typing import Any
 
+from multiref.classifiers.table import classifier_name
 from multiref.io.provenance import software
-from multiref.io.reading.sources import IN_MEMORY
+from multiref.io.reading.frames import IN_MEMORY
+from multiref.io.records import as_plain
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Account
 from multiref.search.data.reading import signal_accounts
 
 
 def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, Any]:
-    """`accounts` are those of the events that were searched."""
+    """`accounts` are the searched events'. Its settings are an entry for the very same search."""
+    keys = "name", "data", "method", "folds", "ensemble", "sidebands", "seed", "blind", "cuts"
+    entry = {key: getattr(settings, key) for key in (*keys, "event_id", "simulations", "injection")}
+    # How it is split into jobs changes nothing.
+    entry |= {"classifier": classifier_name(settings.classifier), "points_per_job": None}
     inputs = [
-        {
-            "role": each.role,
-            "files": list(each.files) or [IN_MEMORY],
-            "fingerprint": each.fingerprint,
-        }
-        for each in (*accounts, *signal_accounts(settings))
+        {"role": a.role, "files": [*a.files] or [IN_MEMORY], "fingerprint": a.fingerprint}
+        for a in (*accounts, *signal_accounts(settings))
     ]
-    return {**software(), "settings": settings.resolved(), "inputs": inputs}
+    return {
+        **software(),
+        "settings": _tidy(as_plain({**settings.entry, **entry})),
+        "inputs": inputs,
+    }
+
+
+def _tidy(value: Any) -> Any:
+    """In one order, and without what is not set. An empty `missing_values` is a setting, though."""
+    if isinstance(value, dict):
+        items = ((key, _tidy(value[key])) for key in sorted(value))
+        return {k: v for k, v in items if v not in (None, [], {}) or k == "missing_values"}
+    if isinstance(value, list):
+        return list(map(_tidy, value))
+    return value if isinstance(value, str | int | float | None) else IN_MEMORY

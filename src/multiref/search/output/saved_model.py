@@ -17,11 +17,13 @@ from multiref.events.preparation import UNPREPARED, Preparation
 from multiref.io.files import StrPath, write_table, write_text
 from multiref.io.reading.reader import list_columns
 from multiref.io.reading.sources import Source
+from multiref.io.records import as_plain, from_plain
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.data.cleaning import Repair
 from multiref.search.weights.weighting import Scorer, weighting_type
 
 FORMAT, FORMAT_VERSION = "multiref search model", 2
+_DAMAGE = LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,8 @@ class SearchModel:
 
     def save(self, path: StrPath) -> None:
         """Write plain numbers, which `multiref score` reads."""
-        repairs = {name: vars(repair) for name, repair in self.repairs.items()}
-        before = {"preparation": vars(self.preparation), "repairs": repairs}
-        _write({"kind": self.scorer.kind, **before, **self.scorer.to_json()}, path)
+        before = as_plain({"preparation": self.preparation, "repairs": self.repairs})
+        _write({"kind": self.scorer.kind, **before, **as_plain(self.scorer)}, path)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -63,22 +64,13 @@ class SearchModel:
         kinds = {each.kind: each for each in types}
         try:
             # Version 1 has none of these three keys.
-            scorer = kinds[content.get("kind", "counting")].from_json(content)
-            repairs = {name: Repair(**each) for name, each in content.get("repairs", {}).items()}
-            model = cls(scorer, repairs, Preparation(**content.get("preparation", {})))
+            scorer = from_plain(kinds[content.get("kind", "counting")], content)
+            repairs = from_plain(dict[str, Repair], content.get("repairs", {}))
+            model = cls(scorer, repairs, from_plain(Preparation, content.get("preparation", {})))
             model.preparation.check()
             # Scoring one event finds any array of the wrong shape.
-            model.score_prepared(
-                pd.DataFrame(np.zeros((1, len(model.columns))), columns=model.columns)
-            )
-        except (
-            LookupError,
-            TypeError,
-            ValueError,
-            ArithmeticError,
-            AttributeError,
-            RecursionError,
-        ) as error:
+            model.score_prepared(pd.DataFrame(0.0, [0], model.columns))
+        except _DAMAGE as error:
             raise InputError(f"{path} is damaged ({error!r}). Run its search again.") from None
         return model
 

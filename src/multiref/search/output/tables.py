@@ -44,13 +44,8 @@ def spectrum_table(trial: Trial | None) -> pd.DataFrame:
     hidden, each_bin = np.where(region.hidden, np.nan, 1), np.eye(len(region.totals), dtype=bool)
     edges = region.covered_edges
     columns = np.c_[list(trial.passing)], edges[:-1], edges[1:], region.signal_bins, counts * hidden
-    named = dict(
-        zip(
-            _SPECTRUM_COLUMNS,
-            (*columns, *trial.sidebands_fit(counts).expectation(each_bin)),
-            strict=True,
-        )
-    )
+    fit = trial.sidebands_fit(counts).expectation(each_bin)
+    named = dict(zip(_SPECTRUM_COLUMNS, (*columns, *fit), strict=True))
     if not trial.is_count:
         weights = trial.weights.values
         # In units of the typical weight, the sums fluctuate as counts do.

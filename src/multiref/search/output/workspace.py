@@ -42,11 +42,9 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
             for k in np.flatnonzero(own)
         ]
         signal = nominal * float(rises[category, at])
-        shifts = {
-            "hi_data": [nominal + spurious * signal],
-            "lo_data": [nominal - spurious * signal],
-        }
-        faked = [_modifier(SPURIOUS, "histosys", shifts)] if spurious * signal else []
+        shift = spurious * signal
+        shifts = {"hi_data": [nominal + shift], "lo_data": [nominal - shift]}
+        faked = [_modifier(SPURIOUS, "histosys", shifts)] if shift else []
         scaled = [_modifier(AMOUNT, "normfactor"), *shared]
         samples = [
             {"name": "background", "data": [nominal], "modifiers": shared + faked},
@@ -63,10 +61,7 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
     ]
     if spurious:
         # Any lower, and a cell would expect fewer than no events.
-        pull, lowest = (
-            abs(float(model.null[SPURIOUS])),
-            -0.99 / (spurious * rises.max()),
-        )
+        pull, lowest = abs(float(model.null[SPURIOUS])), -0.99 / (spurious * rises.max())
         parameters.append(_setting(SPURIOUS, 0, max(lowest, -pull - 5), pull + 5))
     cells = [(row, int(at)) for row in range(len(background)) for at in np.flatnonzero(model.used)]
     channels = [channel(*cell) for cell in cells]

@@ -6,12 +6,13 @@ Leading axes of the parameters' values stand for independent fits.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from multiref.arrays import Floats
 from multiref.errors import InputError
+from multiref.search.config import tuning
 
 # The constraint on the logarithm of a free factor. It only keeps fits finite.
 FREE = 100.0
@@ -40,8 +41,7 @@ def fitting(what: str) -> Iterator[None]:
         ) from None
 
 
-@dataclass(frozen=True)
-class Parameter:
+class Parameter(NamedTuple):
     """With a Gaussian constraint, and bounds. Equal bounds fix it."""
 
     name: str
@@ -49,6 +49,10 @@ class Parameter:
     width: float = FREE
     low: float = -np.inf
     high: float = np.inf
+
+
+def named(constraints: tuning.Constraints, suffix: str = "") -> tuple[Parameter, ...]:
+    return tuple(Parameter(name + suffix, *each) for name, each in constraints.items())
 
 
 class Evaluation(Protocol):
@@ -96,12 +100,10 @@ def minimise(
     evaluate: Callable[[Floats], At],
     parameters: Sequence[Parameter],
     start: Floats,
-    tolerance: float = 1e-6,
+    tolerance: float,
 ) -> Fit[At]:
     """The minimum of the deviance, to within `tolerance`; or else a `FitError`."""
-    centres, widths, lows, highs = np.array(
-        [(p.centre, p.width, p.low, p.high) for p in parameters]
-    ).T
+    centres, widths, lows, highs = np.array([parameter[1:] for parameter in parameters]).T
     precision, identity = widths**-2.0, np.eye(len(widths))
 
     def constrained(values: Floats) -> tuple[At, Floats]:
@@ -112,18 +114,14 @@ def minimise(
     (at, deviance), done = constrained(values), np.zeros(values.shape[:-1], dtype=bool)
     for _ in range(_MOST_ITERATIONS):
         slope, information = at.derivatives()
-        slope, information = (
-            slope - precision * (values - centres),
-            information + precision * identity,
-        )
+        slope = slope - precision * (values - centres)
+        information = information + precision * identity
         held = np.where(slope > 0, values >= highs, values <= lows)
+        stiffened = information + _HELD * held[..., None] * identity
         try:
-            step = np.linalg.solve(
-                information + _HELD * held[..., None] * identity, slope[..., None]
-            )
+            step = np.linalg.solve(stiffened, slope[..., None])[..., 0] * ~held
         except np.linalg.LinAlgError:
             break
-        step = step[..., 0] * ~held
         gain = np.vecdot(step, slope)
         if not np.isfinite(gain + deviance).all():
             break

@@ -36,22 +36,20 @@ def p_value(z: float) -> float:
     return max(float(np.exp(log_ndtr(-z))), _SMALLEST_P)
 
 
-def global_p(
-    z_best: float, vectors: Floats, seed: int, shares: Floats | None = None, untried: float = 0.0
-) -> GlobalP:
+def global_p(z_best: float, vectors: Floats, seed: int, shares: Floats, untried: float) -> GlobalP:
     """The chance that some trial has a p-value as small, for its share, as the best one's.
 
-    `shares` are relative to the best trial's, and equal by default. `untried` is the share of the
-    trials that have no vector, which are counted as independent.
+    `shares` are relative to the best trial's. `untried` is the share of the trials that have no
+    vector, which are counted as independent.
     """
     if len(vectors) == 1 and not untried:
         return GlobalP(p_value(z_best), z_best, is_bound=False, n_toys=0)
     log_p = float(log_ndtr(-z_best))
-    log_bound = log_p + float(np.log(len(vectors) if shares is None else shares.sum() + untried))
+    log_bound = log_p + float(np.log(shares.sum() + untried))
     n_toys = n_beyond = 0
     if np.exp(log_bound) * _MAX_TOYS >= _FEWEST_EXCEEDANCES:
-        thresholds = z_best if shares is None else -ndtri_exp(np.minimum(log_p + np.log(shares), 0))
-        n_toys, n_beyond = _count_exceedances(np.reshape(thresholds, (-1, 1)), vectors, seed)
+        thresholds = -ndtri_exp(np.minimum(log_p + np.log(shares), 0))
+        n_toys, n_beyond = _count_exceedances(thresholds[:, None].astype(np.float32), vectors, seed)
     if n_beyond < _FEWEST_EXCEEDANCES and log_bound < np.log(0.5):
         z = float(-ndtri_exp(log_bound))
         return GlobalP(p_value(z), z, is_bound=True, n_toys=n_toys)
@@ -70,8 +68,6 @@ def _count_exceedances(thresholds: Floats, vectors: Floats, seed: int) -> tuple[
     n_toys = n_beyond = 0
     while n_toys < _MAX_TOYS and n_beyond < _ENOUGH_EXCEEDANCES:
         noise = rng.standard_normal((vectors.shape[1], _BATCH), dtype=np.float32)
-        n_beyond += int(
-            np.count_nonzero((vectors @ noise >= thresholds.astype(np.float32)).any(axis=0))
-        )
+        n_beyond += int(np.count_nonzero((vectors @ noise >= thresholds).any(axis=0)))
         n_toys += _BATCH
     return n_toys, n_beyond

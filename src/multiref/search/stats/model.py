@@ -67,6 +67,11 @@ class BinnedModel:
         # A number of events, unlike a relative rise, does not scale with its bin's factor.
         return replace(self.with_bin_factors() if signal.unit == "events" else self, signal=signal)
 
+    def with_box(self, bins: Bools) -> Self:
+        """With a signal that raises the last category alike in each of these bins."""
+        table = np.outer(np.eye(self.counts.shape[-2])[-1], bins)
+        return self.with_signal(Signal.fixed(table, "log"))
+
     def in_bins(self, bins: Bools) -> Self:
         return replace(self, used=self.used & bins)
 
@@ -77,19 +82,14 @@ class BinnedModel:
         if self.centres is None:
             return own
         pairs = zip(own, self.centres.tolist(), strict=True)
-        return tuple(Parameter(p.name, centre, p.width, p.low, p.high) for p, centre in pairs)
+        return tuple(p._replace(centre=centre) for p, centre in pairs)
 
     def fit(
-        self,
-        least: float = -np.inf,
-        most: float = np.inf,
-        start: Floats | None = None,
-        tolerance: float = 1e-6,
+        self, amounts: tuple[float, float], start: Floats | None = None, tolerance: float = 1e-6
     ) -> Fit["Prediction"]:
         """With the amount of signal between these bounds."""
-        parameters = [
-            replace(p, low=least, high=most) if p.name == AMOUNT else p for p in self.parameters
-        ]
+        (low, high), own = amounts, self.parameters
+        parameters = [p._replace(low=low, high=high) if p.name == AMOUNT else p for p in own]
         if start is None:
             start = np.tile([p.centre for p in parameters], (*self.counts.shape[:-2], 1))
         return minimise(partial(Prediction, self), parameters, start, tolerance)
@@ -97,11 +97,11 @@ class BinnedModel:
     @cached_property
     def null(self) -> Fit["Prediction"]:
         """The fit without signal."""
-        return self.fit(0, 0)
+        return self.fit((0, 0))
 
     @cached_property
     def best(self) -> Fit["Prediction"]:
-        return self.fit(start=self.null.values)
+        return self.fit((-np.inf, np.inf), self.null.values)
 
     def significance(self) -> Floats:
         """The signed root of q₀ (Cowan, Cranmer, Gross and Vitells, arXiv:1007.1727, eq. 12)."""
@@ -136,7 +136,7 @@ class BinnedModel:
         return replace(self, counts=Prediction(self, values).expected, centres=values)
 
     def linear(self) -> Self:
-        """With a signal that adds: the straight line from none to the fitted one, at an amount of 1.
+        """With a signal that adds, and is the fitted one at an amount of 1.
 
         If less is fitted, one standard deviation takes its place.
         """
@@ -217,9 +217,8 @@ class Prediction:
 
     def derivatives(self) -> tuple[Floats, Floats]:
         model, slopes = self.model, _cells(self.slopes)
-        excess, expected = (
-            _cells(x * model.used) for x in (model.counts - self.expected, self.expected)
-        )
+        expected = _cells(self.expected * model.used)
+        excess = _cells(model.counts * model.used) - expected
         information = (slopes * expected[..., None, :]) @ slopes.mT
         if self._unit == "events":
             # Under too large a signal, the background curves far more than its share suggests.

@@ -6,7 +6,6 @@ from scipy.special import chdtrc, ndtr
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.stats.model import BinnedModel, deviances
-from multiref.search.stats.signal import Signal
 
 _FEWEST_BINS = 3
 
@@ -21,8 +20,7 @@ def sideband_p_values(model: BinnedModel, signal_bins: Bools) -> Floats:
     model = model.in_bins((distance > 1) & ((totals > 0) | (not model.free_bins)))
     if np.count_nonzero(used := model.used) < _FEWEST_BINS:
         return np.full((2, len(model.counts)), np.nan)
-    near = used & (distance <= tuning.BINS_PER_WIDTH)
-    model = model.with_signal(Signal.box(near, model.counts.shape[-2]))
+    model = model.with_box(used & (distance <= tuning.BINS_PER_WIDTH))
 
     # Pearson's and the deviance's χ² both have long tails in sparse bins; the lesser has not.
     fit = model.null

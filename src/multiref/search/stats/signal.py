@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from multiref.arrays import Bools, Floats
+from multiref.arrays import Floats
 from multiref.search.stats.fitter import FREE, Parameter
 
 AMOUNT, SPURIOUS = "mu", "spurious_signal"
@@ -33,11 +33,6 @@ class Signal:
     @classmethod
     def fixed(cls, table: Floats, unit: Unit = "events") -> Self:
         return cls(lambda values: table[None], unit=unit)
-
-    @classmethod
-    def box(cls, bins: Bools, n_categories: int) -> Self:
-        """The same relative rise of the last category in each of these bins."""
-        return cls.fixed(np.outer(np.eye(n_categories)[-1], bins), "log")
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -7,7 +7,7 @@ Events are sorted into categories by their weight w. A category expects in each 
 a is free in every category and f in every bin, so only the first mass is tested, given each event's
 weight. r is a signal's peak divided by the spectrum, and κ the amount of it that would just be a
 discovery, so μ = 1 is such a signal. The bends θ allow for a smooth dependence of the weights on
-the mass, and h levels off with w as that signal's term does. Neither κ nor h knows any event's mass.
+the mass, and h levels off with w as the signal does. Neither κ nor h knows any event's mass.
 """
 
 from dataclasses import dataclass

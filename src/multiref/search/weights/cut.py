@@ -1,20 +1,18 @@
 """The weighting of the methods that count: 1 inside the other windows and past a cut, else 0."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
-from multiref.events.windows import as_windows
 from multiref.search.config import tuning
-from multiref.search.config.settings import Point, Settings
+from multiref.search.config.settings import Point
 from multiref.search.data.drift import inside_tilted
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.simulations import SimulatedReference
 from multiref.search.weights.taught import taught
 from multiref.search.weights.training import FoldScorer, fit_fold, squeezed_output
 from multiref.search.weights.weighting import Aimed, Weighting, Weights
@@ -46,35 +44,19 @@ class CutScorer:
             scores += inside_tilted(values, offsets, window, slopes)
         return scores
 
-    def to_json(self) -> dict[str, Any]:
-        folds = [fold.to_json() for fold in self.folds]
-        return {**vars(self), "windows": list(map(asdict, self.windows)), "folds": folds}
-
-    @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> Self:
-        folds = list(map(FoldScorer.from_json, content["folds"]))
-        windows = as_windows(content["windows"])
-        return cls(windows, content["slopes"], content["reach"], content["features"], folds)
-
 
 class Cut(Weighting):
     """A choice is a place in `settings.cuts`, from 1."""
 
     scorer_type = CutScorer
 
-    @classmethod
-    def windows_used(cls, settings: Settings) -> list[int]:
-        return list(range(len(settings.ranges)))
-
-    def train(
-        self, fold: int, points: Sequence[int], reference: SimulatedReference | None
-    ) -> dict[int, list[Member]]:
+    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
         """Tell the signal region from its reference, among events inside the other windows."""
         region, found = self.region, {}
         for point in points:
             rows, x = self._training(point, fold)
             windows = self.settings.points[point]
-            simulated = reference.events(region, windows, fold) if reference else None
+            simulated = self.reference.events(region, windows, fold) if self.reference else None
             labels, weights = region.in_signal_region[rows], self._balance[region.bins[rows]]
             found[point] = fit_fold(self.settings, fold, x, labels, weights, simulated)
         return found
@@ -128,9 +110,7 @@ class Cut(Weighting):
     def weights(self, point: int, choice: Ints) -> Weights:
         cut, passing = self.settings.cuts[choice[0] - 1], self.passing(point)
         values = np.bincount(passing[cut], minlength=len(self.region.members)).astype(np.float64)
-        shown = {
-            each: rows for each, rows in passing.items() if each == cut or self._can_test(rows)
-        }
+        shown = {at: rows for at, rows in passing.items() if at == cut or self._can_test(rows)}
         return Weights(values, cut=cut, passing=shown)
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
@@ -163,10 +143,10 @@ class Cut(Weighting):
             vector += region.sketch(by_bin[region.bins[chosen]], chosen)
         return vectors
 
-    def scorer(self, point: int, choice: Ints, reference: SimulatedReference | None) -> CutScorer:
+    def scorer(self, point: int, choice: Ints) -> CutScorer:
         region, windows, folds = self.region, self.settings.points[point], []
         if ensembles := self.trained(point):
-            ensembles = {0: self.train(0, [point], reference)[point]} | dict(ensembles)
+            ensembles = {0: self.train(0, [point])[point]} | dict(ensembles)
             folds = [FoldScorer.of(e, self._training(point, at)[1]) for at, e in ensembles.items()]
         slopes = [region.slopes(window) for window in windows[1:]]
         reach = float(region.edges[-1] - region.centre)

@@ -13,9 +13,7 @@ from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
-from multiref.search.weights.factor_scorer import FactorScorer
-from multiref.search.weights.factors import Factor, hard_vote, product
-from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.factors import Factor, FactorScorer, hard_vote, weigh
 from multiref.search.weights.taught import taught
 from multiref.search.weights.training import FoldScorer, as_inputs, fit_fold
 from multiref.search.weights.weighting import Aimed, Weighting, Weights
@@ -31,9 +29,8 @@ class Learned(Weighting):
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
-        return [
-            at for at in range(len(settings.ranges)) if at - 1 not in settings.classifier_inputs
-        ]
+        inputs = settings.classifier_inputs
+        return [at for at in range(len(settings.ranges)) if at - 1 not in inputs]
 
     @property
     def _votes(self) -> list[Factor]:
@@ -41,7 +38,7 @@ class Learned(Weighting):
         return [hard_vote(at - 1, self.settings.positions[at][0]) for at in used]
 
     def _inside(self, scores: Floats) -> Ints:
-        return np.flatnonzero(product(self._votes, self.region.decorrelation, scores))
+        return np.flatnonzero(weigh(self._votes, self.region.decorrelation, scores))
 
     def _x(self, rows: Ints) -> Floats:
         return as_inputs(self.region.normal_scores, rows, self.settings.classifier_inputs)
@@ -49,16 +46,12 @@ class Learned(Weighting):
     def _training(self, fold: int) -> Ints:
         return self.region.training(self._inside(self.region.normal_scores), fold)
 
-    def train(
-        self, fold: int, points: Sequence[int], reference: SimulatedReference | None
-    ) -> dict[int, list[Member]]:
+    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
         region, rows, simulated = self.region, self._training(fold), None
-        if reference is not None:
-            events = reference.reweighted(region, fold)
-            scores = region.normal_scores_of(
-                events.values[events.in_signal_region], "simulated ties"
-            )
-            inside, weights = self._inside(scores), events.weights[events.in_signal_region]
+        if self.reference is not None:
+            events = self.reference.reweighted(region, fold)
+            values, weights = (x[events.in_signal_region] for x in (events.values, events.weights))
+            inside = self._inside(scores := region.normal_scores_of(values, "simulated ties"))
             simulated = as_inputs(scores, inside, self.settings.classifier_inputs), weights[inside]
         x, labels = self._x(rows), region.in_signal_region[rows]
         return {points[0]: fit_fold(self.settings, fold, x, labels, np.ones(len(rows)), simulated)}
@@ -96,15 +89,13 @@ class Learned(Weighting):
         description = f"about the top {100 * reach:g}% of the classifier's ranking{place}"
         return Weights(values, description)
 
-    def scorer(
-        self, point: int, choice: Ints, reference: SimulatedReference | None
-    ) -> FactorScorer:
-        ensembles = {0: self.train(0, [point], reference)[point]} | dict(self.trained(point))
+    def scorer(self, point: int, choice: Ints) -> FactorScorer:
+        ensembles = {0: self.train(0, [point])[point]} | dict(self.trained(point))
         folds = [
             FoldScorer.of(members, self._x(self._training(fold)[:_ENOUGH_FOR_A_SCALE]))
             for fold, members in ensembles.items()
         ]
-        return FactorScorer.of(self.region, self._votes, folds)
+        return FactorScorer.of(self.region, self._votes, *folds)
 
     def aimed(self, signal: Floats) -> list[Aimed]:
         return [taught(self.region, signal)]

@@ -6,22 +6,25 @@ Templates with few factors are all tried. Those with more are too many, so only 
 extended, and the global p-value pays as if all had been tried.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from itertools import combinations, pairwise, product
 
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
-from multiref.search.config.settings import Settings
 from multiref.search.data.decorrelation import LARGEST_SCORE
 from multiref.search.stats.trials import CHOICE_LENGTH, Trials, merit
-from multiref.search.weights.factor_scorer import FactorScorer
-from multiref.search.weights.factors import Factor, describe, feature_factors, product, soft_vote
-from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.factors import (
+    Factor,
+    FactorScorer,
+    describe,
+    feature_factors,
+    soft_vote,
+    weigh,
+)
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weighting, Weights
 
 # Factors are looked up at this many scores.
@@ -38,8 +41,8 @@ class Matched(Weighting):
 
     scorer_type = FactorScorer
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         settings, region = self.settings, self.region
         n_others = len(settings.ranges) - 1
         self.n_features = len(settings.features)
@@ -52,21 +55,14 @@ class Matched(Weighting):
         self._numbers = {factor: number for number, factor in enumerate(priors, start=1)}
         self._priors = np.array([1.0, *priors.values()])
         self._columns = np.array([-1, *(factor.column for factor in priors)])
-        shares = (tuning.SHARES_WITH_WINDOWS if n_others else tuning.SHARES_WITHOUT)[
-            : self.n_features + 1
-        ]
-        self._length_shares = np.array(shares) / sum(shares)
+        shares = np.array(tuning.SHARES_WITH_WINDOWS if n_others else tuning.SHARES_WITHOUT)
+        self._length_shares = shares[: self.n_features + 1] / sum(shares[: self.n_features + 1])
 
         grid = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, _GRID)
         values = [np.ones(_GRID), *(f(grid, region.decorrelation) for f in self.factors)]
         self._tables = np.array(values, dtype=np.float32)
-        self._places = np.rint(
-            (region.normal_scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)
-        ).astype(np.int16)
-
-    @classmethod
-    def windows_used(cls, settings: Settings) -> list[int]:
-        return list(range(len(settings.ranges)))
+        places = (region.normal_scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)
+        self._places = np.rint(places).astype(np.int16)
 
     def votes(self, point: int) -> list[int]:
         """The factors of a point's other windows."""
@@ -81,9 +77,7 @@ class Matched(Weighting):
         values = self._values([*self.votes(point), *choice]).astype(np.float64)
         return Weights(values, describe(template, self.region), template)
 
-    def scorer(
-        self, point: int, choice: Ints, reference: SimulatedReference | None
-    ) -> FactorScorer:
+    def scorer(self, point: int, choice: Ints) -> FactorScorer:
         return FactorScorer.of(self.region, self._template(point, choice))
 
     def _values(self, template: Sequence[int]) -> Floats:
@@ -144,8 +138,8 @@ class Matched(Weighting):
             [*factors, *[0] * (last - length)]
             for length in lengths[: last + 1]
             if self._length_shares[length]
-            for chosen in itertools.combinations(by_feature, length)
-            for factors in itertools.product(*chosen)
+            for chosen in combinations(by_feature, length)
+            for factors in product(*chosen)
         ]
         return np.array(shapes, dtype=np.intp), last
 
@@ -233,11 +227,8 @@ class Matched(Weighting):
             b, s = b / b.max(), s / b.max()
             total = np.maximum(aimed[column] @ s, 1e-30).astype(np.float64)
             typical = np.square(aimed[column]) @ np.square(s, dtype=np.float64) / total
-            noise = (
-                step * (np.square(seen[column]) @ np.square(b))
-                + tuning.FEWEST_IN_A_CATEGORY * typical**2
-            )
-            merits = total**2 / noise
+            noise = step * (np.square(seen[column]) @ np.square(b))
+            merits = total**2 / (noise + tuning.FEWEST_IN_A_CATEGORY * typical**2)
             return float(merits.max()), int(merits.argmax())
 
         # Column: the row of its factor. Each round adds a feature, then chooses every factor again.
@@ -254,7 +245,7 @@ class Matched(Weighting):
                 break
             columns.insert(0, max(spare, key=lambda column: best_factor(template, column)))
         return [
-            Aimed(self.name, describe(each, region), partial(product, each, region.decorrelation))
+            Aimed(self.name, describe(each, region), partial(weigh, each, region.decorrelation))
             for each in found
         ]
 
@@ -274,5 +265,5 @@ def _products(values: Floats, rows: Ints) -> Floats:
 def _runs(ordered: Ints) -> Iterator[tuple[int, slice]]:
     """Each value of a sorted array, and where it stands."""
     edges = [0, *(np.flatnonzero(np.diff(ordered)) + 1).tolist(), len(ordered)]
-    for start, end in itertools.pairwise(edges):
+    for start, end in pairwise(edges):
         yield int(ordered[start]), slice(start, end)

@@ -7,7 +7,7 @@ import numpy as np
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import ensemble_output
 from multiref.search.data.region import Region
-from multiref.search.weights.factors import describe, hard_vote, product
+from multiref.search.weights.factors import describe, hard_vote, weigh
 from multiref.search.weights.training import as_inputs, fit_fold
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed
 from multiref.seeding import stream
@@ -26,7 +26,7 @@ def taught(region: Region, signal: Floats) -> Aimed:
         for column, windows in enumerate(settings.positions[1:])
         if column not in inputs
     ]
-    inside = partial(product, votes, region.decorrelation)
+    inside = partial(weigh, votes, region.decorrelation)
     if not inputs:
         return Aimed("windows", describe(votes, region), inside)
 
@@ -44,7 +44,7 @@ def taught(region: Region, signal: Floats) -> Aimed:
         labels = np.arange(len(both)) < len(aimed)
         ensembles.append(fit_fold(settings, fold, both, labels, np.ones(len(both)), None))
 
-    def weigh(scores: Floats) -> Floats:
+    def taught_weights(scores: Floats) -> Floats:
         weights, folds = np.full(scores.shape[1], -np.inf), folds_of(scores)
         for fold, members in enumerate(ensembles):
             if len(rows := np.flatnonzero(folds == fold)):
@@ -52,4 +52,4 @@ def taught(region: Region, signal: Floats) -> Aimed:
         return weights
 
     place = f", for {describe(votes, region)}" if votes else ""
-    return Aimed("learned", f"a classifier that was taught this signal{place}", weigh)
+    return Aimed("learned", f"a classifier that was taught this signal{place}", taught_weights)

@@ -7,11 +7,11 @@ counts are those of a cut chosen in advance, whatever the classifier.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from multiref.arrays import Bools, Floats, Ints
 from multiref.classifiers.ensembles import fit_members
 from multiref.classifiers.portable import Member, ensemble_output, member_from_json
 from multiref.io.files import StrPath, write_text
+from multiref.io.records import READER, as_plain
 from multiref.search.config.settings import Settings
 from multiref.seeding import derive_seed
 
@@ -26,6 +27,8 @@ from multiref.seeding import derive_seed
 Trained = dict[tuple[str, int], list[Member]]
 
 _FEWEST_IN_A_CLASS = 2
+
+READER.register_structure_hook(Member, lambda content, _: member_from_json(content))
 
 
 def fit_fold(
@@ -60,13 +63,12 @@ def _classifier_seed(seed: int, fold: int) -> int:
 
 
 def save_fold(trained: Trained, path: StrPath) -> None:
-    content = [[*key, [member.to_json() for member in members]] for key, members in trained.items()]
-    write_text(json.dumps(content, allow_nan=False), path)
+    write_text(json.dumps(as_plain(list(trained.items())), allow_nan=False), path)
 
 
 def load_fold(path: StrPath) -> Trained:
-    content = json.loads(Path(path).read_bytes())
-    return {(name, point): list(map(member_from_json, each)) for name, point, each in content}
+    pairs = json.loads(Path(path).read_bytes())
+    return {tuple(key): list(map(member_from_json, members)) for key, members in pairs}
 
 
 @dataclass(frozen=True)
@@ -85,13 +87,6 @@ class FoldScorer:
 
     def standardised(self, x: Floats) -> Floats:
         return (ensemble_output(self.members, x) - self.mean) / self.spread
-
-    def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "members": [member.to_json() for member in self.members]}
-
-    @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> Self:
-        return cls(**{**content, "members": list(map(member_from_json, content["members"]))})
 
 
 def squeezed_output(scorers: Sequence[FoldScorer], x: Floats, folds: Ints | None) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import Any, ClassVar, Protocol, Self
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from multiref.search.stats.backgrounds import share_model
 from multiref.search.stats.categories import tabulate
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.sidebands import sideband_p_values
-from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials
 from multiref.search.stats.weighted import WeightedTest, peak_over_spectrum
 from multiref.search.weights.factors import Factor
@@ -32,7 +31,7 @@ ENOUGH_TO_AIM = 100_000
 
 
 class Scorer(Protocol):
-    """A weighting's saved form, which scores new events. `kind` names it in model.json."""
+    """A weighting's saved form, a dataclass that scores events. `kind` names it in model.json."""
 
     kind: ClassVar[str]
 
@@ -41,11 +40,6 @@ class Scorer(Protocol):
 
     def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
         """Only the searched events have `folds`."""
-
-    def to_json(self) -> dict[str, Any]: ...
-
-    @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> Self: ...
 
 
 @dataclass(frozen=True)
@@ -72,6 +66,7 @@ class Aimed:
     weigh: Callable[[Floats], Floats] | None
 
 
+@dataclass(eq=False)
 class Weighting(ABC):
     """One way to weight one region's events.
 
@@ -79,44 +74,45 @@ class Weighting(ABC):
     """
 
     scorer_type: ClassVar[type[Scorer]]
-    # How many weights `trials` tries at each point. Their choices are 1, 2 and so on.
-    n_choices = 1
     # Whether its test rests on the spectrum being smooth, so that a trigger's step misleads it.
-    needs_smooth_spectrum = False
+    needs_smooth_spectrum: ClassVar[bool] = False
 
-    def __init__(
-        self, name: str, region: Region, trained: Callable[[int], Ensembles] = lambda point: {}
-    ) -> None:
-        """`trained` gives what `train` returned for a point, from all tested folds."""
-        self.name, self.region, self.settings = name, region, region.settings
-        self.trained = trained
+    name: str
+    region: Region
+    # What `train` returned for a point, in each tested fold.
+    trained: Callable[[int], Ensembles] = lambda point: {}
+    reference: SimulatedReference | None = None
+
+    def __post_init__(self) -> None:
+        self.settings = self.region.settings
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
-        """Which of a point's windows its weights depend on: the first, unless it says more."""
-        return [0]
+        """Which of a point's windows it depends on, the first always."""
+        return list(range(len(settings.ranges)))
 
-    def train(
-        self, fold: int, points: Sequence[int], reference: SimulatedReference | None
-    ) -> dict[int, list[Member]]:
+    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
         return {}
 
     @abstractmethod
     def weights(self, point: int, choice: Ints) -> Weights: ...
 
     @abstractmethod
-    def scorer(self, point: int, choice: Ints, reference: SimulatedReference | None) -> Scorer: ...
+    def scorer(self, point: int, choice: Ints) -> Scorer: ...
 
     @abstractmethod
     def aimed(self, signal: Floats) -> list[Aimed]:
         """Candidates for a limit, given the normal scores of a signal's events."""
 
     def choices(self) -> Sequence[int]:
-        return range(1, self.n_choices + 1)
+        """Positive numbers for the weights that `trials` tries at each point."""
+        return [1]
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
         """Test every choice. `points` are the region's, which have this share between them."""
-        tested = self.distinct(points)
+        # Points that differ only in windows that it does not use are one.
+        used, windows = self.windows_used(self.settings), self.settings.points
+        tested = {tuple(windows[each][at] for at in used): each for each in points[::-1]}.values()
         region, choices, found = self.region, self.choices(), []
         for point in tested:
             for choice in np.array(choices, dtype=np.intp)[:, None]:
@@ -131,12 +127,6 @@ class Weighting(ABC):
                 found.append(Trials.of(self.number, point, choice[None], z, own, vector[None]))
         return Trials.join(found)
 
-    def distinct(self, points: Sequence[int]) -> list[int]:
-        """One of each group of points that differ only in windows that it does not use."""
-        used, windows = self.windows_used(self.settings), self.settings.points
-        firsts = {tuple(windows[point][at] for at in used): point for point in reversed(points)}
-        return sorted(firsts.values())
-
     @property
     def number(self) -> int:
         return self.settings.weightings.index(self.name)
@@ -144,11 +134,8 @@ class Weighting(ABC):
     @cached_property
     def test(self) -> WeightedTest:
         region = self.region
-        edges, covered = (
-            (region.edges - region.centre) / region.width,
-            region.lengths / np.diff(region.edges),
-        )
-        peak = peak_over_spectrum(edges, covered, region.totals)
+        edges = (region.edges - region.centre) / region.width
+        peak = peak_over_spectrum(edges, region.lengths / np.diff(region.edges), region.totals)
         return WeightedTest(region.totals, region.polynomials, peak)
 
     def model(self, weights: Weights) -> BinnedModel:
@@ -162,10 +149,7 @@ class Weighting(ABC):
 
     def count_model(self, counts: Ints) -> BinnedModel:
         """Of some of the events, in each bin. Its signal raises the window's bins alike."""
-        background = self.background(counts)
-        return background.with_signal(
-            Signal.box(self.region.signal_bins, background.counts.shape[-2])
-        )
+        return self.background(counts).with_box(self.region.signal_bins)
 
     def background(self, counts: Ints) -> BinnedModel:
         settings, region = self.settings, self.region
@@ -177,10 +161,9 @@ class Weighting(ABC):
         """The `sidebands` of these counts' trials, if the checks of a scan will ask for them."""
         if not (self.settings.counts and self.settings.is_scan):
             return np.nan
-        sizes = counts[:, ~self.region.signal_bins].sum(axis=1)
-        return np.column_stack(
-            [sizes, *sideband_p_values(self.background(counts), self.region.signal_bins)]
-        )
+        inside = self.region.signal_bins
+        p_values = sideband_p_values(self.background(counts), inside)
+        return np.column_stack([counts[:, ~inside].sum(axis=1), *p_values])
 
 
 def weighting_type(name: str) -> type[Weighting]:

@@ -4,43 +4,45 @@ from iminuit import Minuit
 from scipy.special import ndtri
 from scipy.stats import hypergeom, norm
 
-from multiref.search.stats.background import legendre
-from multiref.search.stats.trials import global_p
-from multiref.search.stats.weighted_test import BENDS, WeightedTest, tabulate
+from multiref.search.config.tuning import LEFTOVER_BENDS, MOST_CATEGORIES
+from multiref.search.stats.backgrounds import legendre
+from multiref.search.stats.categories import tabulate
+from multiref.search.stats.global_p import global_p
+from multiref.search.stats.weighted import WeightedTest
 
 OFFSETS = np.linspace(-2.25, 2.25, 10)
 TOTALS = np.round(3000 * np.exp(-0.4 * OFFSETS))
-TEST = WeightedTest(TOTALS, legendre(OFFSETS, 1)[:, 1:], np.exp(-(OFFSETS**2) / 0.2))
+TEST = WeightedTest(TOTALS, legendre(OFFSETS, 1), np.exp(-(OFFSETS**2) / 0.2))
 
 
 @pytest.mark.parametrize("observed", [12, 16, 22])
 def test_with_two_bins_and_a_cut_it_is_fishers_exact_test(observed):
     counts = np.array([[2000.0 - observed, 8000 - 30 + observed], [observed, 30 - observed]])
-    test = WeightedTest(counts.sum(axis=0), np.zeros((2, 4)), np.array([1.0, 0]))
+    test = WeightedTest(counts.sum(axis=0), np.zeros((2, 5)), np.array([1.0, 0]))
     exact = hypergeom(10_000, 30, 2000)
     mid_p = exact.sf(observed) + exact.pmf(observed) / 2
-    z = test.significance_of_table(np.array([0.0, 1]), counts)
+    z = test.model(np.array([0.0, 1]), counts).settled().significance()
     assert z == pytest.approx(-ndtri(mid_p), abs=0.12)
 
 
 def test_with_many_events_it_is_the_likelihood_ratio_that_minuit_finds():
-    levels, shares = np.array([0, 0.3, 1]), np.array([0.8, 0.15, 0.05])
-    expected = np.outer(shares, TOTALS) * (1 + 0.4 * np.outer(levels, TEST.peak))
+    means, shares = np.array([0, 0.3, 1]), np.array([0.8, 0.15, 0.05])
+    expected = np.outer(shares, TOTALS) * (1 + 0.4 * np.outer(means, TEST.peak))
     counts = np.random.default_rng(0).poisson(expected).astype(float)
-    test = WeightedTest(counts.sum(axis=0), TEST.bends, TEST.peak)
+    test = WeightedTest(counts.sum(axis=0), TEST.polynomials, TEST.peak)
     sizes = counts.sum(axis=1)
-    signal = test.signal_term(levels, sizes)
+    signal = test.model(means, counts).signal.nominal
     levelled = signal @ (test.totals * test.peak)
     levelled *= sizes @ levelled / (sizes @ levelled**2)
     effective = sizes @ levelled * (1 - sizes @ levelled / sizes.sum())
     assert 3000 < effective < 15_000
-    widths = BENDS * effective / 3000
+    widths = np.array(LEFTOVER_BENDS) * effective / 3000
 
     def cost(values):
         mu, bends, rows, bins = values[0], values[1:5], values[5:7], values[7:]
-        logs = np.outer(levelled, test.bends @ bends) + mu * signal + bins
-        means = np.outer(shares, TOTALS) * np.exp(logs + np.append(0, rows)[:, None])
-        return 2 * (means - counts - counts * np.log(means / counts)).sum() + sum(
+        logs = np.outer(levelled, test.polynomials[:, 1:] @ bends) + mu * signal + bins
+        fitted = np.outer(shares, TOTALS) * np.exp(logs + np.append(0, rows)[:, None])
+        return 2 * (fitted - counts - counts * np.log(fitted / counts)).sum() + sum(
             (bends / widths) ** 2
         )
 
@@ -48,7 +50,9 @@ def test_with_many_events_it_is_the_likelihood_ratio_that_minuit_finds():
     null.fixed[0] = True
     root = np.sqrt(null.migrad().fval - free.migrad().fval)
     assert root > 3
-    assert test.significance_of_table(levels, counts) == pytest.approx(root, abs=0.04)
+    model = test.model(means, counts)
+    assert model.significance() == pytest.approx(root, abs=0.002)
+    assert model.settled().significance() == pytest.approx(root, abs=0.04)
 
 
 def test_the_ranking_approximates_the_test_and_both_are_standard_normal():
@@ -58,26 +62,33 @@ def test_the_ranking_approximates_the_test_and_both_are_standard_normal():
     for _ in range(250):
         rng.shuffle(weights)
         rough = TEST.approximate(np.bincount(bins, weights), np.square(weights).sum())
-        z.append((TEST.significance(weights, bins), rough))
+        model = TEST.model(*tabulate(weights, bins, 10), merging=True)
+        z.append((model.settled().significance(), rough))
     assert np.mean(z, axis=0) == pytest.approx([0, 0], abs=0.2)
     assert np.std(z, axis=0) == pytest.approx([1, 1], abs=0.12)
     assert np.corrcoef(z, rowvar=False)[0, 1] > 0.97
 
 
 def test_a_broad_weight_on_many_events_takes_no_bend_for_a_signal():
-    levels, shares = np.array([0.0, 1]), np.array([0.7, 0.3])
-    test = WeightedTest(4 * TOTALS, TEST.bends, TEST.peak)
-    counts = np.outer(shares, test.totals) * np.exp(np.outer(levels, -0.15 * TEST.bends[:, 1]))
+    means, shares = np.array([0.0, 1]), np.array([0.7, 0.3])
+    test = WeightedTest(4 * TOTALS, TEST.polynomials, TEST.peak)
+    counts = np.outer(shares, test.totals) * np.exp(np.outer(means, -0.15 * TEST.polynomials[:, 2]))
     counts *= test.totals / counts.sum(axis=0)
-    assert abs(test.significance_of_table(levels, counts)) < 0.15
+    assert abs(test.model(means, counts).settled().significance()) < 0.15
     assert abs(test.approximate(counts[1], counts[1].sum())) < 0.15
 
 
-def test_grouping_keeps_every_event_and_nearly_all_of_the_weights_variance():
-    weights = np.random.default_rng(0).random(5000) ** 8
-    levels, counts = tabulate(weights, np.zeros(5000, dtype=np.int8), 1)
-    assert counts.sum() == 5000
-    assert levels @ counts == pytest.approx(weights.sum() ** 2 / np.square(weights).sum(), rel=0.01)
+@pytest.mark.parametrize("power", [1, 8, 40])
+def test_few_categories_keep_every_event_and_nearly_all_of_the_significance(power):
+    weights = np.random.default_rng(0).random(30_000) ** power
+    means, sizes = tabulate(weights, np.zeros(30_000, dtype=np.int8), 1)
+    assert means @ sizes == pytest.approx(weights.sum())
+    counts = sizes * TOTALS / TOTALS.sum()
+    counts *= np.exp(TEST.model(means, counts).signal.nominal)
+    fine, few = (TEST.model(means, counts, merging=merging) for merging in (False, True))
+    assert len(few.counts) <= MOST_CATEGORIES < len(fine.counts)
+    assert few.counts.sum(axis=0) == pytest.approx(counts.sum(axis=0))
+    assert few.significance() == pytest.approx(fine.significance(), rel=0.01)
 
 
 def test_independent_trials_with_unequal_shares():

@@ -1,0 +1,68 @@
+"""The table of weightings: a module and a row are all that a new one needs."""
+
+import ast
+
+import numpy as np
+import pandas as pd
+import pytest
+import search_events as toy
+from imports import PACKAGE
+
+from multiref.cli import main
+from multiref.search.config.methods import METHODS, WEIGHTINGS, Row, methods_of
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.in_memory import run_trials
+from multiref.search.inference.scan import Search
+
+OPTIONS = {"windows": [toy.MJJ], "method": "auto", "classifier": "linear", "folds": 2}
+
+
+@pytest.fixture
+def new_row(monkeypatch):
+    monkeypatch.syspath_prepend(PACKAGE.parents[1] / "tests/search")
+    monkeypatch.setitem(WEIGHTINGS, "distance", Row("distance_weighting", "distant events", 5))
+    for name, method in methods_of(WEIGHTINGS).items():
+        monkeypatch.setitem(METHODS, name, method)
+
+
+def ring(n_events, seed):
+    """No template fits it, and no linear classifier."""
+    angle = np.random.default_rng(seed).uniform(0, 2 * np.pi, n_events)
+    return toy.signal(n_events, seed).assign(a=3.8 * np.cos(angle), b=3.8 * np.sin(angle))
+
+
+@pytest.mark.usefixtures("new_row")
+def test_a_new_row_is_tested_for_the_share_that_it_takes():
+    settings = Settings.from_config(toy.SEARCH | OPTIONS)
+    trials, _ = run_trials(Search(settings, Inputs(toy.background(20_000, 0))))
+    own = trials.only(trials.weighting == settings.weightings.index("distance"))
+    assert (own.n_trials, own.total_share, trials.total_share) == pytest.approx((1, 0.5, 1))
+
+
+@pytest.mark.usefixtures("new_row")
+@pytest.mark.parametrize("method", ["auto", "distance"])
+def test_a_new_row_finds_sets_limits_and_scores(method, tmp_path):
+    events = pd.concat([toy.background(20_000, 0), ring(150, 0)], ignore_index=True)
+    limits = {"signals": [{"name": "ring", "path": ring(2000, 1)}]}
+    result = toy.search(events, limits=limits, **OPTIONS | {"method": method})
+    assert result.z_global > 5
+    assert "found by the distant events" in result.verdict
+    (limit,) = result.limits.to_dict("records")
+    assert (result.found_by, limit["weighting"]) == ("distance", "distance")
+    assert limit["plus_2"] < 150 < limit["observed"]
+
+    result.save(tmp_path)
+    events.to_parquet(tmp_path / "new.parquet")
+    main(["score", *(str(tmp_path / name) for name in ("model.json", "new.parquet", "out.csv"))])
+    assert list(pd.read_csv(tmp_path / "out.csv")["score"]) == pytest.approx(result.scores["score"])
+
+
+def test_no_code_compares_with_a_weightings_name():
+    for path in (PACKAGE / "search").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Compare):
+                sides = [node.left, *node.comparators]
+                sides += [each for side in sides for each in getattr(side, "elts", [])]
+                texts = {side.value for side in sides if isinstance(side, ast.Constant)}
+                assert not texts & set(WEIGHTINGS), f"{path}:{node.lineno}"
