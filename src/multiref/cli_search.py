@@ -136,7 +136,7 @@ def _definition(text: str) -> tuple[str, str]:
     name, equals, expression = text.partition("=")
     if not equals:
         raise InputError(f"--define is followed by {text!r}. Give NAME=EXPRESSION, in quotes.")
-    return name.strip(), expression
+    return name.strip(), expression.strip()
 
 
 def _setting(text: str) -> tuple[str, Any]:

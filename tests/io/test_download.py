@@ -136,7 +136,7 @@ def test_a_wrong_file_placed_by_hand_is_reported_and_kept(target, content, cause
 
 
 def test_a_second_process_waits_for_the_first(target):
-    code = "import sys; from multiref.io.download import fetch as f; f(*sys.argv[1:3], sha256=sys.argv[3])"
+    code = "import sys; from multiref.io.download import fetch as f; f(*sys.argv[1:3], sha256=sys.argv[3])"  # noqa: E501
     with serve(CONTENT, ["hold"]) as server, ThreadPoolExecutor() as pool:
         first = pool.submit(get, server, target)
         assert server.asked.wait(60)

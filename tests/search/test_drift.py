@@ -4,6 +4,7 @@ from search_events import background, sample_of
 
 from multiref.events.windows import Window
 from multiref.search.data.drift import Drift
+from multiref.search.data.region import Region
 
 
 def test_edges_follow_a_shift_and_a_stretch():
@@ -19,7 +20,7 @@ def test_a_window_keeps_the_same_events_when_the_feature_is_shifted():
     for drift in (0, 0.1):
         sample = sample_of(background(50_000, 0, drift))
         first, other = sample.settings.ranges
-        votes.append(sample.region(first).vote(other))
+        votes.append(Region(sample, first).vote(other))
     assert (votes[0] != votes[1]).sum() < 0.02 * votes[0].sum()
 
 

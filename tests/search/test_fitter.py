@@ -1,6 +1,7 @@
 """The fitter, and every derivative that is written by hand."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from iminuit import Minuit
 
 from multiref import InputError
 from multiref.cli import main
-from multiref.search.inference import excess, peak_fit
+from multiref.search.inference import excess
 from multiref.search.stats import fitter
 from multiref.search.stats.backgrounds import category_model, legendre, spectrum_model
 from multiref.search.stats.model import Prediction
@@ -26,6 +27,7 @@ CATEGORIES = category_model(COUNTS.astype(float)).with_bends(
 )
 MASSES = np.random.default_rng(1).normal(5, 0.4, (3, 2000))
 MOVING = moving_signal(MASSES, 1 / 6000, 5 + EDGES, (5 + EDGES, np.eye(10)), 0.02, 0.2)
+LIMITS = {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}
 MODELS = {
     "spectrum": spectrum_model(COUNTS[0], np.ones(10), POLYNOMIALS).with_box(abs(CENTRES) < 1),
     "sidebands": CATEGORIES.in_bins(abs(CENTRES) > 1),
@@ -76,13 +78,8 @@ def test_the_derivatives_of_the_fit_with_features_are_the_numerical_ones():
     weights = vote(region.normal_scores[0], region.decorrelation)
     model = excess._Likelihood(region, [vote], weights)
     values = model.start() + np.random.default_rng(0).normal(0, 0.03, len(model.parameters))
-    of_odds = numerical(lambda x: np.log(model._odds(x)), values, 1e-3)
-    assert model._of_log_odds(values, slice(None)) == pytest.approx(of_odds, abs=0.01, rel=0.01)
-    # The spectrum is at its best to first order only, so the slope is compared in errors.
-    slope, information = model.evaluate(values).derivatives()
-    miss = slope - numerical(lambda x: -model.evaluate(x).deviance / 2, values, 1e-3)
-    assert np.abs(miss / np.sqrt(information.diagonal())).max() < 0.15
-    assert np.abs(slope / np.sqrt(information.diagonal())).max() > 2
+    slope = numerical(lambda x: -model.evaluate(x).deviance / 2, values, 1e-3)
+    assert model.evaluate(values).derivatives()[0] == pytest.approx(slope, abs=0.02, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["log", "share"])
@@ -131,13 +128,13 @@ def test_a_wrong_slope_is_no_minimum():
     [
         ({"method": "inclusive"}, "the uncut spectrum around 3.3 < mjj < 3.7"),
         ({"method": "matched"}, "the decorrelation around 3.3 < mjj < 3.7"),
-        ({"limits": {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}}, "signal 's'|around"),
+        ({"method": "inclusive", "limits": LIMITS}, "signal 's' around"),
         ({"control": {"path": toy.background(3000, 1)}}, "the cuts around"),
     ],
 )
 def test_a_significance_or_a_limit_never_comes_from_a_failed_fit(options, place, monkeypatch):
     monkeypatch.setattr(fitter, "_MOST_ITERATIONS", 1)
-    with pytest.raises(InputError, match=f"The fit of ({place}).* did not converge.*`veto`"):
+    with pytest.raises(InputError, match=f"The fit of {place}.* did not converge.*`veto`"):
         toy.search(toy.background(3000, 0), **options)
 
 
@@ -149,13 +146,13 @@ def test_the_command_gives_one_message_for_a_failed_fit(tmp_path, monkeypatch):
         main(["search", "events.csv", "--window", "mjj", "3.3", "3.7", "--output", "out"])
 
 
-@pytest.mark.parametrize(("module", "grade"), [(peak_fit, "fail"), (excess, "warn")])
-def test_a_failed_fit_of_a_peak_is_named_and_its_numbers_are_not_used(module, grade, monkeypatch):
+@pytest.mark.parametrize(
+    ("fit", "grade"), [("peak_fit._Spectrum.fit_step", "fail"), ("excess.minimise", "warn")]
+)
+def test_a_failed_fit_of_a_peak_is_named_and_its_numbers_are_not_used(fit, grade, monkeypatch):
     events = toy.mixture(10_000, 100, 0)
     sound = toy.search(events, method="matched")
-    monkeypatch.setattr(module, "_TOLERANCE", 0)
-    monkeypatch.setattr(fitter, "_CLOSE_ENOUGH", -1)
-    monkeypatch.setattr(fitter, "_MOST_ITERATIONS", 30)
+    monkeypatch.setattr(f"multiref.search.inference.{fit}", Mock(side_effect=fitter.FitError))
     result = toy.search(events, method="matched")
     (check,) = (check for check in result.checks if check.grade != "ok")
     assert (check.name, check.grade) == ("peak_shape", grade)

@@ -27,7 +27,7 @@ _TOLERANCE, _BLOCK = 0.01, 20_000
 # The first parameters: the logarithm of the odds' scale, the mass peak's position and the logarithm
 # of its scale, two bends, and the logarithm of all the peaks' degrees of freedom. Each feature
 # that peaks then has a position, a log scale and a skew, and each other one a tilt and a curvature.
-_SHARED, _OF_MASS = 6, [1, 2, 5]
+_SHARED, _STEP = 6, 1e-5
 
 
 @dataclass(frozen=True)
@@ -41,16 +41,16 @@ class _Evaluation:
     likelihood: "_Likelihood"
     values: Floats
     deviance: Floats
+    # As `_spectra` takes them.
+    sums: Floats
     odds: Floats
     # The chance that each event is signal, given its mass too.
     signal: Floats
-    # The factor by which the bends change its background.
-    bent: Floats
-    # Their shapes in each bin.
-    bends: Floats
+    # The derivative of the logarithm of its density in its bin's bend.
+    bendable: Floats
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        return self.likelihood.derivatives(self.values, self)
+        return self.likelihood.derivatives(self)
 
     def reach(self, step: Floats) -> Floats:
         return np.abs(step).max()
@@ -72,13 +72,13 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
     for peak, values, start in zip(peaks, model.peaked, best[_SHARED::3], strict=False):
         centre, influence = _location(values, chances, start)
         in_peak *= np.abs(values - centre) < 1 / tuning.PEAK_SCALE
-        slope = model.slope_of_sum(best, chances, influence)
+        slope = model.slope_of_sum(best, chances * (1 - chances) * influence)
         error = np.sqrt(slope @ covariance @ slope + tuning.UNMODELLED_SHIFT**2)
         edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
         if peak.kind == "peak":
             edges = region.decorrelation.value_at_centre(peak.column, edges)
         position[region.settings.columns[1 + peak.column]] = Estimate(*edges.tolist())
-    slope = model.slope_of_sum(best, chances, in_peak)
+    slope = model.slope_of_sum(best, chances * (1 - chances) * in_peak)
     n_events, variance = float(chances @ in_peak), float(slope @ covariance @ slope)
     return FittedExcess(Estimate.positive(max(n_events, 1e-9), variance**0.5), position)
 
@@ -109,6 +109,7 @@ class _Likelihood:
         edges, lengths, centres = region.finer_bins(_SPLIT)
         self.covered, self.edges = lengths / np.diff(edges), (edges - region.centre) / region.width
         self.bins = np.searchsorted(edges[1:-1], region.sample.mass[region.members], side="right")
+        self._blocks = [slice(at, at + _BLOCK) for at in range(0, len(self.bins), _BLOCK)]
         self.totals = np.bincount(self.bins, minlength=len(lengths))
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
@@ -155,48 +156,55 @@ class _Likelihood:
             logs += log_peak((values - centre) / _scale(values - centre, *shape), freedom)
         return np.exp(np.minimum(logs, 30))
 
-    def _signal(self, position: float, log_scale: float, log_freedom: float) -> Floats:
-        distances = (self.edges - position) * np.exp(-log_scale)
-        shares = peak_in_bins(distances, np.exp(log_freedom)) * self.covered + 1e-12
-        return shares / shares.sum()
+    def _spectra(self, parameters: Floats) -> Floats:
+        """In each bin: the logarithms of the signal's and of the background's share, and the bend.
+
+        After the parameters come the number of signal events, and the background's Σ `levelled`.
+        """
+        distances = (self.edges - parameters[1]) * np.exp(-parameters[2])
+        signal = peak_in_bins(distances, np.exp(parameters[5])) * self.covered + 1e-12
+        signal, mean = signal / signal.sum(), parameters[-1] / (len(self.bins) - parameters[-2])
+        rest = np.maximum(self.totals - parameters[-2] * signal, 0.02 * self.totals + 1e-12)
+        # The bends neither add background nor change the sum of all events in any bin.
+        bend = self.polynomials @ parameters[3:5]
+        rest /= np.maximum(1 + mean * (bend - np.average(bend, weights=rest)), 0.05)
+        bend -= np.average(bend, weights=rest)
+        return np.array([np.log(signal), np.log(rest / rest.sum()), bend])
 
     def evaluate(self, parameters: Floats) -> _Evaluation:
-        odds, signal = self._odds(parameters), self._signal(*parameters[_OF_MASS])
-        rest = np.maximum(self.totals - (odds / (1 + odds)).sum() * signal, 0.02 * self.totals)
-        # The bends neither add background nor change the sum of all events in any bin.
-        mean_level = np.average(self.levelled, weights=1 / (1 + odds))
-        bends = self.polynomials - rest @ self.polynomials / rest.sum()
-        rest /= np.maximum(1 + mean_level * bends @ parameters[3:5], 0.05)
-        bends -= rest @ bends / rest.sum()
-        bent = np.maximum(1 + self.levelled * (bends @ parameters[3:5])[self.bins], 0.05)
-        background, signal = (rest / rest.sum())[self.bins] * bent, signal[self.bins] * odds
-        deviance = -2 * np.log((background + signal) / (1 + odds)).sum()
-        chances = signal / (background + signal)
-        return _Evaluation(self, parameters, deviance, odds, chances, bent, bends)
+        odds = self._odds(parameters)
+        sums = np.array([(odds / (1 + odds)).sum(), self.levelled @ (1 / (1 + odds))])
+        *logs, bend = self._spectra(np.append(parameters, sums))
+        signal, background = np.exp(logs).take(self.bins, axis=1)
+        bent = np.maximum(1 + self.levelled * bend[self.bins], 0.05)
+        density = signal * odds + background * bent
+        deviance, chances = -2 * np.log(density / (1 + odds)).sum(), signal * odds / density
+        bendable = background * self.levelled * (bent > 0.05) / density
+        return _Evaluation(self, parameters, deviance, sums, odds, chances, bendable)
 
-    def derivatives(self, parameters: Floats, now: _Evaluation) -> tuple[Floats, Floats]:
+    def derivatives(self, now: _Evaluation) -> tuple[Floats, Floats]:
         """The likelihood's slope, and its information with the spectrum free in every bin."""
-        size, shape, steps = len(parameters), parameters[_OF_MASS], 1e-4 * np.eye(len(_OF_MASS))
-        of_shape = np.log([self._signal(*shape + h) / self._signal(*shape - h) for h in steps])
-        of_shape /= 2e-4
+        values, size, prior = now.values, len(now.values), now.odds / (1 + now.odds)
+        spread = prior * (1 - prior)
+        terms = np.array([now.signal - prior, spread, -self.levelled * spread])
+        direct, *of_sums = self.slope_of_sum(values, terms.T).T
+        at, steps = np.append(values, now.sums), _STEP * np.c_[np.eye(size), *of_sums]
+        moves = np.array([self._spectra(at + h) - self._spectra(at - h) for h in steps]) / _STEP / 2
+        of_events = now.signal, 1 - now.signal, now.bendable
+        pulls = [np.bincount(self.bins, each, len(self.totals)) for each in of_events]
         products, by_bin = np.zeros((size, size)), np.zeros((size, len(self.totals)))
-        for start in range(0, len(self.bins), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            bins, is_signal, odds = self.bins[rows], now.signal[rows], now.odds[rows]
-            scores, prior = self._of_log_odds(parameters, rows), odds / (1 + odds)
-            scores *= is_signal - prior
-            scores[_OF_MASS] += of_shape[:, bins] * is_signal
-            bendable = (1 - is_signal) * self.levelled[rows] / now.bent[rows]
-            scores[3:5] = now.bends.T[:, bins] * bendable
+        for rows in self._blocks:
+            bins, scores = self.bins[rows], self._of_log_odds(values, rows) * terms[0, rows]
+            scores[:_SHARED] += moves[:_SHARED, 0, bins] * now.signal[rows]
+            scores[3:5] = moves[3:5, 2, bins] * now.bendable[rows]
             products += scores @ scores.T
             by_bin += [np.bincount(bins, row, len(self.totals)) for row in scores]
-        return by_bin.sum(axis=1), products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
+        information = products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
+        return direct + np.tensordot(moves, pulls), information
 
-    def slope_of_sum(self, parameters: Floats, chances: Floats, terms: Floats) -> Floats:
-        """How Σ chance × term changes with the parameters."""
-        factors = terms * chances * (1 - chances)
-        blocks = (slice(start, start + _BLOCK) for start in range(0, len(terms), _BLOCK))
-        return np.sum([self._of_log_odds(parameters, rows) @ factors[rows] for rows in blocks], 0)
+    def slope_of_sum(self, parameters: Floats, terms: Floats) -> Floats:
+        """How Σ term × log odds changes with the parameters."""
+        return np.sum([self._of_log_odds(parameters, at) @ terms[at] for at in self._blocks], 0)
 
     def _of_log_odds(self, parameters: Floats, rows: slice) -> Floats:
         """Parameters × events."""

@@ -53,7 +53,7 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
         return {"name": f"level_{category:02}_bin_{at:02}", "samples": samples}
 
     ends = np.array([null, best]) - zeros
-    parameters = [_setting(AMOUNT, 1, 0, 20)] + [
+    parameters = [_setting(AMOUNT, 0, 0, 20)] + [
         _setting(name, 1, min(np.exp(both)) / 100, max(np.exp(both)) * 10)
         if free
         else _pulled(name, both / unit)
@@ -61,8 +61,8 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
     ]
     if spurious:
         # Any lower, and a cell would expect fewer than no events.
-        pull, lowest = abs(float(model.null[SPURIOUS])), -0.99 / (spurious * rises.max())
-        parameters.append(_setting(SPURIOUS, 0, max(lowest, -pull - 5), pull + 5))
+        pull, lowest = float(model.null[SPURIOUS]), -0.99 / (spurious * rises.max())
+        parameters.append(_setting(SPURIOUS, max(pull, 0), max(lowest, -5), abs(pull) + 5))
     cells = [(row, int(at)) for row in range(len(background)) for at in np.flatnonzero(model.used)]
     channels = [channel(*cell) for cell in cells]
     observed = zip(channels, (float(model.counts[cell]) for cell in cells), strict=True)

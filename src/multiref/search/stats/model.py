@@ -240,4 +240,4 @@ def deviances(counts: Floats, expected: Floats) -> Floats:
 
 
 def _cells(tables: Floats) -> Floats:
-    return tables.reshape(*tables.shape[:-2], -1)
+    return tables.reshape(*tables.shape[:-2], tables.shape[-2] * tables.shape[-1])
