@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from multiref.search.stats.weighted_test import PEAK_SCALE
 from scipy.ndimage import gaussian_filter1d
 from search_backgrounds import FreshBackground
 from search_samples import (
@@ -27,6 +26,7 @@ from search_samples import (
 )
 
 from multiref.events.windows import Window, as_windows
+from multiref.search.config.tuning import PEAK_SCALE
 from multiref.seeding import stream
 
 DISCOVERY = 5

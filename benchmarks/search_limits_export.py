@@ -4,25 +4,20 @@ python benchmarks/search_limits_export.py
 """
 
 import argparse
-import time
 
 import numpy as np
 import pandas as pd
 import pyhf
-from search_samples import SEARCHES, add_common_options, inject, on_cores, read_classes
+from search_samples import SEARCHES, add_common_options, inject, on_cores, read_classes, search_once
 from search_signals import SIGNALS
 
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
-from multiref.search.inference.in_memory import run_trials
-from multiref.search.inference.scan import Search
-from multiref.search.output.workspace import workspace_of
 from multiref.studies.tables import markdown
 
 # Method: amounts of signal in S/√B, from none to well beyond discovery.
 STRENGTHS = {
     "inclusive": (0, 5, 20),
     "multi_window": (0, 1, 4),
+    "cwola": (0, 2, 6),
     "matched": (0, 0.6, 3),
     "learned": (0, 1, 4),
 }
@@ -35,29 +30,29 @@ def main() -> None:
     arguments = parser.parse_args()
     background, signal = read_classes([SIGNALS["bundled"]])
 
-    def run(task: tuple[str, float, int]) -> dict[str, object]:
-        method, strength, seed = task
-        entry = SEARCHES["fixed"] | {"method": method, "seed": seed, "ensemble": 1}
-        events = inject(background.sample(frac=0.7, random_state=seed), signal, strength, seed)
-        search = Search(Settings.from_config(entry), Inputs(events))
-        trials, models_of = run_trials(search)
-        selection = search.selection(trials, trials.best(), models_of)
-        start = time.process_time()
-        content = workspace_of(selection)
-        milliseconds = 1000 * (time.process_time() - start)
-        workspace = pyhf.Workspace(content)
+    def run(task: tuple[str, float, bool, int]) -> dict[str, object]:
+        method, strength, has_control, seed = task
+        search = SEARCHES["fixed"] | {"method": method, "ensemble": 1}
+        data = background.sample(frac=0.5, random_state=seed)
+        if has_control:
+            # With a bias of a third of the signal.
+            rest = background.drop(data.index)
+            search["control"] = {"path": inject(rest, signal[1::2], strength / 3, seed)}
+        result = search_once(inject(data, signal[::2], strength, seed), search, seed)
+        workspace = pyhf.Workspace(result.workspace)
         config, data = (model := workspace.model()).config, workspace.data(model)
         first = config.suggested_init(), config.suggested_bounds(), config.suggested_fixed()
         theirs = np.sqrt(pyhf.infer.test_statistics.q0(0, data, model, *first))
         # pyhf gives a deficit no significance.
-        ours = max(selection.z_local, 0)
+        ours = max(result.z_local, 0)
         miss = abs(theirs - ours)
-        agrees = miss <= max(0.3, 0.1 * ours)
-        return {"method": method, "z": ours, "miss": miss, "agrees": agrees, "ms": milliseconds}
+        agrees = miss <= max(0.1, 0.02 * ours)
+        return {"method": method, "z": ours, "miss": miss, "agrees": agrees}
 
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    amounts = [(method, each) for method, strengths in STRENGTHS.items() for each in strengths]
     tasks = [
-        (m, s, seed) for m, strengths in STRENGTHS.items() for s in strengths for seed in seeds
+        (*each, control, seed) for each in amounts for control in (False, True) for seed in seeds
     ]
     runs = pd.DataFrame(on_cores(run, tasks, arguments.cores))
     summary = runs.groupby("method", sort=False).agg(
@@ -65,7 +60,6 @@ def main() -> None:
         agree=("agrees", "sum"),
         largest_z=("z", "max"),
         largest_miss=("miss", "max"),
-        milliseconds=("ms", "median"),
     )
     print(markdown(summary.round(2).reset_index()))
 

@@ -15,8 +15,9 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 from multiref.classifiers.discriminant import fit_discriminant
 from multiref.search.config.settings import Settings
+from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
-from multiref.search.weights.cut import count_region
+from multiref.search.weights.cut import Cut
 
 
 def naive_count(events: pd.DataFrame, seed: int, cut: float = 0.1) -> float:
@@ -39,14 +40,14 @@ def both_fold_schemes(events: pd.DataFrame, seed: int) -> tuple[float, float]:
     search = search_of("fixed") | {"cuts": [0.3]}
     settings = Settings.from_config(search | {"seed": seed})
     sample, point = Sample(events, settings), settings.points[0]
-    region = sample.region(point[0])
-    candidates = region.candidates(point)
-    models = {}
+    region = Region(sample, point[0])
+    candidates, models = region.candidates(point), {}
+    cut = Cut("cut", region, lambda point: models)
     for fold in range(settings.folds):
         others = candidates[sample.folds[region.members[candidates]] != fold]
         x, labels = sample.x[region.members[others]], region.in_signal_region[others]
-        models[fold] = [fit_discriminant(x, labels, region.balance[region.bins[others]])]
-    return count_region(sample, {0: models}).z[0], search_once(events, search, seed).z_local
+        models[fold] = [fit_discriminant(x, labels, cut.balance[region.bins[others]])]
+    return cut.trials([0], 1).z[0], search_once(events, search, seed).z_local
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
 import pandas as pd
 from _job import job
 
-from multiref.io.files import write_table
 from multiref.events.practice_files import hide_signal, unlabelled
+from multiref.io.files import write_table
 
 with job(snakemake):
     events, signal = hide_signal(pd.read_parquet(snakemake.input.labelled))

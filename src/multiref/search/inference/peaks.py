@@ -230,10 +230,10 @@ def _peak(excess: _Found, checks: list[Check]) -> Peak:
     trial = excess.trial
     region, signal_events = trial.region, excess.shape.signal_events
     position = {region.window.feature: excess.shape.position}
-    if len(trial.members) < len(region.members):
-        columns = region.settings.columns[1:]
-        peaks = [soft_vote(columns.index(w.feature), w) for w in trial.windows[1:]]
-        peaks += [factor for factor in trial.weights.factors if factor.kind == "peak"]
+    columns = region.settings.columns[1:]
+    peaks = [soft_vote(columns.index(w.feature), w) for w in trial.windows[1:]]
+    peaks += [factor for factor in trial.weights.factors if factor.kind == "peak"]
+    if peaks or not excess.uncut:
         try:
             fitted = fit_excess(region, peaks, trial.weights.values)
             position = fitted.position | (position if excess.uncut else {})

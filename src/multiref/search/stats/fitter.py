@@ -17,7 +17,9 @@ from multiref.search.config import tuning
 # The constraint on the logarithm of a free factor. It only keeps fits finite.
 FREE = 100.0
 
-_MOST_ITERATIONS, _LARGEST_STEP, _HELD = 300, 2.0, 1e30
+_MOST_ITERATIONS, _LARGEST_STEP, _AT_A_BOUND = 300, 2.0, 1e-4
+# A fit that takes more steps also learns the curvature from them, and slowly forgets it again.
+_QUICK, _FORGETTING = 8, 0.8
 # In deviance. Rounding, or a kink, may stop a fit this close to its minimum.
 _CLOSE_ENOUGH = 0.01
 
@@ -89,8 +91,9 @@ class Fit(Generic[At]):
 
     @property
     def covariance(self) -> Floats:
-        fixed = [each.low == each.high for each in self.parameters]
-        return np.linalg.inv(self.information + _HELD * np.diag(fixed))
+        is_free = np.array([each.low < each.high for each in self.parameters])
+        both = np.outer(is_free, is_free)
+        return np.linalg.inv(np.where(both, self.information, np.eye(len(both)))) * both
 
     def _place(self, name: str) -> int:
         return [each.name for each in self.parameters].index(name)
@@ -112,14 +115,19 @@ def minimise(
 
     values = np.clip(start, lows, highs)
     (at, deviance), done = constrained(values), np.zeros(values.shape[:-1], dtype=bool)
-    for _ in range(_MOST_ITERATIONS):
+    missed, last = 0 * identity, (values, values)
+    for iteration in range(_MOST_ITERATIONS):
         slope, information = at.derivatives()
         slope = slope - precision * (values - centres)
         information = information + precision * identity
-        held = np.where(slope > 0, values >= highs, values <= lows)
-        stiffened = information + _HELD * held[..., None] * identity
+        if iteration >= _QUICK:
+            missed = _FORGETTING * missed
+            missed = missed + _secant(information + missed, values - last[0], last[1] - slope)
+        last = values, slope
+        held = np.where(slope > 0, values >= highs - _AT_A_BOUND, values <= lows + _AT_A_BOUND)
+        free = np.where(held[..., None] | held[..., None, :], identity, information + missed)
         try:
-            step = np.linalg.solve(stiffened, slope[..., None])[..., 0] * ~held
+            step = np.linalg.solve(free, slope[..., None])[..., 0] * ~held
         except np.linalg.LinAlgError:
             break
         gain = np.vecdot(step, slope)
@@ -143,6 +151,14 @@ def minimise(
             size, done = size / (1 + poor) * ~stuck, done | stuck
         values, deviance = moved, lower
     raise FitError
+
+
+def _secant(curvature: Floats, step: Floats, fall: Floats) -> Floats:
+    """What the curvature lacks, if the slope fell by more than it foretold (a rank-one update)."""
+    foretold = (curvature @ step[..., None])[..., 0]
+    further = np.vecdot(fall - foretold, step)
+    further = np.where(further > 0.1 * np.vecdot(foretold, step), further, np.inf)
+    return (fall - foretold)[..., None] * ((fall - foretold) / further[..., None])[..., None, :]
 
 
 def crossing_of(rising: Callable[[float], float], guess: float) -> float:

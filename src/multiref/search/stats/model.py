@@ -168,7 +168,9 @@ class BinnedModel:
         def surplus(amount: float) -> float:
             values = model.best.values.copy()
             values[len(model.nuisances)] = amount
-            return float(model.asimov(values).significance()) - bias
+            # A few events cannot be so significant, whatever their share.
+            is_all = model.free_bins and amount > 1e4
+            return 1 if is_all else float(model.asimov(values).significance()) - bias
 
         spurious = crossing_of(surplus, bias * float(model.error))
         return model.with_signal(replace(model.signal, spurious=spurious))
@@ -188,15 +190,18 @@ class Prediction:
         self.background = expected = np.exp(np.clip(self.logs, -_LARGEST_LOG, _LARGEST_LOG))
         if self._unit in ("events", "share"):
             scale = self.background if self._unit == "events" else 1
-            # A negative signal takes events away, but never all of them.
-            self._ratio, self._rise = signal / scale, 1 + np.maximum(signal / scale, 0)
-            expected = expected * self._rise * np.exp(np.clip(self._ratio, -_LARGEST_LOG, 0))
+            # A negative signal takes events away, but beyond a half ever more slowly.
+            self._ratio = ratio = signal / scale
+            self._rise = np.maximum(1 + ratio, -ratio)
+            expected = expected * np.where(ratio > -0.5, self._rise, 0.25 / self._rise)
             self._of_signal = self._of_signal / (scale * self._rise)
         if model.free_bins:
             self._shares = expected / expected.sum(axis=-2, keepdims=True)
             expected = self._shares * model.counts.sum(axis=-2, keepdims=True)
         self.expected = expected
-        self.deviance = deviances(model.counts, expected).sum(axis=-2) @ model.used
+        # What the floor on the background hid, unless a signal fills that cell.
+        lost = model.counts * np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected < 1e-30)
+        self.deviance = (deviances(model.counts, expected) + 2 * lost).sum(axis=-2) @ model.used
         self._slopes: Floats | None = None
 
     @property
@@ -223,7 +228,7 @@ class Prediction:
         if self._unit == "events":
             # Under too large a signal, the background curves far more than its share suggests.
             size, design, share = len(model.nuisances), _cells(model.design), _cells(1 / self._rise)
-            further = np.maximum(-excess, 0) * share * (1 - share)
+            further = np.maximum(-excess, 0) * share * np.maximum(1 - share, 0)
             information[:size, :size] += (design * further) @ design.T
         return (slopes @ excess[..., None])[..., 0], information
 

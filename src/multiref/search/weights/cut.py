@@ -57,7 +57,7 @@ class Cut(Weighting):
             rows, x = self._training(point, fold)
             windows = self.settings.points[point]
             simulated = self.reference.events(region, windows, fold) if self.reference else None
-            labels, weights = region.in_signal_region[rows], self._balance[region.bins[rows]]
+            labels, weights = region.in_signal_region[rows], self.balance[region.bins[rows]]
             found[point] = fit_fold(self.settings, fold, x, labels, weights, simulated)
         return found
 
@@ -67,7 +67,7 @@ class Cut(Weighting):
         return rows, region.sample.x.take(region.members[rows], axis=0)
 
     @cached_property
-    def _balance(self) -> Floats:
+    def balance(self) -> Floats:
         """Training weights by bin, which give the sidebands the signal region's mean offset.
 
         Whatever changes linearly with the first feature then looks the same in both classes.
