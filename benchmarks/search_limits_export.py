@@ -30,7 +30,7 @@ def main() -> None:
     arguments = parser.parse_args()
     background, signal = read_classes([SIGNALS["bundled"]])
 
-    def run(task: tuple[str, float, bool, int]) -> dict[str, object]:
+    def run(task: tuple[str, float, int, int]) -> dict[str, object]:
         method, strength, has_control, seed = task
         search = SEARCHES["fixed"] | {"method": method, "ensemble": 1}
         data = background.sample(frac=0.5, random_state=seed)
@@ -51,9 +51,7 @@ def main() -> None:
 
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     amounts = [(method, each) for method, strengths in STRENGTHS.items() for each in strengths]
-    tasks = [
-        (*each, control, seed) for each in amounts for control in (False, True) for seed in seeds
-    ]
+    tasks = [(*each, control, seed) for each in amounts for control in (0, 1) for seed in seeds]
     runs = pd.DataFrame(on_cores(run, tasks, arguments.cores))
     summary = runs.groupby("method", sort=False).agg(
         searches=("z", "size"),

@@ -3,7 +3,7 @@
 python benchmarks/search_speed.py --files resources/bundled.parquet --against ../earlier
 
 Each study is NAME:STRENGTH, with S/√B as in search_sensitivity.py. The variation `+limits` adds a
-limit on the files' signal. The two checkouts take turns, and each one's best time counts.
+limit on the files' signal. The checkouts take turns, and the median of the turns' ratios counts.
 """
 
 import argparse
@@ -24,20 +24,27 @@ STUDIES = [
     *("scan+matched:0", "scan+matched:1", "scan+multi_window:0", "one_window+cwola:0"),
     "scan+inclusive:0",
 ]
-# It uses the public interface alone. The first search pays for the imports, and is not timed.
-TIMED = """
+# It uses the public interface alone, and times the search of each file that is named to it.
+WORKER = """
 import pickle, sys, time, multiref
-events, search = pickle.load(open(sys.argv[1], "rb"))
-for some in (events[::10], events):
+for line in sys.stdin:
+    with open(line.strip(), "rb") as file:
+        events, search = pickle.load(file)
     started = time.perf_counter()
-    multiref.run_search(some, cores=1, progress=False, **search)
-print(time.perf_counter() - started)
+    multiref.run_search(events, cores=1, progress=False, **search)
+    print(time.perf_counter() - started, flush=True)
 """
 
 
-def seconds(checkout: Path, task: Path) -> float:
+def start_worker(checkout: Path) -> subprocess.Popen:
     environment = os.environ | {"PYTHONPATH": str(checkout.resolve() / "src")}
-    return float(subprocess.check_output([sys.executable, "-c", TIMED, task], env=environment))
+    pipes = dict.fromkeys(["stdin", "stdout"], subprocess.PIPE)
+    return subprocess.Popen([sys.executable, "-c", WORKER], env=environment, text=True, **pipes)
+
+
+def seconds(worker: subprocess.Popen, task: Path) -> float:
+    print(task, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
 
 
 def main() -> None:
@@ -45,20 +52,31 @@ def main() -> None:
     parser.add_argument("--files", type=Path, nargs="+", required=True)
     parser.add_argument("--against", type=Path, required=True)
     parser.add_argument("--studies", nargs="+", default=STUDIES)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--events", type=int, help="of the background; by default, all")
     arguments = parser.parse_args()
     background, signal = read_classes(arguments.files)
-    checkouts, rows = (Path(__file__).resolve().parents[1], arguments.against), []
-    with tempfile.TemporaryDirectory() as scratch:
+    background, rows = background[: arguments.events], []
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        start_worker(Path(__file__).resolve().parents[1]) as ours,
+        start_worker(arguments.against) as theirs,
+    ):
         for study in arguments.studies:
             (name, strength), task = study.split(":"), Path(scratch, "task")
             search = search_of(name)
             if "limits" in name:
                 search["limits"] = {"signals": [{"name": "signal", "path": signal}]}
-            task.write_bytes(pickle.dumps((inject(background, signal, float(strength), 0), search)))
-            turns = [[seconds(each, task) for each in checkouts] for _ in range(arguments.repeats)]
-            ours, theirs = map(min, zip(*turns, strict=True))
-            rows.append({"study": study, "ours": ours, "theirs": theirs, "ratio": ours / theirs})
+            turns = []
+            for seed in range(arguments.repeats + 1):
+                events = inject(background, signal, float(strength), seed)
+                task.write_bytes(pickle.dumps((events, search | {"seed": seed})))
+                turns.append((seconds(ours, task), seconds(theirs, task)))
+            # The first turn pays for the imports.
+            times = pd.DataFrame(turns[1:], columns=["ours", "theirs"]).eval(
+                "ratio = ours / theirs"
+            )
+            rows.append({"study": study, **times.median()})
     print(markdown(pd.DataFrame(rows).round(2)))
 
 

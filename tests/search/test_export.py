@@ -15,7 +15,7 @@ from multiref.errors import InputError
 from multiref.search.config.methods import METHODS
 from multiref.search.inference.limits import AMOUNTS
 from multiref.search.output import hepdata
-from multiref.search.output.submission import MOST_ROWS
+from multiref.search.output.submission import MOST_ROWS, save, tables_of
 
 # pyhf and the validator still use an old interface of jsonschema, and the latter leaves files open.
 pytestmark = pytest.mark.filterwarnings(
@@ -99,7 +99,7 @@ def written(folder, result, limits=LIMITS, trials=None):
     from hepdata_validator.full_submission_validator import FullSubmissionValidator
 
     trials = result.trials if trials is None else trials
-    hepdata.write_submission(folder, result, result.spectrum, trials, limits)
+    save(folder, result, tables_of(result, result.spectrum, trials, limits))
     validator = FullSubmissionValidator(autoload_remote_schemas=False)
     assert validator.validate(directory=str(folder)), {
         name: [each.message for each in messages]
@@ -164,4 +164,4 @@ def test_a_blind_submission_shows_nothing_observed_in_a_signal_region(windows, t
 def test_without_the_library_the_message_names_the_extra(result, tmp_path, monkeypatch):
     monkeypatch.setattr(hepdata, "is_available", lambda: False)
     with pytest.raises(InputError, match=r"multiref\[export\]"):
-        hepdata.write_submission(tmp_path, result, result.spectrum, result.trials)
+        result._report().save_submission(tmp_path)

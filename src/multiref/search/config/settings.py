@@ -174,6 +174,11 @@ class Settings:
         return first.joined(last)
 
     @property
+    def grows(self) -> bool:
+        """Whether the first window grows so much that its scan is even in the logarithm."""
+        return self.positions[0][-1].width > 1.5 * self.positions[0][0].width
+
+    @property
     def points_per_region(self) -> int:
         return len(self.points) // len(self.positions[0])
 

@@ -19,14 +19,8 @@ from multiref.reweighting.simulation import Simulation
 from multiref.search.config import tuning
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
-from multiref.search.data.cleaning import (
-    Repair,
-    fill_in,
-    find_holes,
-    find_stand_in,
-    rounding_steps,
-    taming,
-)
+from multiref.search.data import cleaning
+from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account, Inputs
 from multiref.search.data.repeats import near_copies, repeated_events
@@ -188,7 +182,7 @@ def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
     tames = settings.counts and settings.classifier != "boosted_trees"
     for name in settings.columns:
         x, repair = events[name].to_numpy(dtype=np.float64), Repair()
-        stand_in = None if "missing_values" in settings.entry else find_stand_in(x)
+        stand_in = None if "missing_values" in settings.entry else cleaning.find_stand_in(x)
         if stand_in is not None:
             is_first = name == settings.columns[0]
             fate = "were left out" if is_first else "got the values of other rows, drawn at random"
@@ -204,10 +198,10 @@ def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
             if is_first:
                 events = events[x != stand_in]
                 continue
-            x = fill_in(x, stand_in, rng)
+            x = cleaning.fill_in(x, stand_in, rng)
             repair = Repair(stand_in, float(np.median(x)))
         if tames and name in settings.features:
-            repair = Repair(repair.stand_in, repair.typical, *taming(x))
+            repair = Repair(repair.stand_in, repair.typical, *cleaning.taming(x))
         if repair.stand_in is not None or repair.values:
             repairs[name], events = repair, events.assign(**{name: repair(x)})
     inputs = replace(inputs, events=events, repairs=repairs, checks=checks)
@@ -221,7 +215,7 @@ def _with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
     name, windows, reach = settings.columns[0], settings.positions[0], settings.reach
     mass: Floats = inputs.events[name].to_numpy(dtype=np.float64)
     distinct, checks, events = np.unique(mass), list(inputs.checks), inputs.events
-    if len(distinct) < len(mass) and (steps := rounding_steps(distinct)) is not None:
+    if len(distinct) < len(mass) and (steps := cleaning.rounding_steps(distinct)) is not None:
         at_windows = np.interp([window.centre for window in windows], distinct[1:], steps)
         relative = at_windows / [window.width for window in windows]
         if relative.max() > tuning.NEGLIGIBLE_ROUNDING:
@@ -242,7 +236,7 @@ def _with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
                 )
             )
     holes = []
-    for edges in find_holes(distinct):
+    for edges in cleaning.find_holes(distinct):
         hole = Window(name, *edges)
         declared = sum(veto.overlap(hole) for veto in settings.vetoes if veto.feature == name)
         if hole.overlap(reach) and declared < 0.9 * hole.width:

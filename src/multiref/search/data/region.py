@@ -1,6 +1,7 @@
 """A signal region with its sidebands: the events that one position of the first window tests."""
 
 from copy import copy
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -68,6 +69,7 @@ class Region:
         self._decorrelated: tuple[Decorrelation, Floats] | None = None
         self._drifts: dict[str, Drift] = {}
         self._votes: dict[Window, Bools] = {}
+        self._candidates: dict[Point, Ints] = {}
 
     def spans(self, mass: Floats) -> Bools:
         inside = self.extent.contains(mass, binned=True)
@@ -167,9 +169,9 @@ class Region:
 
     def candidates(self, point: Point) -> Ints:
         """The members inside all of a point's other windows, in fold order."""
-        if len(point) == 1:
-            return np.arange(len(self.members))
-        inside = self.vote(point[1])
-        for window in point[2:]:
-            inside = inside & self.vote(window)
-        return np.flatnonzero(inside)
+        if point not in self._candidates:
+            inside = reduce(
+                np.logical_and, map(self.vote, point[1:]), np.ones_like(self.bins, bool)
+            )
+            self._candidates[point] = np.flatnonzero(inside)
+        return self._candidates[point]

@@ -30,8 +30,7 @@ class SignalFree:
         near = settings.reach.contains(sample.mass, binned=True) & sample.is_used(sample.mass)
         self._rows = np.flatnonzero(near)
         mass, windows = sample.mass[near], settings.positions[0]
-        # A scan over decades is smooth in the logarithm of the mass.
-        self._in_logs = windows[-1].width > 1.5 * windows[0].width and mass.min() > 0
+        self._in_logs = settings.grows and mass.min() > 0
         self._places = self._place(mass)
         self._ends = self._places.min(), self._places.max()
         width = np.diff(self._place(np.array([windows[0].low, windows[0].high]))).item()

@@ -15,8 +15,7 @@ from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.inference.scan import Search
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.backgrounds import share_model
-from multiref.search.stats.sidebands import sideband_p_values
+from multiref.search.stats.backgrounds import share_model, sideband_p_values
 from multiref.search.stats.trials import Trials
 
 _ENOUGH_FOR_A_CORRELATION = 100_000
@@ -180,13 +179,9 @@ def _vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
 
 
 def _sideband_size(n_events: float) -> Check:
-    return graded(
-        "effective_sample_size",
-        n_events,
-        tuning.SIDEBAND_SIZE_LIMITS,
-        f"The background estimate rests on {n_events:,.0f} selected sideband events.",
-        "With so few, the estimate is rough: see that a looser cut shows the same, or add data.",
-    )
+    finding = f"The background estimate rests on {n_events:,.0f} selected sideband events."
+    cure = "With so few, the estimate is rough: see that a looser cut shows the same, or add data."
+    return graded("effective_sample_size", n_events, tuning.SIDEBAND_SIZE_LIMITS, finding, cure)
 
 
 def _leftover_p_values(sample: Sample, window: Window) -> Floats:

@@ -61,6 +61,8 @@ def run_trials(
     # A scan gives each thread its own regions; otherwise the threads share out the folds.
     for_groups, for_folds = (cores, 1) if len(groups) >= cores else (1, cores)
     trained: dict[int, Trained] = {fold: {} for fold in settings.tested_folds}
+    # A search that counts trains at each point, and then reports each.
+    is_slow = settings.counts and settings.classifier != "linear"
 
     def run_group(points: list[int]) -> Trials:
         own = search.for_one_thread() if for_groups > 1 else search
@@ -71,8 +73,7 @@ def run_trials(
 
         def train(fold: int) -> None:
             trainer = own.for_one_thread() if for_folds > 1 else own
-            # A search that counts trains at each point, which may take long.
-            for batch in [[point] for point in points] if settings.counts else [points]:
+            for batch in [[point] for point in points] if is_slow else [points]:
                 trained[fold].update(trainer.train(fold, batch))
                 step(len(batch))
 

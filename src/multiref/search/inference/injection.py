@@ -25,15 +25,8 @@ from multiref.search.inference.in_memory import significance
 from multiref.search.inference.scan import Search
 from multiref.seeding import derive_seed, stream
 
-_COLUMNS = [
-    "method",
-    "repeat",
-    "s_over_sqrt_b",
-    "n_injected",
-    "z_local",
-    "z_global",
-    "z_other_folds",
-]
+_SIGNIFICANCES = ["z_local", "z_global", "z_other_folds"]
+_COLUMNS = ["method", "repeat", "s_over_sqrt_b", "n_injected", *_SIGNIFICANCES]
 
 
 class Injector:

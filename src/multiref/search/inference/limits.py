@@ -107,13 +107,10 @@ class _Analysis:
         return self._thresholds.searchsorted(self.aimed.weigh(scores), side="right")
 
     def _signal(self, rows: slice, uncertainties: Uncertainties) -> Signal:
-        aim = self.aim
-        events: tuple[Floats, Ints] = aim.mass, np.zeros(len(aim.mass), dtype=np.intp)
-        if self.aimed.weigh:
-            events = aim.mass[rows], self._categories(aim.scores[:, rows])
-        return signal_in_categories(
-            aim.data, self.sizes, *events, aim.signal.selected, uncertainties
-        )
+        aim, weigh, selected = self.aim, self.aimed.weigh, self.aim.signal.selected
+        mass = aim.mass[rows] if weigh else aim.mass
+        own = self._categories(aim.scores[:, rows]) if weigh else np.zeros(len(mass), dtype=int)
+        return signal_in_categories(aim.data, self.sizes, mass, own, selected, uncertainties)
 
     def _model(self, region: Region, signal: Signal, shuffled: bool = False) -> BinnedModel:
         if not self.aimed.weigh:

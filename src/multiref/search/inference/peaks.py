@@ -20,10 +20,9 @@ from multiref.search.inference.peak_fit import PeakShape, fit_peak
 from multiref.search.inference.records import Peak
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
+from multiref.search.stats.backgrounds import sideband_p_values
 from multiref.search.stats.fitter import FitError
-from multiref.search.stats.global_p import GlobalP
-from multiref.search.stats.sidebands import sideband_p_values
-from multiref.search.stats.trials import Trials
+from multiref.search.stats.trials import GlobalP, Trials
 from multiref.search.weights.factors import soft_vote
 from multiref.search.weights.weighting import weighting_type
 

@@ -25,8 +25,7 @@ from multiref.search.output.saved_model import SearchModel
 from multiref.search.output.verdict import verdict
 from multiref.search.output.workspace import workspace_of
 from multiref.search.stats.fitter import fitting
-from multiref.search.stats.global_p import p_value
-from multiref.search.stats.trials import Trials
+from multiref.search.stats.trials import Trials, p_value
 
 
 def conclude(
@@ -39,20 +38,15 @@ def conclude(
             "estimate. Widen the windows, loosen `cuts`, add data, remove `method`, or check that "
             "the features vary and do not reveal the first window."
         )
-    conclusion = _blind if search.settings.blind else _unblinded
     with fitting(f"the reported trial in {search.settings.ranges[0]}"):
-        return conclusion(search, trials, trained_at, control)
-
-
-def _blind(
-    search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
-) -> Findings:
-    """It shows the plainest trial's blinded region. In a scan, each bin is in some window."""
-    plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
-    if not search.settings.is_scan:
-        trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
-    outcome = _outcome(search, trials, trial, run_checks(search, trial, trials), control)
-    return _findings(search, trial, outcome, Trials.join([]), ())
+        if not search.settings.blind:
+            return _unblinded(search, trials, trained_at, control)
+        # It shows the plainest trial's blinded region. In a scan, each bin is in some window.
+        plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
+        if not search.settings.is_scan:
+            trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
+        outcome = _outcome(search, trials, trial, run_checks(search, trial, trials), control)
+        return _findings(search, trial, outcome, Trials.join([]), ())
 
 
 def _unblinded(

@@ -11,7 +11,7 @@ from multiref.classifiers.portable import NotPortableError
 from multiref.errors import MultirefWarning
 from multiref.io.files import StrPath, write_json, write_table
 from multiref.search.output.outcome import Outcome
-from multiref.search.output.saved_model import SearchModel, save_refusal, save_withheld
+from multiref.search.output.saved_model import SearchModel, write_model
 
 TABLES = ("scores.parquet", "spectrum.csv", "trials.csv", "selected.csv", "overview.csv")
 
@@ -35,12 +35,14 @@ def save_findings(findings: Findings, folder: StrPath) -> None:
         write_table(getattr(findings, Path(name).stem), Path(folder, name))
     path = Path(folder, "model.json")
     if findings.model is None:
-        save_withheld(path)
+        # It would reveal what was learnt in the signal region.
+        write_model({"withheld": True}, path)
     else:
         try:
             findings.model.save(path)
         except NotPortableError as error:
-            save_refusal(str(error), path)
+            # So that no older model is taken for it.
+            write_model({"refused": str(error)}, path)
             message = f"Everything but the model is saved. {error}"
             warnings.warn(message, MultirefWarning, stacklevel=3)
     write_json(findings.workspace or {"withheld": True}, Path(folder, "workspace.json"))

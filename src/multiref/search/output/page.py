@@ -14,6 +14,7 @@ import yaml
 from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
+from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.figures import png_bytes, save_figure
 from multiref.io.files import StrPath, write_text
@@ -68,8 +69,12 @@ class Report:
             self.save_submission(folder)
 
     def save_submission(self, folder: StrPath) -> None:
-        tables = self.spectrum, self.trials, self.limits
-        hepdata.write_submission(Path(folder, "hepdata"), self.outcome, *tables)
+        if not hepdata.is_available():
+            raise InputError("HEPData needs hepdata-lib. Run: pip install 'multiref[export]'")
+        from multiref.search.output.submission import save, tables_of
+
+        tables = tables_of(self.outcome, self.spectrum, self.trials, self.limits)
+        save(Path(folder, "hepdata"), self.outcome, tables)
 
     def save_figures(self, folder: StrPath, names: Iterable[str], dpi: int = _DPI) -> None:
         for name in names:

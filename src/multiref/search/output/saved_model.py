@@ -55,7 +55,7 @@ class SearchModel:
     def save(self, path: StrPath) -> None:
         """Write plain numbers, which `multiref score` reads."""
         before = as_plain({"preparation": self.preparation, "repairs": self.repairs})
-        _write({"kind": self.scorer.kind, **before, **as_plain(self.scorer)}, path)
+        write_model({"kind": self.scorer.kind, **before, **as_plain(self.scorer)}, path)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -75,17 +75,7 @@ class SearchModel:
         return model
 
 
-def save_withheld(path: StrPath) -> None:
-    """A blind search's model, which would reveal what it learnt in the signal region."""
-    _write({"withheld": True}, path)
-
-
-def save_refusal(reason: str, path: StrPath) -> None:
-    """In place of a model that is not plain numbers, so that no older one is taken for it."""
-    _write({"refused": reason}, path)
-
-
-def _write(content: Mapping[str, Any], path: StrPath) -> None:
+def write_model(content: Mapping[str, Any], path: StrPath) -> None:
     header = {"format": FORMAT, "format_version": FORMAT_VERSION}
     write_text(json.dumps({**header, **content}, allow_nan=False) + "\n", path)
 

@@ -21,15 +21,8 @@ from multiref.search.weights.weighting import Scorer, weighting_type
 
 SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
 
-_SPECTRUM_COLUMNS = [
-    "cut",
-    "low",
-    "high",
-    "in_signal_region",
-    "observed",
-    "expected",
-    "expected_uncertainty",
-]
+_FIT_COLUMNS = ["expected", "expected_uncertainty"]
+_SPECTRUM_COLUMNS = ["cut", "low", "high", "in_signal_region", "observed", *_FIT_COLUMNS]
 _FEATURE_COLUMNS = ["column", "low", "high", "selected", "sidebands", "all"]
 _FEATURE_BINS = 16
 _OVERVIEW_BINS_PER_WIDTH, _MOST_OVERVIEW_BINS = 8, 600
@@ -93,16 +86,10 @@ def overview_table(sample: Sample, windows: Sequence[Window]) -> pd.DataFrame:
     """The uncut spectrum over all of these positions of the first window, if there are several."""
     if len(windows) < 2:
         return pd.DataFrame(columns=["low", "high", "events"])
-    first, last = windows[0], windows[-1]
-    if last.width > 1.5 * first.width:
-        space, n_widths = (
-            np.geomspace,
-            np.log(last.high / first.low) / np.log(first.high / first.low),
-        )
-    else:
-        space, n_widths = np.linspace, (last.high - first.low) / first.width  # type: ignore[assignment]
-    n_bins = min(round(_OVERVIEW_BINS_PER_WIDTH * n_widths), _MOST_OVERVIEW_BINS)
-    edges = space(first.low, last.high, n_bins + 1)
+    ends, in_logs = [windows[0].low, windows[0].high, windows[-1].high], sample.settings.grows
+    low, one, high = np.log(ends) if in_logs else ends
+    n_bins = min(round(_OVERVIEW_BINS_PER_WIDTH * (high - low) / (one - low)), _MOST_OVERVIEW_BINS)
+    edges = (np.geomspace if in_logs else np.linspace)(ends[0], ends[-1], n_bins + 1)
     events = np.histogram(sample.mass[sample.is_used(sample.mass)], edges)[0]
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "events": events})
 

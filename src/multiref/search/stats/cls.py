@@ -68,5 +68,5 @@ class CLs:
     def _fit(self, model: BinnedModel, least: float, most: float) -> Fit[Prediction]:
         names = [parameter.name for parameter in model.parameters]
         shifts = ([shift.get(name, 0) for name in names] for shift in ({}, *self._further_starts))
-        fits = (model.fit((least, most), model.null.values + shift, 1e-4) for shift in shifts)
+        fits = (model.fit((least, most), model.null.values + shift) for shift in shifts)
         return min(fits, key=lambda fit: float(fit.deviance))

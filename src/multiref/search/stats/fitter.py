@@ -135,11 +135,11 @@ def minimise(
             break
         done = done | (np.abs(gain) < tolerance)
         if done.all():
-            return Fit(parameters, values, deviance, information, at)
+            return Fit(parameters, values, deviance - np.minimum(gain, tolerance), information, at)
         size = ~done / np.maximum(at.reach(step) / _LARGEST_STEP, 1)
         # A step is halved until it gains half of what it promises.
         while True:
-            moved = np.clip(values + size[..., None] * step, lows, highs)
+            moved = (values + size[..., None] * step).clip(lows, highs)
             at, lower = constrained(moved)
             promised = np.maximum(np.vecdot(moved - values, slope), 0)
             poor = (size > 0) & ~(deviance - lower > promised / 2)

@@ -85,14 +85,15 @@ class BinnedModel:
         return tuple(p._replace(centre=centre) for p, centre in pairs)
 
     def fit(
-        self, amounts: tuple[float, float], start: Floats | None = None, tolerance: float = 1e-6
+        self, amounts: tuple[float, float], start: Floats | None = None, tolerance: float = 1e-4
     ) -> Fit["Prediction"]:
         """With the amount of signal between these bounds."""
         (low, high), own = amounts, self.parameters
         parameters = [p._replace(low=low, high=high) if p.name == AMOUNT else p for p in own]
         if start is None:
             start = np.tile([p.centre for p in parameters], (*self.counts.shape[:-2], 1))
-        return minimise(partial(Prediction, self), parameters, start, tolerance)
+        # Of a copy: a cached fit that held its own model would outlive it.
+        return minimise(partial(Prediction, replace(self)), parameters, start, tolerance)
 
     @cached_property
     def null(self) -> Fit["Prediction"]:
@@ -187,7 +188,7 @@ class Prediction:
         if model.signal:
             signal, self._of_signal = model.signal(values[..., size:])
             self.logs += signal * (self._unit == "log")
-        self.background = expected = np.exp(np.clip(self.logs, -_LARGEST_LOG, _LARGEST_LOG))
+        self.background = expected = np.exp(self.logs.clip(-_LARGEST_LOG, _LARGEST_LOG))
         if self._unit in ("events", "share"):
             scale = self.background if self._unit == "events" else 1
             # A negative signal takes events away, but beyond a half ever more slowly.
@@ -199,9 +200,12 @@ class Prediction:
             self._shares = expected / expected.sum(axis=-2, keepdims=True)
             expected = self._shares * model.counts.sum(axis=-2, keepdims=True)
         self.expected = expected
-        # What the floor on the background hid, unless a signal fills that cell.
-        lost = model.counts * np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected < 1e-30)
-        self.deviance = (deviances(model.counts, expected) + 2 * lost).sum(axis=-2) @ model.used
+        misfits = deviances(model.counts, expected)
+        if self.logs.min(initial=0) < -_LARGEST_LOG:
+            # What the floor on the background hid, unless a signal fills that cell.
+            hidden = np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected < 1e-30)
+            misfits += 2 * model.counts * hidden
+        self.deviance = (misfits @ model.used.astype(np.float64)).sum(axis=-1)
         self._slopes: Floats | None = None
 
     @property

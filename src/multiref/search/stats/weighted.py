@@ -24,7 +24,7 @@ from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.signal import Signal
 
-_STRENGTHS = np.geomspace(1e-4, 30, 56)
+_STRENGTHS = np.geomspace(1e-4, 30, 12)
 
 
 def peak_over_spectrum(edges: Floats, covered: Floats, totals: Floats) -> Floats:
@@ -63,7 +63,8 @@ class WeightedTest:
         ratio = 1 + _STRENGTHS[:, None, None] * shape
         ratio /= (ratio @ self._shares)[:, :, None]
         expected = 2 * ((ratio * np.log(ratio)) @ self._shares) @ sizes
-        signal = np.log1p(np.interp(tuning.DISCOVERY**2, expected, _STRENGTHS) * shape)
+        logs = np.log(tuning.DISCOVERY**2), np.log(np.maximum(expected, 1e-300))
+        signal = np.log1p(np.exp(np.interp(*logs, np.log(_STRENGTHS))) * shape)
         levelled = signal @ (self._shares * self.peak)
         total, squares = sizes @ levelled, np.maximum(sizes @ levelled**2, 1e-300)
         return signal, levelled * total / squares * _slack(self.information(total, squares))

@@ -13,7 +13,7 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.drift import inside_tilted
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.taught import taught
+from multiref.search.weights.learned import taught
 from multiref.search.weights.training import FoldScorer, fit_fold, squeezed_output
 from multiref.search.weights.weighting import Aimed, Weighting, Weights
 
@@ -73,8 +73,8 @@ class Cut(Weighting):
         Whatever changes linearly with the first feature then looks the same in both classes.
         """
         region, weights = self.region, np.ones(len(self.region.totals))
-        inside = region.in_signal_region
-        target = region.offsets[inside].sum() / max(inside.sum(), 1)
+        inside = region.totals * region.signal_bins
+        target = inside @ region.bin_offsets / max(inside.sum(), 1)
         leverage = region.totals * (region.bin_offsets - target) * ~region.signal_bins
         above, below = leverage[leverage > 0].sum(), -leverage[leverage < 0].sum()
         if above and below:

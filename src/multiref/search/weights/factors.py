@@ -57,7 +57,8 @@ def weigh(factors: Sequence[Factor], decorrelation: Decorrelation, scores: Float
     """A template's weights, from events' normal scores."""
     weights = np.ones(scores.shape[1])
     for factor in factors:
-        weights *= factor(scores[factor.column], decorrelation)
+        rows = np.flatnonzero(weights)
+        weights[rows] *= factor(scores[factor.column].take(rows), decorrelation)
     return weights
 
 

@@ -15,10 +15,9 @@ from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
-from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.backgrounds import share_model, sideband_p_values
 from multiref.search.stats.categories import tabulate
 from multiref.search.stats.model import BinnedModel
-from multiref.search.stats.sidebands import sideband_p_values
 from multiref.search.stats.trials import Trials
 from multiref.search.stats.weighted import WeightedTest, peak_over_spectrum
 from multiref.search.weights.factors import Factor
