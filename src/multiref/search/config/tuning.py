@@ -1,7 +1,7 @@
-"""Every tuned number of a search, with its reason. Each weighting's share is in `methods.py`.
+"""The tuned numbers of a search, with their reasons. Each weighting's share is in `methods.py`.
 
 A *width* is that of the first window. Read these as `tuning.NAME`, so that a benchmark can vary
-them. Numbers that only affect speed, precision or looks stay beside their code.
+them. Numbers for speed, precision or looks, or inside one heuristic, stay beside their code.
 """
 
 Constraints = dict[str, tuple[float, ...]]
@@ -63,10 +63,10 @@ ENSEMBLE_OF_AUTO = 1
 # A learned weight has fallen to a quarter at this share of the best-ranked events. The signal's
 # size is unknown, so these span two decades.
 LEARNED_REACHES = (0.3, 0.03, 0.003)
-# In normal scores. A tilt is half-way up at the last 4.5% of the events, as suits tagged jets.
+# In normal scores. A tilt is half-way up at the last 4.5% of the events, which suits dijets.
 TILT_MIDDLE, TILT_SCALE = 1.7, 0.42
-# The scale, the step and the outermost centre of narrow peaks, and of broad ones. No centre is
-# more than a scale from a signal's.
+# The scale, the step and the outermost centre of narrow peaks, and of broad ones. No signal is
+# more than a scale from a centre.
 PEAK_GRIDS = ((0.17, 0.3, 2.7), (0.5, 0.75, 1.5))
 # The shares of the templates on 0, 1, 2, 3 and 4 features. Without other windows, it takes more
 # features to mark a signal.
@@ -149,10 +149,11 @@ NEGLIGIBLE_ROUNDING = 1e-4
 # A gap is a hole if chance gives one so long less than exp(-this) of the time.
 HOLE_LOG_ODDS = 15
 
-# Checks: where `warn` and `fail` begin. Background alone should fail each in about 1 of 1,000.
+# Checks: where `warn` and `fail` begin.
 
 # Sampling noise is taken off a measured effect first, at this many standard deviations.
 NOISE_ALLOWANCE = 2.0
+# Good data then fail once in 1,000 times.
 P_LIMITS = (0.01, 0.001)
 # The share of a scan's selections that would warn. A signal lies in the sidebands of a few.
 POOR_SELECTIONS = (0.05, 0.15)

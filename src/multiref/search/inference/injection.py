@@ -99,8 +99,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """The global significance's median and 68% band, and the signal that each method needs."""
     keys = ["method", "s_over_sqrt_b", "n_injected"]
     by_point = runs.groupby(keys, sort=False)["z_global"]
-    levels = {"z_low": 0.16, "z_median": 0.5, "z_high": 0.84}
-    summary = pd.DataFrame({name: by_point.quantile(q) for name, q in levels.items()}).reset_index()
+    bands = {"z_low": 0.16, "z_median": 0.5, "z_high": 0.84}
+    summary = pd.DataFrame({name: by_point.quantile(q) for name, q in bands.items()}).reset_index()
     needed = {
         method: crossing(rows["n_injected"].to_numpy(), rows["z_median"].to_numpy(), 5)
         for method, rows in summary.groupby("method")
@@ -113,12 +113,12 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(n_for_5_sigma=summary["method"].map(needed).astype(float).round())
 
 
-def crossing(amounts: Floats, significances: Floats, level: float) -> float | None:
-    """The amount from which the significance stays above a level, by linear interpolation."""
-    below = np.flatnonzero(significances < level)
+def crossing(amounts: Floats, significances: Floats, threshold: float) -> float | None:
+    """The amount from which the significance stays above a threshold, interpolated linearly."""
+    below = np.flatnonzero(significances < threshold)
     if not len(below):
         return float(amounts[0])
     if below[-1] == len(amounts) - 1:
         return None
     pair = slice(below[-1], below[-1] + 2)
-    return float(np.interp(level, significances[pair], amounts[pair]))
+    return float(np.interp(threshold, significances[pair], amounts[pair]))

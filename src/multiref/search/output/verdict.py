@@ -10,7 +10,7 @@ _MOST_PEAKS_NAMED = 8
 
 
 def verdict(outcome: Outcome, windows: Point) -> str:
-    """`windows` are those that the reported selection uses."""
+    """`windows` are those that the reported trial uses."""
     failed = " and ".join(name.replace("_", " ") for name in outcome.failed_checks)
     z, bound = outcome.z_global, outcome.p_global_is_bound
     if z is None:

@@ -9,7 +9,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from multiref.search.stats.fitter import Fit, crossing_of
+from multiref.search.stats.fitter import Fit, root_of
 from multiref.search.stats.model import BinnedModel, Prediction
 from multiref.search.stats.signal import AMOUNT
 
@@ -38,7 +38,7 @@ class CLs:
         if sigmas and not self._further_starts:
             return self._limit(self._fluctuated(sigmas))
         root = sigmas - ndtri(ALPHA * ndtr(sigmas))
-        return crossing_of(lambda amount: self._q_asimov(amount) ** 0.5 - root, 2 * self._scale)
+        return root_of(lambda amount: self._q_asimov(amount) ** 0.5 - root, 2 * self._scale)
 
     def observed(self) -> float:
         return self._limit(self._model)
@@ -60,7 +60,7 @@ class CLs:
             return float(log_ndtr(-root) - log_ndtr(q_asimov**0.5 - root))
 
         guess = float(best[AMOUNT]) + 2 * self._scale
-        return crossing_of(lambda amount: np.log(ALPHA) - log_cls(amount), guess)
+        return root_of(lambda amount: np.log(ALPHA) - log_cls(amount), guess)
 
     def _deviance(self, model: BinnedModel, amount: float) -> float:
         return float(self._fit(model, amount, amount).deviance)

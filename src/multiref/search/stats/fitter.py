@@ -161,7 +161,7 @@ def _secant(curvature: Floats, step: Floats, fall: Floats) -> Floats:
     return (fall - foretold)[..., None] * ((fall - foretold) / further[..., None])[..., None, :]
 
 
-def crossing_of(rising: Callable[[float], float], guess: float) -> float:
+def root_of(rising: Callable[[float], float], guess: float) -> float:
     """The positive number at which a rising function passes zero."""
     # Imported here: only limits and a control wait for it.
     from scipy.optimize import brentq

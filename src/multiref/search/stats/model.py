@@ -18,7 +18,7 @@ from scipy.special import xlogy
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
-from multiref.search.stats.fitter import Fit, Parameter, crossing_of, minimise
+from multiref.search.stats.fitter import Fit, Parameter, minimise, root_of
 from multiref.search.stats.signal import AMOUNT, Signal
 
 _LARGEST_LOG, _TINY = 150, 1e-200
@@ -173,7 +173,7 @@ class BinnedModel:
             is_all = model.free_bins and amount > 1e4
             return 1 if is_all else float(model.asimov(values).significance()) - bias
 
-        spurious = crossing_of(surplus, bias * float(model.error))
+        spurious = root_of(surplus, bias * float(model.error))
         return model.with_signal(replace(model.signal, spurious=spurious))
 
 
