@@ -48,6 +48,8 @@ def test_a_new_row_finds_sets_limits_and_scores(method, tmp_path):
     result = toy.search(events, limits=limits, **OPTIONS | {"method": method})
     assert result.z_global > 5
     assert "found by the distant events" in result.verdict
+    # The fit with features has no ring among its shapes, and must not report its zero.
+    assert result.peaks[0].signal_events.value == pytest.approx(150, rel=0.3)
     (limit,) = result.limits.to_dict("records")
     assert (result.found_by, limit["weighting"]) == ("distance", "distance")
     assert limit["plus_2"] < 150 < limit["observed"]

@@ -16,7 +16,7 @@ from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre
-from multiref.search.stats.fitter import FREE, Parameter, minimise, named
+from multiref.search.stats.fitter import FREE, FitError, Parameter, minimise, named
 from multiref.search.stats.peak_shapes import log_peak, peak_in_bins
 from multiref.search.weights.factors import Factor
 from multiref.seeding import stream
@@ -80,7 +80,10 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
         position[region.settings.columns[1 + peak.column]] = Estimate(*edges.tolist())
     slope = model.slope_of_sum(best, chances * (1 - chances) * in_peak)
     n_events, variance = float(chances @ in_peak), float(slope @ covariance @ slope)
-    return FittedExcess(Estimate.positive(max(n_events, 1e-9), variance**0.5), position)
+    if n_events < max(variance**0.5, 1):
+        # It has lost the excess, whose features are nothing like its model.
+        raise FitError
+    return FittedExcess(Estimate.positive(n_events, variance**0.5), position)
 
 
 def _location(values: Floats, weights: Floats, centre: float) -> tuple[float, Floats]:

@@ -167,9 +167,8 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
         _draw_profile(axes, trials, centres[moving[0]])
     else:
         labels = trials["weighting"].map(finder) if "weighting" in trials else trials["cut"]
-        axes.bar(
-            [x if isinstance(x, str) else cut_label(result, x) for x in labels], z, 0.5, color=BLUE
-        )
+        texts = (x if isinstance(x, str) else cut_label(result, x) for x in labels)
+        axes.bar([textwrap.fill(text, 14) for text in texts], z, 0.5, color=BLUE)
     axes.axhline(0, color=BLACK, lw=0.8)
     axes.set_ylabel("Local significance [σ]")
     if not overview.empty:
