@@ -170,8 +170,6 @@ class Region:
     def candidates(self, point: Point) -> Ints:
         """The members inside all of a point's other windows, in fold order."""
         if point not in self._candidates:
-            inside = reduce(
-                np.logical_and, map(self.vote, point[1:]), np.ones_like(self.bins, bool)
-            )
-            self._candidates[point] = np.flatnonzero(inside)
+            votes = [self.vote(window) for window in point[1:]] or [np.ones(len(self.bins), bool)]
+            self._candidates[point] = np.flatnonzero(reduce(np.logical_and, votes))
         return self._candidates[point]

@@ -22,11 +22,8 @@ def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, 
         {"role": a.role, "files": [*a.files] or [IN_MEMORY], "fingerprint": a.fingerprint}
         for a in (*accounts, *signal_accounts(settings))
     ]
-    return {
-        **software(),
-        "settings": _tidy(as_plain({**settings.entry, **entry})),
-        "inputs": inputs,
-    }
+    resolved = _tidy(as_plain({**settings.entry, **entry}))
+    return {**software(), "settings": resolved, "inputs": inputs}
 
 
 def _tidy(value: Any) -> Any:
