@@ -11,6 +11,7 @@ import pandas as pd
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
 from multiref.io.files import StrPath, atomic_path
+from multiref.io.histogram import Histogram
 from multiref.io.records import as_plain, from_plain
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.cleaning import Repair
@@ -48,6 +49,8 @@ class Inputs:
     # An event's further rows are only scored. For each, the row that is tested in its place.
     spare_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     stand_for: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    # If the data are one, `events` has its column and no row, and its gaps are `holes`.
+    histogram: Histogram | None = None
 
     def like_the_data(self, events: pd.DataFrame) -> pd.DataFrame:
         """Other events, with the repairs that the data had."""
