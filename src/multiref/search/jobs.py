@@ -29,9 +29,10 @@ class Jobs:
         save_fold(self.search.train(fold, self.settings.parts[part]), output)
 
     def test(self, models: Sequence[StrPath], part: int, output: StrPath) -> None:
-        """`models` are this part's files, one for each tested fold."""
-        loaded = self._load(models)
-        self.search.test(self.settings.parts[part], lambda _: loaded).save(output)
+        """`models` are this part's files, one for each tested fold. Part 0 fits the whole spectrum."""
+        loaded, whole = self._load(models), [] if part else [self.search.test_whole()]
+        local = self.search.test(self.settings.parts[part], lambda _: loaded)
+        Trials.join([*whole, local]).save(output)
 
     def conclude(
         self,

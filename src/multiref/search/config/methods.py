@@ -14,17 +14,32 @@ class Row:
     # Whether it needs a classifier for each fold, and so inputs for that.
     trains: bool = False
     reads_features: bool = True
+    # Whether it fits the whole spectrum, and so tests all positions of the first window at once.
+    is_whole: bool = False
+
+    @property
+    def cuts_loosely(self) -> bool:
+        """Such cuts only back up the templates of a search with one window, and are no method."""
+        return self.is_whole and self.reads_features
 
 
 # The templates find most signals, so they get most. A fifth costs a 5σ peak only 0.3σ.
 WEIGHTINGS = {
-    "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", 1, reads_features=False),
-    "matched": Row("multiref.search.weights.matched", "matched templates", 3),
+    "spectrum": Row(
+        "multiref.search.weights.spectrum",
+        "whole-spectrum fit",
+        2,
+        reads_features=False,
+        is_whole=True,
+    ),
+    "cut_and_fit": Row("multiref.search.weights.cut_and_fit", "loose cuts", 2, is_whole=True),
+    "matched": Row("multiref.search.weights.matched", "matched templates", 5),
     "learned": Row("multiref.search.weights.learned", "learned weights", 1, trains=True),
+    "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", reads_features=False),
     "cut": Row("multiref.search.weights.cut", "cuts", trains=True),
 }
 # What `auto` is with nothing to select on, and what limits and injection studies compare with.
-BUMP_HUNT = "inclusive"
+BUMP_HUNT = "spectrum"
 
 
 @dataclass(frozen=True)
@@ -44,7 +59,7 @@ def methods_of(weightings: Mapping[str, Row]) -> dict[str, SearchMethod]:
         **{
             name: SearchMethod(row.label.capitalize(), (name,), counts=False)
             for name, row in shared.items()
-            if row.reads_features
+            if not row.cuts_loosely
         },
         "cwola": SearchMethod("Plain CWoLa"),
         "multi_window": SearchMethod("Several windows", needs_several_windows=True),
@@ -52,7 +67,7 @@ def methods_of(weightings: Mapping[str, Row]) -> dict[str, SearchMethod]:
         "multi_window_salad": SearchMethod(
             "Several windows with simulations", needs_several_windows=True, needs_simulations=True
         ),
-        BUMP_HUNT: SearchMethod("Inclusive bump hunt", (BUMP_HUNT,)),
+        "inclusive": SearchMethod("Count against the sidebands", ("inclusive",)),
     }
 
 

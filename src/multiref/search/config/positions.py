@@ -1,37 +1,57 @@
 """The positions that a scanned window takes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from multiref.errors import InputError
 from multiref.events.windows import Window
-from multiref.search.config import tuning
+from multiref.search.config import curve_tuning, tuning
 
 MAX_POINTS = 20_000
 
 
 def positions_of(span: Window, entry: Mapping[str, Any], first: bool) -> tuple[Window, ...]:
-    """The windows within `span` that one entry of `windows` asks for."""
-    feature, low, high = span.feature, span.low, span.high
+    """The windows within `span` that one entry of `windows` asks for, the narrowest first."""
     per_width = tuning.STEPS_PER_WIDTH_FIRST if first else tuning.STEPS_PER_WIDTH_OTHERS
     if "relative_width" in entry:
         if "width" in entry:
             raise InputError(
-                f"The scan of {feature!r} has a `width` and a `relative_width`. Keep one."
+                f"The scan of {span.feature!r} has a `width` and a `relative_width`. Keep one."
             )
-        return _growing(span, entry["relative_width"], per_width)
-    if "width" not in entry:
+        rungs = [_growing(span, each, per_width) for each in _widths(span, entry["relative_width"])]
+    elif "width" in entry:
+        widths = _widths(span, entry["width"])
+        # A step is the narrowest window's, and grows with the width.
+        step = entry.get("step", widths[0] / per_width)
+        rungs = [_sliding(span, each, step * (each / widths[0])) for each in widths]
+    else:
         return (span,)
-    width = entry["width"]
-    step = entry.get("step", width / per_width)
-    if not (0 < width <= (high - low) * (1 + 1e-9) and step > 0):
+    return tuple(window for rung in rungs for window in rung)
+
+
+def _widths(span: Window, given: float | Sequence[float]) -> list[float]:
+    """A range of widths in equal ratios."""
+    if not isinstance(given, Sequence):
+        return [given]
+    least, most = given
+    if not 0 < least <= most:
         raise InputError(
-            f"The scan of {feature!r} has width {width:g} and step {step:g}. Both must be "
-            f"positive, and the width must fit between {low:g} and {high:g}."
+            f"The scan of {span.feature!r} has widths from {least:g} to {most:g}. Both must be "
+            "positive, with the smaller one first."
         )
-    slack = max(high - low - width, 0)
-    return tuple(_tidy(feature, low + start, width) for start in _starts(slack, step))
+    n_steps = math.ceil(math.log(most / least, curve_tuning.WIDTH_RATIO) - 1e-6)
+    return [least * (most / least) ** (at / max(n_steps, 1)) for at in range(n_steps + 1)]
+
+
+def _sliding(span: Window, width: float, step: float) -> tuple[Window, ...]:
+    if not (0 < width <= span.width * (1 + 1e-9) and step > 0):
+        raise InputError(
+            f"The scan of {span.feature!r} has width {width:g} and step {step:g}. Both must be "
+            f"positive, and the width must fit between {span.low:g} and {span.high:g}."
+        )
+    starts = _starts(max(span.width - width, 0), step)
+    return tuple(_tidy(span.feature, span.low + start, width) for start in starts)
 
 
 def _growing(span: Window, relative_width: float, per_width: int) -> tuple[Window, ...]:

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, Self
@@ -52,6 +52,8 @@ class Settings:
     classifier: Any
     # Empty unless the method counts.
     cuts: tuple[float, ...]
+    # Of a whole-spectrum fit, if the data are not to choose it.
+    fit_range: Window | None
     name: str = "search"
     folds: int = 5
     ensemble: int = 5
@@ -73,7 +75,7 @@ class Settings:
         require_distinct(ranges, features)
         method = _choose_method(search)
         row = METHODS[method]
-        if row.counts and not row.needs_several_windows:
+        if (row.counts and not row.needs_several_windows) or not _reads_features(method):
             # Without their windows, the other resonant features are ordinary inputs.
             ranges, features = ranges[:1], (*(span.feature for span in ranges[1:]), *features)
         if not _reads_features(method):
@@ -112,6 +114,7 @@ class Settings:
             weightings=weightings,
             classifier=classifier,
             cuts=cuts,
+            fit_range=_fit_range(search, ranges[0], weightings),
             **defaults | {key: search[key] for key in _PLAIN_KEYS if key in search},
         )
 
@@ -155,12 +158,28 @@ class Settings:
         features = range(len(self.ranges) - 1, len(self.columns) - 1)
         return [*(() if self.counts else scanned), *features]
 
-    def regions_of(self, weighting: str) -> range:
-        """The first window's positions at which it runs. Beside others, training is done less."""
+    @property
+    def local_weightings(self) -> list[str]:
+        """Those that test each position of the first window against its own sidebands."""
+        return [name for name in self.weightings if not WEIGHTINGS[name].is_whole]
+
+    @cached_property
+    def rungs(self) -> list[range]:
+        """The first window's positions for each of its widths, from the narrowest."""
+        windows = self.positions[0]
+        starts = [at for at in range(1, len(windows)) if windows[at].low <= windows[at - 1].low]
+        return [range(*pair) for pair in pairwise([0, *starts, len(windows)])]
+
+    def shares_of(self, weighting: str) -> dict[int, float]:
+        """The first window's positions at which it runs, with their shares of the false alarms.
+
+        Every width gets the same. Beside other weightings, training is done at fewer positions.
+        """
         windows = self.positions[0]
         is_fine = len(windows) > 2 and windows[1].low - windows[0].low < windows[0].width / 3
         is_spared = is_fine and WEIGHTINGS[weighting].trains and len(self.weightings) > 1
-        return range(0, len(windows), 2 if is_spared else 1)
+        rungs, share = [rung[:: 1 + is_spared] for rung in self.rungs], self.share_of(weighting)
+        return {at: share / (len(rungs) * len(rung)) for rung in rungs for at in rung}
 
     def share_of(self, weighting: str) -> float:
         """Of the search's false alarms, for all of the weighting's trials together."""
@@ -170,13 +189,13 @@ class Settings:
     @property
     def reach(self) -> Window:
         """All of the first feature that some window or sideband covers."""
-        first, last = (self.positions[0][end].widened(self.sidebands) for end in (0, -1))
-        return first.joined(last)
+        ends = (self.positions[0][rung[end]] for rung in self.rungs for end in (0, -1))
+        return reduce(Window.joined, (window.widened(self.sidebands) for window in ends))
 
     @property
     def grows(self) -> bool:
         """Whether the first window grows so much that its scan is even in the logarithm."""
-        return self.positions[0][-1].width > 1.5 * self.positions[0][0].width
+        return self.positions[0][self.rungs[0][-1]].width > 1.5 * self.positions[0][0].width
 
     @property
     def points_per_region(self) -> int:
@@ -198,6 +217,8 @@ class Settings:
     @cached_property
     def parts(self) -> list[range]:
         """The numbers of each job's points. A linear classifier is quicker than a job's start."""
+        if not self.local_weightings:
+            return [range(len(self.points))]
         if not self.counts:
             # A region's templates are ranked together, and share one classifier.
             unit = self.points_per_region
@@ -259,7 +280,7 @@ def _choose_method(search: Mapping[str, Any]) -> str:
     }
     method = search.get("method", "auto")
     if method == "auto" and not given[0] and not search.get("features"):
-        return BUMP_HUNT
+        return "inclusive" if "cuts" in search else BUMP_HUNT
     if method == "auto" and "cuts" in search:
         return next(name for name in needs if needs[name] == given)
     if method not in needs and "cuts" in search:
@@ -287,9 +308,29 @@ def _choose_weightings(
     row = METHODS[method]
     can_train = row.counts or features or any(len(windows) > 1 for windows in positions[1:])
     fitting = tuple(name for name in row.weightings if can_train or not WEIGHTINGS[name].trains)
+    if len(positions) > 1:
+        # Other windows are tighter than any loose cut, and the templates follow their drift.
+        fitting = tuple(name for name in fitting if not WEIGHTINGS[name].cuts_loosely)
     if not fitting:
         raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
     return fitting
+
+
+def _fit_range(search: Mapping[str, Any], span: Window, weightings: Sequence[str]) -> Window | None:
+    if "fit_range" not in search:
+        return None
+    if not any(WEIGHTINGS[name].is_whole for name in weightings):
+        raise InputError(
+            "`fit_range` is for a fit to the whole spectrum, which this search does not make. "
+            "Remove it, or remove `method` and `cuts`."
+        )
+    low, high = search["fit_range"]
+    if not low < span.low < span.high < high:
+        raise InputError(
+            f"`fit_range` is {low:g} to {high:g}, but must reach beyond both ends of {span}. Widen "
+            "it, or remove it to fit as far as a smooth curve does."
+        )
+    return Window(span.feature, low, high)
 
 
 def _reads_features(method: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from multiref.arrays import Bools, Floats, Ints
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.settings import Point
+from multiref.search.config.settings import Point, Settings
 from multiref.search.data.decorrelation import Decorrelation, group_rows, rows_by_bin
 from multiref.search.data.drift import Drift, inside_tilted
 from multiref.search.data.sample import Sample
@@ -19,7 +19,18 @@ from multiref.search.stats.model import BinnedModel
 from multiref.seeding import stream
 
 # The length of a trial's vector. A bank has many more trials than cuts have, so it gets fewer.
-_SLOTS, _SLOTS_OF_A_BANK = 1024, 256
+N_SLOTS, _SLOTS_OF_A_BANK = 1024, 256
+
+
+def n_slots_of(settings: Settings) -> int:
+    return N_SLOTS if settings.counts else _SLOTS_OF_A_BANK
+
+
+def slots_of(sample: Sample, rows: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
+    """Some events' slots in a trial's vector and their signs, the same in every region."""
+    rng = stream(sample.settings.seed, "search cells", len(sample.mass))
+    codes = rng.integers(2 * N_SLOTS, size=len(sample.mass), dtype=np.int16)[rows]
+    return (codes >> 1) % n_slots_of(sample.settings), ((codes & 1) * 2 - 1).astype(np.int8)
 
 
 class Region:
@@ -32,28 +43,13 @@ class Region:
 
     def __init__(self, sample: Sample, window: Window, *, whole: bool = False) -> None:
         self.sample, self.settings, self.window = sample, sample.settings, window
-        self.width, self.centre, per_width = window.width, window.centre, tuning.BINS_PER_WIDTH
-        side = round(self.settings.sidebands * per_width)
-        steps = np.arange(-side, side + per_width + 1)
-        self.edges = window.low + self.width * steps / per_width
-        self.edges[side + per_width] = window.high
-        self.signal_bins: Bools = (steps[:-1] >= 0) & (steps[:-1] < per_width)
-        # Where the data begin or end inside a bin, only that part of it counts.
-        self.covered_edges = np.clip(self.edges, *sample.span)
-        self.lengths, self.bin_centres = sample.coverage(self.edges)
-        self.extent = Window(window.feature, self.edges[0], self.edges[-1])
-
+        self.width, self.centre = window.width, window.centre
+        self._divide()
+        self.extent = Window(window.feature, *self.edges[[0, -1]].tolist())
         self.is_blind = self.settings.blind and not whole
         self.hidden = self.signal_bins & self.is_blind
-        visible = self.spans(sample.mass)
-        if self.is_blind:
-            visible &= ~window.contains(sample.mass, binned=True)
-        self.members = np.flatnonzero(visible)
-        mass = sample.mass[self.members]
-        self.offsets = mass - self.centre
-        self.bins = self.bin_of(mass)
+        self._take_in()
         self.in_signal_region: Bools = self.signal_bins[self.bins]
-        self.fold_starts = sample.folds[self.members].searchsorted(range(self.settings.folds + 1))
         self.totals = totals = self.histogram(slice(None)).astype(np.float64)
         means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(totals, 1)
         self.bin_offsets: Floats = np.where(totals > 0, means, self.bin_centres - self.centre)
@@ -63,7 +59,7 @@ class Region:
                 fitted = self.spectrum_model(totals).in_bins(~self.hidden).null.at.expected[0]
             self.totals = np.where(self.hidden & (self.lengths > 0), fitted, totals)
 
-        self.n_slots = _SLOTS if self.settings.counts else _SLOTS_OF_A_BANK
+        self.n_slots = n_slots_of(self.settings)
         self._slots: tuple[Ints, Ints] | None = None
         self._set_aside: Bools | None = None
         self._decorrelated: tuple[Decorrelation, Floats] | None = None
@@ -71,12 +67,39 @@ class Region:
         self._votes: dict[Window, Bools] = {}
         self._candidates: dict[Point, Ints] = {}
 
+    def _divide(self) -> None:
+        window, per_width = self.window, tuning.BINS_PER_WIDTH
+        side = round(self.settings.sidebands * per_width)
+        steps = np.arange(-side, side + per_width + 1)
+        self.edges: Floats = window.low + self.width * steps / per_width
+        self.edges[side + per_width] = window.high
+        self.signal_bins: Bools = (steps[:-1] >= 0) & (steps[:-1] < per_width)
+        # Where the data begin or end inside a bin, only that part of it counts.
+        self.covered_edges = np.clip(self.edges, *self.sample.span)
+        self.lengths, self.bin_centres = self.sample.coverage(self.edges)
+
+    def _take_in(self) -> None:
+        sample = self.sample
+        visible = self.spans(sample.mass)
+        if self.is_blind:
+            visible &= ~self.window.contains(sample.mass, binned=True)
+        self.members = np.flatnonzero(visible)
+        mass = sample.mass[self.members]
+        self.offsets, self.bins = mass - self.centre, self.bin_of(mass)
+        self.fold_starts = sample.folds[self.members].searchsorted(range(self.settings.folds + 1))
+
+    @property
+    def counted(self) -> Window:
+        """The range of the bins that are taken for the window."""
+        return self.window
+
     def spans(self, mass: Floats) -> Bools:
         inside = self.extent.contains(mass, binned=True)
         return inside & self.sample.is_used(mass) if self.sample.left_out else inside
 
     def bin_of(self, mass: Floats) -> Ints:
-        return (np.searchsorted(self.edges, mass, side="right") - 1).astype(np.int8)
+        kind = np.int8 if len(self.edges) < 128 else np.int32
+        return (np.searchsorted(self.edges, mass, side="right") - 1).astype(kind)
 
     def histogram(self, chosen: Ints | Bools | slice) -> Ints:
         return np.bincount(self.bins[chosen], minlength=len(self.signal_bins))
@@ -102,12 +125,8 @@ class Region:
 
     @property
     def slots(self) -> tuple[Ints, Ints]:
-        """Each member's slot in a trial's vector and its sign, the same in every region."""
         if self._slots is None:
-            n_events = len(self.sample.mass)
-            rng = stream(self.settings.seed, "search cells", n_events)
-            codes = rng.integers(2 * _SLOTS, size=n_events, dtype=np.int16)[self.members]
-            self._slots = (codes >> 1) % self.n_slots, ((codes & 1) * 2 - 1).astype(np.int8)
+            self._slots = slots_of(self.sample, self.members)
         return self._slots
 
     def sketch(self, contributions: Floats, chosen: Ints | slice = slice(None)) -> Floats:

@@ -1,6 +1,6 @@
 """The events of a search, dealt into folds."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from copy import copy
 from typing import Self
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.events.windows import Window
+from multiref.io.histogram import Histogram
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.seeding import stream
@@ -22,12 +23,16 @@ def deal_folds(n_events: int, settings: Settings) -> Ints:
 
 
 class Sample:
-    """Events sorted by fold, so that the folds before any fold are a prefix."""
+    """Events sorted by fold, so that the folds before any fold are a prefix. A histogram has none."""
 
     def __init__(
-        self, events: pd.DataFrame, settings: Settings, holes: Sequence[Window] = ()
+        self,
+        events: pd.DataFrame,
+        settings: Settings,
+        holes: Sequence[Window] = (),
+        histogram: Histogram | None = None,
     ) -> None:
-        self.settings = settings
+        self.settings, self.histogram = settings, histogram
         folds = deal_folds(len(events), settings)
         order = np.argsort(folds, kind="stable")
         self.folds = folds[order]
@@ -40,10 +45,21 @@ class Sample:
         self.x = np.empty((len(events), len(settings.features)))
         for column, name in enumerate(settings.features):
             self.x[:, column] = events[name].to_numpy()[order]
-        self.span = self.mass.min(), self.mass.max()
+        if histogram is None:
+            self._ordered = np.sort(self.mass)
+            self.span = self._ordered[0], self._ordered[-1]
+        else:
+            # One empty bin shows that the spectrum has died out, and more would add nothing.
+            first, last = np.flatnonzero(histogram.counts)[[0, -1]]
+            ends = histogram.edges[[first, min(last + 2, len(histogram.counts))]]
+            self.span = ends[0], ends[1]
         # Ranges of the first feature that no region uses.
         first = settings.ranges[0].feature
         self.left_out = (*(veto for veto in settings.vetoes if veto.feature == first), *holes)
+
+    @property
+    def size(self) -> int:
+        return int(self.histogram.counts.sum()) if self.histogram else len(self.mass)
 
     @property
     def columns(self) -> list[Floats]:
@@ -87,16 +103,46 @@ class Sample:
         resonant = [values[chosen] for values in self.resonant.values()]
         return np.column_stack([*resonant, self.x[chosen]])
 
+    def counts(self, edges: Floats) -> Floats:
+        """All events between each two edges. Those of a histogram's bin are spread evenly."""
+        if self.histogram is None:
+            return np.diff(self._ordered.searchsorted(edges)).astype(np.float64)
+        below = np.append(0, np.cumsum(self.histogram.counts))
+        return np.diff(np.interp(edges, self.histogram.edges, below))
+
+    def suiting(self, mass: Floats, skipped: Collection[Window] = ()) -> list[Window]:
+        """The positions of the first window that have the width which suits these masses best."""
+        positions, mass = self.settings.positions[0], np.sort(mass)
+        rungs = [
+            [w for at in rung if (w := positions[at]) not in skipped]
+            for rung in self.settings.rungs
+        ]
+
+        def merit(window: Window) -> float:
+            # This is largest for a window of about four standard deviations.
+            return np.diff(mass.searchsorted([window.low, window.high])).item() / window.width**0.25
+
+        return max(rungs, key=lambda rung: max(map(merit, rung), default=-1))
+
+    def around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
+        """Windows × lower sideband, window and upper sideband: the events and lengths that count."""
+        extents = ((window, window.widened(self.settings.sidebands)) for window in windows)
+        edges = np.reshape([(far.low, w.low, w.high, far.high) for w, far in extents], (-1, 4))
+        cuts = [edge for window in self.left_out for edge in (window.low, window.high)]
+        points = np.unique([*edges.ravel(), *cuts, *self.span])
+        middles = (points[1:] + points[:-1]) / 2
+        used, places = self.is_used(middles), points.searchsorted(edges)
+        lengths = np.diff(points) * (self.span[0] < middles) * (middles < self.span[1])
+        events, length = (np.append(0, np.cumsum(x * used)) for x in (self.counts(points), lengths))
+        return np.diff(events[places]), np.diff(length[places])
+
     def obstacles(self, windows: Sequence[Window]) -> dict[Window, str | None]:
         """For each position of the first window, why it cannot be tested, or None if it can."""
-        mass = np.sort(self.mass[self.is_used(self.mass)])
-        return {window: self._obstacle(mass, window) for window in windows}
+        rows = zip(windows, *(each.tolist() for each in self.around(windows)), strict=True)
+        return {w: self._obstacle(n, [x / w.width for x in lengths]) for w, n, lengths in rows}
 
-    def _obstacle(self, mass: Floats, window: Window) -> str | None:
-        extent = window.widened(self.settings.sidebands)
-        edges = np.array([extent.low, window.low, window.high, extent.high])
-        below, _, above = np.diff(np.searchsorted(mass, edges))
-        lengths = self.coverage(edges)[0] / window.width
+    def _obstacle(self, events: Sequence[float], lengths: Sequence[float]) -> str | None:
+        below, _, above = map(round, events)
         if min(below, above) < tuning.FEWEST_IN_ONE or below + above < tuning.FEWEST_IN_BOTH:
             return f"has {below:,} events in the sideband below and {above:,} in the one above"
         if lengths[1] < tuning.LEAST_OF_THE_WINDOW:

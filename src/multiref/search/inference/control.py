@@ -5,7 +5,7 @@ taken for a bias. Scaled to the size of the data, it sets the spurious signal of
 search, for the same position of the first window and the same weighting, and in a limit likewise.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +13,12 @@ from scipy.special import ndtri
 
 from multiref.arrays import Ints
 from multiref.errors import InputError
+from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account
-from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
 from multiref.search.inference.records import Validation
 from multiref.search.inference.scan import Search
 from multiref.search.stats.trials import Trials
@@ -51,7 +52,10 @@ def require_separate(data: Search, control: Search) -> None:
     if "path" in data.settings.entry["control"]:
         # Other files number their rows anew, but may be a copy.
         rows = rows[(ours.loc[rows] == theirs.loc[rows]).all(axis=1)]
-    if shared := len(rows):
+    shared, histograms = len(rows), (data.inputs.histogram, control.inputs.histogram)
+    if histograms[0] and histograms[1] and np.array_equal(*(each.counts for each in histograms)):
+        shared = int(histograms[0].counts.sum())
+    if shared:
         raise InputError(
             f"{shared:,} events are both in the data and in `control`. Give the two selections "
             "that exclude each other, as `q1 != q2` and `q1 == q2` do."
@@ -63,7 +67,7 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
     settings = control.settings
     if not len(trials.z):
         raise InputError(
-            f"The {len(control.sample.mass):,} events of `control` are too few to be tested. "
+            f"The {control.sample.size:,} events of `control` are too few to be tested. "
             "Loosen its selection, or give more."
         )
     best = trials.only([trials.best()])
@@ -73,8 +77,7 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
     for group in np.unique(groups):
         own, window = trials.only(groups == group), windows[group // len(settings.weightings)]
         z, share = (float(each[own.best()]) for each in (own.z, own.share))
-        regions = (Region(each.sample, window) for each in (data, control))
-        biases[group] = bias_of(z, own.total_share / share, regions)
+        biases[group] = bias_of(z, own.total_share / share, window, data.sample, control.sample)
     tried = trials.z[trials.has_vector]
     counts = np.histogram(np.clip(tried, _EDGES[0], _EDGES[-1]), _EDGES)[0]
     spread = float(tried.mean()), float(tried.std()), _EDGES.tolist(), counts.tolist()
@@ -97,14 +100,11 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
     return Control(validation, checks, account, biases.tolist())
 
 
-def bias_of(z: float, n_trials: float, regions: Iterable[Region]) -> float:
-    """In the data's standard deviations, from the best of so many trials in the control.
-
-    `regions` are the data's and the control's, and are only asked for if there is a bias.
-    """
+def bias_of(z: float, n_trials: float, window: Window, data: Sample, control: Sample) -> float:
+    """In the data's standard deviations, from the best of so many trials in the control."""
     by_chance = -ndtri(tuning.BY_CHANCE / max(n_trials, 1))
     if z <= by_chance:
         return 0.0
-    ours, theirs = (np.count_nonzero(~region.in_signal_region) for region in regions)
+    ours, theirs = (each.around([window])[0][0, ::2].sum() for each in (data, control))
     # A bias is a share of the background, so in standard deviations it grows as √N.
     return float(np.sqrt((z**2 - by_chance**2) * ours / max(theirs, 1)))

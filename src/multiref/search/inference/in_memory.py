@@ -55,7 +55,10 @@ def run_trials(
     search: Search, cores: int = 1, step: Callable[[int], Any] = int
 ) -> tuple[Trials, TrainedAt]:
     """Every trial, and the classifiers behind them. `step` is told of each piece of work done."""
-    settings = search.settings
+    settings, whole = search.settings, search.test_whole()
+    if not settings.local_weightings:
+        step(n_steps(search))
+        return whole, lambda _: {}
     # The points that are tested together, exactly as in the workflow's jobs.
     groups = [group for part in settings.parts for group in search.groups(part)]
     # A scan gives each thread its own regions; otherwise the threads share out the folds.
@@ -83,7 +86,8 @@ def run_trials(
         step(len(points))
         return trials
 
-    return Trials.join(in_threads(run_group, groups, settings, for_groups)), lambda _: trained
+    local = in_threads(run_group, groups, settings, for_groups)
+    return Trials.join([whole, *local]), lambda _: trained
 
 
 def significance(search: Search) -> tuple[float, float]:

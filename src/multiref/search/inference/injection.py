@@ -1,4 +1,4 @@
-"""How much of a given signal a search needs, beside plain CWoLa and the inclusive bump hunt.
+"""How much of a given signal a search needs, beside plain CWoLa and the bump hunts.
 
 The background is a signal-free copy of the data, which keeps a blind search blind. The search
 itself runs twice on each sample, in other folds the second time, to show how much that matters.
@@ -38,7 +38,9 @@ class Injector:
         self.repeats = range(settings.injection.repeats)
         loaded = read_source(settings.injection.signal, settings)
         self.signal = signal = inputs.like_the_data(loaded.events)
-        window = max(settings.positions[0], key=lambda window: _inside(signal, window).sum())
+        sample = Sample(inputs.events, settings, inputs.holes)
+        windows = sample.suiting(signal[settings.columns[0]].to_numpy())
+        window = max(windows, key=lambda window: _inside(signal, window).sum())
         inside = _inside(signal, window)
         if not inside.any():
             values = signal[window.feature]
@@ -48,7 +50,7 @@ class Injector:
                 "TeV)."
             )
         # From the smooth spectrum, so that every repeat injects the same numbers.
-        self.signal_free = SignalFree(Sample(inputs.events, settings, inputs.holes))
+        self.signal_free = SignalFree(sample)
         root_b = np.sqrt(window.contains(self.signal_free.masses(settings.seed), binned=True).sum())
         self.amounts = {
             strength: signal_needed(inside, strength * root_b, counting="expected")
@@ -63,8 +65,11 @@ class Injector:
             )
         # The search itself, and the baselines with their own default classifier and cuts.
         self.searches = {settings.method: settings}
-        for method in ("cwola", BUMP_HUNT) if settings.method != BUMP_HUNT else ():
-            baseline = settings.changed(method=method, classifier=None, cuts=None)
+        for method in ("cwola",) * (len(settings.columns) > 1) + (BUMP_HUNT, "inclusive"):
+            fit_range = settings.entry.get("fit_range") if method == BUMP_HUNT else None
+            baseline = settings.changed(
+                method=method, classifier=None, cuts=None, fit_range=fit_range
+            )
             self.searches.setdefault(method, baseline)
 
     @property

@@ -1,22 +1,24 @@
 """A peak on a smooth spectrum, fitted to the first mass of some events."""
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
-from multiref.search.config import tuning
+from multiref.search.config import curve_tuning, tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre, spectrum_model
-from multiref.search.stats.fitter import Fit, FitError, named
-from multiref.search.stats.model import Prediction
-from multiref.search.stats.peak_shapes import log_step, lopsided_peak
-from multiref.search.stats.signal import AMOUNT, Signal, differentiated
+from multiref.search.stats.fitter import Fit, FitError, Parameter, named
+from multiref.search.stats.model import BinnedModel, Prediction
+from multiref.search.stats.peak_shapes import log_full_width, log_step, lopsided_peak
+from multiref.search.stats.signal import AMOUNT, Shape, Signal, differentiated
 
 _SPLIT, _FEWEST_EVENTS, _TOLERANCE = 6, 0.1, 1e-3
+# After a cut: the share of a peak's events that pass, or of a step's height in those that fail.
+_SHARED = Parameter("shared", 0.7, 0.5, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -29,46 +31,87 @@ class PeakShape:
     # Why it is no peak of the kind that was sought, if it is not.
     flaw: str | None
     is_step: bool = False
+    # The full width at half its height.
+    width: Estimate | None = None
+    fitted: Prediction | None = field(default=None, compare=False)
 
 
 class _Spectrum:
-    """Finer bins than the test's, at `offsets` window widths from the centre."""
+    """A model without signal. `nodes` is bins × points in each, in widths from the centre."""
 
-    def __init__(self, region: Region, mass: Floats) -> None:
-        edges, lengths, centres = region.finer_bins(_SPLIT)
-        used = lengths > 0
-        self.counts, self.lengths = np.histogram(mass, edges)[0][used], lengths[used] / region.width
-        self.offsets = (centres[used] - region.centre) / region.width
-        self.model = spectrum_model(self.counts, self.lengths, legendre(self.offsets, 1))
+    def __init__(self, model: BinnedModel, nodes: Floats, lengths: Floats, reach: float) -> None:
+        self.model, self.nodes, self.lengths = model, nodes, lengths
+        self.offsets = nodes.mean(axis=1)
+        self.near = np.abs(self.offsets) <= max(reach, *np.sort(np.abs(self.offsets))[:7])
+        self._shared = (_SHARED,) * (len(model.counts) - 1)
 
-    def peak(self, values: Floats, at: Floats) -> Floats:
-        """The density of one event in all."""
-        total = lopsided_peak(self.offsets, values) @ self.lengths + 1e-100
-        return lopsided_peak(at, values) / total[..., None]
+    def _in_bins(self, curve: Callable[[Floats, Floats], Floats], values: Floats) -> Floats:
+        at_nodes = curve(self.nodes.ravel(), values[: len(tuning.PEAK)])
+        return at_nodes.reshape(*at_nodes.shape[:-1], *self.nodes.shape).mean(axis=-1)
 
-    def fit_peak(self) -> Fit[Prediction]:
-        own = named(tuning.PEAK)
-        shape = differentiated(lambda values: self.peak(values, self.offsets) * self.lengths)
-        inside = np.abs(self.offsets) <= 0.5
-        smooth = self.model.in_bins(~inside).null
-        excess = (self.counts - smooth.at.expected[0])[inside].sum()
+    def total(self, values: Floats) -> Floats:
+        """Of a peak of height 1, within the window and its sidebands."""
+        return self._in_bins(lopsided_peak, values) @ (self.lengths * self.near) + 1e-100
+
+    def _peak(self, values: Floats) -> Floats:
+        peak = self._in_bins(lopsided_peak, values) * self.lengths / self.total(values)[:, None]
+        return np.stack([peak * (1 - values[-1]), peak * values[-1]] if self._shared else [peak], 1)
+
+    def _step(self, values: Floats) -> Floats:
+        step = self._in_bins(log_step, values) * self.near
+        return np.stack([step * values[-1], step] if self._shared else [step], 1)
+
+    def fit_peak(self, model: BinnedModel) -> Fit[Prediction]:
+        own = (*named(tuning.PEAK), *self._shared)
+        inside = np.abs(self.offsets) <= max(0.5, np.abs(self.offsets).min())
+        smooth = model.in_bins(~inside).null
+        excess = ((model.counts - smooth.at.expected) * model.used)[-1, inside].sum()
         start = np.array([*smooth.values, max(excess, 1), *(each.centre for each in own)])
-        model = self.model.with_signal(Signal(shape, own))
+        model = model.with_signal(Signal(differentiated(self._peak), own))
         return model.fit((_FEWEST_EVENTS, np.inf), start, _TOLERANCE)
 
-    def fit_step(self, side: int) -> Fit[Prediction]:
+    def fit_step(self, model: BinnedModel, side: int) -> Fit[Prediction]:
         """From a start at one edge of the window."""
-        own, shape = named(tuning.STEP), differentiated(partial(log_step, self.offsets))
-        model = self.model.with_signal(Signal(shape, own, "log"))
-        start = np.array([*self.model.null.values, 1, -side / 2, side / 2, own[2].centre, 0])
-        return model.fit((1, 1), start, _TOLERANCE)
+        own = (*named(tuning.STEP), *self._shared)
+        start = np.array([*model.null.values, 1, -side / 2, side / 2, *(p.centre for p in own[2:])])
+        signal = Signal(differentiated(self._step), own, "log")
+        return model.with_signal(signal).fit((1, 1), start, _TOLERANCE)
+
+    def step_instead(self, peak: Fit[Prediction]) -> Fit[Prediction] | None:
+        """A step, if that describes the window and its sidebands clearly better than a peak."""
+        model = self.model.in_bins(self.near)
+        peak = peak if self.near.all() else self.fit_peak(model)
+        step = min(
+            (self.fit_step(model, side) for side in (-1, 1)), key=lambda f: float(f.deviance)
+        )
+        gain = max(float(model.null.deviance - peak.deviance), 0)
+        margin = tuning.STEP_CLEARLY_BETTER + curve_tuning.STEP_BETTER_BY_SHARE * gain
+        return step if peak.deviance - step.deviance > margin else None
 
 
 def fit_peak(region: Region, mass: Floats) -> PeakShape:
-    spectrum, name = _Spectrum(region, mass), region.window.feature
+    """To these masses, in finer bins than the test's."""
+    edges, lengths, centres = region.finer_bins(_SPLIT)
+    used = lengths > 0
+    counts, lengths = np.histogram(mass, edges)[0][used], lengths[used] / region.width
+    offsets = (centres[used] - region.centre) / region.width
+    model = spectrum_model(counts, lengths, legendre(offsets, 1))
+    return _described(region, _Spectrum(model, offsets[:, None], lengths, np.inf))
+
+
+def fit_peak_on(region: Region, background: BinnedModel) -> PeakShape:
+    """On a model in the region's own bins, however wide those are."""
+    edges = (region.edges - region.centre) / region.width
+    nodes = edges[:-1, None] + np.outer(np.diff(edges), np.arange(0.5, _SPLIT) / _SPLIT)
+    lengths, reach = region.lengths / region.width, region.settings.sidebands + 0.5
+    return _described(region, _Spectrum(background, nodes, lengths, reach))
+
+
+def _described(region: Region, spectrum: _Spectrum) -> PeakShape:
+    name = region.window.feature
     try:
-        fit = spectrum.fit_peak()
-        step = min(map(spectrum.fit_step, (-1, 1)), key=lambda each: float(each.deviance))
+        fit = spectrum.fit_peak(spectrum.model)
+        step = spectrum.step_instead(fit)
     except FitError:
         unknown = Estimate.symmetric(0, np.inf), Estimate.symmetric(region.centre, region.width / 2)
         failure = f"The fit of the excess at {region.window} did not converge."
@@ -78,21 +121,30 @@ def fit_peak(region: Region, mass: Floats) -> PeakShape:
         return float(region.centre + region.width * offset)
 
     flaw, position = None, in_units(fit["position"])
-    if is_step := bool(fit.deviance - step.deviance > tuning.STEP_CLEARLY_BETTER):
+    if step:
         flaw = f"The spectrum has a step or a kink near {name} = {in_units(step['position']):.4g}."
     elif np.exp(fit["log_scale"] - fit.error("log_scale")) > tuning.WIDEST_PEAK:
         flaw = f"The excess near {name} = {position:.4g} is much wider than its window."
 
-    offsets, per_width = spectrum.offsets, tuning.BINS_PER_WIDTH
-    far = np.linspace(2 * offsets[0], 2 * offsets[-1], 400)
-    background = np.interp(far, offsets, fit.at.background[0] / spectrum.lengths) / per_width
-    tails = fit[AMOUNT] * spectrum.peak(fit.values[-len(tuning.PEAK) :], far) / per_width
+    own = len(spectrum.model.nuisances) + 1 + np.arange(len(tuning.PEAK))
+    shape, used, per_width = fit.values[own], spectrum.lengths > 0, tuning.BINS_PER_WIDTH
+    far = np.linspace(*2 * spectrum.offsets[spectrum.near][[0, -1]], 400)
+    densities = fit.at.background.sum(axis=0)[used] / spectrum.lengths[used]
+    background = np.interp(far, spectrum.offsets[used], densities) / per_width
+    tails = fit[AMOUNT] * lopsided_peak(far, shape) / spectrum.total(shape) / per_width
     matters = [-0.5, 0.5, *far[tails > tuning.NEGLIGIBLE_TAIL * np.sqrt(background + 1)]]
+    log_width, *slopes = _LOG_WIDTH(shape).ravel()
+    spread = np.sqrt(slopes @ fit.covariance[np.ix_(own, own)] @ slopes) * np.array([0, -1, 1])
     return PeakShape(
         Estimate.positive(float(fit[AMOUNT]), float(fit.error(AMOUNT))),
         Estimate.symmetric(position, float(region.width * fit.error("position"))),
         float(region.width * np.exp(fit["log_scale"])),
         region.window if flaw else Window(name, in_units(min(matters)), in_units(max(matters))),
         flaw,
-        is_step,
+        step is not None,
+        Estimate(*(region.width * np.exp(log_width + spread)).tolist()),
+        fit.at,
     )
+
+
+_LOG_WIDTH: Shape = differentiated(log_full_width)

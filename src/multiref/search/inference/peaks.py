@@ -12,16 +12,19 @@ import numpy as np
 
 from multiref.events.windows import Window
 from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.data.grading import Check
 from multiref.search.data.region import Region
 from multiref.search.inference.control import Control, allowing_for
+from multiref.search.inference.curve_checks import misfit_beside
 from multiref.search.inference.excess import fit_excess
-from multiref.search.inference.peak_fit import PeakShape, fit_peak
+from multiref.search.inference.peak_fit import PeakShape, fit_peak, fit_peak_on
 from multiref.search.inference.records import Peak
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import sideband_p_values
 from multiref.search.stats.fitter import FitError
+from multiref.search.stats.model import Prediction
 from multiref.search.stats.trials import GlobalP, Trials
 from multiref.search.weights.factors import soft_vote
 from multiref.search.weights.weighting import weighting_type
@@ -42,6 +45,11 @@ class Excess:
     trial: Trial
     overall: GlobalP
 
+    @property
+    def fitted(self) -> Prediction:
+        """The trial's bins, with the signal that was sought."""
+        return self.trial.model.best.at
+
 
 @dataclass(frozen=True)
 class _Found(Excess):
@@ -49,6 +57,12 @@ class _Found(Excess):
     # Whether `shape` describes all events, and not just the selected ones.
     uncut: bool
     reach: Window
+
+    @property
+    def fitted(self) -> Prediction:
+        """With the peak's own shape, if that was fitted to these bins."""
+        own = self.trial.whole and not self.shape.flaw and self.shape.fitted
+        return own or super().fitted
 
 
 @dataclass(frozen=True)
@@ -101,6 +115,11 @@ def _is_significant(excess: Excess) -> bool:
 
 
 def _may_be_hidden(trial: Trial) -> bool:
+    if trial.whole:
+        # A second peak makes the curve bend, or its range shrink.
+        is_bent = trial.whole.is_narrowed or not trial.whole.is_smooth
+        is_large = trial.z_local > tuning.SIGNIFICANT
+        return is_large and (is_bent or misfit_beside(trial) < tuning.SUSPICIOUS_P)
     model = trial.weighting.background(trial.region.histogram(trial.members)[None])
     return bool(sideband_p_values(model, trial.region.signal_bins)[1, 0] < tuning.SUSPICIOUS_P)
 
@@ -126,7 +145,8 @@ class _Finder:
             trial = search.trial(trials, trials.best(), self.trained_at)
             overall = self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
             excess = Excess(trial, overall)
-            is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
+            has_others = len(settings.weightings) > 1 or (trial.whole and len(self.trials.z) > 1)
+            is_optional = trial.weighting.needs_smooth_spectrum and has_others
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
             shape = _fitted(excess).shape
@@ -140,7 +160,11 @@ class _Finder:
         near = self._touching(list(self.steps))
         misled = [weighting_type(n).needs_smooth_spectrum for n in self.search.settings.weightings]
         clear = ~(np.isin(trials.point, near) & np.array(misled)[trials.weighting])
-        return trials.only(clear) if trials.exact[clear].any() else trials
+        if not clear.any():
+            return trials
+        # Whichever is best gets its own model anyway.
+        trials = trials.only(clear)
+        return trials if trials.exact.any() else replace(trials, exact=~trials.exact)
 
     def _touching(self, ranges: Sequence[Window]) -> list[int]:
         """The points whose window or sidebands reach into one of these."""
@@ -151,13 +175,17 @@ class _Finder:
     def _points(self, regions: Sequence[int]) -> list[int]:
         return [number for at in regions for number in self.search.settings.region_points(at)]
 
-    def _test(self, masked: Search, points: Sequence[int]) -> Trials:
-        return allowing_for(self.control, masked.test(points, self.trained_at), masked.settings)
+    def _test(self, masked: Search, points: Sequence[int], everywhere: bool = False) -> Trials:
+        whole = masked.test_whole(None if everywhere else points)
+        trials = Trials.join([whole, masked.test(points, self.trained_at)])
+        return allowing_for(self.control, trials, masked.settings)
 
     def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
+        """A fit to the whole spectrum changes wherever a range is left out."""
         touched = self._touching([changed])
-        untouched = trials.only(~np.isin(trials.point, touched))
-        return Trials.join([untouched, self._test(masked, touched)])
+        is_whole = np.array([WEIGHTINGS[name].is_whole for name in masked.settings.weightings])
+        untouched = trials.only(~np.isin(trials.point, touched) & ~is_whole[trials.weighting])
+        return Trials.join([untouched, self._test(masked, touched, everywhere=True)])
 
     def alone(self, excess: _Found, found: Sequence[_Found]) -> _Found:
         others = [each.reach for each in found if each is not excess]
@@ -178,6 +206,9 @@ class _Finder:
 def _fitted(excess: Excess) -> _Found:
     trial = excess.trial
     sample, region = trial.region.sample, trial.region
+    if trial.whole:
+        shape = fit_peak_on(region, trial.weighting.background(region.histogram(trial.members)))
+        return _Found(trial, excess.overall, shape, True, shape.reach)
     mass = sample.mass[region.members]
     shape = fit_peak(region, mass[trial.members])
     reach, uncut = shape.reach, len(trial.members) == len(mass)
@@ -240,5 +271,5 @@ def _peak(excess: _Found, checks: list[Check]) -> Peak:
         except FitError:
             finding = f"The fit to the features of the excess at {region.window} did not converge."
             checks.append(Check("peak_shape", "warn", finding, _ONLY_THE_MASS))
-    significances = trial.z_local, excess.overall.z, excess.overall.p
-    return Peak(trial.windows, trial.found_by, *significances, signal_events, position)
+    significances, width = (trial.z_local, excess.overall.z, excess.overall.p), excess.shape.width
+    return Peak(trial.windows, trial.found_by, *significances, signal_events, position, width)

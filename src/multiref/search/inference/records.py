@@ -43,6 +43,8 @@ class Peak:
     p_global: float
     signal_events: Estimate
     position: Mapping[str, Estimate]
+    # In the first mass, at half its height. Earlier releases did not record it.
+    width: Estimate | None = None
 
 
 @dataclass(frozen=True)

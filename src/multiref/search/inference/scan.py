@@ -11,12 +11,14 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
+from multiref.search.data.spectrum import Spectrum
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.simulations import SimulatedReference
 from multiref.search.weights.training import Trained
 from multiref.search.weights.weighting import Ensembles, Weighting, weighting_type
+from multiref.search.weights.whole import WholeWeighting
 
 # From a point to what each tested fold has trained, for that point among others.
 TrainedAt = Callable[[int], Mapping[int, Trained]]
@@ -28,12 +30,19 @@ class Search:
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.settings, self.inputs = settings, inputs
         self.reference = SimulatedReference(inputs.simulations) if settings.simulations else None
-        self._use(Sample(inputs.events, settings, inputs.holes))
+        self._use(Sample(inputs.events, settings, inputs.holes, inputs.histogram))
 
     def _use(self, sample: Sample) -> None:
         self.sample, windows = sample, self.settings.positions[0]
         self.skipped = [window for window, why in sample.obstacles(windows).items() if why]
         self._latest: Region | None = None
+        self._spectrum: Spectrum | None = None
+        self._shares = {name: self.settings.shares_of(name) for name in self.settings.weightings}
+
+    @property
+    def spectrum(self) -> Spectrum:
+        self._spectrum = self._spectrum or Spectrum(self.sample)
+        return self._spectrum
 
     def for_one_thread(self) -> Self:
         """A copy that shares the events, and remembers its own latest region."""
@@ -73,23 +82,40 @@ class Search:
         return trained
 
     def test(self, points: Iterable[int], trained_at: TrainedAt) -> Trials:
-        settings, found = self.settings, []
+        """With the weightings that take one region at a time."""
+        found = []
         for group in self.groups(points):
             for name in self._names(group[0]):
-                share = settings.share_of(name) / len(settings.regions_of(name))
+                share = self._shares[name][group[0] // self.settings.points_per_region]
                 region = self.region(group[0], whole=True)
                 with fitting(f"the {WEIGHTINGS[name].label} around {region.window}"):
                     found.append(self._weighting(name, region, trained_at).trials(group, share))
         return Trials.join(found)
 
+    def test_whole(self, points: Iterable[int] | None = None) -> Trials:
+        """With the weightings that fit the whole spectrum; by default, at every point."""
+        settings, found = self.settings, []
+        groups = self.groups(range(len(settings.points)) if points is None else points)
+        firsts = [group[0] for group in groups]
+        for name in settings.weightings if firsts else ():
+            if issubclass(kind := weighting_type(name), WholeWeighting):
+                shares = {at: self._shares[name][at // settings.points_per_region] for at in firsts}
+                with fitting(f"the {WEIGHTINGS[name].label} in {settings.ranges[0]}"):
+                    found.append(kind.scan(name, self.spectrum, shares))
+        return Trials.join(found)
+
     def trial(self, trials: Trials, row: int, trained_at: TrainedAt) -> Trial:
-        name = self.settings.weightings[trials.weighting[row]]
-        weighting = self._weighting(name, self.region(trials.point[row]), trained_at)
+        name, point = self.settings.weightings[trials.weighting[row]], int(trials.point[row])
+        weighting: Weighting
+        if issubclass(kind := weighting_type(name), WholeWeighting):
+            weighting = kind.at(name, self.spectrum, point, trials.choice[row], whole=False)
+        else:
+            weighting = self._weighting(name, self.region(point), trained_at)
         return Trial.of(weighting, trials.only([row]))
 
     def _names(self, point: int) -> list[str]:
-        settings, position = self.settings, point // self.settings.points_per_region
-        return [name for name in settings.weightings if position in settings.regions_of(name)]
+        position = point // self.settings.points_per_region
+        return [name for name in self.settings.local_weightings if position in self._shares[name]]
 
     def _weighting(self, name: str, region: Region, trained: TrainedAt = lambda _: {}) -> Weighting:
         def ensembles(point: int) -> Ensembles:

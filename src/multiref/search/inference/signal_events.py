@@ -42,7 +42,7 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     first, skipped = settings.ranges[0], set(search.skipped)
     mass = events[first.feature].to_numpy(dtype=np.float64)
     usable = np.sort(mass[search.sample.is_used(mass)])
-    windows = [window for window in settings.positions[0] if window not in skipped]
+    windows = search.sample.suiting(usable, skipped)
     inside = np.diff(usable.searchsorted([(w.low, w.high) for w in windows]))[:, 0]
     # Of the windows that hold all of a narrow signal, the middle one is centred on it.
     fullest = np.flatnonzero(inside == inside.max())

@@ -11,6 +11,7 @@ from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.region import Region
+from multiref.search.data.spectrum import WholeRegion
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Weighting, Weights
@@ -41,6 +42,11 @@ class Trial:
         return self.weighting.region
 
     @property
+    def whole(self) -> WholeRegion | None:
+        """Its region, if it fits the whole spectrum."""
+        return self.region if isinstance(self.region, WholeRegion) else None
+
+    @property
     def members(self) -> Ints:
         return self.passing[self.cut]
 
@@ -51,14 +57,15 @@ class Trial:
 
     @property
     def is_count(self) -> bool:
-        return self.weights.description is None
+        return bool(self.weights.passing)
 
     @property
     def windows(self) -> Point:
         """Those that it uses, the first always."""
         settings = self.region.settings
         point = settings.points[self.row.point.item()]
-        return tuple(point[at] for at in self.weighting.windows_used(settings))
+        others = self.weighting.windows_used(settings)[1:]
+        return self.region.counted, *(point[at] for at in others)
 
     @property
     def found_by(self) -> str:

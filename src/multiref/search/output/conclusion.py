@@ -14,6 +14,7 @@ from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import Control, allowing_for
+from multiref.search.inference.curve_checks import curve_checks
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
@@ -25,6 +26,7 @@ from multiref.search.output.saved_model import SearchModel
 from multiref.search.output.verdict import verdict
 from multiref.search.output.workspace import workspace_of
 from multiref.search.stats.fitter import fitting
+from multiref.search.stats.model import Prediction
 from multiref.search.stats.trials import Trials, p_value
 
 
@@ -33,7 +35,7 @@ def conclude(
 ) -> Findings:
     if not len(trials.z):
         raise InputError(
-            f"Of the {len(search.sample.mass):,} events, no window and cut selects "
+            f"Of the {search.sample.size:,} events, no window and cut selects "
             f"{tuning.FEWEST_SELECTED_IN_SIDEBANDS} in the sidebands, so there is no background "
             "estimate. Widen the windows, loosen `cuts`, add data, remove `method`, or check that "
             "the features vary and do not reveal the first window."
@@ -45,8 +47,8 @@ def conclude(
         plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
         if not search.settings.is_scan:
             trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
-        outcome = _outcome(search, trials, trial, run_checks(search, trial, trials), control)
-        return _findings(search, trial, outcome, Trials.join([]), ())
+        outcome = _outcome(search, trials, trial, _checks(search, trial, trials), control)
+        return _findings(search, trial, outcome, Trials.join([]), (), None)
 
 
 def _unblinded(
@@ -56,10 +58,10 @@ def _unblinded(
     trials = allowing_for(control, trials, settings)
     excesses = find_excesses(search, trials, trained_at, control)
     trial, overall = excesses.largest.trial, excesses.largest.overall
-    checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
+    checks = [*_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
     outcome = replace(
         _outcome(search, trials, trial, checks, control),
-        observed=int(trial.region.in_signal_region[trial.members].sum()),
+        observed=int(trial.region.histogram(trial.members)[trial.region.signal_bins].sum()),
         p_local=p_value(trial.z_local),
         z_local=trial.z_local,
         p_global=overall.p,
@@ -69,22 +71,37 @@ def _unblinded(
         found_by=trial.found_by,
         peaks=tuple(excesses.peaks),
     )
+    fitted = excesses.largest.fitted if trial.whole else None
     scorer = trial.weighting.scorer(trial.row.point.item(), trial.row.choice[0])
     return replace(
-        _findings(search, trial, outcome, trials, settings.positions[0]),
+        _findings(search, trial, outcome, trials, settings.positions[0], fitted),
         scores=tables.scores_table(trial, scorer, search.inputs).astype(tables.SCORE_TYPES),
         model=SearchModel(scorer, search.inputs.repairs, settings.preparation),
         workspace=workspace_of(trial.model),
     )
 
 
+def _checks(
+    search: Search, trial: Trial | None, trials: Trials, peaks: Sequence[Window] = ()
+) -> list[Check]:
+    of_curve = curve_checks(trial, trial.whole, peaks) if trial and trial.whole else []
+    if not search.settings.local_weightings:
+        return of_curve
+    return [*of_curve, *run_checks(search, None if of_curve else trial, trials, peaks)]
+
+
 def _findings(
-    search: Search, trial: Trial | None, outcome: Outcome, listed: Trials, shown: Sequence[Window]
+    search: Search,
+    trial: Trial | None,
+    outcome: Outcome,
+    listed: Trials,
+    shown: Sequence[Window],
+    fitted: Prediction | None,
 ) -> Findings:
     return Findings(
         **vars(replace(outcome, verdict=verdict(outcome, trial.windows if trial else ()))),
         scores=pd.DataFrame(columns=list(tables.SCORE_TYPES)).astype(tables.SCORE_TYPES),
-        spectrum=tables.spectrum_table(trial),
+        spectrum=tables.spectrum_table(trial, fitted),
         trials=tables.trials_table(search.settings, listed, outcome),
         selected=tables.feature_table(trial, outcome, search.inputs.repairs),
         overview=tables.overview_table(search.sample, shown),
@@ -125,6 +142,7 @@ def _outcome(
     return replace(
         outcome,
         cut=trial.cut,
+        fit_range=trial.whole and trial.whole.extent,
         weighting=trial.weights.description,
         expected=expected.item(),
         expected_uncertainty=uncertainty.item(),

@@ -38,12 +38,14 @@ _BASELINE_COLOURS = {"cwola": BLUE, BUMP_HUNT: GREY}
 _OTHER_CUT_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
 _MOST_PANELS = 12
 _COUNTED = "observed", "error", "expected", "expected_uncertainty"
-_WEIGHTING_COLOURS = dict(zip(WEIGHTINGS, cycle([GREY, VERMILION, BLUE, *_OTHER_CUT_COLOURS])))
+_WEIGHTING_COLOURS = dict(
+    zip(WEIGHTINGS, cycle([GREY, GREEN, VERMILION, BLUE, GREY, *_OTHER_CUT_COLOURS]))
+)
 
 
 def cut_label(result: Outcome, cut: float) -> str:
     if result.weighting is not None:
-        return f"the {100 * cut:.2g}% of highest weight"
+        return f"the {100 * cut:.2g}% {'that pass the cuts' if result.fit_range else 'of highest weight'}"
     if cut == 1:
         return (
             "no classifier cut" if result.classifier and result.method != "auto" else "all events"
@@ -92,7 +94,7 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
         else:
             colour = _OTHER_CUT_COLOURS[at % len(_OTHER_CUT_COLOURS)]
             _draw_points(top, rows, names, ms=2.5, c=colour, label=label)
-            top.stairs(*_steps(rows, rows["expected"]), baseline=None, color=colour)
+            top.stairs(*steps(rows, rows["expected"]), baseline=None, color=colour)
     top.set_ylabel("Events per bin")
     window = result.windows[0]
     for top, bottom in grid.T:
@@ -113,7 +115,7 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _steps(rows: pd.DataFrame, values: Any) -> tuple[Floats, Floats]:
+def steps(rows: pd.DataFrame, values: Any) -> tuple[Floats, Floats]:
     """Values and edges for `stairs`, with a gap wherever bins are missing."""
     edges = np.unique(rows[["low", "high"]])
     filled = np.full(len(edges) - 1, np.nan)
@@ -132,17 +134,19 @@ def _draw_fitted(
     """`names` are the columns of the values, the fit, and their errors."""
     observed, _, expected, error = (rows[name].to_numpy(dtype=float) for name in names)
     _draw_points(top, rows, names, ms=4, c=BLACK, label=label)
-    top.stairs(*_steps(rows, expected), baseline=None, color=VERMILION, label="sideband fit")
-    lower = _steps(rows, np.maximum(expected - error, expected / 4))[0]
+    top.stairs(*steps(rows, expected), baseline=None, color=VERMILION, label="sideband fit")
+    lower = steps(rows, np.maximum(expected - error, expected / 4))[0]
     top.stairs(
-        *_steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
+        *steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
     )
     # Outside the window the fit has seen the counts, so its error is not added there.
     dilution = 1 + np.square(error * rows["in_signal_region"].to_numpy()) / (expected + 1e-9)
-    sizes = np.sqrt(abs(deviances(observed, expected)) / dilution)
-    residuals = np.sign(observed - expected) * sizes
-    widths = rows["high"] - rows["low"]
-    bottom.bar(rows["low"], residuals, widths, align="edge", color=GREY, edgecolor="white")
+    pulls, widths = residuals(observed, expected) / np.sqrt(dilution), rows["high"] - rows["low"]
+    bottom.bar(rows["low"], pulls, widths, align="edge", color=GREY, edgecolor="white")
+
+
+def residuals(observed: Floats, expected: Floats) -> Floats:
+    return np.sign(observed - expected) * np.sqrt(abs(deviances(observed, expected)))
 
 
 @styled
@@ -159,18 +163,26 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     z, pairs = trials["z_local"], list(combinations(moving, 2))[:_MOST_PANELS]
     n_across = max(min(len(pairs), 3), 1)
     n_down = -(-len(pairs) // n_across)
-    heights = [2.6] * (not overview.empty) + [2.2] + [2.3] * n_down
+    # The rows run through the positions of one width after another.
+    rungs = (centres[names[0]].diff() < -1e-6 * (trials["high_1"] - trials["low_1"])).cumsum()
+    has_widths = bool(rungs.max())
+    heights = [2.6] * (not overview.empty) + [2.2] + [1.8] * has_widths + [2.3] * n_down
     figure = new_figure(9.6 if moving else 6.4, sum(heights) + 0.8)
     grid = figure.add_gridspec(len(heights), n_across, height_ratios=heights)
     axes = figure.add_subplot(grid[int(not overview.empty), :])
     if moving:
-        _draw_profile(axes, trials, centres[moving[0]])
+        _draw_profile(axes, trials, centres[moving[0]], rungs)
     else:
         labels = trials["weighting"].map(finder) if "weighting" in trials else trials["cut"]
         texts = (x if isinstance(x, str) else cut_label(result, x) for x in labels)
         axes.bar([textwrap.fill(text, 14) for text in texts], z, 0.5, color=BLUE)
     axes.axhline(0, color=BLACK, lw=0.8)
     axes.set_ylabel("Local significance [σ]")
+    if has_widths:
+        below = figure.add_subplot(grid[int(not overview.empty) + 1, :], sharex=axes)
+        _draw_widths(below, trials, rungs)
+        below.set_xlabel(axes.get_xlabel())
+        axes.set_xlabel("")
     if not overview.empty:
         _draw_overview(figure.add_subplot(grid[0, :], sharex=axes), result, overview)
     panels = [
@@ -189,13 +201,40 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     return figure
 
 
-def _draw_profile(axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]") -> None:
+def _draw_widths(axes: Axes, trials: pd.DataFrame, rungs: "pd.Series[int]") -> None:
+    """A strip for each width, in which each position has its largest significance."""
+    labels, most = [], min(max(5, trials["z_local"].max()), 10)
+    for rung, rows in trials.groupby(rungs):
+        centres, widths = (rows["low_1"] + rows["high_1"]) / 2, rows["high_1"] - rows["low_1"]
+        z = rows["z_local"].groupby(centres.map("{:.9g}".format).astype(float)).max()
+        half = np.gradient(z.index) / 2 if len(z) > 1 else widths.to_numpy()[:1] / 8
+        edges, strip = (
+            np.append(z.index - half, z.index[-1] + half[-1]),
+            len(labels) + np.array([-0.5, 0.5]),
+        )
+        mesh = axes.pcolormesh(edges, strip, z.to_numpy()[None], vmin=0, vmax=most)
+        is_relative = (
+            widths.nunique() > 3 and np.ptp(widths.quantile([0.3, 0.7])) > 1e-3 * widths.min()
+        )
+        labels.append(
+            f"{100 * (widths / centres).median():.2g}%" if is_relative else f"{widths.median():.2g}"
+        )
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylabel("Width")
+    axes.figure.colorbar(mesh, ax=axes, label="Local [σ]", pad=0.01)
+
+
+def _draw_profile(
+    axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]", rungs: "pd.Series[int]"
+) -> None:
     kinds = trials["weighting"] if "weighting" in trials else np.full(len(trials), "")
     for kind, z in trials["z_local"].groupby(kinds, sort=False):
-        largest, label = z.groupby(centres).max(), finder(str(kind)) if kind else None
-        colour = _WEIGHTING_COLOURS.get(str(kind), BLUE)
-        if len(largest):
-            axes.plot(largest, "o-", ms=3 if len(largest) < 60 else 0, lw=1, c=colour, label=label)
+        label, colour = finder(str(kind)) if kind else None, _WEIGHTING_COLOURS.get(str(kind), BLUE)
+        for _, own in z.groupby(rungs):
+            if len(largest := own.groupby(centres).max()):
+                size = 3 if len(largest) < 60 and not rungs.max() else 0
+                axes.plot(largest, "o-", ms=size, lw=1, c=colour, label=label)
+                label = None
     if "weighting" in trials:
         axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     if trials["z_local"].abs().max() > 15:
@@ -207,12 +246,12 @@ def _draw_profile(axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]")
 
 def _draw_overview(axes: Axes, result: Outcome, overview: pd.DataFrame) -> None:
     """The whole spectrum, with each peak marked."""
-    events, edges = _steps(overview, overview["events"])
+    events, edges = steps(overview, overview["events"])
     axes.stairs(events, edges, baseline=None, color=BLACK, lw=0.8)
     axes.set(yscale="log", ylabel="All events per bin")
     axes.set_ylim(max(events.min() / 1.5, 0.5), max(events.max(), 1) * 2)
     if _grow(edges):
-        _logarithmic(axes)
+        logarithmic(axes)
     for peak in result.peaks:
         position = peak.position[result.windows[0].feature].value
         axes.axvline(position, color=ORANGE, lw=2, alpha=0.5, zorder=0)
@@ -223,7 +262,7 @@ def _grow(edges: Floats) -> bool:
     return bool(edges[-1] - edges[-2] > 1.4 * (edges[1] - edges[0]))
 
 
-def _logarithmic(axes: Axes) -> None:
+def logarithmic(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.dataLim.intervalx
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
@@ -251,7 +290,7 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
         axes.set(xlabel=plain(str(name)), ylabel="Events", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(5))
         if _grow(edges):
-            _logarithmic(axes)
+            logarithmic(axes)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
@@ -280,12 +319,18 @@ def control(result: Outcome) -> Figure:
     return figure
 
 
+def compared(summary: pd.DataFrame) -> list[str]:
+    """An injection study's methods: the search's own, and of the bump hunts only the stronger."""
+    own, *others = summary["method"].unique()
+    return [own, *(method for method in others if method in _BASELINE_COLOURS)]
+
+
 @styled
 def injection(summary: pd.DataFrame) -> Figure:
     """The global significance against the number of injected events."""
     figure = new_figure()
     axes = figure.subplots()
-    for method in summary["method"].unique():
+    for method in compared(summary):
         rows = summary[summary["method"] == method]
         colour = _BASELINE_COLOURS.get(method, VERMILION)
         events = rows["n_injected"]

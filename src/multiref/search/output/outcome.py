@@ -41,6 +41,8 @@ class Outcome:
     found_by: str | None = None
     # In words, what the reported trial's weights favour.
     weighting: str | None = None
+    # Of the reported trial, if that fits the whole spectrum.
+    fit_range: Window | None = None
     peaks: tuple[Peak, ...] = ()
     # The positions of the first window that could not be tested.
     skipped: tuple[Window, ...] = ()

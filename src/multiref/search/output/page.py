@@ -18,8 +18,9 @@ from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.figures import png_bytes, save_figure
 from multiref.io.files import StrPath, write_text
-from multiref.search.config.methods import BUMP_HUNT, METHODS
+from multiref.search.config.methods import METHODS
 from multiref.search.output import figures, hepdata
+from multiref.search.output.curve_figure import curve_figure
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.outcome import Outcome, read_outcome
 from multiref.search.output.verdict import finder
@@ -96,7 +97,9 @@ class Report:
 
     def _figure(self, name: str) -> Figure:
         drawn: dict[str, Callable[[], Figure]] = {
-            "spectrum": lambda: figures.spectrum(self.outcome, self.spectrum),
+            "spectrum": lambda: (curve_figure if self.outcome.fit_range else figures.spectrum)(
+                self.outcome, self.spectrum
+            ),
             "scan": lambda: figures.scan_map(self.outcome, self.trials, self.overview),
             "selected": lambda: figures.selected_events(self.outcome, self.selected),
             "control": lambda: figures.control(self.outcome),
@@ -111,10 +114,11 @@ class Report:
         if self.injection is None:
             return {}
         needed = {}
-        for method, rows in self.injection.groupby("method", sort=False):
+        for method in figures.compared(self.injection):
+            rows = self.injection[self.injection["method"] == method]
             count, most = rows["n_for_5_sigma"].iloc[0], rows["n_injected"].max()
             text = f"more than {most:,}" if pd.isna(count) else f"{count:,.0f}"
-            needed[METHODS[str(method)].label] = text
+            needed[METHODS[method].label] = text
         return needed
 
     def _render(self, pictures: Mapping[str, bytes], whole_page: bool) -> str:
@@ -128,7 +132,7 @@ class Report:
             finder=finder,
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
             counts=METHODS[outcome.method].counts,
-            is_uncut=BUMP_HUNT in (outcome.found_by, outcome.method),
+            is_uncut="inclusive" in (outcome.found_by, outcome.method),
             has_selection=not self.selected.empty,
             skipped=_merged(outcome.skipped),
             failed=[name.replace("_", " ") for name in outcome.failed_checks],

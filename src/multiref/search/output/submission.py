@@ -98,10 +98,15 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
                 fit=rows["weighted_expected_uncertainty"],
             ),
         ]
+    if "signal" in rows and rows["signal"].notna().any():
+        variables.append(_numbers("Background, fitted with the peak", rows["background"]))
+        variables.append(_numbers("Fitted peak", rows["signal"]))
     window = outcome.windows[0]
     description = f"The spectrum around {window}, and the background as fitted to the sidebands."
     if outcome.weighting:
-        description += f" The weights favour {outcome.weighting}."
+        description += (
+            f" The {'cuts keep' if outcome.fit_range else 'weights favour'} {outcome.weighting}."
+        )
     description += " The signal region is blind." * bool(rows["observed"].isna().any())
     bins = _bins(window.feature, rows["low"], rows["high"])
     return _table("Spectrum", "spectrum.csv", description, [bins, *variables])
@@ -139,7 +144,7 @@ def _limits(outcome: Outcome, table: pd.DataFrame) -> Table:
     for suffix, units in (("", "events"), ("_fb", "fb")):
         if f"expected{suffix}" not in table:
             continue
-        for prefix, test in (("", outcome.method), ("bump_hunt_", "inclusive bump hunt")):
+        for prefix, test in (("", outcome.method), ("bump_hunt_", "whole-spectrum bump hunt")):
             for kind in ("observed", "expected"):
                 if (values := table[prefix + kind + suffix]).isna().all():
                     continue

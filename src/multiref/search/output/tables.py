@@ -13,11 +13,14 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.sample import Sample
+from multiref.search.data.spectrum import binned
 from multiref.search.inference.trial import Trial
 from multiref.search.output.outcome import Outcome
 from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.model import Prediction
 from multiref.search.stats.trials import Trials, merit
 from multiref.search.weights.weighting import Scorer, weighting_type
+from multiref.search.weights.whole import WholeWeighting
 
 SCORE_TYPES = {"row": "int64", "score": "float64", "fold": "int8", "selected": "bool"}
 
@@ -29,8 +32,11 @@ _OVERVIEW_BINS_PER_WIDTH, _MOST_OVERVIEW_BINS = 8, 600
 _ENOUGH_EVENTS = 200_000
 
 
-def spectrum_table(trial: Trial | None) -> pd.DataFrame:
-    """Counts and the sidebands' fit for every cut at the reported point, and any summed weights."""
+def spectrum_table(trial: Trial | None, fitted: Prediction | None) -> pd.DataFrame:
+    """Counts and the sidebands' fit for every cut at the reported point, and any summed weights.
+
+    `fitted` is a whole spectrum with its peak.
+    """
     if trial is None:
         return pd.DataFrame(columns=_SPECTRUM_COLUMNS)
     region, counts = trial.region, trial.counts
@@ -39,6 +45,10 @@ def spectrum_table(trial: Trial | None) -> pd.DataFrame:
     columns = np.c_[list(trial.passing)], edges[:-1], edges[1:], region.signal_bins, counts * hidden
     fit = trial.sidebands_fit(counts).expectation(each_bin)
     named = dict(zip(_SPECTRUM_COLUMNS, (*columns, *fit), strict=True))
+    if trial.whole:
+        background = fitted.background[-1] if fitted else fit[0]
+        signal = fitted.expected[-1] - background if fitted else np.nan
+        named |= {"background": background, "signal": signal}
     if not trial.is_count:
         weights = trial.weights.values
         # In units of the typical weight, the sums fluctuate as counts do.
@@ -69,7 +79,12 @@ def trials_table(settings: Settings, trials: Trials, outcome: Outcome) -> pd.Dat
     edges = np.array([[(window.low, window.high) for window in point] for point in settings.points])
     edges = edges[trials.point].astype(np.float64)
     for number, name in enumerate(settings.weightings):
-        used = np.isin(range(edges.shape[1]), weighting_type(name).windows_used(settings))
+        kind = weighting_type(name)
+        if issubclass(kind, WholeWeighting):
+            for row in np.flatnonzero(trials.weighting == number):
+                window = kind.window_of(settings, trials.point[row], trials.choice[row])
+                edges[row, 0] = window.low, window.high
+        used = np.isin(range(edges.shape[1]), kind.windows_used(settings))
         edges[np.ix_(trials.weighting == number, ~used)] = np.nan
     columns = {
         f"{side}_{at + 1}": edges[:, at, end]
@@ -86,11 +101,18 @@ def overview_table(sample: Sample, windows: Sequence[Window]) -> pd.DataFrame:
     """The uncut spectrum over all of these positions of the first window, if there are several."""
     if len(windows) < 2:
         return pd.DataFrame(columns=["low", "high", "events"])
-    ends, in_logs = [windows[0].low, windows[0].high, windows[-1].high], sample.settings.grows
+    ends, in_logs = (
+        [windows[0].low, windows[0].high, max(w.high for w in windows)],
+        sample.settings.grows,
+    )
     low, one, high = np.log(ends) if in_logs else ends
     n_bins = min(round(_OVERVIEW_BINS_PER_WIDTH * (high - low) / (one - low)), _MOST_OVERVIEW_BINS)
     edges = (np.geomspace if in_logs else np.linspace)(ends[0], ends[-1], n_bins + 1)
-    events = np.histogram(sample.mass[sample.is_used(sample.mass)], edges)[0]
+    if sample.histogram:
+        edges, used = binned(sample, edges, edges[[0, -1]])
+        events = (sample.counts(edges) * used).astype(np.int64)
+    else:
+        events = np.histogram(sample.mass[sample.is_used(sample.mass)], edges)[0]
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "events": events})
 
 
@@ -144,6 +166,8 @@ def _suitable_edges(everything: Floats, selected: Floats) -> Floats:
 def scores_table(trial: Trial, model: Scorer, inputs: Inputs) -> pd.DataFrame:
     """Each row's score, in the user's order. All rows of one event are in one fold."""
     sample = trial.region.sample
+    if sample.histogram:
+        return pd.DataFrame(columns=list(SCORE_TYPES))
     selected = np.zeros(len(sample.rows), dtype=bool)
     selected[trial.region.members[trial.members]] = True
     by_name = dict(zip(sample.settings.columns, sample.columns, strict=True))

@@ -23,7 +23,7 @@ def verdict(outcome: Outcome, windows: Point) -> str:
             f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(str(outcome.found_by))}"
         )
     place = f"at {', '.join(map(str, windows))}"
-    if outcome.weighting is None:
+    if outcome.weighting is None and not (outcome.fit_range and outcome.peaks):
         # Counts stand beside a significance only where it was made from them.
         place = (
             f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "

@@ -18,10 +18,10 @@ _STEEPEST = 1.5
 
 
 def workspace_of(model: BinnedModel) -> dict[str, Any]:
-    """Plain JSON, whose fits start from ours without signal. The signal must be a relative one."""
+    """Plain JSON, whose fits start from ours without signal."""
     model = model.linear().with_bin_factors()
     assert model.signal is not None
-    rises, spurious = model.signal.nominal, model.signal.spurious
+    adds_events, spurious = model.signal.unit == "events", model.signal.spurious
     size, design = len(model.nuisances), model.design * model.used
     null, best = model.null.values[:size], model.best.values[:size]
     widths = np.array([parameter.width for parameter in model.nuisances])
@@ -30,6 +30,10 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
     units = np.minimum(widths, _STEEPEST / steepness)
     zeros = np.where(is_free, null, null * (1 - np.square(units / widths)))
     background = np.exp(model.offset + np.tensordot(zeros, design, 1))
+    # μ = 1 is about the fitted signal, as it is for a relative one.
+    scale = max(float(model.best[AMOUNT]), float(model.error)) if adds_events else 1
+    rises = model.signal.nominal * (scale / background if adds_events else 1)
+    spurious /= scale
     # The first release with a workspace called a category a level, and users' programs may too.
     names = [parameter.name.replace("category", "level") for parameter in model.nuisances]
 
@@ -45,7 +49,7 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
         shift = spurious * signal
         shifts = {"hi_data": [nominal + shift], "lo_data": [nominal - shift]}
         faked = [_modifier(SPURIOUS, "histosys", shifts)] if shift else []
-        scaled = [_modifier(AMOUNT, "normfactor"), *shared]
+        scaled = [_modifier(AMOUNT, "normfactor"), *shared * (not adds_events)]
         samples = [
             {"name": "background", "data": [nominal], "modifiers": shared + faked},
             {"name": "signal", "data": [signal], "modifiers": scaled},
@@ -61,7 +65,7 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
     ]
     if spurious:
         # Any lower, and a cell would expect fewer than no events.
-        pull, lowest = float(model.null[SPURIOUS]), -0.99 / (spurious * rises.max())
+        pull, lowest = float(model.null[SPURIOUS]), -0.99 / (spurious * (rises * model.used).max())
         parameters.append(_setting(SPURIOUS, max(pull, 0), max(lowest, -5), abs(pull) + 5))
     cells = [(row, int(at)) for row in range(len(background)) for at in np.flatnonzero(model.used)]
     channels = [channel(*cell) for cell in cells]

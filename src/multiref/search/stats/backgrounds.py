@@ -65,13 +65,18 @@ def sideband_p_values(model: BinnedModel, signal_bins: Bools) -> Floats:
     if np.count_nonzero(used := model.used) < _FEWEST_BINS:
         return np.full((2, len(model.counts)), np.nan)
     model = model.with_box(used & (distance <= tuning.BINS_PER_WIDTH))
-
-    # Pearson's and the deviance's χ² both have long tails in sparse bins; the lesser has not.
-    fit = model.null
-    observed, expected = model.counts[:, -1, used], np.maximum(fit.at.expected[:, -1, used], 1e-12)
-    failing = 1 - expected / totals[used] if model.free_bins else 1
-    lesser = np.minimum(np.square(observed - expected) / expected, deviances(observed, expected))
-    chi2 = (lesser / np.maximum(failing, 1e-12)).sum(axis=1) + fit.deviance - fit.at.deviance
     # The bends add as many constraints as parameters, which leaves the line's two.
-    freedom = max(np.count_nonzero(used) - 2, 1)
-    return np.array([ndtr(-model.significance()), chdtrc(freedom, chi2)])
+    misfits = misfit_p_values(model, max(np.count_nonzero(used) - 2, 1))
+    return np.array([ndtr(-model.significance()), misfits])
+
+
+def misfit_p_values(model: BinnedModel, freedom: float, pulls_count: bool = True) -> Floats:
+    """Of the last category's residuals without signal. Pulled bends may count against it."""
+    fit, used = model.null, model.used
+    observed = model.counts[..., -1, used]
+    expected = np.maximum(fit.at.expected[..., -1, used], 1e-12)
+    failing = 1 - expected / model.counts.sum(axis=-2)[..., used] if model.free_bins else 1
+    # Pearson's and the deviance's χ² both have long tails in sparse bins; the lesser has not.
+    lesser = np.minimum(np.square(observed - expected) / expected, deviances(observed, expected))
+    chi2 = (lesser / np.maximum(failing, 1e-12)).sum(axis=-1)
+    return chdtrc(freedom, chi2 + (fit.deviance - fit.at.deviance) * pulls_count)

@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 from scipy.special import xlogy
 
-from multiref.arrays import Bools, Floats
+from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.stats.fitter import Fit, Parameter, minimise, root_of
 from multiref.search.stats.signal import AMOUNT, Signal
@@ -41,6 +41,11 @@ class BinnedModel:
     centres: Floats | None = None
     # What is taken off a positive significance, since few events make the asymptotic one too high.
     correction: float = 0.0
+    # Where fits start the first parameters, if not at their constraints' centres.
+    start: Floats | None = None
+
+    def with_counts(self, counts: Floats | Ints) -> Self:
+        return replace(self, counts=counts.astype(np.float64))
 
     def with_nuisances(self, nuisances: Sequence[Parameter], design: Floats) -> Self:
         more = np.concatenate([self.design, design])
@@ -84,6 +89,12 @@ class BinnedModel:
         pairs = zip(own, self.centres.tolist(), strict=True)
         return tuple(p._replace(centre=centre) for p, centre in pairs)
 
+    @property
+    def first_values(self) -> Floats:
+        centres = [parameter.centre for parameter in self.parameters]
+        given = [] if self.start is None else self.start
+        return np.array([*given, *centres[len(given) :]])
+
     def fit(
         self, amounts: tuple[float, float], start: Floats | None = None, tolerance: float = 1e-4
     ) -> Fit["Prediction"]:
@@ -91,7 +102,7 @@ class BinnedModel:
         (low, high), own = amounts, self.parameters
         parameters = [p._replace(low=low, high=high) if p.name == AMOUNT else p for p in own]
         if start is None:
-            start = np.tile([p.centre for p in parameters], (*self.counts.shape[:-2], 1))
+            start = np.tile(self.first_values, (*self.counts.shape[:-2], 1))
         # Of a copy: a cached fit that held its own model would outlive it.
         return minimise(partial(Prediction, replace(self)), parameters, start, tolerance)
 
@@ -134,7 +145,7 @@ class BinnedModel:
 
     def asimov(self, values: Floats) -> Self:
         """With the data that these values predict exactly, also for the constraints."""
-        return replace(self, counts=Prediction(self, values).expected, centres=values)
+        return replace(self, counts=Prediction(self, values).expected, centres=values, start=None)
 
     def linear(self) -> Self:
         """With a signal that adds, and is the fitted one at an amount of 1.
@@ -147,7 +158,7 @@ class BinnedModel:
         return self.with_signal(Signal.fixed(np.expm1(np.minimum(logs, 30)), "share"))
 
     def settled(self) -> Self:
-        """Of weighted events: with the signal's shape as fitted, and the correction for few events.
+        """With the signal's shape as fitted, and the correction for few events.
 
         That is Barndorff-Nielsen's r*, within limits, since its expansion fails if a fit runs away.
         """

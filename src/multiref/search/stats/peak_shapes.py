@@ -23,6 +23,12 @@ def lopsided_peak(offsets: Floats, values: Floats) -> Floats:
     return np.exp(log_peak(distance, np.exp(np.where(distance < 0, lower, upper))))
 
 
+def log_full_width(values: Floats) -> Floats:
+    """Of that peak, at half its height."""
+    freedoms = np.exp(values[2:])
+    return values[1] + np.log(np.sqrt(freedoms * (4 ** (1 / (freedoms + 1)) - 1)).sum(axis=0))
+
+
 def log_step(offsets: Floats, values: Floats) -> Floats:
     """`values` are its log height, its position, its log length, and the change of slope."""
     log_height, position, log_length, kink = values

@@ -62,12 +62,12 @@ class Signal:
 
 
 def differentiated(spectrum: Callable[[Floats], Floats]) -> Shape:
-    """The shape of one category, from a function that takes columns of values."""
+    """From a function that takes columns of values, and gives a table for each."""
 
     def shape(values: Floats) -> Floats:
         steps = _STEP * np.eye(len(values))
         tables = spectrum((values + np.vstack([0 * values, steps, -steps])).T[..., None])
         up, down = np.split(tables[1:], 2)
-        return np.vstack([tables[:1], (up - down) / (2 * _STEP)])[:, None]
+        return np.vstack([tables[:1], (up - down) / (2 * _STEP)])
 
     return shape

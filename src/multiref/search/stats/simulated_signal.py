@@ -29,8 +29,10 @@ def moving_signal(
     blending histograms, that holds for shifts of any size. `pieces` are as in `Sample.pieces`.
     """
     (points, in_bins), reach = pieces, _MARGIN * (edges[-1] - edges[0])
-    n_steps = (2 * _MARGIN + 1) * _STEPS_PER_BIN * (len(edges) - 1)
-    grid = np.linspace(edges[0] - reach, edges[-1] + reach, n_steps + 1)
+    n_steps = _STEPS_PER_BIN * (len(edges) - 1)
+    inner = np.interp(np.arange(n_steps + 1) / _STEPS_PER_BIN, np.arange(len(edges)), edges)
+    outer = np.linspace(0, reach, _MARGIN * n_steps + 1)[1:]
+    grid = np.concatenate([edges[0] - outer[::-1], inner, edges[-1] + outer])
     counted = np.array([np.sort(each).searchsorted(grid) for each in masses])
     below = PchipInterpolator(grid, share_of_one * counted, axis=1)
     median, rates = np.median(np.concatenate(masses)), np.log1p([mass_scale, resolution])

@@ -46,11 +46,11 @@ class Weights:
     """What one trial gives a region's members. They must not depend on those events' masses."""
 
     values: Floats
-    # In words, what they favour; None if they are 0 and 1, so that the test is a count.
+    # In words, what they favour.
     description: str | None = None
     # If they are a template. The fit of an excess starts from its peaks.
     factors: Sequence[Factor] = ()
-    # Only of a count: its cut, and the members that pass each cut that is shown beside it.
+    # Only of a count, whose values are 0 and 1: its cut, and the members that pass each cut that is shown beside it.
     cut: float | None = None
     passing: Mapping[float, Ints] | None = None
 
@@ -138,7 +138,7 @@ class Weighting(ABC):
         return WeightedTest(region.totals, region.polynomials, peak)
 
     def model(self, weights: Weights) -> BinnedModel:
-        if weights.description is None:
+        if weights.passing:
             return self.count_model(self.region.histogram(weights.values > 0))
         return self.weighted_model(weights.values).settled()
 

@@ -1,0 +1,97 @@
+"""`spectrum`: a peak on one smooth curve through the whole uncut spectrum."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.events.windows import Window
+from multiref.search.config import curve_tuning as tuning
+from multiref.search.config.settings import Settings
+from multiref.search.data.region import N_SLOTS, n_slots_of, slots_of
+from multiref.search.data.spectrum import Spectrum, WholeRegion, edges_of
+from multiref.search.stats.curves import Curve, approximate, peaks_in
+from multiref.search.stats.fitter import fitting
+from multiref.search.stats.ranges import Range
+from multiref.search.stats.signal import AMOUNT
+from multiref.search.stats.trials import Trials
+from multiref.search.weights.uncut import Uncut
+from multiref.search.weights.whole import WholeWeighting, by_range
+from multiref.seeding import stream
+
+
+class WholeSpectrum(WholeWeighting, Uncut):
+    """A choice is 0; or under a stiff curve, a place in `STIFF_WIDTHS` from 1."""
+
+    @classmethod
+    def window_of(cls, settings: Settings, point: int, choice: Ints) -> Window:
+        window = settings.points[point][0]
+        return window.widened((tuning.STIFF_WIDTHS[choice[0] - 1] - 1) / 2) if choice[0] else window
+
+    @classmethod
+    def at(cls, name: str, spectrum: Spectrum, point: int, choice: Ints, whole: bool) -> Self:
+        window = cls.window_of(spectrum.sample.settings, point, choice)
+        return cls(name, WholeRegion(spectrum, window, whole=whole, stiff=bool(choice[0])))
+
+    @classmethod
+    def ranked(cls, number: int, spectrum: Spectrum, shares: Mapping[int, float]) -> Trials:
+        windows = [spectrum.sample.settings.points[point][0] for point in shares]
+        sketches = _sketches(spectrum)
+        z, vectors = np.zeros(len(windows)), np.zeros((len(windows), sketches.shape[1]))
+        for span, rows, peaks in by_range(spectrum, windows):
+            z[rows], influence = _tested(spectrum, span, windows[rows[0]], peaks)
+            vectors[rows] = influence @ sketches[span.bins]
+        points, own = (np.array(each) for each in zip(*shares.items(), strict=True))
+        free = Trials.of(number, points, np.zeros((len(z), 0), dtype=int), z, own, vectors, cut=1)
+        choices = range(1, len(tuning.STIFF_WIDTHS) + 1)
+        return Trials.join([free, *(cls._towering(spectrum, free, choice) for choice in choices)])
+
+    @classmethod
+    def _towering(cls, spectrum: Spectrum, free: Trials, number: int) -> Trials:
+        """Of the same points, those whose peak towers over a stiff curve."""
+        settings, choice = spectrum.sample.settings, np.array([number, 0, 0, 0])
+        windows = [cls.window_of(settings, point, choice) for point in free.point]
+        edges, ranges, z = edges_of(windows), spectrum.ranges, np.zeros(len(windows))
+        rows = np.flatnonzero(ranges.may_tower(edges))
+        obstacles = spectrum.sample.obstacles([windows[row] for row in rows])
+        for row, ends in zip(rows, ranges.least(edges[rows]).tolist(), strict=True):
+            if not obstacles[windows[row]] and (curve := ranges.curve(span := Range(*ends))):
+                peak = peaks_in(spectrum.edges[span.edges], edges[[row]])
+                model = curve.with_peak(peak, curve.stiff)
+                background = model.best.at.background[0] @ (peak[0] / peak.max() * model.used)
+                if model.best[AMOUNT] > tuning.TOWERING_SHARE * background:
+                    z[row] = model.significance()
+        own = free.only(rows := np.flatnonzero(z > tuning.TOWERING))
+        return replace(
+            own, z=z[rows], share=own.share * tuning.SHARE_OF_STIFF, choice=own.choice + choice
+        )
+
+
+WEIGHTING = WholeSpectrum
+
+
+def _tested(
+    spectrum: Spectrum, span: Range, window: Window, peaks: Floats
+) -> tuple[Floats, Floats]:
+    """Approximate significances, and their influences. `window` is one of theirs."""
+    if not (span.is_smooth and (curve := spectrum.ranges.curve(span))):
+        used = spectrum.used[span.bins]
+        with fitting(f"the spectrum around {window}"):
+            curve = Curve(spectrum.edges[span.edges], spectrum.counts[span.bins], used, used)
+    score, information, stiffness = curve.judge(peaks)
+    influence = curve.expansion.influence(peaks, curve.rises, stiffness)
+    return approximate(score, information, peaks, curve.rises), influence
+
+
+def _sketches(spectrum: Spectrum) -> Floats:
+    """Bins × slots: the vector of a residual of 1σ, which other weightings' trials share."""
+    sample, n_bins = spectrum.sample, len(spectrum.counts)
+    if not sample.settings.local_weightings:
+        signs = stream(sample.settings.seed, "spectrum cells").choice([-1, 1], n_bins)
+        return np.eye(min(n_bins, N_SLOTS))[np.arange(n_bins) % N_SLOTS] * signs[:, None]
+    (slots, signs), n_slots = slots_of(sample), n_slots_of(sample.settings)
+    cells = spectrum.edges.searchsorted(sample.mass, side="right") * n_slots + slots
+    sums = np.bincount(cells, signs, (n_bins + 2) * n_slots).reshape(-1, n_slots)[1:-1]
+    return sums / np.sqrt(np.maximum(spectrum.counts, 1))[:, None]
