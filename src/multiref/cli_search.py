@@ -21,7 +21,7 @@ _PLAIN_OPTIONS = {
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--key", help="the tree or key, in a file that holds several")
+    parser.add_argument("--key", help="the tree, histogram or key, in a file that holds several")
     parser.add_argument(
         "--names",
         type=lambda listed: listed.split(","),
@@ -31,7 +31,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="the events to search")
+    add("files", nargs="+", metavar="FILE", help="the events to search, or their histogram")
     add(
         "--window",
         dest="windows",
@@ -39,8 +39,16 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar=("FEATURE LOW HIGH", "WIDTH"),
-        help="once for each resonant feature; with a WIDTH such as 0.4 or 6%%, it is scanned",
+        help="once for each resonant feature; with a WIDTH such as 0.4 or 6%%, it is scanned, and "
+        "with two, so are the widths between them",
     )
+    add(
+        "--histogram",
+        nargs="*",
+        metavar="COLUMN",
+        help="the rows are bins, with the columns COUNT LOW HIGH or COUNT CENTRE",
+    )
+    add("--fit-range", nargs=2, metavar=("LOW", "HIGH"), help="of the fit to the whole spectrum")
     add("--features", nargs="+", metavar="COLUMN", help="what else may mark a signal")
     add("--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
     add("--name", help="the search's name; by default, the folder's")
@@ -100,12 +108,14 @@ def _source(files: Any, options: argparse.Namespace, **more: Any) -> dict[str, A
 
 
 def _keys(options: argparse.Namespace) -> dict[str, Any]:
-    lists = "features", "cuts", "event_id", "missing_values"
+    lists = "features", "cuts", "event_id", "missing_values", "fit_range"
     keys = {key: getattr(options, key) for key in (*_PLAIN_OPTIONS, *lists, "blind")}
     keys["define"] = dict(map(_definition, options.define))
     folder_name = re.sub(r"[^\w.+-]|^\W", "_", options.output.resolve().name)[:100]
     keys["name"] = options.name or folder_name or None
     keys["windows"] = list(map(_window, options.windows))
+    if options.histogram is not None:
+        keys["histogram"] = _histogram(options.histogram)
     if options.veto and options.windows:
         keys["windows"][0]["veto"] = options.veto
     if options.weight and not options.simulations:
@@ -117,18 +127,30 @@ def _keys(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _window(words: list[str]) -> dict[str, Any]:
-    feature, *numbers = words
+    feature, edges, widths = words[0], words[1:3], words[3:]
+    in_percent = {width.endswith("%") for width in widths}
     try:
-        if len(numbers) == 3 and numbers[2].endswith("%"):
-            return _window(words[:3]) | {"relative_width": float(numbers[2][:-1]) / 100}
-        if len(numbers) in (2, 3):
-            edges = zip(("low", "high", "width"), map(float, numbers), strict=False)
-            return {"feature": feature, **dict(edges)}
+        if len(edges) == 2 and len(widths) <= 2 and len(in_percent) <= 1:
+            window = {"feature": feature, "low": float(edges[0]), "high": float(edges[1])}
+            key, unit = ("relative_width", 100) if True in in_percent else ("width", 1)
+            sizes = [float(width.removesuffix("%")) / unit for width in widths]
+            return window | ({key: sizes if len(sizes) > 1 else sizes[0]} if sizes else {})
     except ValueError:
         pass
     raise InputError(
         f"--window is followed by {' '.join(words)!r}. Give a column and two edges, as in "
-        "--window mjj 3.3 3.7, and a width after them to scan. Name the files before the options."
+        "--window mjj 3.3 3.7, and a width after them to scan, or two such as 5% 30%. Name the "
+        "files before the options."
+    )
+
+
+def _histogram(columns: list[str]) -> dict[str, str]:
+    for parts in ((), ("count", "centre"), ("count", "low", "high")):
+        if len(parts) == len(columns):
+            return dict(zip(parts, columns, strict=True))
+    raise InputError(
+        f"--histogram is followed by {' '.join(columns)!r}. Give the columns COUNT LOW HIGH, or "
+        "COUNT CENTRE. A TH1 or a HEPData table needs at most --key."
     )
 
 

@@ -156,6 +156,8 @@ def _explain(error: ValidationError, place: str) -> str:
             return f"{start} lacks {missing}. Each entry needs {', '.join(rule)}."
         case "minItems":
             return f"{start} has {len(found)} entries. Give at least {rule}."
+        case "maxItems":
+            return f"{start} has {len(found)} entries. Give at most {rule}."
         case "uniqueItems":
             return f"{start} repeats an entry: {found!r}. List each one once."
         case _:

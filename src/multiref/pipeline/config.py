@@ -13,6 +13,7 @@ from multiref.events.generation.recipe import Detector, ShardRecipe
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.methods.lookup import extension_names, find_method, method_names
 from multiref.pipeline.datasets import Dataset, describe_dataset
+from multiref.search.config.requests import HistogramRequest, require_no_events
 from multiref.search.config.settings import Settings, check_searches
 from multiref.studies.collisions.options import CollisionOptions
 from multiref.studies.cwola.options import CWoLaOptions
@@ -123,9 +124,19 @@ def parse_config(config: _Section) -> Config:
         collisions=CollisionStudy(collisions["seeds"], CollisionOptions.from_plain(collisions)),
         theory=TheoryStudy(**config["theory"]),
         generate=_generation(config["generate"]),
-        searches=check_searches(config["searches"]),
+        searches=_searches(config["searches"]),
         plots=Plots(**plots | {"dataset_title": plots["dataset_title"] or dataset.title}),
     )
+
+
+def _searches(entries: list[dict[str, Any]]) -> dict[str, Settings]:
+    searches = check_searches(entries)
+    for index, entry in enumerate(entries):
+        if "histogram" in entry:
+            with _config_key(f"searches[{index}]"):
+                HistogramRequest.of(entry["histogram"])
+                require_no_events(entry)
+    return searches
 
 
 @contextmanager

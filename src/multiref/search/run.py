@@ -12,6 +12,8 @@ from tqdm import tqdm
 
 from multiref.errors import InputError
 from multiref.events.windows import Window, as_windows
+from multiref.io.histograms.bins import Bins
+from multiref.io.histograms.objects import is_histogram_object, object_bins
 from multiref.search.config.requests import SignalSample
 from multiref.search.config.settings import Settings, check_schema
 from multiref.search.data.reading import read_inputs
@@ -32,8 +34,11 @@ def run_search(
 
     Parameters
     ----------
-    events : DataFrame, or anything that the config's `data` takes
-        A path, a glob, a list of those, or `{"path": ..., "key": ...}`.
+    events : DataFrame, histogram, or anything that the config's `data` takes
+        That is a path, a glob, a list of those, or `{"path": ..., "key": ...}`. A histogram is
+        `(counts, edges)` as `np.histogram` returns them, an object of hist, boost-histogram or
+        uproot, or a DataFrame of bins whose columns `histogram` names. The window's column then
+        only names its axis.
     cores : int, optional
         How many to use; by default, all that this process may. It does not change the result.
     progress : bool
@@ -109,6 +114,7 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     if "data" in keys:
         raise InputError("The events are given twice. Pass them first, and leave out `data`.")
     given = {"name": "search", "data": events} | {k: v for k, v in keys.items() if v is not None}
+    given |= {key: _with_bins(given[key]) for key in ("data", "control") if key in given}
     if isinstance(given.get("windows"), Mapping):
         given["windows"] = as_windows(given["windows"])
     if isinstance(given.get("simulations"), pd.DataFrame):
@@ -116,15 +122,22 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     # A schema knows neither tables nor classifiers, so text stands in for them.
     own_classifier = not isinstance(given.get("classifier", ""), str)
     classifier = {"classifier": given.pop("classifier")} if own_classifier else {}
-    frames: dict[str, pd.DataFrame] = {}
+    frames: dict[str, pd.DataFrame | Bins] = {}
     entry = _as_config(given, frames)
     check_schema(entry)
     return Settings.from_config(_with_frames(entry, frames) | classifier)
 
 
-def _as_config(value: Any, frames: dict[str, pd.DataFrame]) -> Any:
+def _with_bins(source: Any) -> Any:
+    """Only here can a pair of arrays be told from a list of the config's."""
+    if isinstance(source, Mapping) and "path" in source:
+        return {**source, "path": _with_bins(source["path"])}
+    return object_bins(source) if is_histogram_object(source) else source
+
+
+def _as_config(value: Any, frames: dict[str, pd.DataFrame | Bins]) -> Any:
     """The value as YAML would have given it, with each table moved to `frames`."""
-    if isinstance(value, pd.DataFrame):
+    if isinstance(value, pd.DataFrame | Bins):
         frames[name := f"<table {len(frames) + 1} in memory>"] = value
         return name
     if isinstance(value, Window):
@@ -143,7 +156,7 @@ def _as_config(value: Any, frames: dict[str, pd.DataFrame]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _with_frames(value: Any, frames: Mapping[str, pd.DataFrame]) -> Any:
+def _with_frames(value: Any, frames: Mapping[str, pd.DataFrame | Bins]) -> Any:
     if isinstance(value, dict):
         return {key: _with_frames(item, frames) for key, item in value.items()}
     if isinstance(value, list):

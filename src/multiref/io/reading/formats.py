@@ -17,6 +17,13 @@ _SIGNATURES = {
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # HDF5 may start after a block of the user's own, as MATLAB's files do.
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096, 8192)
+HEPDATA = "a HEPData table"
+# Its YAML, its JSON and its CSV.
+_HEPDATA_SIGNATURE = (
+    rb"(?m)^[ {\"]*(in)?dependent_variables\"? *:"
+    rb'|\A\s*\{[\s\S]*"(colspan|x_count|(in)?dependent_variables)" *:'
+    rb'|\A\s*"?#: (table_doi|name): '
+)
 _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded as it can run code. Save it as Parquet",
     rb"ARROW1|FEA1": "an Arrow (Feather) file. Save it as Parquet",
@@ -31,15 +38,25 @@ _FOREIGN = {
 @contextmanager
 def open_table(path: Path, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
     """Open a file of any format. Whatever goes wrong in reading it becomes an InputError."""
-    kind = _detect(path)
+    kind = detect(path)
+    if kind == HEPDATA:
+        raise InputError(
+            f"{path} is a HEPData table, and holds no events. Give a file of events here; a "
+            "histogram can only be the `data` or the `control` of a search."
+        )
+    with reading_as(kind, path), _open_as(kind, path, key, names) as table:
+        if len(table.names) > MAX_COLUMNS:
+            raise InputError(
+                f"{path} has {len(table.names):,} columns, and the limit is {MAX_COLUMNS:,}. "
+                "Save one event a row."
+            )
+        yield table
+
+
+@contextmanager
+def reading_as(kind: str, path: Path) -> Iterator[None]:
     try:
-        with _open_as(kind, path, key, names) as table:
-            if len(table.names) > MAX_COLUMNS:
-                raise InputError(
-                    f"{path} has {len(table.names):,} columns, and the limit is {MAX_COLUMNS:,}. "
-                    "Save one event a row."
-                )
-            yield table
+        yield
     except (InputError, ImportError, Warning):
         raise
     except MemoryError:
@@ -51,7 +68,7 @@ def open_table(path: Path, key: str | None, names: Sequence[str] | None) -> Iter
         raise damaged(path, kind, error) from error
 
 
-def _detect(path: Path) -> str:
+def detect(path: Path) -> str:
     try:
         with path.open("rb") as handle:
             start = handle.read(_HDF5_OFFSETS[-1] + len(_HDF5_SIGNATURE))
@@ -64,6 +81,9 @@ def _detect(path: Path) -> str:
     for signature, kind in _SIGNATURES.items():
         if re.match(signature, start):
             return kind
+    # Without its zero bytes and its byte-order mark, ASCII is the same in every encoding.
+    if re.search(_HEPDATA_SIGNATURE, start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")):
+        return HEPDATA
     for signature, what in _FOREIGN.items():
         if re.match(signature, start):
             raise InputError(f"{path} is {what}.")

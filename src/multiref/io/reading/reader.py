@@ -78,7 +78,7 @@ class LoadedEvents:
     @property
     def source(self) -> str:
         """What messages call the table."""
-        return _name(self.files) if self.files else IN_MEMORY
+        return name_of(self.files) if self.files else IN_MEMORY
 
     @property
     def n_selected(self) -> int:
@@ -157,12 +157,12 @@ def read_events(
     1  3.9
     """
     files = expand_sources(source)
-    events, left_out = _read_all(files, _listed(columns), (), key, _listed(names))
+    events, left_out = read_all(files, _listed(columns), (), key, _listed(names))
     if left_out:
         shown = [f"{name!r} {why.reason.split('. ')[0]}" for name, why in left_out.items()]
         more = f"; and {len(shown) - 5} more" if len(shown) > 5 else ""
         warnings.warn(
-            f"Columns of {_name(files)} were left out: {'; '.join(shown[:5])}{more}. "
+            f"Columns of {name_of(files)} were left out: {'; '.join(shown[:5])}{more}. "
             "List the columns you need in `columns`.",
             MultirefWarning,
             stacklevel=2,
@@ -170,7 +170,7 @@ def read_events(
     finite, non_finite = _finite_rows(events)
     if non_finite:
         warnings.warn(
-            f"{len(events) - finite.sum():,} of the {len(events):,} rows of {_name(files)} hold "
+            f"{len(events) - finite.sum():,} of the {len(events):,} rows of {name_of(files)} hold "
             f"NaN or infinity ({_tally(non_finite)}). They are kept: remove or repair them "
             "before fitting.",
             MultirefWarning,
@@ -189,7 +189,7 @@ def load_events(
 ) -> LoadedEvents:
     """Read `columns`, and the `optional` ones if present. The caller reports `describe()`."""
     origins = _origins(source)
-    events, _ = _read_all(origins, _listed(columns), _listed(optional) or (), key, _listed(names))
+    events, _ = read_all(origins, _listed(columns), _listed(optional) or (), key, _listed(names))
     finite, non_finite = _finite_rows(events)
     kept = events[finite] if non_finite else events
     loaded = LoadedEvents(kept, len(events), non_finite, files_of(source))
@@ -245,7 +245,7 @@ def _listed(names: Sequence[str] | None) -> list[str] | None:
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
 
-def _read_all(
+def read_all(
     origins: Sequence[_Origin],
     columns: Sequence[str] | None,
     optional: Sequence[str],
@@ -283,7 +283,7 @@ def _scan(
     without_rows: list[_Header] = []
     n_rows = 0
     for origin in origins:
-        path = _name([origin])
+        path = name_of([origin])
         with _open(origin, key, names) as table:
             found = _Header(path, table.names)
             # A batch job that selected nothing leaves an empty table, often without column types.
@@ -306,7 +306,7 @@ def _scan(
                 yield piece
     if not n_rows:
         raise InputError(
-            f"There are no rows in {_name(origins)}. Check the selection that wrote it."
+            f"There are no rows in {name_of(origins)}. Check the selection that wrote it."
         )
     # Any single line of text passes for a header without rows, even a failed job's last words.
     for header, each in product(without_rows, settled):
@@ -394,7 +394,7 @@ def _finite_rows(events: pd.DataFrame) -> tuple[Values, dict[str, int]]:
     return finite_rows, counts
 
 
-def _name(origins: Sequence[_Origin]) -> str:
+def name_of(origins: Sequence[_Origin]) -> str:
     first, last = origins[0], origins[-1]
     if isinstance(first, pd.DataFrame):
         return IN_MEMORY

@@ -1,7 +1,7 @@
 """ROOT files: trees and RNTuples."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate
@@ -35,23 +35,35 @@ _ROLES = uproot.const.RNTupleFieldRole
 
 @contextmanager
 def open_root(path: Path, key: str | None) -> Iterator[Table]:
+    with root_directory(path) as directory:
+        events = directory[choose_object(path, directory, key, is_tree, "tree")]
+        yield _tree(path, events) if isinstance(events, uproot.TTree) else _rntuple(events)
+
+
+@contextmanager
+def root_directory(path: Path) -> Iterator[Any]:
     # Given an open file, uproot cannot mistake a colon in its name for the start of a key.
     with path.open("rb") as handle:
         file = uproot.ReadOnlyFile(handle, object_cache=None, array_cache=None)
         with file:
             if (size := path.stat().st_size) < file.fEND:
                 raise damaged(path, "ROOT", f"{size:,} of {file.fEND:,} bytes are there")
-            directory = file.root_directory
-            cycles = [
-                name
-                for name, kind in directory.classnames().items()
-                if kind in _TREES or kind.endswith("RNTuple")
-            ]
-            # Without a cycle ROOT takes the newest; the older ones are backups of the same events.
-            trees = list(dict.fromkeys(name.rpartition(";")[0] for name in cycles))
-            has_cycle = key is not None and re.search(r";\d+$", key)
-            events = directory[choose_key(path, key, cycles if has_cycle else trees, "tree")]
-            yield _tree(path, events) if isinstance(events, uproot.TTree) else _rntuple(events)
+            yield file.root_directory
+
+
+def is_tree(kind: str) -> bool:
+    return kind in _TREES or kind.endswith("RNTuple")
+
+
+def choose_object(
+    path: Path, directory: Any, key: str | None, is_wanted: Callable[[str], bool], noun: str
+) -> str:
+    """The object of a wanted class that `key` names, or else the only one."""
+    cycles = [name for name, kind in directory.classnames().items() if is_wanted(kind)]
+    # Without a cycle ROOT takes the newest; the older ones are backups of the same events.
+    newest = list(dict.fromkeys(name.rpartition(";")[0] for name in cycles))
+    has_cycle = key is not None and re.search(r";\d+$", key)
+    return choose_key(path, key, cycles if has_cycle else newest, noun)
 
 
 def _tree(path: Path, tree: Any) -> Table:

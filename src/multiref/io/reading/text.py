@@ -64,7 +64,7 @@ _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average)\W*")
 
 @contextmanager
 def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
-    with _decoded(path) as stream:
+    with decoded(path) as stream:
         sample = _sample(path, stream)
         try:
             layout = find_layout(path, sample, names)
@@ -81,7 +81,7 @@ def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
 
 
 @contextmanager
-def _decoded(path: Path) -> Iterator[IO[str]]:
+def decoded(path: Path) -> Iterator[IO[str]]:
     with path.open("rb") as file:
         magic = file.read(8)
     opener = next((o for start, o in _UNPACKERS.items() if magic.startswith(start)), open)

@@ -22,6 +22,45 @@ class EventSource:
 
 
 @dataclass(frozen=True)
+class HistogramRequest:
+    """An entry's `histogram`."""
+
+    # Which histogram of a ROOT file, or which variable of a HEPData table.
+    key: str | None
+    # For a table of bins, the columns of its `count`, and of `low` and `high` or of `centre`.
+    columns: Mapping[str, str]
+
+    @classmethod
+    def of(cls, entry: Mapping[str, str]) -> Self:
+        columns = {part: name for part, name in entry.items() if part != "key"}
+        if set(columns) not in (set(), {"count", "low", "high"}, {"count", "centre"}):
+            raise InputError(
+                f"`histogram` names {', '.join(columns)}. For a table of bins, give count, low "
+                "and high, or count and centre. For a TH1 or a HEPData table, give at most `key`."
+            )
+        if len(set(columns.values())) < len(columns):
+            raise InputError(f"`histogram` names one column twice: {columns}. Give each its own.")
+        return cls(entry.get("key"), columns)
+
+
+def require_no_events(entry: Mapping[str, Any]) -> None:
+    """Refuse what a search of a histogram cannot do, since it takes single events."""
+    keys = "features", "simulations", "select", "define", "event_id", "missing_values", "cuts"
+    given = [f"`{key}`" for key in (*keys, "injection") if entry.get(key)]
+    if len(entry["windows"]) > 1:
+        given.append("every window but the first")
+    if "select" in entry.get("control", {}):
+        given.append("the control's `select`")
+    if (method := entry.get("method", "auto")) not in ("auto", "spectrum"):
+        given.append(f"`method: {method}`")
+    if given:
+        raise InputError(
+            "The data are a histogram, which has no single events to select, weight or add to. "
+            f"Remove {' and '.join(given)}, or search the events themselves."
+        )
+
+
+@dataclass(frozen=True)
 class InjectionStudy:
     signal: EventSource
     strengths: Sequence[float] = (0.5, 1, 1.5, 2, 3, 5)

@@ -41,6 +41,15 @@ required: [name, data, windows]
 properties:
   name: {$ref: "#/$defs/name"}
   data: {$ref: "#/$defs/events"}
+  histogram:
+    type: object
+    additionalProperties: false
+    properties:
+      count: {$ref: "#/$defs/name"}
+      low: {$ref: "#/$defs/name"}
+      high: {$ref: "#/$defs/name"}
+      centre: {$ref: "#/$defs/name"}
+      key: {$ref: "#/$defs/name"}
   define: {type: object, additionalProperties: {type: string}}
   select: {type: string, minLength: 1}
   event_id: {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
@@ -60,13 +69,26 @@ properties:
         feature: {$ref: "#/$defs/name"}
         low: {type: number}
         high: {type: number}
-        width: {type: number, exclusiveMinimum: 0}
-        relative_width: {type: number, exclusiveMinimum: 0, maximum: 1}
+        # One width, or the narrowest and the widest.
+        width:
+          type: [number, array]
+          exclusiveMinimum: 0
+          minItems: 2
+          maxItems: 2
+          items: {type: number, exclusiveMinimum: 0}
+        relative_width:
+          type: [number, array]
+          exclusiveMinimum: 0
+          maximum: 1
+          minItems: 2
+          maxItems: 2
+          items: {type: number, exclusiveMinimum: 0, maximum: 1}
         step: {type: number, exclusiveMinimum: 0}
         veto:
           type: array
           maxItems: 100
           items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+  fit_range: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
   method: {enum: methods}
   classifier: {enum: classifiers}
   cuts:

@@ -92,6 +92,22 @@ def rounding_steps(distinct: Floats) -> Floats | None:
     return steps
 
 
+def find_empty_stretches(edges: Floats, counts: Floats) -> list[tuple[float, float]]:
+    """The same as `find_holes`, for the runs of empty bins in a histogram."""
+    filled, total = np.flatnonzero(counts), np.append(0, np.cumsum(counts))
+    start, stop = filled[:-1] + 1, filled[1:]
+    inner = (total[start] >= _BESIDE_A_HOLE) & (total[start] <= total[-1] - _BESIDE_A_HOLE)
+    start, stop = start[inner], stop[inner]
+    before = total.searchsorted(total[start] - _BESIDE_A_HOLE, side="right") - 1
+    after = total.searchsorted(total[stop] + _BESIDE_A_HOLE)
+    density = np.minimum(
+        (total[start] - total[before]) / (edges[start] - edges[before]),
+        (total[after] - total[stop]) / (edges[after] - edges[stop]),
+    )
+    found = density * (edges[stop] - edges[start]) > np.log(len(counts)) + tuning.HOLE_LOG_ODDS
+    return list(zip(edges[start[found]].tolist(), edges[stop[found]].tolist(), strict=True))
+
+
 def find_holes(distinct: Floats) -> list[tuple[float, float]]:
     """The gaps between sorted values that are far too long for the density on both their sides."""
     side = _BESIDE_A_HOLE

@@ -1,7 +1,8 @@
 """A search's events, ready for its stages, and the file that hands them from job to job."""
 
+import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -31,6 +32,14 @@ class Account:
     cut_flow: Sequence[Sequence[Any]] = ()
     # The SHA-256 of the values that were kept.
     fingerprint: str | None = None
+
+
+def fingerprint(columns: Iterable[Any]) -> str:
+    """Not of the files, of which a search often reads only a small part."""
+    digest = hashlib.sha256()
+    for column in columns:
+        digest.update(np.ascontiguousarray(column, dtype="<f8").data)
+    return digest.hexdigest()
 
 
 _RECORDS = "accounts", "checks", "holes", "repairs"
@@ -70,6 +79,8 @@ class Inputs:
             arrays[f"weights_{number}"] = simulation.weights
         for name, table in tables.items():
             arrays |= {name: _numbers(table), f"{name}_rows": table.index.to_numpy(dtype=np.int64)}
+        if self.histogram:
+            arrays |= {"edges": self.histogram.edges, "counts": self.histogram.counts}
         with atomic_path(path) as scratch:
             np.savez(scratch, **arrays)
 
@@ -90,7 +101,8 @@ class Inputs:
                 name: from_plain(cls.__annotations__[name], about[name]) for name in _RECORDS
             }
             spare = {"spare_rows": table("spare"), "stand_for": arrays["stand_for"]}
-            return cls(table("events"), simulations, **records, **spare)
+            histogram = Histogram(arrays["edges"], arrays["counts"]) if "edges" in arrays else None
+            return cls(table("events"), simulations, **records, **spare, histogram=histogram)
 
 
 def _numbers(events: pd.DataFrame) -> Floats:

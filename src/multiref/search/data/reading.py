@@ -1,6 +1,5 @@
 """From a search's settings to its inputs: read the events, repair them, and say what was found."""
 
-import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.events.features import LABEL
 from multiref.events.loading import read_columns
 from multiref.events.votes import require_split
-from multiref.events.windows import Window
-from multiref.io.reading.reader import LoadedEvents, list_columns
+from multiref.io.reading.reader import ColumnError, LoadedEvents, list_columns
 from multiref.reweighting.simulation import Simulation
-from multiref.search.config import tuning
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
 from multiref.search.data.cleaning import Repair
-from multiref.search.data.grading import Check, graded
-from multiref.search.data.inputs import Account, Inputs
+from multiref.search.data.grading import Check
+from multiref.search.data.histogram_input import has_histogram, histogram_inputs
+from multiref.search.data.inputs import Account, Inputs, fingerprint
+from multiref.search.data.recorded_masses import with_spread_masses
 from multiref.search.data.repeats import near_copies, repeated_events
+from multiref.search.data.rows_of_bins import hint_at_bins, refuse_rows_of_bins
 from multiref.search.data.sample import Sample
 from multiref.seeding import stream
 
@@ -60,13 +59,15 @@ def read_source(
 
 def read_inputs(settings: Settings) -> Inputs:
     """Everything that a search trains and tests on."""
-    data = read_source(settings.data, settings, settings.event_id)
+    if has_histogram(settings):
+        return histogram_inputs(settings)
+    data = _read_data(settings)
     account, inputs = _account("data", data), _one_row_an_event(data, settings)
     if len(inputs.spare_rows):
         note = f"They are {len(inputs.events):,} events, and one row of each is tested."
         account = replace(account, summary=f"{account.summary} {note}")
     copies = _copy_checks(inputs.events, settings)
-    inputs = _with_spread_masses(_repaired(inputs, settings), settings)
+    inputs = with_spread_masses(_repaired(inputs, settings), settings)
     _require_searchable(inputs, settings, data.source)
     accounts, simulations = [account], []
     for entry in settings.simulations:
@@ -78,13 +79,22 @@ def read_inputs(settings: Settings) -> Inputs:
     )
 
 
+def _read_data(settings: Settings) -> LoadedEvents:
+    source = settings.data
+    try:
+        data = read_source(source, settings, settings.event_id)
+    except ColumnError as error:
+        hint = hint_at_bins(list_columns(source.path, key=source.key, names=source.names))
+        raise ColumnError(f"{error}{hint}", error.name, error.why) from None
+    refuse_rows_of_bins(data, lambda: _spare_columns(settings))
+    return data
+
+
 def _account(role: str, loaded: LoadedEvents) -> Account:
-    # Not of the files, of which a search often reads only a small part.
-    digest, columns = hashlib.sha256(), [column for _, column in loaded.events.items()]
-    for column in columns if loaded.ids is None else [*columns, loaded.ids]:
-        digest.update(np.ascontiguousarray(column, dtype="<f8").data)
+    columns = [column for _, column in loaded.events.items()]
+    digest = fingerprint(columns if loaded.ids is None else [*columns, loaded.ids])
     files, rows = list(map(str, loaded.files)), (loaded.n_rows, loaded.n_unusable)
-    return Account(role, files, *rows, loaded.describe(), loaded.cut_flow, digest.hexdigest())
+    return Account(role, files, *rows, loaded.describe(), loaded.cut_flow, digest)
 
 
 def read_signal_file(
@@ -146,11 +156,20 @@ def _copy_checks(events: pd.DataFrame, settings: Settings) -> list[Check]:
         events = events.join(_witnesses(settings)).fillna(0)
     mass, *rest = (events.iloc[:, at].to_numpy() for at in range(events.shape[1]))
     centre = settings.positions[0][len(settings.positions[0]) // 2].centre
-    return [repeated_events(mass, rest), *near_copies(mass, rest, centre, settings.seed)]
+    exact = repeated_events(mass, rest, settings.seed)
+    return [exact, *near_copies(mass, rest, centre, settings.seed)]
 
 
 def _witnesses(settings: Settings) -> pd.DataFrame:
     """Further measured columns of the data, which only serve to tell events apart."""
+    table = _spare_columns(settings)
+    # A whole number may be the row's own, which would tell its copies apart.
+    measured = [name for name in table if (table[name].dropna() % 1).any()]
+    return table[measured[: _COLUMNS_FOR_COPIES + 1]]
+
+
+def _spare_columns(settings: Settings) -> pd.DataFrame:
+    """The first few columns of the data that the search does not use."""
     source, mass = settings.data, settings.columns[0]
     taken = {name.casefold() for name in (*settings.columns, LABEL)}
     stored = list_columns(source.path, key=source.key, names=source.names)
@@ -169,10 +188,7 @@ def _witnesses(settings: Settings) -> pd.DataFrame:
             return [part for name in names for part in read([name])] if len(names) > 1 else []
         return [loaded.events[names]]
 
-    table = pd.concat([pd.DataFrame(), *(read(spare) if spare else [])], axis=1)
-    # A whole number may be the row's own, which would tell its copies apart.
-    measured = [name for name in table if (table[name].dropna() % 1).any()]
-    return table[measured[: _COLUMNS_FOR_COPIES + 1]]
+    return pd.concat([pd.DataFrame(), *(read(spare) if spare else [])], axis=1)
 
 
 def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
@@ -208,45 +224,6 @@ def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
     kept = np.isin(inputs.stand_for, events.index)
     spare = inputs.like_the_data(inputs.spare_rows[kept]) if kept.size else inputs.spare_rows
     return replace(inputs, spare_rows=spare, stand_for=inputs.stand_for[kept])
-
-
-def _with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
-    """Spread rounded masses over their rounding step, and find the holes in the spectrum."""
-    name, windows, reach = settings.columns[0], settings.positions[0], settings.reach
-    mass: Floats = inputs.events[name].to_numpy(dtype=np.float64)
-    distinct, checks, events = np.unique(mass), list(inputs.checks), inputs.events
-    if len(distinct) < len(mass) and (steps := cleaning.rounding_steps(distinct)) is not None:
-        at_windows = np.interp([window.centre for window in windows], distinct[1:], steps)
-        relative = at_windows / [window.width for window in windows]
-        if relative.max() > tuning.NEGLIGIBLE_ROUNDING:
-            padded, at = np.pad(steps, 1, mode="edge"), distinct.searchsorted(mass)
-            rng = stream(settings.seed, "rounded masses")
-            mass = mass + rng.uniform(-padded[at], padded[at + 1]) / 2
-            events, distinct = events.assign(**{name: mass}), np.unique(mass)
-            step, window = at_windows[relative.argmax()], windows[relative.argmax()]
-            checks.append(
-                graded(
-                    "mass_rounding",
-                    relative.max(),
-                    tuning.ROUNDING_LIMITS,
-                    f"{name} is rounded to steps of {step:.3g}, beside a window that is "
-                    f"{window.width:.3g} wide. Each value was spread evenly over its step.",
-                    "That is too coarse to show a peak of this width: store more digits, or widen "
-                    f"the window to at least {tuning.BINS_PER_WIDTH * step:.3g}.",
-                )
-            )
-    holes = []
-    for edges in cleaning.find_holes(distinct):
-        hole = Window(name, *edges)
-        declared = sum(veto.overlap(hole) for veto in settings.vetoes if veto.feature == name)
-        if hole.overlap(reach) and declared < 0.9 * hole.width:
-            holes.append(hole)
-            finding = (
-                f"The spectrum has a hole: no event has {hole.low:.4g} < {name} < {hole.high:.4g}."
-            )
-            advice = "It was left out of the fit. If you cut it out yourself, list it under `veto`."
-            checks.append(Check("spectrum_holes", "warn", finding, advice))
-    return replace(inputs, events=events, holes=holes, checks=checks)
 
 
 def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None:

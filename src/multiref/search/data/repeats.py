@@ -10,6 +10,7 @@ from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.data.cleaning import rounding_steps
 from multiref.search.data.grading import Check, graded
+from multiref.search.data.heaps import find_heaps
 from multiref.seeding import stream
 
 _NAME = "repeated_events"
@@ -24,7 +25,11 @@ _SLAB, _QUERIES, _MOST_COLUMNS = 20_000, 2000, 3
 _FAR = 0.03
 
 
-def repeated_events(mass: Floats, rest: Sequence[Floats]) -> Check:
+def repeated_events(mass: Floats, rest: Sequence[Floats], seed: int) -> Check:
+    # With nothing else to tell them apart, the events of a heap would pass for copies.
+    if not rest and (found := find_heaps(mass.astype(np.float64), stream(seed, "heaped masses"))):
+        mass = np.delete(mass, np.concatenate([heaps.rows for heaps in found]))
+
     def n_repeats(columns: Sequence[Floats]) -> int:
         digest = np.zeros(len(mass), dtype=np.uint64)
         for column in columns:
@@ -39,7 +44,7 @@ def repeated_events(mass: Floats, rest: Sequence[Floats]) -> Check:
     )
     return graded(
         _NAME,
-        (repeats - 1.5 * chance - tuning.NOISE_ALLOWANCE * np.sqrt(chance)) / len(mass),
+        (repeats - 1.5 * chance - tuning.NOISE_ALLOWANCE * np.sqrt(chance)) / max(len(mass), 1),
         tuning.COPY_LIMITS,
         f"{repeats:,} events repeat another in every column; chance explains about {chance:,}.",
         _CURE,

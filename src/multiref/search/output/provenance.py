@@ -27,10 +27,11 @@ def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, 
 
 
 def _tidy(value: Any) -> Any:
-    """In one order, and without what is not set. An empty `missing_values` is a setting, though."""
+    """In one order, and without what is not set. Two keys say something even when empty."""
     if isinstance(value, dict):
         items = ((key, _tidy(value[key])) for key in sorted(value))
-        return {k: v for k, v in items if v not in (None, [], {}) or k == "missing_values"}
+        telling = "missing_values", "histogram"
+        return {k: v for k, v in items if v not in (None, [], {}) or k in telling}
     if isinstance(value, list):
         return list(map(_tidy, value))
     return value if isinstance(value, str | int | float | None) else IN_MEMORY

@@ -1,0 +1,1 @@
+"""Reading histograms: each source gives `Bins`, which are checked in one place."""

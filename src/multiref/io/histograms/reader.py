@@ -1,0 +1,139 @@
+"""One reader for every kind of histogram: in files, in a DataFrame, or as an object."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Bools
+from multiref.errors import InputError
+from multiref.io.histogram import Histogram
+from multiref.io.histograms.bins import SAME_EDGE, Bins, as_histogram, coarsest_rounding
+from multiref.io.histograms.objects import is_histogram_object, object_bins
+from multiref.io.reading.formats import HEPDATA, detect, reading_as
+from multiref.io.reading.reader import files_of, list_columns, name_of, read_all
+
+COLUMNS_HINT = (
+    "`histogram: {count: ..., low: ..., high: ...}` or `histogram: {count: ..., centre: ...}`"
+)
+
+
+@dataclass(frozen=True)
+class LoadedHistogram:
+    histogram: Histogram
+    # Which of its bins only fill the gap between two that were given.
+    is_gap: Bools
+    # What messages call it.
+    source: str
+    # Empty for what was in memory.
+    files: tuple[Path, ...]
+    # The events below and above its range, which were left out.
+    flow: float
+    # For each file with rounded counts, the step that is largest beside √count, and that count.
+    roundings: Sequence[tuple[float, float]]
+
+    def describe(self) -> str:
+        edges, counts = self.histogram.edges, self.histogram.counts
+        flow = f" The {self.flow:,.0f} in its underflow and overflow were left out."
+        return (
+            f"Read {np.count_nonzero(~self.is_gap):,} bins between {edges[0]:g} and {edges[-1]:g} "
+            f"from {self.source}, which hold {counts.sum():,.0f} events.{flow if self.flow else ''}"
+        )
+
+
+def is_histogram(source: Any, key: str | None = None) -> bool:
+    """Whether the source is one by its own account, which a table of bins is not."""
+    if is_histogram_object(source):
+        return True
+    return any(_format_of_histogram(path, key) for path in files_of(source)[:1])
+
+
+def read_histogram(
+    source: Any,
+    columns: Mapping[str, str] | None = None,
+    *,
+    key: str | None = None,
+    names: Sequence[str] | None = None,
+) -> LoadedHistogram:
+    """The sum of the source's histograms.
+
+    `columns` name a table's `count`, and either its `low` and `high` or its `centre`.
+    """
+    if is_histogram_object(source):
+        files: tuple[Path, ...] = ()
+        parts = [object_bins(source)]
+    else:
+        files = files_of(source)
+        parts = [_bins(origin, columns or {}, key, names) for origin in files or [source]]
+    histograms, gaps, flows = zip(*map(as_histogram, parts), strict=True)
+    edges = histograms[0].edges
+    for part, histogram, is_gap in zip(parts, histograms, gaps, strict=True):
+        if not np.array_equal(is_gap, gaps[0]) or not np.allclose(
+            histogram.edges, edges, rtol=0, atol=SAME_EDGE * np.diff(edges).min()
+        ):
+            raise InputError(
+                f"The bins of {part.place} differ from those of {parts[0].place}, so the two "
+                "cannot be added. Give all files the same edges."
+            )
+    total = Histogram(edges, np.sum([each.counts for each in histograms], axis=0))
+    place = name_of(files) if len(files) > 1 else parts[0].place
+    if not total.counts.any():
+        raise InputError(f"Every bin of {place} is empty. Check its range and how it was filled.")
+    roundings = list(filter(None, (coarsest_rounding(each.counts) for each in histograms)))
+    return LoadedHistogram(total, gaps[0], place, files, sum(flows), roundings)
+
+
+def _format_of_histogram(path: Path, key: str | None) -> str | None:
+    kind = detect(path)
+    if kind != "ROOT":
+        return kind if kind == HEPDATA else None
+    # Imported on demand, as the library of each format is.
+    from multiref.io.histograms.root_histograms import names_a_histogram
+
+    with reading_as(kind, path):
+        return kind if names_a_histogram(path, key) else None
+
+
+def _bins(
+    origin: Path | pd.DataFrame,
+    columns: Mapping[str, str],
+    key: str | None,
+    names: Sequence[str] | None,
+) -> Bins:
+    if isinstance(origin, pd.DataFrame):
+        return _table_bins(origin, columns, key, names)
+    kind = _format_of_histogram(origin, key) if columns else detect(origin)
+    if kind == "ROOT":
+        from multiref.io.histograms.root_histograms import root_bins
+
+        with reading_as(kind, origin):
+            return root_bins(origin, key)
+    if kind == HEPDATA:
+        from multiref.io.histograms.hepdata_tables import hepdata_bins
+
+        with reading_as(kind, origin):
+            return hepdata_bins(origin, key or columns.get("count"))
+    return _table_bins(origin, columns, key, names)
+
+
+def _table_bins(
+    origin: Path | pd.DataFrame,
+    columns: Mapping[str, str],
+    key: str | None,
+    names: Sequence[str] | None,
+) -> Bins:
+    place = name_of([origin])
+    if not columns:
+        stored = ", ".join(list_columns(origin, key=key, names=names)[:30])
+        raise InputError(
+            f"The columns of {place} are {stored}. Say which of them hold the bins, with "
+            f"{COLUMNS_HINT}."
+        )
+    table, _ = read_all([origin], list(columns.values()), (), key, names)
+    values = {part: table[name].to_numpy(dtype=np.float64) for part, name in columns.items()}
+    if "centre" in values:
+        return Bins.around(place, values["centre"], values["count"])
+    return Bins(place, values["low"], values["high"], values["count"])
