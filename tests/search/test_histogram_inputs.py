@@ -63,7 +63,7 @@ def test_wide_bins_and_coarse_counts_are_named():
     assert grades(read(PAIR, windows={"m": (100, 102)})) == {"bin_width": "warn"}
     for digits, grade in {6: "ok", 3: "fail"}.items():
         rounded = [float(f"{n:.{digits}g}") for n in 1e7 * np.exp(-EDGES[1:] / 60) // 1]
-        assert grades(read((rounded, EDGES)))["count_rounding"] == grade
+        assert grades(read(([*rounded[:-1], 1], EDGES)))["count_rounding"] == grade
 
 
 @pytest.mark.parametrize(

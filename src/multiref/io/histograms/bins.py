@@ -178,5 +178,5 @@ def coarsest_rounding(counts: Floats) -> tuple[float, float] | None:
     # Each last digit is zero by chance once in ten times.
     if len(distinct) < 3 or np.log10(steps).sum() < 5:
         return None
-    at = (steps / np.sqrt(distinct)).argmax()
+    at = ((steps - 1) / np.sqrt(distinct)).argmax()
     return float(steps[at]), float(distinct[at])

@@ -33,7 +33,7 @@ def _follows_uhi(value: Any) -> bool:
 
 
 def _is_arrays(value: Any) -> bool:
-    arrays = np.ndarray | pd.Series | pd.Index | list | tuple | range
+    arrays = np.ndarray, pd.Series, pd.Index, list, tuple, range
     return isinstance(value, tuple | list) and len(value) > 1 and isinstance(value[0], arrays)
 
 

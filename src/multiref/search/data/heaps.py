@@ -59,7 +59,8 @@ class _Tally:
 
     def excess(self, is_on: Bools) -> Floats:
         at = np.arange(len(self.counts))
-        return is_on * np.maximum(self.counts - self.beside(at - 1, at + 1, ~is_on).round(), 0)
+        beyond = self.counts - self.beside(at - 1, at + 1, ~is_on).round()
+        return np.where(is_on, np.maximum(beyond, 0), 0)
 
     def holding(self, counts: Floats) -> "_Tally":
         return _Tally(self.values[counts > 0], counts[counts > 0])
