@@ -1,0 +1,358 @@
+"""The signal that `auto` needs for a discovery, beside a textbook analysis and true weights.
+
+python benchmarks/search_judge.py --output docs/figures/judge
+python benchmarks/search_judge.py --output docs/figures/judge --false-alarms 200
+
+The amount of signal moves along a ladder until two close rungs bracket a median of 5σ global. Every
+analysis sees the same events. Finished runs are kept in OUTPUT.runs.csv, so that a study resumes;
+after a change to an analysis, name it in --forget.
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+from scipy.optimize import brentq
+from scipy.stats import norm
+from search_backgrounds import FreshBackground
+from search_problems import COLUMNS, PROBLEMS, MadeUp, Problem, Shipped
+from search_samples import add_common_options, on_cores
+from search_textbook import Excesses, analyse
+
+from multiref.arrays import Floats
+from multiref.io.figures import BLACK, BLUE, GREY, SKY, VERMILION, new_figure, save_figure, styled
+from multiref.io.files import write_table
+from multiref.methods.supervised import Supervised
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.in_memory import significance
+from multiref.search.inference.injection import crossing
+from multiref.search.inference.scan import Search
+from multiref.seeding import stream
+from multiref.studies.roc import evaluate
+from multiref.studies.tables import markdown
+
+DISCOVERY = 5
+RUNG = 1.1
+# In rungs. Over this much, the significance is as good as linear in the amount.
+WIDEST_BRACKET = 3
+LONGEST_JUMP = 10
+# The ladder's ends, in S/√B.
+LEAST, MOST = 0.02, 50
+# These few find the neighbourhood, before all seeds are run.
+PILOT_SEEDS = 3
+# Where the figure shows an analysis for which the signal ran out.
+NOT_REACHED = 70
+# Column: its label, colour and marker.
+LOOKS = {
+    "true_weights": ("True weights", BLACK, "|"),
+    "textbook": ("Textbook analysis", BLUE, "D"),
+    "auto": ("auto", VERMILION, "o"),
+    "cwola": ("Plain CWoLa", SKY, "s"),
+}
+
+
+def ceiling(problem: Shipped) -> float:
+    """5 over the best cut's gain in S/√B, with true labels and the background taken as known."""
+    classes = [problem.background.assign(label=0), problem.signal.assign(label=1)]
+    events = pd.concat(classes, ignore_index=True)
+    events, scores = events[problem.window.contains(events["mjj"])], []
+    halves = events[::2], events[1::2]
+    for train, test in (halves, halves[::-1]):
+        model = Supervised(COLUMNS, "boosted_trees", 0).fit(train, train["label"])
+        scores.append(model.decision_function(test))
+    return DISCOVERY / evaluate(np.concatenate(scores), pd.concat(halves[::-1])["label"]).max_sic
+
+
+def asimov(problem: MadeUp) -> float:
+    """What the exact likelihood ratio needs, with the background and the position known."""
+    ratios = problem.density_ratio(problem.draw_signal(200_000, 0))
+
+    def z(n_signal: float) -> float:
+        # The integral of (s + b) log(1 + s/b) - s, as a mean over the signal, where it is tame.
+        r = n_signal * ratios
+        return np.sqrt(2 * n_signal * np.mean((1 + 1 / r) * np.log1p(r) - 1))
+
+    return problem.strength_of(brentq(lambda n: z(n) - DISCOVERY, 0.1, problem.n_events))
+
+
+def textbook(problem: Problem, events: pd.DataFrame) -> Excesses:
+    return analyse(events, problem.search, problem.plateau)
+
+
+def run_once(problem: Problem, analysis: str, strength: float, seed: int) -> tuple[float, float]:
+    """The local and the global significance."""
+    events = problem.events(strength, seed)
+    if analysis == "textbook":
+        excesses = textbook(problem, events)
+        return excesses.z_local, excesses.z_global
+    entry = problem.search | {"method": analysis, "seed": seed}
+    return significance(Search(Settings.from_config(entry), Inputs(events)))
+
+
+class Runs:
+    """Significances, each worked out once and then kept in a file."""
+
+    def __init__(self, path: Path, cores: int, forget: Sequence[str]) -> None:
+        self._path, self._cores = path, cores
+        rows = pd.read_csv(path).to_dict("records") if path.exists() else []
+        self._rows = [row for row in rows if row["analysis"] not in forget]
+        if len(self._rows) < len(rows):
+            self._add([])
+
+    def at(self, name: str, analysis: str, strength: float, seeds: Sequence[int]) -> Floats:
+        """The local and the global significance, in a row for each seed."""
+        key = {"problem": name, "analysis": analysis, "strength": round(strength, 4)}
+        missing = sorted(set(seeds) - {row["seed"] for row in self._matching(key)})
+        if missing:
+            found = on_cores(
+                lambda seed: run_once(PROBLEMS[name], analysis, strength, seed),
+                missing,
+                self._cores,
+            )
+            pairs = zip(missing, found, strict=True)
+            self._add([key | {"seed": seed, "local": z[0], "global": z[1]} for seed, z in pairs])
+        known = {row["seed"]: (row["local"], row["global"]) for row in self._matching(key)}
+        return np.array([known[seed] for seed in seeds])
+
+    def true_weights(self, name: str) -> float:
+        key, problem = {"problem": name, "analysis": "true_weights"}, PROBLEMS[name]
+        if not self._matching(key):
+            needed = ceiling(problem) if isinstance(problem, Shipped) else asimov(problem)
+            self._add([key | {"strength": needed, "seed": 0, "local": 5, "global": 5}])
+        return self._matching(key)[0]["strength"]
+
+    def _matching(self, key: dict[str, Any]) -> list[dict[str, Any]]:
+        return [row for row in self._rows if key.items() <= row.items()]
+
+    def _add(self, rows: list[dict[str, Any]]) -> None:
+        self._rows += rows
+        columns = ["problem", "analysis", "strength", "seed", "local", "global"]
+        write_table(pd.DataFrame(self._rows, columns=columns), self._path)
+
+
+@dataclass(frozen=True)
+class Needed:
+    # Infinite if the signal runs out first.
+    strength: float
+    # With the seeds resampled, in the same way for every analysis.
+    resampled: Floats | float = np.nan
+
+
+@dataclass(frozen=True)
+class Ladder:
+    runs: Runs
+    name: str
+    analysis: str
+    seeds: Sequence[int]
+
+    def needed(self, guess: float) -> Needed:
+        rung = self._nearest(guess)
+        for _ in range(3):
+            previous, rung = rung, self._aim(rung, self.seeds[:PILOT_SEEDS])
+            if abs(rung - previous) <= WIDEST_BRACKET:
+                break
+        medians: dict[int, float] = {}
+        while True:
+            medians[rung] = np.median(self._at(rung, self.seeds)[:, 1])
+            low = max((each for each in medians if medians[each] < DISCOVERY), default=None)
+            high = min((each for each in medians if low is None or each > low), default=None)
+            if low == self._nearest(MOST):
+                return Needed(np.inf)
+            if high == self._nearest(LEAST):
+                return Needed(LEAST)
+            # Past the aim, so that the next rung is likely to close the bracket.
+            if high is None:
+                rung = max(self._aim(low, self.seeds) + 1, low + WIDEST_BRACKET - 1)
+            elif low is None:
+                rung = min(self._aim(high, self.seeds) - 1, high - WIDEST_BRACKET + 1)
+            elif high - low > WIDEST_BRACKET:
+                rung = self._nearest(self._between(low, high).strength)
+                rung = min(max(rung, low + 2), high - 2)
+            else:
+                return self._between(low, high)
+            rung = self._nearest(RUNG**rung)
+
+    def _strength(self, rung: int) -> float:
+        """The top rung is all the signal that there is."""
+        return min(RUNG**rung, PROBLEMS[self.name].most)
+
+    def _nearest(self, strength: float) -> int:
+        top = np.ceil(np.log(min(PROBLEMS[self.name].most, MOST)) / np.log(RUNG))
+        if strength >= min(PROBLEMS[self.name].most, MOST):
+            return int(top)
+        return round(np.log(max(strength, LEAST)) / np.log(RUNG))
+
+    def _at(self, rung: int, seeds: Sequence[int]) -> Floats:
+        return self.runs.at(self.name, self.analysis, self._strength(rung), seeds)
+
+    def _aim(self, rung: int, seeds: Sequence[int]) -> int:
+        """The local z grows as the amount does, and the trials take a fixed part of its square."""
+        local, overall = np.maximum(np.median(self._at(rung, seeds), axis=0), 0.1)
+        factor = np.sqrt(DISCOVERY**2 + local**2 - overall**2) / local
+        if overall < 2:
+            # The best trial may then be noise, which makes the signal look nearer than it is.
+            factor = max(factor, 2)
+        factor = np.clip(factor, RUNG**-LONGEST_JUMP, RUNG**LONGEST_JUMP)
+        return self._nearest(self._strength(rung) * factor)
+
+    def _between(self, low: int, high: int) -> Needed:
+        amounts = np.array([self._strength(low), self._strength(high)])
+        z = np.array([self._at(rung, self.seeds)[:, 1] for rung in (low, high)])
+        medians = np.median(z, axis=1)
+        strength = crossing(amounts, medians, DISCOVERY)
+        picks = stream(0, "resampled seeds").integers(len(self.seeds), size=(1000, len(self.seeds)))
+        moved = (np.median(z[:, picks], axis=2) - medians[:, None]).mean(axis=0)
+        # Two close rungs measure the slope poorly, so it is kept from falling below proportion.
+        slope = max(np.diff(z.mean(axis=1))[0] / np.diff(amounts)[0], DISCOVERY / strength)
+        return Needed(strength, strength * np.exp(-moved / slope / strength))
+
+
+def judge(runs: Runs, name: str, analyses: Sequence[str], seeds: Sequence[int]) -> dict[str, Any]:
+    problem, best = PROBLEMS[name], runs.true_weights(name)
+    # Only where a ladder starts, which decides its cost.
+    guess = best * (3 if problem.features else 1.4)
+    needed = {
+        analysis: Ladder(runs, name, analysis, seeds).needed(guess)
+        for analysis in analyses
+        if analysis != "true_weights" and (analysis != "cwola" or problem.features)
+    }
+    row = {"problem": name, "developed_on": problem.developed_on, "true_weights": best}
+    row |= {analysis: each.strength for analysis, each in needed.items()}
+    if {"auto", "textbook"} <= needed.keys():
+        ours, theirs = needed["auto"], needed["textbook"]
+        ratio = ours.strength / theirs.strength
+        error = ratio * np.std(np.log(ours.resampled / theirs.resampled))
+        row |= {"auto / textbook": ratio, "error of the ratio": error}
+    return row
+
+
+@cache
+def _without_signal(name: str, seeds: Sequence[int], cores: int) -> list[Excesses]:
+    problem = PROBLEMS[name]
+    if isinstance(problem, MadeUp):
+        return on_cores(lambda seed: textbook(problem, problem.events(0, seed)), seeds, cores)
+    # One fixed sample has no rate of false alarms, so a mixture that is fitted to it stands in.
+    fresh, n_events = FreshBackground(problem.background), len(problem.background)
+    return on_cores(lambda seed: textbook(problem, fresh.draw(n_events, seed)), seeds, cores)
+
+
+def false_alarms(
+    name: str, strength: float, seeds: Sequence[int], n_samples: int, cores: int
+) -> dict[str, Any]:
+    """The textbook analysis on background alone.
+
+    Its spurious signal is the mean local z of the cut and position that find `strength` best. For
+    a shipped signal that is on the one background, whose fluctuation helps or harms every seed.
+    """
+    problem = PROBLEMS[name]
+    strength = min(strength, problem.most, MOST)
+    found = on_cores(lambda seed: textbook(problem, problem.events(strength, seed)), seeds, cores)
+    mean = np.mean([each.z for each in found], axis=0)
+    best = np.unravel_index(np.nanargmax(mean), mean.shape)
+    is_shipped = isinstance(problem, Shipped)
+    samples = range(seeds[0], seeds[0] + n_samples)
+    alone = _without_signal("bundled" if is_shipped else name, samples, cores)
+    own = [textbook(problem, problem.events(0, 0))] if is_shipped else alone
+    overall = np.array([each.z_global for each in alone])
+    return {
+        "problem": name,
+        "samples": n_samples,
+        **{f"p < {p}, %": 100 * np.mean(overall > norm.isf(p)) for p in (0.05, 0.01)},
+        "largest global z": overall.max(),
+        "best cut": found[0].cuts[best[0]],
+        "spurious z": np.nanmean([each.z[best] for each in own]),
+    }
+
+
+@styled
+def draw(table: pd.DataFrame) -> Figure:
+    groups = list(table.groupby("developed_on"))[::-1]
+    figure = new_figure(6.4, 1.5 + 0.25 * len(table))
+    heights = [len(rows) for _, rows in groups]
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    shown = [column for column in LOOKS if column in table]
+    for axes, (developed_on, rows) in zip(panels, groups, strict=True):
+        for at, column in enumerate(shown):
+            label, colour, marker = LOOKS[column]
+            # Spread out, so that equal values do not hide each other.
+            places = np.arange(len(rows)) + (0.2 * (at - len(shown) / 2) if at else 0)
+            needed = rows[column].replace(np.inf, NOT_REACHED)
+            axes.plot(needed, places, marker, color=colour, label=label, ms=5 if at else 9, mew=1.5)
+        axes.set_yticks(range(len(rows)), rows["problem"])
+        axes.set(
+            ylim=(len(rows) - 0.4, -0.6), ylabel="Developed on" if developed_on else "Held out"
+        )
+        axes.axvline(MOST, color=GREY, ls=":", lw=1)
+        axes.tick_params(axis="y", which="minor", left=False, right=False)
+        axes.grid(axis="y", color="#dddddd")
+    axes.set(xscale="log", xlabel="S/√B needed for 5σ global (lower is better)")
+    ticks = [0.2, 0.5, 1, 2, 5, 10, 20]
+    axes.set_xticks([*ticks, NOT_REACHED], [*map(str, ticks), "not\nreached"])
+    axes.set_xlim(right=1.4 * NOT_REACHED)
+    axes.xaxis.set_minor_locator(NullLocator())
+    figure.align_ylabels()
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(shown))
+    return figure
+
+
+def report(rows: list[dict[str, Any]], path: Path) -> None:
+    table = pd.DataFrame(rows).round(2)
+    write_table(table, path)
+    print(markdown(table.astype(object).fillna("").replace(np.inf, "not reached")))
+
+
+def main() -> None:
+    groups = {
+        "all": list(PROBLEMS),
+        "developed": [name for name, problem in PROBLEMS.items() if problem.developed_on],
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--output", type=Path, required=True, help="without a suffix")
+    parser.add_argument("--problems", nargs="+", choices=[*groups, *PROBLEMS], default=["all"])
+    parser.add_argument(
+        "--analyses",
+        nargs="+",
+        choices=LOOKS,
+        default=["textbook", "auto"],
+        help="true weights are always given, since the ladders start from them",
+    )
+    parser.add_argument("--seeds", type=int, default=9)
+    parser.add_argument("--forget", nargs="+", choices=LOOKS, default=[], help="drop their runs")
+    parser.add_argument(
+        "--false-alarms",
+        type=int,
+        metavar="SAMPLES",
+        help="instead, run the textbook analysis on background alone",
+    )
+    add_common_options(parser)
+    arguments = parser.parse_args()
+    output, cores = arguments.output, arguments.cores
+    names = [name for given in arguments.problems for name in groups.get(given, [given])]
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    runs, rows = Runs(output.with_suffix(".runs.csv"), cores, arguments.forget), []
+    for name in names:
+        if arguments.false_alarms:
+            strength = judge(runs, name, ["textbook"], seeds)["textbook"]
+            rows.append(false_alarms(name, strength, seeds, arguments.false_alarms, cores))
+        else:
+            rows.append(judge(runs, name, arguments.analyses, seeds))
+        print(
+            pd.DataFrame(rows[-1:]).round(2).to_csv(header=False, index=False), end="", flush=True
+        )
+    report(rows, output.with_suffix(".false_alarms.csv" if arguments.false_alarms else ".csv"))
+    if not arguments.false_alarms:
+        save_figure(draw(pd.DataFrame(rows)), [output.with_suffix(".png")], dpi=110)
+
+
+if __name__ == "__main__":
+    main()
