@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from search_problems import COLUMNS, SIGNALS
 from search_samples import FIXED, SEARCHES, read_classes
-from search_signals import COLUMNS, SIGNALS
 
 from multiref.io.figures import save_figure
 from multiref.search.config.requests import EventSource, SignalSample

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from search_backgrounds import FreshBackground
+from search_problems import SIGNALS
 from search_samples import FIXED, SEARCHES, add_common_options, on_cores, read_classes
-from search_signals import SIGNALS
 
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings

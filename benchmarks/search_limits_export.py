@@ -8,8 +8,8 @@ import argparse
 import numpy as np
 import pandas as pd
 import pyhf
+from search_problems import SIGNALS
 from search_samples import SEARCHES, add_common_options, inject, on_cores, read_classes, search_once
-from search_signals import SIGNALS
 
 from multiref.studies.tables import markdown
 

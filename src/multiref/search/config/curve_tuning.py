@@ -29,9 +29,11 @@ TOWERING, TOWERING_MISFIT, TOWERING_FREEDOM, TOWERING_SCALE = 6.0, 0.5, 2, 0.35
 # a peak that towers, and adds this share to the background, is also tested under a stiff curve
 # through its sidebands. A smooth spectrum departs from such a curve by a few percent at most.
 TOWERING_SHARE, STIFF_DEGREE = 0.1, 4
-# That is tried at these multiples of a window's width, with so small a part of its share of the
-# false alarms that the other trials lose nothing.
-STIFF_WIDTHS, SHARE_OF_STIFF = (1, 2.5), 1e-4
+# Those trials get so small a part of a window's share of the false alarms that no other loses.
+SHARE_OF_STIFF = 1e-4
+# A peak this many times as wide is tried too. It could merge two neighbours, so it only counts if
+# it has this many times the significance of every narrow one inside it.
+WIDER, WIDER_BETTER = 2.5, 3.0
 # Neighbouring widths of a scan differ by at most this factor, which costs a peak between them 2%.
 WIDTH_RATIO = 1.8
 # The shares of the events that a loose cut keeps. Tighter ones are left to the templates.

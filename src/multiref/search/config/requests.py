@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from multiref.errors import InputError
+from multiref.search.config.methods import BUMP_HUNT
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
         given.append("every window but the first")
     if "select" in entry.get("control", {}):
         given.append("the control's `select`")
-    if (method := entry.get("method", "auto")) not in ("auto", "spectrum"):
+    if (method := entry.get("method", "auto")) not in ("auto", BUMP_HUNT):
         given.append(f"`method: {method}`")
     if given:
         raise InputError(

@@ -52,9 +52,11 @@ def require_separate(data: Search, control: Search) -> None:
     if "path" in data.settings.entry["control"]:
         # Other files number their rows anew, but may be a copy.
         rows = rows[(ours.loc[rows] == theirs.loc[rows]).all(axis=1)]
-    shared, histograms = len(rows), (data.inputs.histogram, control.inputs.histogram)
-    if histograms[0] and histograms[1] and np.array_equal(*(each.counts for each in histograms)):
-        shared = int(histograms[0].counts.sum())
+    shared, first, second = len(rows), data.inputs.histogram, control.inputs.histogram
+    if (first is None) != (second is None):
+        raise InputError("Only one of the data and `control` is a histogram. Give both alike.")
+    if first and second and np.array_equal(first.counts, second.counts):
+        shared = data.sample.size
     if shared:
         raise InputError(
             f"{shared:,} events are both in the data and in `control`. Give the two selections "

@@ -7,7 +7,7 @@ import numpy as np
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check, graded
-from multiref.search.data.spectrum import WholeRegion
+from multiref.search.data.whole_spectrum import WholeRegion
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import misfit_p_values
 

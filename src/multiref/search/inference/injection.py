@@ -16,6 +16,7 @@ from multiref.errors import InputError
 from multiref.events.injection import signal_needed
 from multiref.events.windows import Window
 from multiref.search.config.methods import BUMP_HUNT
+from multiref.search.config.requests import require_no_events
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_source
@@ -34,6 +35,8 @@ class Injector:
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         assert settings.injection is not None
+        if inputs.histogram:
+            require_no_events(settings.entry)
         self.settings, self.inputs = settings, inputs
         self.repeats = range(settings.injection.repeats)
         loaded = read_source(settings.injection.signal, settings)

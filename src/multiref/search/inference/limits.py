@@ -16,7 +16,7 @@ from multiref.search.config.methods import BUMP_HUNT, WEIGHTINGS
 from multiref.search.config.requests import SignalSample, Uncertainties
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
-from multiref.search.data.spectrum import Spectrum, WholeRegion
+from multiref.search.data.whole_spectrum import Spectrum, WholeRegion
 from multiref.search.inference.control import bias_of
 from multiref.search.inference.limit_model import model_in_categories, signal_in_categories
 from multiref.search.inference.scan import Search

@@ -128,7 +128,8 @@ def _described(region: Region, spectrum: _Spectrum) -> PeakShape:
 
     own = len(spectrum.model.nuisances) + 1 + np.arange(len(tuning.PEAK))
     shape, used, per_width = fit.values[own], spectrum.lengths > 0, tuning.BINS_PER_WIDTH
-    far = np.linspace(*2 * spectrum.offsets[spectrum.near][[0, -1]], 400)
+    near = spectrum.offsets[spectrum.near]
+    far = np.linspace(2 * near[0], 2 * near[-1], 400)
     densities = fit.at.background.sum(axis=0)[used] / spectrum.lengths[used]
     background = np.interp(far, spectrum.offsets[used], densities) / per_width
     tails = fit[AMOUNT] * lopsided_peak(far, shape) / spectrum.total(shape) / per_width

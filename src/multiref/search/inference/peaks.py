@@ -145,8 +145,7 @@ class _Finder:
             trial = search.trial(trials, trials.best(), self.trained_at)
             overall = self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
             excess = Excess(trial, overall)
-            has_others = len(settings.weightings) > 1 or (trial.whole and len(self.trials.z) > 1)
-            is_optional = trial.weighting.needs_smooth_spectrum and has_others
+            is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
             shape = _fitted(excess).shape
@@ -160,11 +159,7 @@ class _Finder:
         near = self._touching(list(self.steps))
         misled = [weighting_type(n).needs_smooth_spectrum for n in self.search.settings.weightings]
         clear = ~(np.isin(trials.point, near) & np.array(misled)[trials.weighting])
-        if not clear.any():
-            return trials
-        # Whichever is best gets its own model anyway.
-        trials = trials.only(clear)
-        return trials if trials.exact.any() else replace(trials, exact=~trials.exact)
+        return trials.only(clear) if trials.exact[clear].any() else trials
 
     def _touching(self, ranges: Sequence[Window]) -> list[int]:
         """The points whose window or sidebands reach into one of these."""

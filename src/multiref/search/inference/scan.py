@@ -11,7 +11,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
-from multiref.search.data.spectrum import Spectrum
+from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.trials import Trials

@@ -11,7 +11,7 @@ from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.region import Region
-from multiref.search.data.spectrum import WholeRegion
+from multiref.search.data.whole_spectrum import WholeRegion
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Weighting, Weights

@@ -142,7 +142,7 @@ def _outcome(
     return replace(
         outcome,
         cut=trial.cut,
-        fit_range=trial.whole and trial.whole.extent,
+        fit_range=trial.region.extent if trial.whole else None,
         weighting=trial.weights.description,
         expected=expected.item(),
         expected_uncertainty=uncertainty.item(),

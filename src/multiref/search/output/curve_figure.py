@@ -65,7 +65,7 @@ def curve_figure(result: Outcome, table: pd.DataFrame) -> Figure:
 
 
 def _scale(axes: Axes, densities: Floats) -> None:
-    low, high = np.nanmin(densities), np.nanmax(densities)
+    low, high = float(np.nanmin(densities)), float(np.nanmax(densities))
     if high > 8 * low:
         axes.set(yscale="log", ylim=(low / 2, high * 2))
     else:

@@ -164,7 +164,8 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     n_across = max(min(len(pairs), 3), 1)
     n_down = -(-len(pairs) // n_across)
     # The rows run through the positions of one width after another.
-    rungs = (centres[names[0]].diff() < -1e-6 * (trials["high_1"] - trials["low_1"])).cumsum()
+    turns = centres[names[0]].diff() < -1e-6 * (trials["high_1"] - trials["low_1"])
+    rungs = turns.astype(int).cumsum()
     has_widths = bool(rungs.max())
     heights = [2.6] * (not overview.empty) + [2.2] + [1.8] * has_widths + [2.3] * n_down
     figure = new_figure(9.6 if moving else 6.4, sum(heights) + 0.8)
@@ -203,8 +204,8 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
 
 def _draw_widths(axes: Axes, trials: pd.DataFrame, rungs: "pd.Series[int]") -> None:
     """A strip for each width, in which each position has its largest significance."""
-    labels, most = [], min(max(5, trials["z_local"].max()), 10)
-    for rung, rows in trials.groupby(rungs):
+    labels, most = list[str](), min(max(5, trials["z_local"].max()), 10)
+    for _, rows in trials.groupby(rungs):
         centres, widths = (rows["low_1"] + rows["high_1"]) / 2, rows["high_1"] - rows["low_1"]
         z = rows["z_local"].groupby(centres.map("{:.9g}".format).astype(float)).max()
         half = np.gradient(z.index) / 2 if len(z) > 1 else widths.to_numpy()[:1] / 8

@@ -13,7 +13,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.sample import Sample
-from multiref.search.data.spectrum import binned
+from multiref.search.data.whole_spectrum import binned
 from multiref.search.inference.trial import Trial
 from multiref.search.output.outcome import Outcome
 from multiref.search.stats.backgrounds import share_model
@@ -107,7 +107,7 @@ def overview_table(sample: Sample, windows: Sequence[Window]) -> pd.DataFrame:
     )
     low, one, high = np.log(ends) if in_logs else ends
     n_bins = min(round(_OVERVIEW_BINS_PER_WIDTH * (high - low) / (one - low)), _MOST_OVERVIEW_BINS)
-    edges = (np.geomspace if in_logs else np.linspace)(ends[0], ends[-1], n_bins + 1)
+    edges: Floats = (np.geomspace if in_logs else np.linspace)(ends[0], ends[-1], n_bins + 1)
     if sample.histogram:
         edges, used = binned(sample, edges, edges[[0, -1]])
         events = (sample.counts(edges) * used).astype(np.int64)

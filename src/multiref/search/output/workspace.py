@@ -46,14 +46,17 @@ def workspace_of(model: BinnedModel) -> dict[str, Any]:
             for k in np.flatnonzero(own)
         ]
         signal = nominal * float(rises[category, at])
-        shift = spurious * signal
-        shifts = {"hi_data": [nominal + shift], "lo_data": [nominal - shift]}
-        faked = [_modifier(SPURIOUS, "histosys", shifts)] if shift else []
-        scaled = [_modifier(AMOUNT, "normfactor"), *shared * (not adds_events)]
+        # A number of events does not change with the background, and a relative signal does.
+        with_background = [] if adds_events else shared
+        scaled = [_modifier(AMOUNT, "normfactor"), *with_background]
         samples = [
-            {"name": "background", "data": [nominal], "modifiers": shared + faked},
+            {"name": "background", "data": [nominal], "modifiers": shared},
             {"name": "signal", "data": [signal], "modifiers": scaled},
         ]
+        if shift := spurious * signal:
+            shifts = {"hi_data": [shift], "lo_data": [-shift]}
+            faked = [_modifier(SPURIOUS, "histosys", shifts), *with_background]
+            samples.append({"name": "spurious", "data": [0.0], "modifiers": faked})
         return {"name": f"level_{category:02}_bin_{at:02}", "samples": samples}
 
     ends = np.array([null, best]) - zeros

@@ -49,7 +49,7 @@ class Ranges:
     def curve(self, span: Range) -> Curve | None:
         if span not in self._curves:
             used, curve = self.used[span.bins], None
-            if np.count_nonzero(used) >= min(_FEWEST_BINS, np.count_nonzero(self.used)):
+            if np.count_nonzero(used) >= min(_FEWEST_BINS, int(self.used.sum())):
                 try:
                     curve = Curve(self.edges[span.edges], self.counts[span.bins], used, used)
                 except FitError:

@@ -16,7 +16,7 @@ from multiref.search.config import curve_tuning as tuning
 from multiref.search.config import tuning as other
 from multiref.search.data.region import n_slots_of
 from multiref.search.data.sample import Sample
-from multiref.search.data.spectrum import Spectrum
+from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.stats.curves import Curve, Shares, approximate
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials, merit

@@ -11,7 +11,7 @@ from multiref.events.windows import Window
 from multiref.search.config import curve_tuning as tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import N_SLOTS, n_slots_of, slots_of
-from multiref.search.data.spectrum import Spectrum, WholeRegion, edges_of
+from multiref.search.data.whole_spectrum import Spectrum, WholeRegion, edges_of
 from multiref.search.stats.curves import Curve, approximate, peaks_in
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.ranges import Range
@@ -21,14 +21,16 @@ from multiref.search.weights.uncut import Uncut
 from multiref.search.weights.whole import WholeWeighting, by_range
 from multiref.seeding import stream
 
+_STIFF, _STIFF_AND_WIDER = 1, 2
+
 
 class WholeSpectrum(WholeWeighting, Uncut):
-    """A choice is 0; or under a stiff curve, a place in `STIFF_WIDTHS` from 1."""
+    """A choice is 0; or one of `_STIFF` and `_STIFF_AND_WIDER`, for a peak that towers."""
 
     @classmethod
     def window_of(cls, settings: Settings, point: int, choice: Ints) -> Window:
         window = settings.points[point][0]
-        return window.widened((tuning.STIFF_WIDTHS[choice[0] - 1] - 1) / 2) if choice[0] else window
+        return window.widened((tuning.WIDER - 1) / 2) if choice[0] == _STIFF_AND_WIDER else window
 
     @classmethod
     def at(cls, name: str, spectrum: Spectrum, point: int, choice: Ints, whole: bool) -> Self:
@@ -45,8 +47,17 @@ class WholeSpectrum(WholeWeighting, Uncut):
             vectors[rows] = influence @ sketches[span.bins]
         points, own = (np.array(each) for each in zip(*shares.items(), strict=True))
         free = Trials.of(number, points, np.zeros((len(z), 0), dtype=int), z, own, vectors, cut=1)
-        choices = range(1, len(tuning.STIFF_WIDTHS) + 1)
-        return Trials.join([free, *(cls._towering(spectrum, free, choice) for choice in choices)])
+        narrow = Trials.join([free, cls._towering(spectrum, free, _STIFF)])
+        wider = cls._towering(spectrum, free, _STIFF_AND_WIDER)
+        settings = spectrum.sample.settings
+        centres = np.array([settings.points[point][0].centre for point in narrow.point])
+        inside = (
+            cls.window_of(settings, *row) for row in zip(wider.point, wider.choice, strict=True)
+        )
+        beaten = np.array([narrow.z[window.contains(centres)].max() for window in inside])
+        # A narrow trial that is no discovery must not hide one.
+        counts = (wider.z > tuning.WIDER_BETTER * beaten) | (beaten < tuning.TOWERING)
+        return Trials.join([narrow, wider.only(counts)])
 
     @classmethod
     def _towering(cls, spectrum: Spectrum, free: Trials, number: int) -> Trials:

@@ -11,7 +11,7 @@ from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
-from multiref.search.data.spectrum import Spectrum, WholeRegion, edges_of
+from multiref.search.data.whole_spectrum import Spectrum, WholeRegion, edges_of
 from multiref.search.stats.curves import peaks_in
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.model import BinnedModel
