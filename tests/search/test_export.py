@@ -53,7 +53,7 @@ def options_of(method):
 @pytest.mark.parametrize("has_control", [False, True], ids=["alone", "control"])
 @pytest.mark.parametrize("method", METHODS)
 def test_pyhf_gets_our_local_significance(method, has_control):
-    n_signal = 500 if method == "inclusive" else 150
+    n_signal = 500 if method in ("inclusive", "spectrum") else 150
     control = {"path": toy.mixture(5000, n_signal // 2, 1)} if has_control else None
     result = toy.search(toy.mixture(5000, n_signal, 0), control=control, **options_of(method))
     assert result.spurious_signal > 1 if has_control else result.z_local > 5

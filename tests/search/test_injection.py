@@ -15,12 +15,12 @@ def study(events):
     return search(EVENTS, folds=3, ensemble=1, injection=injection)
 
 
-def test_the_study_erases_the_datas_own_signal_and_compares_three_methods():
+def test_the_study_erases_the_datas_own_signal_and_compares_with_the_baselines():
     result = study(signal(999, 1))
     runs, summary = result.injection_runs, result.injection.set_index(["s_over_sqrt_b", "method"])
-    assert list(summary.loc[0].index) == ["multi_window", "cwola", "inclusive"]
+    assert list(summary.loc[0].index) == ["multi_window", "cwola", "spectrum", "inclusive"]
     assert (summary.loc[0, "z_high"] < 3).all()
-    assert summary.loc[(3, "multi_window"), "z_low"] > 5 > summary.loc[(3, "inclusive"), "z_high"]
+    assert summary.loc[(3, "multi_window"), "z_low"] > 5 > summary.loc[(3, "spectrum"), "z_high"]
     assert 0 < summary.loc[(3, "multi_window"), "fold_spread"] < 2
     n_background = 15_000 * (np.exp(-1) - np.exp(-1.1 / 0.7))
     assert runs["n_injected"].max() == pytest.approx(3 * n_background**0.5, rel=0.06)

@@ -52,8 +52,9 @@ def test_every_method_beats_the_bump_hunt(options, weighting):
     assert 3 < row["expected"] < row["bump_hunt_expected"] / 2
 
 
-def test_the_bump_hunt_is_the_method_inclusive():
-    row = limit(method="inclusive")
+def test_the_bump_hunt_is_the_method_spectrum():
+    row = limit(method="spectrum")
+    assert row["expected"] < limit(method="inclusive")["expected"]
     assert row["observed"] == row["bump_hunt_observed"] == limit()["bump_hunt_observed"]
     # A known background would give 1.96 √B within about 1.4 standard deviations of the peak.
     ideal = 1.96 * np.sqrt(DATA["mjj"].between(3.5 - 0.14, 3.5 + 0.14).sum())
@@ -62,7 +63,7 @@ def test_the_bump_hunt_is_the_method_inclusive():
 
 def test_auto_takes_the_uncut_spectrum_for_a_signal_that_is_like_the_background():
     row = limit(signal=SIGNAL.assign(jet=DATA["jet"]), method="auto", features=[])
-    assert row["weighting"] == "inclusive"
+    assert row["weighting"] == "spectrum"
 
 
 def test_amounts_count_the_whole_file_and_become_cross_sections():
@@ -153,7 +154,7 @@ def test_events_too_few_for_categories_get_the_bump_hunt():
     settings = Settings.from_config(toy.SEARCH | {"method": "matched", "data": DATA[:90]})
     search = Search(settings, read_inputs(settings))
     row = limit_of(search, SignalSample("toy", EventSource(SIGNAL))).iloc[0]
-    assert row["weighting"] == "inclusive"
+    assert row["weighting"] == "spectrum"
 
 
 @pytest.mark.parametrize(

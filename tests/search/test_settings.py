@@ -27,9 +27,10 @@ def test_an_entry_with_cuts_keeps_counting(windows, simulations, method, classif
 @pytest.mark.parametrize(
     ("change", "method", "weightings"),
     [
-        ({}, "auto", ("inclusive", "matched", "learned")),
-        ({"features": []}, "auto", ("inclusive", "matched")),
-        ({"features": [], "windows": [MJJ]}, "inclusive", ("inclusive",)),
+        ({}, "auto", ("spectrum", "matched", "learned")),
+        ({"features": []}, "auto", ("spectrum", "matched")),
+        ({"features": [], "windows": [MJJ]}, "spectrum", ("spectrum",)),
+        ({"windows": [MJJ]}, "auto", ("spectrum", "cut_and_fit", "matched", "learned")),
     ],
 )
 def test_auto_tries_what_fits(change, method, weightings):

@@ -14,13 +14,17 @@ SPECTRUM_PEAK_FREEDOM, SPECTRUM_PEAK_SCALE, SPECTRUM_PEAK_END = 8, 0.24, 1.5
 TERM_RATIOS = (1.5, 2, 3, 5, 10, 20, 40)
 # Before the last few terms that stand above the noise, they may fall faster by these factors.
 EARLY_RATIOS, LATE_TERMS = (1, 4), 2
+# The choices' stiffnesses are averaged to this power, which leans to the freer ones. With 1, a
+# spectrum of two sources has 9% false alarms where it should have 5%.
+CAUTION = 0.2
 # The highest degree of a spectrum's polynomial, and of a cut's share.
 SPECTRUM_DEGREE, SHARE_DEGREE = 16, 8
-# A range is smooth if the data free no more terms than this, besides the constant. The polynomial
-# then has as many again to show that they are not needed.
-MOST_FREE_TERMS, MOST_FREE_TERMS_OF_A_SHARE = 8, 4
-# Each narrower range is this share of the last, and they start a quarter of their length apart.
-NARROWING, RANGES_PER_LENGTH = 0.7, 4
+# A range is smooth if the data free no more terms than this, besides the constant. One that needs
+# more has a turn-on or a kink, beside which a polynomial converges too slowly to be trusted.
+MOST_FREE_TERMS, MOST_FREE_TERMS_OF_A_SHARE = 6.5, 4
+# Each narrower range is this share of the last. It keeps one end of the spectrum; or at every
+# fourth length it lies anywhere, in steps of a quarter of that length.
+NARROWING, LEVELS_AT_THE_ENDS, RANGES_PER_LENGTH = 0.915, 4, 4
 # No real peak has quite the shape that is sought, and a curve would bend to follow the difference.
 # So what a peak has beyond this significance is taken to be uncertain by this share, with these
 # degrees of freedom and this scale in widths, when the curve's freedom is judged.

@@ -7,6 +7,7 @@ import pandas as pd
 
 from multiref.errors import InputError
 from multiref.events.windows import Window
+from multiref.io.histograms.bins import FEWEST_BINS
 from multiref.io.histograms.reader import LoadedHistogram, is_histogram, read_histogram
 from multiref.search.config.requests import HistogramRequest, require_no_events
 from multiref.search.config.settings import Settings
@@ -14,6 +15,8 @@ from multiref.search.data.cleaning import find_empty_stretches
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account, Inputs, fingerprint
 from multiref.search.data.recorded_masses import with_holes
+from multiref.search.data.sample import Sample
+from multiref.search.data.whole_spectrum import Spectrum
 
 logger = logging.getLogger(__name__)
 
@@ -46,7 +49,17 @@ def histogram_inputs(settings: Settings) -> Inputs:
     empty = find_empty_stretches(edges, counts)
     gaps = [gap for gap in gaps if not any(low <= gap[0] < high for low, high in empty)]
     # The whole spectrum is fitted, so every hole matters.
-    return with_holes(inputs, sorted([*gaps, *empty]), Window(name, edges[0], edges[-1]), settings)
+    inputs = with_holes(
+        inputs, sorted([*gaps, *empty]), Window(name, edges[0], edges[-1]), settings
+    )
+    sample = Sample(events, settings, inputs.holes, histogram)
+    sample.require_testable(loaded.source)
+    if (n_bins := np.count_nonzero(Spectrum(sample).used)) < FEWEST_BINS:
+        raise InputError(
+            f"Only {n_bins} bins of {loaded.source} are left to fit, and a curve with a peak takes "
+            f"{FEWEST_BINS}. Give finer bins, widen `fit_range`, or shorten a `veto`."
+        )
+    return inputs
 
 
 def _windows_inside(loaded: LoadedHistogram, settings: Settings) -> list[Window]:

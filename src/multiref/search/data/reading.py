@@ -249,12 +249,4 @@ def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None
                 f"{name!r} and {first!r} are the same column of {source}, so a cut on it would "
                 f"select the window itself. Remove {name!r}."
             )
-    windows, mass = settings.positions[0], events[first]
-    reasons = list(Sample(events, settings, inputs.holes).obstacles(windows).values())
-    if all(reasons):
-        others_too = ", and no other position of the scan can be tested" if len(windows) > 1 else ""
-        raise InputError(
-            f"In {source}, the window {windows[0]} {reasons[0]}{others_too}; {first} runs from "
-            f"{mass.min():.4g} to {mass.max():.4g}. The background is interpolated between both "
-            "sidebands. Move the window away from the end of the spectrum and from any veto."
-        )
+    Sample(events, settings, inputs.holes).require_testable(source)

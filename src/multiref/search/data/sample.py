@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiref.arrays import Bools, Floats, Ints
+from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.histogram import Histogram
 from multiref.search.config import tuning
@@ -140,6 +141,18 @@ class Sample:
         """For each position of the first window, why it cannot be tested, or None if it can."""
         rows = zip(windows, *(each.tolist() for each in self.around(windows)), strict=True)
         return {w: self._obstacle(n, [x / w.width for x in lengths]) for w, n, lengths in rows}
+
+    def require_testable(self, source: str) -> None:
+        """Refuse a search with no position that can be tested."""
+        windows = self.settings.positions[0]
+        if all(reasons := list(self.obstacles(windows).values())):
+            others = ", and no other position of the scan can be tested" * (len(windows) > 1)
+            raise InputError(
+                f"In {source}, the window {windows[0]} {reasons[0]}{others}; {windows[0].feature} "
+                f"runs from {self.span[0]:.4g} to {self.span[1]:.4g}. The background is "
+                "interpolated between both sidebands. Move the window away from the end of the "
+                "spectrum and from any veto."
+            )
 
     def _obstacle(self, events: Sequence[float], lengths: Sequence[float]) -> str | None:
         below, _, above = map(round, events)

@@ -59,7 +59,7 @@ def curve_figure(result: Outcome, table: pd.DataFrame) -> Figure:
         bottom.axhline(0, color=BLACK, lw=0.8)
         bottom.set(xlabel=plain(window.feature), xlim=(rows["low"].min(), rows["high"].max()))
     grid[0, 0].set_ylabel(f"Events per unit of {plain(window.feature)}")
-    grid[1, 0].set_ylabel("Data − background [σ]")
+    grid[1, 0].set_ylabel("Residual [σ]")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 

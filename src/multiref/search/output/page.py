@@ -23,6 +23,7 @@ from multiref.search.output import figures, hepdata
 from multiref.search.output.curve_figure import curve_figure
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.outcome import Outcome, read_outcome
+from multiref.search.output.scan_figure import scan_map
 from multiref.search.output.verdict import finder
 
 _TEMPLATE = Path(__file__).with_name("page.html")
@@ -100,7 +101,7 @@ class Report:
             "spectrum": lambda: (curve_figure if self.outcome.fit_range else figures.spectrum)(
                 self.outcome, self.spectrum
             ),
-            "scan": lambda: figures.scan_map(self.outcome, self.trials, self.overview),
+            "scan": lambda: scan_map(self.outcome, self.trials, self.overview),
             "selected": lambda: figures.selected_events(self.outcome, self.selected),
             "control": lambda: figures.control(self.outcome),
             "limits": lambda: limit_figure(pd.DataFrame(self.limits)),

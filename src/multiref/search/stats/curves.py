@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
-from scipy.special import expit, log_expit, logsumexp, stdtr, xlogy
+from scipy.special import expit, log_expit, stdtr, xlogy
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import curve_tuning as tuning
@@ -67,24 +67,29 @@ class Curve:
         low, high = scale(edges[[0, -1]])
         degree = int(np.clip(np.count_nonzero(known) - 2, 1, tuning.SPECTRUM_DEGREE))
         at_nodes = legvander(2 * (scale(nodes) - low) / (high - low) - 1, degree)
-        self.polynomials = (_WEIGHTS / 2) @ at_nodes
 
-        bends = _FIRST_BENDS[:degree]
-        size, seen = len(bends) + 1, counts * known
-        lowest, spread = self.polynomials[:, :size], at_nodes - self.polynomials[:, None]
+        bends, seen = _FIRST_BENDS[:degree], counts * known
+        size = len(bends) + 1
+        lowest = (_WEIGHTS / 2) @ at_nodes[..., :size]
         # Least squares on the logarithms start the fit.
         weighted = lowest.T * (seen + 0.5) * known
         normal = weighted @ lowest + np.diag(np.power([1e3, *bends], -2.0))
         first = np.linalg.solve(normal, weighted @ np.log((seen + 0.5) / lengths))
-        mean = np.log((seen.sum() + 0.5) / (lengths @ known)) * (np.arange(size) == 0)
-        for is_last in (False, True):
-            # A wide bin holds more than its length times the curve's mean logarithm suggests.
-            logs = np.log(lengths) + logsumexp(spread[..., :size] @ first, axis=1, b=_WEIGHTS / 2)
-            if not is_last:
-                model = spectrum_model(seen, lengths * known, lowest, bends)
-                offset = logs + mean[0] + np.log(np.maximum(known, 1e-30))
-                first = replace(model, offset=offset[None], start=first - mean).null.values + mean
-        self.logs = np.maximum(logs + lowest @ first, -60)
+
+        def integrated(first: Floats) -> tuple[Floats, Floats]:
+            """The logarithm of each bin's events, and the polynomials' means over those."""
+            logs = at_nodes[..., :size] @ first + np.log(np.outer(lengths, _WEIGHTS / 2))
+            sums = np.logaddexp.reduce(logs, axis=1)
+            return sums, (np.exp(logs - sums[:, None])[:, None] @ at_nodes)[:, 0]
+
+        logs, polynomials = integrated(first)
+        # The model's constant is a small change to this start.
+        start = np.append(0, first[1:])
+        offset = logs - polynomials[:, :size] @ start + np.log(np.maximum(known, 1e-30))
+        model = spectrum_model(seen, lengths * known, polynomials[:, :size], bends)
+        first = first - start + replace(model, offset=offset[None], start=start).null.values
+        logs, self.polynomials = integrated(first)
+        self.logs = np.maximum(logs, -60)
         self.expected = np.exp(self.logs)
         self.rises = used / self.expected
         roots = np.sqrt(self.expected * known)

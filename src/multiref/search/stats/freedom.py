@@ -86,8 +86,9 @@ class Expansion:
         misfits = misfits + np.log(informations) - np.square(scores) / informations
         chances = np.exp((misfits.min(axis=-1, keepdims=True) - misfits) / 2)
         chances /= chances.sum(axis=-1, keepdims=True)
-        means = (np.vecdot(chances, each) for each in (scores, informations))
-        return Judgement(*means, chances @ stiffness)
+        mean = (chances @ stiffness**tuning.CAUTION) ** (1 / tuning.CAUTION)
+        score = score + np.vecdot(shadows * measured, mean)
+        return Judgement(score, information + np.vecdot(np.square(shadows), mean), mean)
 
     def influence(self, peaks: Floats, rises: Floats, stiffness: Floats) -> Floats:
         """Peaks × bins: how far a residual of 1σ moves the score. For one spectrum only."""

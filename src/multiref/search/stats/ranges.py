@@ -6,6 +6,7 @@ Windows share their candidate ranges, so a scan fits few curves.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -101,10 +102,14 @@ class Ranges:
         return (counts[:, 1] - expected > least) & (lengths > 0).all(axis=1)
 
     def _levels(self) -> Iterator[list[Range]]:
+        """Ever shorter ranges. Mostly one end is to blame, so those that keep the other are many."""
         length = n_bins = len(self.counts)
-        while length >= min(_FEWEST_BINS, n_bins):
+        for level in count():
+            if length < min(_FEWEST_BINS, n_bins):
+                return
+            n_steps = math.ceil(tuning.RANGES_PER_LENGTH * (n_bins - length) / length)
+            n_steps = 1 if level % tuning.LEVELS_AT_THE_ENDS else n_steps
             if length <= _MOST_BINS or not self.may_narrow:
-                n_steps = math.ceil(tuning.RANGES_PER_LENGTH * (n_bins - length) / length)
                 starts = np.linspace(0, n_bins - length, n_steps + 1).round().astype(int)
                 yield [Range(start, start + length) for start in starts.tolist()]
             length = int(length * tuning.NARROWING)
