@@ -1,25 +1,35 @@
-"""The whole-spectrum fit on histograms: its false alarms, and what a scan over widths costs.
+"""The whole-spectrum fit on histograms: its false alarms, its scan over widths, and its speed.
 
 python benchmarks/search_spectra.py calibration --histograms 1000
 python benchmarks/search_spectra.py widths
+python benchmarks/search_spectra.py bound
+python benchmarks/search_spectra.py speed --file atlas_dijets.yaml    # needs pyBumpHunter
 
 No curve here is a polynomial in log m. The fit was developed on the first three, with seeds from
 1000, and on none of the others.
 """
 
 import argparse
+import contextlib
+import io
 import logging
+import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtr
+import yaml
+from scipy.special import expit, ndtr, ndtri
 from search_samples import add_common_options, on_cores
 
 from multiref import SearchResult, run_search
 from multiref.arrays import Floats
+from multiref.search.data.reading import read_inputs
 from multiref.search.inference.injection import crossing
+from multiref.search.inference.scan import Search
+from multiref.search.run import parse_keywords
 from multiref.seeding import stream
 from multiref.studies.tables import markdown
 
@@ -126,13 +136,66 @@ def widths(arguments: argparse.Namespace) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def bound(arguments: argparse.Namespace) -> pd.DataFrame:
+    """How far Bonferroni's bound understates a global significance, if the trials are Gaussian.
+
+    Each draw forces one trial beyond its threshold, and counts as one over the number of trials
+    that then are (Owen, Maximov and Chertkov, arXiv:1710.06965).
+    """
+    counts, edges = expected(SHAPES["ua2"], 1e6, 4 * BINS)
+    rng, rows = stream(arguments.first_seed, "bound"), []
+    for searched in (0.1, [0.03, 0.3]):
+        settings = parse_keywords((counts.round(), edges), {"windows": [scan(1.5, 4, searched)]})
+        trials = Search(settings, read_inputs(settings)).test_whole()
+        vectors, shares = trials.vectors, trials.share / trials.share.sum()
+        for z in (3.5, 5):
+            thresholds, forced = -ndtri(ndtr(-z) * shares), rng.choice(len(shares), 4000, p=shares)
+            noise = rng.standard_normal((len(forced), vectors.shape[1]))
+            beyond = -ndtri(ndtr(-thresholds[forced]) * rng.random(len(forced)))
+            noise += (beyond - np.vecdot(noise, vectors[forced]))[:, None] * vectors[forced]
+            exceeding = np.maximum((noise @ vectors.T >= thresholds).sum(axis=1), 1)
+            true = -ndtri(ndtr(-z) * np.mean(1 / exceeding))
+            rows.append({"widths": str(searched), "bound": z, "true": true})
+    return pd.DataFrame(rows)
+
+
+def speed(arguments: argparse.Namespace) -> pd.DataFrame:
+    """On ATLAS's dijet table, in turns. pyBumpHunter is given ATLAS's fit, and reads no file."""
+    from pyBumpHunter import BumpHunter1D
+
+    table = yaml.safe_load(arguments.file.read_text())
+    observed, fitted = (
+        np.array([float(each["value"]) for each in column["values"]])
+        for column in table["dependent_variables"][:2]
+    )
+    bins = table["independent_variables"][0]["values"]
+    edges = np.array([*(each["low"] for each in bins), bins[-1]["high"]], dtype=float)
+
+    def ours() -> float:
+        windows = [scan(1500, 7000, [0.05, 0.3])]
+        return run_search(arguments.file, windows=windows, cores=1, progress=False).p_global
+
+    def theirs() -> float:
+        hunter = BumpHunter1D(width_min=2, width_max=12, npe=10_000, nworker=1, seed=0, bins=edges)
+        with contextlib.redirect_stdout(io.StringIO()):
+            hunter.bump_scan(observed, fitted, is_hist=True)
+        return hunter.global_Pval
+
+    turns = []
+    for name, work in [("multiref", ours), ("pyBumpHunter", theirs)] * 3:
+        started = time.perf_counter()
+        turns.append({"tool": name, "p": work(), "seconds": time.perf_counter() - started})
+    return pd.DataFrame(turns).groupby("tool").median().reset_index()
+
+
 def main() -> None:
-    studies = {study.__name__: study for study in (calibration, widths)}
+    studies = {study.__name__: study for study in (calibration, widths, bound, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES)[3:])
     parser.add_argument("--histograms", type=int, default=1000)
     parser.add_argument("--seeds", type=int, default=15)
+    parser.add_argument("--file", type=Path, help="HEPData record ins1759712, Table 2, as YAML")
     add_common_options(parser)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)

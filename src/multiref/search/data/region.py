@@ -75,7 +75,7 @@ class Region:
         self.edges[side + per_width] = window.high
         self.signal_bins: Bools = (steps[:-1] >= 0) & (steps[:-1] < per_width)
         # Where the data begin or end inside a bin, only that part of it counts.
-        self.covered_edges = np.clip(self.edges, *self.sample.span)
+        self.covered_edges: Floats = np.clip(self.edges, *self.sample.span)
         self.lengths, self.bin_centres = self.sample.coverage(self.edges)
 
     def _take_in(self) -> None:

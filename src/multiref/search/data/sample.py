@@ -24,7 +24,7 @@ def deal_folds(n_events: int, settings: Settings) -> Ints:
 
 
 class Sample:
-    """Events sorted by fold, so that the folds before any fold are a prefix. A histogram has none."""
+    """Events sorted by fold, so that earlier folds are a prefix. A histogram has no events."""
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class Sample:
         return max(rungs, key=lambda rung: max(map(merit, rung), default=-1))
 
     def around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
-        """Windows × lower sideband, window and upper sideband: the events and lengths that count."""
+        """The events and the lengths that count: windows × below, inside and above."""
         extents = ((window, window.widened(self.settings.sidebands)) for window in windows)
         edges = np.reshape([(far.low, w.low, w.high, far.high) for w, far in extents], (-1, 4))
         cuts = [edge for window in self.left_out for edge in (window.low, window.high)]

@@ -125,6 +125,7 @@ class WholeRegion(Region):
 
     def _divide(self) -> None:
         window, per_width = self.window, tuning.FINE_BINS_PER_WIDTH
+        ends: Floats
         if self.is_stiff:
             ends = self.spectrum.edges[self.spectrum.ranges.least(edges_of([window]))[0]]
             self.is_smooth = False

@@ -71,10 +71,10 @@ def limit_of(search: Search, signal: SignalSample, control: Search | None = None
 
 
 class _Regions:
-    """A window's. The sidebands alone shape them, since a fit to the window would flatten a signal."""
+    """A window's. Its sidebands alone shape them, since a fit to it would flatten a signal."""
 
     def __init__(self, search: Search, window: Window) -> None:
-        # One fold keeps the file's order, so that hidden events move no other event's random numbers.
+        # One fold keeps the file's order, so that hidden events move no other's random numbers.
         inputs, settings, self.window = search.inputs, replace(search.settings, folds=1), window
         self.sample = Sample(inputs.events, settings, inputs.holes, inputs.histogram)
 

@@ -16,7 +16,7 @@ _CLOSE_UP = 3
 
 @styled
 def curve_figure(result: Outcome, table: pd.DataFrame) -> Figure:
-    """The data, the background, the peak and the residuals; and the same close up, if that helps."""
+    """The data, the background, the peak and the residuals; also close up, if that helps."""
     window = result.windows[0]
     near = table[window.widened(_CLOSE_UP).contains((table["low"] + table["high"]) / 2)]
     is_closer = len(near) > 3 and np.ptp(near["low"]) < 0.6 * np.ptp(table["low"])

@@ -40,7 +40,8 @@ _COUNTED = "observed", "error", "expected", "expected_uncertainty"
 
 def cut_label(result: Outcome, cut: float) -> str:
     if result.weighting is not None:
-        return f"the {100 * cut:.2g}% {'that pass the cuts' if result.fit_range else 'of highest weight'}"
+        which = "that pass the cuts" if result.fit_range else "of highest weight"
+        return f"the {100 * cut:.2g}% {which}"
     if cut == 1:
         return (
             "no classifier cut" if result.classifier and result.method != "auto" else "all events"

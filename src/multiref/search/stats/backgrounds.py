@@ -66,7 +66,7 @@ def sideband_p_values(model: BinnedModel, signal_bins: Bools) -> Floats:
         return np.full((2, len(model.counts)), np.nan)
     model = model.with_box(used & (distance <= tuning.BINS_PER_WIDTH))
     # The bends add as many constraints as parameters, which leaves the line's two.
-    misfits = misfit_p_values(model, max(np.count_nonzero(used) - 2, 1))
+    misfits = misfit_p_values(model, max(int(used.sum()) - 2, 1))
     return np.array([ndtr(-model.significance()), misfits])
 
 

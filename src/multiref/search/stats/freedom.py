@@ -63,7 +63,8 @@ class Expansion:
         """`first` has the first fit's coefficients of the lowest `polynomials`."""
         size = polynomials.shape[1]
         ridge = np.broadcast_to(_RIDGE * np.eye(size), (*roots.shape[:-1], size, size))
-        upper = np.linalg.qr(np.concatenate([roots[..., None] * polynomials, ridge], -2), "r")
+        weighted = np.concatenate([roots[..., None] * polynomials, ridge], axis=-2)
+        upper = np.asarray(np.linalg.qr(weighted, mode="r"))
         terms = polynomials @ np.linalg.inv(upper)
         fitted = (upper[..., : first.shape[-1]] @ first[..., None])[..., 0]
         measured = fitted + ((roots * residuals)[..., None, :] @ terms)[..., 0, :]

@@ -92,7 +92,7 @@ class BinnedModel:
     @property
     def first_values(self) -> Floats:
         centres = [parameter.centre for parameter in self.parameters]
-        given = [] if self.start is None else self.start
+        given = np.zeros(0) if self.start is None else self.start
         return np.array([*given, *centres[len(given) :]])
 
     def fit(

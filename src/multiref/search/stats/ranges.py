@@ -5,6 +5,7 @@ Windows share their candidate ranges, so a scan fits few curves.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
@@ -51,11 +52,9 @@ class Ranges:
         if span not in self._curves:
             used, curve = self.used[span.bins], None
             if np.count_nonzero(used) >= min(_FEWEST_BINS, int(self.used.sum())):
-                try:
+                # A range in which the fit fails is narrowed, like any other that is not smooth.
+                with suppress(FitError):
                     curve = Curve(self.edges[span.edges], self.counts[span.bins], used, used)
-                except FitError:
-                    # No curve fits here, which is what narrowing is for.
-                    pass
             self._curves[span] = curve
         return self._curves[span]
 
@@ -102,7 +101,7 @@ class Ranges:
         return (counts[:, 1] - expected > least) & (lengths > 0).all(axis=1)
 
     def _levels(self) -> Iterator[list[Range]]:
-        """Ever shorter ranges. Mostly one end is to blame, so those that keep the other are many."""
+        """Ever shorter ranges. Mostly one end is to blame, so many keep the other."""
         length = n_bins = len(self.counts)
         for level in count():
             if length < min(_FEWEST_BINS, n_bins):

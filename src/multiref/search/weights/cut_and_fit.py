@@ -1,4 +1,4 @@
-"""`cut_and_fit`: loose cuts on one or two features, and a peak in the whole spectrum of what passes.
+"""`cut_and_fit`: loose cuts on one or two features, and a fit to the whole spectrum that passes.
 
 Nothing is decorrelated, so no signal is absorbed. The share of the events that pass gets a smooth
 curve of its own instead, and a cut is dropped where none fits.
@@ -48,7 +48,7 @@ class CutAndFit(WholeWeighting):
 
     @classmethod
     def ranked(cls, number: int, spectrum: Spectrum, shares: Mapping[int, float]) -> Trials:
-        """Only each window's best cut gets a row, which pays for all as if they were independent."""
+        """Each window's best cut gets a row, which pays for all as if they were independent."""
         sample, points = spectrum.sample, list(shares)
         choices, parts, passing = _counted(spectrum)
         windows = [sample.settings.points[point][0] for point in points]

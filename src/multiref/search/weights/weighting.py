@@ -50,7 +50,8 @@ class Weights:
     description: str | None = None
     # If they are a template. The fit of an excess starts from its peaks.
     factors: Sequence[Factor] = ()
-    # Only of a count, whose values are 0 and 1: its cut, and the members that pass each cut that is shown beside it.
+    # Only of a count, whose values are 0 and 1: its cut, and the members that pass each cut that
+    # is shown beside it.
     cut: float | None = None
     passing: Mapping[float, Ints] | None = None
 
