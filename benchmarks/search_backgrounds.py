@@ -83,6 +83,31 @@ class BentBackground:
         )
 
 
+@dataclass(frozen=True)
+class MixedBackground:
+    """Made up too: two processes with unlike features, whose proportions change with the mass.
+
+    No map of single features and their correlations makes this independent of the mass.
+    """
+
+    def draw(self, n_events: int, seed: int) -> pd.DataFrame:
+        rng = stream(seed, "mixed background", n_events)
+        mjj = 2.4 + rng.exponential(0.8, n_events)
+        t, z = mjj - 3.5, rng.standard_normal((4, n_events))
+        second = rng.random(n_events) < 0.35 + 0.2 * np.tanh(1.5 * t + 0.5)
+        m_light = 0.03 * mjj * np.exp(0.4 * z[0] + 0.5 * second)
+        return pd.DataFrame(
+            {
+                "mjj": mjj,
+                "m_light": m_light,
+                "delta_m": np.abs(0.2 * z[1] + 0.08 * z[0] * np.cos(2 * t) + 0.1 * second),
+                "tau21_light": expit(0.6 * z[2] + np.where(second, 0.5 * z[0], -0.3) - 3 * m_light),
+                "tau21_heavy": expit(0.7 * z[3] + 0.2 * z[1] ** 2 / (1 + t**2) + 0.5 * second),
+                "tracks": rng.poisson((3 + 3 * second) * np.sqrt(mjj / 3.5)),
+            }
+        )
+
+
 def shift_masses(events: pd.DataFrame) -> pd.DataFrame:
     """The usual stress test: a tenth of mjj added to both jet-mass features."""
     shift = SHIFT * events["mjj"]

@@ -21,7 +21,7 @@ from multiref.search.inference.in_memory import significance
 from multiref.search.inference.scan import Search
 from multiref.studies.tables import markdown
 
-BENDS = "STRONG_BENDS", "GENTLE_BENDS", "LEFTOVER_BENDS"
+BENDS = "STRONG_BENDS", "GENTLE_BENDS", "LEFTOVER_BENDS", "FURTHER_BENDS"
 FACTORS = 0.5, 1, 2
 STUDIES = [
     *("fixed+matched:0.8", "one_window+matched:1.2", "fixed+matched+bent:0"),

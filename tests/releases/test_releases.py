@@ -71,7 +71,9 @@ class TestStoredSearch:
         # Another processor rounds differently, which moves a network but no closed formula.
         exact = stored.classifier in (None, "linear") and "simulations" not in entry
         # A weighted test has fewer categories than it had, and a signal that pyhf can repeat.
-        margin = 0.02 * stored.z_local if stored.weighting else 1e-3
-        assert result.z_local == pytest.approx(stored.z_local, abs=max(margin, 0.3 * (not exact)))
+        margin = max(0.02 * stored.z_local if stored.weighting else 1e-3, 0.3 * (not exact))
+        assert result.z_local >= stored.z_local - margin
+        # Templates may come to suit a signal better, while a count has one right answer.
+        assert stored.weighting or result.z_local <= stored.z_local + margin
         for table, columns in offered(release)["tables"][folder.name].items():
             assert set(columns) <= set(getattr(result, Path(table).stem))

@@ -27,6 +27,15 @@ LEFTOVER_BENDS = (0.5, 0.04, 0.02, 0.01)
 # Beyond this many effective events, those widen in proportion, up to this factor. A broad weight
 # would otherwise take a leftover bend of a few percent for a signal.
 MANY_EFFECTIVE, MOST_SLACK = 3000, 5
+# What a fit up to P₄ cannot follow is left in P₅ to P₈, and ripples as a peak does. These matter
+# only beyond some 10,000 effective events.
+FURTHER_BENDS = (0.008, 0.004, 0.002, 0.001)
+# A further bend is left out if its constraint's variance is below this share of the events' own.
+NEGLIGIBLE_BEND = 0.02
+# All those constraints widen if the corners beyond this normal score in three features bend more
+# than they allow, by more than this deviance. Tighter weights bend more than corners do, by about
+# this factor. A change that needs more than the largest widening is abrupt, and fails a check.
+PROBED_TAIL, ROUGHNESS_BY_CHANCE, ROUGHNESS_MARGIN, MOST_ROUGHNESS = 1.0, 6.0, 2.0, 12
 # In a limit, a category's own bends are this many times the noise that decorrelation gives them.
 # A signal's tails in the sidebands add to that noise.
 NOISE_BENDS = 3.0
@@ -63,19 +72,34 @@ ENSEMBLE_OF_AUTO = 1
 # A learned weight has fallen to a quarter at this share of the best-ranked events. The signal's
 # size is unknown, so these span two decades.
 LEARNED_REACHES = (0.3, 0.03, 0.003)
-# In normal scores. A tilt is half-way up at the last 4.5% of the events, which suits dijets.
-TILT_MIDDLE, TILT_SCALE = 1.7, 0.42
-# The scale, the step and the outermost centre of narrow peaks, and of broad ones. No signal is
-# more than a scale from a centre.
-PEAK_GRIDS = ((0.17, 0.3, 2.7), (0.5, 0.75, 1.5))
-# The shares of the templates on 0, 1, 2, 3 and 4 features. Without other windows, it takes more
+# In normal scores: the middle and the scale of each tilt, and its relative share. Without other
+# windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Other
+# windows already reject most events. Within them one tilt, at 11%, does better than two that share.
+TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.25, 0.36, 1.0),), ((1.5, 0.38, 1.6), (0.5, 0.28, 0.4))
+# The scale, the step, the outermost centre and the relative share of narrow peaks, and of broad
+# ones. No signal is more than a scale from a centre. A jet's mass gives a narrow one.
+PEAK_GRIDS = ((0.1, 0.15, 2.7, 1.0), (0.33, 0.5, 2.0, 1.0))
+# The scales of ridges, in standard deviations of the two scores' sum or difference. A wider one
+# would gain too little over no weight at all.
+RIDGES = (0.1, 0.3)
+# Of the templates with as many factors, the shares of those with 0, 1 and 2 ridges. Few signals
+# need one, and this costs the others 0.02σ.
+SHARES_BY_RIDGES = (0.88, 0.08, 0.04)
+# Two features whose scores' sum or difference spreads less than this are nearly one. What parts
+# them may be the error of their decorrelation, which knows the mass.
+THINNEST_DIAGONAL = 0.5
+# Six features have this many sums and differences. Of more, a quick test chooses as many.
+MOST_DIAGONALS = 30
+# The shares of the templates with 0, 1, 2, 3 and 4 factors. Without other windows, it takes more
 # features to mark a signal.
 SHARES_WITH_WINDOWS, SHARES_WITHOUT = (0.12, 0.3, 0.4, 0.12, 0.06), (0, 0.25, 0.3, 0.25, 0.2)
 # These trade time for the chance to miss a template: the most that are all tried at a point, the
 # best that get a second or a further factor, and the best that get the likelihood ratio.
 MOST_TRIED_AT_A_POINT = 60
 EXTENDED_TO_PAIRS, EXTENDED_FURTHER = 100, 24
-EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 4
+EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 12
+# Likewise, the best ridges that are added to other templates.
+RIDGES_ADDED = 12
 # The weighted events that are counted for show include this many in the sidebands, to fit those.
 FEWEST_COUNTED = 40
 

@@ -20,6 +20,7 @@ from multiref.search.data.marginals import Marginal, fit_marginal, smooth_coeffi
 LARGEST_SCORE = 4.5
 
 _SMALLEST_EIGENVALUE = 0.01
+_ENOUGH_TO_CORRELATE = 50_000
 _SMALLEST_SHARE = float(ndtr(-LARGEST_SCORE))
 
 
@@ -32,6 +33,12 @@ def rows_by_bin(edges: Floats, mass: Floats) -> list[Ints]:
     """An event beyond the edges is treated as one of the nearest bin."""
     bins = np.searchsorted(edges[1:-1], mass, side="right").astype(np.int16)
     return group_rows(bins, len(edges) - 1)
+
+
+def correlations(scores: Floats) -> Floats:
+    """Of normal scores, from enough of the events to know them to a hundredth."""
+    some = scores[:, :: 1 + scores.shape[1] // _ENOUGH_TO_CORRELATE].astype(np.float64)
+    return some @ some.T / max(some.shape[1], 1)
 
 
 @dataclass(frozen=True)

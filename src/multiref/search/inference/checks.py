@@ -17,6 +17,8 @@ from multiref.search.inference.scan import Search
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import share_model, sideband_p_values
 from multiref.search.stats.trials import Trials
+from multiref.search.stats.weighted import leftover_bends, slack
+from multiref.search.weights.leftovers import roughness
 
 _ENOUGH_FOR_A_CORRELATION = 100_000
 _MOST_VOTES = 60
@@ -197,7 +199,11 @@ def _leftover_p_values(sample: Sample, window: Window) -> Floats:
     corners = [[side > tuning.CHECKED_CORNER for side in both] for both in sides[:_MOST_IN_PAIRS]]
     for pair in combinations(corners, 2):
         counts += [region.histogram(a & b) for a, b in product(*pair)]
-    model = share_model(np.array(counts), region.totals, region.polynomials, tuning.LEFTOVER_BENDS)
+    # Bends that the weighted test allows for can carve no bump, so they are allowed here too.
+    shapes, widths = leftover_bends(region.polynomials)
+    widths *= slack(np.sum(counts, axis=1).min(), roughness(region, np.zeros(len(shapes))))
+    polynomials = np.column_stack([region.polynomials[:, 0], shapes])
+    model = share_model(np.array(counts), region.totals, polynomials, widths.tolist())
     p_values = sideband_p_values(model, region.signal_bins)
     return p_values[~np.isnan(p_values)]
 

@@ -57,7 +57,7 @@ class _Evaluation:
 
 
 def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> FittedExcess:
-    """`peaks` say which features peak, and roughly where. `weights` are those that found it."""
+    """`peaks` say where features peak or form ridges, roughly. `weights` are what found it."""
     lots, set_aside = stream(region.settings.seed, "signal set aside").random(len(weights)), None
     for _ in range(_ROUNDS):
         region = region if set_aside is None else region.setting_aside(set_aside)
@@ -72,6 +72,9 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
     for peak, values, start in zip(peaks, model.peaked, best[_SHARED::3], strict=False):
         centre, influence = _location(values, chances, start)
         in_peak *= np.abs(values - centre) < 1 / tuning.PEAK_SCALE
+        if peak.partner is not None:
+            # A ridge has no position in either of its features.
+            continue
         slope = model.slope_of_sum(best, chances * (1 - chances) * influence)
         error = np.sqrt(slope @ covariance @ slope + tuning.UNMODELLED_SHIFT**2)
         edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
@@ -117,10 +120,10 @@ class _Likelihood:
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
         self.peaked = [
-            peak.distance(region.normal_scores[peak.column], region.decorrelation) for peak in peaks
+            peak.distance(peak.along(region.normal_scores), region.decorrelation) for peak in peaks
         ]
         shifts = region.normal_scores @ weights / weights.sum()
-        shifts[[peak.column for peak in peaks]] = np.nan
+        shifts[[peak.column for peak in peaks if peak.partner is None]] = np.nan
         others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
         others = others[:_MOST_GAUSSIANS]
         self.others = np.clip(region.normal_scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
@@ -130,7 +133,7 @@ class _Likelihood:
             Parameter("log_scale", np.log(tuning.PEAK_SCALE), tuning.EXCESS_LOG_SCALE, -5, 5),
             *(Parameter(f"bend_{at + 1}", 0, tuning.LEFTOVER_BENDS[at]) for at in range(2)),
             Parameter("tails", np.log(tuning.PEAK_FREEDOM), tuning.EXCESS_TAILS, 0, 5),
-            *(each for peak in peaks for each in named(tuning.EXCESS_PEAK, f"_{peak.column}")),
+            *(each for at in range(len(peaks)) for each in named(tuning.EXCESS_PEAK, f"_{at}")),
             *(each for column in others for each in named(tuning.EXCESS_GAUSSIAN, f"_{column}")),
         ]
         self._start = np.array([parameter.centre for parameter in self.parameters])

@@ -1,4 +1,4 @@
-"""The factors that templates are products of. Each is a function of one feature, at most 1."""
+"""The factors that templates are products of. Each is a function of one score, at most 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,16 +22,27 @@ _FLOOR = 1e-4
 
 @dataclass(frozen=True)
 class Factor:
-    """`window` and `box` are in the feature's own units, `tilt` and `peak` in normal scores."""
+    """`window` and `box` are in the feature's own units, and the others in normal scores.
+
+    A ridge is a peak in the `sum` or the `difference` of its column's score and its partner's.
+    """
 
     column: int
-    kind: Literal["tilt", "peak", "window", "box"]
+    kind: Literal["tilt", "peak", "window", "box", "sum", "difference"]
     centre: float
     # Negative for a tilt towards low values.
     scale: float
+    partner: int | None = None
+
+    def along(self, scores: Floats) -> Floats:
+        """The score that it is a function of, from a row for each column."""
+        if self.partner is None:
+            return scores[self.column]
+        combine = np.add if self.kind == "sum" else np.subtract
+        return combine(scores[self.column], scores[self.partner])
 
     def distance(self, scores: Floats, decorrelation: Decorrelation) -> Floats:
-        """From the centre, in units of the scale, at these scores of its feature."""
+        """From the centre, in units of the scale, at these values of its score."""
         in_units = self.kind in ("window", "box")
         x = decorrelation.value_at_centre(self.column, scores) if in_units else scores
         return np.clip((x - self.centre) / self.scale, -1e6, 1e6)
@@ -44,9 +55,14 @@ class Factor:
             return np.maximum(expit(distance), _FLOOR)
         return np.maximum(np.exp(log_peak(distance, tuning.PEAK_FREEDOM)), _FLOOR)
 
-    def describe(self, name: str, decorrelation: Decorrelation) -> str:
+    def describe(self, names: Sequence[str], decorrelation: Decorrelation) -> str:
+        name = names[self.column]
+        if self.partner is not None:
+            verb = "falling" if self.kind == "sum" else "rising"
+            return f"{names[self.partner]} {verb} in step with {name}"
         if self.kind == "tilt":
-            return f"{'high' if self.scale > 0 else 'low'} {name}"
+            fairly = "fairly " * (abs(self.centre) < 1)
+            return f"{fairly}{'high' if self.scale > 0 else 'low'} {name}"
         centre = self.centre
         if self.kind == "peak":
             centre = decorrelation.value_at_centre(self.column, np.array(centre)).item()
@@ -58,13 +74,13 @@ def weigh(factors: Sequence[Factor], decorrelation: Decorrelation, scores: Float
     weights = np.ones(scores.shape[1])
     for factor in factors:
         rows = np.flatnonzero(weights)
-        weights[rows] *= factor(scores[factor.column].take(rows), decorrelation)
+        weights[rows] *= factor(factor.along(scores).take(rows), decorrelation)
     return weights
 
 
 def describe(factors: Sequence[Factor], region: Region) -> str:
     names = region.settings.columns[1:]
-    return ", ".join(f.describe(names[f.column], region.decorrelation) for f in factors)
+    return ", ".join(f.describe(names, region.decorrelation) for f in factors)
 
 
 def soft_vote(column: int, window: Window) -> Factor:
@@ -77,12 +93,18 @@ def hard_vote(column: int, window: Window) -> Factor:
 
 def feature_factors(column: int, with_peaks: bool) -> dict[Factor, float]:
     """What a signal may look like in a feature without a window, and the prior share of each."""
-    middle, scale = tuning.TILT_MIDDLE, tuning.TILT_SCALE
-    groups = [[Factor(column, "tilt", side * middle, side * scale)] for side in (-1, 1)]
-    for scale, step, last in tuning.PEAK_GRIDS if with_peaks else ():
-        centres = np.linspace(-last, last, round(2 * last / step) + 1)
-        groups.append([Factor(column, "peak", round(float(c), 3), scale) for c in centres])
-    return {factor: 1 / (len(groups) * len(group)) for group in groups for factor in group}
+    priors = {
+        Factor(column, "tilt", side * middle, side * scale): share / 2
+        for side in (-1, 1)
+        for middle, scale, share in (
+            tuning.TILTS_WITHOUT if with_peaks else tuning.TILTS_WITH_WINDOWS
+        )
+    }
+    for scale, step, last, share in tuning.PEAK_GRIDS if with_peaks else ():
+        centres = np.linspace(-last, last, round(2 * last / step) + 1).round(3).tolist()
+        priors |= {Factor(column, "peak", at, scale): share / len(centres) for at in centres}
+    total = sum(priors.values())
+    return {factor: prior / total for factor, prior in priors.items()}
 
 
 @dataclass(frozen=True)

@@ -16,15 +16,16 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.weights.factors import FactorScorer, describe, hard_vote, weigh
+from multiref.search.weights.leftovers import Decorrelated
 from multiref.search.weights.training import FoldScorer, as_inputs, fit_fold
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weighting, Weights
+from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 from multiref.seeding import stream
 
 _LIMIT_FOLDS = 2
 _FOR_A_SCALE = 10_000
 
 
-class Learned(Weighting):
+class Learned(Decorrelated):
     """A choice is a place in `LEARNED_REACHES`, from 1. A region's points share one classifier."""
 
     scorer_type = FactorScorer

@@ -1,152 +1,111 @@
 """`matched`: a bank of smooth templates. Nothing is trained, so no fold is lost.
 
-A template is a product of factors: a peak in each other window, and a tilt or a peak in up to four
-features. Matrix products rank many templates at once, and the best few get the likelihood ratio.
-Templates with few factors are all tried. Those with more are too many, so only the best so far are
-extended, and the global p-value pays as if all had been tried.
+A template is a product of factors: a peak in each other window, and up to four tilts or peaks in a
+feature, or ridges in two. Matrix products rank many templates at once, and the best few get the
+likelihood ratio. Templates with few factors are all tried. Those with more are too many, so only
+the best so far are extended, and the global p-value pays as if all had been tried.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import combinations, pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
-from multiref.search.data.decorrelation import LARGEST_SCORE
 from multiref.search.stats.trials import CHOICE_LENGTH, Trials, merit
-from multiref.search.weights.factors import (
-    Factor,
-    FactorScorer,
-    describe,
-    feature_factors,
-    soft_vote,
-    weigh,
-)
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weighting, Weights
-
-# Factors are looked up at this many scores.
-_GRID = 8192
-# The values held at once, which stay in the processor's cache.
-_BLOCK = 400_000
+from multiref.search.weights.bank import Bank, runs
+from multiref.search.weights.factors import Factor, FactorScorer, describe, weigh
+from multiref.search.weights.leftovers import Decorrelated
+from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 
 
-class Matched(Weighting):
-    """A template is a row of numbers into `factors`, where 0 is no factor.
+class _Ranked(NamedTuple):
+    """A row for each template."""
 
-    Its point gives the factors of the other windows, and its choice those of the features.
-    """
+    points: Ints
+    votes: Ints
+    shapes: Ints
+    z: Floats
+    shares: Floats
+
+
+class Matched(Decorrelated):
+    """A point gives the factors of the other windows, and a choice those of the features."""
 
     scorer_type = FactorScorer
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settings, region = self.settings, self.region
-        n_others = len(settings.ranges) - 1
-        self.n_features = len(settings.features)
-        shapes = [feature_factors(n_others + at, not n_others) for at in range(self.n_features)]
-        priors = {factor: prior for each in shapes for factor, prior in each.items()}
-        self.n_shapes = len(priors)
-        for column, windows in enumerate(settings.positions[1:]):
-            priors |= {soft_vote(column, window): 1 / len(windows) for window in windows}
-        self.factors: list[Factor] = list(priors)
-        self._numbers = {factor: number for number, factor in enumerate(priors, start=1)}
-        self._priors = np.array([1.0, *priors.values()])
-        self._columns = np.array([-1, *(factor.column for factor in priors)])
-        shares = np.array(tuning.SHARES_WITH_WINDOWS if n_others else tuning.SHARES_WITHOUT)
-        self._length_shares = shares[: self.n_features + 1] / sum(shares[: self.n_features + 1])
-
-        grid = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, _GRID)
-        values = [np.ones(_GRID), *(f(grid, region.decorrelation) for f in self.factors)]
-        self._tables = np.array(values, dtype=np.float32)
-        places = (region.normal_scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)
-        self._places = np.rint(places).astype(np.int16)
-
-    def votes(self, point: int) -> list[int]:
-        """The factors of a point's other windows."""
-        others = self.settings.points[point][1:]
-        return [self._numbers[soft_vote(column, window)] for column, window in enumerate(others)]
+        self.bank = Bank(self.region)
 
     def _template(self, point: int, choice: Ints) -> list[Factor]:
-        return [self.factors[at - 1] for at in (*self.votes(point), *choice) if at]
+        return [self.bank.factor(at) for at in (*self.bank.votes(point), *choice) if at]
 
     def weights(self, point: int, choice: Ints) -> Weights:
         template = self._template(point, choice)
-        values = self._values([*self.votes(point), *choice]).astype(np.float64)
+        values = self.bank.values([*self.bank.votes(point), *choice]).astype(np.float64)
         return Weights(values, describe(template, self.region), template)
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
         return FactorScorer.of(self.region, self._template(point, choice))
 
-    def _values(self, template: Sequence[int]) -> Floats:
-        weights = np.ones(self._places.shape[1], dtype=np.float32)
-        for factor in filter(None, template):
-            weights *= self._tables[factor].take(self._places[self._columns[factor]])
-        return weights
-
     def trials(self, points: Sequence[int], share: float) -> Trials:
-        n_points, votes = len(points), np.array(list(map(self.votes, points)), dtype=np.intp)
-        shapes, last = self._all_shapes()
+        bank, places = self.bank, np.array(points)
+        votes, shapes = np.array(list(map(bank.votes, points)), dtype=np.intp), bank.all_tried()
         z, information, totals = self._rank(votes, shapes)
         vectors = self._sketch(votes, shapes, information, totals)
         left, right = np.nonzero(information >= tuning.FEWEST_EFFECTIVE)
-        places, votes, shapes = np.array(points)[left], votes[left], shapes[right]
-        shares = share * self._share(votes, shapes)
-        z, exact = self._refine(votes, shapes, z[left, right], shares, tuning.EXACT_OF_ALL_TRIED)
-        found = [
-            Trials.of(self.number, places, shapes, z, shares, vectors[left, right], exact=exact)
-        ]
+        shares = share * bank.share(votes[left], shapes[right])
+        z, exact = self._refine(
+            votes[left], shapes[right], z[left, right], shares, tuning.EXACT_OF_ALL_TRIED
+        )
+        ranked = _Ranked(places[left], votes[left], shapes[right], z, shares)
+        rows = ranked.points, ranked.shapes, z, shares, vectors[left, right]
+        found = [Trials.of(self.number, *rows, exact=exact)]
 
-        singles = np.arange(1, self.n_shapes + 1)[:, None]
-        for length in range(last + 1, len(self._length_shares)):
-            ranked = np.argsort(-merit(z, shares), kind="stable")
-            ranked = ranked[np.count_nonzero(shapes[ranked], axis=1) == length - 1]
-            best = ranked[: tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER]
-            z, information, _ = self._rank(np.hstack([votes[best], shapes[best]]), singles)
-            taken = self._columns[shapes[best]][:, :, None] == self._columns[singles[:, 0]]
-            left, right = np.nonzero((information >= tuning.FEWEST_EFFECTIVE) & ~taken.any(axis=1))
-            shapes = np.sort(np.hstack([shapes[best][left], singles[right]]), axis=1)
-            # A template may be reached from several smaller ones.
-            _, first = np.unique(np.column_stack([places[best][left], shapes]), True, axis=0)
-            places, votes = (each[best][left[first]] for each in (places, votes))
-            shapes, z = shapes[first], z[left[first], right[first]]
-            shares = share * self._share(votes, shapes)
-            z, exact = self._refine(votes, shapes, z, shares, tuning.EXACT_OF_EXTENDED)
-            untried = n_points * self._size(length), share * self._length_shares[length]
-            rows = places[exact], shapes[exact], z[exact], shares[exact]
+        def extended(smaller: Sequence[Ints], singles: Ints, kinds: tuple[int, slice]) -> _Ranked:
+            """With one more factor. The best stands for all templates of these kinds."""
+            larger, exact = self._extend(*smaller, singles=singles, share=share)
+            untried = len(points) * bank.sizes[kinds].sum(), share * bank.shares[kinds].sum()
+            at, _, *others = (each[exact] for each in larger)
             no_vectors = np.zeros((exact.sum(), self.region.n_slots))
-            found.append(Trials.of(self.number, *rows, no_vectors, untried=untried))
+            found.append(Trials.of(self.number, at, *others, no_vectors, untried=untried))
+            return larger
+
+        singles = np.arange(1, bank.n_shapes + 1)
+        if len(bank.diagonals):
+            influence = self.test.influence(np.array(np.median(information)))[self.region.bins]
+            ridges = bank.ridges(bank.diagonals.promising(influence))
+            alone = extended((places, votes, shapes[:1, :0]), ridges, (1, slice(1, None)))
+            ranked = _Ranked(*map(np.concatenate, zip(ranked, alone, strict=True)))
+            best = alone.shapes[np.argsort(-alone.z, kind="stable")[: tuning.RIDGES_ADDED], 0]
+            singles = np.append(singles, np.sort(best))
+        for length in range(shapes.shape[1] + 1, len(bank.shares)):
+            order = np.argsort(-merit(ranked.z, ranked.shares), kind="stable")
+            order = order[np.count_nonzero(ranked.shapes[order], axis=1) == length - 1]
+            best = order[: tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER]
+            ranked = extended([each[best] for each in ranked[:3]], singles, (length, slice(None)))
         return Trials.join(found)
 
-    def _size(self, length: int) -> int:
-        """The number of templates at one point with factors on this many features."""
-        per_feature = self.n_shapes // max(self.n_features, 1)
-        return math.comb(self.n_features, length) * per_feature**length
-
-    def _all_shapes(self) -> tuple[Ints, int]:
-        """The products of the features' factors that are all tried, and their most factors."""
-        lengths = range(len(self._length_shares))
-        last = max(
-            length
-            for length in lengths
-            if length < 2 or sum(map(self._size, range(length + 1))) <= tuning.MOST_TRIED_AT_A_POINT
+    def _extend(self, *smaller: Ints, singles: Ints, share: float) -> tuple[_Ranked, Bools]:
+        """Each of these points, votes and shapes with each single factor; and which is exact."""
+        bank, (points, votes, shapes) = self.bank, smaller
+        z, information, _ = self._rank(np.hstack([votes, shapes]), singles[:, None])
+        taken = bank.sources[shapes][:, :, None] == bank.sources[singles]
+        n_ridges = bank.is_ridge(shapes).sum(axis=1, keepdims=True) + bank.is_ridge(singles)
+        allowed = ~taken.any(axis=1) & (n_ridges < len(tuning.SHARES_BY_RIDGES))
+        left, right = np.nonzero((information >= tuning.FEWEST_EFFECTIVE) & allowed)
+        shapes = np.sort(np.column_stack([shapes[left], singles[right]]), axis=1)
+        # A template may be reached from several smaller ones.
+        _, first = np.unique(np.column_stack([points[left], shapes]), True, axis=0)
+        left, right, shapes = left[first], right[first], shapes[first]
+        shares = share * bank.share(votes[left], shapes)
+        z, exact = self._refine(
+            votes[left], shapes, z[left, right], shares, tuning.EXACT_OF_EXTENDED
         )
-        by_feature = np.arange(1, self.n_shapes + 1).reshape(max(self.n_features, 1), -1)
-        shapes = [
-            [*factors, *[0] * (last - length)]
-            for length in lengths[: last + 1]
-            if self._length_shares[length]
-            for chosen in combinations(by_feature, length)
-            for factors in product(*chosen)
-        ]
-        return np.array(shapes, dtype=np.intp), last
-
-    def _share(self, votes: Ints, shapes: Ints) -> Floats:
-        choices = [math.comb(self.n_features, length) for length in range(len(self._length_shares))]
-        of_length = (self._length_shares / choices)[np.count_nonzero(shapes, axis=1)]
-        return of_length * self._priors[votes].prod(axis=1) * self._priors[shapes].prod(axis=1)
+        return _Ranked(points[left], votes[left], shapes, z, shares), exact
 
     def _refine(
         self, votes: Ints, shapes: Ints, z: Floats, shares: Floats, n_best: int
@@ -155,7 +114,7 @@ class Matched(Weighting):
         best = np.argsort(-merit(z, shares), kind="stable")[:n_best]
         if not len(best):
             return z, np.zeros(0, dtype=bool)
-        models = [self.weighted_model(self._values([*votes[at], *shapes[at]])) for at in best]
+        models = [self.weighted_model(self.bank.values([*votes[at], *shapes[at]])) for at in best]
         refined = np.array([model.significance() for model in models])
         top = np.argmax(merit(refined, shares[best]))
         refined[top] = models[top].settled().significance()
@@ -163,28 +122,13 @@ class Matched(Weighting):
         z[best] = refined
         return z, np.arange(len(z)) == best[top]
 
-    def _blocks(self, left: Ints, right: Ints, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Some of the events at a time, with the values of two lists of products at each."""
-        used, inverse = np.unique(np.append(left, right), return_inverse=True)
-        sides = inverse[: left.size].reshape(left.shape), inverse[left.size :].reshape(right.shape)
-        columns = self._columns[used]
-        tables = [(c, columns == c, self._tables[used[columns == c]]) for c in np.unique(columns)]
-        size = max(_BLOCK // (len(used) + len(left) + len(right)), 256)
-        for start in range(0, len(rows), size):
-            block = rows[start : start + size]
-            places = self._places.take(block, axis=1)
-            values = np.empty((len(used), len(block)), dtype=np.float32)
-            for column, own, table in tables:
-                values[own] = table.take(places[column], axis=1)
-            yield block, _products(values, sides[0]), _products(values, sides[1])
-
     def _rank(self, left: Ints, right: Ints) -> tuple[Floats, Floats, Floats]:
         """The approximate significance, information and Σw of each left × each right product."""
         bins = self.region.bins
         sums = np.zeros((len(self.region.totals), len(left), len(right)))
         squares = np.zeros((len(left), len(right)))
-        for block, a, b in self._blocks(left, right, np.argsort(bins, kind="stable")):
-            for mass_bin, span in _runs(bins[block]):
+        for block, a, b in self.bank.blocks(left, right, np.argsort(bins, kind="stable")):
+            for mass_bin, span in runs(bins[block]):
                 sums[mass_bin] += a[:, span] @ b[:, span].T
             squares += np.square(a, out=a) @ np.square(b, out=b).T
         totals = sums.sum(axis=0)
@@ -198,9 +142,9 @@ class Matched(Weighting):
         signed = (signs * influence).astype(np.float32)
         vectors = np.zeros((region.n_slots, len(left), len(right)), dtype=np.float32)
         by_slot = np.argsort(slots, kind="stable")
-        for block, a, b in self._blocks(left, right, by_slot):
+        for block, a, b in self.bank.blocks(left, right, by_slot):
             b *= signed[block]
-            for slot, span in _runs(slots[block]):
+            for slot, span in runs(slots[block]):
                 vectors[slot] += a[:, span] @ b[:, span].T
         means = totals / len(signed)
         return np.moveaxis(vectors, 0, -1) - means[:, :, None] * region.sketch(influence)
@@ -209,13 +153,17 @@ class Matched(Weighting):
         """The most promising template with each number of features."""
         region, data = self.region, self.region.normal_scores
         step = 1 + data.shape[1] // ENOUGH_TO_AIM
-        by_column = [[f for f in self.factors if f.column == at] for at in range(len(data))]
+        signal, bank = signal[:, :ENOUGH_TO_AIM], self.bank
+        # A diagonal that the signal follows counts as one more column.
+        by_column = [[f for f in bank.plain if f.column == at] for at in range(len(data))]
+        followed = bank.diagonals.followed_by(signal, len(tuning.SHARES_BY_RIDGES) - 1)
+        by_column += [[bank.diagonals.ridge(at, s) for s in tuning.RIDGES] for at in followed]
         seen, aimed = (
             [
-                np.array([f(row, region.decorrelation) for f in own], dtype=np.float32)
-                for own, row in zip(by_column, scores, strict=True)
+                np.array([f(f.along(scores), region.decorrelation) for f in own], dtype=np.float32)
+                for own in by_column
             ]
-            for scores in (data[:, ::step], signal[:, :ENOUGH_TO_AIM])
+            for scores in (data[:, ::step], signal)
         )
 
         def best_factor(template: dict[int, int], column: int) -> tuple[float, int]:
@@ -251,19 +199,3 @@ class Matched(Weighting):
 
 
 WEIGHTING = Matched
-
-
-def _products(values: Floats, rows: Ints) -> Floats:
-    if not rows.shape[1]:
-        return np.ones((len(rows), values.shape[1]), dtype=np.float32)
-    products = values[rows[:, 0]]
-    for factors in rows.T[1:]:
-        products *= values[factors]
-    return products
-
-
-def _runs(ordered: Ints) -> Iterator[tuple[int, slice]]:
-    """Each value of a sorted array, and where it stands."""
-    edges = [0, *(np.flatnonzero(np.diff(ordered)) + 1).tolist(), len(ordered)]
-    for start, end in pairwise(edges):
-        yield int(ordered[start]), slice(start, end)
