@@ -32,10 +32,18 @@ MANY_EFFECTIVE, MOST_SLACK = 3000, 5
 FURTHER_BENDS = (0.008, 0.004, 0.002, 0.001)
 # A further bend is left out if its constraint's variance is below this share of the events' own.
 NEGLIGIBLE_BEND = 0.02
-# All those constraints widen if the corners beyond this normal score in three features bend more
-# than they allow, by more than this deviance. Tighter weights bend more than corners do, by about
-# this factor. A change that needs more than the largest widening is abrupt, and fails a check.
-PROBED_TAIL, ROUGHNESS_BY_CHANCE, ROUGHNESS_MARGIN, MOST_ROUGHNESS = 1.0, 6.0, 2.0, 12
+# Leftovers are measured in the corners beyond this normal score in three features. Each holds about
+# this share of the events, and tighter weights bend more, as the cube root of their tightness.
+PROBED_TAIL, SHARE_OF_A_CORNER = 1.0, 0.004
+# All constraints widen once the corners' bends exceed this fraction of them, and as the square of
+# the excess, since the worst of many weights bends far more than a typical corner. A change that
+# needs more than the largest factor is abrupt, and fails a check.
+SMOOTH_SCALE, MOST_ROUGHNESS = 0.5, 25
+# One weight's own constraints widen up to this factor, which leaves P₂ to P₄ free.
+MOST_OWN_SLACK = 100
+# The deviances that wider constraints must gain, for all weights and for one. Chance gives either
+# a few times in 100, and the corners overlap, so they need more.
+ROUGH_BY_CHANCE, BENT_BY_CHANCE = 6.0, 4.0
 # In a limit, a category's own bends are this many times the noise that decorrelation gives them.
 # A signal's tails in the sidebands add to that noise.
 NOISE_BENDS = 3.0

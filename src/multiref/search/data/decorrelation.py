@@ -57,8 +57,8 @@ class Decorrelation:
     ) -> tuple[Self, Floats]:
         """The map, and the events' scores. `design` is as in `fit_marginal`."""
         marginals = [fit_marginal([values[rows] for rows in by_bin], design) for values in columns]
-        scores = cls(marginals).scores(columns, by_bin, rng)
-        fitted = cls(marginals, _fit_mixing(scores, by_bin, design))
+        scores = cls(marginals)._unmixed(columns, by_bin, rng)
+        fitted = cls(marginals, _fit_mixing(scores, design))
         return fitted, fitted._mixed(scores, by_bin)
 
     def scores(
@@ -68,13 +68,7 @@ class Decorrelation:
         rng: np.random.Generator | None = None,
     ) -> Floats:
         """Features × events. Without `rng`, events of one value get the middle of its range."""
-        scores = np.empty((len(columns), sum(map(len, by_bin))), dtype=np.float32)
-        for row, values, marginal in zip(scores, columns, self.marginals, strict=True):
-            for mass_bin, rows in enumerate(by_bin):
-                tie_breaks = 0.0 if rng is None else rng.random(len(rows)) - 0.5
-                shares = marginal.share_below(values[rows], mass_bin, tie_breaks)
-                row[rows] = ndtri(np.clip(shares, _SMALLEST_SHARE, 1 - _SMALLEST_SHARE))
-        return self._mixed(scores, by_bin)
+        return self._mixed(self._unmixed(columns, by_bin, rng), by_bin)
 
     def values(self, scores: Floats, by_bin: Sequence[Ints]) -> Floats:
         """The inverse of `scores`."""
@@ -92,16 +86,36 @@ class Decorrelation:
         """The value of a feature that has this score at the window's centre."""
         return self.marginals[column].value_at_centre(ndtr(np.asarray(scores, dtype=np.float64)))
 
-    def _mixed(self, scores: Floats, by_bin: Sequence[Ints]) -> Floats:
-        for matrix, rows in zip(self.mixing, by_bin, strict=False):
-            mixed = matrix.astype(np.float32) @ scores[:, rows]
-            scores[:, rows] = np.clip(mixed, -LARGEST_SCORE, LARGEST_SCORE)
+    def _unmixed(
+        self,
+        columns: Sequence[Floats],
+        by_bin: Sequence[Ints],
+        rng: np.random.Generator | None,
+    ) -> list[Floats]:
+        """Features × events, for each bin."""
+        scores = [np.empty((len(self.marginals), len(rows)), dtype=np.float32) for rows in by_bin]
+        for column, (values, marginal) in enumerate(zip(columns, self.marginals, strict=True)):
+            for mass_bin, rows in enumerate(by_bin):
+                tie_breaks = 0.0 if rng is None else rng.random(len(rows)) - 0.5
+                shares = marginal.share_below(values[rows], mass_bin, tie_breaks)
+                scores[mass_bin][column] = ndtri(shares.clip(_SMALLEST_SHARE, 1 - _SMALLEST_SHARE))
+        return scores
+
+    def _mixed(self, unmixed: Sequence[Floats], by_bin: Sequence[Ints]) -> Floats:
+        """And back in the events' order."""
+        scores = np.empty((len(self.marginals), sum(map(len, by_bin))), dtype=np.float32)
+        for mass_bin, (own, rows) in enumerate(zip(unmixed, by_bin, strict=True)):
+            if self.mixing:
+                mixed = self.mixing[mass_bin].astype(np.float32) @ own
+                own = mixed.clip(-LARGEST_SCORE, LARGEST_SCORE)
+            for row, values in zip(scores, own, strict=True):
+                row[rows] = values
         return scores
 
 
-def _fit_mixing(scores: Floats, by_bin: Sequence[Ints], design: Floats) -> list[Floats]:
-    size, totals = len(scores), np.array([len(rows) for rows in by_bin], dtype=np.float64)
-    sums = np.array([(part := scores[:, rows]) @ part.T for rows in by_bin], dtype=np.float64)
+def _fit_mixing(scores: Sequence[Floats], design: Floats) -> list[Floats]:
+    size, totals = len(scores[0]), np.array([own.shape[1] for own in scores], dtype=np.float64)
+    sums = np.array([own @ own.T for own in scores], dtype=np.float64)
     measured = sums.reshape(len(totals), -1) / np.maximum(totals, 1)[:, None]
     constant = totals @ measured / totals.sum()
     moving = design @ smooth_coefficients(design[:-1], measured, totals, tuning.CORRELATION_BENDS)

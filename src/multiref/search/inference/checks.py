@@ -16,8 +16,8 @@ from multiref.search.data.sample import Sample
 from multiref.search.inference.scan import Search
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import share_model, sideband_p_values
+from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.trials import Trials
-from multiref.search.stats.weighted import leftover_bends, slack
 from multiref.search.weights.leftovers import roughness
 
 _ENOUGH_FOR_A_CORRELATION = 100_000
@@ -200,9 +200,10 @@ def _leftover_p_values(sample: Sample, window: Window) -> Floats:
     for pair in combinations(corners, 2):
         counts += [region.histogram(a & b) for a, b in product(*pair)]
     # Bends that the weighted test allows for can carve no bump, so they are allowed here too.
-    shapes, widths = leftover_bends(region.polynomials)
-    widths *= slack(np.sum(counts, axis=1).min(), roughness(region, np.zeros(len(shapes))))
-    polynomials = np.column_stack([region.polynomials[:, 0], shapes])
+    bends = Bends(region.totals, region.polynomials, np.zeros(len(region.totals)))
+    fewest = np.sum(counts, axis=1).min()
+    widths = bends.widths * slack(fewest, len(region.members), roughness(region, bends.peak))
+    polynomials = np.column_stack([region.polynomials[:, 0], bends.shapes])
     model = share_model(np.array(counts), region.totals, polynomials, widths.tolist())
     p_values = sideband_p_values(model, region.signal_bins)
     return p_values[~np.isnan(p_values)]

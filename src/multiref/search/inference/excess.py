@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiref.arrays import Floats
+from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
+from multiref.search.data.decorrelation import group_rows
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre
@@ -115,7 +116,12 @@ class _Likelihood:
         edges, lengths, centres = region.finer_bins(_SPLIT)
         self.covered, self.edges = lengths / np.diff(edges), (edges - region.centre) / region.width
         self.bins = np.searchsorted(edges[1:-1], region.sample.mass[region.members], side="right")
-        self._blocks = [slice(at, at + _BLOCK) for at in range(0, len(self.bins), _BLOCK)]
+        # Some of one bin's events.
+        self._blocks = [
+            (mass_bin, rows[at : at + _BLOCK])
+            for mass_bin, rows in enumerate(group_rows(self.bins.astype(np.int16), len(lengths)))
+            for at in range(0, len(rows), _BLOCK)
+        ]
         self.totals = np.bincount(self.bins, minlength=len(lengths))
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
@@ -193,28 +199,35 @@ class _Likelihood:
         values, size, prior = now.values, len(now.values), now.odds / (1 + now.odds)
         spread = prior * (1 - prior)
         terms = np.array([now.signal - prior, spread, -self.levelled * spread])
-        direct, *of_sums = self.slope_of_sum(values, terms.T).T
+        # In each bin, the products of what an event's score is a sum of; and last, their sums.
+        slopes, moments = np.zeros((size, 3)), np.zeros((len(self.totals), size + 3, size + 3))
+        for mass_bin, rows in self._blocks:
+            of_odds, own = self._of_log_odds(values, rows), terms.take(rows, axis=1)
+            slopes += of_odds @ own.T
+            parts = np.vstack([of_odds, now.signal[rows], now.bendable[rows], np.ones(len(rows))])
+            parts[:size] *= own[0]
+            moments[mass_bin] += parts @ parts.T
+        direct, *of_sums = slopes.T
         at, steps = np.append(values, now.sums), _STEP * np.c_[np.eye(size), *of_sums]
         moves = np.array([self._spectra(at + h) - self._spectra(at - h) for h in steps]) / _STEP / 2
-        of_events = now.signal, 1 - now.signal, now.bendable
-        pulls = [np.bincount(self.bins, each, len(self.totals)) for each in of_events]
-        products, by_bin = np.zeros((size, size)), np.zeros((size, len(self.totals)))
-        for rows in self._blocks:
-            bins, scores = self.bins[rows], self._of_log_odds(values, rows) * terms[0, rows]
-            scores[:_SHARED] += moves[:_SHARED, 0, bins] * now.signal[rows]
-            scores[3:5] = moves[3:5, 2, bins] * now.bendable[rows]
-            products += scores @ scores.T
-            by_bin += [np.bincount(bins, row, len(self.totals)) for row in scores]
-        information = products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
-        return direct + np.tensordot(moves, pulls), information
+        signal, bendable = moments[:, -1, size:-1].T
+        # From those parts to the scores.
+        maps = np.tile(np.eye(size, size + 3), (len(self.totals), 1, 1))
+        maps[:, :_SHARED, size] = moves[:_SHARED, 0].T
+        maps[:, 3:5] = 0
+        maps[:, 3:5, size + 1] = moves[3:5, 2].T
+        means = moments[:, -1] / np.maximum(self.totals, 1)[:, None]
+        centred = moments - moments[:, -1, :, None] * means[:, None, :]
+        pulls = np.array([signal, self.totals - signal, bendable])
+        return direct + np.tensordot(moves, pulls), (maps @ centred @ maps.mT).sum(axis=0)
 
     def slope_of_sum(self, parameters: Floats, terms: Floats) -> Floats:
         """How Σ term × log odds changes with the parameters."""
-        return np.sum([self._of_log_odds(parameters, at) @ terms[at] for at in self._blocks], 0)
+        return np.sum([self._of_log_odds(parameters, at) @ terms[at] for _, at in self._blocks], 0)
 
-    def _of_log_odds(self, parameters: Floats, rows: slice) -> Floats:
+    def _of_log_odds(self, parameters: Floats, rows: Ints) -> Floats:
         """Parameters × events."""
-        slopes = np.zeros((len(parameters), len(self.bins[rows])))
+        slopes = np.zeros((len(parameters), len(rows)))
         slopes[0], freedom = 1, np.exp(parameters[5])
         for at, (centre, *shape) in enumerate(self._by_feature(parameters)[0]):
             distance = self.peaked[at][rows] - centre
@@ -223,6 +236,6 @@ class _Likelihood:
             slopes[own : own + 3] = pull, pull * distance, pull * np.abs(distance)
             slopes[5] += (pull * distance - freedom * np.log1p(distance**2 / spread)) / 2
         first = _SHARED + 3 * len(self.peaked)
-        slopes[first::2] = self.others[:, rows]
-        slopes[first + 1 :: 2] = -(self.others[:, rows] ** 2) / 2
+        slopes[first::2] = others = self.others.take(rows, axis=1)
+        slopes[first + 1 :: 2] = -(others**2) / 2
         return slopes

@@ -14,15 +14,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 from scipy.special import xlogy
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.stats.backgrounds import category_model
 from multiref.search.stats.categories import merged
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.peak_shapes import peak_in_bins
+from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.signal import Signal
 
 _STRENGTHS = np.geomspace(1e-4, 30, 12)
@@ -35,54 +35,24 @@ def peak_over_spectrum(edges: Floats, covered: Floats, totals: Floats) -> Floats
     return ratio / max(ratio.max(), 1e-300)
 
 
-def slack(information: Floats, roughness: float) -> Floats:
-    """The factor on the bends' constraints, for weights with this many effective events."""
-    broad = np.clip(information / tuning.MANY_EFFECTIVE, 1, tuning.MOST_SLACK)
-    return np.maximum(broad, roughness)
-
-
-def leftover_bends(polynomials: Floats) -> tuple[Floats, Floats]:
-    """P₁ to P₈ in each bin, and their constraints."""
-    widths = np.array([*tuning.LEFTOVER_BENDS, *tuning.FURTHER_BENDS])
-    further = legvander(polynomials[:, 1], len(widths))[:, polynomials.shape[1] :]
-    return np.hstack([polynomials[:, 1:], further]), widths
-
-
-def roughness_of(counts: Ints, totals: Ints, polynomials: Floats, peak: Floats) -> float:
-    """The factor on the constraints that many selections' counts demand, whatever their signal.
-
-    Each selection's bends are taken as drawn from the constraints. The factor is the least that the
-    likelihood of them all allows, with a margin.
-    """
-    sizes, shares = counts.sum(axis=1), totals / max(totals.sum(), 1)
-    information, roots = sizes * (1 - sizes / max(totals.sum(), 1)), np.sqrt(shares)[:, None]
-    noise = np.sqrt(np.maximum(np.outer(information, shares), 1))
-    residuals = (counts - np.outer(sizes, shares)) / noise
-    # The slope is free anyway, and a signal may lie a little aside.
-    shapes, widths = leftover_bends(polynomials)
-    free = roots * np.column_stack([polynomials[:, :2], peak, np.gradient(peak)])
-    bends = roots * shapes[:, 1:] * widths[1:]
-    modes, spreads, _ = np.linalg.svd(bends - free @ np.linalg.lstsq(free, bends)[0], False)
-    factors = np.geomspace(1, tuning.MOST_ROUGHNESS, 50)
-    scales = factors[:, None, None] / tuning.ROUGHNESS_MARGIN
-    variances = 1 + information[:, None] * np.square(scales * spreads)
-    deviances = (np.square(residuals @ modes) / variances + np.log(variances)).sum(axis=(1, 2))
-    return float(factors[np.argmax(deviances <= deviances.min() + tuning.ROUGHNESS_BY_CHANCE)])
-
-
 @dataclass(frozen=True)
 class WeightedTest:
     totals: Floats
     # P₀ to P₄ in each bin.
     polynomials: Floats
     peak: Floats
-    # The least factor on the bends' constraints.
-    roughness: float = 1.0
+    # As `Bends.of_many` measures it. With None, no event's mass moves the constraints.
+    roughness: float | None = None
 
     def model(self, weights: Floats, counts: Floats, *, merging: bool = False) -> BinnedModel:
         """`counts` has a row for each of the categories' mean `weights`."""
         sizes = counts.sum(axis=1)
         signal, strengths = self._terms(weights, sizes)
+        information = self.information(sizes @ strengths, sizes @ np.square(strengths))
+        widening = float(self._slack(information))
+        if self.roughness is not None:
+            widening = self._bends.of_one(strengths @ counts, information, widening)
+        strengths = strengths * widening
         if merging:
             members = merged(strengths, sizes)
             means = members * sizes / (members @ sizes)[:, None]
@@ -90,9 +60,12 @@ class WeightedTest:
         bends = strengths, *self._bends_felt(strengths, counts.sum(axis=1))
         return category_model(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
 
+    def _slack(self, information: Floats) -> Floats:
+        return slack(information, self.totals.sum(), self.roughness or 1.0)
+
     def _bends_felt(self, strengths: Floats, sizes: Floats) -> tuple[Floats, list[float]]:
         """Without the further bends that so few events could not tell from none."""
-        shapes, widths = self._bends
+        shapes, widths = self._bends.shapes, self._bends.widths
         information = sizes @ np.square(strengths - np.average(strengths, weights=sizes))
         felt = information * (self._shares @ np.square(shapes * widths)) > tuning.NEGLIGIBLE_BEND
         order = np.flatnonzero(felt).max(initial=len(tuning.LEFTOVER_BENDS) - 1) + 1
@@ -109,21 +82,20 @@ class WeightedTest:
         signal = np.log1p(np.exp(np.interp(*logs, np.log(_STRENGTHS))) * shape)
         levelled = signal @ (self._shares * self.peak)
         total, squares = sizes @ levelled, np.maximum(sizes @ levelled**2, 1e-300)
-        widening = slack(self.information(total, squares), self.roughness)
-        return signal, levelled * total / squares * widening
+        return signal, levelled * total / squares
 
     @cached_property
     def _shares(self) -> Floats:
         return self.totals / self.totals.sum()
 
     @cached_property
-    def _bends(self) -> tuple[Floats, Floats]:
-        return leftover_bends(self.polynomials)
+    def _bends(self) -> Bends:
+        return Bends(self.totals, self.polynomials, self.peak)
 
     @cached_property
     def _modes(self) -> tuple[Floats, Floats]:
         """Bends that are independent in the data and in the constraints, with their variances."""
-        bends, widths = self._bends
+        bends, widths = self._bends.shapes, self._bends.widths
         scaled = (bends - self._shares @ bends) * widths
         variances, rotation = np.linalg.eigh((scaled.T * self._shares) @ scaled)
         return scaled @ rotation, np.maximum(variances, 0)
@@ -132,7 +104,7 @@ class WeightedTest:
         """What an event in each bin adds to the score: the peak, less what bends can mimic."""
         modes, variances = self._modes
         peak = self.peak - self._shares @ self.peak
-        freedom = information * np.square(slack(information, self.roughness))
+        freedom = information * np.square(self._slack(information))
         absorbed = ((self._shares * peak) @ modes) / (variances + 1 / freedom[..., None])
         return peak - absorbed @ modes.T
 

@@ -106,6 +106,23 @@ class Bank:
             weights *= self._table(number).take(self._read(self.sources[number], self._places))
         return weights
 
+    def balanced(self, left: Ints, right: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints]]:
+        """Two lists with the same products, shorter if possible; and where each product then lies.
+
+        The work for each event grows with the lists' lengths, so 39 × 33 is quicker than 143 × 9.
+        """
+        rows, columns = np.indices((len(left), len(right)))
+        templates = np.hstack([left[rows.ravel()], right[columns.ravel()]])
+        is_even = self.sources[templates] % 2 == 0
+        (first, in_first), (second, in_second) = (
+            np.unique(np.sort(templates * side, axis=1), return_inverse=True, axis=0)
+            for side in (is_even, ~is_even)
+        )
+        if len(first) * len(second) > rows.size or len(first) + len(second) >= sum(rows.shape):
+            return left, right, (rows, columns)
+        first, second = (side[:, side.any(axis=0)] for side in (first, second))
+        return first, second, (in_first.reshape(rows.shape), in_second.reshape(rows.shape))
+
     def blocks(self, left: Ints, right: Ints, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Some of the events at a time, with the values of two lists of products at each."""
         size = max(_BLOCK // (len(np.unique(left)) + len(left) + len(right)), 256)
@@ -133,7 +150,10 @@ class Bank:
             return values.T
 
         def products(places: Ints) -> Floats:
-            values = np.ascontiguousarray(singles(places))
+            values = np.empty((len(used), places.shape[1]), dtype=np.float32)
+            for source, own in spans:
+                # In its default mode, `take` would write to a buffer first.
+                tables[own].take(self._read(source, places) // _COARSER, 1, values[own], "clip")
             first, *others = inverse.reshape(templates.shape).T
             result = values[first]
             for factors in others:

@@ -1,9 +1,4 @@
-"""How much dependence on the mass decorrelation has left, as the events themselves show it.
-
-No one weight can tell a leftover bend of one standard deviation from noise, yet among thousands of
-weights such bends raise false alarms. Many fixed selections together can tell, and a signal, which
-lies in few of them and is left free in all, hardly moves what they say.
-"""
+"""How much dependence on the mass decorrelation has left, and a test that allows for it."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +10,8 @@ from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.data.decorrelation import correlations
 from multiref.search.data.region import Region
-from multiref.search.stats.weighted import WeightedTest, roughness_of
+from multiref.search.stats.roughness import Bends
+from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.weighting import Weighting
 
 _MOST_PROBED, _IN_A_PROBE = 6, 3
@@ -52,4 +48,4 @@ def roughness(region: Region, peak: Floats) -> float:
     ]
     # Not the region's totals, which in a blind search stand in for events that are not there.
     totals = table.reshape(n_bins, -1).sum(axis=1)
-    return roughness_of(np.hstack(corners).T, totals, region.polynomials, peak)
+    return Bends(totals, region.polynomials, peak).of_many(np.hstack(corners).T)

@@ -125,12 +125,14 @@ class Matched(Decorrelated):
     def _rank(self, left: Ints, right: Ints) -> tuple[Floats, Floats, Floats]:
         """The approximate significance, information and Σw of each left × each right product."""
         bins = self.region.bins
+        left, right, pairs = self.bank.balanced(left, right)
         sums = np.zeros((len(self.region.totals), len(left), len(right)))
         squares = np.zeros((len(left), len(right)))
         for block, a, b in self.bank.blocks(left, right, np.argsort(bins, kind="stable")):
             for mass_bin, span in runs(bins[block]):
                 sums[mass_bin] += a[:, span] @ b[:, span].T
             squares += np.square(a, out=a) @ np.square(b, out=b).T
+        sums, squares = sums[:, *pairs], squares[pairs]
         totals = sums.sum(axis=0)
         z = self.test.approximate(np.moveaxis(sums, 0, -1), squares)
         return z, self.test.information(totals, squares), totals
@@ -140,6 +142,7 @@ class Matched(Decorrelated):
         region, (slots, signs) = self.region, self.region.slots
         influence = self.test.influence(np.array(np.median(information)))[region.bins]
         signed = (signs * influence).astype(np.float32)
+        left, right, pairs = self.bank.balanced(left, right)
         vectors = np.zeros((region.n_slots, len(left), len(right)), dtype=np.float32)
         by_slot = np.argsort(slots, kind="stable")
         for block, a, b in self.bank.blocks(left, right, by_slot):
@@ -147,7 +150,7 @@ class Matched(Decorrelated):
             for slot, span in runs(slots[block]):
                 vectors[slot] += a[:, span] @ b[:, span].T
         means = totals / len(signed)
-        return np.moveaxis(vectors, 0, -1) - means[:, :, None] * region.sketch(influence)
+        return np.moveaxis(vectors, 0, -1)[pairs] - means[:, :, None] * region.sketch(influence)
 
     def aimed(self, signal: Floats) -> list[Aimed]:
         """The most promising template with each number of features."""
