@@ -81,8 +81,11 @@ def test_the_shares_of_all_trials_make_one(entry):
     trials, _ = run_trials(engine(background(20_000, 0), method="auto", folds=2, **entry))
     assert trials.total_share == pytest.approx(1)
     if entry:
-        # Three features with 26 factors each, three learned weights, and the uncut spectrum.
-        assert trials.n_trials == sum(math.comb(3, k) * 26**k for k in (1, 2, 3)) + 4
+        # Three features with 50 factors each, and up to two of their six diagonals with two ridges.
+        kinds = [(k, r) for k in range(4) for r in range(3) if 1 <= k + r <= 3]
+        templates = sum(math.comb(3, k) * 50**k * math.comb(6, r) * 2**r for k, r in kinds)
+        # And three learned weights, and the uncut spectrum.
+        assert trials.n_trials == templates + 4
 
 
 def test_auto_sees_what_the_bump_hunt_sees():
@@ -99,21 +102,22 @@ def test_auto_sees_what_the_bump_hunt_sees():
 
 
 def test_learned_finds_what_no_template_fits():
-    def with_ridge(n_background, seed):
-        ridge = signal(500, seed).assign(a=background(500, seed + 1)["a"].clip(-1.5, 1.5))
-        return pd.concat([background(n_background, seed), ridge.eval("b = a")], ignore_index=True)
+    def with_circle(n_background, seed):
+        angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, 500)
+        circle = signal(500, seed).assign(a=1.2 * np.cos(angles), b=1.2 * np.sin(angles))
+        return pd.concat([background(n_background, seed), circle], ignore_index=True)
 
-    class Ridge:
-        """A user's classifier, which looks along the diagonal."""
+    class Circle:
+        """A user's classifier, which looks along a circle."""
 
         def fit(self, x, y):
-            self.scale = np.std(x[y == 1, 0] - x[y == 1, 1])
+            self.scale = np.std(np.hypot(*x[y == 1].T))
 
         def decision_function(self, x):
-            return -np.abs(x[:, 0] - x[:, 1]) / self.scale
+            return -np.abs(np.hypot(*x.T) - 1.2) / self.scale
 
-    options = {"windows": [MJJ], "method": "auto", "classifier": Ridge()}
-    result = search(with_ridge(20_000, 0), **options)
+    options = {"windows": [MJJ], "method": "auto", "classifier": Circle()}
+    result = search(with_circle(20_000, 0), **options)
     assert (result.found_by, result.z_global > 5) == ("learned", True)
 
 

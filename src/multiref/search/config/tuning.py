@@ -77,13 +77,16 @@ SHORTEST_SIDEBAND, LEAST_OF_THE_WINDOW = 0.95 / BINS_PER_WIDTH, 0.5
 CUTS_WITH_WINDOWS, CUTS_WITHOUT = (1, 0.3, 0.1, 0.03), (0.1, 0.03, 0.01, 0.003)
 # Beside the templates, the classifier is a safety net and should cost little.
 ENSEMBLE_OF_AUTO = 1
+# It learns from at most this many sideband events for each in the window, unless they are few. All
+# the rest would take 6% off its noise, and in a falling spectrum take most of its time.
+SIDEBANDS_LEARNT_FROM, FEW_TO_LEARN_FROM = 8, 20_000
 # A learned weight has fallen to a quarter at this share of the best-ranked events. The signal's
 # size is unknown, so these span two decades.
 LEARNED_REACHES = (0.3, 0.03, 0.003)
 # In normal scores: the middle and the scale of each tilt, and its relative share. Without other
-# windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Other
-# windows already reject most events. Within them one tilt, at 11%, does better than two that share.
-TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.25, 0.36, 1.0),), ((1.5, 0.38, 1.6), (0.5, 0.28, 0.4))
+# windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
+# other windows, a second tilt costs dijets more in trials than it gains.
+TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.6, 0.46, 1.0),), ((1.5, 0.38, 1.6), (0.5, 0.28, 0.4))
 # The scale, the step, the outermost centre and the relative share of narrow peaks, and of broad
 # ones. No signal is more than a scale from a centre. A jet's mass gives a narrow one.
 PEAK_GRIDS = ((0.1, 0.15, 2.7, 1.0), (0.33, 0.5, 2.0, 1.0))

@@ -24,7 +24,7 @@ from multiref.seeding import stream
 
 _ROUNDS = 3
 _SPLIT, _MOST_GAUSSIANS, _LARGEST_SCORE = 2, 6, 3.5
-_TOLERANCE, _BLOCK = 0.01, 20_000
+_TOLERANCE, _BLOCK = 0.01, 6000
 # The first parameters: the logarithm of the odds' scale, the mass peak's position and the logarithm
 # of its scale, two bends, and the logarithm of all the peaks' degrees of freedom. Each feature
 # that peaks then has a position, a log scale and a skew, and each other one a tilt and a curvature.

@@ -17,7 +17,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.weights.factors import FactorScorer, describe, hard_vote, weigh
 from multiref.search.weights.leftovers import Decorrelated
-from multiref.search.weights.training import FoldScorer, as_inputs, fit_fold
+from multiref.search.weights.training import FoldScorer, as_inputs, fit_fold, thinned
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 from multiref.seeding import stream
 
@@ -50,7 +50,7 @@ class Learned(Decorrelated):
 
     def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
         region, simulated = self.region, None
-        rows = region.training(self._candidates, fold)
+        rows = thinned(region.training(self._candidates, fold), region.in_signal_region)
         if self.reference is not None:
             events = self.reference.reweighted(region, fold)
             values, weights = (x[events.in_signal_region] for x in (events.values, events.weights))

@@ -20,6 +20,7 @@ from multiref.classifiers.ensembles import fit_members
 from multiref.classifiers.portable import Member, ensemble_output, member_from_json
 from multiref.io.files import StrPath, write_text
 from multiref.io.records import READER, as_plain
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.seeding import derive_seed
 
@@ -49,6 +50,17 @@ def fit_fold(
         return []
     seed = _classifier_seed(settings.seed, fold)
     return fit_members(settings.classifier, settings.ensemble, x, labels, weights, seed)
+
+
+def thinned(rows: Ints, in_signal_region: Bools) -> Ints:
+    """Without the sidebands' events that would add little. The rest are evenly spaced."""
+    kept = in_signal_region[rows]
+    sidebands = np.flatnonzero(~kept)
+    enough = max(tuning.SIDEBANDS_LEARNT_FROM * np.count_nonzero(kept), tuning.FEW_TO_LEARN_FROM)
+    if len(sidebands) <= enough:
+        return rows
+    kept[sidebands[np.arange(enough) * len(sidebands) // enough]] = True
+    return rows[kept]
 
 
 def as_inputs(scores: Floats, rows: Ints, columns: Sequence[int]) -> Floats:
