@@ -63,9 +63,10 @@ class Bends:
 
     @cached_property
     def _modes(self) -> tuple[Floats, Floats]:
-        """Independent bends, less all that a slope or a signal, even one aside, could explain."""
+        """Independent bends, less what a slope or a signal, even aside or narrower, explains."""
         roots = np.sqrt(self.totals / max(self.totals.sum(), 1))[:, None]
-        free = roots * np.column_stack([self.polynomials[:, :2], self.peak, np.gradient(self.peak)])
+        signals = self.peak, np.gradient(self.peak), np.square(self.peak)
+        free = roots * np.column_stack([self.polynomials[:, :2], *signals])
         bends = roots * self.shapes[:, 1:] * self.widths[1:]
         modes, spreads, _ = np.linalg.svd(bends - free @ np.linalg.lstsq(free, bends)[0], False)
         return modes, spreads
