@@ -138,10 +138,17 @@ def test_roughness_measures_the_bends_of_many_selections_whatever_the_signal(sca
     assert bends.of_many(counts) == pytest.approx(expected, rel=0.25)
 
 
-def test_thinning_keeps_the_window_and_eight_sideband_events_for_each_of_its_own():
+def test_thinning_keeps_the_window_and_three_sideband_events_for_each_of_its_own():
     rows = np.arange(100_000)
-    inside = rows % 25 == 0
+    inside = rows % 10 == 0
     kept = thinned(rows, inside)
-    assert (inside[kept].sum(), len(kept)) == (4000, 9 * 4000)
+    assert (inside[kept].sum(), len(kept)) == (10_000, 4 * 10_000)
     assert kept.mean() == pytest.approx(rows.mean(), rel=1e-3)
     assert len(thinned(rows[:20_000], inside)) == 20_000
+
+
+def test_two_features_that_are_one_keep_only_their_sum():
+    events = background(3000, 0).eval("b = a")
+    weighting = matched(events, features=["a", "b"])
+    assert weighting.bank.diagonals.promising(np.ones(1)).tolist() == [1]
+    assert weighting.trials([0], 1).total_share <= 1 + 1e-9

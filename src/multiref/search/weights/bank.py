@@ -88,7 +88,7 @@ class Bank:
 
     def all_tried(self) -> Ints:
         """The products of the features' factors that are few enough to be tried everywhere."""
-        within = np.count_nonzero(self.sizes[:, 0].cumsum() <= tuning.MOST_TRIED_AT_A_POINT)
+        within = int(np.sum(self.sizes[:, 0].cumsum() <= tuning.MOST_TRIED_AT_A_POINT))
         last = min(max(within, 2), len(self.sizes)) - 1
         by_feature = np.arange(1, self.n_shapes + 1).reshape(max(self.n_features, 1), -1)
         shapes = [
@@ -112,6 +112,8 @@ class Bank:
         The work for each event grows with the lists' lengths, so 39 × 33 is quicker than 143 × 9.
         """
         rows, columns = np.indices((len(left), len(right)))
+        if not rows.size:
+            return left, right, (rows, columns)
         templates = np.hstack([left[rows.ravel()], right[columns.ravel()]])
         is_even = self.sources[templates] % 2 == 0
         (first, in_first), (second, in_second) = (
@@ -125,7 +127,7 @@ class Bank:
 
     def blocks(self, left: Ints, right: Ints, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Some of the events at a time, with the values of two lists of products at each."""
-        size = max(_BLOCK // (len(np.unique(left)) + len(left) + len(right)), 256)
+        size = max(_BLOCK // (1 + len(np.unique(left)) + len(left) + len(right)), 256)
         sides = self._evaluator(left), self._evaluator(right)
         for start in range(0, len(rows), size):
             block = rows[start : start + size]

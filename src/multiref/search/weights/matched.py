@@ -69,9 +69,9 @@ class Matched(Decorrelated):
             """With one more factor. The best stands for all templates of these kinds."""
             larger, exact = self._extend(*smaller, singles=singles, share=share)
             untried = len(points) * bank.sizes[kinds].sum(), share * bank.shares[kinds].sum()
-            at, _, *others = (each[exact] for each in larger)
+            rows = larger.points[exact], larger.shapes[exact], larger.z[exact], larger.shares[exact]
             no_vectors = np.zeros((exact.sum(), self.region.n_slots))
-            found.append(Trials.of(self.number, at, *others, no_vectors, untried=untried))
+            found.append(Trials.of(self.number, *rows, no_vectors, untried=untried))
             return larger
 
         singles = np.arange(1, bank.n_shapes + 1)
@@ -79,7 +79,7 @@ class Matched(Decorrelated):
             influence = self.test.influence(np.array(np.median(information)))[self.region.bins]
             ridges = bank.ridges(bank.diagonals.promising(influence))
             alone = extended((places, votes, shapes[:1, :0]), ridges, (1, slice(1, None)))
-            ranked = _Ranked(*map(np.concatenate, zip(ranked, alone, strict=True)))
+            ranked = _Ranked._make(map(np.concatenate, zip(ranked, alone, strict=True)))
             best = alone.shapes[np.argsort(-alone.z, kind="stable")[: tuning.RIDGES_ADDED], 0]
             singles = np.append(singles, np.sort(best))
         for length in range(shapes.shape[1] + 1, len(bank.shares)):

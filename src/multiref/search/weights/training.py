@@ -56,7 +56,7 @@ def thinned(rows: Ints, in_signal_region: Bools) -> Ints:
     """Without the sidebands' events that would add little. The rest are evenly spaced."""
     kept = in_signal_region[rows]
     sidebands = np.flatnonzero(~kept)
-    enough = max(tuning.SIDEBANDS_LEARNT_FROM * np.count_nonzero(kept), tuning.FEW_TO_LEARN_FROM)
+    enough = max(tuning.SIDEBANDS_LEARNT_FROM * int(kept.sum()), tuning.FEW_TO_LEARN_FROM)
     if len(sidebands) <= enough:
         return rows
     kept[sidebands[np.arange(enough) * len(sidebands) // enough]] = True
