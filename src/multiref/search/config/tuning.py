@@ -27,6 +27,8 @@ LEFTOVER_BENDS = (0.5, 0.04, 0.02, 0.01)
 # Beyond this many effective events, those widen in proportion, up to this factor. A broad weight
 # would otherwise take a leftover bend of a few percent for a signal.
 MANY_EFFECTIVE, MOST_SLACK = 3000, 5
+# Beyond this many they widen again, as the root, so that ever finer bends are left to the data.
+VERY_MANY_EFFECTIVE = 30_000
 # What a fit up to P₄ cannot follow is left in P₅ to P₈, and ripples as a peak does. These matter
 # only beyond some 10,000 effective events.
 FURTHER_BENDS = (0.008, 0.004, 0.002, 0.001)

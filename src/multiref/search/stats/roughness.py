@@ -75,5 +75,6 @@ class Bends:
 def slack(information: Floats, n_events: float, roughness: float) -> Floats:
     """The factor on the constraints of weights with this many effective events."""
     broad = np.clip(information / tuning.MANY_EFFECTIVE, 1, tuning.MOST_SLACK)
+    broad = broad * np.sqrt(np.maximum(information / tuning.VERY_MANY_EFFECTIVE, 1))
     tightness = np.maximum(tuning.SHARE_OF_A_CORNER * n_events / np.maximum(information, 1), 1)
     return np.maximum(broad, 1 + (roughness - 1) * np.cbrt(tightness))
