@@ -22,6 +22,8 @@ _GRID, _COARSER = 8192, 8
 _SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, _GRID)
 # The values held at once, which stay in the processor's cache.
 _BLOCK = 400_000
+# With more products, seeking shorter lists would take longer than it saves.
+_MOST_BALANCED = 50_000
 
 
 class Bank:
@@ -112,7 +114,7 @@ class Bank:
         The work for each event grows with the lists' lengths, so 39 × 33 is quicker than 143 × 9.
         """
         rows, columns = np.indices((len(left), len(right)))
-        if not rows.size:
+        if not 0 < rows.size <= _MOST_BALANCED:
             return left, right, (rows, columns)
         templates = np.hstack([left[rows.ravel()], right[columns.ravel()]])
         is_even = self.sources[templates] % 2 == 0
