@@ -9,6 +9,7 @@ from search_events import JET, MJJ, background, search
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
+from multiref.search.data.marginals import Marginal
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.scan import Search
 from multiref.search.output.saved_model import SearchModel
@@ -152,3 +153,11 @@ def test_two_features_that_are_one_keep_only_their_sum():
     weighting = matched(events, features=["a", "b"])
     assert weighting.bank.diagonals.promising(np.ones(1)).tolist() == [1]
     assert weighting.trials([0], 1).total_share <= 1 + 1e-9
+
+
+def test_only_a_change_of_shape_counts_and_none_of_location_or_width():
+    shares, bins = np.tile([0, 0.5, 1], (21, 1)), np.arange(21.0)[:, None]
+    assert Marginal(bins + (1 + bins) * [0, 1, 3], shares).change_of_shape == pytest.approx(0)
+    # From the bin below the window to that above, the upper half alone grows by a factor of e.
+    values = np.hstack([-1 + 0 * bins, 0 * bins, np.exp(bins / 5)])
+    assert Marginal(values, shares).change_of_shape == pytest.approx(0.5)

@@ -92,6 +92,9 @@ TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.6, 0.46, 1.0),), ((1.5, 0.38, 1.6), (0.5
 # The scale, the step, the outermost centre and the relative share of narrow peaks, and of broad
 # ones. No signal is more than a scale from a centre. A jet's mass gives a narrow one.
 PEAK_GRIDS = ((0.1, 0.15, 2.7, 1.0), (0.33, 0.5, 2.0, 1.0))
+# Where a feature's shape changes by more than this across the window, a spike may be sweeping
+# through its quantiles, as ΔR's at π does. Its peaks are then no narrower than their spacing.
+STEADY_SHAPE, BLURRED_PEAK = 0.15, 0.25
 # The scales of ridges, in standard deviations of the two scores' sum or difference. A wider one
 # would gain too little over no weight at all.
 RIDGES = (0.1, 0.3)

@@ -38,6 +38,16 @@ class Marginal:
             x + tie_breaks * _tie_range(x), self.values[mass_bin], self.shares[mass_bin]
         )
 
+    @property
+    def change_of_shape(self) -> float:
+        """How unevenly its quantiles' spacings change across the window, in their logarithms."""
+        middle, half = (len(self.values) - 1) // 2, tuning.BINS_PER_WIDTH // 2
+        ends = self.values[[max(middle - half - 1, 0), min(middle + half, len(self.values) - 2)]]
+        logs = np.log(np.maximum(np.diff(ends), 1e-300))
+        shares = np.diff(self.shares[-1])
+        change = logs[1] - logs[0]
+        return float(np.sqrt(shares @ np.square(change - shares @ change)))
+
     def value_at_centre(self, shares: Floats) -> Floats:
         return np.interp(shares, self.shares[-1], self.values[-1])
 

@@ -30,7 +30,11 @@ class Bank:
     def __init__(self, region: Region) -> None:
         self.region, settings, scores = region, region.settings, region.normal_scores
         n_others, self.n_features = len(settings.ranges) - 1, len(settings.features)
-        shapes = [feature_factors(n_others + at, not n_others) for at in range(self.n_features)]
+        marginals = region.decorrelation.marginals[n_others:]
+        finest = [
+            tuning.BLURRED_PEAK * (m.change_of_shape > tuning.STEADY_SHAPE) for m in marginals
+        ]
+        shapes = [feature_factors(n_others + at, not n_others, x) for at, x in enumerate(finest)]
         priors = {factor: prior for each in shapes for factor, prior in each.items()}
         self.n_shapes = len(priors)
         for column, windows in enumerate(settings.positions[1:]):

@@ -91,8 +91,11 @@ def hard_vote(column: int, window: Window) -> Factor:
     return Factor(column, "box", window.centre, window.width / 2)
 
 
-def feature_factors(column: int, with_peaks: bool) -> dict[Factor, float]:
-    """What a signal may look like in a feature without a window, and the prior share of each."""
+def feature_factors(column: int, with_peaks: bool, finest: float = 0) -> dict[Factor, float]:
+    """What a signal may look like in a feature without a window, and the prior share of each.
+
+    No peak has a smaller scale than `finest`.
+    """
     priors = {
         Factor(column, "tilt", side * middle, side * scale): share / 2
         for side in (-1, 1)
@@ -102,6 +105,7 @@ def feature_factors(column: int, with_peaks: bool) -> dict[Factor, float]:
     }
     for scale, step, last, share in tuning.PEAK_GRIDS if with_peaks else ():
         centres = np.linspace(-last, last, round(2 * last / step) + 1).round(3).tolist()
+        scale = max(scale, finest)
         priors |= {Factor(column, "peak", at, scale): share / len(centres) for at in centres}
     total = sum(priors.values())
     return {factor: prior / total for factor, prior in priors.items()}
