@@ -27,6 +27,25 @@ LEFTOVER_BENDS = (0.5, 0.04, 0.02, 0.01)
 # Beyond this many effective events, those widen in proportion, up to this factor. A broad weight
 # would otherwise take a leftover bend of a few percent for a signal.
 MANY_EFFECTIVE, MOST_SLACK = 3000, 5
+# Beyond this many they widen again, as the root, so that ever finer bends are left to the data.
+VERY_MANY_EFFECTIVE = 30_000
+# What a fit up to P₄ cannot follow is left in P₅ to P₈, and ripples as a peak does. These matter
+# only beyond some 10,000 effective events.
+FURTHER_BENDS = (0.008, 0.004, 0.002, 0.001)
+# A further bend is left out if its constraint's variance is below this share of the events' own.
+NEGLIGIBLE_BEND = 0.02
+# Leftovers are measured in the corners beyond this normal score in three features. Each holds about
+# this share of the events, and tighter weights bend more, as the cube root of their tightness.
+PROBED_TAIL, SHARE_OF_A_CORNER = 1.0, 0.004
+# All constraints widen once the corners' bends exceed this fraction of them, and as the square of
+# the excess, since the worst of many weights bends far more than a typical corner. A change that
+# needs more than the largest factor is abrupt, and fails a check.
+SMOOTH_SCALE, MOST_ROUGHNESS = 0.5, 25
+# One weight's own constraints widen up to this factor, which leaves P₂ to P₄ free.
+MOST_OWN_SLACK = 100
+# The deviances that wider constraints must gain, for all weights and for one. Chance gives either
+# a few times in 100, and the corners overlap, so they need more.
+ROUGH_BY_CHANCE, BENT_BY_CHANCE = 6.0, 4.0
 # In a limit, a category's own bends are this many times the noise that decorrelation gives them.
 # A signal's tails in the sidebands add to that noise.
 NOISE_BENDS = 3.0
@@ -60,22 +79,43 @@ SHORTEST_SIDEBAND, LEAST_OF_THE_WINDOW = 0.95 / BINS_PER_WIDTH, 0.5
 CUTS_WITH_WINDOWS, CUTS_WITHOUT = (1, 0.3, 0.1, 0.03), (0.1, 0.03, 0.01, 0.003)
 # Beside the templates, the classifier is a safety net and should cost little.
 ENSEMBLE_OF_AUTO = 1
+# It learns from at most this many sideband events for each in the window, unless they are few.
+# Twice as many would take only 6% off its noise, and training is half of a scan's time.
+SIDEBANDS_LEARNT_FROM, FEW_TO_LEARN_FROM = 3, 20_000
 # A learned weight has fallen to a quarter at this share of the best-ranked events. The signal's
 # size is unknown, so these span two decades.
 LEARNED_REACHES = (0.3, 0.03, 0.003)
-# In normal scores. A tilt is half-way up at the last 4.5% of the events, which suits dijets.
-TILT_MIDDLE, TILT_SCALE = 1.7, 0.42
-# The scale, the step and the outermost centre of narrow peaks, and of broad ones. No signal is
-# more than a scale from a centre.
-PEAK_GRIDS = ((0.17, 0.3, 2.7), (0.5, 0.75, 1.5))
-# The shares of the templates on 0, 1, 2, 3 and 4 features. Without other windows, it takes more
+# In normal scores: the middle and the scale of each tilt, and its relative share. Without other
+# windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
+# other windows, a second tilt costs dijets more in trials than it gains.
+TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.6, 0.46, 1.0),), ((1.5, 0.38, 1.6), (0.5, 0.28, 0.4))
+# The scale, the step, the outermost centre and the relative share of narrow peaks, and of broad
+# ones. No signal is more than a scale from a centre. A jet's mass gives a narrow one.
+PEAK_GRIDS = ((0.1, 0.15, 2.7, 1.0), (0.33, 0.5, 2.0, 1.0))
+# Where a feature's shape changes by more than this across the window, a spike may be sweeping
+# through its quantiles, as ΔR's at π does. Its peaks are then no narrower than their spacing.
+STEADY_SHAPE, BLURRED_PEAK = 0.15, 0.25
+# The scales of ridges, in standard deviations of the two scores' sum or difference. A wider one
+# would gain too little over no weight at all.
+RIDGES = (0.1, 0.3)
+# Of the templates with as many factors, the shares of those with 0, 1 and 2 ridges. Few signals
+# need one, and this costs the others 0.02σ.
+SHARES_BY_RIDGES = (0.88, 0.08, 0.04)
+# Two features whose scores' sum or difference spreads less than this are nearly one. What parts
+# them may be the error of their decorrelation, which knows the mass.
+THINNEST_DIAGONAL = 0.5
+# Six features have this many sums and differences. Of more, a quick test chooses as many.
+MOST_DIAGONALS = 30
+# The shares of the templates with 0, 1, 2, 3 and 4 factors. Without other windows, it takes more
 # features to mark a signal.
 SHARES_WITH_WINDOWS, SHARES_WITHOUT = (0.12, 0.3, 0.4, 0.12, 0.06), (0, 0.25, 0.3, 0.25, 0.2)
 # These trade time for the chance to miss a template: the most that are all tried at a point, the
 # best that get a second or a further factor, and the best that get the likelihood ratio.
 MOST_TRIED_AT_A_POINT = 60
 EXTENDED_TO_PAIRS, EXTENDED_FURTHER = 100, 24
-EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 4
+EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 12
+# Likewise, the best ridges that are added to other templates.
+RIDGES_ADDED = 12
 # The weighted events that are counted for show include this many in the sidebands, to fit those.
 FEWEST_COUNTED = 40
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiref.arrays import Floats
+from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
+from multiref.search.data.decorrelation import group_rows
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre
@@ -23,7 +24,7 @@ from multiref.seeding import stream
 
 _ROUNDS = 3
 _SPLIT, _MOST_GAUSSIANS, _LARGEST_SCORE = 2, 6, 3.5
-_TOLERANCE, _BLOCK = 0.01, 20_000
+_TOLERANCE, _BLOCK = 0.01, 6000
 # The first parameters: the logarithm of the odds' scale, the mass peak's position and the logarithm
 # of its scale, two bends, and the logarithm of all the peaks' degrees of freedom. Each feature
 # that peaks then has a position, a log scale and a skew, and each other one a tilt and a curvature.
@@ -57,7 +58,7 @@ class _Evaluation:
 
 
 def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> FittedExcess:
-    """`peaks` say which features peak, and roughly where. `weights` are those that found it."""
+    """`peaks` say where features peak or form ridges, roughly. `weights` are what found it."""
     lots, set_aside = stream(region.settings.seed, "signal set aside").random(len(weights)), None
     for _ in range(_ROUNDS):
         region = region if set_aside is None else region.setting_aside(set_aside)
@@ -72,6 +73,9 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
     for peak, values, start in zip(peaks, model.peaked, best[_SHARED::3], strict=False):
         centre, influence = _location(values, chances, start)
         in_peak *= np.abs(values - centre) < 1 / tuning.PEAK_SCALE
+        if peak.partner is not None:
+            # A ridge has no position in either of its features.
+            continue
         slope = model.slope_of_sum(best, chances * (1 - chances) * influence)
         error = np.sqrt(slope @ covariance @ slope + tuning.UNMODELLED_SHIFT**2)
         edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
@@ -112,15 +116,20 @@ class _Likelihood:
         edges, lengths, centres = region.finer_bins(_SPLIT)
         self.covered, self.edges = lengths / np.diff(edges), (edges - region.centre) / region.width
         self.bins = np.searchsorted(edges[1:-1], region.sample.mass[region.members], side="right")
-        self._blocks = [slice(at, at + _BLOCK) for at in range(0, len(self.bins), _BLOCK)]
+        # Some of one bin's events.
+        self._blocks = [
+            (mass_bin, rows[at : at + _BLOCK])
+            for mass_bin, rows in enumerate(group_rows(self.bins.astype(np.int16), len(lengths)))
+            for at in range(0, len(rows), _BLOCK)
+        ]
         self.totals = np.bincount(self.bins, minlength=len(lengths))
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
         self.peaked = [
-            peak.distance(region.normal_scores[peak.column], region.decorrelation) for peak in peaks
+            peak.distance(peak.along(region.normal_scores), region.decorrelation) for peak in peaks
         ]
         shifts = region.normal_scores @ weights / weights.sum()
-        shifts[[peak.column for peak in peaks]] = np.nan
+        shifts[[peak.column for peak in peaks if peak.partner is None]] = np.nan
         others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
         others = others[:_MOST_GAUSSIANS]
         self.others = np.clip(region.normal_scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
@@ -130,7 +139,7 @@ class _Likelihood:
             Parameter("log_scale", np.log(tuning.PEAK_SCALE), tuning.EXCESS_LOG_SCALE, -5, 5),
             *(Parameter(f"bend_{at + 1}", 0, tuning.LEFTOVER_BENDS[at]) for at in range(2)),
             Parameter("tails", np.log(tuning.PEAK_FREEDOM), tuning.EXCESS_TAILS, 0, 5),
-            *(each for peak in peaks for each in named(tuning.EXCESS_PEAK, f"_{peak.column}")),
+            *(each for at in range(len(peaks)) for each in named(tuning.EXCESS_PEAK, f"_{at}")),
             *(each for column in others for each in named(tuning.EXCESS_GAUSSIAN, f"_{column}")),
         ]
         self._start = np.array([parameter.centre for parameter in self.parameters])
@@ -190,28 +199,35 @@ class _Likelihood:
         values, size, prior = now.values, len(now.values), now.odds / (1 + now.odds)
         spread = prior * (1 - prior)
         terms = np.array([now.signal - prior, spread, -self.levelled * spread])
-        direct, *of_sums = self.slope_of_sum(values, terms.T).T
+        # In each bin, the products of what an event's score is a sum of; and last, their sums.
+        slopes, moments = np.zeros((size, 3)), np.zeros((len(self.totals), size + 3, size + 3))
+        for mass_bin, rows in self._blocks:
+            of_odds, own = self._of_log_odds(values, rows), terms.take(rows, axis=1)
+            slopes += of_odds @ own.T
+            parts = np.vstack([of_odds, now.signal[rows], now.bendable[rows], np.ones(len(rows))])
+            parts[:size] *= own[0]
+            moments[mass_bin] += parts @ parts.T
+        direct, *of_sums = slopes.T
         at, steps = np.append(values, now.sums), _STEP * np.c_[np.eye(size), *of_sums]
         moves = np.array([self._spectra(at + h) - self._spectra(at - h) for h in steps]) / _STEP / 2
-        of_events = now.signal, 1 - now.signal, now.bendable
-        pulls = [np.bincount(self.bins, each, len(self.totals)) for each in of_events]
-        products, by_bin = np.zeros((size, size)), np.zeros((size, len(self.totals)))
-        for rows in self._blocks:
-            bins, scores = self.bins[rows], self._of_log_odds(values, rows) * terms[0, rows]
-            scores[:_SHARED] += moves[:_SHARED, 0, bins] * now.signal[rows]
-            scores[3:5] = moves[3:5, 2, bins] * now.bendable[rows]
-            products += scores @ scores.T
-            by_bin += [np.bincount(bins, row, len(self.totals)) for row in scores]
-        information = products - (by_bin / np.maximum(self.totals, 1)) @ by_bin.T
-        return direct + np.tensordot(moves, pulls), information
+        signal, bendable = moments[:, -1, size:-1].T
+        # From those parts to the scores.
+        maps = np.tile(np.eye(size, size + 3), (len(self.totals), 1, 1))
+        maps[:, :_SHARED, size] = moves[:_SHARED, 0].T
+        maps[:, 3:5] = 0
+        maps[:, 3:5, size + 1] = moves[3:5, 2].T
+        means = moments[:, -1] / np.maximum(self.totals, 1)[:, None]
+        centred = moments - moments[:, -1, :, None] * means[:, None, :]
+        pulls = np.array([signal, self.totals - signal, bendable])
+        return direct + np.tensordot(moves, pulls), (maps @ centred @ maps.mT).sum(axis=0)
 
     def slope_of_sum(self, parameters: Floats, terms: Floats) -> Floats:
         """How Σ term × log odds changes with the parameters."""
-        return np.sum([self._of_log_odds(parameters, at) @ terms[at] for at in self._blocks], 0)
+        return np.sum([self._of_log_odds(parameters, at) @ terms[at] for _, at in self._blocks], 0)
 
-    def _of_log_odds(self, parameters: Floats, rows: slice) -> Floats:
+    def _of_log_odds(self, parameters: Floats, rows: Ints) -> Floats:
         """Parameters × events."""
-        slopes = np.zeros((len(parameters), len(self.bins[rows])))
+        slopes = np.zeros((len(parameters), len(rows)))
         slopes[0], freedom = 1, np.exp(parameters[5])
         for at, (centre, *shape) in enumerate(self._by_feature(parameters)[0]):
             distance = self.peaked[at][rows] - centre
@@ -220,6 +236,6 @@ class _Likelihood:
             slopes[own : own + 3] = pull, pull * distance, pull * np.abs(distance)
             slopes[5] += (pull * distance - freedom * np.log1p(distance**2 / spread)) / 2
         first = _SHARED + 3 * len(self.peaked)
-        slopes[first::2] = self.others[:, rows]
-        slopes[first + 1 :: 2] = -(self.others[:, rows] ** 2) / 2
+        slopes[first::2] = others = self.others.take(rows, axis=1)
+        slopes[first + 1 :: 2] = -(others**2) / 2
         return slopes

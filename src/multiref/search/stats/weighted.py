@@ -2,7 +2,7 @@
 
 Events are sorted into categories by their weight w. A category expects in each bin
 
-    a · f · exp[h(w) · (θ₁P₁ + θ₂P₂ + θ₃P₃ + θ₄P₄) + μ log(1 + κ w r)].
+    a · f · exp[h(w) · (θ₁P₁ + θ₂P₂ + … + θ₈P₈) + μ log(1 + κ w r)].
 
 a is free in every category and f in every bin, so only the first mass is tested, given each event's
 weight. r is a signal's peak divided by the spectrum, and κ the amount of it that would just be a
@@ -22,6 +22,7 @@ from multiref.search.stats.backgrounds import category_model
 from multiref.search.stats.categories import merged
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.peak_shapes import peak_in_bins
+from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.signal import Signal
 
 _STRENGTHS = np.geomspace(1e-4, 30, 12)
@@ -34,27 +35,41 @@ def peak_over_spectrum(edges: Floats, covered: Floats, totals: Floats) -> Floats
     return ratio / max(ratio.max(), 1e-300)
 
 
-def _slack(information: Floats) -> Floats:
-    return np.clip(information / tuning.MANY_EFFECTIVE, 1, tuning.MOST_SLACK)
-
-
 @dataclass(frozen=True)
 class WeightedTest:
     totals: Floats
     # P₀ to P₄ in each bin.
     polynomials: Floats
     peak: Floats
+    # As `Bends.of_many` measures it. With None, no event's mass moves the constraints.
+    roughness: float | None = None
 
     def model(self, weights: Floats, counts: Floats, *, merging: bool = False) -> BinnedModel:
         """`counts` has a row for each of the categories' mean `weights`."""
         sizes = counts.sum(axis=1)
         signal, strengths = self._terms(weights, sizes)
+        information = self.information(sizes @ strengths, sizes @ np.square(strengths))
+        widening = float(self._slack(information))
+        if self.roughness is not None:
+            widening = self._bends.of_one(strengths @ counts, information, widening)
+        strengths = strengths * widening
         if merging:
             members = merged(strengths, sizes)
             means = members * sizes / (members @ sizes)[:, None]
             counts, signal, strengths = members @ counts, means @ signal, means @ strengths
-        bends = strengths, self.polynomials[:, 1:], tuning.LEFTOVER_BENDS
+        bends = strengths, *self._bends_felt(strengths, counts.sum(axis=1))
         return category_model(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
+
+    def _slack(self, information: Floats) -> Floats:
+        return slack(information, self.totals.sum(), self.roughness or 1.0)
+
+    def _bends_felt(self, strengths: Floats, sizes: Floats) -> tuple[Floats, list[float]]:
+        """Without the further bends that so few events could not tell from none."""
+        shapes, widths = self._bends.shapes, self._bends.widths
+        information = sizes @ np.square(strengths - np.average(strengths, weights=sizes))
+        felt = information * (self._shares @ np.square(shapes * widths)) > tuning.NEGLIGIBLE_BEND
+        order = np.flatnonzero(felt).max(initial=len(tuning.LEFTOVER_BENDS) - 1) + 1
+        return shapes[:, :order], widths[:order].tolist()
 
     def _terms(self, weights: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         """log(1 + κ w r), with κ from the expected counts' likelihood ratio; and h(w)."""
@@ -67,17 +82,21 @@ class WeightedTest:
         signal = np.log1p(np.exp(np.interp(*logs, np.log(_STRENGTHS))) * shape)
         levelled = signal @ (self._shares * self.peak)
         total, squares = sizes @ levelled, np.maximum(sizes @ levelled**2, 1e-300)
-        return signal, levelled * total / squares * _slack(self.information(total, squares))
+        return signal, levelled * total / squares
 
     @cached_property
     def _shares(self) -> Floats:
         return self.totals / self.totals.sum()
 
     @cached_property
+    def _bends(self) -> Bends:
+        return Bends(self.totals, self.polynomials, self.peak)
+
+    @cached_property
     def _modes(self) -> tuple[Floats, Floats]:
         """Bends that are independent in the data and in the constraints, with their variances."""
-        bends = self.polynomials[:, 1:]
-        scaled = (bends - self._shares @ bends) * tuning.LEFTOVER_BENDS
+        bends, widths = self._bends.shapes, self._bends.widths
+        scaled = (bends - self._shares @ bends) * widths
         variances, rotation = np.linalg.eigh((scaled.T * self._shares) @ scaled)
         return scaled @ rotation, np.maximum(variances, 0)
 
@@ -85,7 +104,7 @@ class WeightedTest:
         """What an event in each bin adds to the score: the peak, less what bends can mimic."""
         modes, variances = self._modes
         peak = self.peak - self._shares @ self.peak
-        freedom = information * np.square(_slack(information))
+        freedom = information * np.square(self._slack(information))
         absorbed = ((self._shares * peak) @ modes) / (variances + 1 / freedom[..., None])
         return peak - absorbed @ modes.T
 
