@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from search_backgrounds import MOST_FITTED, BentBackground, FreshBackground
+from search_backgrounds import MOST_FITTED, BentBackground, FreshBackground, MixedBackground
 from search_samples import (
     add_common_options,
     on_cores,
@@ -71,7 +71,9 @@ def main() -> None:
 
     def run_study(name: str, count: int, size: int = 0) -> pd.DataFrame:
         with_delta_r = "delta_r" in name
-        source = BentBackground() if "bent" in name else (fresh if size else real)(with_delta_r)
+        made_up = {"bent": BentBackground(), "mixed": MixedBackground()}
+        named = [each for variation, each in made_up.items() if variation in name]
+        source = named[0] if named else (fresh if size else real)(with_delta_r)
 
         def run(at: int) -> dict[str, Any]:
             seed, search = arguments.first_seed + at, search_of(name)

@@ -38,7 +38,7 @@ SEARCHES = {
     "one_window": {"windows": FIXED[:1], "features": list(FEATURES[1:])},
 }
 METHODS = ("matched", "learned", "multi_window", "cwola", "inclusive")
-FURTHER_FEATURES = {"delta_r": ["delta_r"], "noise": NOISE, "bent": ["tracks"]}
+FURTHER_FEATURES = {"delta_r": ["delta_r"], "noise": NOISE, "bent": ["tracks"], "mixed": ["tracks"]}
 
 
 def search_of(study: str) -> dict[str, Any]:

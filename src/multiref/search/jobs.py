@@ -29,7 +29,7 @@ class Jobs:
         save_fold(self.search.train(fold, self.settings.parts[part]), output)
 
     def test(self, models: Sequence[StrPath], part: int, output: StrPath) -> None:
-        """`models` are this part's files, one a tested fold. Part 0 also fits the whole spectrum."""
+        """`models` are this part's files, one a tested fold. Part 0 fits the whole spectrum."""
         loaded, whole = self._load(models), [] if part else [self.search.test_whole()]
         local = self.search.test(self.settings.parts[part], lambda _: loaded)
         Trials.join([*whole, local]).save(output)

@@ -6,7 +6,7 @@ from typing import Any
 
 from multiref.errors import InputError
 from multiref.events.windows import Window
-from multiref.search.config import curve_tuning, tuning
+from multiref.search.config import tuning
 
 MAX_POINTS = 20_000
 
@@ -40,7 +40,7 @@ def _widths(span: Window, given: float | Sequence[float]) -> list[float]:
             f"The scan of {span.feature!r} has widths from {least:g} to {most:g}. Both must be "
             "positive, with the smaller one first."
         )
-    n_steps = math.ceil(math.log(most / least, curve_tuning.WIDTH_RATIO) - 1e-6)
+    n_steps = math.ceil(math.log(most / least, tuning.WIDTH_RATIO) - 1e-6)
     return [least * (most / least) ** (at / max(n_steps, 1)) for at in range(n_steps + 1)]
 
 

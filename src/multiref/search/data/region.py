@@ -85,7 +85,8 @@ class Region:
             visible &= ~self.window.contains(sample.mass, binned=True)
         self.members = np.flatnonzero(visible)
         mass = sample.mass[self.members]
-        self.offsets, self.bins = mass - self.centre, self.bin_of(mass)
+        self.offsets: Floats = mass - self.centre
+        self.bins = self.bin_of(mass)
         self.fold_starts = sample.folds[self.members].searchsorted(range(self.settings.folds + 1))
 
     @property

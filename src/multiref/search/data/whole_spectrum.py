@@ -8,7 +8,7 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.events.windows import Window
-from multiref.search.config import curve_tuning as tuning
+from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.stats.curves import Curve, curve_under, peaks_in

@@ -13,6 +13,7 @@ from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
+from multiref.search.inference.curve_checks import curve_checks
 from multiref.search.inference.scan import Search
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import share_model, sideband_p_values
@@ -31,6 +32,9 @@ def run_checks(
 ) -> list[Check]:
     """`peaks` are ranges that `trials` leave out. A blind scan reports no `trial`."""
     settings, masked = search.settings, search.without(peaks)
+    of_curve = curve_checks(trial, trial.whole, peaks) if trial and trial.whole else []
+    if not settings.local_weightings:
+        return of_curve
     # A blind scan has no best point, so its middle one stands in.
     point = (trials.point[len(trials.z) // 2] if trial is None else trial.row.point).item()
     if settings.counts:
@@ -38,10 +42,10 @@ def run_checks(
     else:
         tested = [w for w in settings.positions[0] if w not in masked.skipped]
         windows = trial.windows[:1] if trial else tested[:: -(-len(tested) // _MOST_REGIONS)]
-        # What weights might have carved says nothing against a peak in the uncut spectrum.
+        # What weights might have carved says nothing against a peak that was found without them.
         decisive = trial is None or not trial.is_count or trial.region.is_blind
         found = _leftovers(masked.sample, windows, decisive)
-    if trial is not None:
+    if trial is not None and not of_curve:
         region = trial.region
         # A bin that another peak reaches into was cut short before the counting.
         own = [region.overlaps(peak) for peak in peaks if peak not in region.sample.left_out]
@@ -51,7 +55,7 @@ def run_checks(
             found.append(_sideband_size((~region.in_signal_region[trial.members]).sum()))
     if search.reference is not None:
         found += search.reference.checks(search.region(point))
-    return found
+    return [*found, *of_curve]
 
 
 def _of_counting(region: Region, point: int | None, trials: Trials) -> list[Check]:

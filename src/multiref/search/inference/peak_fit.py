@@ -7,7 +7,7 @@ import numpy as np
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
-from multiref.search.config import curve_tuning, tuning
+from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre, spectrum_model
@@ -85,7 +85,7 @@ class _Spectrum:
             (self.fit_step(model, side) for side in (-1, 1)), key=lambda f: float(f.deviance)
         )
         gain = max(float(model.null.deviance - peak.deviance), 0)
-        margin = tuning.STEP_CLEARLY_BETTER + curve_tuning.STEP_BETTER_BY_SHARE * gain
+        margin = tuning.STEP_CLEARLY_BETTER + tuning.STEP_BETTER_BY_SHARE * gain
         return step if peak.deviance - step.deviance > margin else None
 
 

@@ -257,7 +257,9 @@ def _peak(excess: _Found, checks: list[Check]) -> Peak:
     position = {region.window.feature: excess.shape.position}
     columns = region.settings.columns[1:]
     peaks = [soft_vote(columns.index(w.feature), w) for w in trial.windows[1:]]
-    peaks += [factor for factor in trial.weights.factors if factor.kind == "peak"]
+    peaks += [
+        factor for factor in trial.weights.factors if factor.kind in ("peak", "sum", "difference")
+    ]
     if peaks or not excess.uncut:
         try:
             fitted = fit_excess(region, peaks, trial.weights.values)

@@ -14,7 +14,6 @@ from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import Control, allowing_for
-from multiref.search.inference.curve_checks import curve_checks
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
@@ -47,7 +46,7 @@ def conclude(
         plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
         if not search.settings.is_scan:
             trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
-        outcome = _outcome(search, trials, trial, _checks(search, trial, trials), control)
+        outcome = _outcome(search, trials, trial, run_checks(search, trial, trials), control)
         return _findings(search, trial, outcome, Trials.join([]), (), None)
 
 
@@ -58,7 +57,7 @@ def _unblinded(
     trials = allowing_for(control, trials, settings)
     excesses = find_excesses(search, trials, trained_at, control)
     trial, overall = excesses.largest.trial, excesses.largest.overall
-    checks = [*_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
+    checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
     outcome = replace(
         _outcome(search, trials, trial, checks, control),
         observed=int(trial.region.histogram(trial.members)[trial.region.signal_bins].sum()),
@@ -79,15 +78,6 @@ def _unblinded(
         model=SearchModel(scorer, search.inputs.repairs, settings.preparation),
         workspace=workspace_of(trial.model),
     )
-
-
-def _checks(
-    search: Search, trial: Trial | None, trials: Trials, peaks: Sequence[Window] = ()
-) -> list[Check]:
-    of_curve = curve_checks(trial, trial.whole, peaks) if trial and trial.whole else []
-    if not search.settings.local_weightings:
-        return of_curve
-    return [*of_curve, *run_checks(search, None if of_curve else trial, trials, peaks)]
 
 
 def _findings(

@@ -22,7 +22,7 @@ from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.data.cleaning import Repair
 from multiref.search.weights.weighting import Scorer, weighting_type
 
-FORMAT, FORMAT_VERSION = "multiref search model", 2
+FORMAT, FORMAT_VERSION = "multiref search model", 3
 _DAMAGE = LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError
 
 
@@ -90,7 +90,7 @@ def _read(path: StrPath) -> dict[str, Any]:
         raise InputError(f"{path} is not JSON, or is truncated. {cure}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved search model. {cure}")
-    if content.get("format_version") not in (1, FORMAT_VERSION):
+    if content.get("format_version") not in (1, 2, FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {content.get('format_version')}, and this multiref reads "
             f"versions up to {FORMAT_VERSION}. Upgrade multiref."

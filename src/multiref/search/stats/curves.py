@@ -9,14 +9,14 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
-from scipy.special import expit, log_expit, stdtr, xlogy
+from scipy.special import expit, log_expit, stdtr
 
 from multiref.arrays import Bools, Floats
-from multiref.search.config import curve_tuning as tuning
+from multiref.search.config import tuning
 from multiref.search.stats.backgrounds import share_model, spectrum_model
 from multiref.search.stats.fitter import Parameter
 from multiref.search.stats.freedom import Expansion, Judgement
-from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.model import BinnedModel, skewed_significance
 from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.signal import AMOUNT, Signal
 
@@ -41,13 +41,6 @@ def peaks_in(edges: Floats, windows: Floats) -> Floats:
     """Windows × bins: the share of each one's peak. `windows` has rows of two edges."""
     offsets = (edges - windows.mean(axis=1, keepdims=True)) / np.diff(windows)
     return np.diff(np.interp(offsets, *_cumulative_peak()))
-
-
-def skewed_significance(z: Floats, skewness: Floats) -> Floats:
-    """From a score in standard deviations, the likelihood ratio of an equally skewed count."""
-    skewness = np.maximum(skewness, 1e-4)
-    ratio = np.maximum(1 + skewness * z, 0)
-    return np.sign(z) * np.sqrt(2 * np.maximum(xlogy(ratio, ratio) - ratio + 1, 0)) / skewness
 
 
 def approximate(score: Floats, information: Floats, peaks: Floats, rises: Floats) -> Floats:

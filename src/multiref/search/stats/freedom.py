@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.search.config import curve_tuning as tuning
+from multiref.search.config import tuning
 
 # No Legendre coefficient is known worse than to 1 / this, which keeps a term finite in empty bins.
 _RIDGE = 0.03

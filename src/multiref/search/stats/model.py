@@ -259,5 +259,12 @@ def deviances(counts: Floats, expected: Floats) -> Floats:
     return 2 * (xlogy(counts, counts / (expected + _TINY)) - counts + expected)
 
 
+def skewed_significance(z: Floats, skewness: Floats) -> Floats:
+    """From a score in standard deviations, the likelihood ratio of an equally skewed count."""
+    skewness = np.maximum(skewness, 1e-4)
+    ratio = np.maximum(1 + skewness * z, 0)
+    return np.sign(z) * np.sqrt(2 * np.maximum(xlogy(ratio, ratio) - ratio + 1, 0)) / skewness
+
+
 def _cells(tables: Floats) -> Floats:
     return tables.reshape(*tables.shape[:-2], tables.shape[-2] * tables.shape[-1])

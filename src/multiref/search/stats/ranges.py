@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
-from multiref.search.config import curve_tuning as tuning
+from multiref.search.config import tuning
 from multiref.search.stats.curves import Curve, peaks_in
 from multiref.search.stats.fitter import FitError
 

@@ -14,13 +14,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import xlogy
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.stats.backgrounds import category_model
 from multiref.search.stats.categories import merged
-from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.model import BinnedModel, skewed_significance
 from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.signal import Signal
@@ -121,8 +120,5 @@ class WeightedTest:
         variance = np.maximum((influence * self.peak) @ self._shares, 1e-12)
         score = (sums * influence).sum(axis=-1) * total / np.maximum(squares, 1e-300)
         z = score / np.sqrt(information * variance)
-        # The likelihood ratio of a Poisson count with the score's skewness.
         skewness = 1.2 * (influence**2 * influence) @ self._shares / variance**1.5
-        skewness = np.maximum(skewness / np.sqrt(information), 1e-4)
-        ratio = np.maximum(1 + skewness * z, 0)
-        return np.sign(z) * np.sqrt(2 * np.maximum(xlogy(ratio, ratio) - ratio + 1, 0)) / skewness
+        return skewed_significance(z, skewness / np.sqrt(information))

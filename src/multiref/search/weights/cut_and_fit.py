@@ -12,8 +12,7 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
-from multiref.search.config import curve_tuning as tuning
-from multiref.search.config import tuning as other
+from multiref.search.config import tuning
 from multiref.search.data.region import n_slots_of
 from multiref.search.data.sample import Sample
 from multiref.search.data.whole_spectrum import Spectrum
@@ -144,7 +143,7 @@ def _significances(curve: Curve, passing: Floats, peaks: Floats) -> Floats:
     z, uncut = np.full((len(passing), len(peaks)), np.nan), curve.judge(peaks)
     sizes = passing.sum(axis=1)
     fewest = np.minimum(sizes, curve.counts.sum() - sizes)
-    usable = np.flatnonzero(fewest >= other.FEWEST_IN_A_CATEGORY / 2)
+    usable = np.flatnonzero(fewest >= tuning.FEWEST_IN_A_CATEGORY / 2)
     size = max(min(_BLOCK // len(peaks), 10 * _BLOCK // len(curve.counts)), 8)
     for rows in (usable[at : at + size] for at in range(0, len(usable), size)):
         shares = Shares(curve, passing[rows])

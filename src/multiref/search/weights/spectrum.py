@@ -8,7 +8,7 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
-from multiref.search.config import curve_tuning as tuning
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import N_SLOTS, n_slots_of, slots_of
 from multiref.search.data.whole_spectrum import Spectrum, WholeRegion, edges_of
