@@ -37,7 +37,7 @@ SEARCHES = {
     "scan": {"windows": SCAN, "features": TAUS},
     "one_window": {"windows": FIXED[:1], "features": list(FEATURES[1:])},
 }
-METHODS = ("matched", "learned", "multi_window", "cwola", "inclusive")
+METHODS = ("matched", "learned", "multi_window", "cwola", "spectrum", "inclusive")
 FURTHER_FEATURES = {"delta_r": ["delta_r"], "noise": NOISE, "bent": ["tracks"], "mixed": ["tracks"]}
 
 

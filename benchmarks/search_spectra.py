@@ -2,6 +2,7 @@
 
 python benchmarks/search_spectra.py calibration --histograms 1000
 python benchmarks/search_spectra.py widths
+python benchmarks/search_spectra.py loose_peaks --seeds 6
 python benchmarks/search_spectra.py bound
 python benchmarks/search_spectra.py speed --file atlas_dijets.yaml    # needs pyBumpHunter
 
@@ -22,11 +23,15 @@ import numpy as np
 import pandas as pd
 import yaml
 from scipy.special import expit, ndtr, ndtri
+from search_problems import PROBLEMS
 from search_samples import add_common_options, on_cores
 
 from multiref import SearchResult, run_search
 from multiref.arrays import Floats
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
+from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
@@ -136,6 +141,22 @@ def widths(arguments: argparse.Namespace) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def loose_peaks(arguments: argparse.Namespace) -> pd.DataFrame:
+    """`auto` on the events of one problem with 150 signal events, told the window or nothing."""
+    problem = PROBLEMS["two_loose_peaks"]
+    blind = [{"feature": "m", "low": 2.5, "high": 7, "width": [0.1, 1]}]
+
+    def run(seed: int) -> dict[str, float]:
+        events = problem.events(problem.strength_of(150), seed)
+        entries = {"its window": problem.search, "a scan": problem.search | {"windows": blind}}
+        searches = {k: Settings.from_config(entry | {"seed": seed}) for k, entry in entries.items()}
+        return {k: significance(Search(each, Inputs(events)))[1] for k, each in searches.items()}
+
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    runs = pd.DataFrame(on_cores(run, seeds, arguments.cores))
+    return runs.quantile([0.16, 0.5, 0.84]).reset_index(names="quantile")
+
+
 def bound(arguments: argparse.Namespace) -> pd.DataFrame:
     """How far Bonferroni's bound understates a global significance, if the trials are Gaussian.
 
@@ -189,7 +210,7 @@ def speed(arguments: argparse.Namespace) -> pd.DataFrame:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (calibration, widths, bound, speed)}
+    studies = {study.__name__: study for study in (calibration, widths, loose_peaks, bound, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES)[3:])

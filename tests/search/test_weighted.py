@@ -84,20 +84,20 @@ def test_the_shares_of_all_trials_make_one(entry):
         # Three features with 50 factors each, and up to two of their six diagonals with two ridges.
         kinds = [(k, r) for k in range(4) for r in range(3) if 1 <= k + r <= 3]
         templates = sum(math.comb(3, k) * 50**k * math.comb(6, r) * 2**r for k, r in kinds)
-        # And three learned weights, and the uncut spectrum.
-        assert trials.n_trials == templates + 4
+        # And six loose cuts a feature with their pairs, three learned weights, and no cut.
+        assert trials.n_trials == templates + 3 * 6 + 3 * 6**2 + 3 + 1
 
 
 def test_auto_sees_what_the_bump_hunt_sees():
     unmarked = background(900, 1).assign(mjj=signal(900, 1)["mjj"])
     events = pd.concat([background(30_000, 0), unmarked])
-    plain, auto = (search(events, method=method) for method in ("inclusive", "auto"))
+    plain, auto = (search(events, method=method) for method in ("spectrum", "auto"))
     assert (auto.found_by, auto.z_local, auto.observed) == (
-        "inclusive",
+        "spectrum",
         plain.z_local,
         plain.observed,
     )
-    assert auto.p_global == pytest.approx(5 * plain.p_global, rel=1e-6, abs=0)
+    assert auto.p_global == pytest.approx(3.5 * plain.p_global, rel=1e-6, abs=0)
     assert auto.windows[1].contains(events["jet"]).all()
 
 
@@ -147,7 +147,7 @@ def test_an_abrupt_change_in_a_feature_fails_the_sculpting_check():
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "matched"}, {"features": []}, {"method": "inclusive"}]
+    "options", [{"method": "matched"}, {"features": []}, {"method": "spectrum"}]
 )
 def test_nothing_that_a_blind_search_shows_knows_of_the_signal_region(options):
     quiet = background(20_000, 0)

@@ -23,7 +23,8 @@ class Row:
         return self.is_whole and self.reads_features
 
 
-# The templates find most signals, so they get most. A fifth costs a 5σ peak only 0.3σ.
+# The templates find most signals, so they get most, and the classifier is only a safety net.
+# A fifth costs a 5σ peak only 0.3σ.
 WEIGHTINGS = {
     "spectrum": Row(
         "multiref.search.weights.spectrum",
@@ -32,9 +33,9 @@ WEIGHTINGS = {
         reads_features=False,
         is_whole=True,
     ),
-    "cut_and_fit": Row("multiref.search.weights.cut_and_fit", "loose cuts", 2, is_whole=True),
-    "matched": Row("multiref.search.weights.matched", "matched templates", 5),
-    "learned": Row("multiref.search.weights.learned", "learned weights", 1, trains=True),
+    "cut_and_fit": Row("multiref.search.weights.cut_and_fit", "loose cuts", 3, is_whole=True),
+    "matched": Row("multiref.search.weights.matched", "matched templates", 4.5),
+    "learned": Row("multiref.search.weights.learned", "learned weights", 0.5, trains=True),
     "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", reads_features=False),
     "cut": Row("multiref.search.weights.cut", "cuts", trains=True),
 }

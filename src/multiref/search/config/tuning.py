@@ -144,6 +144,8 @@ MOST_FREE_TERMS, MOST_FREE_TERMS_OF_A_SHARE = 6.5, 4
 # Each narrower range is this share of the last. It keeps one end of the spectrum; or at every
 # fourth length it lies anywhere, in steps of a quarter of that length.
 NARROWING, LEVELS_AT_THE_ENDS, RANGES_PER_LENGTH = 0.915, 4, 4
+# In widths: what a narrowed range must hold on each side of a window.
+LEAST_BESIDE = 1.0
 # No real peak has quite the shape that is sought, and a curve would bend to follow the difference.
 # So what a peak has beyond this significance is taken to be uncertain by this share, with these
 # degrees of freedom and this scale in widths, when the curve's freedom is judged.

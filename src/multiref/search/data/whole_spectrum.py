@@ -127,7 +127,8 @@ class WholeRegion(Region):
         window, per_width = self.window, tuning.FINE_BINS_PER_WIDTH
         ends: Floats
         if self.is_stiff:
-            ends = self.spectrum.edges[self.spectrum.ranges.least(edges_of([window]))[0]]
+            bins = self.spectrum.ranges.around(edges_of([window]), self.settings.sidebands)
+            ends = self.spectrum.edges[bins[0]]
             self.is_smooth = False
         else:
             ends, self.is_smooth = self.spectrum.range_of(window, self._cautious)

@@ -133,7 +133,7 @@ class Report:
             finder=finder,
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
             counts=METHODS[outcome.method].counts,
-            is_uncut="inclusive" in (outcome.found_by, outcome.method),
+            is_uncut=not outcome.features and len(outcome.windows) == 1,
             has_selection=not self.selected.empty,
             skipped=_merged(outcome.skipped),
             failed=[name.replace("_", " ") for name in outcome.failed_checks],

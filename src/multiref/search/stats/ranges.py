@@ -43,7 +43,7 @@ class Ranges:
     edges: Floats
     counts: Floats
     used: Bools
-    # In widths on each side: what every range holds of a window's surroundings.
+    # In widths.
     sidebands: float
     may_narrow: bool
     _curves: dict[Range, Curve | None] = field(default_factory=dict, init=False)
@@ -60,9 +60,10 @@ class Ranges:
 
     def choose(self, windows: Floats) -> list[Range]:
         """`windows` has rows of two edges."""
-        everything = np.tile([0, len(self.counts)], (len(windows), 1))
-        least = self.least(windows) if self.may_narrow else everything
-        chosen = [Range(start, stop, is_smooth=False) for start, stop in least.tolist()]
+        resort = least = np.tile([0, len(self.counts)], (len(windows), 1))
+        if self.may_narrow:
+            resort, least = (self.around(windows, x) for x in (self.sidebands, tuning.LEAST_BESIDE))
+        chosen = [Range(start, stop, is_smooth=False) for start, stop in resort.tolist()]
         is_open = np.ones(len(windows), dtype=bool)
         for level in self._levels():
             # Of equally long ranges, a window takes the one in which it is most central.
@@ -79,10 +80,10 @@ class Ranges:
                 break
         return chosen
 
-    def least(self, windows: Floats) -> Ints:
-        """Each window's first and last bin edge, with its sidebands."""
+    def around(self, windows: Floats, sidebands: float) -> Ints:
+        """Each window's first and last bin edge, with this many widths on each side."""
         n_bins = len(self.counts)
-        extents = windows + self.sidebands * np.diff(windows) * [-1, 1]
+        extents = windows + sidebands * np.diff(windows) * [-1, 1]
         centres, half = self.edges.searchsorted(windows.mean(axis=1)), _FEWEST_BINS // 2
         starts = np.minimum(self.edges.searchsorted(extents[:, 0], "right") - 1, centres - half)
         stops = np.maximum(self.edges.searchsorted(extents[:, 1]), centres + half)

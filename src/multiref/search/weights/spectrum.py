@@ -67,7 +67,9 @@ class WholeSpectrum(WholeWeighting, Uncut):
         edges, ranges, z = edges_of(windows), spectrum.ranges, np.zeros(len(windows))
         rows = np.flatnonzero(ranges.may_tower(edges))
         obstacles = spectrum.sample.obstacles([windows[row] for row in rows])
-        for row, ends in zip(rows, ranges.least(edges[rows]).tolist(), strict=True):
+        for row, ends in zip(
+            rows, ranges.around(edges[rows], ranges.sidebands).tolist(), strict=True
+        ):
             if not obstacles[windows[row]] and (curve := ranges.curve(span := Range(*ends))):
                 peak = peaks_in(spectrum.edges[span.edges], edges[[row]])
                 model = curve.with_peak(peak, curve.stiff)
