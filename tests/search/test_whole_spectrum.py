@@ -13,6 +13,7 @@ from multiref.cli import main
 from multiref.search.config.settings import Settings
 from multiref.search.output.page import Report
 from multiref.search.stats.curves import Curve, peaks_in
+from multiref.search.stats.signal import Signal
 
 SHARED = Path(__file__).resolve().parents[3] / "shared/data"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="needs the published spectra")
@@ -52,7 +53,7 @@ def test_a_curve_of_fixed_degree_gives_what_an_independent_fit_does():
     counts = drawn(falling(1e5, edges) + gaussian(600, edges=edges))[0].astype(float)
     used, peak = np.ones(len(counts), dtype=bool), peaks_in(edges, np.array([[3.3, 3.7]]))
     curve = Curve(edges, counts, used, used)
-    ours = curve.with_peak(peak, curve.stiff).significance()
+    ours = curve.model(curve.stiff).with_signal(Signal.fixed(peak)).significance()
 
     points = edges[:-1, None] + np.outer(np.diff(edges), (np.arange(200) + 0.5) / 200)
     shape = np.diff(stdtr(8, np.clip((edges - 3.5) / 0.4, -1.5, 1.5) / 0.24))
@@ -107,6 +108,17 @@ def test_a_larger_peak_is_never_less_significant(sigma):
     assert z[1] > 10
 
 
+@pytest.mark.parametrize("sigma", [0.003, 0.05, 0.1])
+def test_a_peak_that_outnumbers_the_background_is_one_peak_in_its_place(sigma):
+    rng = np.random.default_rng(0)
+    events = pd.DataFrame(
+        {"m": np.append(2 + rng.exponential(1, 8000), rng.normal(3.5, sigma, 25_000))}
+    )
+    (peak,) = search(events, scan(2.6, 5.5, width=0.4)).peaks
+    assert peak.position["m"].value == pytest.approx(3.5, abs=0.005)
+    assert peak.signal_events.value == pytest.approx(25_000, rel=0.03)
+
+
 def test_events_and_their_histogram_agree():
     rng = np.random.default_rng(0)
     mass = np.append(2 + rng.exponential(1.5, 50_000), rng.normal(3.5, 0.1, 500))
@@ -156,6 +168,18 @@ def test_a_turn_on_narrows_the_range_unless_that_is_given():
     given = search(data, window, fit_range=[3, 7])
     assert (given.fit_range.low, given.fit_range.high) == pytest.approx((3, 7), rel=0.01)
     assert check(given, "fit_range").grade == "ok"
+
+
+def test_the_ends_of_a_spectrum_that_was_cut_make_no_peak():
+    counts, edges = np.histogram(np.random.default_rng(0).uniform(2.1, 6.9, 50_000), 40, (0, 10))
+    result = search((counts, edges), scan(2.5, 6.5, width=[0.5, 1]))
+    assert (result.fit_range.low, result.fit_range.high) == (2.25, 6.75)
+    assert result.z_global < 2.5
+
+
+def test_a_spectrum_that_is_one_broad_hump_is_no_wide_peak():
+    events = pd.DataFrame({"m": np.random.default_rng(0).gamma(3, 1, 40_000) - 2})
+    assert search(events, scan(0.6, 3.5, width=1)).z_global < 3
 
 
 def test_counts_that_scatter_too_much_fail_a_check():

@@ -157,7 +157,8 @@ TOWERING_SHARE, STIFF_DEGREE = 0.1, 4
 # Those trials get so small a part of a window's share of the false alarms that no other loses.
 SHARE_OF_STIFF = 1e-4
 # A peak this many times as wide is tried too. It could merge two neighbours, so it only counts if
-# it has this many times the significance of every narrow one inside it.
+# it has this many times the significance of every narrow one inside it. It could be a hump of the
+# background, so it must also gain this many times the χ² that its fit leaves unexplained.
 WIDER, WIDER_BETTER = 2.5, 3.0
 # Neighbouring widths of a scan differ by at most this factor, which costs a peak between them 2%.
 WIDTH_RATIO = 1.8
@@ -237,6 +238,8 @@ FEWEST_STAND_INS, FEWEST_DISTINCT, LARGEST_SHARE_OF_STAND_INS = 5, 50, 0.2
 WILD_TAILS = 3.0
 # In widths, a rounding step that moves too few events across a bin's edge to matter.
 NEGLIGIBLE_ROUNDING = 1e-4
+# A histogram whose last filled bin has this many events was cut off, and did not die out.
+FEWEST_BESIDE_A_CUT = 10
 # A gap is a hole if chance gives one so long less than exp(-this) of the time.
 HOLE_LOG_ODDS = 15
 

@@ -23,6 +23,16 @@ def deal_folds(n_events: int, settings: Settings) -> Ints:
     return stream(settings.seed, "search folds", n_events).permutation(dealt)
 
 
+def _filled(histogram: Histogram) -> tuple[float, float]:
+    """Where its events begin and end. A full bin beside an empty end may be cut in two."""
+    counts, (first, last) = histogram.counts, np.flatnonzero(histogram.counts)[[0, -1]]
+    is_cut = counts[[first, last]] >= tuning.FEWEST_BESIDE_A_CUT
+    start = first + (is_cut[0] and first > 0)
+    # One empty bin shows that a spectrum has died out, and more would add nothing.
+    stop = last + 1 if last + 1 == len(counts) else last if is_cut[1] else last + 2
+    return histogram.edges[start], histogram.edges[max(stop, start)]
+
+
 class Sample:
     """Events sorted by fold, so that earlier folds are a prefix. A histogram has no events."""
 
@@ -50,10 +60,7 @@ class Sample:
             self._ordered = np.sort(self.mass)
             self.span = self._ordered[0], self._ordered[-1]
         else:
-            # One empty bin shows that the spectrum has died out, and more would add nothing.
-            first, last = np.flatnonzero(histogram.counts)[[0, -1]]
-            ends = histogram.edges[[first, min(last + 2, len(histogram.counts))]]
-            self.span = ends[0], ends[1]
+            self.span = _filled(histogram)
         # Ranges of the first feature that no region uses.
         first = settings.ranges[0].feature
         self.left_out = (*(veto for veto in settings.vetoes if veto.feature == first), *holes)

@@ -124,7 +124,8 @@ class WholeRegion(Region):
         super().__init__(spectrum.sample, window, whole=whole)
 
     def _divide(self) -> None:
-        window, per_width = self.window, tuning.FINE_BINS_PER_WIDTH
+        # A peak that towers shows its shape in finer detail.
+        window, per_width = self.window, tuning.FINE_BINS_PER_WIDTH * (3 if self.is_stiff else 1)
         ends: Floats
         if self.is_stiff:
             bins = self.spectrum.ranges.around(edges_of([window]), self.settings.sidebands)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre, spectrum_model
-from multiref.search.stats.fitter import Fit, FitError, Parameter, named
+from multiref.search.stats.fitter import Fit, FitError, Parameter, lowest, named
 from multiref.search.stats.model import BinnedModel, Prediction
 from multiref.search.stats.peak_shapes import log_full_width, log_step, lopsided_peak
 from multiref.search.stats.signal import AMOUNT, Shape, Signal, differentiated
 
 _SPLIT, _FEWEST_EVENTS, _TOLERANCE = 6, 0.1, 1e-3
+# The area of a peak whose height and scale are 1, and two tails that are nearly Gaussian.
+_AREA, _SHORT = 2.6, (4.5, 4.5)
 # After a cut: the share of a peak's events that pass, or of a step's height in those that fail.
 _SHARED = Parameter("shared", 0.7, 0.5, 0, 1)
 
@@ -65,10 +68,17 @@ class _Spectrum:
         own = (*named(tuning.PEAK), *self._shared)
         inside = np.abs(self.offsets) <= max(0.5, np.abs(self.offsets).min())
         smooth = model.in_bins(~inside).null
-        excess = ((model.counts - smooth.at.expected) * model.used)[-1, inside].sum()
-        start = np.array([*smooth.values, max(excess, 1), *(each.centre for each in own)])
+        excesses = ((model.counts - smooth.at.expected) * model.used)[-1] * inside
+        amount, centres = max(excesses.sum(), 1), [each.centre for each in own]
+        starts = [centres]
+        if model.is_poor(model.null):
+            # From the usual start, a huge peak's tails would take the background's place.
+            densities = excesses / np.maximum(self.lengths, 1e-9)
+            scale = amount / max(_AREA * densities.max(), amount)
+            starts.append([self.offsets[densities.argmax()], np.log(scale), *_SHORT, *centres[4:]])
         model = model.with_signal(Signal(differentiated(self._peak), own))
-        return model.fit((_FEWEST_EVENTS, np.inf), start, _TOLERANCE)
+        fit = partial(model.fit, (_FEWEST_EVENTS, np.inf), tolerance=_TOLERANCE)
+        return lowest(partial(fit, np.array([*smooth.values, amount, *each])) for each in starts)
 
     def fit_step(self, model: BinnedModel, side: int) -> Fit[Prediction]:
         """From a start at one edge of the window."""

@@ -28,7 +28,7 @@ class Estimate:
 
     def __str__(self) -> str:
         error = (self.high - self.low) / 2
-        digits = 1 - math.floor(math.log10(error)) if error > 0 else 6
+        digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 6
         return " ± ".join(f"{round(x, digits):,.{max(digits, 0)}f}" for x in (self.value, error))
 
 

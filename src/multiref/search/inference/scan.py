@@ -100,7 +100,7 @@ class Search:
         for name in settings.weightings if firsts else ():
             if issubclass(kind := weighting_type(name), WholeWeighting):
                 shares = {at: self._shares[name][at // settings.points_per_region] for at in firsts}
-                with fitting(f"the {WEIGHTINGS[name].label} in {settings.ranges[0]}"):
+                with fitting(f"the whole spectrum around {settings.ranges[0]}"):
                     found.append(kind.scan(name, self.spectrum, shares))
         return Trials.join(found)
 

@@ -104,10 +104,15 @@ class Curve:
         )
         return _with_terms(model, self.expansion, stiffness, everywhere[0], "bend")
 
-    def with_peak(self, peak: Floats, stiffness: Floats | None = None) -> BinnedModel:
-        """By default, with the freedom that the data give it beside this peak, which is one row."""
-        stiffness = self.judge(peak).stiffness[0] if stiffness is None else stiffness
-        return self.model(stiffness).with_signal(Signal.fixed(peak))
+    def with_peak(self, peak: Floats) -> BinnedModel:
+        """With the freedom that the data give it beside this peak, which is one row."""
+        return self.model(self.judge(peak).stiffness[0]).with_signal(Signal.fixed(peak))
+
+
+def towering(peak: Floats, lengths: Floats) -> Signal:
+    """A peak that multiplies the background. However huge it is, its fit has only one minimum."""
+    density = np.divide(peak, lengths, out=np.zeros_like(peak), where=lengths > 0)
+    return Signal.fixed(density / max(density.max(), 1e-300), "log")
 
 
 def curve_under(edges: Floats, counts: Floats, used: Bools, window: Floats) -> Curve:

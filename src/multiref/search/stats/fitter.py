@@ -3,8 +3,8 @@
 Leading axes of the parameters' values stand for independent fits.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -151,6 +151,17 @@ def minimise(
             size, done = size / (1 + poor) * ~stuck, done | stuck
         values, deviance = moved, lower
     raise FitError
+
+
+def lowest(attempts: Iterable[Callable[[], Fit[At]]]) -> Fit[At]:
+    """The best of the fits that converge; or else a `FitError`."""
+    fits = []
+    for attempt in attempts:
+        with suppress(FitError):
+            fits.append(attempt())
+    if not fits:
+        raise FitError
+    return min(fits, key=lambda fit: float(fit.deviance.sum()))
 
 
 def _secant(curvature: Floats, step: Floats, fall: Floats) -> Floats:

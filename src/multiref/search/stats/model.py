@@ -115,6 +115,10 @@ class BinnedModel:
     def best(self) -> Fit["Prediction"]:
         return self.fit((-np.inf, np.inf), self.null.values)
 
+    def is_poor(self, fit: Fit["Prediction"]) -> bool:
+        """Whether a fit is so far from the counts that it may be no more than a local minimum."""
+        return bool(fit.deviance > 10 * self.counts.size)
+
     def significance(self) -> Floats:
         """The signed root of q₀ (Cowan, Cranmer, Gross and Vitells, arXiv:1007.1727, eq. 12)."""
         ratio = np.maximum(self.null.deviance - self.best.deviance, 0)

@@ -1,6 +1,7 @@
 """`spectrum`: a peak on one smooth curve through the whole uncut spectrum."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Self
 
@@ -12,10 +13,10 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import N_SLOTS, n_slots_of, slots_of
 from multiref.search.data.whole_spectrum import Spectrum, WholeRegion, edges_of
-from multiref.search.stats.curves import Curve, approximate, peaks_in
-from multiref.search.stats.fitter import fitting
+from multiref.search.stats.curves import Curve, approximate, peaks_in, towering
+from multiref.search.stats.fitter import FitError, fitting
 from multiref.search.stats.ranges import Range
-from multiref.search.stats.signal import AMOUNT
+from multiref.search.stats.signal import AMOUNT, Signal
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.uncut import Uncut
 from multiref.search.weights.whole import WholeWeighting, by_range
@@ -71,18 +72,26 @@ class WholeSpectrum(WholeWeighting, Uncut):
             rows, ranges.around(edges[rows], ranges.sidebands).tolist(), strict=True
         ):
             if not obstacles[windows[row]] and (curve := ranges.curve(span := Range(*ends))):
-                peak = peaks_in(spectrum.edges[span.edges], edges[[row]])
-                model = curve.with_peak(peak, curve.stiff)
-                background = model.best.at.background[0] @ (peak[0] / peak.max() * model.used)
-                if model.best[AMOUNT] > tuning.TOWERING_SHARE * background:
-                    z[row] = model.significance()
-        own = free.only(rows := np.flatnonzero(z > tuning.TOWERING))
+                own = spectrum.edges[span.edges]
+                signal = towering(peaks_in(own, edges[[row]]), np.diff(own) * curve.used)
+                # Beside a huge peak the fit may fail. That peak's own window has it.
+                with suppress(FitError):
+                    z[row] = _over_stiff(curve, signal, must_fit=number == _STIFF_AND_WIDER)
+        kept = free.only(rows := np.flatnonzero(z > tuning.TOWERING))
         return replace(
-            own, z=z[rows], share=own.share * tuning.SHARE_OF_STIFF, choice=own.choice + choice
+            kept, z=z[rows], share=kept.share * tuning.SHARE_OF_STIFF, choice=kept.choice + choice
         )
 
 
 WEIGHTING = WholeSpectrum
+
+
+def _over_stiff(curve: Curve, signal: Signal, must_fit: bool) -> float:
+    """A peak's significance, or 0 if it is too low, or leaves too much unexplained."""
+    model = curve.model(curve.stiff).with_signal(signal)
+    z, misfit = float(model.significance()), float(model.best.deviance) - model.counts.size
+    is_high = model.best[AMOUNT] > np.log1p(tuning.TOWERING_SHARE)
+    return z if is_high and z**2 > must_fit * tuning.WIDER_BETTER * misfit else 0
 
 
 def _tested(

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,8 +13,8 @@ from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.whole_spectrum import Spectrum, WholeRegion, edges_of
-from multiref.search.stats.curves import peaks_in
-from multiref.search.stats.fitter import fitting
+from multiref.search.stats.curves import peaks_in, towering
+from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.ranges import Range
 from multiref.search.stats.signal import Signal
@@ -60,21 +61,29 @@ class WholeWeighting(Weighting):
         z, merits, fitted = trials.z.copy(), merit(trials.z, trials.share), dict[int, Window]()
         for row in np.argsort(-merits, kind="stable").tolist():
             is_far_behind = merits[row] < merits.max() - np.log(_NEARLY_BEST)
-            if len(fitted) == _MOST_EXACT or (is_far_behind and z[row] < tuning.SIGNIFICANT):
+            is_quiet = is_far_behind and z[row] < tuning.SIGNIFICANT
+            if len(fitted) == _MOST_EXACT or (fitted and is_quiet):
                 break
             point, choice = int(trials.point[row]), trials.choice[row]
             window = cls.window_of(settings, point, choice)
             if not (is_far_behind and any(map(window.overlap, fitted.values()))):
-                with fitting(f"the whole spectrum around {window}"):
+                z[row] = 0
+                # Beside a huge peak the fit may fail. That peak's own window has it.
+                with suppress(FitError):
                     weighting = cls.at(name, spectrum, point, choice, whole=True)
                     z[row] = weighting.model(weighting.weights(point, choice)).significance()
-                fitted[row] = window
+                    fitted[row] = window
+        if len(z) and not fitted:
+            raise FitError
         return replace(trials, z=z, exact=np.isin(np.arange(len(z)), list(fitted)))
 
     def model(self, weights: Weights) -> BinnedModel:
         model = self.background(self.region.histogram(weights.values > 0))
         table = np.eye(len(model.counts))[:, -1:] * self.region.peak
-        return model.with_signal(Signal.fixed(table)).settled()
+        signal = (
+            towering(table, self.region.lengths) if self.region.is_stiff else Signal.fixed(table)
+        )
+        return model.with_signal(signal).settled()
 
 
 def by_range(spectrum: Spectrum, windows: Sequence[Window]) -> Iterator[tuple[Range, Ints, Floats]]:
