@@ -176,7 +176,7 @@ class WholeRegion(Region):
     def curve(self) -> Curve:
         counts, used = self.histogram(slice(None)).astype(np.float64), self.lengths > 0
         if self._cautious or self.is_stiff:
-            return Curve(self.edges, counts, used, used & ~(self.signal_bins & self._cautious))
+            return Curve(self.edges, counts, used, used & ~self.signal_bins)
         return curve_under(self.edges, counts, used, edges_of([self.window])[0])
 
     @cached_property

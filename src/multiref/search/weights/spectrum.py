@@ -16,7 +16,7 @@ from multiref.search.data.whole_spectrum import Spectrum, WholeRegion, edges_of
 from multiref.search.stats.curves import Curve, approximate, peaks_in, towering
 from multiref.search.stats.fitter import FitError, fitting
 from multiref.search.stats.ranges import Range
-from multiref.search.stats.signal import AMOUNT, Signal
+from multiref.search.stats.signal import AMOUNT
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.uncut import Uncut
 from multiref.search.weights.whole import WholeWeighting, by_range
@@ -71,12 +71,10 @@ class WholeSpectrum(WholeWeighting, Uncut):
         for row, ends in zip(
             rows, ranges.around(edges[rows], ranges.sidebands).tolist(), strict=True
         ):
-            if not obstacles[windows[row]] and (curve := ranges.curve(span := Range(*ends))):
-                own = spectrum.edges[span.edges]
-                signal = towering(peaks_in(own, edges[[row]]), np.diff(own) * curve.used)
+            if not obstacles[windows[row]]:
                 # Beside a huge peak the fit may fail. That peak's own window has it.
                 with suppress(FitError):
-                    z[row] = _over_stiff(curve, signal, must_fit=number == _STIFF_AND_WIDER)
+                    z[row] = _over_stiff(spectrum, Range(*ends), windows[row], number)
         kept = free.only(rows := np.flatnonzero(z > tuning.TOWERING))
         return replace(
             kept, z=z[rows], share=kept.share * tuning.SHARE_OF_STIFF, choice=kept.choice + choice
@@ -86,12 +84,21 @@ class WholeSpectrum(WholeWeighting, Uncut):
 WEIGHTING = WholeSpectrum
 
 
-def _over_stiff(curve: Curve, signal: Signal, must_fit: bool) -> float:
-    """A peak's significance, or 0 if it is too low, or leaves too much unexplained."""
-    model = curve.model(curve.stiff).with_signal(signal)
+def _over_stiff(spectrum: Spectrum, span: Range, window: Window, choice: int) -> float:
+    """A peak's significance, or 0 if it is too low, or is wider and leaves much unexplained."""
+    edges, used = spectrum.edges[span.edges], spectrum.used[span.bins]
+    beside = used & ~window.contains((edges[1:] + edges[:-1]) / 2)
+    if np.count_nonzero(beside) < tuning.STIFF_DEGREE + 2:
+        return 0
+    curve, peak = (
+        Curve(edges, spectrum.counts[span.bins], used, beside),
+        peaks_in(edges, edges_of([window])),
+    )
+    model = curve.model(curve.stiff).with_signal(towering(peak, np.diff(edges) * used))
     z, misfit = float(model.significance()), float(model.best.deviance) - model.counts.size
     is_high = model.best[AMOUNT] > np.log1p(tuning.TOWERING_SHARE)
-    return z if is_high and z**2 > must_fit * tuning.WIDER_BETTER * misfit else 0
+    fits = choice == _STIFF or z**2 > tuning.WIDER_BETTER * misfit
+    return z if is_high and fits else 0
 
 
 def _tested(
