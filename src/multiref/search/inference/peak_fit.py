@@ -34,7 +34,7 @@ class PeakShape:
     # Why it is no peak of the kind that was sought, if it is not.
     flaw: str | None
     is_step: bool = False
-    # The full width at half its height.
+    # The full width at half its height, unless that is beyond what the fit allows.
     width: Estimate | None = None
     fitted: Prediction | None = field(default=None, compare=False)
 
@@ -144,6 +144,8 @@ def _described(region: Region, spectrum: _Spectrum) -> PeakShape:
     background = np.interp(far, spectrum.offsets[used], densities) / per_width
     tails = fit[AMOUNT] * lopsided_peak(far, shape) / spectrum.total(shape) / per_width
     matters = [-0.5, 0.5, *far[tails > tuning.NEGLIGIBLE_TAIL * np.sqrt(background + 1)]]
+    narrowest, widest = tuning.PEAK["log_scale"][2:]
+    is_measured = narrowest + 0.01 < fit["log_scale"] < widest - 0.01
     log_width, *slopes = _LOG_WIDTH(shape).ravel()
     spread = np.sqrt(slopes @ fit.covariance[np.ix_(own, own)] @ slopes) * np.array([0, -1, 1])
     return PeakShape(
@@ -153,7 +155,7 @@ def _described(region: Region, spectrum: _Spectrum) -> PeakShape:
         region.window if flaw else Window(name, in_units(min(matters)), in_units(max(matters))),
         flaw,
         step is not None,
-        Estimate(*(region.width * np.exp(log_width + spread)).tolist()),
+        Estimate(*(region.width * np.exp(log_width + spread)).tolist()) if is_measured else None,
         fit.at,
     )
 
