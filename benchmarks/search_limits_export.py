@@ -15,6 +15,7 @@ from multiref.studies.tables import markdown
 
 # Method: amounts of signal in S/√B, from none to well beyond discovery.
 STRENGTHS = {
+    "spectrum": (0, 5, 20),
     "inclusive": (0, 5, 20),
     "multi_window": (0, 1, 4),
     "cwola": (0, 2, 6),

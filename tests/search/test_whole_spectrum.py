@@ -141,9 +141,11 @@ def test_a_scan_over_widths_reports_the_fitted_width(sigma, tmp_path):
     (peak,) = result.peaks
     for fitted, true in ((peak.width, FULL_WIDTH * sigma), (peak.signal_events, n_events)):
         assert abs(fitted.value - true) < 1.5 * (fitted.high - fitted.low) < 1.5 * true
-    assert result.spectrum["signal"].sum() == pytest.approx(peak.signal_events.value, rel=0.05)
+    assert result.spectrum["peak"].sum() == pytest.approx(peak.signal_events.value, rel=0.05)
     result.save(tmp_path)
-    assert Report.load(tmp_path).outcome.peaks == result.peaks
+    stored = Report.load(tmp_path)
+    assert stored.outcome.peaks == result.peaks
+    pd.testing.assert_frame_equal(stored.spectrum, result.spectrum, check_dtype=False)
     assert str(peak.width) in (tmp_path / "report.html").read_text()
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ import yaml
 from workflow.harness import ROOT, follow
 
 from multiref import run_search
+from multiref.cli import main
 
 DIMUONS = ROOT.parent / "shared/data/cms_dimuons.parquet"
+SPECTRA = ROOT.parent / "shared/data/spectra"
 # In GeV, from the Particle Data Group.
-PARTICLES = {"J/ψ": 3.0969, "ψ(2S)": 3.6861, "Υ": 9.4604, "Z": 91.188}
-FURTHER = {"Υ(2S)": 10.0234, "Υ(3S)": 10.3551}
+PARTICLES = {"J/ψ": 3.0969, "ψ(2S)": 3.6861, "Υ": 9.4604, "Υ(2S)": 10.0234, "Z": 91.188}
+FURTHER = {"Υ(3S)": 10.3551}
 
 needs_dimuons = pytest.mark.skipif(not DIMUONS.exists(), reason="needs the CMS dimuon events")
 
@@ -63,6 +66,27 @@ def test_so_it_does_with_features():
     assert_known_particles(
         run_search(entry.pop("data"), cores=1, progress=False, **entry).to_dict()
     )
+
+
+@pytest.mark.skipif(not SPECTRA.exists(), reason="needs the published spectra")
+def test_published_histograms_give_the_significances_that_the_page_quotes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copyfile(SPECTRA / "atlas_dijet_139fb.yaml", "atlas_dijets.yaml")
+    shutil.copyfile(SPECTRA / "atlas_diphoton_750.csv", "diphotons.csv")
+    page = (ROOT / "docs/howto-histogram.md").read_text(encoding="utf-8")
+    keys = "z_local", "z_local", "z_global"
+    for command, key in zip(blocks("howto-histogram.md", "sh"), keys, strict=True):
+        words = command.split()[1:]
+        main(words)
+        result = json.loads((tmp_path / words[-1] / "result.json").read_bytes())
+        assert f" {result[key]:.1f}σ" in page.split(command)[1].split("```sh")[0]
+
+
+def test_the_histogram_from_python_gives_its_peak_and_width():
+    names = {}
+    exec(*blocks("howto-histogram.md", "python"), names)
+    (peak,) = names["result"].peaks
+    assert (peak.position["m"].value, peak.width.value) == pytest.approx((4, 0.235), abs=0.05)
 
 
 def test_the_stream_is_found_where_it_was_put():

@@ -25,7 +25,7 @@ def curve_figure(result: Outcome, table: pd.DataFrame) -> Figure:
     grid = figure.subplots(2, len(views), sharex="col", height_ratios=(3, 1.2), squeeze=False)
     for (top, bottom), rows in zip(grid.T, views, strict=True):
         observed, background = (rows[x].to_numpy(dtype=float) for x in ("observed", "background"))
-        both, lengths = background + rows["signal"].to_numpy(), np.diff(rows[["low", "high"]])[:, 0]
+        both, lengths = background + rows["peak"].to_numpy(), np.diff(rows[["low", "high"]])[:, 0]
         centres, label = rows["low"] + lengths / 2, cut_label(result, result.cut or 1)
         densities = np.where(observed > 0, observed, np.nan) / lengths
         top.errorbar(

@@ -98,9 +98,9 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
                 fit=rows["weighted_expected_uncertainty"],
             ),
         ]
-    if "signal" in rows and rows["signal"].notna().any():
+    if "peak" in rows and rows["peak"].notna().any():
         variables.append(_numbers("Background, fitted with the peak", rows["background"]))
-        variables.append(_numbers("Fitted peak", rows["signal"]))
+        variables.append(_numbers("Fitted peak", rows["peak"]))
     window = outcome.windows[0]
     description = f"The spectrum around {window}, and the background as fitted to the sidebands."
     if outcome.weighting:

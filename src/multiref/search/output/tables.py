@@ -47,8 +47,8 @@ def spectrum_table(trial: Trial | None, fitted: Prediction | None) -> pd.DataFra
     named = dict(zip(_SPECTRUM_COLUMNS, (*columns, *fit), strict=True))
     if trial.whole:
         background = fitted.background[-1] if fitted else fit[0]
-        signal = fitted.expected[-1] - background if fitted else np.nan
-        named |= {"background": background, "signal": signal}
+        peak = fitted.expected[-1] - background if fitted else np.nan
+        named |= {"background": background, "peak": peak}
     if not trial.is_count:
         weights = trial.weights.values
         # In units of the typical weight, the sums fluctuate as counts do.
