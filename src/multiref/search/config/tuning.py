@@ -114,6 +114,8 @@ SHARES_WITH_WINDOWS, SHARES_WITHOUT = (0.12, 0.3, 0.4, 0.12, 0.06), (0, 0.25, 0.
 MOST_TRIED_AT_A_POINT = 60
 EXTENDED_TO_PAIRS, EXTENDED_FURTHER = 100, 24
 EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 12
+# Fewer get it where even the best p-value is this many times its share, as in most of a scan.
+HOPELESS, EXACT_OF_HOPELESS = 10, 2
 # Likewise, the best ridges that are added to other templates.
 RIDGES_ADDED = 12
 # The weighted events that are counted for show include this many in the sidebands, to fit those.

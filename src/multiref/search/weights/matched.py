@@ -111,9 +111,12 @@ class Matched(Decorrelated):
         self, votes: Ints, shapes: Ints, z: Floats, shares: Floats, n_best: int
     ) -> tuple[Floats, Bools]:
         """Fit the best by their approximations, which no other may then exceed, and settle one."""
-        best = np.argsort(-merit(z, shares), kind="stable")[:n_best]
+        merits = merit(z, shares)
+        best = np.argsort(-merits, kind="stable")[:n_best]
         if not len(best):
             return z, np.zeros(0, dtype=bool)
+        if merits[best[0]] < -np.log(tuning.HOPELESS):
+            best = best[: tuning.EXACT_OF_HOPELESS]
         models = [self.weighted_model(self.bank.values([*votes[at], *shapes[at]])) for at in best]
         refined = np.array([model.significance() for model in models])
         top = np.argmax(merit(refined, shares[best]))
