@@ -201,7 +201,9 @@ def test_a_blind_search_does_not_depend_on_the_window():
     counts, edges = drawn(falling(1e5, np.linspace(2, 8, 61)))[0], np.linspace(2, 8, 61)
     filled = counts + 3000 * (np.abs(edges[:-1] - 3.45) < 0.19)
     first, second = (search((each, edges), blind=True) for each in (counts, filled))
-    assert (first.expected, first.checks, first.z_local) == (second.expected, second.checks, None)
+    assert first.z_local is None
+    for name in ("expected", "checks", "n_trials", "fit_range"):
+        assert getattr(first, name) == getattr(second, name)
     pd.testing.assert_frame_equal(first.spectrum, second.spectrum)
 
 

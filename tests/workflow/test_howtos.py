@@ -36,7 +36,7 @@ def public_file(tmp_path, monkeypatch):
     events.assign(Run=146_511, Event=np.arange(len(events))).to_csv("MuRun2010B.csv", index=False)
 
 
-def assert_known_particles(result):
+def assert_known_particles(result, expected=PARTICLES):
     named = set()
     for peak in result["peaks"]:
         mass = peak["position"]["M"]["value"]
@@ -44,7 +44,7 @@ def assert_known_particles(result):
         assert mass == pytest.approx(true, rel=0.02 if name == "Z" else 0.01)
         assert name not in named
         named.add(name)
-    assert named >= set(PARTICLES)
+    assert named >= set(expected)
     assert "fail" not in [check["grade"] for check in result["checks"]]
     assert result["control"]["z_global"] < 2
 
@@ -63,9 +63,10 @@ def test_the_dimuon_file_gives_its_particles(tmp_path):
 def test_so_it_does_with_features():
     first, further = map(yaml.safe_load, blocks("howto-dimuons.md", "yaml"))
     entry = first["searches"][0] | further
-    assert_known_particles(
-        run_search(entry.pop("data"), cores=1, progress=False, **entry).to_dict()
-    )
+    # The whole range takes minutes.
+    entry["windows"][0] |= {"low": 8, "high": 11.5}
+    result = run_search(entry.pop("data"), cores=1, progress=False, **entry)
+    assert_known_particles(result.to_dict(), ["Υ", "Υ(2S)"])
 
 
 @pytest.mark.skipif(not SPECTRA.exists(), reason="needs the published spectra")

@@ -17,7 +17,15 @@ from multiref.errors import InputError
 from multiref.events.preparation import SELECT, Preparation
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.search.config import tuning
-from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
+from multiref.search.config.choices import (
+    any_trains,
+    choose_cuts,
+    choose_fit_range,
+    choose_method,
+    choose_weightings,
+    reads_features,
+)
+from multiref.search.config.methods import METHODS, WEIGHTINGS
 from multiref.search.config.positions import positions_of, require_few_points
 from multiref.search.config.requests import EventSource, InjectionStudy, LimitStudy
 
@@ -73,22 +81,24 @@ class Settings:
         _refuse_truth(preparation, [*(span.feature for span in ranges), *features])
         _refuse_truth(replace(preparation, select=search.get("control", {}).get("select")), [])
         require_distinct(ranges, features)
-        method = _choose_method(search)
+        method = choose_method(search)
         row = METHODS[method]
-        if (row.counts and not row.needs_several_windows) or not _reads_features(method):
+        if (row.counts and not row.needs_several_windows) or not reads_features(method):
             # Without their windows, the other resonant features are ordinary inputs.
             ranges, features = ranges[:1], (*(span.feature for span in ranges[1:]), *features)
-        if not _reads_features(method):
+        if not reads_features(method):
             features = ()
         positions = tuple(positions_of(span, entries[at], not at) for at, span in enumerate(ranges))
         require_few_points(math.prod(map(len, positions)))
-        weightings = _choose_weightings(method, positions, features)
+        weightings = choose_weightings(method, positions, features)
         classifier = search.get("classifier", "auto")
         if isinstance(classifier, str) and classifier == "auto":
             classifier = "linear" if row.needs_several_windows else "boosted_trees"
         check_classifier(classifier)
-        cuts = _choose_cuts(search, features, len(ranges)) if row.counts else ()
-        uses_simulations = _trains(weightings, cuts) and (row.needs_simulations or not row.counts)
+        cuts = choose_cuts(search, features, len(ranges)) if row.counts else ()
+        uses_simulations = any_trains(weightings, cuts) and (
+            row.needs_simulations or not row.counts
+        )
         simulations = search.get("simulations", ()) if uses_simulations else ()
         if "control" in search and not {"path", "select"} & set(search["control"]):
             raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
@@ -114,7 +124,7 @@ class Settings:
             weightings=weightings,
             classifier=classifier,
             cuts=cuts,
-            fit_range=_fit_range(search, ranges[0], weightings),
+            fit_range=choose_fit_range(search, ranges[0], weightings),
             **defaults | {key: search[key] for key in _PLAIN_KEYS if key in search},
         )
 
@@ -145,7 +155,7 @@ class Settings:
 
     @property
     def trains(self) -> bool:
-        return _trains(self.weightings, self.cuts)
+        return any_trains(self.weightings, self.cuts)
 
     @property
     def counts(self) -> bool:
@@ -269,88 +279,3 @@ def _refuse_truth(preparation: Preparation, columns: Sequence[str]) -> None:
                 raise InputError(
                     f"{name!r} is among {place}, but a search never reads truth labels. Remove it."
                 )
-
-
-def _choose_method(search: Mapping[str, Any]) -> str:
-    given = len(search["windows"]) > 1, bool(search.get("simulations"))
-    needs = {
-        name: (method.needs_several_windows, method.needs_simulations)
-        for name, method in METHODS.items()
-        if method.counts
-    }
-    method = search.get("method", "auto")
-    if method == "auto" and not given[0] and not search.get("features"):
-        return "inclusive" if "cuts" in search else BUMP_HUNT
-    if method == "auto" and "cuts" in search:
-        return next(name for name in needs if needs[name] == given)
-    if method not in needs and "cuts" in search:
-        raise InputError(
-            f"The method {method} weights every event and makes no cut. Remove `cuts`, or remove "
-            "`method` to count the events that pass them."
-        )
-    for needed, present, what in zip(
-        needs.get(method, ()), given, ("two or more `windows`", "`simulations`"), strict=False
-    ):
-        if needed and not present:
-            raise InputError(f"The method {method} needs {what}. Add them, or remove `method`.")
-    return method
-
-
-def _choose_weightings(
-    method: str, positions: Sequence[Sequence[Window]], features: Sequence[str]
-) -> tuple[str, ...]:
-    """Those of the method's that fit what was given."""
-    if _reads_features(method) and not features and len(positions) == 1:
-        raise InputError(
-            f"There is one window and no feature, so {method} has nothing to select on. List "
-            "`features`, add a window, or remove `method` for a plain bump hunt."
-        )
-    row = METHODS[method]
-    can_train = row.counts or features or any(len(windows) > 1 for windows in positions[1:])
-    fitting = tuple(name for name in row.weightings if can_train or not WEIGHTINGS[name].trains)
-    if len(positions) > 1:
-        # Other windows are tighter than any loose cut, and the templates follow their drift.
-        fitting = tuple(name for name in fitting if not WEIGHTINGS[name].cuts_loosely)
-    if not fitting:
-        raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
-    return fitting
-
-
-def _fit_range(search: Mapping[str, Any], span: Window, weightings: Sequence[str]) -> Window | None:
-    if "fit_range" not in search:
-        return None
-    if not any(WEIGHTINGS[name].is_whole for name in weightings):
-        raise InputError(
-            "`fit_range` is for a fit to the whole spectrum, which this search does not make. "
-            "Remove it, or remove `method` and `cuts`."
-        )
-    low, high = search["fit_range"]
-    if not low < span.low < span.high < high:
-        raise InputError(
-            f"`fit_range` is {low:g} to {high:g}, but must reach beyond both ends of {span}. Widen "
-            "it, or remove it to fit as far as a smooth curve does."
-        )
-    return Window(span.feature, low, high)
-
-
-def _reads_features(method: str) -> bool:
-    return any(WEIGHTINGS[name].reads_features for name in METHODS[method].weightings)
-
-
-def _trains(weightings: Sequence[str], cuts: Sequence[float]) -> bool:
-    return any(WEIGHTINGS[name].trains for name in weightings) and min(cuts, default=0) < 1
-
-
-def _choose_cuts(
-    search: Mapping[str, Any], features: Sequence[str], n_windows: int
-) -> tuple[float, ...]:
-    if not features:
-        return (1.0,)
-    several = n_windows > 1
-    cuts = search.get("cuts") or (tuning.CUTS_WITH_WINDOWS if several else tuning.CUTS_WITHOUT)
-    if not all(0 < cut <= 1 for cut in cuts) or (max(cuts) == 1 and not several):
-        raise InputError(
-            f"`cuts` is {list(cuts)}, but each is the fraction of events kept: above 0 and "
-            f"{'at most 1' if several else 'below 1 (for no cut, set `method: inclusive`)'}."
-        )
-    return tuple(sorted(map(float, set(cuts)), reverse=True))

@@ -49,10 +49,9 @@ def binned(sample: Sample, wanted: Floats, ends: Floats) -> tuple[Floats, Bools]
     edges = own[(ends[0] <= own) & (own <= ends[1])]
     if len(edges) > _FEW_BINS:
         edges = np.unique(nearest(np.clip([*wanted, *vetoes.ravel()], *ends)))
-    overlaps = np.minimum(edges[1:, None], vetoes[:, 1]) - np.maximum(
-        edges[:-1, None], vetoes[:, 0]
-    )
-    return edges, (overlaps <= 1e-6 * np.diff(edges)[:, None]).all(axis=1)
+    lows, highs = edges[:-1, None], edges[1:, None]
+    overlaps = np.minimum(highs, vetoes[:, 1]) - np.maximum(lows, vetoes[:, 0])
+    return edges, (overlaps <= 1e-6 * (highs - lows)).all(axis=1)
 
 
 class Spectrum:
@@ -93,10 +92,8 @@ class Spectrum:
         """Its ends, and whether it is smooth. If `hidden`, the window's events play no part."""
         ranges, row = self.ranges, edges_of([window])
         if hidden:
-            slack = 1e-9 * window.width
-            clear = (self.edges[1:] <= window.low + slack) | (
-                self.edges[:-1] >= window.high - slack
-            )
+            inner = window.widened(-1e-9)
+            clear = (self.edges[1:] <= inner.low) | (self.edges[:-1] >= inner.high)
             ranges = replace(ranges, counts=self.counts * clear, used=self.used & clear)
         (span,) = ranges.choose(row)
         return self.edges[[span.start, span.stop]], span.is_smooth

@@ -35,7 +35,7 @@ class SearchResult(Findings):
         The `row`, `score` and `fold` of each event, and whether it was `selected`.
     peaks : tuple
         Every significant excess, with its `windows`, `z_local`, `z_global`, and the fitted
-        `signal_events` and `position`.
+        `signal_events`, `position` and `width`.
     limits : DataFrame or None
         The upper limit on each signal, if `limits` was given.
     spectrum, trials, selected, overview : DataFrame

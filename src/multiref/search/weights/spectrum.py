@@ -68,17 +68,17 @@ class WholeSpectrum(WholeWeighting, Uncut):
         edges, ranges, z = edges_of(windows), spectrum.ranges, np.zeros(len(windows))
         rows = np.flatnonzero(ranges.may_tower(edges))
         obstacles = spectrum.sample.obstacles([windows[row] for row in rows])
-        for row, ends in zip(
-            rows, ranges.around(edges[rows], ranges.sidebands).tolist(), strict=True
-        ):
+        spans = ranges.around(edges[rows], ranges.sidebands).tolist()
+        for row, ends in zip(rows, spans, strict=True):
             if not obstacles[windows[row]]:
                 # Beside a huge peak the fit may fail. That peak's own window has it.
                 with suppress(FitError):
                     z[row] = _over_stiff(spectrum, Range(*ends), windows[row], number)
         kept = free.only(rows := np.flatnonzero(z > tuning.TOWERING))
-        return replace(
-            kept, z=z[rows], share=kept.share * tuning.SHARE_OF_STIFF, choice=kept.choice + choice
-        )
+        shares = kept.share * tuning.SHARE_OF_STIFF
+        # They pay their shares, but stay out of the number of trials, which a blind search shows.
+        untried = np.column_stack([np.full(len(rows), 1e-9), shares])
+        return replace(kept, z=z[rows], share=shares, choice=kept.choice + choice, untried=untried)
 
 
 WEIGHTING = WholeSpectrum
@@ -90,10 +90,8 @@ def _over_stiff(spectrum: Spectrum, span: Range, window: Window, choice: int) ->
     beside = used & ~window.contains((edges[1:] + edges[:-1]) / 2)
     if np.count_nonzero(beside) < tuning.STIFF_DEGREE + 2:
         return 0
-    curve, peak = (
-        Curve(edges, spectrum.counts[span.bins], used, beside),
-        peaks_in(edges, edges_of([window])),
-    )
+    curve = Curve(edges, spectrum.counts[span.bins], used, beside)
+    peak = peaks_in(edges, edges_of([window]))
     model = curve.model(curve.stiff).with_signal(towering(peak, np.diff(edges) * used))
     z, misfit = float(model.significance()), float(model.best.deviance) - model.counts.size
     is_high = model.best[AMOUNT] > np.log1p(tuning.TOWERING_SHARE)

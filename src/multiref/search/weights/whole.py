@@ -25,6 +25,8 @@ from multiref.search.weights.weighting import Weighting, Weights
 # Of the trials that beat their neighbours, this many get the likelihood ratio at most. Beside the
 # best, only those do that come within this factor of its p-value, or that may be significant.
 _MOST_EXACT, _NEARLY_BEST = 6, 2.0
+# Windows × bins that are held at once.
+_BLOCK = 2_000_000
 
 
 @dataclass(eq=False)
@@ -73,7 +75,8 @@ class WholeWeighting(Weighting):
                     weighting = cls.at(name, spectrum, point, choice, whole=True)
                     z[row] = weighting.model(weighting.weights(point, choice)).significance()
                     fitted[row] = window
-        if len(z) and not fitted:
+        is_lost = ((z == 0) & (trials.z > tuning.SIGNIFICANT)).any()
+        if len(z) and (not fitted or (is_lost and z[list(fitted)].max() < tuning.TOWERING)):
             raise FitError
         return replace(trials, z=z, exact=np.isin(np.arange(len(z)), list(fitted)))
 
@@ -91,5 +94,6 @@ def by_range(spectrum: Spectrum, windows: Sequence[Window]) -> Iterator[tuple[Ra
     edges, places = edges_of(windows), dict[Range, list[int]]()
     for at, span in enumerate(spectrum.ranges.choose(edges)):
         places.setdefault(span, []).append(at)
-    for span, rows in places.items():
-        yield span, np.array(rows), peaks_in(spectrum.edges[span.edges], edges[rows])
+    for span, own in places.items():
+        for rows in np.array_split(own, 1 + len(own) * (span.stop - span.start) // _BLOCK):
+            yield span, rows, peaks_in(spectrum.edges[span.edges], edges[rows])

@@ -1,0 +1,96 @@
+"""What an entry's keys imply: its method, its weightings, its cuts and its fitted range."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from multiref.errors import InputError
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
+
+
+def choose_method(search: Mapping[str, Any]) -> str:
+    given = len(search["windows"]) > 1, bool(search.get("simulations"))
+    needs = {
+        name: (method.needs_several_windows, method.needs_simulations)
+        for name, method in METHODS.items()
+        if method.counts
+    }
+    method = search.get("method", "auto")
+    if method == "auto" and not given[0] and not search.get("features"):
+        return "inclusive" if "cuts" in search else BUMP_HUNT
+    if method == "auto" and "cuts" in search:
+        return next(name for name in needs if needs[name] == given)
+    if method not in needs and "cuts" in search:
+        raise InputError(
+            f"The method {method} weights every event and makes no cut. Remove `cuts`, or remove "
+            "`method` to count the events that pass them."
+        )
+    for needed, present, what in zip(
+        needs.get(method, ()), given, ("two or more `windows`", "`simulations`"), strict=False
+    ):
+        if needed and not present:
+            raise InputError(f"The method {method} needs {what}. Add them, or remove `method`.")
+    return method
+
+
+def choose_weightings(
+    method: str, positions: Sequence[Sequence[Window]], features: Sequence[str]
+) -> tuple[str, ...]:
+    """Those of the method's that fit what was given."""
+    if reads_features(method) and not features and len(positions) == 1:
+        raise InputError(
+            f"There is one window and no feature, so {method} has nothing to select on. List "
+            "`features`, add a window, or remove `method` for a plain bump hunt."
+        )
+    row = METHODS[method]
+    can_train = row.counts or features or any(len(windows) > 1 for windows in positions[1:])
+    fitting = tuple(name for name in row.weightings if can_train or not WEIGHTINGS[name].trains)
+    if len(positions) > 1:
+        # Other windows are tighter than any loose cut, and the templates follow their drift.
+        fitting = tuple(name for name in fitting if not WEIGHTINGS[name].cuts_loosely)
+    if not fitting:
+        raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
+    return fitting
+
+
+def choose_fit_range(
+    search: Mapping[str, Any], span: Window, weightings: Sequence[str]
+) -> Window | None:
+    if "fit_range" not in search:
+        return None
+    if not any(WEIGHTINGS[name].is_whole for name in weightings):
+        raise InputError(
+            "`fit_range` is for a fit to the whole spectrum, which this search does not make. "
+            "Remove it, or remove `method` and `cuts`."
+        )
+    low, high = search["fit_range"]
+    if not low < span.low < span.high < high:
+        raise InputError(
+            f"`fit_range` is {low:g} to {high:g}, but must reach beyond both ends of {span}. Widen "
+            "it, or remove it to fit as far as a smooth curve does."
+        )
+    return Window(span.feature, low, high)
+
+
+def reads_features(method: str) -> bool:
+    return any(WEIGHTINGS[name].reads_features for name in METHODS[method].weightings)
+
+
+def any_trains(weightings: Sequence[str], cuts: Sequence[float]) -> bool:
+    return any(WEIGHTINGS[name].trains for name in weightings) and min(cuts, default=0) < 1
+
+
+def choose_cuts(
+    search: Mapping[str, Any], features: Sequence[str], n_windows: int
+) -> tuple[float, ...]:
+    if not features:
+        return (1.0,)
+    several = n_windows > 1
+    cuts = search.get("cuts") or (tuning.CUTS_WITH_WINDOWS if several else tuning.CUTS_WITHOUT)
+    if not all(0 < cut <= 1 for cut in cuts) or (max(cuts) == 1 and not several):
+        raise InputError(
+            f"`cuts` is {list(cuts)}, but each is the fraction of events kept: above 0 and "
+            f"{'at most 1' if several else 'below 1 (for no cut, set `method: inclusive`)'}."
+        )
+    return tuple(sorted(map(float, set(cuts)), reverse=True))
