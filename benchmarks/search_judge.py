@@ -299,6 +299,7 @@ def draw(table: pd.DataFrame) -> Figure:
     axes.set_xlim(right=1.4 * NOT_REACHED)
     axes.xaxis.set_minor_locator(NullLocator())
     figure.align_ylabels()
+    figure.suptitle("multiref's generated sample with its seven signals, and made-up events")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(shown))
     return figure
 

@@ -205,8 +205,8 @@ def _dijet(m: Floats) -> Floats:
     return (1 - x) ** 8 * x ** (-5.2 - 0.05 * np.log(x))
 
 
-_DEVELOPED_SIGNALS = ("bundled", "equal_masses", "two_prong", "three_prong")
-_OTHER_SIGNALS = ("four_prong", "excited_quark", "no_jet_peak")
+_DEVELOPED_SIGNALS = ("bundled", "equal_masses", "two_prong", "three_prong", "excited_quark")
+_OTHER_SIGNALS = ("four_prong", "no_jet_peak")
 
 PROBLEMS: dict[str, Problem] = {
     **{

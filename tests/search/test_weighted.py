@@ -81,9 +81,9 @@ def test_the_shares_of_all_trials_make_one(entry):
     trials, _ = run_trials(engine(background(20_000, 0), method="auto", folds=2, **entry))
     assert trials.total_share == pytest.approx(1)
     if entry:
-        # Three features with 50 factors each, and up to two of their six diagonals with two ridges.
+        # Three features with 62 factors each, and up to two of their six diagonals with two ridges.
         kinds = [(k, r) for k in range(4) for r in range(3) if 1 <= k + r <= 3]
-        templates = sum(math.comb(3, k) * 50**k * math.comb(6, r) * 2**r for k, r in kinds)
+        templates = sum(math.comb(3, k) * 62**k * math.comb(6, r) * 2**r for k, r in kinds)
         # And six loose cuts a feature with their pairs, three learned weights, and no cut.
         assert trials.n_trials == templates + 3 * 6 + 3 * 6**2 + 3 + 1
 

@@ -89,9 +89,10 @@ LEARNED_REACHES = (0.3, 0.03, 0.003)
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.
 TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.6, 0.46, 1.0),), ((1.5, 0.38, 1.6), (0.5, 0.28, 0.4))
-# The scale, the step, the outermost centre and the relative share of narrow peaks, and of broad
-# ones. No signal is more than a scale from a centre. A jet's mass gives a narrow one.
-PEAK_GRIDS = ((0.1, 0.15, 2.7, 1.0), (0.33, 0.5, 2.0, 1.0))
+# The scale, the step, the outermost centre and the relative share of narrow, medium and broad
+# peaks. No signal is more than a scale from a centre. A heavy jet's mass gives a narrow one.
+# Blurring makes the first two equally wide, so they must have no centre in common.
+PEAK_GRIDS = ((0.1, 0.15, 2.7, 0.8), (0.2, 0.3, 2.2, 0.7), (0.5, 0.75, 1.5, 0.9))
 # Where a feature's shape changes by more than this across the window, a spike may be sweeping
 # through its quantiles, as ΔR's at π does. Its peaks are then no narrower than their spacing.
 STEADY_SHAPE, BLURRED_PEAK = 0.15, 0.25
