@@ -8,6 +8,7 @@ import pytest
 from search_events import JET, MJJ, background, grades, mixture, search, signal
 from sklearn.metrics import roc_auc_score
 
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.excess import fit_excess
@@ -86,6 +87,15 @@ def test_the_shares_of_all_trials_make_one(entry):
         templates = sum(math.comb(3, k) * 62**k * math.comb(6, r) * 2**r for k, r in kinds)
         # And six loose cuts a feature with their pairs, three learned weights, and no cut.
         assert trials.n_trials == templates + 3 * 6 + 3 * 6**2 + 3 + 1
+
+
+def test_a_classifier_ranks_only_so_many_events(monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_LEARNED", 2000)
+    search = engine(background(20_000, 0), method="learned", folds=2, **ONE_WINDOW)
+    trials, trained = run_trials(search)
+    _, counts = np.unique(search.trial(trials, 0, trained).weights.values, return_counts=True)
+    # The first of three shares only trains, and is neutral too.
+    assert counts.sum() - counts.max() == pytest.approx(2000 * 2 / 3, rel=0.05)
 
 
 def test_auto_sees_what_the_bump_hunt_sees():

@@ -79,6 +79,9 @@ SHORTEST_SIDEBAND, LEAST_OF_THE_WINDOW = 0.95 / BINS_PER_WIDTH, 0.5
 CUTS_WITH_WINDOWS, CUTS_WITHOUT = (1, 0.3, 0.1, 0.03), (0.1, 0.03, 0.01, 0.003)
 # Beside the templates, the classifier is a safety net and should cost little.
 ENSEMBLE_OF_AUTO = 1
+# It sees and ranks at most this many events, and the others get a neutral weight. With ten times as
+# many, it finds what decorrelation has left, and that reaches 5σ without any signal.
+MOST_LEARNED = 400_000
 # It learns from at most this many sideband events for each in the window, unless they are few.
 # Twice as many would take only 6% off its noise, and training is half of a scan's time.
 SIDEBANDS_LEARNT_FROM, FEW_TO_LEARN_FROM = 3, 20_000

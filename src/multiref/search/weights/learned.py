@@ -35,7 +35,9 @@ class Learned(Decorrelated):
         super().__post_init__()
         fixed = self.windows_used(self.settings)[1:]
         self._votes = [hard_vote(at - 1, self.settings.positions[at][0]) for at in fixed]
-        self._candidates = self._inside(self.region.normal_scores)
+        self._eligible = eligible = self._inside(self.region.normal_scores)
+        size = min(len(eligible), tuning.MOST_LEARNED)
+        self._candidates = eligible[np.arange(size) * len(eligible) // max(size, 1)]
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
@@ -85,6 +87,7 @@ class Learned(Decorrelated):
         values = np.zeros(len(self.region.members))
         # Without trust, an event has the mean weight over all ranks.
         mean = reach / (1 + reach)
+        values[self._eligible] = mean
         values[self._candidates] = mean + trust * ((1 + ranks / reach) ** -2 - mean)
         place = " inside the other windows" if self._votes else ""
         description = f"about the top {100 * reach:g}% of the classifier's ranking{place}"
