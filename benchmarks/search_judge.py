@@ -1,7 +1,7 @@
 """The signal that `auto` needs for a discovery, beside a textbook analysis and true weights.
 
-python benchmarks/search_judge.py --output docs/figures/judge
-python benchmarks/search_judge.py --output docs/figures/judge --false-alarms 200
+python benchmarks/search_judge.py --output build/judge
+python benchmarks/search_judge.py --output build/judge --false-alarms 200
 
 The amount of signal moves along a ladder until two close rungs bracket a median of 5σ global. Every
 analysis sees the same events. Finished runs are kept in OUTPUT.runs.csv, so that a study resumes;
