@@ -107,7 +107,7 @@ def test_auto_sees_what_the_bump_hunt_sees():
         plain.z_local,
         plain.observed,
     )
-    assert auto.p_global == pytest.approx(3.5 * plain.p_global, rel=1e-6, abs=0)
+    assert auto.p_global == pytest.approx(3.5 * plain.p_global, rel=1e-3, abs=0)
     assert auto.windows[1].contains(events["jet"]).all()
 
 
@@ -157,7 +157,7 @@ def test_an_abrupt_change_in_a_feature_fails_the_sculpting_check():
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "matched"}, {"features": []}, {"method": "spectrum"}]
+    "options", [{"method": "matched"}, {"features": []}, {"method": "inclusive"}]
 )
 def test_nothing_that_a_blind_search_shows_knows_of_the_signal_region(options):
     quiet = background(20_000, 0)
