@@ -271,10 +271,10 @@ def test_loose_cuts_find_a_loose_signal_and_count_all_of_it(tmp_path):
     assert ((pd.read_csv(tmp_path / "out.csv")["score"] >= 2) == passes).mean() > 0.99
 
 
-@pytest.mark.parametrize("drift", [1, 10])
-def test_loose_cuts_on_features_that_follow_the_mass_carve_no_peak(drift):
-    trials = search(loose(0, drift), **LOOSE).trials
-    assert not (trials.query("weighting == 'cut_and_fit'")["z_local"] > 4).any()
+@pytest.mark.parametrize(("drift", "is_cut_on"), [(0.4, True), (10, False)])
+def test_features_that_follow_the_mass_closely_are_not_cut_on(drift, is_cut_on):
+    z = search(loose(0, drift), **LOOSE).trials.query("weighting == 'cut_and_fit'")["z_local"]
+    assert [each < 4 for each in z] == [True] * is_cut_on
 
 
 @needs_shared

@@ -170,6 +170,9 @@ WIDER, WIDER_BETTER = 2.5, 3.0
 WIDTH_RATIO = 1.8
 # The shares of the events that a loose cut keeps. Tighter ones are left to the templates.
 LOOSE_CUTS = (0.5, 0.25, 0.1)
+# A feature is not cut on if that changes the log odds of passing by more than this across the
+# window. An edge of its distribution then sweeps through the cut, and leaves a kink in the share.
+STEEPEST_CUT = 0.3
 # The cuts on one feature get this part of the share, and those on two the rest. With more features
 # than this, pairs are too many.
 SHARE_OF_SINGLE_CUTS, MOST_FEATURES_IN_PAIRS = 0.4, 16

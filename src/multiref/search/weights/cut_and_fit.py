@@ -1,7 +1,7 @@
 """`cut_and_fit`: loose cuts on one or two features, and a fit to the whole spectrum that passes.
 
 Nothing is decorrelated, so no signal is absorbed. The share of the events that pass gets a smooth
-curve of its own instead, and a cut is dropped where none fits.
+curve of its own instead, and a cut is dropped where none fits or its feature follows the mass.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.data.region import n_slots_of
 from multiref.search.data.sample import Sample
-from multiref.search.data.whole_spectrum import Spectrum
+from multiref.search.data.whole_spectrum import Spectrum, edges_of
 from multiref.search.stats.curves import Curve, Shares, approximate
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials, merit
@@ -25,7 +25,7 @@ from multiref.search.weights.whole import WholeWeighting, by_range
 
 # A cut is a window that ends here on its open side.
 _FAR = 1e300
-_ENOUGH_EVENTS = 200_000
+_FEWEST_EVENTS, _ENOUGH_EVENTS = 25, 200_000
 # Cuts × windows that are judged at once.
 _BLOCK = 4000
 
@@ -55,6 +55,12 @@ class CutAndFit(WholeWeighting):
         for span, rows, peaks in by_range(spectrum, windows):
             if span.is_smooth and (curve := spectrum.ranges.curve(span)):
                 z = _significances(curve, passing[:, span.bins], peaks)
+                singles = passing[np.count_nonzero(choices, axis=1) == 1, span.bins]
+                own_edges = edges_of([windows[row] for row in rows])
+                steep = _steepness(curve, singles, spectrum.edges[span.edges], own_edges)
+                z[np.pad(steep, [(1, 0), (0, 0)])[choices].max(axis=1) > tuning.STEEPEST_CUT] = (
+                    np.nan
+                )
                 for row, own in zip(rows, z.T, strict=True):
                     tried, share = np.flatnonzero(np.isfinite(own)), shares[points[row]]
                     if len(tried):
@@ -138,12 +144,23 @@ def _counted(spectrum: Spectrum) -> tuple[Ints, Floats, Floats]:
     return np.array(choices), parts / parts.sum(), np.vstack(list(map(count, groups)))
 
 
+def _steepness(curve: Curve, singles: Floats, edges: Floats, windows: Floats) -> Floats:
+    """Single cuts × windows: the most that any cut on that feature changes across the window."""
+    centres, log_odds = (edges[1:] + edges[:-1]) / 2, Shares(curve, singles).log_odds
+    changes = np.abs([np.diff(np.interp(windows, centres, each))[:, 0] for each in log_odds])
+    # The share of a cut that nearly all events pass, or fail, is only noise.
+    sizes = singles.sum(axis=1, keepdims=True)
+    changes *= np.minimum(sizes, curve.counts.sum() - sizes) >= _FEWEST_EVENTS
+    per_feature = 2 * len(tuning.LOOSE_CUTS)
+    return changes.reshape(-1, per_feature, len(windows)).max(axis=1).repeat(per_feature, axis=0)
+
+
 def _significances(curve: Curve, passing: Floats, peaks: Floats) -> Floats:
     """Cuts × windows, approximately; NaN if too few events pass or fail, or no curve fits."""
     z, uncut = np.full((len(passing), len(peaks)), np.nan), curve.judge(peaks)
     sizes = passing.sum(axis=1)
     fewest = np.minimum(sizes, curve.counts.sum() - sizes)
-    usable = np.flatnonzero(fewest >= tuning.FEWEST_IN_A_CATEGORY / 2)
+    usable = np.flatnonzero(fewest >= _FEWEST_EVENTS)
     size = max(min(_BLOCK // len(peaks), 10 * _BLOCK // len(curve.counts)), 8)
     for rows in (usable[at : at + size] for at in range(0, len(usable), size)):
         shares = Shares(curve, passing[rows])
