@@ -80,7 +80,9 @@ def test_one_window_finds_a_peak_in_a_feature_among_useless_ones():
 @pytest.mark.parametrize("entry", [{}, ONE_WINDOW], ids=["two windows", "one window"])
 def test_the_shares_of_all_trials_make_one(entry):
     trials, _ = run_trials(engine(background(20_000, 0), method="auto", folds=2, **entry))
-    assert trials.total_share == pytest.approx(1)
+    # `jet` follows the mass, so a third of the single loose cuts and two thirds of the pairs go.
+    unused = 0.3 * (0.4 / 3 + 0.6 * 2 / 3) if entry else 0
+    assert trials.total_share == pytest.approx(1 - unused)
     if entry:
         # Three features with 62 factors each, and up to two of their six diagonals with two ridges.
         kinds = [(k, r) for k in range(4) for r in range(3) if 1 <= k + r <= 3]
