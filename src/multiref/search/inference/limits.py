@@ -110,12 +110,8 @@ class _Analysis:
     """One way to test a signal: in categories of some weights, or in the uncut spectrum."""
 
     def __init__(self, aim: _Aim, aimed: Aimed, weighting: str) -> None:
-        self.aim, self.aimed, self.weighting, self.data = (
-            aim,
-            aimed,
-            weighting,
-            aim.data.of(weighting),
-        )
+        self.aim, self.aimed, self.weighting = aim, aimed, weighting
+        self.data = aim.data.of(weighting)
         self.sizes = self.data.totals.sum()[None]
         if aimed.weigh:
             weights = aimed.weigh(self.data.normal_scores)
