@@ -97,17 +97,40 @@ class SignalSample:
 
 
 @dataclass(frozen=True)
+class GaussianPeaks:
+    """Generic signals, one at each position of the scan."""
+
+    # The standard deviation, as a share of the mass.
+    relative_width: float
+    uncertainties: Uncertainties = Uncertainties()
+
+    @property
+    def name(self) -> str:
+        return f"Gaussian {100 * self.relative_width:g}%"
+
+
+@dataclass(frozen=True)
 class LimitStudy:
     signals: tuple[SignalSample, ...]
     # In 1/fb.
     luminosity: float | None = None
+    gaussian: tuple[GaussianPeaks, ...] = ()
+
+    @property
+    def tasks(self) -> tuple[SignalSample | GaussianPeaks, ...]:
+        """Each is one job of the workflow."""
+        return *self.signals, *self.gaussian
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
         shared = entry.get("uncertainties", {})
-        signals = tuple(SignalSample.of(signal, shared) for signal in entry["signals"])
-        names = [signal.name for signal in signals]
+        signals = tuple(SignalSample.of(signal, shared) for signal in entry.get("signals", ()))
+        widths = given if isinstance(given := entry.get("gaussian", []), list) else [given]
+        peaks = tuple(GaussianPeaks(width, Uncertainties(**shared)) for width in widths)
+        study = cls(signals, entry.get("luminosity"), peaks)
+        if not (names := [task.name for task in study.tasks]):
+            raise InputError("`limits` names no signal. Give it `signals`, `gaussian`, or both.")
         for name in names:
             if names.count(name) > 1:
                 raise InputError(f"Two of `limits.signals` are named {name!r}. Rename one.")
-        return cls(signals, entry.get("luminosity"))
+        return study

@@ -35,6 +35,17 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+  signal:
+    type: object
+    additionalProperties: false
+    required: [name, path]
+    properties:
+      name: {$ref: "#/$defs/name"}
+      path: {$ref: "#/$defs/paths"}
+      key: {$ref: "#/$defs/name"}
+      names: {$ref: "#/$defs/names"}
+      acceptance: {type: number, exclusiveMinimum: 0, maximum: 1}
+      uncertainties: {$ref: "#/$defs/uncertainties"}
 type: object
 additionalProperties: false
 required: [name, data, windows]
@@ -114,25 +125,18 @@ properties:
   limits:
     type: object
     additionalProperties: false
-    required: [signals]
     properties:
       luminosity: {type: number, exclusiveMinimum: 0}
       uncertainties: {$ref: "#/$defs/uncertainties"}
-      signals:
-        type: array
+      gaussian:
+        type: [number, array]
+        exclusiveMinimum: 0
+        maximum: 0.2
         minItems: 1
-        maxItems: 500
-        items:
-          type: object
-          additionalProperties: false
-          required: [name, path]
-          properties:
-            name: {$ref: "#/$defs/name"}
-            path: {$ref: "#/$defs/paths"}
-            key: {$ref: "#/$defs/name"}
-            names: {$ref: "#/$defs/names"}
-            acceptance: {type: number, exclusiveMinimum: 0, maximum: 1}
-            uncertainties: {$ref: "#/$defs/uncertainties"}
+        maxItems: 20
+        uniqueItems: true
+        items: {type: number, exclusiveMinimum: 0, maximum: 0.2}
+      signals: {type: array, minItems: 1, maxItems: 500, items: {$ref: "#/$defs/signal"}}
   injection:
     type: object
     additionalProperties: false

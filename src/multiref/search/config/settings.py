@@ -109,7 +109,7 @@ class Settings:
             data=EventSource.of(search.get("data")),
             simulations=tuple(map(EventSource.of, simulations)),
             injection=study and InjectionStudy.of(study),
-            limits=limits and LimitStudy.of(limits),
+            limits=None if limits is None else LimitStudy.of(limits),
             preparation=preparation,
             event_id=(event_id,) if isinstance(event_id, str) else tuple(event_id),
             ranges=ranges,

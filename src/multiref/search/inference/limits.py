@@ -124,7 +124,7 @@ class _Analysis:
         return self._thresholds.searchsorted(self.aimed.weigh(scores), side="right")
 
     def _signal(self, region: Region, rows: slice, uncertainties: Uncertainties) -> Signal:
-        aim, weigh, selected = self.aim, self.aimed.weigh, self.aim.signal.selected
+        aim, weigh, selected = self.aim, self.aimed.weigh, self.aim.signal.efficiency
         mass = aim.mass[rows] if weigh else aim.mass
         own = self._categories(aim.scores[:, rows]) if weigh else np.zeros(len(mass), dtype=int)
         return signal_in_categories(region, self.sizes, mass, own, selected, uncertainties)

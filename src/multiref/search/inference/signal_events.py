@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.events.loading import read_columns
 from multiref.events.windows import Window
@@ -24,8 +25,10 @@ logger = logging.getLogger(__name__)
 class SignalEvents:
     # Those that pass the search's selection, shuffled.
     events: pd.DataFrame
-    # Their share of the file's events.
-    selected: float
+    # One for each, of either sign and on any scale.
+    weights: Floats
+    # Their share of the signal's events, by weight.
+    efficiency: float
     window: Window
 
 
@@ -68,7 +71,7 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
             f"{shift:.3g}, so it could leave the sidebands of {window} and no amount is excluded. "
             f"Keep the shift under {largest:.3g}, or widen the window or `sidebands`."
         )
-    return SignalEvents(events, len(events) / n_in_file, window)
+    return SignalEvents(events, np.ones(len(events)), len(events) / n_in_file, window)
 
 
 def _read(signal: SignalSample, settings: Settings) -> tuple[LoadedEvents, int]:
