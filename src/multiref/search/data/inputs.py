@@ -32,6 +32,10 @@ class Account:
     cut_flow: Sequence[Sequence[Any]] = ()
     # The SHA-256 of the values that were kept.
     fingerprint: str | None = None
+    # Only of a signal: its events, those that the search selects, and their share by weight.
+    events: int | None = None
+    selected: int | None = None
+    efficiency: float | None = None
 
 
 def fingerprint(columns: Iterable[Any]) -> str:

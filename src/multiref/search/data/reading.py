@@ -62,7 +62,7 @@ def read_inputs(settings: Settings) -> Inputs:
     if has_histogram(settings):
         return histogram_inputs(settings)
     data = _read_data(settings)
-    account, inputs = _account("data", data), _one_row_an_event(data, settings)
+    account, inputs = account_of("data", data), _one_row_an_event(data, settings)
     if len(inputs.spare_rows):
         note = f"They are {len(inputs.events):,} events, and one row of each is tested."
         account = replace(account, summary=f"{account.summary} {note}")
@@ -90,7 +90,7 @@ def _read_data(settings: Settings) -> LoadedEvents:
     return data
 
 
-def _account(role: str, loaded: LoadedEvents) -> Account:
+def account_of(role: str, loaded: LoadedEvents) -> Account:
     columns = [column for _, column in loaded.events.items()]
     digest = fingerprint(columns if loaded.ids is None else [*columns, loaded.ids])
     files, rows = list(map(str, loaded.files)), (loaded.n_rows, loaded.n_unusable)
@@ -106,19 +106,11 @@ def read_signal_file(
         raise InputError(f"Signal {signal.name!r}: {error}") from None
 
 
-def signal_accounts(settings: Settings) -> list[Account]:
-    signals = settings.limits.signals if settings.limits else ()
-    accounts = [_account(f"signal {s.name}", read_signal_file(s, settings)) for s in signals]
-    if settings.injection:
-        accounts.append(_account("injection", read_source(settings.injection.signal, settings)))
-    return accounts
-
-
 def _read_simulation(
     entry: EventSource, settings: Settings, data: LoadedEvents, inputs: Inputs
 ) -> tuple[Simulation, Account]:
     loaded = read_source(entry, settings)
-    events, account = loaded.events[settings.columns], _account("simulation", loaded)
+    events, account = loaded.events[settings.columns], account_of("simulation", loaded)
     if events.equals(data.events):
         raise InputError(
             f"A simulation, {loaded.source}, holds the data. Remove it from `simulations`."

@@ -12,6 +12,7 @@ from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, worst_of_each
+from multiref.search.data.signals import describe_signals
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import Control, allowing_for
 from multiref.search.inference.peaks import find_excesses
@@ -110,7 +111,8 @@ def _outcome(
     """All that the events of the signal region do not decide."""
     settings = search.settings
     accounts = (*search.inputs.accounts, *([control.account] if control else ()))
-    checks = [*checks, *search.inputs.checks, *(control.checks if control else ())]
+    signals, of_signals = describe_signals(settings)
+    checks = [*checks, *search.inputs.checks, *of_signals, *(control.checks if control else ())]
     outcome = Outcome(
         name=settings.name,
         method=settings.method,
@@ -123,7 +125,8 @@ def _outcome(
         control=control.validation if control else None,
         checks=tuple(worst_of_each(checks)),
         inputs=accounts,
-        provenance=provenance_of(settings, accounts),
+        signals=tuple(signals),
+        provenance=provenance_of(settings, [*accounts, *signals]),
     )
     if trial is None:
         return outcome

@@ -51,6 +51,7 @@ class Outcome:
     spurious_signal: float | None = None
     checks: tuple[Check, ...]
     inputs: tuple[Account, ...]
+    signals: tuple[Account, ...] = ()
     # Earlier releases did not record it.
     provenance: Mapping[str, Any] | None = None
 

@@ -9,18 +9,17 @@ from multiref.io.reading.frames import IN_MEMORY
 from multiref.io.records import as_plain
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Account
-from multiref.search.data.reading import signal_accounts
 
 
 def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, Any]:
-    """`accounts` are the searched events'. Its settings are an entry for the very same search."""
+    """`accounts` are of all that was read. Its settings are an entry for the very same search."""
     keys = "name", "data", "method", "folds", "ensemble", "sidebands", "seed", "blind", "cuts"
     entry = {key: getattr(settings, key) for key in (*keys, "event_id", "simulations", "injection")}
     # How it is split into jobs changes nothing.
     entry |= {"classifier": classifier_name(settings.classifier), "points_per_job": None}
     inputs = [
         {"role": a.role, "files": [*a.files] or [IN_MEMORY], "fingerprint": a.fingerprint}
-        for a in (*accounts, *signal_accounts(settings))
+        for a in accounts
     ]
     resolved = _tidy(as_plain({**settings.entry, **entry}))
     return {**software(), "settings": resolved, "inputs": inputs}
