@@ -56,7 +56,7 @@ def test_pyhf_gets_our_local_significance(method, has_control):
     n_signal = 500 if method in ("inclusive", "spectrum") else 150
     control = {"path": toy.mixture(5000, n_signal // 2, 1)} if has_control else None
     result = toy.search(toy.mixture(5000, n_signal, 0), control=control, **options_of(method))
-    assert result.spurious_signal > 1 if has_control else result.z_local > 5
+    assert result.control_bias > 1 if has_control else result.z_local > 5
     assert_agreement(result)
 
 

@@ -12,7 +12,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.config.tuning import FEWEST_IN_A_CATEGORY
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
-from multiref.search.inference.limits import AMOUNTS, limit_of
+from multiref.search.inference.limits import AMOUNTS, limits_on
 from multiref.search.inference.scan import Search
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.stats.categories import thresholds_of
@@ -30,7 +30,7 @@ def search_of(events, **options):
 def limit(events=DATA, signal=SIGNAL, control=None, uncertainties=None, **options):
     sample = SignalSample("toy", EventSource(signal), uncertainties or Uncertainties(), 0.5)
     control = None if control is None else search_of(control, **options)
-    return limit_of(search_of(events, **options), sample, control).iloc[0]
+    return pd.Series(limits_on(search_of(events, **options), sample, control)[0].row)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +153,7 @@ def test_a_control_without_bias_costs_little():
 def test_events_too_few_for_categories_get_the_bump_hunt():
     settings = Settings.from_config(toy.SEARCH | {"method": "matched", "data": DATA[:90]})
     search = Search(settings, read_inputs(settings))
-    row = limit_of(search, SignalSample("toy", EventSource(SIGNAL))).iloc[0]
+    row = limits_on(search, SignalSample("toy", EventSource(SIGNAL)))[0].row
     assert row["weighting"] == "spectrum"
 
 

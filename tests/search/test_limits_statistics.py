@@ -11,11 +11,11 @@ from scipy.stats import norm
 
 from multiref.search.config.tuning import FEWEST_SIGNAL_IN_THE_WINDOW
 from multiref.search.stats.backgrounds import category_model, legendre
-from multiref.search.stats.cls import CLs
+from multiref.search.stats.cls import AsymptoticCLs
 from multiref.search.stats.fitter import Parameter
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import Signal
-from multiref.search.stats.simulated_signal import moving_signal, reliability
+from multiref.search.stats.simulated_signal import Simulated, moving_signal, reliability
 
 # pyhf still uses an old interface of jsonschema.
 pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")
@@ -24,7 +24,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning
 def one_bin(observed, background, width, **uncertainties):
     arrays = np.array([[observed]], float), np.array([True]), np.log([[background]])
     model = BinnedModel(*arrays, (Parameter("level", 0, width),), np.ones((1, 1, 1)))
-    return CLs(model.with_signal(replace(Signal.fixed(np.ones((1, 1))), **uncertainties)))
+    return AsymptoticCLs(model.with_signal(replace(Signal.fixed(np.ones((1, 1))), **uncertainties)))
+
+
+def simulated(mass):
+    return Simulated(mass, np.full(len(mass), 1 / len(mass)), np.zeros(len(mass), int), 1)
 
 
 def normsys(name, high):
@@ -74,7 +78,9 @@ def test_many_bins_with_nuisance_parameters_agree_with_pyhf(present):
         return pyhf.infer.hypotest(events / 30, data, theirs, return_expected=True)
 
     model = category_model(counts).with_bends(strengths, shapes, widths)
-    ours = CLs(model.with_signal(replace(Signal.fixed(signal), yield_uncertainty=0.15, spurious=2)))
+    ours = AsymptoticCLs(
+        model.with_signal(replace(Signal.fixed(signal), yields={"yield": 0.15}, spurious=2))
+    )
     assert cls(ours.observed())[0] == pytest.approx(0.05, rel=0.02)
     assert cls(ours.expected())[1] == pytest.approx(0.05, rel=0.02)
 
@@ -91,7 +97,7 @@ def test_one_bin_agrees_with_pyhf(observed):
         data = [observed, *model.config.auxdata]
         return pyhf.infer.hypotest(events / 10, data, model, return_expected=True)
 
-    ours = one_bin(observed, 20, 0.1, yield_uncertainty=0.15)
+    ours = one_bin(observed, 20, 0.1, yields={"yield": 0.15})
     assert cls(ours.observed())[0] == pytest.approx(0.05, rel=0.02)
     assert cls(ours.expected())[1] == pytest.approx(0.05, rel=0.02)
 
@@ -118,7 +124,7 @@ def test_the_shape_moves_as_its_events_would():
     region = toy.region_of(toy.background(5000, 0), windows=windows)
     sample, mass = region.sample, toy.signal(20_000, 0)["mjj"].to_numpy()
     pieces = sample.pieces(region.edges)
-    shape = moving_signal([mass], 1 / len(mass), region.edges, pieces, 0.02, 0.2).shape
+    shape = moving_signal(simulated(mass), region.edges, pieces, 0.02, 0.2).shape
     pulls = np.array([1.0, 2.0])
     moved = 1.02 * (np.median(mass) + 1.2**2 * (mass - np.median(mass)))
     counted = np.histogram(moved[sample.is_used(moved)], region.edges)[0] / len(mass)
@@ -135,6 +141,8 @@ def test_a_template_from_few_events_is_corrected_for_its_noise():
     for mass in rng.normal(size=(400, FEWEST_SIGNAL_IN_THE_WINDOW // 2)):
         template = np.histogram(mass, edges)[0] / len(mass) - 1 / 20
         plain.append(template @ truth / (template @ template))
-        corrected.append(plain[-1] / reliability([mass], totals.sum()[None], edges, totals))
+        corrected.append(
+            plain[-1] / reliability(simulated(mass), totals.sum()[None], edges, totals)
+        )
     assert np.mean(plain) < 0.95
     assert np.mean(corrected) == pytest.approx(1, abs=0.05)

@@ -134,7 +134,8 @@ rule conclude_search:
         prepared=rules.prepare_search.output[0],
         models=SEARCHES.fold_models,
         parts=SEARCHES.trials,
-        control=SEARCHES.if_given("control", "work/control.json"),
+        control=SEARCHES.if_given("control", "control/work/inputs.npz", "work/control.json"),
+        limits=SEARCHES.limits,
         signals=SEARCHES.study_files,
     output:
         result=table(f"{SEARCH_DIR}/result.json", "search_result", "Searches", search="{search}"),
@@ -194,7 +195,7 @@ rule set_limit:
         control=SEARCHES.if_given("control", "control/work/inputs.npz"),
         signal=SEARCHES.limit_files,
     output:
-        f"{SEARCH_DIR}/work/limit_{{signal}}.parquet",
+        f"{SEARCH_DIR}/work/limit_{{signal}}.json",
     log:
         "results/logs/search/{search}/limit/{signal}.log",
     benchmark:
@@ -218,6 +219,8 @@ rule gather_limits:
         findings=rules.conclude_search.output,
     output:
         table=table(f"{SEARCH_DIR}/limits.csv", "search_limits", "Searches", search="{search}"),
+        impacts=f"{SEARCH_DIR}/impacts.csv",
+        workspaces=f"{SEARCH_DIR}/limit_workspaces.json",
         figure=figure(
             f"{SEARCH_DIR}/figures/limits", "search_limits", "Searches", search="{search}"
         ),

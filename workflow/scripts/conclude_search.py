@@ -8,4 +8,4 @@ with job(snakemake):
     inputs, params = snakemake.input, snakemake.params
     jobs = Jobs(params.search, inputs.prepared)
     folder = Path(snakemake.output.result).parent
-    print(jobs.conclude(inputs.parts, inputs.models, inputs.control, folder))
+    print(jobs.conclude(inputs.parts, inputs.models, inputs.control, inputs.limits, folder))

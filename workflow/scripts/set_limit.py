@@ -1,12 +1,12 @@
 from _job import job
 
-from multiref.io.files import write_table
-from multiref.search.inference.limits import limit_of
+from multiref.search.inference.limits import limits_on
 from multiref.search.jobs import Jobs
+from multiref.search.output.limit_results import LimitResults
 
 with job(snakemake):
     inputs = snakemake.input
     jobs = Jobs(snakemake.params.search, inputs.prepared)
-    (signal,) = jobs.settings.limits.signals
+    (task,) = jobs.settings.limits.tasks
     control = jobs.control(inputs.control[0]) if inputs.control else None
-    write_table(limit_of(jobs.search, signal, control), snakemake.output[0])
+    LimitResults.of(limits_on(jobs.search, task, control)).dump(snakemake.output[0])

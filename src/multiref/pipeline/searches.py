@@ -7,7 +7,7 @@ from typing import Any
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.pipeline.datasets import TITLES
 from multiref.pipeline.fingerprints import file_fingerprints
-from multiref.search.config.requests import EventSource
+from multiref.search.config.requests import EventSource, GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings
 
 FOLDER = "results/search/{search}"
@@ -40,7 +40,12 @@ class SearchPlan:
     def limit_choices(self, wildcards: Any) -> dict[str, Any]:
         """With the job's own signal alone, so that adding another leaves this limit as it is."""
         study = self.settings(wildcards).entry["limits"]
-        own = study | {"signals": [study["signals"][int(wildcards.signal)]]}
+        task, number = self._limit_task(wildcards), int(wildcards.signal)
+        own = {key: value for key, value in study.items() if key not in ("signals", "gaussian")}
+        if isinstance(task, SignalSample):
+            own["signals"] = [study["signals"][number]]
+        else:
+            own["gaussian"] = [task.relative_width]
         return self.choices(wildcards, "blind", "control") | {"limits": own}
 
     def injection_choices(self, wildcards: Any) -> dict[str, Any]:
@@ -91,15 +96,18 @@ class SearchPlan:
             f"{FOLDER}/work/injection_{n}.parquet" for n in range(study.repeats if study else 0)
         ]
 
-    def limit_files(self, wildcards: Any) -> list[Path]:
+    def _limit_task(self, wildcards: Any) -> SignalSample | GaussianPeaks:
         study = self.settings(wildcards).limits
-        return self._files(study.signals[int(wildcards.signal)].source) if study else []
+        assert study is not None
+        return study.tasks[int(wildcards.signal)]
+
+    def limit_files(self, wildcards: Any) -> list[Path]:
+        task = self._limit_task(wildcards)
+        return self._files(task.source) if isinstance(task, SignalSample) else []
 
     def limits(self, wildcards: Any) -> list[str]:
         study = self.settings(wildcards).limits
-        return [
-            f"{FOLDER}/work/limit_{n}.parquet" for n in range(len(study.signals) if study else 0)
-        ]
+        return [f"{FOLDER}/work/limit_{n}.json" for n in range(len(study.tasks) if study else 0)]
 
     def control_trials(self, wildcards: Any) -> list[str]:
         return [path.replace("/work/", "/control/work/") for path in self.trials(wildcards)]

@@ -10,10 +10,13 @@ from multiref.io.files import StrPath, write_json
 from multiref.io.records import as_plain, from_plain
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.control import Control, judge_control, require_separate
+from multiref.search.inference.control import Judged, judge_control, require_separate
+from multiref.search.inference.control_bias import Control
+from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.scan import Search
 from multiref.search.output.conclusion import conclude
 from multiref.search.output.findings import save_findings
+from multiref.search.output.limit_results import LimitResults
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.training import Trained, load_fold, save_fold
 
@@ -39,9 +42,13 @@ class Jobs:
         trials: Sequence[StrPath],
         models: Sequence[StrPath],
         control: Sequence[StrPath],
+        limits: Sequence[StrPath],
         folder: StrPath,
     ) -> str:
-        """Write the result and its tables, and return the verdict. `models` go part by part."""
+        """Write the result and its tables, and return the verdict.
+
+        `models` go part by part. `control` has its prepared inputs and its judgement, or nothing.
+        """
         n_folds = len(self.settings.tested_folds)
 
         @lru_cache(maxsize=2)
@@ -51,8 +58,12 @@ class Jobs:
         def models_of(number: int) -> dict[int, Trained]:
             return of_part(next(at for at, own in enumerate(self.settings.parts) if number in own))
 
-        judged = from_plain(Control, json.loads(Path(control[0]).read_bytes())) if control else None
-        findings = conclude(self.search, _joined(trials), models_of, judged)
+        measured = None
+        if control:
+            judged = from_plain(Judged, json.loads(Path(control[1]).read_bytes()))
+            measured = Control(self.control(control[0]), judged)
+        checks = limit_checks(LimitResults.load(limits).table) if limits else []
+        findings = conclude(self.search, _joined(trials), models_of, measured, checks)
         save_findings(findings, folder)
         return findings.verdict
 

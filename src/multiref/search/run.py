@@ -14,14 +14,17 @@ from multiref.errors import InputError
 from multiref.events.windows import Window, as_windows
 from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import is_histogram_object, object_bins
-from multiref.search.config.requests import SignalSample
+from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings, check_schema
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference import injection
 from multiref.search.inference.control import judge_control, require_separate
+from multiref.search.inference.control_bias import Control
 from multiref.search.inference.in_memory import in_threads, n_steps, run_trials, single_threaded
+from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.scan import Search
 from multiref.search.output.conclusion import conclude
+from multiref.search.output.limit_results import LimitResults
 from multiref.search.output.result import SearchResult
 
 _SECONDS_BEFORE_PROGRESS = 2
@@ -73,13 +76,20 @@ def run_search(
             control_search = Search(control_settings, read_inputs(control_settings))
             require_separate(search, control_search)
             with _progress_bar("Control", n_steps(control_search), progress) as bar:
-                control = judge_control(
-                    search, control_search, run_trials(control_search, cores, bar.update)[0]
-                )
+                trials = run_trials(control_search, cores, bar.update)[0]
+            control = Control(control_search, judge_control(search, control_search, trials))
         limits = _limits(search, control_search, cores, progress)
+        checks = limit_checks(limits.table) if limits else []
         with _progress_bar("Searching", n_steps(search), progress) as bar:
-            findings = conclude(search, *run_trials(search, cores, bar.update), control)
-        result = SearchResult(**vars(findings), limits=limits)
+            findings = conclude(search, *run_trials(search, cores, bar.update), control, checks)
+        result = SearchResult(**vars(findings))
+        if limits:
+            result = replace(
+                result,
+                limits=limits.table,
+                impacts=limits.impacts,
+                limit_workspaces=limits.workspaces,
+            )
         if study is None:
             return result
         with _progress_bar("Injecting", study.n_searches, progress) as bar:
@@ -92,21 +102,21 @@ def run_search(
 
 def _limits(
     search: Search, control: Search | None, cores: int, progress: bool
-) -> pd.DataFrame | None:
+) -> LimitResults | None:
     if search.settings.limits is None:
         return None
     # Imported here: only a search that sets limits waits for it.
-    from multiref.search.inference.limits import limit_of
+    from multiref.search.inference.limits import limits_on
 
-    signals = search.settings.limits.signals
-    with _progress_bar("Limits", len(signals), progress) as bar:
+    tasks = search.settings.limits.tasks
+    with _progress_bar("Limits", len(tasks), progress) as bar:
 
-        def limit(signal: SignalSample) -> pd.DataFrame:
-            row = limit_of(search.for_one_thread(), signal, control and control.for_one_thread())
+        def limits(task: SignalSample | GaussianPeaks) -> LimitResults:
+            found = limits_on(search, task, control)
             bar.update()
-            return row
+            return LimitResults.of(found)
 
-        return pd.concat(in_threads(limit, signals, search.settings, cores), ignore_index=True)
+        return LimitResults.join(in_threads(limits, tasks, search.settings, cores))
 
 
 def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:

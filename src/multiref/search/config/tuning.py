@@ -228,7 +228,7 @@ UNMODELLED_SHIFT = 0.12
 
 # Limits and the control
 
-# Each category needs this many events for the asymptotic formulae.
+# Each category needs this many events to fit its own background.
 FEWEST_IN_A_CATEGORY = 50
 # With those above it, each holds this many times their events. Finer ones gain little.
 CATEGORY_GROWTH, MOST_LIMIT_CATEGORIES = 4.0, 7
@@ -236,8 +236,28 @@ CATEGORY_GROWTH, MOST_LIMIT_CATEGORIES = 4.0, 7
 FEWEST_SIGNAL_IN_THE_WINDOW = 200
 # With less in its best window, only a tail of the signal is in the search's range.
 SMALLEST_SIGNAL_SHARE = 0.1
-# A control has a bias where it exceeds what chance gives this often: 1σ, for a single trial.
-BY_CHANCE = 1 / 6
+# With fewer background events under the signal, in effect, the asymptotic limit is over 2% too low.
+FEWEST_FOR_ASYMPTOTICS = 50
+# The local significance from which a peak beside the signal is modelled. Chance gives a few limits
+# in 100 such a peak, which only weakens them.
+OTHER_PEAK_FROM, MOST_OTHER_PEAKS = 3.5, 6
+# The scales that are tried, in the signal's; the least that a fit may give one, in bins; and how
+# many of its scales it fills on each side.
+OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.15, 3.0
+# The constraint and the bounds of its tails. They reach from shorter than a Gaussian's to Cauchy's.
+OTHER_PEAK_TAIL = (0.3, -0.15, 1.0)
+# Without this many bins that are clear of other peaks, the sidebands are taken as they are.
+FEWEST_CLEAR_BINS = 6
+# A search's prior on a bias is this many standard deviations wide. It widens by this many times
+# what the control measures beyond this significance, which chance gives one time in four. With a
+# control as large as the data, one trial of any bias then reaches 3σ in under 1% of samples.
+LEAST_BIAS, BIAS_PRIOR, BY_CHANCE = 0.6, 2.0, 0.67
+# Trials below this significance are only ranked, so their bias is not measured.
+MEASURED_FROM = 2.0
+# A control with a smaller share of the data's events would miss a bias that matters.
+SMALLEST_CONTROL = 0.5
+# A control as large as the data leaves about this share of a significance, unless it has a bias.
+KEPT_BY_A_CLEAN_CONTROL = 0.7
 
 # Recorded data
 

@@ -1,5 +1,6 @@
 """A signal region with its sidebands: the events that one position of the first window tests."""
 
+from collections.abc import Sequence
 from copy import copy
 from functools import reduce
 from typing import Self
@@ -118,6 +119,12 @@ class Region:
         """Which bins reach into a range of the first feature."""
         slack = 1e-9 * self.width
         return (self.edges[1:] > window.low + slack) & (self.edges[:-1] < window.high - slack)
+
+    def window_and(self, ranges: Sequence[Window]) -> Bools:
+        """The window's bins, and those that reach into these ranges if that leaves enough."""
+        bins = reduce(np.logical_or, map(self.overlaps, ranges), self.signal_bins)
+        is_enough = np.count_nonzero(self.lengths[~bins]) >= tuning.FEWEST_CLEAR_BINS
+        return bins if is_enough else self.signal_bins
 
     def training(self, candidates: Ints, fold: int) -> Ints:
         """Those that train a fold's classifier. Fold 0's enters no test, and uses all the rest."""

@@ -88,12 +88,12 @@ class Spectrum:
             _growing(start + step * np.arange(-margin, n_steps + margin + 1), scale(ends))
         )
 
-    def range_of(self, window: Window, hidden: bool) -> tuple[Floats, bool]:
-        """Its ends, and whether it is smooth. If `hidden`, the window's events play no part."""
+    def range_of(self, window: Window, hidden: Sequence[Window]) -> tuple[Floats, bool]:
+        """Its ends, and whether it is smooth. The events of the `hidden` ranges play no part."""
         ranges, row = self.ranges, edges_of([window])
         if hidden:
-            inner = window.widened(-1e-9)
-            clear = (self.edges[1:] <= inner.low) | (self.edges[:-1] >= inner.high)
+            lows, highs = edges_of([each.widened(-1e-9) for each in hidden]).T[..., None]
+            clear = ((self.edges[1:] <= lows) | (self.edges[:-1] >= highs)).all(axis=0)
             ranges = replace(ranges, counts=self.counts * clear, used=self.used & clear)
         (span,) = ranges.choose(row)
         return self.edges[[span.start, span.stop]], span.is_smooth
@@ -103,8 +103,8 @@ class WholeRegion(Region):
     """A window with all of the spectrum that a smooth curve describes.
 
     The members of a histogram's are its bins. If it is `cautious`, the sidebands alone choose the
-    range and the curve's freedom, as they do when it is blind. If it is `stiff`, it has only its
-    sidebands, under a polynomial of fixed degree.
+    range and the curve's freedom, as they do when it is blind, and then without the ranges `aside`.
+    If it is `stiff`, it has only its sidebands, under a polynomial of fixed degree.
     """
 
     def __init__(
@@ -114,9 +114,10 @@ class WholeRegion(Region):
         *,
         whole: bool = False,
         cautious: bool = False,
+        aside: Sequence[Window] = (),
         stiff: bool = False,
     ) -> None:
-        self.spectrum, self.is_stiff = spectrum, stiff
+        self.spectrum, self.is_stiff, self._aside = spectrum, stiff, aside
         self._cautious = cautious or (spectrum.sample.settings.blind and not whole)
         super().__init__(spectrum.sample, window, whole=whole)
 
@@ -129,7 +130,8 @@ class WholeRegion(Region):
             ends = self.spectrum.edges[bins[0]]
             self.is_smooth = False
         else:
-            ends, self.is_smooth = self.spectrum.range_of(window, self._cautious)
+            hidden = [window, *self._aside] if self._cautious else []
+            ends, self.is_smooth = self.spectrum.range_of(window, hidden)
         side = round(self.settings.sidebands * per_width)
         fine = window.low + window.width * np.arange(-side, side + per_width + 1) / per_width
         fine[side + per_width] = window.high
@@ -173,7 +175,7 @@ class WholeRegion(Region):
     def curve(self) -> Curve:
         counts, used = self.histogram(slice(None)).astype(np.float64), self.lengths > 0
         if self._cautious or self.is_stiff:
-            return Curve(self.edges, counts, used, used & ~self.signal_bins)
+            return Curve(self.edges, counts, used, used & ~self.window_and(self._aside))
         return curve_under(self.edges, counts, used, edges_of([self.window])[0])
 
     @cached_property

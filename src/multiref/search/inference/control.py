@@ -1,24 +1,15 @@
-"""The very same search on events that hold no signal, and the bias that it measures.
-
-Wherever the control's largest significance exceeds what chance gives one time in six, the rest is
-taken for a bias. Scaled to the size of the data, it sets the spurious signal of their model: in a
-search, for the same position of the first window and the same weighting, and in a limit likewise.
-"""
+"""The very same search on events that hold no signal: whether it stays quiet."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
-from multiref.arrays import Ints
 from multiref.errors import InputError
-from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account
-from multiref.search.data.sample import Sample
 from multiref.search.inference.records import Validation
 from multiref.search.inference.scan import Search
 from multiref.search.stats.trials import Trials
@@ -27,22 +18,10 @@ _EDGES = np.arange(-10, 11) / 2
 
 
 @dataclass(frozen=True)
-class Control:
+class Judged:
     validation: Validation
     checks: Sequence[Check]
     account: Account
-    # For each group of trials, in the data's standard deviations.
-    biases: Sequence[float]
-
-
-def allowing_for(control: Control | None, trials: Trials, settings: Settings) -> Trials:
-    """A spurious signal would lower a Gaussian significance so, which serves to rank the trials."""
-    bias = np.array(control.biases)[_groups(trials, settings)] if control else trials.bias
-    return replace(trials, z=trials.z / np.hypot(1, bias), bias=bias)
-
-
-def _groups(trials: Trials, settings: Settings) -> Ints:
-    return trials.point // settings.points_per_region * len(settings.weightings) + trials.weighting
 
 
 def require_separate(data: Search, control: Search) -> None:
@@ -64,7 +43,7 @@ def require_separate(data: Search, control: Search) -> None:
         )
 
 
-def judge_control(data: Search, control: Search, trials: Trials) -> Control:
+def judge_control(data: Search, control: Search, trials: Trials) -> Judged:
     """`trials` are the control's. Of the data, only the number of events in sidebands is used."""
     settings = control.settings
     if not len(trials.z):
@@ -73,13 +52,8 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
             "Loosen its selection, or give more."
         )
     best = trials.only([trials.best()])
-    overall = trials.overall(best.z.item(), best.share.item(), settings.seed)
+    overall = trials.of_the_best(settings.seed)
     windows, advice = settings.positions[0], "Loosen its selection, or give more events."
-    biases, groups = np.zeros(len(windows) * len(settings.weightings)), _groups(trials, settings)
-    for group in np.unique(groups):
-        own, window = trials.only(groups == group), windows[group // len(settings.weightings)]
-        z, share = (float(each[own.best()]) for each in (own.z, own.share))
-        biases[group] = bias_of(z, own.total_share / share, window, data.sample, control.sample)
     tried = trials.z[trials.has_vector]
     counts = np.histogram(np.clip(tried, _EDGES[0], _EDGES[-1]), _EDGES)[0]
     spread = float(tried.mean()), float(tried.std()), _EDGES.tolist(), counts.tolist()
@@ -98,15 +72,33 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Control:
     if missed := [w for w in control.skipped if w not in data.skipped]:
         finding = f"It has too few events to test {len(missed):,} positions, from {missed[0]} on."
         checks.append(Check("control", "warn", finding, advice))
-    account = replace(control.inputs.accounts[0], role="control")
-    return Control(validation, checks, account, biases.tolist())
+    ours, theirs = (each.sample.around(windows)[0][:, ::2].sum() for each in (data, control))
+    if theirs < tuning.SMALLEST_CONTROL * ours:
+        finding = (
+            f"It has only {theirs / ours:.0%} of the data's events, and so cannot see a bias of "
+            f"under {2 * np.sqrt(ours / theirs):.0f}σ in the data."
+        )
+        checks.append(Check("control", "warn", finding, advice))
+    return Judged(validation, checks, replace(control.inputs.accounts[0], role="control"))
 
 
-def bias_of(z: float, n_trials: float, window: Window, data: Sample, control: Sample) -> float:
-    """In the data's standard deviations, from the best of so many trials in the control."""
-    by_chance = -ndtri(tuning.BY_CHANCE / max(n_trials, 1))
-    if z <= by_chance:
-        return 0.0
-    ours, theirs = (each.around([window])[0][0, ::2].sum() for each in (data, control))
-    # A bias is a share of the background, so in standard deviations it grows as √N.
-    return float(np.sqrt((z**2 - by_chance**2) * ours / max(theirs, 1)))
+def erased_by_control(settings: Settings, trials: Trials, remaining: Trials) -> list[Check]:
+    """Names an excess that only the control has kept from the peaks. `remaining` lack those."""
+    if not len(remaining.z):
+        return []
+    row = replace(remaining, z=remaining.z_uncontrolled).best()
+    before, after, share = (
+        float(x[row]) for x in (remaining.z_uncontrolled, remaining.z, remaining.share)
+    )
+    z = trials.overall(before, share, settings.seed).z
+    if z < tuning.SIGNIFICANT or after > tuning.KEPT_BY_A_CLEAN_CONTROL * before:
+        return []
+    window = settings.points[remaining.point[row]][0]
+    finding = (
+        f"Without it, the excess at {window} has {z:.1f}σ global. "
+        f"The bias that it measures there lowers that from {before:.1f}σ to {after:z.1f}σ local."
+    )
+    advice = (
+        "If the control is not itself significant there, it may be chance: give it more events."
+    )
+    return [Check("control", "warn", finding, advice)]

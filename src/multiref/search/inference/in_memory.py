@@ -95,5 +95,4 @@ def significance(search: Search) -> tuple[float, float]:
     trials, _ = run_trials(search)
     if not len(trials.z):
         return 0.0, 0.0
-    z, share = (float(each[trials.best()]) for each in (trials.z, trials.share))
-    return z, trials.overall(z, share, search.settings.seed).z
+    return float(trials.z[trials.best()]), trials.of_the_best(search.settings.seed).z

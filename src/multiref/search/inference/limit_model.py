@@ -11,34 +11,33 @@ from multiref.search.config.requests import Uncertainties
 from multiref.search.data.region import Region
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import Signal
-from multiref.search.stats.simulated_signal import moving_signal, reliability
+from multiref.search.stats.simulated_signal import Simulated, moving_signal, reliability
 from multiref.search.stats.weighted import WeightedTest
 
 # A feature's share of a category is measured in this many slices of half a normal score.
 _SLICES = 12
+# A relative uncertainty that would change no limit's third digit.
+_NEGLIGIBLE = 0.005
 
 
 def signal_in_categories(
-    region: Region,
-    sizes: Floats,
-    mass: Floats,
-    categories: Ints,
-    selected: float,
-    uncertainties: Uncertainties,
+    region: Region, sizes: Floats, events: Simulated, uncertainties: Uncertainties
 ) -> Signal:
-    """`sizes` are the data's categories. `selected` is these events' share of their file."""
-    masses = [mass[categories == at] for at in range(len(sizes))]
-    share_of_one = selected / len(mass)
-    share = share_of_one * reliability(masses, sizes, region.edges, region.totals)
+    """`sizes` are the data's categories."""
+    reliable = events.shares * reliability(events, sizes, region.edges, region.totals)
     pieces = region.sample.pieces(region.edges)
     moves = uncertainties.mass_scale, uncertainties.resolution
-    signal = moving_signal(masses, share, region.edges, pieces, *moves)
+    signal = moving_signal(events._replace(shares=reliable), region.edges, pieces, *moves)
     # The efficiency is measured on few events, each of which counts as much as its category's S/B.
-    inside = region.window.contains(mass)
-    worth = inside * (np.bincount(categories, inside, len(sizes)) / sizes)[categories]
-    variance = worth @ worth / max(worth.sum() ** 2, 1e-300) - share_of_one
-    uncertainty = math.sqrt(uncertainties.signal_yield**2 + max(variance, 0))
-    return replace(signal, yield_uncertainty=uncertainty)
+    inside = region.window.contains(events.mass) * events.shares
+    worth = inside * (np.bincount(events.categories, inside, len(sizes)) / sizes)[events.categories]
+    # The share of all events that a test keeps has a binomial's error, and not a count's.
+    variance = worth @ worth / max(worth.sum() ** 2, 1e-300)
+    variance -= events.shares @ events.shares / events.shares.sum()
+    yields = {"signal_yield": uncertainties.signal_yield}
+    if variance > _NEGLIGIBLE**2:
+        yields["signal_sample_size"] = math.sqrt(variance)
+    return replace(signal, yields={name: size for name, size in yields.items() if size})
 
 
 def model_in_categories(

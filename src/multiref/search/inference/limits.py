@@ -1,178 +1,182 @@
-"""The upper limit on one signal, beside the bump hunt's."""
+"""Upper limits: on a simulated signal beside the bump hunt's, and on Gaussian peaks."""
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, ndtri
 
-from multiref.arrays import Floats, Ints
+from multiref.errors import InputError
 from multiref.events.windows import Window
-from multiref.search.config import tuning
-from multiref.search.config.methods import BUMP_HUNT, WEIGHTINGS
-from multiref.search.config.requests import SignalSample, Uncertainties
-from multiref.search.data.region import Region
+from multiref.search.config.methods import BUMP_HUNT
+from multiref.search.config.requests import GaussianPeaks, SignalSample, Uncertainties
 from multiref.search.data.sample import Sample
-from multiref.search.data.whole_spectrum import Spectrum, WholeRegion
-from multiref.search.inference.control import bias_of
-from multiref.search.inference.limit_model import model_in_categories, signal_in_categories
+from multiref.search.data.whole_spectrum import Spectrum
+from multiref.search.inference.limit_analysis import (
+    Aim,
+    Analysis,
+    Regions,
+    analyses_of,
+    best_of,
+    unfolded,
+)
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
-from multiref.search.stats.categories import thresholds_of
-from multiref.search.stats.cls import BANDS, CLs
+from multiref.search.stats.bias import UNMEASURED
+from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.fitter import fitting
-from multiref.search.stats.model import BinnedModel
-from multiref.search.stats.signal import Signal
-from multiref.search.weights.weighting import Aimed, weighting_type
+from multiref.search.stats.impacts import Impact, impacts_on
+from multiref.search.stats.model import BinnedModel, misfits
+from multiref.search.stats.other_peaks import PREFIX
 
 logger = logging.getLogger(__name__)
 
 # The columns that hold amounts of signal. Each has a twin in fb, if that can be worked out.
 AMOUNTS = ("observed", *BANDS, "bump_hunt_observed", "bump_hunt_expected")
-# One half of a signal's events chooses the weights, and the other measures what they keep.
-_CHOOSING, _MEASURING = slice(0, None, 2), slice(1, None, 2)
-
-
-def limit_of(search: Search, signal: SignalSample, control: Search | None = None) -> pd.DataFrame:
-    """One row of limits.csv. `control` is the same search on events that hold no signal."""
-    settings, events = search.settings, read_signal(search, signal)
-    quiet = None
-    if control is not None and events.window in control.skipped:
-        logger.warning("The control has too few events around %s to test it.", events.window)
-    elif control is not None:
-        quiet = _Regions(control, events.window)
-    with fitting(f"signal {signal.name!r} around {events.window}"):
-        aim = _Aim(_Regions(search, events.window), events, signal.uncertainties)
-        (uncut,) = _analyses(aim, BUMP_HUNT)
-        others = (name for name in settings.weightings if name != BUMP_HUNT)
-        finalists = [uncut] * (BUMP_HUNT in settings.weightings)
-        finalists += [each for name in others for each in _analyses(aim, name)]
-        (best,) = _best(finalists, _MEASURING) or [uncut]
-        limits = best.limits(quiet, BANDS)
-        bump_hunt = limits if best is uncut else uncut.limits(quiet, ["expected"])
-    limits = limits | {f"bump_hunt_{name}": bump_hunt[name] for name in ("observed", "expected")}
-    row = {"signal": signal.name} | {name: limits[name] for name in AMOUNTS}
-    if settings.limits and settings.limits.luminosity and signal.acceptance:
-        per_fb = settings.limits.luminosity * signal.acceptance
-        row |= {f"{name}_fb": limits[name] / per_fb for name in AMOUNTS}
-    about = {
-        "spurious_signal": limits["spurious_signal"],
-        "weighting": best.aimed.name,
-        "weights": best.aimed.description,
-        "feature": events.window.feature,
-        "mass": np.median(aim.mass),
-        "low": events.window.low,
-        "high": events.window.high,
-    }
-    return pd.DataFrame([row | about])
-
-
-class _Regions:
-    """A window's. Its sidebands alone shape them, since a fit to it would flatten a signal."""
-
-    def __init__(self, search: Search, window: Window) -> None:
-        # One fold keeps the file's order, so that hidden events move no other's random numbers.
-        inputs, settings, self.window = search.inputs, replace(search.settings, folds=1), window
-        self.sample = Sample(inputs.events, settings, inputs.holes, inputs.histogram)
-
-    @cached_property
-    def local(self) -> Region:
-        region = Region(self.sample, self.window)
-        return region.setting_aside(region.in_signal_region)
-
-    @cached_property
-    def whole(self) -> Region:
-        return WholeRegion(Spectrum(self.sample), self.window, cautious=True)
-
-    def of(self, weighting: str) -> Region:
-        return self.whole if WEIGHTINGS[weighting].is_whole else self.local
+# So many evenly spread events stand for a Gaussian, which their noise then changes by under 0.1%.
+_GAUSSIAN_EVENTS = 30_000
 
 
 @dataclass(frozen=True)
-class _Aim:
-    data: _Regions
-    signal: SignalEvents
-    uncertainties: Uncertainties
-
-    @cached_property
-    def mass(self) -> Floats:
-        return self.signal.events[self.signal.window.feature].to_numpy(dtype=np.float64)
-
-    @cached_property
-    def scores(self) -> Floats:
-        return self.data.local.normal_scores_of(self.signal.events.to_numpy(float), "limit ties")
+class Limit:
+    # Of limits.csv.
+    row: dict[str, Any]
+    impacts: Sequence[Impact]
+    # A blind search has none.
+    model: BinnedModel | None
 
 
-class _Analysis:
-    """One way to test a signal: in categories of some weights, or in the uncut spectrum."""
-
-    def __init__(self, aim: _Aim, aimed: Aimed, weighting: str) -> None:
-        self.aim, self.aimed, self.weighting = aim, aimed, weighting
-        self.data = aim.data.of(weighting)
-        self.sizes = self.data.totals.sum()[None]
-        if aimed.weigh:
-            weights = aimed.weigh(self.data.normal_scores)
-            self._thresholds = thresholds_of(weights)
-            self._of_data = self._thresholds.searchsorted(weights, side="right")
-            self.sizes = np.bincount(self._of_data).astype(np.float64)
-
-    def _categories(self, scores: Floats) -> Ints:
-        assert self.aimed.weigh is not None
-        return self._thresholds.searchsorted(self.aimed.weigh(scores), side="right")
-
-    def _signal(self, region: Region, rows: slice, uncertainties: Uncertainties) -> Signal:
-        aim, weigh, selected = self.aim, self.aimed.weigh, self.aim.signal.efficiency
-        mass = aim.mass[rows] if weigh else aim.mass
-        own = self._categories(aim.scores[:, rows]) if weigh else np.zeros(len(mass), dtype=int)
-        return signal_in_categories(region, self.sizes, mass, own, selected, uncertainties)
-
-    def _model(self, region: Region, signal: Signal, shuffled: bool = False) -> BinnedModel:
-        if not self.aimed.weigh:
-            return region.spectrum_model(region.totals).with_signal(signal)
-        own = self._of_data if region is self.data else self._categories(region.normal_scores)
-        return model_in_categories(region, own, signal, shuffled)
-
-    def promise(self, rows: slice) -> float:
-        """The expected limit, without a look at how the categories are spread over the mass."""
-        signal = self._signal(self.data, rows, Uncertainties())
-        return CLs(self._model(self.data, signal, shuffled=True)).expected()
-
-    def limits(self, control: _Regions | None, bands: Iterable[str]) -> dict[str, float]:
-        data, signal = self.data, self._signal(self.data, _MEASURING, self.aim.uncertainties)
-        model, spurious = self._model(data, signal), math.nan
-        if control is not None:
-            # A deficit is what would make a limit too strong.
-            nominal, quiet = Signal.fixed(signal.nominal), control.of(self.weighting)
-            # The control's whole spectrum has bins of its own.
-            is_alike = np.array_equal(quiet.edges, data.edges)
-            own = signal if is_alike else self._signal(quiet, _MEASURING, Uncertainties())
-            z = abs(float(self._model(quiet, Signal.fixed(own.nominal)).significance()))
-            bias = bias_of(z, 1, data.window, data.sample, quiet.sample)
-            biased = self._model(data, nominal).allowing_for(bias)
-            spurious = (biased.signal or nominal).spurious
-            model = model.with_signal(replace(signal, spurious=spurious))
-        cls = CLs(model)
-        observed = math.nan if data.is_blind else cls.observed()
-        expected = {name: cls.expected(BANDS[name]) for name in bands}
-        return {"observed": observed, **expected, "spurious_signal": spurious}
+def limits_on(
+    search: Search, task: SignalSample | GaussianPeaks, control: Search | None = None
+) -> list[Limit]:
+    """`control` is the same search on events that hold no signal."""
+    study, data = search.settings.limits, unfolded(search)
+    quiet = unfolded(control) if control else None
+    luminosity = study.luminosity if study else None
+    if isinstance(task, GaussianPeaks):
+        about = {"signal": task.name, "relative_width": task.relative_width}
+        peaks, names, per_fb = _gaussians(search.sample, task), [BUMP_HUNT], luminosity
+    else:
+        about = {"signal": task.name, "relative_width": math.nan}
+        peaks, names = [read_signal(search, task)], list(search.settings.weightings)
+        per_fb = luminosity and task.acceptance and luminosity * task.acceptance
+    found = []
+    for events in peaks:
+        with fitting(f"signal {task.name!r} around {events.window}"):
+            limit = _limit(data, quiet, events, task.uncertainties, names)
+        row = {"signal": task.name} | {name: limit.row[name] for name in AMOUNTS}
+        if per_fb:
+            row |= {f"{name}_fb": limit.row[name] / per_fb for name in AMOUNTS}
+        found.append(replace(limit, row=row | limit.row | about))
+    return found
 
 
-def _analyses(aim: _Aim, name: str) -> list[_Analysis]:
-    """A weighting's best, unless the events are too few for two categories."""
-    data = aim.data.of(name)
-    weighting = weighting_type(name)(name, data)
-    if not WEIGHTINGS[name].reads_features:
-        return [_Analysis(aim, aimed, name) for aimed in weighting.aimed(np.empty((0, 0)))]
-    if np.count_nonzero(~data.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
-        return []
-    scores = aim.scores[:, _CHOOSING][:, data.window.contains(aim.mass[_CHOOSING])]
-    analyses = (_Analysis(aim, aimed, name) for aimed in weighting.aimed(scores))
-    return _best([each for each in analyses if len(each.sizes) > 1], _CHOOSING)
+def _gaussians(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEvents]:
+    """At the positions of the scan's width that suits them, each in a window of ±2σ."""
+    settings, spread = sample.settings, peaks.relative_width
+    rungs = [[settings.positions[0][at] for at in rung] for rung in settings.rungs]
+    rungs = [own for rung in rungs if (own := [w for w in rung if w.centre > 0])] or [[]]
+    rung = min(
+        rungs,
+        key=lambda own: (
+            abs(sum(np.log(w.width / (4 * spread * w.centre)) for w in own)) / max(len(own), 1)
+        ),
+    )
+    windows = [
+        Window(w.feature, w.centre * (1 - 2 * spread), w.centre * (1 + 2 * spread)) for w in rung
+    ]
+    obstacles = sample.obstacles(windows)
+    if all(obstacles.values()):
+        why = next((f"the window {w} {why}" for w, why in obstacles.items()), "no mass is above 0")
+        raise InputError(
+            f"`limits.gaussian` has {spread:g}, but such a peak can be tested nowhere in "
+            f"{settings.ranges[0]}: {why}. Change that width, or move the search."
+        )
+    normal = ndtri((np.arange(_GAUSSIAN_EVENTS) + 0.5) / _GAUSSIAN_EVENTS)
+    for window in (window for window, why in obstacles.items() if not why):
+        events = pd.DataFrame({window.feature: window.centre * (1 + spread * normal)})
+        yield SignalEvents(events, np.ones(len(events)), 1.0, window)
 
 
-def _best(analyses: list[_Analysis], rows: slice) -> list[_Analysis]:
-    """A list of the one with the lowest expected limit, if there is any."""
-    return analyses if len(analyses) < 2 else [min(analyses, key=lambda each: each.promise(rows))]
+def _limit(
+    data: Spectrum,
+    control: Spectrum | None,
+    signal: SignalEvents,
+    uncertainties: Uncertainties,
+    weightings: Sequence[str],
+) -> Limit:
+    window = signal.window
+    best, uncut = _chosen(Aim(Regions(data, window), signal, uncertainties), weightings)
+    ranges = [
+        Window(window.feature, *ends) for each in (best, uncut) for ends in each.fitted[1].ranges
+    ]
+    if ranges:
+        # Those peaks have bent the curve and the decorrelation, so both are fitted again.
+        best, uncut = _chosen(Aim(Regions(data, window, ranges), signal, uncertainties), weightings)
+    quiet = Regions(control, window, ranges) if control else None
+    if quiet and quiet.spectrum.sample.obstacles([window])[window]:
+        logger.warning("The control has too few events around %s to test it.", window)
+        quiet = None
+    (cls, z_local), is_blind = _tested(best, quiet), best.data.is_blind
+    plain = cls if best is uncut else _tested(uncut, quiet)[0]
+    model, expected = cls.model, {name: cls.expected(sigmas) for name, sigmas in BANDS.items()}
+    assert model.signal is not None
+    observed = math.nan if is_blind else cls.observed()
+    row = {
+        "observed": observed,
+        **expected,
+        "bump_hunt_observed": observed if is_blind or plain is cls else plain.observed(),
+        "bump_hunt_expected": expected["expected"] if plain is cls else plain.expected(),
+        "spurious_signal": model.signal.spurious if quiet else math.nan,
+        "weighting": best.aimed.name,
+        "weights": best.aimed.description,
+        "feature": window.feature,
+        "mass": best.aim.quantiles[1],
+        "low": window.low,
+        "high": window.high,
+        "z_local": math.nan if is_blind else z_local,
+        "efficiency": signal.efficiency,
+        "test": cls.name,
+        "control_bias": model.signal.bias if quiet else math.nan,
+        "p_fit": math.nan if is_blind else _p_of_the_fit(best),
+        "other_peaks": "" if is_blind else "; ".join(f"{x:.4g}" for x in best.fitted[1].positions),
+    }
+    impacts = impacts_on(cls, expected["expected"] if is_blind else observed)
+    if not is_blind:
+        return Limit(row, impacts, model)
+    # In a scan, the sidebands are other positions' windows.
+    shown = (each for each in impacts if not each.uncertainty.startswith(PREFIX))
+    return Limit(row, [each._replace(pull=math.nan, pull_error=math.nan) for each in shown], None)
+
+
+def _chosen(aim: Aim, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
+    """The one that is expected to give the lowest limit, and the bump hunt."""
+    (uncut,) = analyses_of(aim, BUMP_HUNT)
+    finalists = [uncut] * (BUMP_HUNT in weightings)
+    finalists += [
+        each for name in weightings if name != BUMP_HUNT for each in analyses_of(aim, name)
+    ]
+    (best,) = best_of(finalists) or [uncut]
+    return best, uncut
+
+
+def _tested(analysis: Analysis, control: Regions | None) -> tuple[AsymptoticCLs, float]:
+    """Its limits, and the signal's local significance. Each allows for the control's bias."""
+    model = analysis.fitted[0]
+    bias = analysis.bias(control) if control else UNMEASURED
+    z = float(model.significance())
+    if control and z > 0:
+        z = max(float(model.allowing_for(bias.of_a_search()).significance()), 0)
+    return cls_for(model.allowing_for(bias.of_a_limit())), z
+
+
+def _p_of_the_fit(analysis: Analysis) -> float:
+    """In the window and its sidebands, with the signal. Only free factors count as fitted."""
+    model, region = analysis.fitted[0], analysis.data
+    near = model.used & region.overlaps(region.window.widened(region.settings.sidebands))
+    chi2 = misfits(model.counts[:, near], model.best.at.expected[:, near]).sum()
+    return float(chdtrc(max(len(model.counts) - 1, 1) * max(near.sum() - 1, 1), chi2))

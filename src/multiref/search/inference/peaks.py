@@ -15,7 +15,7 @@ from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.data.grading import Check
 from multiref.search.data.region import Region
-from multiref.search.inference.control import Control, allowing_for
+from multiref.search.inference.control_bias import Control
 from multiref.search.inference.curve_checks import misfit_beside
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.peak_fit import PeakShape, fit_peak, fit_peak_on
@@ -143,6 +143,8 @@ class _Finder:
         while True:
             trials = self._clear_of_steps(trials)
             trial = search.trial(trials, trials.best(), self.trained_at)
+            if self.control:
+                trial = self.control.with_bias(search, trial, self.trained_at)
             overall = self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
             excess = Excess(trial, overall)
             is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
@@ -173,7 +175,9 @@ class _Finder:
     def _test(self, masked: Search, points: Sequence[int], everywhere: bool = False) -> Trials:
         whole = masked.test_whole(None if everywhere else points)
         trials = Trials.join([whole, masked.test(points, self.trained_at)])
-        return allowing_for(self.control, trials, masked.settings)
+        return (
+            self.control.allowing_for(masked, trials, self.trained_at) if self.control else trials
+        )
 
     def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
         """A fit to the whole spectrum changes wherever a range is left out."""

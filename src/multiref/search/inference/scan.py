@@ -104,14 +104,20 @@ class Search:
                     found.append(kind.scan(name, self.spectrum, shares))
         return Trials.join(found)
 
-    def trial(self, trials: Trials, row: int, trained_at: TrainedAt) -> Trial:
+    def weighting_of(
+        self, trials: Trials, row: int, trained_at: TrainedAt, like: Weighting | None = None
+    ) -> Weighting:
+        """Of one trial. It is `like`, with all that that has worked out, if that serves."""
         name, point = self.settings.weightings[trials.weighting[row]], int(trials.point[row])
-        weighting: Weighting
         if issubclass(kind := weighting_type(name), WholeWeighting):
-            weighting = kind.at(name, self.spectrum, point, trials.choice[row], whole=False)
-        else:
-            weighting = self._weighting(name, self.region(point), trained_at)
-        return Trial.of(weighting, trials.only([row]))
+            return kind.at(name, self.spectrum, point, trials.choice[row], whole=False)
+        region = self.region(point)
+        if like and like.name == name and like.region is region:
+            return like
+        return self._weighting(name, region, trained_at)
+
+    def trial(self, trials: Trials, row: int, trained_at: TrainedAt) -> Trial:
+        return Trial.of(self.weighting_of(trials, row, trained_at), trials.only([row]))
 
     def _names(self, point: int) -> list[str]:
         position = point // self.settings.points_per_region

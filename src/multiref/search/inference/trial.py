@@ -12,6 +12,7 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.region import Region
 from multiref.search.data.whole_spectrum import WholeRegion
+from multiref.search.stats.bias import Bias
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Weighting, Weights
@@ -26,6 +27,8 @@ class Trial:
     # The members that pass each cut. Weights are shown by the one cut that is most like them.
     cut: float
     passing: Mapping[float, Ints]
+    # If there is a control: what it measures with the same weights.
+    bias: Bias | None = None
 
     @classmethod
     def of(cls, weighting: Weighting, row: Trials) -> Self:
@@ -74,8 +77,9 @@ class Trial:
 
     @cached_property
     def model(self) -> BinnedModel:
-        """With a spurious signal, if a control has measured a bias."""
-        return self.weighting.model(self.weights).allowing_for(self.row.bias.item())
+        """With a spurious signal, if there is a control."""
+        model = self.weighting.model(self.weights)
+        return model.allowing_for(self.bias.of_a_search()) if self.bias else model
 
     @property
     def z_local(self) -> float:

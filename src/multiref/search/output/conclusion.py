@@ -14,7 +14,8 @@ from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.data.signals import describe_signals
 from multiref.search.inference.checks import run_checks
-from multiref.search.inference.control import Control, allowing_for
+from multiref.search.inference.control import erased_by_control
+from multiref.search.inference.control_bias import Control
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
@@ -31,7 +32,11 @@ from multiref.search.stats.trials import Trials, p_value
 
 
 def conclude(
-    search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None = None
+    search: Search,
+    trials: Trials,
+    trained_at: TrainedAt,
+    control: Control | None = None,
+    of_limits: Sequence[Check] = (),
 ) -> Findings:
     if not len(trials.z):
         raise InputError(
@@ -42,7 +47,7 @@ def conclude(
         )
     with fitting(f"the reported trial in {search.settings.ranges[0]}"):
         if not search.settings.blind:
-            return _unblinded(search, trials, trained_at, control)
+            return _unblinded(search, trials, trained_at, control, of_limits)
         # It shows the plainest trial's blinded region. In a scan, each bin is in some window.
         plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
         if not search.settings.is_scan:
@@ -52,13 +57,23 @@ def conclude(
 
 
 def _unblinded(
-    search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
+    search: Search,
+    trials: Trials,
+    trained_at: TrainedAt,
+    control: Control | None,
+    of_limits: Sequence[Check],
 ) -> Findings:
     settings = search.settings
-    trials = allowing_for(control, trials, settings)
+    without = trials.of_the_best(settings.seed).z if control else None
+    trials = control.allowing_for(search, trials, trained_at) if control else trials
     excesses = find_excesses(search, trials, trained_at, control)
     trial, overall = excesses.largest.trial, excesses.largest.overall
     checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
+    checks += [
+        *of_limits,
+        *(erased_by_control(settings, trials, excesses.remaining) if control else ()),
+    ]
+    bias = trial.bias and trial.bias.of_a_search()
     outcome = replace(
         _outcome(search, trials, trial, checks, control),
         observed=int(trial.region.histogram(trial.members)[trial.region.signal_bins].sum()),
@@ -70,6 +85,9 @@ def _unblinded(
         n_pseudo_experiments=overall.n_toys,
         found_by=trial.found_by,
         peaks=tuple(excesses.peaks),
+        control_bias=bias.value if bias else None,
+        spurious_signal=bias.error if bias else None,
+        z_global_without_control=without,
     )
     fitted = excesses.largest.fitted if trial.whole else None
     scorer = trial.weighting.scorer(trial.row.point.item(), trial.row.choice[0])
@@ -110,9 +128,14 @@ def _outcome(
 ) -> Outcome:
     """All that the events of the signal region do not decide."""
     settings = search.settings
-    accounts = (*search.inputs.accounts, *([control.account] if control else ()))
+    accounts = (*search.inputs.accounts, *([control.judged.account] if control else ()))
     signals, of_signals = describe_signals(settings)
-    checks = [*checks, *search.inputs.checks, *of_signals, *(control.checks if control else ())]
+    checks = [
+        *checks,
+        *search.inputs.checks,
+        *of_signals,
+        *(control.judged.checks if control else ()),
+    ]
     outcome = Outcome(
         name=settings.name,
         method=settings.method,
@@ -122,7 +145,7 @@ def _outcome(
         windows=settings.ranges if trial is None else _all_windows(trial),
         n_trials=trials.n_trials,
         skipped=tuple(search.skipped),
-        control=control.validation if control else None,
+        control=control.judged.validation if control else None,
         checks=tuple(worst_of_each(checks)),
         inputs=accounts,
         signals=tuple(signals),
@@ -139,7 +162,6 @@ def _outcome(
         weighting=trial.weights.description,
         expected=expected.item(),
         expected_uncertainty=uncertainty.item(),
-        spurious_signal=allowing_for(control, trial.row, settings).bias.item() if control else None,
     )
 
 

@@ -47,8 +47,11 @@ class Outcome:
     # The positions of the first window that could not be tested.
     skipped: tuple[Window, ...] = ()
     control: Validation | None = None
-    # The uncertainty from the control that z_local includes, in standard deviations.
+    # The bias that z_local allows for, and its uncertainty, in standard deviations.
+    control_bias: float | None = None
     spurious_signal: float | None = None
+    # Of the largest excess as it would be without the control.
+    z_global_without_control: float | None = None
     checks: tuple[Check, ...]
     inputs: tuple[Account, ...]
     signals: tuple[Account, ...] = ()

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from multiref.errors import InputError
 from multiref.io.files import StrPath, write_table
 from multiref.search.output.findings import TABLES, Findings, save_findings
+from multiref.search.output.limit_results import LIMIT_FILES, save_limits
 
 if TYPE_CHECKING:
     from multiref.search.output.page import Report
 
-_STUDIES = ("injection", "injection_runs", "limits")
+_STUDIES = ("injection", "injection_runs")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,6 +39,10 @@ class SearchResult(Findings):
         `signal_events`, `position` and `width`.
     limits : DataFrame or None
         The upper limit on each signal, if `limits` was given.
+    impacts : DataFrame or None
+        The pull of each uncertainty of each limit, and its impact.
+    limit_workspaces : list or None
+        The likelihood of each limit, for pyhf.
     spectrum, trials, selected, overview : DataFrame
         The tables behind the figures.
     injection, injection_runs : DataFrame or None
@@ -58,6 +63,8 @@ class SearchResult(Findings):
     """
 
     limits: pd.DataFrame | None = None
+    impacts: pd.DataFrame | None = None
+    limit_workspaces: list[dict[str, Any] | None] | None = None
     injection: pd.DataFrame | None = None
     injection_runs: pd.DataFrame | None = None
 
@@ -70,8 +77,8 @@ class SearchResult(Findings):
             It is created if need be, and the files of an earlier result in it are replaced.
         """
         studies = {f"{name}.csv": getattr(self, name) for name in _STUDIES}
-        written = {Path(folder, name).resolve() for name in (*TABLES, *studies)}
-        for file in (file for account in self.inputs for file in account.files):
+        written = {Path(folder, name).resolve() for name in (*TABLES, *studies, *LIMIT_FILES)}
+        for file in (file for account in (*self.inputs, *self.signals) for file in account.files):
             if Path(file).resolve() in written:
                 raise InputError(
                     f"Saving in {folder} would overwrite the events in {file}. Name another folder."
@@ -83,6 +90,13 @@ class SearchResult(Findings):
                 Path(folder, name).unlink(missing_ok=True)
             else:
                 write_table(table, Path(folder, name))
+        if self.limits is None:
+            for name in LIMIT_FILES:
+                Path(folder, name).unlink(missing_ok=True)
+        else:
+            save_limits(
+                self.limits, pd.DataFrame(self.impacts), self.limit_workspaces or [], folder
+            )
         self._report().save(folder)
 
     def _report(self) -> "Report":

@@ -7,6 +7,7 @@ from multiref.search.inference.records import Peak
 from multiref.search.output.outcome import Outcome
 
 _MOST_PEAKS_NAMED = 8
+_THRESHOLDS = tuning.SIGNIFICANT, 5
 
 
 def verdict(outcome: Outcome, windows: Point) -> str:
@@ -40,7 +41,7 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         if z >= tuning.SIGNIFICANT
         else f"no significant excess; the largest is {overall}"
     )
-    finding = f"{finding}, {place}.{_further(outcome)}"
+    finding = f"{finding}, {place}.{_further(outcome)}{_without_control(outcome)}"
     if failed:
         return f"Not to be trusted, since a check failed ({failed}): {finding}"
     return finding[0].upper() + finding[1:]
@@ -52,6 +53,14 @@ def finder(weighting: str) -> str:
 
 def position(peak: Peak) -> str:
     return ", ".join(f"{name} = {estimate}" for name, estimate in peak.position.items())
+
+
+def _without_control(outcome: Outcome) -> str:
+    """Only where the control decides between evidence, a discovery and neither."""
+    z, without = outcome.z_global, outcome.z_global_without_control
+    if z is None or without is None or not any(z < x <= without for x in _THRESHOLDS):
+        return ""
+    return f" Without the control, the largest excess would have {without:.1f}σ global."
 
 
 def _further(outcome: Outcome) -> str:

@@ -1,4 +1,4 @@
-"""The reported trial's binned model as a pyhf workspace.
+"""A binned model as a pyhf workspace: that of the reported trial, or of a limit.
 
 Each cell is a channel of one bin. A `normsys` then multiplies it by an exponential of its
 parameter, which is how the model's bends act.
@@ -13,85 +13,169 @@ from multiref.search.stats.fitter import FREE
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import AMOUNT, SPURIOUS
 
+Json = dict[str, Any]
+
 # pyhf interpolates a `normsys` by a polynomial, which follows a steeper exponential poorly.
 _STEEPEST = 1.5
+# The constraint on a parameter of another peak, in its fitted errors. That leaves it nearly free.
+_NEARLY_FREE = 10
+# Another peak's tail is left out where it has fewer events.
+_NO_EVENTS = 1e-6
 
 
-def workspace_of(model: BinnedModel) -> dict[str, Any]:
-    """Plain JSON, whose fits start from ours without signal."""
+def workspace_of(model: BinnedModel, scale: float | None = None) -> Json:
+    """Plain JSON, whose fits start from ours without signal. `scale` is the amount at μ = 1."""
     model = model.linear().with_bin_factors()
-    assert model.signal is not None
-    adds_events, spurious = model.signal.unit == "events", model.signal.spurious
-    size, design = len(model.nuisances), model.design * model.used
-    null, best = model.null.values[:size], model.best.values[:size]
-    widths = np.array([parameter.width for parameter in model.nuisances])
-    # A constraint too loose for pyhf is narrowed around the fit, where it keeps its pull.
-    is_free, steepness = widths == FREE, np.maximum(np.abs(design).max(axis=(1, 2)), 1e-9)
-    units = np.minimum(widths, _STEEPEST / steepness)
-    zeros = np.where(is_free, null, null * (1 - np.square(units / widths)))
-    background = np.exp(model.offset + np.tensordot(zeros, design, 1))
-    # μ = 1 is about the fitted signal, as it is for a relative one.
-    scale = max(float(model.best[AMOUNT]), float(model.error)) if adds_events else 1
-    rises = model.signal.nominal * (scale / background if adds_events else 1)
-    spurious /= scale
-    # The first release with a workspace called a category a level, and users' programs may too.
-    names = [parameter.name.replace("category", "level") for parameter in model.nuisances]
+    background, signal = _Background(model), _Signal(model, scale)
+    others = _OtherPeaks(model)
 
-    def channel(category: int, at: int) -> dict[str, Any]:
-        own, nominal = design[:, category, at], float(background[category, at])
-        shared = [
-            _modifier(names[k], "normfactor")
-            if is_free[k]
-            else _modifier(names[k], "normsys", _both_ways(own[k] * units[k]))
-            for k in np.flatnonzero(own)
-        ]
-        signal = nominal * float(rises[category, at])
-        # A number of events does not change with the background, and a relative signal does.
-        with_background = [] if adds_events else shared
-        scaled = [_modifier(AMOUNT, "normfactor"), *with_background]
-        samples = [
-            {"name": "background", "data": [nominal], "modifiers": shared},
-            {"name": "signal", "data": [signal], "modifiers": scaled},
-        ]
-        if shift := spurious * signal:
-            shifts = {"hi_data": [shift], "lo_data": [-shift]}
-            faked = [_modifier(SPURIOUS, "histosys", shifts), *with_background]
-            samples.append({"name": "spurious", "data": [0.0], "modifiers": faked})
+    def channel(category: int, at: int) -> Json:
+        own = background.sample(category, at)
+        samples = [own, *signal.samples(category, at, own), *others.samples(category, at)]
         return {"name": f"level_{category:02}_bin_{at:02}", "samples": samples}
 
-    ends = np.array([null, best]) - zeros
-    parameters = [_setting(AMOUNT, 0, 0, 20)] + [
-        _setting(name, 1, min(np.exp(both)) / 100, max(np.exp(both)) * 10)
-        if free
-        else _pulled(name, both / unit)
-        for name, free, unit, both in zip(names, is_free, units, ends.T, strict=True)
+    cells = [
+        (row, int(at)) for row in range(len(model.counts)) for at in np.flatnonzero(model.used)
     ]
-    if spurious:
-        # Any lower, and a cell would expect fewer than no events.
-        pull, lowest = float(model.null[SPURIOUS]), -0.99 / (spurious * (rises * model.used).max())
-        parameters.append(_setting(SPURIOUS, max(pull, 0), max(lowest, -5), abs(pull) + 5))
-    cells = [(row, int(at)) for row in range(len(background)) for at in np.flatnonzero(model.used)]
     channels = [channel(*cell) for cell in cells]
     observed = zip(channels, (float(model.counts[cell]) for cell in cells), strict=True)
+    parameters = [*signal.settings(background.nominal), *background.settings, *others.settings]
+    present = {m["name"] for each in channels for s in each["samples"] for m in s["modifiers"]}
+    config = {"poi": AMOUNT, "parameters": [each for each in parameters if each["name"] in present]}
     return {
         "version": "1.0.0",
         "channels": channels,
         "observations": [{"name": each["name"], "data": [count]} for each, count in observed],
-        "measurements": [{"name": "excess", "config": {"poi": AMOUNT, "parameters": parameters}}],
+        "measurements": [{"name": "limit" if scale else "excess", "config": config}],
     }
 
 
-def _modifier(name: str, kind: str, data: Any = None) -> dict[str, Any]:
+class _Background:
+    def __init__(self, model: BinnedModel) -> None:
+        size, self._design = len(model.nuisances), model.design * model.used
+        null, best = model.null.values[:size], model.best.values[:size]
+        widths = np.array([parameter.width for parameter in model.nuisances])
+        # A constraint too loose for pyhf is narrowed around the fit, where it keeps its pull.
+        steepness = np.maximum(np.abs(self._design).max(axis=(1, 2)), 1e-9)
+        self._is_free, self._units = widths == FREE, np.minimum(widths, _STEEPEST / steepness)
+        zeros = np.where(self._is_free, null, null * (1 - np.square(self._units / widths)))
+        self.nominal = np.exp(model.offset + np.tensordot(zeros, self._design, 1))
+        # The first release with a workspace called a category a level, and users' programs may too.
+        self._names = [parameter.name.replace("category", "level") for parameter in model.nuisances]
+        ends = (np.array([null, best]) - zeros).T
+        self.settings = [
+            _setting(name, 1, min(np.exp(both)) / 100, max(np.exp(both)) * 10)
+            if free
+            else _setting(name, both[0] / unit, both.min() / unit - 5, both.max() / unit + 5)
+            for name, free, unit, both in zip(
+                self._names, self._is_free, self._units, ends, strict=True
+            )
+        ]
+
+    def sample(self, category: int, at: int) -> Json:
+        own = self._design[:, category, at]
+        modifiers = [
+            _modifier(self._names[k], "normfactor")
+            if self._is_free[k]
+            else _normsys(self._names[k], own[k] * self._units[k])
+            for k in np.flatnonzero(own)
+        ]
+        return _sample("background", self.nominal[category, at], modifiers)
+
+
+class _Signal:
+    """With what the background may fake of it."""
+
+    def __init__(self, model: BinnedModel, scale: float | None) -> None:
+        assert model.signal is not None
+        self._model, self._signal = model, model.signal
+        self._adds_events = model.signal.unit == "events"
+        # μ = 1 is about the fitted signal, as it is for a relative one.
+        fitted = max(float(model.best[AMOUNT]), float(model.error)) if self._adds_events else 1
+        self._scale, self._nominal = scale or fitted, model.signal.nominal
+        self._highest = 20 * max(fitted / self._scale / 4, 1)
+        shape, own = model.signal.shape, model.signal.shape_parameters
+        pulls = zip(own, np.eye(len(own)), strict=True)
+        self._moved = {each.name: (shape(pull)[0], shape(-pull)[0]) for each, pull in pulls}
+
+    def samples(self, category: int, at: int, background: Json) -> list[Json]:
+        signal, cell = self._signal, (category, at)
+        # A number of events does not change with the background, and a relative signal does.
+        shared = [] if self._adds_events else background["modifiers"]
+        unit = 1 if self._adds_events else background["data"][0]
+        modifiers = [_modifier(AMOUNT, "normfactor"), *shared]
+        modifiers += [_normsys(name, np.log1p(size)) for name, size in signal.yields.items()]
+        modifiers += [
+            _histosys(name, *(self._scale * unit * table[cell] for table in both))
+            for name, both in self._moved.items()
+        ]
+        one = unit * self._nominal[cell]
+        found = [_sample("signal", self._scale * one, modifiers)]
+        if signal.spurious and one:
+            ends = (one * (signal.bias + side * signal.spurious) for side in (1, -1))
+            found.append(
+                _sample("spurious", one * signal.bias, [_histosys(SPURIOUS, *ends), *shared])
+            )
+        return found
+
+    def settings(self, background: Floats) -> list[Json]:
+        model, signal = self._model, self._signal
+        found = [_setting(AMOUNT, 0, 0, self._highest)]
+        if signal.spurious:
+            rises = self._nominal / (background if self._adds_events else 1) * model.used
+            # Any lower, and a cell would expect fewer than no events.
+            lowest = (-0.99 / rises.max() - signal.bias) / signal.spurious
+            pull = float(model.null[SPURIOUS])
+            found.append(
+                _setting(
+                    SPURIOUS, max(pull, 0, lowest), max(lowest, -5), abs(pull) + max(lowest, 0) + 5
+                )
+            )
+        return found
+
+
+class _OtherPeaks:
+    """To first order around their fit."""
+
+    def __init__(self, model: BinnedModel) -> None:
+        beside = model.signal.beside if model.signal else None
+        self._names = [each.name for each in beside.parameters] if beside else []
+        self.settings = [_setting(name, 0, -0.5, 0.5) for name in self._names]
+        if beside:
+            self._nominal, *slopes = beside(np.array([each.centre for each in beside.parameters]))
+            errors = np.array([model.best.error(name) for name in self._names])
+            widths = np.minimum(_NEARLY_FREE * errors, [each.width for each in beside.parameters])
+            self._shifts = widths[:, None, None] * slopes
+
+    def samples(self, category: int, at: int) -> list[Json]:
+        if not self._names:
+            return []
+        events, shifts = self._nominal[category, at], self._shifts[:, category, at]
+        modifiers = [
+            _histosys(name, events + shift, events - shift)
+            for name, shift in zip(self._names, shifts, strict=True)
+            if abs(shift) > _NO_EVENTS
+        ]
+        return [_sample("other_peaks", events, modifiers)] if modifiers else []
+
+
+def _sample(name: str, events: float, modifiers: list[Json]) -> Json:
+    return {"name": name, "data": [float(events)], "modifiers": modifiers}
+
+
+def _modifier(name: str, kind: str, data: Any = None) -> Json:
     return {"name": name, "type": kind, "data": data}
 
 
-def _both_ways(exponent: float) -> dict[str, float]:
-    return {"hi": float(np.exp(exponent)), "lo": float(np.exp(-exponent))}
+def _normsys(name: str, exponent: float) -> Json:
+    return _modifier(
+        name, "normsys", {"hi": float(np.exp(exponent)), "lo": float(np.exp(-exponent))}
+    )
 
 
-def _pulled(name: str, pulls: Floats) -> dict[str, Any]:
-    return _setting(name, pulls[0], pulls.min() - 5, pulls.max() + 5)
+def _histosys(name: str, high: float, low: float) -> Json:
+    return _modifier(name, "histosys", {"hi_data": [float(high)], "lo_data": [float(low)]})
 
 
-def _setting(name: str, first: float, low: float, high: float) -> dict[str, Any]:
+def _setting(name: str, first: float, low: float, high: float) -> Json:
     return {"name": name, "inits": [float(first)], "bounds": [[float(low), float(high)]]}

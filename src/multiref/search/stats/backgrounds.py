@@ -13,7 +13,7 @@ from scipy.special import chdtrc, ndtr
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.stats.fitter import Parameter
-from multiref.search.stats.model import BinnedModel, deviances
+from multiref.search.stats.model import BinnedModel, misfits
 
 _FEWEST_BINS = 3
 
@@ -66,8 +66,8 @@ def sideband_p_values(model: BinnedModel, signal_bins: Bools) -> Floats:
         return np.full((2, len(model.counts)), np.nan)
     model = model.with_box(used & (distance <= tuning.BINS_PER_WIDTH))
     # The bends add as many constraints as parameters, which leaves the line's two.
-    misfits = misfit_p_values(model, max(int(used.sum()) - 2, 1))
-    return np.array([ndtr(-model.significance()), misfits])
+    of_the_fit = misfit_p_values(model, max(int(used.sum()) - 2, 1))
+    return np.array([ndtr(-model.significance()), of_the_fit])
 
 
 def misfit_p_values(model: BinnedModel, freedom: float, pulls_count: bool = True) -> Floats:
@@ -76,7 +76,5 @@ def misfit_p_values(model: BinnedModel, freedom: float, pulls_count: bool = True
     observed = model.counts[..., -1, used]
     expected = np.maximum(fit.at.expected[..., -1, used], 1e-12)
     failing = 1 - expected / model.counts.sum(axis=-2)[..., used] if model.free_bins else 1
-    # Pearson's and the deviance's χ² both have long tails in sparse bins; the lesser has not.
-    lesser = np.minimum(np.square(observed - expected) / expected, deviances(observed, expected))
-    chi2 = (lesser / np.maximum(failing, 1e-12)).sum(axis=-1)
+    chi2 = (misfits(observed, expected) / np.maximum(failing, 1e-12)).sum(axis=-1)
     return chdtrc(freedom, chi2 + (fit.deviance - fit.at.deviance) * pulls_count)

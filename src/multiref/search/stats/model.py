@@ -18,10 +18,13 @@ from scipy.special import xlogy
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
+from multiref.search.stats.bias import Bias
 from multiref.search.stats.fitter import Fit, Parameter, minimise, root_of
 from multiref.search.stats.signal import AMOUNT, Signal
 
 _LARGEST_LOG, _TINY = 150, 1e-200
+# A significance under which the amount is in proportion to it.
+_LINEAR_BELOW = 0.1
 
 
 @dataclass(frozen=True)
@@ -173,23 +176,44 @@ class BinnedModel:
             correction = -(np.log(self.best[AMOUNT] / root) + volume / 2) / root
         return replace(self.linear(), correction=np.clip(correction, 0, tuning.LARGEST_CORRECTION))
 
-    def allowing_for(self, bias: float) -> Self:
-        """With a spurious signal whose standard deviation would alone have this significance."""
-        if not bias:
+    def bias_shown_by(self, control: Self, size_ratio: float) -> Bias:
+        """`control` is the same test of events without signal, which are so many times fewer.
+
+        A bias is a share of the background. Its significance so grows as the root of the number of
+        events, less what the background's freedom takes.
+        """
+        error = float(np.sqrt(size_ratio) * control._dilution / self._dilution)
+        return Bias(float(control.significance()) * error, error)
+
+    @property
+    def _dilution(self) -> Floats:
+        at = len(self.nuisances)
+        return self.error * np.sqrt(self.null.information[at, at])
+
+    def allowing_for(self, bias: Bias) -> Self:
+        """With a spurious signal: the amount that would alone have the bias's significance."""
+        if not bias.error:
             return self
         model = self.linear()
         assert model.signal is not None
 
         @cache
-        def surplus(amount: float) -> float:
+        def significance(amount: float) -> float:
             values = model.best.values.copy()
             values[len(model.nuisances)] = amount
             # A few events cannot be so significant, whatever their share.
             is_all = model.free_bins and amount > 1e4
-            return 1 if is_all else float(model.asimov(values).significance()) - bias
+            return np.inf if is_all else float(model.asimov(values).significance())
 
-        spurious = root_of(surplus, bias * float(model.error))
-        return model.with_signal(replace(model.signal, spurious=spurious))
+        def amount(z: float) -> float:
+            if z < _LINEAR_BELOW:
+                return z * float(model.error)
+            return root_of(lambda each: min(significance(each) - z, z), z * float(model.error))
+
+        # With few events, an excess also widens the error with which it is measured.
+        excess = max(bias.value, 0)
+        error = max(amount(excess + bias.error) - amount(excess), bias.error * float(model.error))
+        return replace(model, signal=replace(model.signal, bias=amount(bias.value), spurious=error))
 
 
 class Prediction:
@@ -215,12 +239,12 @@ class Prediction:
             self._shares = expected / expected.sum(axis=-2, keepdims=True)
             expected = self._shares * model.counts.sum(axis=-2, keepdims=True)
         self.expected = expected
-        misfits = deviances(model.counts, expected)
+        by_cell = deviances(model.counts, expected)
         if self.logs.min(initial=0) < -_LARGEST_LOG:
             # What the floor on the background hid, unless a signal fills that cell.
             hidden = np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected < 1e-30)
-            misfits += 2 * model.counts * hidden
-        self.deviance = (misfits @ model.used.astype(np.float64)).sum(axis=-1)
+            by_cell += 2 * model.counts * hidden
+        self.deviance = (by_cell @ model.used.astype(np.float64)).sum(axis=-1)
         self._slopes: Floats | None = None
 
     @property
@@ -261,6 +285,12 @@ class Prediction:
 def deviances(counts: Floats, expected: Floats) -> Floats:
     """Each count's Poisson deviance, which unlike (n - b)² / b holds for a few events."""
     return 2 * (xlogy(counts, counts / (expected + _TINY)) - counts + expected)
+
+
+def misfits(counts: Floats, expected: Floats) -> Floats:
+    """The lesser of Pearson's χ² and the deviance, which alone has no long tail in sparse bins."""
+    expected = np.maximum(expected, 1e-12)
+    return np.minimum(np.square(counts - expected) / expected, deviances(counts, expected))
 
 
 def skewed_significance(z: Floats, skewness: Floats) -> Floats:

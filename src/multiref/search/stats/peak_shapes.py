@@ -23,6 +23,14 @@ def lopsided_peak(offsets: Floats, values: Floats) -> Floats:
     return np.exp(log_peak(distance, np.exp(np.where(distance < 0, lower, upper))))
 
 
+def tailed_peak(distance: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Each tail is 1 / its degrees of freedom. At 0 it is Gaussian, and below that it ends."""
+    tails = np.where(distance < 0, lower, upper)
+    freedom = 1 / np.where(np.abs(tails) < 1e-9, 1e-9, tails)
+    end = np.where(freedom < 0, np.sqrt(np.abs(freedom)) * (1 - 1e-9), np.inf)
+    return np.exp(log_peak(np.minimum(np.abs(distance), end), freedom))
+
+
 def log_full_width(values: Floats) -> Floats:
     """Of that peak, at half its height."""
     freedoms = np.exp(values[2:])

@@ -1,8 +1,8 @@
 """What a signal adds to each cell of a binned model, and its parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, Self
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, Self
 
 import numpy as np
 
@@ -17,16 +17,28 @@ Shape = Callable[[Floats], Floats]
 _UNCONSTRAINED, _STEP = 1e15, 1e-5
 
 
+class Beside(Protocol):
+    """Events that are there whatever the amount of signal."""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    def __call__(self, values: Floats) -> Floats:
+        """As a `Shape`."""
+
+
 @dataclass(frozen=True)
 class Signal:
     shape: Shape
     shape_parameters: tuple[Parameter, ...] = ()
     # What it holds: events, shares of the background, or the logarithm of a factor on that.
     unit: Unit = "events"
-    # Relative, and log-normal.
-    yield_uncertainty: float = 0.0
-    # The standard deviation of the amount that the background itself may fake.
+    # Each named uncertainty of its yield: relative, and log-normal.
+    yields: Mapping[str, float] = field(default_factory=dict)
+    # The amount that the background itself fakes, and that amount's standard deviation.
+    bias: float = 0.0
     spurious: float = 0.0
+    beside: Beside | None = None
     # Shifts of named parameters, from which to seek other minima.
     further_starts: Sequence[Mapping[str, float]] = ()
 
@@ -37,9 +49,11 @@ class Signal:
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         amount = Parameter(AMOUNT, 0, FREE if self.unit == "log" else _UNCONSTRAINED)
-        sizes = {"signal_yield": self.yield_uncertainty, SPURIOUS: self.spurious}
-        pulls = (Parameter(name, 0, 1) for name, size in sizes.items() if size)
-        return amount, *pulls, *self.shape_parameters
+        pulls = (
+            Parameter(name, 0, 1) for name in (*self.yields, *[SPURIOUS] * bool(self.spurious))
+        )
+        others = self.beside.parameters if self.beside else ()
+        return amount, *pulls, *self.shape_parameters, *others
 
     @property
     def nominal(self) -> Floats:
@@ -49,16 +63,19 @@ class Signal:
         """The table at these values of `parameters`, and its derivative in each."""
         amount, *pulls = values.T[..., None, None]
         slopes = [np.ones_like(amount)]
-        if self.yield_uncertainty:
-            rate = np.log1p(self.yield_uncertainty)
-            factor = np.exp(np.clip(rate * pulls.pop(0), -100, 100))
-            amount, slopes = amount * factor, [factor, amount * factor * rate]
+        if self.yields:
+            rates = np.log1p(list(self.yields.values()))
+            factor = np.exp(np.clip(sum(rate * pulls.pop(0) for rate in rates), -100, 100))
+            amount = amount * factor
+            slopes = [factor, *(amount * rate for rate in rates)]
         if self.spurious:
-            amount = amount + self.spurious * pulls.pop(0)
+            amount = amount + self.bias + self.spurious * pulls.pop(0)
             slopes.append(self.spurious * np.ones_like(amount))
-        table, *moves = self.shape(np.ravel(pulls))
+        own, others = np.split(np.ravel(pulls), [len(self.shape_parameters)])
+        table, *moves = self.shape(own)
         tables = [*(slope * table for slope in slopes), *(amount * move for move in moves)]
-        return amount * table, np.stack(tables, axis=-3)
+        further, *changes = self.beside(others) if self.beside else [0]
+        return amount * table + further, np.stack([*tables, *changes], axis=-3)
 
 
 def differentiated(spectrum: Callable[[Floats], Floats]) -> Shape:

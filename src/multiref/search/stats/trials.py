@@ -48,8 +48,8 @@ class Trials:
     # Only of a count: the fraction that it keeps; and its sidebands' events and two p-values.
     cut: Floats
     sidebands: Floats
-    # What a control measured, in standard deviations. `z` allows for it, but only roughly.
-    bias: Floats
+    # Only where `z` allows for a control's bias: what it was before.
+    z_uncontrolled: Floats
 
     @classmethod
     def of(
@@ -79,7 +79,7 @@ class Trials:
             np.full((n_rows, 2), untried) / max(n_rows, 1),
             np.full(n_rows, cut, dtype=np.float64),
             np.full((n_rows, 3), sidebands, dtype=np.float64),
-            np.zeros(n_rows),
+            np.full(n_rows, np.nan),
         )
 
     @classmethod
@@ -115,6 +115,9 @@ class Trials:
     def best(self) -> int:
         """The trial whose p-value is smallest for its share."""
         return int(np.argmax(np.where(self.exact, merit(self.z, self.share), -np.inf)))
+
+    def of_the_best(self, seed: int) -> "GlobalP":
+        return self.overall(float(self.z[self.best()]), float(self.share[self.best()]), seed)
 
     def overall(self, z: float, share: float, seed: int) -> "GlobalP":
         """The global p-value, among all of these, of a trial with this significance and share."""

@@ -18,7 +18,7 @@ from multiref.search.stats.trials import CHOICE_LENGTH, Trials, merit
 from multiref.search.weights.bank import Bank, runs
 from multiref.search.weights.factors import Factor, FactorScorer, describe, weigh
 from multiref.search.weights.leftovers import Decorrelated
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
+from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weighting, Weights
 
 
 class _Ranked(NamedTuple):
@@ -47,6 +47,11 @@ class Matched(Decorrelated):
         template = self._template(point, choice)
         values = self.bank.values([*self.bank.votes(point), *choice]).astype(np.float64)
         return Weights(values, describe(template, self.region), template)
+
+    def carried_to(self, twin: Weighting, point: int, choice: Ints) -> Weights:
+        """Another region's bank may number its factors otherwise."""
+        template, region = self._template(point, choice), twin.region
+        return Weights(weigh(template, region.decorrelation, region.normal_scores))
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
         return FactorScorer.of(self.region, self._template(point, choice))

@@ -97,6 +97,10 @@ class Weighting(ABC):
     @abstractmethod
     def weights(self, point: int, choice: Ints) -> Weights: ...
 
+    def carried_to(self, twin: "Weighting", point: int, choice: Ints) -> Weights:
+        """The same trial's weights for other events. `twin` is this weighting in their region."""
+        return twin.weights(point, choice)
+
     @abstractmethod
     def scorer(self, point: int, choice: Ints) -> Scorer: ...
 

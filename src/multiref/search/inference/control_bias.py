@@ -1,0 +1,89 @@
+"""A control as a measurement: each of the data's trials is repeated there with the same weights."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from multiref.arrays import Floats
+from multiref.search.config import tuning
+from multiref.search.data.region import Region
+from multiref.search.inference.control import Judged
+from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.inference.trial import Trial
+from multiref.search.stats.bias import UNMEASURED, Bias
+from multiref.search.stats.fitter import FitError
+from multiref.search.stats.trials import Trials, merit
+from multiref.search.weights.weighting import Weighting
+
+
+@dataclass(frozen=True)
+class Control:
+    search: Search
+    judged: Judged
+
+    def allowing_for(self, data: Search, trials: Trials, trained_at: TrainedAt) -> Trials:
+        """With the Gaussian formula, which serves to rank. `trials` are the data's."""
+        quiet, weighting, twin = self._masked_like(data), None, None
+        biases = np.tile(UNMEASURED.of_a_search(), (len(trials.z), 1))
+        merits, regions = (
+            merit(trials.z, trials.share),
+            trials.point // data.settings.points_per_region,
+        )
+        # In this order, each region and each weighting in it is set up only once.
+        keys = np.column_stack([regions, trials.weighting, trials.point])
+        groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        order = np.lexsort([-merits, groups])
+        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+            # The best at each point speaks for the others there, unless they may be reported.
+            for row in dict.fromkeys([*rows[:1], *rows[trials.exact[rows]]]):
+                if trials.z[row] > tuning.MEASURED_FROM:
+                    with suppress(FitError):
+                        weighting = data.weighting_of(trials, row, trained_at, weighting)
+                        twin = _twin(quiet, trials, row, trained_at, twin)
+                        bias = _measured(weighting, twin, trials.only([row])).of_a_search()
+                        biases[rows if row == rows[0] else row] = bias
+        values, errors = biases.T
+        return replace(trials, z=(trials.z - values) / np.hypot(1, errors), z_uncontrolled=trials.z)
+
+    def with_bias(self, data: Search, trial: Trial, trained_at: TrainedAt) -> Trial:
+        bias = UNMEASURED
+        with suppress(FitError):
+            twin = _twin(self._masked_like(data), trial.row, 0, trained_at)
+            bias = _measured(trial.weighting, twin, trial.row)
+        return replace(trial, bias=bias)
+
+    def _masked_like(self, data: Search) -> Search:
+        own = self.search.sample.left_out
+        return self.search.without([each for each in data.sample.left_out if each not in own])
+
+
+def _twin(
+    control: Search, trials: Trials, row: int, trained_at: TrainedAt, like: Weighting | None = None
+) -> Weighting | None:
+    if control.settings.points[trials.point[row]][0] in control.skipped:
+        return None
+    return control.weighting_of(trials, row, trained_at, like)
+
+
+def _measured(weighting: Weighting, twin: Weighting | None, row: Trials) -> Bias:
+    if twin is None:
+        return UNMEASURED
+    trial = row.point.item(), row.choice[0]
+    ours = weighting.weights(*trial)
+    theirs = weighting.carried_to(twin, *trial)
+    if not theirs.values.any():
+        return UNMEASURED
+    ratio = size_ratio(weighting.region, twin.region, ours.values, theirs.values)
+    return weighting.model(ours).bias_shown_by(twin.model(theirs), ratio)
+
+
+def size_ratio(data: Region, control: Region, *weights: Floats | None) -> float:
+    """Of the events in their sidebands, each counted with its weight if there are any."""
+    sizes = []
+    for region, own in zip((data, control), weights, strict=True):
+        beside = ~region.in_signal_region
+        # One more event of the highest weight keeps it finite.
+        share = 1 if own is None else (own[beside].sum() + own.max()) / (beside.sum() + 1)
+        sizes.append(share * (region.sample.around([data.window])[0][0, ::2].sum() + 1))
+    return float(sizes[0] / sizes[1])

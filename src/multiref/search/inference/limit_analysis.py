@@ -1,0 +1,168 @@
+"""The ways to test one signal, and the choice among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.events.unweighting import resampled
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.requests import Uncertainties
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
+from multiref.search.data.whole_spectrum import Spectrum, WholeRegion
+from multiref.search.inference.control_bias import size_ratio
+from multiref.search.inference.limit_model import model_in_categories, signal_in_categories
+from multiref.search.inference.scan import Search
+from multiref.search.inference.signal_events import SignalEvents
+from multiref.search.stats.bias import Bias
+from multiref.search.stats.categories import thresholds_of
+from multiref.search.stats.cls import AsymptoticCLs
+from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.other_peaks import Axis, OtherPeaks, with_other_peaks
+from multiref.search.stats.signal import Signal
+from multiref.search.stats.simulated_signal import Simulated
+from multiref.search.weights.weighting import Aimed, weighting_type
+
+# Of every six events of a signal, these aim the weights, compare the weightings, and measure what
+# the best one keeps. Events that took part in a choice would flatter it.
+_AIMING, _COMPARING, _MEASURING = (0, 2), (4,), (1, 3, 5)
+
+
+def unfolded(search: Search) -> Spectrum:
+    """One fold keeps the file's order, so that hidden events move no other's random numbers."""
+    inputs, settings = search.inputs, replace(search.settings, folds=1)
+    return Spectrum(Sample(inputs.events, settings, inputs.holes, inputs.histogram))
+
+
+@dataclass(frozen=True)
+class Regions:
+    """A window's. Its sidebands alone shape them, since a fit to it would flatten a signal."""
+
+    spectrum: Spectrum
+    window: Window
+    # Where other peaks lie, which shape them no more than the signal does.
+    aside: Sequence[Window] = ()
+
+    @cached_property
+    def local(self) -> Region:
+        region = Region(self.spectrum.sample, self.window)
+        return region.setting_aside(region.window_and(self.aside)[region.bins])
+
+    @cached_property
+    def whole(self) -> Region:
+        return WholeRegion(self.spectrum, self.window, cautious=True, aside=self.aside)
+
+    def of(self, weighting: str) -> Region:
+        return self.whole if WEIGHTINGS[weighting].is_whole else self.local
+
+
+@dataclass(frozen=True)
+class Aim:
+    data: Regions
+    signal: SignalEvents
+    uncertainties: Uncertainties
+
+    @cached_property
+    def mass(self) -> Floats:
+        return self.signal.events[self.signal.window.feature].to_numpy(dtype=np.float64)
+
+    @cached_property
+    def quantiles(self) -> list[float]:
+        """The signal's median, between the ends of its central 68%."""
+        return np.quantile(self.mass[resampled(self.signal.weights)], [0.16, 0.5, 0.84]).tolist()
+
+    @cached_property
+    def scores(self) -> Floats:
+        return self.data.local.normal_scores_of(self.signal.events.to_numpy(float), "limit ties")
+
+    def rows(self, part: Sequence[int]) -> Ints:
+        return np.flatnonzero(np.isin(np.arange(len(self.mass)) % 6, part))
+
+
+class Analysis:
+    """One way to test a signal: in categories of some weights, or in the uncut spectrum."""
+
+    def __init__(self, aim: Aim, aimed: Aimed, weighting: str) -> None:
+        self.aim, self.aimed, self.weighting = aim, aimed, weighting
+        self.data = aim.data.of(weighting)
+        self.sizes = self.data.totals.sum()[None]
+        if aimed.weigh:
+            weights = aimed.weigh(self.data.normal_scores)
+            self._thresholds = thresholds_of(weights)
+            self._of_data = self._thresholds.searchsorted(weights, side="right")
+            self.sizes = np.bincount(self._of_data).astype(np.float64)
+
+    def _categories(self, scores: Floats) -> Ints:
+        assert self.aimed.weigh is not None
+        return self._thresholds.searchsorted(self.aimed.weigh(scores), side="right")
+
+    def _signal(self, region: Region, part: Sequence[int], uncertainties: Uncertainties) -> Signal:
+        aim, weigh = self.aim, self.aimed.weigh
+        rows = aim.rows(part if weigh else range(6))
+        own = self._categories(aim.scores[:, rows]) if weigh else np.zeros(len(rows), dtype=int)
+        shares = aim.signal.weights[rows] * aim.signal.efficiency / aim.signal.weights[rows].sum()
+        events = Simulated(aim.mass[rows], shares, own, len(self.sizes))
+        return signal_in_categories(region, self.sizes, events, uncertainties)
+
+    def _model(self, region: Region, signal: Signal, shuffled: bool = False) -> BinnedModel:
+        if not self.aimed.weigh:
+            return region.spectrum_model(region.totals).with_signal(signal)
+        own = self._of_data if region is self.data else self._categories(region.normal_scores)
+        return model_in_categories(region, own, signal, shuffled)
+
+    def promise(self, part: Sequence[int]) -> float:
+        """The expected limit, without a look at how the categories are spread over the mass."""
+        signal = self._signal(self.data, part, Uncertainties())
+        return AsymptoticCLs(self._model(self.data, signal, shuffled=True)).expected()
+
+    def _with_peaks(self, region: Region, signal: Signal) -> tuple[BinnedModel, OtherPeaks]:
+        model, (low, _, high) = self._model(region, signal), self.aim.quantiles
+        axis = Axis(region.bin_centres, region.lengths, (low, high))
+        if not region.is_blind:
+            return with_other_peaks(model, axis)
+        visible, peaks = with_other_peaks(model.in_bins(~region.hidden), axis)
+        if peaks.peaks:
+            counts = np.where(region.hidden, visible.null.at.expected, model.counts)
+            model = replace(visible, used=model.used, counts=counts)
+        return model, peaks
+
+    @cached_property
+    def fitted(self) -> tuple[BinnedModel, OtherPeaks]:
+        return self._with_peaks(
+            self.data, self._signal(self.data, _MEASURING, self.aim.uncertainties)
+        )
+
+    def bias(self, control: Regions) -> Bias:
+        """From the same signal, fitted to the control with the same weights."""
+        quiet, data = control.of(self.weighting), self.data
+        signal = self._signal(quiet, _MEASURING, Uncertainties())
+        model, ours, theirs = self._with_peaks(quiet, signal)[0], None, None
+        if self.aimed.weigh:
+            worth = signal.nominal.sum(axis=1) / self.sizes
+            ours, theirs = worth[self._of_data], worth[self._categories(quiet.normal_scores)]
+        return self.fitted[0].bias_shown_by(model, size_ratio(data, quiet, ours, theirs))
+
+
+def analyses_of(aim: Aim, name: str) -> list[Analysis]:
+    """A weighting's best, unless the events are too few for two categories."""
+    data = aim.data.of(name)
+    weighting = weighting_type(name)(name, data)
+    if not WEIGHTINGS[name].reads_features:
+        return [Analysis(aim, aimed, name) for aimed in weighting.aimed(np.empty((0, 0)))]
+    if np.count_nonzero(~data.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
+        return []
+    rows = aim.rows(_AIMING)
+    rows = rows[data.window.contains(aim.mass[rows])]
+    scores = aim.scores[:, rows[resampled(aim.signal.weights[rows])]]
+    analyses = (Analysis(aim, aimed, name) for aimed in weighting.aimed(scores))
+    return best_of([each for each in analyses if len(each.sizes) > 1], _AIMING + _COMPARING)
+
+
+def best_of(analyses: list[Analysis], part: Sequence[int] = _COMPARING) -> list[Analysis]:
+    """A list of the one with the lowest expected limit, if there is any."""
+    return analyses if len(analyses) < 2 else [min(analyses, key=lambda each: each.promise(part))]

@@ -1,0 +1,32 @@
+"""Checks of the limits. They read the table of limits and nothing else."""
+
+import pandas as pd
+from scipy.special import ndtr
+
+from multiref.search.config import tuning
+from multiref.search.data.grading import Check, graded
+
+_DEFICIT = (
+    "The limit lies far below its band, and is too strong if the background is wrong there. Look "
+    "for a dip, a step or a large peak in the spectrum, and leave it out with `veto`."
+)
+_MISFIT = (
+    "The background, the signal and any other peaks do not describe those events, so that limit "
+    "may be wrong. Leave the structure out with `veto`, or lower `sidebands`."
+)
+
+
+def limit_checks(table: pd.DataFrame) -> list[Check]:
+    """Each p-value pays for the number of rows. A blind search has none."""
+    table = table.reset_index(drop=True)
+    # A peak that is plain to see shows every flaw of the signal's shape, and raises the limit.
+    fits = table["p_fit"].where(table["z_local"] < tuning.PLAIN_TO_SEE)
+    tests = {"deepest deficit": (ndtr(table["z_local"]), _DEFICIT), "worst fit": (fits, _MISFIT)}
+    checks = []
+    for what, (p_values, cure) in tests.items():
+        if p_values.notna().any():
+            row, p = table.loc[p_values.idxmin()], min(p_values.min() * len(table), 1.0)
+            place = f"{row['signal']} at {row['feature']} = {row['mass']:.4g}"
+            finding = f"The limits' {what} has p = {p:.2g}, for {place}."
+            checks.append(graded("limits", p, tuning.P_LIMITS, finding, cure))
+    return checks
