@@ -16,7 +16,7 @@ from multiref.io.figures import save_figure
 from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.limits import limit_of
+from multiref.search.inference.limits import limits_on
 from multiref.search.inference.scan import Search
 from multiref.search.output.limit_figure import limit_figure
 from multiref.studies.tables import markdown
@@ -37,11 +37,12 @@ def main() -> None:
     for name, path in SIGNALS.items():
         signal = SignalSample(name, EventSource(read_classes([path], COLUMNS)[1]))
         start = time.process_time()
-        rows.append(limit_of(search, signal).assign(cpu_seconds=time.process_time() - start))
-    table = pd.concat(rows, ignore_index=True)
+        (limit,) = limits_on(search, signal)
+        rows.append(limit.row | {"cpu_seconds": time.process_time() - start})
+    table = pd.DataFrame(rows)
     table["ratio"] = table["bump_hunt_expected"] / table["expected"]
     shown = ["observed", "expected", "bump_hunt_expected", "ratio", "cpu_seconds"]
-    print(markdown(table[["signal", "weighting", *shown]].round(1)))
+    print(markdown(table[["signal", "weighting", "test", *shown]].round(1)))
     if arguments.figure:
         figure = limit_figure(table)
         figure.suptitle(

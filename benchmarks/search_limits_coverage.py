@@ -1,72 +1,169 @@
 """How often a limit lies under the true amount of signal, and inside its expected band.
 
-python benchmarks/search_limits_coverage.py --method matched --amounts 0 25 50 70
+python benchmarks/search_limits_coverage.py --studies few_events:3.5,5 visible:0,50
 
-Each experiment draws a new background, a new signal file, and a Poisson number of further signal
-events for the data. The first experiments also run the search, to show how near discovery it is.
+Each study is NAME:AMOUNTS. Each experiment draws a new background, a new signal file, and a Poisson
+number of further signal events for the data. The first ones also run the search, to show how near
+discovery it is.
 """
 
 import argparse
+import logging
+import time
 from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from search_backgrounds import FreshBackground
 from search_problems import SIGNALS
-from search_samples import FIXED, SEARCHES, add_common_options, on_cores, read_classes
+from search_samples import SEARCHES, add_common_options, on_cores, read_classes
 
-from multiref.search.config.requests import EventSource, SignalSample
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
+from multiref.search.data.reading import read_inputs
 from multiref.search.inference.in_memory import significance
-from multiref.search.inference.limits import limit_of
+from multiref.search.inference.limits import limits_on
 from multiref.search.inference.scan import Search
+from multiref.search.run import parse_keywords
 from multiref.seeding import stream
 from multiref.studies.tables import markdown
 
-# With one feature, decorrelation takes most from a signal.
-ENTRIES = SEARCHES | {"one_feature": {"windows": FIXED[:1], "features": ["tau21_heavy"]}}
 IN_THE_FILE = 2000
+Random = np.random.Generator
+# From an amount of signal to the data, and the keys of a search with limits on one signal.
+Experiment = Callable[[float, Random], tuple[Any, dict[str, Any]]]
 
 
-def experiments(arguments: argparse.Namespace) -> Callable[[tuple[float, int]], pd.DataFrame]:
+def window(low: float, high: float, **more: Any) -> dict[str, Any]:
+    return {"windows": [{"feature": "m", "low": low, "high": high, **more}]}
+
+
+def on(signal: pd.DataFrame, **more: Any) -> dict[str, Any]:
+    return {"limits": {"signals": [{"name": "signal", "path": signal, **more}]}}
+
+
+def peak(
+    rng: Random, size: int, mass: float, spread: float, at: float, scale: float
+) -> pd.DataFrame:
+    values = rng.normal([mass, at, at], [spread, scale, scale], (size, 3))
+    return pd.DataFrame(values, columns=["m", "a", "b"])
+
+
+def falling(rng: Random, size: int, start: float, slope: float) -> pd.DataFrame:
+    return peak(rng, size, 0, 1, 0, 1).assign(m=start + rng.exponential(slope, size))
+
+
+def few_events(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
+    """The best category expects 0.6 background events in the bin of the signal."""
+    signal = partial(peak, rng, mass=4.025, spread=0.02, at=3, scale=0.3)
+    data = pd.concat([falling(rng, 6000, 2.4, 0.4), signal(rng.poisson(amount))])
+    search = window(3.8, 4.4) | {"features": ["a", "b"], "method": "matched"}
+    return data, search | on(signal(IN_THE_FILE))
+
+
+def beside_a_peak(amount: float, rng: Random, marked: bool = False) -> tuple[Any, dict[str, Any]]:
+    """The other peak is ten times as large, and four standard deviations away."""
+    signal = partial(peak, rng, spread=0.05, at=1.5, scale=0.7)
+    peaks = signal(rng.poisson(amount), 3.7), signal(rng.poisson(10 * amount), 3.5)
+    data = pd.concat([falling(rng, 50_000, 2, 1.5), *peaks])
+    search = {"features": ["a", "b"], "method": "matched"} if marked else {}
+    return data, window(3, 4.4, width=0.2) | search | on(signal(IN_THE_FILE, 3.7))
+
+
+def weighted(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
+    """Unlike the truth, the file is flat in pt. Mass and features follow pt, which is cut on."""
+
+    def signal(pt: Any) -> pd.DataFrame:
+        events = peak(rng, len(pt), 3.4, 0.08, 0.5, 0.7).assign(pt=pt)
+        return events.assign(m=events["m"] + pt / 3000, a=events["a"] + pt / 300)
+
+    flat = rng.uniform(0, 800, 5 * IN_THE_FILE)
+    signs = np.where(rng.random(len(flat)) < 0.15, -1, 1)
+    file = signal(flat).assign(genWeight=signs * np.exp(-flat / 200))
+    true = -200 * np.log1p(np.expm1(-4) * rng.random(rng.poisson(amount)))
+    data = pd.concat([falling(rng, 20_000, 2, 1.5).assign(pt=300.0), signal(true)])
+    search = window(3.3, 3.7) | {"features": ["a", "b"], "method": "matched", "select": "pt > 200"}
+    return data, search | on(file, weight="genWeight")
+
+
+def histogram(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
+    """A million events of a dijet function, which is no polynomial, and a Gaussian peak of 3%."""
+    edges = np.geomspace(1.1, 7, 91)
+    x = np.sqrt(edges[1:] * edges[:-1]) / 13
+    shares = (1 - x) ** 9 * x ** -(5.2 + 0.1 * np.log(x)) * np.diff(edges)
+    signal = np.histogram(rng.normal(2.5, 0.075, rng.poisson(amount)), edges)[0]
+    counts = rng.poisson(1e6 * shares / shares.sum()) + signal
+    return (counts, edges), window(2.35, 2.65) | {"limits": {"gaussian": 0.03}}
+
+
+@cache
+def _bundled() -> tuple[FreshBackground, pd.DataFrame]:
     background, signal = read_classes([SIGNALS["bundled"]])
-    fresh = FreshBackground(background[::3])
-    entry = ENTRIES[arguments.search] | {"method": arguments.method, "ensemble": 1}
+    return FreshBackground(background[::3]), signal
 
-    def run(task: tuple[float, int]) -> pd.DataFrame:
-        amount, seed = task
-        rng = stream(seed, "limit experiment", round(amount))
-        drawn = signal.iloc[rng.permutation(len(signal))[: IN_THE_FILE + rng.poisson(amount)]]
-        parts = fresh.draw(arguments.events, int(rng.integers(2**31))), drawn[IN_THE_FILE:]
-        inputs = Inputs(pd.concat(parts, ignore_index=True))
-        search = Search(Settings.from_config(entry | {"seed": seed}), inputs)
-        row = limit_of(search, SignalSample("bundled", EventSource(drawn[:IN_THE_FILE])))
-        searched = seed - arguments.first_seed < arguments.searches
-        return row.assign(amount=amount, z=significance(search)[1] if searched else np.nan)
 
-    return run
+def visible(amount: float, rng: Random, method: str = "matched") -> tuple[Any, dict[str, Any]]:
+    """The bundled signal in 20,000 events, with three windows."""
+    fresh, signal = _bundled()
+    drawn = signal.iloc[rng.permutation(len(signal))[: IN_THE_FILE + rng.poisson(amount)]]
+    data = pd.concat([fresh.draw(20_000, int(rng.integers(2**31))), drawn[IN_THE_FILE:]])
+    return data, SEARCHES["fixed"] | {"method": method, "ensemble": 1} | on(drawn[:IN_THE_FILE])
+
+
+STUDIES: dict[str, Experiment] = {
+    "few_events": few_events,
+    "beside_a_peak": beside_a_peak,
+    "beside_a_peak+features": partial(beside_a_peak, marked=True),
+    "weighted": weighted,
+    "histogram": histogram,
+    "visible": visible,
+    "visible+learned": partial(visible, method="learned"),
+}
+
+
+def experiment(name: str, amount: float, seed: int, searched: bool) -> dict[str, Any]:
+    data, keys = STUDIES[name](amount, stream(seed, "limit experiment", round(10 * amount)))
+    settings = parse_keywords(data, keys | {"seed": seed})
+    search = Search(settings, read_inputs(settings))
+    (limit,) = limits_on(search, settings.limits.tasks[0])
+    return limit.row | {"z_search": significance(search)[1] if searched else np.nan}
+
+
+def summary(runs: pd.DataFrame, amount: float) -> dict[str, float]:
+    shares = {
+        "under": runs["observed"] < amount,
+        "in_band": runs["observed"].between(runs["minus_1"], runs["plus_1"]),
+        "bump_hunt_under": runs["bump_hunt_observed"] < amount,
+        "exact": runs["test"] == "exact",
+        "other_peaks": runs["other_peaks"] != "",
+        "poor_fit": runs["p_fit"] < 0.001,
+    }
+    medians = runs[["z_search", "z_local", "expected", "observed"]].median()
+    return {**medians, **{name: share.mean() for name, share in shares.items()}}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--search", choices=ENTRIES, default="fixed")
-    parser.add_argument("--method", default="matched")
-    parser.add_argument("--amounts", type=float, nargs="+", required=True)
-    parser.add_argument("--events", type=int, default=20_000)
-    parser.add_argument("--experiments", type=int, default=200)
+    parser.add_argument("--studies", nargs="+", required=True, help=", ".join(STUDIES))
+    parser.add_argument("--experiments", type=int, default=400)
     parser.add_argument("--searches", type=int, default=20)
     add_common_options(parser)
-    arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.experiments)
-    tasks = [(amount, seed) for amount in arguments.amounts for seed in seeds]
-    runs = pd.concat(on_cores(experiments(arguments), tasks, arguments.cores))
-    runs["under"] = runs["observed"] < runs["amount"]
-    runs["in_band"] = runs["observed"].between(runs["minus_1"], runs["plus_1"])
-    runs["bump_hunt_under"] = runs["bump_hunt_observed"] < runs["amount"]
-    medians = dict.fromkeys(["z", "expected", "observed"], "median")
-    shares = dict.fromkeys(["under", "in_band", "bump_hunt_under"], "mean")
-    print(markdown(runs.groupby("amount").agg(medians | shares).round(3).reset_index()))
+    arguments, rows = parser.parse_args(), []
+    logging.disable(logging.WARNING)
+    for name, amounts in (study.split(":") for study in arguments.studies):
+        if name.startswith("visible"):
+            # Once, before the processes part.
+            _bundled()
+        for amount in map(float, amounts.split(",")):
+
+            def run(at: int, name: str = name, amount: float = amount) -> dict[str, Any]:
+                return experiment(name, amount, arguments.first_seed + at, at < arguments.searches)
+
+            started = time.monotonic()
+            runs = pd.DataFrame(on_cores(run, range(arguments.experiments), arguments.cores))
+            seconds = round(time.monotonic() - started)
+            rows.append({"study": name, "amount": amount, **summary(runs, amount), "s": seconds})
+    print(markdown(pd.DataFrame(rows).round(3)))
 
 
 if __name__ == "__main__":

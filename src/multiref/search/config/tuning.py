@@ -248,10 +248,13 @@ OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.1
 OTHER_PEAK_TAIL = (0.3, -0.15, 1.0)
 # Without this many bins that are clear of other peaks, the sidebands are taken as they are.
 FEWEST_CLEAR_BINS = 6
-# A search's prior on a bias is this many standard deviations wide. It widens by this many times
-# what the control measures beyond this significance, which chance gives one time in four. With a
-# control as large as the data, one trial of any bias then reaches 3σ in under 1% of samples.
-LEAST_BIAS, BIAS_PRIOR, BY_CHANCE = 0.6, 2.0, 0.67
+# A search's prior on a bias is this many standard deviations wide, and widens by this many times
+# what the control measures. With a control as large as the data, a single trial of any bias then
+# reaches 3σ in under 1% of samples.
+LEAST_BIAS, BIAS_PRIOR = 0.3, 2.0
+# Among more trials a small bias is farther from 3σ global. So the prior does not widen up to a
+# significance of the control that grows with their logarithm: to this one, at this many.
+BY_CHANCE, BY_CHANCE_FROM = 1.0, 100
 # Trials below this significance are only ranked, so their bias is not measured.
 MEASURED_FROM = 2.0
 # A control with a smaller share of the data's events would miss a bias that matters.

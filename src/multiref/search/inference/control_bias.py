@@ -41,7 +41,8 @@ class Control:
                     with suppress(FitError):
                         weighting = data.weighting_of(trials, row, trained_at, weighting)
                         twin = _twin(quiet, trials, row, trained_at, twin)
-                        bias = _measured(weighting, twin, trials.only([row])).of_a_search()
+                        bias = _measured(weighting, twin, trials.only([row]))
+                        bias = bias.of_a_search(trials.share[row])
                         biases[rows if row == rows[0] else row] = bias
         values, errors = biases.T
         return replace(trials, z=(trials.z - values) / np.hypot(1, errors), z_uncontrolled=trials.z)
@@ -51,7 +52,7 @@ class Control:
         with suppress(FitError):
             twin = _twin(self._masked_like(data), trial.row, 0, trained_at)
             bias = _measured(trial.weighting, twin, trial.row)
-        return replace(trial, bias=bias)
+        return replace(trial, bias=bias.of_a_search(trial.row.share.item()))
 
     def _masked_like(self, data: Search) -> Search:
         own = self.search.sample.left_out

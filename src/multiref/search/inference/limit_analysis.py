@@ -1,6 +1,7 @@
 """The ways to test one signal, and the choice among them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,6 +23,7 @@ from multiref.search.inference.signal_events import SignalEvents
 from multiref.search.stats.bias import Bias
 from multiref.search.stats.categories import thresholds_of
 from multiref.search.stats.cls import AsymptoticCLs
+from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.other_peaks import Axis, OtherPeaks, with_other_peaks
 from multiref.search.stats.signal import Signal
@@ -113,7 +115,8 @@ class Analysis:
         if not self.aimed.weigh:
             return region.spectrum_model(region.totals).with_signal(signal)
         own = self._of_data if region is self.data else self._categories(region.normal_scores)
-        return model_in_categories(region, own, signal, shuffled)
+        aside = region.window_and(self.aim.data.aside) & ~region.signal_bins
+        return model_in_categories(region, own, signal, aside, shuffled)
 
     def promise(self, part: Sequence[int]) -> float:
         """The expected limit, without a look at how the categories are spread over the mass."""
@@ -136,6 +139,21 @@ class Analysis:
         return self._with_peaks(
             self.data, self._signal(self.data, _MEASURING, self.aim.uncertainties)
         )
+
+    @property
+    def filled(self) -> list[Window]:
+        """By other peaks. A curve that is too free may have followed one, unlike a stiff one."""
+        ranges, data = self.fitted[1].ranges, self.data
+        if (
+            isinstance(data, WholeRegion)
+            and not ranges
+            and (data.is_narrowed or not data.is_smooth)
+        ):
+            stiff = WholeRegion(data.spectrum, data.window, stiff=True)
+            with suppress(FitError):
+                signal = self._signal(stiff, _MEASURING, Uncertainties())
+                ranges = self._with_peaks(stiff, signal)[1].ranges
+        return [Window(data.window.feature, *ends) for ends in ranges]
 
     def bias(self, control: Regions) -> Bias:
         """From the same signal, fitted to the control with the same weights."""

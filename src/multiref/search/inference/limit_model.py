@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.config.requests import Uncertainties
 from multiref.search.data.region import Region
@@ -41,9 +41,12 @@ def signal_in_categories(
 
 
 def model_in_categories(
-    region: Region, categories: Ints, signal: Signal, shuffled: bool = False
+    region: Region, categories: Ints, signal: Signal, aside: Bools, shuffled: bool = False
 ) -> BinnedModel:
-    """In hidden bins, and if `shuffled` in all, each category has its mean share of the events."""
+    """In hidden bins, and if `shuffled` in all, each category has its mean share of the events.
+
+    `aside` are the bins of other peaks, which the decorrelation has not seen.
+    """
     totals, nominal = region.totals, signal.nominal
     cells = categories * len(totals) + region.bins
     counts = np.bincount(cells, minlength=nominal.size).reshape(nominal.shape)
@@ -55,8 +58,9 @@ def model_in_categories(
     model = WeightedTest(totals, region.polynomials, peak / peak.max()).model(weights, table)
 
     # The noise of the decorrelation's fit, and a signal's tails in it, bend each category's share.
-    roots = np.sqrt(totals / totals.sum())[:, None]
-    modes = np.linalg.qr(roots * region.polynomials)[0][:, 1:] / np.where(roots > 0, roots, np.inf)
+    roots = np.sqrt(totals * ~aside / totals.sum())[:, None]
+    triangle = np.linalg.qr(roots * region.polynomials).R
+    modes = (region.polynomials @ np.linalg.pinv(triangle, 1e-6))[:, 1:] * (totals > 0)[:, None]
     noise = np.sqrt(_share_in_single_features(region, categories, len(sizes)) / sizes)
     for at, own in enumerate(np.eye(len(sizes))):
         widths = [tuning.NOISE_BENDS * noise[at]] * modes.shape[1]

@@ -39,6 +39,7 @@ logger = logging.getLogger(__name__)
 AMOUNTS = ("observed", *BANDS, "bump_hunt_observed", "bump_hunt_expected")
 # So many evenly spread events stand for a Gaussian, which their noise then changes by under 0.1%.
 _GAUSSIAN_EVENTS = 30_000
+_MOST_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -109,15 +110,11 @@ def _limit(
     uncertainties: Uncertainties,
     weightings: Sequence[str],
 ) -> Limit:
+    best, uncut = _chosen_beside_peaks(
+        Aim(Regions(data, signal.window), signal, uncertainties), weightings
+    )
     window = signal.window
-    best, uncut = _chosen(Aim(Regions(data, window), signal, uncertainties), weightings)
-    ranges = [
-        Window(window.feature, *ends) for each in (best, uncut) for ends in each.fitted[1].ranges
-    ]
-    if ranges:
-        # Those peaks have bent the curve and the decorrelation, so both are fitted again.
-        best, uncut = _chosen(Aim(Regions(data, window, ranges), signal, uncertainties), weightings)
-    quiet = Regions(control, window, ranges) if control else None
+    quiet = replace(best.aim.data, spectrum=control) if control else None
     if quiet and quiet.spectrum.sample.obstacles([window])[window]:
         logger.warning("The control has too few events around %s to test it.", window)
         quiet = None
@@ -151,6 +148,23 @@ def _limit(
     # In a scan, the sidebands are other positions' windows.
     shown = (each for each in impacts if not each.uncertainty.startswith(PREFIX))
     return Limit(row, [each._replace(pull=math.nan, pull_error=math.nan) for each in shown], None)
+
+
+def _chosen_beside_peaks(aim: Aim, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
+    """A peak bends the curve and the decorrelation, so both are fitted again without it."""
+    best, uncut = _chosen(aim, weightings)
+    for _ in range(_MOST_ROUNDS):
+        aside = aim.data.aside
+        # A bent decorrelation makes false peaks beside the true one, which is found first.
+        if not (more := _outside(uncut.filled, aside) or _outside(best.filled, aside)[:1]):
+            break
+        aim = replace(aim, data=replace(aim.data, aside=(*aside, *more)))
+        best, uncut = _chosen(aim, weightings)
+    return best, uncut
+
+
+def _outside(ranges: Sequence[Window], known: Sequence[Window]) -> list[Window]:
+    return [w for w in ranges if not any(each.contains(w.centre) for each in known)]
 
 
 def _chosen(aim: Aim, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:

@@ -27,7 +27,7 @@ class Trial:
     # The members that pass each cut. Weights are shown by the one cut that is most like them.
     cut: float
     passing: Mapping[float, Ints]
-    # If there is a control: what it measures with the same weights.
+    # If there is a control: what is allowed for, after it was given the same weights.
     bias: Bias | None = None
 
     @classmethod
@@ -79,7 +79,7 @@ class Trial:
     def model(self) -> BinnedModel:
         """With a spurious signal, if there is a control."""
         model = self.weighting.model(self.weights)
-        return model.allowing_for(self.bias.of_a_search()) if self.bias else model
+        return model.allowing_for(self.bias) if self.bias else model
 
     @property
     def z_local(self) -> float:

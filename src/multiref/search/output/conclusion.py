@@ -73,7 +73,6 @@ def _unblinded(
         *of_limits,
         *(erased_by_control(settings, trials, excesses.remaining) if control else ()),
     ]
-    bias = trial.bias and trial.bias.of_a_search()
     outcome = replace(
         _outcome(search, trials, trial, checks, control),
         observed=int(trial.region.histogram(trial.members)[trial.region.signal_bins].sum()),
@@ -85,8 +84,8 @@ def _unblinded(
         n_pseudo_experiments=overall.n_toys,
         found_by=trial.found_by,
         peaks=tuple(excesses.peaks),
-        control_bias=bias.value if bias else None,
-        spurious_signal=bias.error if bias else None,
+        control_bias=trial.bias.value if trial.bias else None,
+        spurious_signal=trial.bias.error if trial.bias else None,
         z_global_without_control=without,
     )
     fitted = excesses.largest.fitted if trial.whole else None

@@ -12,14 +12,16 @@ class Bias(NamedTuple):
     value: float
     error: float
 
-    def of_a_search(self) -> Self:
+    def of_a_search(self, share: float = 1.0) -> Self:
         """After a Gaussian prior that is as wide as the measurement suggests (empirical Bayes).
 
         A clear bias is then taken off whole, with the control's whole error, and a quiet control
-        costs little however small it is. A deficit never raises a significance.
+        costs little however small it is. A deficit never raises a significance. `share` is
+        the trial's, of the search's false alarms.
         """
         value = max(self.value, 0)
-        beyond_chance = max(value**2 - (tuning.BY_CHANCE * self.error) ** 2, 0)
+        by_chance = tuning.BY_CHANCE * min(math.log(1 / share, tuning.BY_CHANCE_FROM), 1)
+        beyond_chance = max(value**2 - (by_chance * self.error) ** 2, 0) if value else 0
         prior = tuning.LEAST_BIAS**2 + tuning.BIAS_PRIOR**2 * beyond_chance
         noise = self.error**2 / prior
         return type(self)(value / (1 + noise), math.sqrt(prior * (1 - 1 / (1 + noise))))

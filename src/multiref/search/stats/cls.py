@@ -63,7 +63,7 @@ class AsymptoticCLs:
         names = [parameter.name for parameter in model.parameters]
         shifts = ([shift.get(name, 0) for name in names] for shift in ({}, *self._further_starts))
         starts = [model.null.values + shift for shift in shifts]
-        if model.signal and model.signal.beside:
+        if model is self.model and model.signal and model.signal.beside:
             # Without the signal, another peak may have moved to take its place.
             starts.append(model.first_values)
         amounts = least, least if most is None else most

@@ -42,9 +42,9 @@ class _Peak:
     position: float
     scale: float
     tails: Floats
-    # In each category, with the noise of the events that lie under it.
-    events: Floats
-    noise: Floats
+    # A row for each category in which it is free, with the noise of the events that lie under it.
+    units: Floats
+    amounts: Floats
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class OtherPeaks:
             shape += [(tail, *tuning.OTHER_PEAK_TAIL) for tail in peak.tails]
             own = dict(zip(_SHAPE, shape, strict=True))
             # No bound lies at a likely truth, where it would spoil the test's distribution.
-            for at, events in enumerate(peak.events / peak.noise):
+            for at, events in zip(peak.units.argmax(axis=1), peak.amounts, strict=True):
                 own[f"events_{at}"] = events, 30 + abs(events), -3, np.inf
             found += [Parameter(f"{PREFIX}_{number}_{name}", *each) for name, each in own.items()]
         return tuple(found)
@@ -76,10 +76,10 @@ class OtherPeaks:
         tables, slopes = [], []
         for peak, own in zip(self.peaks, np.split(values, len(self.peaks)), strict=True):
             shape, *moves = differentiated(partial(self._shape, peak))(own[:4])
-            events = own[4:] * peak.noise
+            events = own[4:] @ peak.units
             tables.append(np.outer(events, shape))
             slopes += [np.outer(events, move) for move in moves]
-            slopes += [np.outer(row, shape) for row in np.diag(peak.noise)]
+            slopes += [np.outer(row, shape) for row in peak.units]
         return np.array([sum(tables), *slopes])
 
     def _shape(self, peak: _Peak, values: Floats) -> Floats:
@@ -92,13 +92,7 @@ class OtherPeaks:
         """With their constraints centred on the fit."""
         own = np.split(fit.values[-len(self.parameters) :], len(self.peaks))
         peaks = (
-            _Peak(
-                p.position + p.scale * x[0],
-                p.scale * np.exp(x[1]),
-                x[2:4],
-                x[4:] * p.noise,
-                p.noise,
-            )
+            _Peak(p.position + p.scale * x[0], p.scale * np.exp(x[1]), x[2:4], p.units, x[4:])
             for p, x in zip(self.peaks, own, strict=True)
         )
         return replace(self, peaks=tuple(peaks))
@@ -168,6 +162,12 @@ def _most_promising(fit: Fit[Prediction], axis: Axis) -> _Peak | None:
     best = np.argmax(np.where(z >= tuning.OTHER_PEAK_FROM, score / np.sqrt(second), -np.inf))
     at = np.unravel_index(best, z.shape)[1]
     shape = shapes[at] / (shapes[at] @ shapes[at])
-    events = np.maximum((model.counts - fit.at.expected) @ shape, 0)
+    excess, background = (model.counts - fit.at.expected) @ shape, expected @ shape
     noise = np.sqrt((model.counts + 1) @ np.square(shape))
-    return _Peak(positions[at], scales[at], np.full(2, 0.05), events, noise)
+    free = np.arange(len(excess))
+    if len(free) > 1:
+        # Each bin has a free factor, so only the contrast with the least raised category counts.
+        least = np.argmin((excess + 2 * noise) / background)
+        free = np.delete(free, least)
+    amounts = np.maximum(excess / noise, 0)[free]
+    return _Peak(positions[at], scales[at], np.full(2, 0.05), np.diag(noise)[free], amounts)
