@@ -7,7 +7,6 @@ import pandas as pd
 
 from multiref.arrays import Ints
 from multiref.errors import InputError
-from multiref.events.expressions.values import EXACT_LIMIT
 from multiref.io.reading.table import Values
 
 # Beside 0 for a whole number and 1 for a negative one.
@@ -36,11 +35,13 @@ def _keys(values: Values, name: str, source: str) -> tuple[Values, Values]:
     if values.dtype.kind != "f":
         return values.astype(np.uint64), (values < 0).astype(np.int8)
     numbers = values.astype(np.float64)
-    if (np.abs(numbers) >= EXACT_LIMIT).any():
+    # From there on, floats of this size skip whole numbers.
+    if (np.abs(numbers) >= 2.0 ** (min(np.finfo(values.dtype).nmant, 52) + 1)).any():
         raise InputError(
             f"The identifier {name!r} of {source} reaches {np.abs(numbers).max():.3g} as a "
-            "floating-point number, which cannot tell neighbouring events apart. Store it as "
-            "integers, and list columns in `event_id` rather than combining them by arithmetic."
+            f"{8 * values.itemsize}-bit floating-point number, which cannot tell neighbouring "
+            "events apart. Store it as integers, and list columns in `event_id` rather than "
+            "combining them by arithmetic."
         )
     whole = numbers.astype(np.int64)
     is_whole = whole == numbers

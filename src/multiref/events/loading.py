@@ -31,30 +31,34 @@ def read_columns(
     mix_layouts: bool = True,
     preparation: Preparation = UNPREPARED,
     identifiers: Sequence[str] = (),
+    among: LoadedEvents | None = None,
 ) -> LoadedEvents:
     """Read `columns`, deriving features where a table has the LHCO jet columns instead.
 
     A table with the jets and some features supplies those itself, unless `mix_layouts` is off.
     `identifiers` give the `ids`, and are among the events only if `columns` has them.
+    `among` is an earlier reading of the same table, whose rows and cut flow this one starts from.
     """
     preparation.check()
     stored = list_columns(source, key=key, names=names)
     derivable = _derivable({fold(name) for name in stored}, mix_layouts)
-    if not preparation and not identifiers:
+    if not preparation and not identifiers and among is None:
         return _read_whole(source, columns, key, names, optional, derivable)
     identifiers = [identifiers] if isinstance(identifiers, str) else identifiers
     defined = [name for name in optional if preparation.defines_called(name)]
     binding = Binding(preparation, stored, derivable, [*columns, *defined, *identifiers])
     if_stored = [name for name in optional if name not in binding.columns]
-    selection = Selection(binding, preparation.missing_values)
+    selection = Selection(binding, preparation.missing_values, among)
+    ends: list[int] = []
     try:
         for piece in read_pieces(
-            source, binding.to_read(), optional=if_stored, key=key, names=names
+            source, binding.to_read(), optional=if_stored, key=key, names=names, file_ends=ends
         ):
             selection.add(piece, if_stored)
     except ColumnError as error:
         raise binding.explain(error) from None
-    blank = LoadedEvents(pd.DataFrame(), 0, {}, files_of(source), prepared=bool(preparation))
+    blank = LoadedEvents(pd.DataFrame(), 0, {}, files_of(source))
+    blank = replace(blank, prepared=bool(preparation), file_ends=tuple(ends))
     loaded = selection.result(blank, [*columns, *optional], identifiers)
     loaded.require_rows()
     return loaded

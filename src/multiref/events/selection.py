@@ -57,8 +57,12 @@ class _Rows:
 class Selection:
     """Gathers the usable rows that pass, and counts the others."""
 
-    def __init__(self, binding: Binding, missing_values: Sequence[float]) -> None:
+    def __init__(
+        self, binding: Binding, missing_values: Sequence[float], among: LoadedEvents | None = None
+    ) -> None:
         self._binding, self._missing_values = binding, missing_values
+        self._among = None if among is None else among.events.index.to_numpy()
+        self._earlier = () if among is None else among.cut_flow
         self._n_rows = 0
         self._n_left = [0] * len(binding.terms)
         self._non_finite: Counter[str] = Counter()
@@ -71,7 +75,7 @@ class Selection:
         n_rows = len(next(iter(piece.values())))
         piece = {each: without_values(piece[each], self._missing_values) for each in piece}
         kept = np.arange(n_rows)
-        if self._binding.terms:
+        if self._binding.terms or self._among is not None:
             kept = np.flatnonzero(self._passing(piece, n_rows))
             piece = {each: column[kept] for each, column in piece.items()}
         meanings = self._binding.columns | {n: Wanted(n) for n in optional if Wanted(n) in piece}
@@ -91,7 +95,10 @@ class Selection:
 
     def _passing(self, piece: Piece, n_rows: int) -> Values:
         rows = _Rows(self._binding, piece, [SELECT])
-        passing = np.ones(n_rows, bool)
+        passing = np.full(n_rows, self._among is None)
+        if self._among is not None:
+            start, stop = self._among.searchsorted([self._n_rows, self._n_rows + n_rows])
+            passing[self._among[start:stop] - self._n_rows] = True
         for at, term in enumerate(self._binding.terms):
             passing &= holds(rows.evaluate(term))
             self._n_left[at] += int(passing.sum())
@@ -111,7 +118,7 @@ class Selection:
             events=pd.DataFrame(joined, index=self._index(), copy=False),
             n_rows=self._n_rows,
             non_finite=dict(+self._non_finite),
-            cut_flow=tuple(zip(terms, self._n_left, strict=True)),
+            cut_flow=(*self._earlier, *zip(terms, self._n_left, strict=True)),
             ids=ids,
         )
 

@@ -74,6 +74,13 @@ class LoadedEvents:
     ids: Ints | None = None
     # Whether a NaN may also stand for a declared value or for an element that is not there.
     prepared: bool = False
+    # With `ids`, the position at which each file that has rows ends.
+    file_ends: tuple[int, ...] = ()
+
+    @property
+    def file_numbers(self) -> Ints:
+        """For each row, equal exactly where the file is."""
+        return np.searchsorted(self.file_ends, self.events.index.to_numpy(), side="right")
 
     @property
     def source(self) -> str:
@@ -105,7 +112,7 @@ class LoadedEvents:
                 f"None of the {self.n_rows:,} rows of {self.source} passes `select`. Loosen the "
                 f"first term that leaves none, or check its units. Rows left after each:{flow}"
             )
-        if self.events.empty:
+        if not len(self.events):
             passing = " that pass `select`" if self.cut_flow else ""
             raise InputError(
                 f"All {self.n_selected:,} rows of {self.source}{passing} hold {self._faults()}. "
@@ -204,10 +211,16 @@ def read_pieces(
     optional: Sequence[str] = (),
     key: str | None = None,
     names: Sequence[str] | None = None,
+    file_ends: list[int] | None = None,
 ) -> Iterator[Piece]:
-    """All rows in order, few enough at a time that a file need not fit in memory."""
+    """All rows in order, few enough at a time that a file need not fit in memory.
+
+    `file_ends` is told how many rows have been read at the end of each file.
+    """
     rows = _PIECE_ROWS_WITH_LISTS if any(column.as_list for column in columns) else _PIECE_ROWS
-    for piece in _scan(_origins(source), columns, optional, key, _listed(names), rows, {}):
+    for piece in _scan(
+        _origins(source), columns, optional, key, _listed(names), rows, {}, file_ends
+    ):
         for start in range(0, len(next(iter(piece.values()))), rows):
             yield {wanted: column[start : start + rows] for wanted, column in piece.items()}
 
@@ -274,6 +287,7 @@ def _scan(
     names: Sequence[str] | None,
     piece_rows: int | None,
     left_out: dict[str, Unusable],
+    file_ends: list[int] | None = None,
 ) -> Iterator[Piece]:
     """Each table's pieces. If `columns` is None, those that are no numbers go to `left_out`."""
     if columns is not None and not columns:
@@ -304,6 +318,8 @@ def _scan(
                 n_rows += common_length(path, {each.name: len(piece[each]) for each in piece})
                 require_row_limit(path, n_rows)
                 yield piece
+        if file_ends is not None:
+            file_ends.append(n_rows)
     if not n_rows:
         raise InputError(
             f"There are no rows in {name_of(origins)}. Check the selection that wrote it."

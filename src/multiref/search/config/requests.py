@@ -1,11 +1,16 @@
 """The parts of an entry that name events: its data, and its studies of signals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from multiref.errors import InputError
+from multiref.events.preparation import Preparation
 from multiref.search.config.methods import BUMP_HUNT
+
+# What messages call the signal of the injection study, which has no name.
+INJECTED = "The injected signal"
 
 
 @dataclass(frozen=True)
@@ -14,8 +19,10 @@ class EventSource:
     path: Any
     key: str | None = None
     names: Sequence[str] | None = None
-    # The column with a simulation's event weights.
+    # The column with the event weights of a simulation or a signal.
     weight: str | None = None
+    # Which rows are a signal. The search's own selection comes after it.
+    select: str | None = None
 
     @classmethod
     def of(cls, entry: Any) -> Self:
@@ -61,6 +68,25 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
         )
 
 
+def title_of(name: str) -> str:
+    return f"Signal {name!r}"
+
+
+@contextmanager
+def naming(title: str) -> Iterator[None]:
+    """Say which signal a refusal is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{title}: {error}") from None
+
+
+def _checked(signal: EventSource, title: str) -> EventSource:
+    with naming(title):
+        Preparation(select=signal.select).check()
+    return signal
+
+
 @dataclass(frozen=True)
 class InjectionStudy:
     signal: EventSource
@@ -69,7 +95,8 @@ class InjectionStudy:
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
-        return cls(**{**entry, "signal": EventSource.of(entry["signal"])})
+        signal = _checked(EventSource.of(entry["signal"]), INJECTED)
+        return cls(**{**entry, "signal": signal})
 
 
 @dataclass(frozen=True)
@@ -93,7 +120,8 @@ class SignalSample:
     def of(cls, entry: Mapping[str, Any], shared: Mapping[str, float]) -> Self:
         source = {f.name: entry[f.name] for f in fields(EventSource) if f.name in entry}
         uncertainties = Uncertainties(**{**shared, **entry.get("uncertainties", {})})
-        return cls(entry["name"], EventSource(**source), uncertainties, entry.get("acceptance"))
+        events = _checked(EventSource(**source), title_of(entry["name"]))
+        return cls(entry["name"], events, uncertainties, entry.get("acceptance"))
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,19 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+  injected:
+    type: [string, array, object]
+    minLength: 1
+    minItems: 1
+    items: {$ref: "#/$defs/name"}
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {$ref: "#/$defs/paths"}
+      key: {$ref: "#/$defs/name"}
+      names: {$ref: "#/$defs/names"}
+      weight: {$ref: "#/$defs/name"}
+      select: {type: string, minLength: 1}
   signal:
     type: object
     additionalProperties: false
@@ -44,6 +57,8 @@ $defs:
       path: {$ref: "#/$defs/paths"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      weight: {$ref: "#/$defs/name"}
+      select: {type: string, minLength: 1}
       acceptance: {type: number, exclusiveMinimum: 0, maximum: 1}
       uncertainties: {$ref: "#/$defs/uncertainties"}
 type: object
@@ -142,6 +157,6 @@ properties:
     additionalProperties: false
     required: [signal]
     properties:
-      signal: {$ref: "#/$defs/events"}
+      signal: {$ref: "#/$defs/injected"}
       strengths: {type: array, minItems: 1, maxItems: 50, items: {type: number, minimum: 0}}
       repeats: {type: integer, minimum: 1, maximum: 1000}

@@ -239,6 +239,22 @@ SMALLEST_SIGNAL_SHARE = 0.1
 # A control has a bias where it exceeds what chance gives this often: 1σ, for a single trial.
 BY_CHANCE = 1 / 6
 
+# Signal samples
+
+# Drawn without copies, the heaviest events are taken too seldom. This share of the weight may be
+# missed so, which is less than the Poisson noise of any amount that is injected.
+MISSED_WEIGHT = 0.01
+# A signal has several peaks if its density between two is lower by this factor than at both, beyond
+# this many standard deviations of noise. A shoulder has no such valley.
+DEEP_VALLEY, VALLEY_BY_CHANCE = 1.4, 3.5
+# Each side of the valley must hold this share of the events, so that no bump in a tail counts.
+BESIDE_A_VALLEY = 0.1
+# Rows that share an `event_id` are related if, in some column, they are nearer to each other than
+# to other events' rows by this share. A correlation of 0.2 gives that. Fewer pairs say nothing.
+RELATED, FEWEST_PAIRS = 0.1, 30
+# The shares of the rows that may be lost by joining unrelated ones, before a check warns and fails.
+JOINED_LIMITS = (0.01, 0.05)
+
 # Recorded data
 
 # A stand-in repeats, beside a measured column. A value that more events share may mark a signal.

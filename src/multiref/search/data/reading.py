@@ -1,7 +1,6 @@
 """From a search's settings to its inputs: read the events, repair them, and say what was found."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,17 +12,19 @@ from multiref.events.loading import read_columns
 from multiref.events.votes import require_split
 from multiref.io.reading.reader import ColumnError, LoadedEvents, list_columns
 from multiref.reweighting.simulation import Simulation
-from multiref.search.config.requests import EventSource, SignalSample
+from multiref.search.config.requests import EventSource
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
 from multiref.search.data.histogram_input import has_histogram, histogram_inputs
-from multiref.search.data.inputs import Account, Inputs, fingerprint
+from multiref.search.data.inputs import Account, Inputs
 from multiref.search.data.recorded_masses import with_spread_masses
 from multiref.search.data.repeats import near_copies, repeated_events
 from multiref.search.data.rows_of_bins import hint_at_bins, refuse_rows_of_bins
 from multiref.search.data.sample import Sample
+from multiref.search.data.shared_ids import told_apart
+from multiref.search.data.source import account_of, read_source
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
@@ -32,41 +33,19 @@ logger = logging.getLogger(__name__)
 _COLUMNS_FOR_COPIES, _SPARE_COLUMNS = 3, 8
 
 
-def read_source(
-    source: EventSource, settings: Settings, identifiers: Sequence[str] = ()
-) -> LoadedEvents:
-    """The search's columns, with its definitions, its selection and the other windows' vetoes."""
-    loaded = read_columns(
-        source.path,
-        [*settings.columns, *filter(None, [source.weight])],
-        source.key,
-        source.names,
-        preparation=settings.preparation,
-        identifiers=identifiers,
-    )
-    logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
-    for veto in settings.vetoes:
-        if veto.feature != settings.ranges[0].feature:
-            kept = ~veto.contains(loaded.events[veto.feature].to_numpy())
-            loaded = replace(
-                loaded,
-                events=loaded.events[kept],
-                ids=None if loaded.ids is None else loaded.ids[kept],
-                cut_flow=(*loaded.cut_flow, (f"not {veto}", int(kept.sum()))),
-            )
-    return loaded
-
-
 def read_inputs(settings: Settings) -> Inputs:
     """Everything that a search trains and tests on."""
     if has_histogram(settings):
         return histogram_inputs(settings)
-    data = _read_data(settings)
+    data, of_ids = told_apart(_read_data(settings))
     account, inputs = account_of("data", data), _one_row_an_event(data, settings)
     if len(inputs.spare_rows):
         note = f"They are {len(inputs.events):,} events, and one row of each is tested."
         account = replace(account, summary=f"{account.summary} {note}")
-    copies = _copy_checks(inputs.events, settings)
+    for check in of_ids:
+        logger.warning("%s %s", check.finding, check.advice)
+        account = replace(account, summary=f"{account.summary} {check.finding}")
+    copies = [*_copy_checks(inputs.events, settings), *of_ids]
     inputs = with_spread_masses(_repaired(inputs, settings), settings)
     _require_searchable(inputs, settings, data.source)
     accounts, simulations = [account], []
@@ -88,22 +67,6 @@ def _read_data(settings: Settings) -> LoadedEvents:
         raise ColumnError(f"{error}{hint}", error.name, error.why) from None
     refuse_rows_of_bins(data, lambda: _spare_columns(settings))
     return data
-
-
-def account_of(role: str, loaded: LoadedEvents) -> Account:
-    columns = [column for _, column in loaded.events.items()]
-    digest = fingerprint(columns if loaded.ids is None else [*columns, loaded.ids])
-    files, rows = list(map(str, loaded.files)), (loaded.n_rows, loaded.n_unusable)
-    return Account(role, files, *rows, loaded.describe(), loaded.cut_flow, digest)
-
-
-def read_signal_file(
-    signal: SignalSample, settings: Settings, ids: Sequence[str] = ()
-) -> LoadedEvents:
-    try:
-        return read_source(signal.source, settings, ids)
-    except InputError as error:
-        raise InputError(f"Signal {signal.name!r}: {error}") from None
 
 
 def _read_simulation(

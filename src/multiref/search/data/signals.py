@@ -1,14 +1,266 @@
-"""Samples of a signal, read as the data were."""
+"""Samples of a signal as experiments make them: weighted, in many files, or several to a file.
 
+A signal's own `select` says which rows are that signal. The search then selects among those.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Floats, Ints
+from multiref.errors import InputError
+from multiref.events.loading import read_columns
+from multiref.events.preparation import Preparation
+from multiref.events.unweighting import unweighted_values
+from multiref.events.windows import Window
+from multiref.io.reading.reader import LoadedEvents, list_columns
+from multiref.reweighting.simulation import Simulation
+from multiref.search.config import tuning
+from multiref.search.config.requests import INJECTED, EventSource, naming, title_of
 from multiref.search.config.settings import Settings
+from multiref.search.data import signal_checks
 from multiref.search.data.grading import Check
-from multiref.search.data.inputs import Account
-from multiref.search.data.reading import account_of, read_signal_file, read_source
+from multiref.search.data.inputs import Account, fingerprint
+from multiref.search.data.repeats import repeated_events
+from multiref.search.data.sample import Sample
+from multiref.search.data.shared_ids import ids_by_file, unrelated_rows
+from multiref.search.data.source import account_of, read_source
+from multiref.seeding import stream
+
+logger = logging.getLogger(__name__)
+
+_ADVICE_ON_COPIES = "Copies leak between training and testing. Give each event of a signal once."
+
+
+@dataclass(frozen=True)
+class SelectedSignal:
+    # One row of each event that the search selects, shuffled, and indexed by position in the files.
+    events: pd.DataFrame
+    # Of either sign, and on any scale.
+    weights: Floats
+    # Their share of the signal's events, by weight.
+    efficiency: float
+    # What messages call the files.
+    source: str
+
+    def made_positive(self, seed: int) -> Simulation:
+        """In the files' order."""
+        order = np.argsort(self.events.index.to_numpy())
+        signed = Simulation(self.events.iloc[order], self.weights[order])
+        return signed.made_positive(self.source, seed)
+
+
+def read_selected(source: EventSource, settings: Settings, title: str) -> SelectedSignal:
+    """`title` begins each refusal."""
+    with naming(title):
+        return _Reading(source, settings).selected
+
+
+def window_of(signal: SelectedSignal, sample: Sample, title: str) -> Window:
+    """The position of the first window that holds most of a signal, which must be enough."""
+    first, source = sample.settings.ranges[0], signal.source
+    mass, weights = signal.events[first.feature].to_numpy(dtype=np.float64), signal.weights
+    even = unweighted_values(mass, weights)
+    usable, obstacles = even[sample.is_used(even)], sample.obstacles(sample.settings.positions[0])
+    windows = sample.suiting(usable, {window for window, why in obstacles.items() if why})
+    inside = np.diff(usable.searchsorted([(w.low, w.high) for w in windows]))[:, 0]
+    # Of the windows that hold all of a narrow signal, the middle one is centred on it.
+    fullest = np.flatnonzero(inside == inside.max())
+    window = windows[fullest[len(fullest) // 2]]
+    if inside.max() < tuning.SMALLEST_SIGNAL_SHARE * len(mass):
+        raise InputError(
+            f"{title} lies outside the search: no window that can be tested in {first} holds more "
+            f"than {inside.max():,} of the {len(mass):,} events of {source}, whose median "
+            f"is {np.median(even):.4g}. Check the unit (GeV against TeV) and any veto, move the "
+            "window, or remove the signal."
+        )
+    held = weights[window.contains(mass, binned=True) & sample.is_used(mass)]
+    size = round(signal_checks.effective_events(held))
+    if size < tuning.FEWEST_SIGNAL_IN_THE_WINDOW:
+        worth = f", and their weights make them worth {size:,}" if size < len(held) else ""
+        raise InputError(
+            f"{title} has too few events to measure its efficiency: {len(held):,} of {source} are "
+            f"selected and have {window}{worth}. Give at least "
+            f"{tuning.FEWEST_SIGNAL_IN_THE_WINDOW}, and better some thousands."
+        )
+    return window
 
 
 def describe_signals(settings: Settings) -> tuple[list[Account], list[Check]]:
-    signals = settings.limits.signals if settings.limits else ()
-    accounts = [account_of(f"signal {s.name}", read_signal_file(s, settings)) for s in signals]
+    """What was read as each signal, and what was noticed in it. The data play no part."""
+    limited = settings.limits.signals if settings.limits else ()
+    signals = [(f"signal {each.name}", title_of(each.name), each.source) for each in limited]
     if settings.injection:
-        accounts.append(account_of("injection", read_source(settings.injection.signal, settings)))
-    return accounts, []
+        signals.append(("injection", INJECTED, settings.injection.signal))
+    accounts, faults = [], []
+    for role, title, source in signals:
+        with naming(title):
+            reading = _Reading(source, settings)
+            accounts.append(reading.account(role))
+            faults += [
+                replace(check, name=signal_checks.NAME, finding=f"{title}: {check.finding}")
+                for check in reading.checks()
+                if check.grade != "ok"
+            ]
+    checks = list(dict.fromkeys(faults))
+    for check in checks:
+        logger.warning("%s %s", check.finding, check.advice)
+    return accounts, checks or [signal_checks.SOUND] * bool(signals)
+
+
+class _Reading:
+    """Its per-row arrays follow `rows`, the positions of the signal's rows in its files."""
+
+    def __init__(self, source: EventSource, settings: Settings) -> None:
+        self.source, self.settings, self.noticed = source, settings, list[Check]()
+        self.own = self._own_rows()
+        self.passing = read_source(replace(source, weight=None), settings, among=self.own)
+        self.rows = np.arange(self.passing.n_rows)
+        if self.own is not None:
+            self.rows = self.own.events.index.to_numpy()
+        self.weights = np.ones(len(self.rows))
+        if self.own is not None and source.weight:
+            self.weights = self.own.events[source.weight].to_numpy(dtype=np.float64)
+        self.ids = self._ids()
+        self.selected = self._select()
+
+    def _read(
+        self,
+        columns: Sequence[str],
+        preparation: Preparation,
+        identifiers: Sequence[str] = (),
+        among: LoadedEvents | None = None,
+    ) -> LoadedEvents:
+        source = self.source
+        return read_columns(
+            source.path,
+            columns,
+            source.key,
+            source.names,
+            preparation=preparation,
+            identifiers=identifiers,
+            among=among,
+        )
+
+    def _before_the_search(
+        self, columns: Sequence[str], identifiers: Sequence[str] = ()
+    ) -> LoadedEvents:
+        unselective = replace(self.settings.preparation, select=None)
+        return self._read(columns, unselective, identifiers, self.own)
+
+    def _own_rows(self) -> LoadedEvents | None:
+        """With their weights. None stands for all rows, of equal weight."""
+        weight, select = self.source.weight, self.source.select
+        if not weight and not select:
+            return None
+        preparation = replace(self.settings.preparation, select=select)
+        own = self._read([weight] if weight else [], preparation)
+        if own.n_unusable:
+            raise InputError(
+                f"The `weight` {weight!r} is NaN, infinite or one of `missing_values` in "
+                f"{own.n_unusable:,} rows of {own.source}, so the signal's total is unknown. "
+                "Repair it, or leave those rows out with the signal's own `select`."
+            )
+        return own
+
+    def _ids(self) -> Ints:
+        """Equal for the rows of one event."""
+        ids = np.arange(len(self.rows))
+        if not self.settings.event_id:
+            return ids
+        try:
+            named = self._before_the_search([], self.settings.event_id)
+        except InputError as error:
+            advice = "If an event can have several rows, give the signal the columns of `event_id`."
+            self.noticed.append(
+                Check(
+                    signal_checks.NAME, "warn", f"Each row is taken for one event. {error}", advice
+                )
+            )
+            return ids
+        # Simulations number each file's events anew. A row without a number is an event of its own.
+        ids[self._places(named.events)] = len(ids) + ids_by_file(named)
+        return pd.factorize(ids)[0]
+
+    def _places(self, events: pd.DataFrame) -> Ints:
+        return self.rows.searchsorted(events.index.to_numpy())
+
+    def _select(self) -> SelectedSignal:
+        passing, source = self.passing.events, self.passing.source
+        if not len(passing):
+            raise InputError(f"Every selected row of {source} lies in a `veto`. Shorten it.")
+        order = stream(self.settings.seed, "limit signal").permutation(len(passing))
+        places = self._places(passing)[order]
+        # As in the data, one row of each event is tested.
+        tested = np.sort(np.unique(self.ids[places], return_index=True)[1])
+        weights = self.weights[places[tested]]
+        of_events = np.bincount(self.ids, self.weights) / np.bincount(self.ids)
+        of_events[self.ids[places[tested]]] = weights
+        for part, which in ((of_events, "events"), (weights, "selected events")):
+            # Weights that cancel leave a rounding error of either sign.
+            if not 1e-9 * np.abs(part).sum() < part.sum() < np.inf:
+                raise InputError(
+                    f"The `weight` {self.source.weight!r} sums to {part.sum():.4g} over the "
+                    f"{len(part):,} {which} of {source}, but a signal's total must be positive. "
+                    "Check that the column holds the event weight, or give more events."
+                )
+        efficiency = float(weights.sum() / of_events.sum())
+        return SelectedSignal(passing.iloc[order[tested]], weights, efficiency, source)
+
+    def account(self, role: str) -> Account:
+        account, selected = account_of(role, self.passing), self.selected
+        n_events, n_selected = int(self.ids.max()) + 1, len(selected.events)
+        digest = account.fingerprint
+        if self.source.weight or self.settings.event_id:
+            columns = (column for _, column in self.passing.events.items())
+            digest = fingerprint([*columns, self.weights, self.ids])
+        weighted = f", weighted by {self.source.weight}" if self.source.weight else ""
+        note = (
+            f"The search keeps {n_selected:,} of the signal's {n_events:,} events, which is an "
+            f"efficiency of {100 * selected.efficiency:.3g}%{weighted}."
+        )
+        return replace(
+            account,
+            summary=f"{account.summary} {note}",
+            fingerprint=digest,
+            events=n_events,
+            selected=n_selected,
+            efficiency=selected.efficiency,
+        )
+
+    def checks(self) -> list[Check]:
+        selected, checks = self.selected, [*self.noticed, *self._unused_weights()]
+        if self.ids.max() + 1 < len(self.ids):
+            events = self._before_the_search(self.settings.columns).events
+            checks += unrelated_rows(events, self.ids[self._places(events)], selected.source)
+        mass, *rest = (column.to_numpy() for _, column in selected.events.items())
+        copies = replace(repeated_events(mass, rest, self.settings.seed), advice=_ADVICE_ON_COPIES)
+        name = self.settings.columns[0]
+        peaks = signal_checks.several_peaks(mass, selected.weights, name, selected.source)
+        return [*checks, copies, *peaks]
+
+    def _unused_weights(self) -> list[Check]:
+        source, settings = self.source, self.settings
+        stored = list_columns(source.path, key=source.key, names=source.names)
+        used = settings.preparation.sources(source.weight) if source.weight else None
+        unused = []
+        for name in signal_checks.likely_weights(stored, used):
+            values = self._stored_weights(name)
+            ours = self.weights[self._places(values.to_frame())]
+            if signal_checks.is_left_out(values.to_numpy(dtype=np.float64), ours):
+                unused.append(name)
+        return signal_checks.unused_weights(unused, self.selected.source)
+
+    def _stored_weights(self, name: str) -> "pd.Series[float]":
+        """Of a list of weights, the first is the nominal one. Empty if it holds no numbers."""
+        for expression in (f"`{name}`", f"`{name}`[0]"):
+            try:
+                return self._read([name], Preparation({name: expression}), (), self.own).events[
+                    name
+                ]
+            except InputError:
+                continue
+        return pd.Series(dtype=np.float64)

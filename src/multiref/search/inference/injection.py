@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multiref.arrays import Bools, Floats
+from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.events.injection import signal_needed
-from multiref.events.windows import Window
+from multiref.events.unweighting import drawing_order, most_drawn, unweighted_values
+from multiref.search.config import tuning
 from multiref.search.config.methods import BUMP_HUNT
-from multiref.search.config.requests import require_no_events
+from multiref.search.config.requests import INJECTED, naming, require_no_events
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.data.reading import read_source
 from multiref.search.data.sample import Sample
 from multiref.search.data.signal_free import SignalFree
+from multiref.search.data.signals import read_selected
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.scan import Search
 from multiref.seeding import derive_seed, stream
@@ -39,18 +40,18 @@ class Injector:
             require_no_events(settings.entry)
         self.settings, self.inputs = settings, inputs
         self.repeats = range(settings.injection.repeats)
-        loaded = read_source(settings.injection.signal, settings)
-        self.signal = signal = inputs.like_the_data(loaded.events)
+        loaded = read_selected(settings.injection.signal, settings, INJECTED)
+        with naming(INJECTED):
+            positive = loaded.made_positive(settings.seed)
+        self.signal, self.weights = inputs.like_the_data(positive.events), positive.weights
         sample = Sample(inputs.events, settings, inputs.holes)
-        windows = sample.suiting(signal[settings.columns[0]].to_numpy())
-        window = max(windows, key=lambda window: _inside(signal, window).sum())
-        inside = _inside(signal, window)
+        mass = unweighted_values(self.signal[settings.columns[0]].to_numpy(), self.weights)
+        window = max(sample.suiting(mass), key=lambda each: each.contains(mass, binned=True).sum())
+        inside = window.contains(mass, binned=True)
         if not inside.any():
-            values = signal[window.feature]
             raise InputError(
                 f"No event of {loaded.source} has {settings.ranges[0]}; there {window.feature} "
-                f"runs from {values.min():.4g} to {values.max():.4g}. Check the unit (GeV against "
-                "TeV)."
+                f"runs from {mass[0]:.4g} to {mass[-1]:.4g}. Check the unit (GeV against TeV)."
             )
         # From the smooth spectrum, so that every repeat injects the same numbers.
         self.signal_free = SignalFree(sample)
@@ -60,10 +61,12 @@ class Injector:
             for strength in sorted({0, *settings.injection.strengths})
         }
         strength, most = max(self.amounts.items())
-        if most > len(signal):
+        available, n_events = most_drawn(self.weights, tuning.MISSED_WEIGHT), len(loaded.events)
+        if most > available:
+            worth = f", whose weights let {available:,} be drawn" if available < n_events else ""
             raise InputError(
                 f"S/√B = {strength:g} takes {most:,} signal events, and {loaded.source} has "
-                f"{len(signal):,}. Lower `strengths`, or give more: copies would leak between "
+                f"{n_events:,}{worth}. Lower `strengths`, or give more: copies would leak between "
                 "folds."
             )
         # The search itself, and the baselines with their own default classifier and cuts.
@@ -79,11 +82,16 @@ class Injector:
     def n_searches(self) -> int:
         return len(self.repeats) * len(self.amounts) * len(self.searches)
 
+    def drawn(self, seed: int) -> pd.DataFrame:
+        """The events of the largest amount. A smaller one takes the first of them."""
+        order = drawing_order(self.weights, stream(seed, "signal"))
+        return self.signal.iloc[order[: max(self.amounts.values())]]
+
     def run(self, repeat: int, step: Callable[[int], Any] = int) -> pd.DataFrame:
         """One row for each method and strength S/√B, zero included."""
         seed = derive_seed(self.settings.seed, "injection", repeat)
         background = self.signal_free.events(seed)
-        signal = self.signal.iloc[stream(seed, "signal").permutation(len(self.signal))]
+        signal = self.drawn(seed)
         rows = []
         for strength, n_injected in self.amounts.items():
             events = pd.concat([background, signal[:n_injected]], ignore_index=True)
@@ -97,10 +105,6 @@ class Injector:
                 rows.append((method, repeat, strength, n_injected, z_local, z_global, again))
                 step(1)
         return pd.DataFrame(rows, columns=_COLUMNS)
-
-
-def _inside(events: pd.DataFrame, window: Window) -> Bools:
-    return window.contains(events[window.feature].to_numpy(), binned=True)
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,101 @@
+"""What may be wrong with a signal's sample: weights that are not used, or several peaks."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from multiref.arrays import Floats
+from multiref.events.unweighting import unweighted_values
+from multiref.search.config import tuning
+from multiref.search.data.grading import Check
+
+NAME = "signal_sample"
+SOUND = Check(
+    NAME,
+    "ok",
+    "No signal has several peaks, copied events, or weights that are not used.",
+    "Nothing to do.",
+)
+
+_ANY_WEIGHT = re.compile(r"weight|wgt|^(ev|evt|event|gen|mc)?_?wt?$", re.IGNORECASE)
+_EVENT_WEIGHT = re.compile(
+    r"(.*\.)?((gen|generator|mc|ev|evt|event|lhe|total)_?)*(weights?|wgt|wt?)(_?(mc|nominal))?",
+    re.IGNORECASE,
+)
+# Each is one more pass over the files.
+_MOST_LOOKED_AT = 4
+# A weight that is a product with a column follows it at least this closely.
+_FOLLOWING = 0.3
+# The shares of the events over which a density is measured.
+_STRETCHES = (0.01, 0.02, 0.05, 0.1)
+
+
+def effective_events(weights: Floats) -> float:
+    """How many events of equal weight are worth as much. Weights that cancel are worth none."""
+    # Imported here: a search without signals does not wait for scikit-learn.
+    from multiref.reweighting.weight_diagnostics import effective_size
+
+    return effective_size(weights) if weights.sum() > 0 else 0.0
+
+
+def likely_weights(stored: Sequence[str], used: Sequence[str] | None) -> list[str]:
+    """`used` are the columns of the signal's `weight`, if it has one.
+
+    Corrections and variations are then the user's choice, and only an event's weight is sought.
+    """
+    likely = [name for name in stored if _EVENT_WEIGHT.fullmatch(name)]
+    if used is None:
+        likely += [name for name in stored if _ANY_WEIGHT.search(name) and name not in likely]
+    elif any(map(_EVENT_WEIGHT.fullmatch, used)):
+        return []
+    return likely[:_MOST_LOOKED_AT]
+
+
+def is_left_out(column: Floats, weights: Floats) -> bool:
+    """Whether a column varies, and the weights in use do not follow it."""
+    if not len(column) or np.ptp(column) <= 1e-6 * np.abs(column).max():
+        return False
+    return not np.ptp(weights) or bool(np.corrcoef(column, weights)[0, 1] < _FOLLOWING)
+
+
+def unused_weights(names: Sequence[str], source: str) -> list[Check]:
+    if not names:
+        return []
+    finding = (
+        f"In {source}, what looks like an event weight varies and is not used: {', '.join(names)}."
+    )
+    advice = (
+        f"If it is one, the signal's efficiency and shape are wrong. Give the signal `weight: "
+        f"{names[0]}`, or a define that multiplies all its weights."
+    )
+    return [Check(NAME, "warn", finding, advice)]
+
+
+def several_peaks(mass: Floats, weights: Floats, name: str, source: str) -> list[Check]:
+    """A failed check, if some stretch of the masses is far sparser than one on each side."""
+    ordered, size = unweighted_values(mass.astype(np.float64), weights), effective_events(weights)
+    # Rounded masses are known to no better than their step.
+    gaps = np.diff(np.unique(ordered))
+    blur = 2 * np.median(gaps) if len(gaps) else 1.0
+    beside = int(tuning.BESIDE_A_VALLEY * len(ordered))
+    for share in _STRETCHES[::-1]:
+        n_rows = max(int(share * len(ordered)), 1)
+        # The logarithm of the length that holds so many events, from each row on.
+        sparseness = np.log(ordered[n_rows:] - ordered[:-n_rows] + blur)
+        valleys = np.arange(max(beside, n_rows), len(sparseness) - max(beside, n_rows))
+        below = np.minimum.accumulate(sparseness)[valleys - n_rows]
+        above = np.minimum.accumulate(sparseness[::-1])[::-1][valleys + n_rows]
+        depths = sparseness[valleys] - np.maximum(below, above)
+        noise = tuning.VALLEY_BY_CHANCE * np.sqrt(2 / (share * size))
+        if depths.max(initial=0) > np.log(tuning.DEEP_VALLEY) + noise:
+            at = valleys[depths.argmax()]
+            peaks = sparseness[:at].argmin(), at + sparseness[at:].argmin()
+            low, high = (ordered[row + n_rows // 2] for row in peaks)
+            finding = (
+                f"There are several peaks in {name} in {source}, such as at {low:.3g} and "
+                f"{high:.3g}, and all are taken for one signal."
+            )
+            advice = "If they are mass points, list each as a signal with its own `select`."
+            return [Check(NAME, "fail", finding, advice)]
+    return []
