@@ -86,6 +86,14 @@ def weighted(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
     return data, search | on(file, weight="genWeight")
 
 
+def wide(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
+    """A third of the signal lies in the sidebands, and one feature marks it."""
+    signal = partial(peak, rng, mass=3.5, spread=0.2, at=2, scale=0.7)
+    data = pd.concat([falling(rng, 20_000, 2, 1.5), signal(rng.poisson(amount))])
+    search = window(3.3, 3.7) | {"features": ["a"], "method": "matched"}
+    return data, search | on(signal(IN_THE_FILE))
+
+
 def histogram(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
     """A million events of a dijet function, which is no polynomial, and a Gaussian peak of 3%."""
     edges = np.geomspace(1.1, 7, 91)
@@ -115,6 +123,7 @@ STUDIES: dict[str, Experiment] = {
     "beside_a_peak": beside_a_peak,
     "beside_a_peak+features": partial(beside_a_peak, marked=True),
     "weighted": weighted,
+    "wide": wide,
     "histogram": histogram,
     "visible": visible,
     "visible+learned": partial(visible, method="learned"),

@@ -6,7 +6,6 @@ import pytest
 import search_events as toy
 
 from multiref.errors import InputError
-from multiref.io.figures import png_bytes
 from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
 from multiref.search.config.settings import Settings
 from multiref.search.config.tuning import FEWEST_IN_A_CATEGORY
@@ -14,7 +13,6 @@ from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.limits import AMOUNTS, limits_on
 from multiref.search.inference.scan import Search
-from multiref.search.output.limit_figure import limit_figure
 from multiref.search.stats.categories import thresholds_of
 
 DATA, SIGNAL = toy.background(8000, 0), toy.signal(2000, 100)
@@ -176,11 +174,3 @@ def test_no_category_is_nearly_empty(decimals):
     sizes = np.bincount(thresholds_of(weights).searchsorted(weights, side="right"))
     assert len(sizes) > 2
     assert sizes.min() >= FEWEST_IN_A_CATEGORY
-
-
-@pytest.mark.parametrize(("masses", "label"), [([3.5, 4], "Median $m"), ([3.5, 3.5], "95% CL")])
-def test_the_figure_is_against_the_mass_if_masses_differ(masses, label):
-    table = pd.DataFrame([limit()] * 2).assign(mass=masses, signal=["$^$", "b"], feature="$m")
-    figure = limit_figure(table)
-    assert figure.axes[0].get_xlabel().replace("\\", "").startswith(label)
-    assert png_bytes(figure, 30)

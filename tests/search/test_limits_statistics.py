@@ -7,12 +7,13 @@ import pyhf
 import pytest
 import search_events as toy
 from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
 from multiref.search.config.tuning import FEWEST_SIGNAL_IN_THE_WINDOW
 from multiref.search.stats.backgrounds import category_model, legendre
-from multiref.search.stats.cls import AsymptoticCLs
+from multiref.search.stats.cls import AsymptoticCLs, ExactCLs, cls_for
 from multiref.search.stats.fitter import Parameter
+from multiref.search.stats.impacts import impacts_on
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.simulated_signal import Simulated, moving_signal, reliability
@@ -106,6 +107,44 @@ def test_one_bin_agrees_with_pyhf(observed):
 def test_a_band_ends_at_the_limit_of_a_count_that_has_fluctuated_so_far(sigmas):
     limit = one_bin(16 + 4 * sigmas, 16, 1e-6).observed()
     assert one_bin(16, 16, 1e-6).expected(sigmas) == pytest.approx(limit, rel=0.005)
+
+
+def poisson_limit(observed, background):
+    def cls(events):
+        return poisson.cdf(observed, background + events) / poisson.cdf(observed, background)
+
+    return brentq(lambda events: cls(events) - 0.05, 0, 100)
+
+
+@pytest.mark.parametrize(
+    ("observed", "background"), [(0, 0.001), (0, 3), (1, 0.001), (1, 0.8), (3, 0.2), (2, 6), (9, 5)]
+)
+def test_few_events_get_the_limit_of_poissons_sums(observed, background):
+    cls = cls_for(one_bin(observed, background, 1e-6).model)
+    assert cls.name == "exact"
+    assert cls.observed() == pytest.approx(poisson_limit(observed, background), rel=0.01)
+    for sigmas in (-1, 0, 2):
+        typical = poisson.ppf(norm.cdf(sigmas), background)
+        assert cls.expected(sigmas) == pytest.approx(poisson_limit(typical, background), rel=0.01)
+
+
+def test_with_many_events_the_exact_limit_is_the_asymptotic_one():
+    cls = one_bin(1040, 1000, 0.02, yields={"yield": 0.1})
+    assert cls_for(cls.model).name == "asymptotic"
+    exact = ExactCLs(cls.model)
+    assert exact.observed() == pytest.approx(cls.observed(), rel=0.02)
+    assert exact.expected() == pytest.approx(cls.expected(), rel=0.02)
+
+
+def test_pulls_and_impacts_are_those_of_gaussian_errors():
+    """A count of 10⁶ ± 1,000, on a background that is known to ±2,000, falls 5,000 short."""
+    cls = one_bin(1e6 - 5000, 1e6, 0.002, yields={"yield": 0.1})
+    level, signal_yield = impacts_on(cls, 4000)
+    assert (level.uncertainty, signal_yield.uncertainty) == ("level", "yield")
+    assert (level.pull, level.impact) == pytest.approx((-5000 * 2000 / 5e6, -2000), rel=0.01)
+    assert (signal_yield.pull, signal_yield.impact) == pytest.approx(
+        (0, -4000 * np.log(1.1)), rel=0.01, abs=1e-3
+    )
 
 
 def test_a_spurious_signal_adds_in_quadrature():

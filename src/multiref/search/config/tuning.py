@@ -246,6 +246,12 @@ OTHER_PEAK_FROM, MOST_OTHER_PEAKS = 3.5, 6
 OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.15, 3.0
 # The constraint and the bounds of its tails. They reach from shorter than a Gaussian's to Cauchy's.
 OTHER_PEAK_TAIL = (0.3, -0.15, 1.0)
+# A limit's decorrelation does not see the bins in which the signal has this share of its height,
+# except for this many on each side. It also allows for the fitted signal plus this many errors.
+SHOULDER, CLEAR_OF_SHOULDERS, TAILS_ALLOWED = 0.1, 3, 2.0
+# What those leave makes a signal's yield uncertain by this part of its share in the sidebands. It
+# is a third of what those events hide of a wide signal, if nothing is done about them.
+TAILS_UNCERTAINTY = 0.25
 # Without this many bins that are clear of other peaks, the sidebands are taken as they are.
 FEWEST_CLEAR_BINS = 6
 # A search's prior on a bias is this many standard deviations wide, and widens by this many times

@@ -14,11 +14,10 @@ from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.requests import Uncertainties
 from multiref.search.data.region import Region
-from multiref.search.data.sample import Sample
-from multiref.search.data.whole_spectrum import Spectrum, WholeRegion
+from multiref.search.data.whole_spectrum import WholeRegion
 from multiref.search.inference.control_bias import size_ratio
 from multiref.search.inference.limit_model import model_in_categories, signal_in_categories
-from multiref.search.inference.scan import Search
+from multiref.search.inference.limit_regions import Regions
 from multiref.search.inference.signal_events import SignalEvents
 from multiref.search.stats.bias import Bias
 from multiref.search.stats.categories import thresholds_of
@@ -26,41 +25,17 @@ from multiref.search.stats.cls import AsymptoticCLs
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.other_peaks import Axis, OtherPeaks, with_other_peaks
-from multiref.search.stats.signal import Signal
+from multiref.search.stats.signal import AMOUNT, Signal
 from multiref.search.stats.simulated_signal import Simulated
 from multiref.search.weights.weighting import Aimed, weighting_type
+from multiref.seeding import stream
 
 # Of every six events of a signal, these aim the weights, compare the weightings, and measure what
 # the best one keeps. Events that took part in a choice would flatter it.
 _AIMING, _COMPARING, _MEASURING = (0, 2), (4,), (1, 3, 5)
-
-
-def unfolded(search: Search) -> Spectrum:
-    """One fold keeps the file's order, so that hidden events move no other's random numbers."""
-    inputs, settings = search.inputs, replace(search.settings, folds=1)
-    return Spectrum(Sample(inputs.events, settings, inputs.holes, inputs.histogram))
-
-
-@dataclass(frozen=True)
-class Regions:
-    """A window's. Its sidebands alone shape them, since a fit to it would flatten a signal."""
-
-    spectrum: Spectrum
-    window: Window
-    # Where other peaks lie, which shape them no more than the signal does.
-    aside: Sequence[Window] = ()
-
-    @cached_property
-    def local(self) -> Region:
-        region = Region(self.spectrum.sample, self.window)
-        return region.setting_aside(region.window_and(self.aside)[region.bins])
-
-    @cached_property
-    def whole(self) -> Region:
-        return WholeRegion(self.spectrum, self.window, cautious=True, aside=self.aside)
-
-    def of(self, weighting: str) -> Region:
-        return self.whole if WEIGHTINGS[weighting].is_whole else self.local
+# A limit that has grown by less than this share of its error is taken as it is.
+_MOST_ROUNDS, _SETTLED = 4, 0.3
+_SLICES = 10
 
 
 @dataclass(frozen=True)
@@ -115,7 +90,7 @@ class Analysis:
         if not self.aimed.weigh:
             return region.spectrum_model(region.totals).with_signal(signal)
         own = self._of_data if region is self.data else self._categories(region.normal_scores)
-        aside = region.window_and(self.aim.data.aside) & ~region.signal_bins
+        aside = self.aim.data.unseen(region) & ~region.signal_bins
         return model_in_categories(region, own, signal, aside, shuffled)
 
     def promise(self, part: Sequence[int]) -> float:
@@ -154,6 +129,42 @@ class Analysis:
                 signal = self._signal(stiff, _MEASURING, Uncertainties())
                 ranges = self._with_peaks(stiff, signal)[1].ranges
         return [Window(data.window.feature, *ends) for ends in ranges]
+
+    def without_tails(self) -> "Analysis":
+        """With a decorrelation that has not seen the signal's events in the sidebands.
+
+        Those would push the background around them into lower categories, and so hide some of the
+        signal. The amount that is allowed for is the limit, which grows as less is hidden.
+        """
+        analysis, allowed = self, 0.0
+        for _ in range(_MOST_ROUNDS if self.aimed.weigh else 0):
+            best = analysis.fitted[0].best
+            error = float(best.error(AMOUNT))
+            amount = max(float(best[AMOUNT]), 0) + tuning.TAILS_ALLOWED * error
+            if (
+                amount < allowed + _SETTLED * error
+                or len((again := analysis._thinned(amount)).sizes) < 2
+            ):
+                break
+            analysis, allowed = again, amount
+        return analysis
+
+    def _thinned(self, amount: float) -> "Analysis":
+        """Each event is left out of the decorrelation with its chance of being signal."""
+        aim, region, weigh = self.aim, self.data, self.aimed.weigh
+        assert weigh is not None
+        theirs, ours, shares = weigh(aim.scores), weigh(region.normal_scores), aim.signal.weights
+        # Finer than the categories, since signal is not spread evenly within those.
+        slices = np.quantile(
+            theirs[resampled(shares)], np.arange(1, _SLICES) / _SLICES, method="lower"
+        )
+        shares = shares * amount * aim.signal.efficiency / shares.sum()
+        events = Simulated(aim.mass, shares, slices.searchsorted(theirs), _SLICES)
+        cells = slices.searchsorted(ours) * len(region.totals) + region.bins
+        chances = events.tabulate(region.edges)[:, 1:-1].ravel()[cells] / np.bincount(cells)[cells]
+        draws = stream(region.settings.seed, "limit tails").random(len(cells))
+        data = replace(aim.data, tails=draws < chances)
+        return Analysis(replace(aim, data=data), self.aimed, self.weighting)
 
     def bias(self, control: Regions) -> Bias:
         """From the same signal, fitted to the control with the same weights."""

@@ -34,10 +34,16 @@ def signal_in_categories(
     # The share of all events that a test keeps has a binomial's error, and not a count's.
     variance = worth @ worth / max(worth.sum() ** 2, 1e-300)
     variance -= events.shares @ events.shares / events.shares.sum()
-    yields = {"signal_yield": uncertainties.signal_yield}
-    if variance > _NEGLIGIBLE**2:
-        yields["signal_sample_size"] = math.sqrt(variance)
-    return replace(signal, yields={name: size for name, size in yields.items() if size})
+    yields = {
+        "signal_yield": uncertainties.signal_yield,
+        "signal_sample_size": math.sqrt(max(variance, 0)),
+    }
+    if len(sizes) > 1:
+        in_sidebands = np.abs(
+            signal.nominal[:, ~region.signal_bins].sum() / max(signal.nominal.sum(), 1e-300)
+        )
+        yields["signal_tails"] = tuning.TAILS_UNCERTAINTY * float(in_sidebands)
+    return replace(signal, yields={name: x for name, x in yields.items() if x > _NEGLIGIBLE})
 
 
 def model_in_categories(

@@ -19,11 +19,10 @@ from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.inference.limit_analysis import (
     Aim,
     Analysis,
-    Regions,
     analyses_of,
     best_of,
-    unfolded,
 )
+from multiref.search.inference.limit_regions import Regions, shoulders_of, unfolded
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
 from multiref.search.stats.bias import UNMEASURED
@@ -110,11 +109,10 @@ def _limit(
     uncertainties: Uncertainties,
     weightings: Sequence[str],
 ) -> Limit:
-    best, uncut = _chosen_beside_peaks(
-        Aim(Regions(data, signal.window), signal, uncertainties), weightings
-    )
+    regions = Regions(data, signal.window, shoulders=shoulders_of(signal, data.sample))
+    best, uncut = _chosen_beside_peaks(Aim(regions, signal, uncertainties), weightings)
     window = signal.window
-    quiet = replace(best.aim.data, spectrum=control) if control else None
+    quiet = replace(best.aim.data, spectrum=control, tails=False) if control else None
     if quiet and quiet.spectrum.sample.obstacles([window])[window]:
         logger.warning("The control has too few events around %s to test it.", window)
         quiet = None
@@ -160,7 +158,7 @@ def _chosen_beside_peaks(aim: Aim, weightings: Sequence[str]) -> tuple[Analysis,
             break
         aim = replace(aim, data=replace(aim.data, aside=(*aside, *more)))
         best, uncut = _chosen(aim, weightings)
-    return best, uncut
+    return best.without_tails(), uncut
 
 
 def _outside(ranges: Sequence[Window], known: Sequence[Window]) -> list[Window]:
