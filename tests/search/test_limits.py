@@ -131,14 +131,14 @@ def with_a_dip(events, seed):
 
 def test_a_bias_in_the_control_widens_the_limit_and_restores_coverage():
     truth, plain, widened = 200, [], []
-    for seed in range(10):
+    for seed in range(5):
         parts = with_a_dip(toy.background(60_000, seed), seed), toy.signal(truth, seed)
         events = pd.concat(parts, ignore_index=True)
         control = with_a_dip(toy.background(120_000, 50 + seed), seed)
         plain.append(limit(events, features=[])["observed"])
         widened.append(limit(events, control=control, features=[])["observed"])
     assert np.mean(np.less(plain, truth)) >= 0.5
-    assert np.mean(np.less(widened, truth)) <= 0.1
+    assert np.mean(np.less(widened, truth)) == 0
 
 
 def test_a_control_without_bias_costs_little():

@@ -1,18 +1,12 @@
 """Ordinary data on which a plain limit would be too strong, and limits on Gaussian peaks."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-from iminuit import Minuit
-from scipy.optimize import brentq
-from scipy.special import ndtr, xlogy
 from search_events import grades
 
 from multiref import InputError, run_search
 
-DIJETS = Path(__file__).resolve().parents[3] / "shared/data/spectra/atlas_dijet_139fb.yaml"
 MARKED = {"features": ["a", "b"], "method": "matched"}
 
 
@@ -110,41 +104,3 @@ def test_gaussian_peaks_follow_the_scan_and_agree_with_a_file_of_one():
 def test_a_gaussian_peak_that_leaves_no_sideband_is_refused():
     with pytest.raises(InputError, match=r"`limits.gaussian` has 0.2.*tested nowhere"):
         limits(falling(5000, 3), 0.2, 3.3, 3.7)
-
-
-def limits_by_minuit(counts, edges, shares, degree):
-    """The observed and the expected CLs limit, over a polynomial in log m with no constraint."""
-    nodes = edges[:-1, None] + np.outer(np.diff(edges), np.arange(0.5, 16) / 16)
-    powers = np.polynomial.legendre.legvander(
-        np.interp(np.log(nodes), np.log(edges[[0, -1]]), [-1, 1]), degree
-    )
-    roots = np.sqrt(counts + 1e-3)
-    turned = np.linalg.inv(np.linalg.qr(powers.mean(axis=1) * roots[:, None]).R)
-    first = np.linalg.lstsq(
-        powers.mean(axis=1) * roots[:, None], roots * np.log((counts + 0.5) / np.diff(edges))
-    )[0]
-
-    def background(values):
-        return np.exp(powers @ (first + turned @ values)).mean(axis=1) * np.diff(edges)
-
-    def fit(data, events):
-        def deviance(values):
-            mean = background(values) + events * shares
-            return 2 * (mean - data + xlogy(data, data / mean)).sum()
-
-        minuit = Minuit(deviance, np.zeros(degree + 1))
-        minuit.errors = np.ones(degree + 1)
-        return minuit.migrad()
-
-    asimov = background(np.array(fit(counts, 0).values))
-    expected = brentq(lambda events: fit(asimov, events).fval - 1.96**2, 1, 1e5, rtol=1e-3)
-    grid = np.linspace(0, 3, 13) * expected
-    curve = np.polynomial.Polynomial.fit(grid, [fit(counts, x).fval for x in grid], 4)
-    lowest = curve(np.linspace(0, grid[-1], 1000)).min()
-
-    def cls(events):
-        q, root = curve(events) - lowest, np.sqrt(fit(asimov, events).fval)
-        z = np.sqrt(max(q, 0)) if q < root**2 else (q + root**2) / (2 * root)
-        return ndtr(-z) / ndtr(root - z) if curve.deriv()(events) > 0 else 1
-
-    return brentq(lambda events: cls(events) - 0.05, 0.2 * expected, grid[-1], rtol=1e-3), expected
