@@ -140,12 +140,18 @@ class _OtherPeaks:
     def __init__(self, model: BinnedModel) -> None:
         beside = model.signal.beside if model.signal else None
         self._names = [each.name for each in beside.parameters] if beside else []
-        self.settings = [_setting(name, 0, -0.5, 0.5) for name in self._names]
+        self.settings: list[Json] = []
         if beside:
             self._nominal, *slopes = beside(np.array([each.centre for each in beside.parameters]))
             errors = np.array([model.best.error(name) for name in self._names])
             widths = np.minimum(_NEARLY_FREE * errors, [each.width for each in beside.parameters])
             self._shifts = widths[:, None, None] * slopes
+            # Its bounds keep a peak out of the signal's core, and its tails from being negative.
+            for each, width in zip(beside.parameters, widths, strict=True):
+                ends = (np.array([each.low, each.high]) - each.centre) / width
+                reach = 5 * model.best.error(each.name) / width
+                low, high = ends.clip(-reach, reach)
+                self.settings.append(_setting(each.name, np.clip(0, low, high), low, high))
 
     def samples(self, category: int, at: int) -> list[Json]:
         if not self._names:
