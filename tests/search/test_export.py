@@ -1,35 +1,21 @@
-"""The exported files, read by the tools that they are meant for."""
+"""The reported trial's workspace, read by pyhf."""
 
 import json
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyhf
 import pytest
 import search_events as toy
-import yaml
 
 from multiref import run_search
-from multiref.errors import InputError
 from multiref.search.config.methods import METHODS
-from multiref.search.inference.limits import AMOUNTS
-from multiref.search.output import hepdata
-from multiref.search.output.submission import MOST_ROWS, save, tables_of
 
-# pyhf and the validator still use an old interface of jsonschema, and the latter leaves files open.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*RefResolver:DeprecationWarning", "ignore:unclosed file.*yaml:ResourceWarning"
-)
+# pyhf still uses an old interface of jsonschema.
+pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")
 
 DIELECTRONS = Path(__file__).resolve().parents[3] / "shared/data/cms_dielectrons.parquet"
 VETOED = {"windows": [toy.MJJ | {"veto": [[3.85, 4.05]]}, toy.JET]}
-SCAN = [toy.MJJ | {"high": 4.1, "width": 0.4}, toy.JET]
-NAMES = ["500-100", "$x$ <b>: #1"]
-LIMITS = pd.DataFrame(
-    {"signal": NAMES, "mass": 3.5}
-    | dict(zip(AMOUNTS, [11.0, 10.0, 5.0, 7.0, 14.0, 20.0, 90.0, 100.0], strict=True))
-)
 
 
 def fitted_by_pyhf(content):
@@ -81,6 +67,28 @@ def test_so_it_does_for_no_signal_a_huge_one_and_a_veto(method, n_signal, option
     assert "auxdata" not in json.dumps(result.workspace)
 
 
+def through_xml(workspace, folder):
+    """As `pyhf json2xml` and `pyhf xml2json` do."""
+    from pyhf import readxml, writexml
+
+    for name in ("config", "data"):
+        (folder / name).mkdir()
+    top = writexml.writexml(workspace, folder / "config", folder / "data", "top")
+    (folder / "top.xml").write_bytes(top)
+    try:
+        return readxml.parse(folder / "top.xml", folder)
+    finally:
+        readxml.clear_filecache()
+
+
+def test_the_significance_with_a_bias_survives_histfactorys_xml(tmp_path):
+    control = {"path": toy.mixture(5000, 40, 1)}
+    result = toy.search(toy.mixture(5000, 150, 0), control=control, features=[])
+    assert result.control_bias > 1
+    z = fitted_by_pyhf(through_xml(result.workspace, tmp_path))
+    assert z == pytest.approx(result.z_local, abs=0.03)
+
+
 @pytest.mark.skipif(not DIELECTRONS.exists(), reason="needs the CMS dielectron events")
 def test_so_it_does_for_the_z_beside_same_sign_pairs():
     define = {"M": "sqrt(2 * pt1 * pt2 * (cosh(eta1 - eta2) - cos(phi1 - phi2)))"}
@@ -92,76 +100,3 @@ def test_so_it_does_for_the_z_beside_same_sign_pairs():
 
 def test_a_blind_search_has_no_workspace():
     assert toy.search(toy.background(3000, 0), blind=True).workspace is None
-
-
-def written(folder, result, limits=LIMITS, trials=None):
-    """Each table of a submission that the validator has accepted."""
-    from hepdata_validator.full_submission_validator import FullSubmissionValidator
-
-    trials = result.trials if trials is None else trials
-    save(folder, result, tables_of(result, result.spectrum, trials, limits))
-    validator = FullSubmissionValidator(autoload_remote_schemas=False)
-    assert validator.validate(directory=str(folder)), {
-        name: [each.message for each in messages]
-        for name, messages in validator.get_messages().items()
-    }
-    paths = (path for path in folder.iterdir() if path.stem != "submission")
-    return {path.stem: yaml.safe_load(path.read_text()) for path in paths}
-
-
-def column(table, at, kind="dependent_variables"):
-    return [cell["value"] for cell in table[kind][at]["values"]]
-
-
-@pytest.fixture(scope="module")
-def result():
-    return toy.search(toy.mixture(5000, 30, 0), method="matched", windows=SCAN)
-
-
-def test_a_submission_holds_the_spectrum_the_scan_and_the_limits(result, tmp_path):
-    tables = written(tmp_path / "hepdata", result)
-    assert column(tables["spectrum"], 0) == result.spectrum["observed"].tolist()
-    assert column(tables["spectrum"], 2) == pytest.approx(result.spectrum["weighted"], rel=1e-4)
-    assert column(tables["scan"], 0) == pytest.approx(result.trials["z_local"], rel=1e-4)
-    expected = tables["limits"]["dependent_variables"][1]["values"][0]
-    assert [each["asymerror"] for each in expected["errors"]] == [
-        {"minus": -3, "plus": 4},
-        {"minus": -5, "plus": 10},
-    ]
-    names = column(tables["limits"], 0, "independent_variables")
-    assert names == ['"500-100"', r"\$x\$ &lt;b>: #1"]
-
-
-def test_a_submission_replaces_the_last_and_leaves_nothing_else(result, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    first, second = tmp_path / "first", tmp_path / "second"
-    written(first, result)
-    for folder in (first, second):
-        written(folder, result, None)
-    contents = [{path.name: path.read_bytes() for path in f.iterdir()} for f in (first, second)]
-    assert contents[0] == contents[1]
-    assert sorted(tmp_path.iterdir()) == [first, second]
-
-
-def test_a_long_scan_keeps_the_best_trial_at_each_position(result, tmp_path):
-    copies = [result.trials.assign(z_local=result.trials["z_local"] - 1)] * MOST_ROWS
-    tables = written(tmp_path / "hepdata", result, None, pd.concat([*copies, result.trials]))
-    assert column(tables["scan"], 0) == pytest.approx(result.trials["z_local"], rel=1e-4)
-
-
-@pytest.mark.parametrize("windows", [toy.SEARCH["windows"], SCAN])
-def test_a_blind_submission_shows_nothing_observed_in_a_signal_region(windows, tmp_path):
-    limits = {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}
-    blind = toy.search(toy.mixture(5000, 30, 0), blind=True, windows=windows, limits=limits)
-    tables = written(tmp_path / "hepdata", blind, blind.limits)
-    assert "scan" not in tables
-    assert "Observed" not in str([tables["limits"], tables["summary"]])
-    if windows != SCAN:
-        hidden = [cell == "-" for cell in column(tables["spectrum"], 0)]
-        assert hidden == blind.spectrum["in_signal_region"][: len(hidden)].tolist()
-
-
-def test_without_the_library_the_message_names_the_extra(result, tmp_path, monkeypatch):
-    monkeypatch.setattr(hepdata, "is_available", lambda: False)
-    with pytest.raises(InputError, match=r"multiref\[export\]"):
-        result._report().save_submission(tmp_path)

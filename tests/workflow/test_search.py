@@ -4,7 +4,10 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pytest
+from hepdata_reader import WARNINGS, validated
 from search_events import JET, MJJ, SEARCH, background, mixture, signal
 from workflow.harness import follow, logged_jobs, shell, snakemake
 
@@ -14,6 +17,11 @@ from multiref import run_search
 def results(folder):
     paths = folder.glob("results/search/*/result.json")
     return {path.parent.name: json.loads(path.read_bytes()) for path in paths}
+
+
+def histogram_of(events):
+    counts, edges = np.histogram(events["mjj"], np.arange(52, 121) / 20)
+    return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "count": counts})
 
 
 def test_the_tutorial_does_what_it_says(tmp_path):
@@ -69,6 +77,7 @@ def test_a_wrong_unit_is_one_message(tmp_path):
     assert "Error in rule prepare_search" in (tmp_path / log).read_text()
 
 
+@pytest.mark.filterwarnings(*WARNINGS)
 def test_python_the_command_and_the_workflow_write_the_same_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     mixture(8000, 100, 0).astype("float32").assign(b=lambda e: e["b"] > 0).to_parquet("e.parquet")
@@ -80,11 +89,19 @@ def test_python_the_command_and_the_workflow_write_the_same_files(tmp_path, monk
     }
     windows = [MJJ | {"low": 3.2, "width": 0.4}, JET]
     keys = SEARCH | {"windows": windows, "folds": 3, "method": "auto", **studies}
-    config = {"searches": [keys | {"data": "e.parquet"}]}
+    histogram_of(background(50_000, 2)).to_csv("h.csv", index=False)
+    binned = {
+        "name": "binned",
+        "histogram": {"count": "count", "low": "low", "high": "high"},
+        "windows": [MJJ | {"high": 3.9, "width": 0.4}],
+        "limits": {"gaussian": [0.03], "luminosity": 10},
+    }
+    config = {"searches": [binned | {"data": "h.csv"}, keys | {"data": "e.parquet"}]}
     for _ in ("with jobs to run", "with none"):
         ending = snakemake(tmp_path, "search", config=config, cores=2).output.split("\n\n")[-1]
         assert ending.startswith(f"Search toy: {results(tmp_path)['toy']['verdict']}")
-    run_search("e.parquet", **keys).save("python")
+    run_search("e.parquet", **keys).save("python/toy")
+    run_search("h.csv", **binned).save("python/binned")
     words = "e.parquet --window mjj 3.2 3.7 0.4 --window jet 0.3 0.4 --features a b --folds 3"
     words += "".join(f" --set '{key}={json.dumps(value)}'" for key, value in studies.items())
     printed = shell(f"multiref search {words} --output command/toy", tmp_path).output
@@ -98,8 +115,9 @@ def test_python_the_command_and_the_workflow_write_the_same_files(tmp_path, monk
         )
         return {path.relative_to(folder): path.read_bytes() for path in paths}
 
-    expected = files("results/search/toy")
-    assert len(expected) >= 24
-    for folder in ("python", "command/toy"):
-        written = files(folder)
+    for folder in map(Path, ("python/toy", "command/toy", "python/binned")):
+        expected, written = files(Path("results/search", folder.name)), files(folder)
+        assert len(expected) >= 30
         assert [name for name in {*expected, *written} if written[name] != expected[name]] == []
+    assert "Limits" in validated("results/search/toy/hepdata.tar.gz").tables
+    assert "Gaussian limits 0.03" in validated("results/search/binned/hepdata.tar.gz").tables

@@ -33,6 +33,7 @@ from multiref.methods.lookup import extension_names, find_method, method_names
 from multiref.pipeline.batches import SEPARATOR, plan_batches
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.fingerprints import PACKAGE, code_fingerprint, file_fingerprints, module_file
+from multiref.pipeline.searches import FOLDER as SEARCH_DIR
 from multiref.pipeline.layers import CONFIG_FILE, merge, resolve_config
 
 sys.path.append(str(ROOT / "workflow/scripts"))
@@ -150,6 +151,11 @@ def table(path, caption, category, **labels):
     """A table's file, captioned in the report."""
     caption = str(ROOT / f"workflow/report/{caption}.rst")
     return report(path, caption, category, labels={"table": Path(path).name, **labels})
+
+
+def search_figure(name):
+    path = f"{SEARCH_DIR}/figures/{name}"
+    return figure(path, f"search_{name}", "Searches", search="{search}")
 
 
 def keep_params_as_text(each):

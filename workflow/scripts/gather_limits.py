@@ -9,4 +9,5 @@ with job(snakemake):
     params, folder = snakemake.params, Path(snakemake.output.table).parent
     found = LimitResults.load(snakemake.input.limits)
     save_limits(found.table, found.impacts, found.workspaces, folder)
-    Report.load(folder, ["limits"], params.title).save_figures(folder, ["limits"], params.dpi)
+    report = Report.load(folder, ["limits"], params.title)
+    report.save_figures(folder, ["limits", "impacts"], params.dpi)

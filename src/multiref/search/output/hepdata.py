@@ -2,6 +2,8 @@
 
 from importlib.util import find_spec
 
+FOLDER, ARCHIVE = "hepdata", "hepdata.tar.gz"
+
 
 def is_available() -> bool:
     return find_spec("hepdata_lib") is not None

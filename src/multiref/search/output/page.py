@@ -21,16 +21,22 @@ from multiref.io.files import StrPath, write_text
 from multiref.search.config.methods import METHODS
 from multiref.search.output import figures, hepdata
 from multiref.search.output.curve_figure import curve_figure
+from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
+from multiref.search.output.limit_groups import shown_groups
 from multiref.search.output.outcome import Outcome, read_outcome
 from multiref.search.output.scan_figure import scan_map
 from multiref.search.output.verdict import finder
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI, _NOTEBOOK_DPI = 200, 110
-ALWAYS_DRAWN, _STUDIES = ("spectrum", "scan", "selected"), ("control", "limits", "injection")
+ALWAYS_DRAWN = ("spectrum", "scan", "selected")
+_STUDIES = ("control", "limits", "impacts", "injection")
 # Users' names stay text, without the quote that kept a spreadsheet from running them.
-_TEXT_COLUMNS = dict.fromkeys(["column", "signal"], lambda text: re.sub(r"^'(?=[-=+@])", "", text))
+_TEXT_COLUMNS = dict.fromkeys(
+    ["column", "signal", "feature", "other_peaks"],
+    lambda text: re.sub(r"^'(?=[-=+@\t\r])", "", text),
+)
 
 
 @dataclass(frozen=True)
@@ -42,21 +48,24 @@ class Report:
     overview: pd.DataFrame
     injection: pd.DataFrame | None = None
     limits: pd.DataFrame | None = None
+    impacts: pd.DataFrame | None = None
     # How figures name the data, if not by their file.
     source: str | None = None
 
     @classmethod
     def load(cls, folder: StrPath, studies: Iterable[str] = (), source: str | None = None) -> Self:
         """`studies` says which of "injection" and "limits" the folder holds."""
+        names = ["spectrum", "trials", "selected", "overview", *studies]
+        names += ["impacts"] * ("limits" in names)
         tables = {
             name: pd.read_csv(Path(folder, f"{name}.csv"), converters=_TEXT_COLUMNS)
-            for name in ("spectrum", "trials", "selected", "overview", *studies)
+            for name in names
         }
         return cls(read_outcome(Path(folder, "result.json")), **tables, source=source)
 
     @property
     def figure_names(self) -> list[str]:
-        studies = self.outcome.control, self.limits, self.injection
+        studies = self.outcome.control, self.limits, self.impacts, self.injection
         present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
         return [*ALWAYS_DRAWN, *present]
 
@@ -69,14 +78,16 @@ class Report:
         self.save_page(folder)
         if hepdata.is_available():
             self.save_submission(folder)
+        else:
+            Path(folder, hepdata.ARCHIVE).unlink(missing_ok=True)
 
     def save_submission(self, folder: StrPath) -> None:
+        """With the model and the workspaces that are saved in the folder."""
         if not hepdata.is_available():
             raise InputError("HEPData needs hepdata-lib. Run: pip install 'multiref[export]'")
-        from multiref.search.output.submission import save, tables_of
+        from multiref.search.output.submission import save
 
-        tables = tables_of(self.outcome, self.spectrum, self.trials, self.limits)
-        save(Path(folder, "hepdata"), self.outcome, tables)
+        save(folder, self.outcome, self.spectrum, self.trials, self.limits)
 
     def save_figures(self, folder: StrPath, names: Iterable[str], dpi: int = _DPI) -> None:
         for name in names:
@@ -105,6 +116,7 @@ class Report:
             "selected": lambda: figures.selected_events(self.outcome, self.selected),
             "control": lambda: figures.control(self.outcome),
             "limits": lambda: limit_figure(pd.DataFrame(self.limits)),
+            "impacts": lambda: impact_figure(pd.DataFrame(self.limits), pd.DataFrame(self.impacts)),
             "injection": lambda: figures.injection(pd.DataFrame(self.injection)),
         }
         figure = drawn[name]()
@@ -140,9 +152,10 @@ class Report:
             pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
             needed=self._events_needed(),
             fold_spread=None if self.injection is None else self.injection["fold_spread"].max(),
-            limits=[]
-            if self.limits is None
-            else self.limits.replace(np.nan, None).to_dict("records"),
+            limits=[
+                (group, group.rows.replace(np.nan, None).to_dict("records"))
+                for group in ([] if self.limits is None else shown_groups(self.limits))
+            ],
         )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from multiref.errors import InputError
 from multiref.io.files import StrPath, write_table
+from multiref.search.output import hepdata
 from multiref.search.output.findings import TABLES, Findings, save_findings
 from multiref.search.output.limit_results import LIMIT_FILES, save_limits
 
@@ -78,8 +79,10 @@ class SearchResult(Findings):
         """
         studies = {f"{name}.csv": getattr(self, name) for name in _STUDIES}
         written = {Path(folder, name).resolve() for name in (*TABLES, *studies, *LIMIT_FILES)}
+        submission = Path(folder, hepdata.FOLDER).resolve()
         for file in (file for account in (*self.inputs, *self.signals) for file in account.files):
-            if Path(file).resolve() in written:
+            # The submission's folder is replaced as a whole.
+            if (path := Path(file).resolve()) in written or submission in path.parents:
                 raise InputError(
                     f"Saving in {folder} would overwrite the events in {file}. Name another folder."
                 )
@@ -104,7 +107,7 @@ class SearchResult(Findings):
         from multiref.search.output.page import Report
 
         tables = self.spectrum, self.trials, self.selected, self.overview
-        return Report(self, *tables, self.injection, self.limits)
+        return Report(self, *tables, self.injection, self.limits, self.impacts)
 
     def __repr__(self) -> str:
         return f"<SearchResult {self.name!r}: {self.verdict}>"

@@ -1,0 +1,145 @@
+"""The limits as HEPData's tables, each with the workspaces of its rows."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from multiref.search.output.hepdata_columns import (
+    MISSING,
+    Attachment,
+    Table,
+    Variable,
+    add_errors,
+    labels,
+    new_table,
+    numbers,
+    positions,
+)
+from multiref.search.output.limit_groups import LimitGroup, groups_of
+from multiref.search.output.outcome import Outcome
+
+# Of workspaces, for the signals from files and again for the Gaussians. They pack to under a
+# fifth, and HEPData takes an archive of 52 MB.
+MOST_BYTES = 100e6
+_DIGITS_OF_MASSES = 6
+_BUMP_HUNT = "whole-spectrum bump hunt"
+
+
+def limit_tables(
+    outcome: Outcome, limits: pd.DataFrame, workspaces: Sequence[Any]
+) -> Iterator[tuple[Table, list[Attachment]]]:
+    """`workspaces` has one or None for each row."""
+    texts = _within_the_size(limits, workspaces)
+    for group in groups_of(limits):
+        attached = {
+            at: Attachment(f"limit_workspace_{at + 1}.json", _about(row), texts[at], True)
+            for at, row in zip(group.rows.index, group.rows.to_dict("records"), strict=True)
+            if at in texts
+        }
+        variables = _variables(outcome, group)
+        if attached:
+            names = (attached[at].name if at in attached else MISSING for at in group.rows.index)
+            variables.append(labels("Workspace", names, is_independent=False))
+        name = "Limits"
+        if group.is_gaussian:
+            name = f"Gaussian limits {group.rows['relative_width'].iloc[0]}"
+        description = _description(outcome, group, len(attached))
+        yield new_table(name, "limits.csv", description, variables), list(attached.values())
+
+
+def _within_the_size(limits: pd.DataFrame, workspaces: Sequence[Any]) -> dict[int, bytes]:
+    """By row. Of too many, every second is kept, or every third, and so on."""
+    kept: dict[int, bytes] = {}
+    for is_gaussian in (False, True):
+        texts = [
+            (at, json.dumps(each, separators=(",", ":")).encode())
+            for at, each in enumerate(workspaces)
+            if each and pd.notna(limits["relative_width"].iloc[at]) == is_gaussian
+        ]
+        kept |= texts[:: max(math.ceil(sum(len(text) for _, text in texts) / MOST_BYTES), 1)]
+    return kept
+
+
+def _variables(outcome: Outcome, group: LimitGroup) -> list[Variable]:
+    rows, by_mass = group.rows, group.is_curve or group.is_gaussian
+    names = labels("Signal", rows["signal"], is_independent=not by_mass)
+    axis = positions(group.mass_label, rows["mass"], _DIGITS_OF_MASSES) if by_mass else names
+    variables = [axis, *_amounts(outcome, group)]
+    if not group.is_gaussian:
+        variables.append(names if by_mass else numbers(group.mass_label, rows["mass"]))
+        variables.append(numbers("Efficiency of the selection", rows["efficiency"]))
+    if rows["z_local"].notna().any():
+        variables.append(numbers("Local significance", rows["z_local"]))
+    variables.append(labels("Test", rows["test"], is_independent=False))
+    if rows["other_peaks"].any():
+        peaks = (f"at {text}" if text else MISSING for text in rows["other_peaks"])
+        variables.append(labels("Other peaks in the fit", peaks, is_independent=False))
+    return variables
+
+
+def _amounts(outcome: Outcome, group: LimitGroup) -> Iterator[Variable]:
+    methods = (
+        {"": _BUMP_HUNT} if group.is_gaussian else {"": outcome.method, "bump_hunt_": _BUMP_HUNT}
+    )
+    for suffix, units in (("", "events"), ("_fb", "fb")):
+        for prefix, method in methods.items():
+            for kind in ("observed", "expected"):
+                values = group.rows.get(prefix + kind + suffix)
+                if values is None or values.isna().all():
+                    continue
+                variable = numbers("95% CL upper limit", values)
+                variable.units = units
+                variable.add_qualifier("Limit", kind.title())
+                variable.add_qualifier("Method", method)
+                for sigmas in (1, 2) if prefix + kind == "expected" else ():
+                    ends = (group.rows[f"{e}_{sigmas}{suffix}"] - values for e in ("minus", "plus"))
+                    add_errors(variable, f"{sigmas} s.d.", list(zip(*ends, strict=True)), False)
+                yield variable
+
+
+def _description(outcome: Outcome, group: LimitGroup, n_attached: int) -> str:
+    if group.is_gaussian:
+        text = (
+            f"{group.title}: upper limits by CLs on the events that pass the selection. A limit "
+            "in fb is on cross-section × acceptance × efficiency."
+        )
+    else:
+        text = (
+            "Upper limits by CLs, with weights aimed at each signal. Events are counted before "
+            "the search's selection, which keeps the share that is given as the efficiency. A "
+            "limit in fb is on the cross-section."
+        )
+    text += (
+        " The two errors of an expected limit are its 68% and 95% bands, and must not be added."
+        " The test is asymptotic, or exact where events are few."
+    )
+    if outcome.blind:
+        return f"{text} The search is blind."
+    if n_attached:
+        text += (
+            " The column Workspace names the attached likelihood of each row, in which mu = 1 is "
+            "that row's expected limit."
+        )
+    if n_attached < len(group.rows):
+        text += f" To keep the archive small, only {n_attached:,} of the rows have a workspace."
+    return text
+
+
+def _about(row: Mapping[Any, Any]) -> str:
+    in_fb = f", or {row['expected_fb']:.5g} fb" if pd.notna(row.get("expected_fb")) else ""
+    text = (
+        f"The pyhf workspace of the limit on {row['signal']} at {row['feature']} = "
+        f"{row['mass']:.{_DIGITS_OF_MASSES}g}. mu = 1 is its expected limit of "
+        f"{row['expected']:.5g} events{in_fb}."
+    )
+    if row["test"] == "exact":
+        text += " The table's limit is exact, and asymptotic formulae give too low a one here."
+    if row["other_peaks"]:
+        text += (
+            " Other peaks enter it to first order around their fit, so close to one it gives the "
+            "table's limits only roughly."
+        )
+    return text

@@ -1,0 +1,112 @@
+"""A search's summary, spectrum and scan as HEPData's tables.
+
+Each has one independent variable, since HEPData draws two as a heat map.
+"""
+
+import pandas as pd
+
+from multiref.search.config import tuning
+from multiref.search.output.hepdata_columns import (
+    Table,
+    as_text,
+    bins,
+    labels,
+    new_table,
+    numbers,
+    positions,
+)
+from multiref.search.output.outcome import Outcome
+from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
+
+# A longer scan is thinned. HEPData shows a table in the browser, and refuses one above 10 MB.
+MOST_ROWS = 2000
+_SUMMARY = {
+    "observed": "Observed events in the signal region",
+    "expected": "Expected background in the signal region",
+    "expected_uncertainty": "Uncertainty of the expected background",
+    "z_local": "Local significance",
+    "z_global": "Global significance",
+    "p_global": "Global p-value",
+    "n_trials": "Number of trials",
+}
+
+
+def search_tables(outcome: Outcome, spectrum: pd.DataFrame, trials: pd.DataFrame) -> list[Table]:
+    tables = [_summary(outcome)]
+    if len(spectrum):
+        tables.append(_spectrum(outcome, spectrum))
+    if len(trials):
+        tables.append(_scan(outcome, trials))
+    return tables
+
+
+def _summary(outcome: Outcome) -> Table:
+    known = {label: getattr(outcome, key) for key, label in _SUMMARY.items()}
+    known = {label: value for label, value in known.items() if value is not None}
+    windows = ", ".join(map(str, outcome.windows))
+    bound = " The global p-value is an upper bound." * bool(outcome.p_global_is_bound)
+    variables = [labels("Quantity", known), numbers("Value", known.values())]
+    return new_table("Summary", "result.json", f"The result for {windows}.{bound}", variables)
+
+
+def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
+    variables = []
+    for cut, rows in table.groupby("cut", sort=False):
+        pair = [
+            numbers("Observed events", rows["observed"]),
+            numbers("Expected background", rows["expected"], fit=rows["expected_uncertainty"]),
+        ]
+        for variable in pair:
+            variable.add_qualifier("Fraction of events kept", f"{cut:.4g}")
+        variables += pair
+    # Every cut has the same bins, and a search that weights has one cut.
+    if "weighted" in rows:
+        variables += [
+            numbers("Sum of weights", rows["weighted"], stat=rows["weighted_error"]),
+            numbers(
+                "Expected sum of weights",
+                rows["weighted_expected"],
+                fit=rows["weighted_expected_uncertainty"],
+            ),
+        ]
+    if "peak" in rows and rows["peak"].notna().any():
+        variables.append(numbers("Background, fitted with the peak", rows["background"]))
+        variables.append(numbers("Fitted peak", rows["peak"]))
+    window = outcome.windows[0]
+    description = f"The spectrum around {window}, and the background as fitted to the sidebands."
+    if outcome.weighting:
+        description += (
+            f" The {'cuts keep' if outcome.fit_range else 'weights favour'} {outcome.weighting}."
+        )
+    description += " The signal region is blind." * bool(rows["observed"].isna().any())
+    edges = bins(window.feature, rows["low"], rows["high"])
+    return new_table("Spectrum", "spectrum.csv", description, [edges, *variables])
+
+
+def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
+    """Along the first window that moves, with a column for each width and weighting or cut."""
+    centres, rungs = centres_of(outcome, trials), rungs_of(trials)
+    first = outcome.windows[0].feature
+    feature = next((name for name in centres if centres[name].nunique() > 1), first)
+    kind = "weighting" if "weighting" in trials else "cut"
+    largest = trials["z_local"].groupby([centres[feature], rungs, trials[kind]], sort=False).max()
+    table = largest.unstack([1, 2]).sort_index().sort_index(axis=1).dropna(axis=1, how="all")
+    description = (
+        f"The largest local significance at each position of the window in {feature}, for each "
+        f"width and {kind} that was tried there. It is not corrected for the number of trials."
+    )
+    if kind == "weighting" and (trials[kind] == "spectrum").any():
+        description += f" The whole-spectrum fit also tries {tuning.WIDER:g} times each width."
+    if len(table) > MOST_ROWS:
+        description += f" Of {len(table):,} positions, the highest {MOST_ROWS:,} are listed."
+        table = table.loc[table.max(axis=1).nlargest(MOST_ROWS).index].sort_index()
+    variables = [positions(f"Centre of the window in {feature}", table.index)]
+    widths = {rung: width_label(rows) for rung, rows in trials.groupby(rungs)}
+    for rung, which in table.columns.to_list():
+        variables.append(column := numbers("Local significance", table[rung, which]))
+        column.add_qualifier(as_text(f"Width in {first}"), widths[rung])
+        if kind == "cut":
+            column.add_qualifier("Fraction of events kept", f"{which:.4g}")
+        else:
+            column.add_qualifier("Weighting", which)
+    return new_table("Scan", "trials.csv", description, variables)

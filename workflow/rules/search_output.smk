@@ -1,0 +1,101 @@
+# What a search shows and hands on: its figures, its page and its HEPData submission.
+
+from multiref.search.output import hepdata
+
+
+rule plot_control:
+    input:
+        **rules.conclude_search.output,
+    output:
+        search_figure("control"),
+    log:
+        "results/logs/search/{search}/plot_control.log",
+    benchmark:
+        "results/benchmarks/search/{search}/plot_control.tsv"
+    group:
+        "search_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(600, per_input_mb=10),
+        runtime=scaled(5),
+    params:
+        title=SEARCHES.data_title,
+        dpi=CONFIG.plots.dpi,
+        code=code("plot_control.py"),
+    script:
+        "../scripts/plot_control.py"
+
+
+rule plot_search:
+    input:
+        result=f"{SEARCH_DIR}/result.json",
+        spectrum=f"{SEARCH_DIR}/spectrum.csv",
+        trials=f"{SEARCH_DIR}/trials.csv",
+        selected=f"{SEARCH_DIR}/selected.csv",
+        overview=f"{SEARCH_DIR}/overview.csv",
+        injection=SEARCHES.if_given("injection", "injection.csv", "figures/injection.png"),
+        limits=SEARCHES.if_given(
+            "limits", "limits.csv", "impacts.csv", "figures/limits.png", "figures/impacts.png"
+        ),
+        control=SEARCHES.if_given("control", "figures/control.png"),
+    output:
+        **{name: search_figure(name) for name in ("spectrum", "scan", "selected")},
+        page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),
+    log:
+        "results/logs/search/{search}/plot.log",
+    benchmark:
+        "results/benchmarks/search/{search}/plot.tsv"
+    group:
+        "search_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(500, per_input_mb=10),
+        runtime=scaled(5),
+    params:
+        title=SEARCHES.data_title,
+        dpi=CONFIG.plots.dpi,
+        studies=SEARCHES.studies,
+        code=code("plot_search.py", "src/multiref/search/output/page.html"),
+    script:
+        "../scripts/plot_search.py"
+
+
+rule export_search:
+    input:
+        findings=rules.conclude_search.output,
+        limits=SEARCHES.if_given("limits", "limits.csv", "impacts.csv", "limit_workspaces.json"),
+    output:
+        folder=directory(f"{SEARCH_DIR}/{hepdata.FOLDER}"),
+        archive=f"{SEARCH_DIR}/{hepdata.ARCHIVE}",
+    log:
+        "results/logs/search/{search}/export.log",
+    benchmark:
+        "results/benchmarks/search/{search}/export.tsv"
+    group:
+        "search_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(600, per_input_mb=10),
+        runtime=scaled(5),
+    params:
+        code=code("export_search.py"),
+    script:
+        "../scripts/export_search.py"
+
+
+rule search:
+    input:
+        expand(
+            f"{SEARCH_DIR}/{{file}}",
+            search=CONFIG.searches,
+            file=[
+                "report.html",
+                "result.json",
+                "scores.parquet",
+                "model.json",
+                *[hepdata.FOLDER, hepdata.ARCHIVE] * hepdata.is_available(),
+            ],
+        ),
