@@ -109,6 +109,14 @@ def test_signals_sorted_by_mass_keep_their_own_workspaces(on_files, tmp_path):
     assert workspaces == result.limit_workspaces[::-1]
 
 
+@pytest.mark.parametrize("names", [["NA", "=1"], ["007", "1.50"]])
+def test_the_saved_tables_give_the_same_archive(on_files, names, tmp_path):
+    limits = on_files.limits.assign(signal=names, other_peaks=["", "-3.1"])
+    direct = exported(replace(on_files, limits=limits), tmp_path).files
+    Report.load(tmp_path, ["limits"]).save_submission(tmp_path)
+    assert validated(tmp_path / "hepdata.tar.gz").files == direct
+
+
 def test_a_scan_has_a_curve_for_each_width(on_a_histogram, tmp_path):
     archive, trials = exported(on_a_histogram, tmp_path), on_a_histogram.trials
     assert {len(table["independent_variables"]) for table in archive.tables.values()} == {1}

@@ -82,9 +82,11 @@ def through_xml(workspace, folder):
 
 
 def test_the_significance_with_a_bias_survives_histfactorys_xml(tmp_path):
-    control = {"path": toy.mixture(5000, 40, 1)}
-    result = toy.search(toy.mixture(5000, 150, 0), control=control, features=[])
+    """Without signal, the bias is pulled beyond the bound of 5 that the XML gives it."""
+    control = {"path": toy.mixture(5000, 250, 1)}
+    result = toy.search(toy.mixture(5000, 1800, 0), control=control, method="inclusive")
     assert result.control_bias > 1
+    assert result.z_local > 10
     z = fitted_by_pyhf(through_xml(result.workspace, tmp_path))
     assert z == pytest.approx(result.z_local, abs=0.03)
 

@@ -3,6 +3,8 @@
 Each has one independent variable, since HEPData draws two as a heat map.
 """
 
+from typing import Any
+
 import pandas as pd
 
 from multiref.search.config import tuning
@@ -97,12 +99,15 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     )
     if kind == "weighting" and (trials[kind] == "spectrum").any():
         description += f" The whole-spectrum fit also tries {tuning.WIDER:g} times each width."
+    if centres[feature].isna().any():
+        description += " Trials that do not use this window are left out."
     if len(table) > MOST_ROWS:
         description += f" Of {len(table):,} positions, the highest {MOST_ROWS:,} are listed."
         table = table.loc[table.max(axis=1).nlargest(MOST_ROWS).index].sort_index()
     variables = [positions(f"Centre of the window in {feature}", table.index)]
     widths = {rung: width_label(rows) for rung, rows in trials.groupby(rungs)}
-    for rung, which in table.columns.to_list():
+    columns: list[Any] = list(table)
+    for rung, which in columns:
         variables.append(column := numbers("Local significance", table[rung, which]))
         column.add_qualifier(as_text(f"Width in {first}"), widths[rung])
         if kind == "cut":

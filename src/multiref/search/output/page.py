@@ -1,7 +1,6 @@
 """A search's page: one HTML file that needs no network, or the same inside a notebook."""
 
 import base64
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -32,11 +31,7 @@ _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI, _NOTEBOOK_DPI = 200, 110
 ALWAYS_DRAWN = ("spectrum", "scan", "selected")
 _STUDIES = ("control", "limits", "impacts", "injection")
-# Users' names stay text, without the quote that kept a spreadsheet from running them.
-_TEXT_COLUMNS = dict.fromkeys(
-    ["column", "signal", "feature", "other_peaks"],
-    lambda text: re.sub(r"^'(?=[-=+@\t\r])", "", text),
-)
+_TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks")
 
 
 @dataclass(frozen=True)
@@ -57,10 +52,7 @@ class Report:
         """`studies` says which of "injection" and "limits" the folder holds."""
         names = ["spectrum", "trials", "selected", "overview", *studies]
         names += ["impacts"] * ("limits" in names)
-        tables = {
-            name: pd.read_csv(Path(folder, f"{name}.csv"), converters=_TEXT_COLUMNS)
-            for name in names
-        }
+        tables = {name: _read_table(Path(folder, f"{name}.csv")) for name in names}
         return cls(read_outcome(Path(folder, "result.json")), **tables, source=source)
 
     @property
@@ -157,6 +149,15 @@ class Report:
                 for group in ([] if self.limits is None else shown_groups(self.limits))
             ],
         )
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    """Users' names stay text, even NA, and lose the quote that guards a spreadsheet."""
+    types = dict.fromkeys(_TEXT_COLUMNS, str)
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
+    for name in table.columns.intersection(list(types)):
+        table[name] = table[name].fillna("").str.replace(r"^'(?=[-=+@\t\r])", "", regex=True)
+    return table
 
 
 def _figure_paths(folder: StrPath, name: str) -> list[Path]:

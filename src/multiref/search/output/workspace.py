@@ -21,6 +21,8 @@ _STEEPEST = 1.5
 _NEARLY_FREE = 10
 # Another peak's tail is left out where it has fewer events.
 _NO_EVENTS = 1e-6
+# HistFactory's XML bounds every pull at 5. A larger one is shared among equal, independent parts.
+_LARGEST_PULL, _MOST_PARTS = 4.8, 36
 
 
 def workspace_of(model: BinnedModel, scale: float | None = None) -> Json:
@@ -97,6 +99,9 @@ class _Signal:
         shape, own = model.signal.shape, model.signal.shape_parameters
         pulls = zip(own, np.eye(len(own)), strict=True)
         self._moved = {each.name: (shape(pull)[0], shape(-pull)[0]) for each, pull in pulls}
+        self._pull = float(model.null[SPURIOUS]) if model.signal.spurious else 0
+        n_parts = min(int((self._pull / _LARGEST_PULL) ** 2) + 1, _MOST_PARTS)
+        self._parts = [SPURIOUS, *(f"{SPURIOUS}_{at + 1}" for at in range(1, n_parts))]
 
     def samples(self, category: int, at: int, background: Json) -> list[Json]:
         signal, cell = self._signal, (category, at)
@@ -112,10 +117,10 @@ class _Signal:
         one = unit * self._nominal[cell]
         found = [_sample("signal", self._scale * one, modifiers)]
         if signal.spurious and one:
-            ends = (one * (signal.bias + side * signal.spurious) for side in (1, -1))
-            found.append(
-                _sample("spurious", one * signal.bias, [_histosys(SPURIOUS, *ends), *shared])
-            )
+            size = signal.spurious / len(self._parts) ** 0.5
+            ends = [one * (signal.bias + side * size) for side in (1, -1)]
+            parts = [_histosys(name, *ends) for name in self._parts]
+            found.append(_sample("spurious", one * signal.bias, [*parts, *shared]))
         return found
 
     def settings(self, background: Floats) -> list[Json]:
@@ -125,12 +130,9 @@ class _Signal:
             rises = self._nominal / (background if self._adds_events else 1) * model.used
             # Any lower, and a cell would expect fewer than no events.
             lowest = (-0.99 / rises.max() - signal.bias) / signal.spurious
-            pull = float(model.null[SPURIOUS])
-            found.append(
-                _setting(
-                    SPURIOUS, max(pull, 0, lowest), max(lowest, -5), abs(pull) + max(lowest, 0) + 5
-                )
-            )
+            pull, lowest = (x / len(self._parts) ** 0.5 for x in (self._pull, lowest))
+            bounds = max(lowest, -5), abs(pull) + max(lowest, 0) + 5
+            found += [_setting(name, max(pull, 0, lowest), *bounds) for name in self._parts]
         return found
 
 
