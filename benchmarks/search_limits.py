@@ -2,40 +2,64 @@
 
 python benchmarks/search_limits.py --search fixed
 python benchmarks/search_limits.py --search one_window --figure docs/figures/limits.png
+python benchmarks/search_limits.py --search one_window --impacts docs/figures/impacts.png
+
+With ATLAS's dijet spectrum (HEPData record ins1759712, Table 2, as YAML), limits on Gaussian peaks:
+
+python benchmarks/search_limits.py --dijets atlas_dijets.yaml \\
+    --figure docs/figures/gaussian_limits.png
 """
 
 import argparse
 import time
+from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
+from PIL import Image
 from search_problems import COLUMNS, SIGNALS
 from search_samples import FIXED, SEARCHES, read_classes
 
-from multiref.io.figures import save_figure
-from multiref.search.config.requests import EventSource, SignalSample
+from multiref import run_search
+from multiref.io.figures import png_bytes, save_figure
+from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.limits import limits_on
 from multiref.search.inference.scan import Search
+from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
+from multiref.search.output.limit_results import LimitResults
 from multiref.studies.tables import markdown
 
 ENTRIES = SEARCHES | {"one_window": {"windows": FIXED[:1], "features": COLUMNS[1:]}}
+DIJETS = {
+    "histogram": {"key": "Observed"},
+    "windows": [{"feature": "mjj", "low": 1500, "high": 7000, "relative_width": [0.05, 0.3]}],
+    "limits": {"gaussian": [0.03, 0.1], "luminosity": 139},
+}
+# Of the signal whose impacts are drawn.
+RANKED, UNCERTAINTIES = "three_prong", Uncertainties(0.1, 0.01, 0.1)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--search", choices=ENTRIES, default="fixed")
-    parser.add_argument("--method", default="auto")
-    parser.add_argument("--seed", type=int, default=0, help="develop on 1000 and up")
-    parser.add_argument("--figure", type=Path)
-    arguments = parser.parse_args()
-    entry = ENTRIES[arguments.search] | {"method": arguments.method, "seed": arguments.seed}
-    background = read_classes([SIGNALS["bundled"]], COLUMNS)[0]
-    search, rows = Search(Settings.from_config(entry), Inputs(background)), []
-    for name, path in SIGNALS.items():
-        signal = SignalSample(name, EventSource(read_classes([path], COLUMNS)[1]))
+def save(figure: Figure, title: str, path: Path) -> None:
+    figure.suptitle(title, size=10)
+    if path.suffix != ".png":
+        return save_figure(figure, [path])
+    # A palette makes the file a third as large.
+    picture = Image.open(BytesIO(png_bytes(figure, 110))).convert("RGB")
+    picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+
+
+def signal_of(name: str) -> SignalSample:
+    return SignalSample(name, EventSource(read_classes([SIGNALS[name]], COLUMNS)[1]))
+
+
+def shipped_signals(search: Search) -> pd.DataFrame:
+    rows = []
+    for signal in map(signal_of, SIGNALS):
         start = time.process_time()
         (limit,) = limits_on(search, signal)
         rows.append(limit.row | {"cpu_seconds": time.process_time() - start})
@@ -43,12 +67,44 @@ def main() -> None:
     table["ratio"] = table["bump_hunt_expected"] / table["expected"]
     shown = ["observed", "expected", "bump_hunt_expected", "ratio", "cpu_seconds"]
     print(markdown(table[["signal", "weighting", "test", *shown]].round(1)))
+    return table
+
+
+def gaussian_peaks(path: Path) -> pd.DataFrame:
+    table = pd.DataFrame(run_search(path, cores=1, progress=False, **DIJETS).limits)
+    shown = ["signal", "mass", "observed_fb", "expected_fb", "z_local", "test"]
+    print(markdown(table[shown].round(2)))
+    return table.assign(feature="dijet mass [GeV]")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--search", choices=ENTRIES, default="fixed")
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--seed", type=int, default=0, help="develop on 1000 and up")
+    parser.add_argument("--figure", type=Path)
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--impacts", type=Path, help=f"only draw those of {RANKED}, to this file")
+    instead.add_argument("--dijets", type=Path, help="only set Gaussian limits, on this table")
+    arguments = parser.parse_args()
+    if arguments.dijets:
+        table = gaussian_peaks(arguments.dijets)
+        title = "multiref's limits on ATLAS's dijet spectrum, 139 fb⁻¹ (arXiv:1910.08447)"
+    else:
+        entry = ENTRIES[arguments.search] | {"method": arguments.method, "seed": arguments.seed}
+        background = read_classes([SIGNALS["bundled"]], COLUMNS)[0]
+        search = Search(Settings.from_config(entry), Inputs(background))
+        title = f"multiref's generated sample, {len(background):,} background events"
+        if arguments.impacts:
+            signal = replace(signal_of(RANKED), uncertainties=UNCERTAINTIES)
+            found = LimitResults.of(limits_on(search, signal))
+            save(impact_figure(found.table, found.impacts), title, arguments.impacts)
+            return
+        table = shipped_signals(search)
     if arguments.figure:
-        figure = limit_figure(table)
-        figure.suptitle(
-            f"multiref's generated sample, {len(background):,} background events", size=10
-        )
-        save_figure(figure, [arguments.figure], dpi=110)
+        save(limit_figure(table), title, arguments.figure)
 
 
 if __name__ == "__main__":
