@@ -47,7 +47,8 @@ RANKED, UNCERTAINTIES = "three_prong", Uncertainties(0.1, 0.01, 0.1)
 def save(figure: Figure, title: str, path: Path) -> None:
     figure.suptitle(title, size=10)
     if path.suffix != ".png":
-        return save_figure(figure, [path])
+        save_figure(figure, [path])
+        return
     # A palette makes the file a third as large.
     picture = Image.open(BytesIO(png_bytes(figure, 110))).convert("RGB")
     picture.quantize(method=Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
