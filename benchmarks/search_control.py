@@ -21,7 +21,7 @@ EVENTS, SIGNAL = 20_000, 7.0
 # A search, and the events of the peak that give it about 1σ, 3σ and 7σ.
 SEARCHES = {
     "spectrum": (window(3.3, 3.7), (48, 145, 345)),
-    "matched": (window(3.3, 3.7) | {"features": ["a", "b"], "method": "matched"}, (13, 42, 110)),
+    "matched": (window(3.3, 3.7) | {"features": ["a", "b"], "method": "matched"}, (21, 65, 165)),
 }
 
 

@@ -32,7 +32,7 @@ def run_stages(folder, blind=False, events=EVENTS, **options):
         parts.append(folder / f"{part}.npz")
         jobs.test(own, part, parts[-1])
         models += own
-    jobs.conclude(parts, models, [], folder)
+    jobs.conclude(parts, models, [], [], folder)
     return json.loads((folder / "result.json").read_bytes())
 
 

@@ -47,8 +47,8 @@ MOST_OWN_SLACK = 100
 # a few times in 100, and the corners overlap, so they need more.
 ROUGH_BY_CHANCE, BENT_BY_CHANCE = 6.0, 4.0
 # In a limit, a category's own bends are this many times the noise that decorrelation gives them.
-# A signal's tails in the sidebands add to that noise.
-NOISE_BENDS = 3.0
+# That noise moves all categories together, and each has its own bends, so these must be wider.
+NOISE_BENDS = 2.5
 
 # The signal
 
@@ -244,8 +244,8 @@ OTHER_PEAK_FROM, MOST_OTHER_PEAKS = 3.5, 6
 # The scales that are tried, in the signal's; the least that a fit may give one, in bins; and how
 # many of its scales it fills on each side.
 OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.15, 3.0
-# The constraint and the bounds of its tails. They reach from shorter than a Gaussian's to Cauchy's.
-OTHER_PEAK_TAIL = (0.3, -0.15, 1.0)
+# The constraint and the bounds of its tails. At 0 they are a Gaussian's, and at 1 Cauchy's.
+OTHER_PEAK_TAIL = (0.3, -0.5, 1.0)
 # A limit's decorrelation does not see the bins in which the signal has this share of its height,
 # except for this many on each side. It also allows for the fitted signal plus this many errors.
 SHOULDER, CLEAR_OF_SHOULDERS, TAILS_ALLOWED = 0.1, 3, 2.0
@@ -261,8 +261,8 @@ LEAST_BIAS, BIAS_PRIOR = 0.3, 2.0
 # Among more trials a small bias is farther from 3σ global. So the prior does not widen up to a
 # significance of the control that grows with their logarithm: to this one, at this many.
 BY_CHANCE, BY_CHANCE_FROM = 1.0, 100
-# Trials below this significance are only ranked, so their bias is not measured.
-MEASURED_FROM = 2.0
+# A trial's bias is measured from this significance, and for this many of the best in any case.
+MEASURED_FROM, ALWAYS_MEASURED = 2.0, 20
 # A control with a smaller share of the data's events would miss a bias that matters.
 SMALLEST_CONTROL = 0.5
 # A control as large as the data leaves about this share of a significance, unless it has a bias.

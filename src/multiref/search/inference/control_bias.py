@@ -30,6 +30,8 @@ class Control:
             merit(trials.z, trials.share),
             trials.point // data.settings.points_per_region,
         )
+        matters = trials.z > tuning.MEASURED_FROM
+        matters[np.lexsort([-merits, ~trials.exact])[: tuning.ALWAYS_MEASURED]] = True
         # In this order, each region and each weighting in it is set up only once.
         keys = np.column_stack([regions, trials.weighting, trials.point])
         groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
@@ -37,7 +39,7 @@ class Control:
         for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
             # The best at each point speaks for the others there, unless they may be reported.
             for row in dict.fromkeys([*rows[:1], *rows[trials.exact[rows]]]):
-                if trials.z[row] > tuning.MEASURED_FROM:
+                if matters[row]:
                     with suppress(FitError):
                         weighting = data.weighting_of(trials, row, trained_at, weighting)
                         twin = _twin(quiet, trials, row, trained_at, twin)

@@ -90,8 +90,7 @@ class Analysis:
         if not self.aimed.weigh:
             return region.spectrum_model(region.totals).with_signal(signal)
         own = self._of_data if region is self.data else self._categories(region.normal_scores)
-        aside = self.aim.data.unseen(region) & ~region.signal_bins
-        return model_in_categories(region, own, signal, aside, shuffled)
+        return model_in_categories(region, own, signal, self.aim.data.unseen(region), shuffled)
 
     def promise(self, part: Sequence[int]) -> float:
         """The expected limit, without a look at how the categories are spread over the mass."""
@@ -119,15 +118,11 @@ class Analysis:
     def filled(self) -> list[Window]:
         """By other peaks. A curve that is too free may have followed one, unlike a stiff one."""
         ranges, data = self.fitted[1].ranges, self.data
-        if (
-            isinstance(data, WholeRegion)
-            and not ranges
-            and (data.is_narrowed or not data.is_smooth)
-        ):
+        if isinstance(data, WholeRegion) and (data.is_narrowed or not data.is_smooth):
             stiff = WholeRegion(data.spectrum, data.window, stiff=True)
             with suppress(FitError):
                 signal = self._signal(stiff, _MEASURING, Uncertainties())
-                ranges = self._with_peaks(stiff, signal)[1].ranges
+                ranges = self._with_peaks(stiff, signal)[1].ranges or ranges
         return [Window(data.window.feature, *ends) for ends in ranges]
 
     def without_tails(self) -> "Analysis":

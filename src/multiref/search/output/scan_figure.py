@@ -30,6 +30,7 @@ from multiref.search.output.figures import (
     steps,
 )
 from multiref.search.output.outcome import Outcome
+from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
 from multiref.search.output.verdict import finder
 
 _WEIGHTING_COLOURS = dict(
@@ -43,17 +44,11 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     if trials.empty:
         return notice("Withheld: the search is blind.")
     names = [window.feature for window in result.windows]
-    edges = enumerate(names, start=1)
-    centres = pd.DataFrame(
-        {name: (trials[f"low_{at}"] + trials[f"high_{at}"]) / 2 for at, name in edges}
-    )
+    centres, rungs = centres_of(result, trials), rungs_of(trials)
     moving = [name for name in names if centres[name].nunique() > 1]
     z, pairs = trials["z_local"], list(combinations(moving, 2))[:MOST_PANELS]
     n_across = max(min(len(pairs), 3), 1)
     n_down = -(-len(pairs) // n_across)
-    # The rows run through the positions of one width after another.
-    turns = centres[names[0]].diff() < -1e-6 * (trials["high_1"] - trials["low_1"])
-    rungs = turns.astype(int).cumsum()
     has_widths = bool(rungs.max())
     heights = [2.6] * (not overview.empty) + [2.2] + [1.8] * has_widths + [2.3] * n_down
     figure = new_figure(9.6 if moving else 6.4, sum(heights) + 0.8)
@@ -69,7 +64,7 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     axes.set_ylabel("Local significance [σ]")
     if has_widths:
         below = figure.add_subplot(grid[int(not overview.empty) + 1, :], sharex=axes)
-        _draw_widths(below, trials, rungs)
+        _draw_widths(below, trials, centres[names[0]], rungs)
         below.set_xlabel(axes.get_xlabel())
         axes.set_xlabel("")
     if not overview.empty:
@@ -90,24 +85,20 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     return figure
 
 
-def _draw_widths(axes: Axes, trials: pd.DataFrame, rungs: "pd.Series[int]") -> None:
+def _draw_widths(
+    axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]", rungs: "pd.Series[int]"
+) -> None:
     """A strip for each width, in which each position has its largest significance."""
     labels, most = list[str](), min(max(5, trials["z_local"].max()), 10)
     for _, rows in trials.groupby(rungs):
-        centres, widths = (rows["low_1"] + rows["high_1"]) / 2, rows["high_1"] - rows["low_1"]
-        z = rows["z_local"].groupby(centres.map("{:.9g}".format).astype(float)).max()
+        widths, z = rows["high_1"] - rows["low_1"], rows["z_local"].groupby(centres).max()
         half = np.gradient(z.index) / 2 if len(z) > 1 else widths.to_numpy()[:1] / 8
         edges, strip = (
             np.append(z.index - half, z.index[-1] + half[-1]),
             len(labels) + np.array([-0.5, 0.5]),
         )
         mesh = axes.pcolormesh(edges, strip, z.to_numpy()[None], vmin=0, vmax=most)
-        is_relative = (
-            widths.nunique() > 3 and np.ptp(widths.quantile([0.3, 0.7])) > 1e-3 * widths.min()
-        )
-        labels.append(
-            f"{100 * (widths / centres).median():.2g}%" if is_relative else f"{widths.median():.2g}"
-        )
+        labels.append(width_label(rows))
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylabel("Width")
     axes.figure.colorbar(mesh, ax=axes, label="Local [σ]", pad=0.01)

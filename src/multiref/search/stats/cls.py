@@ -30,6 +30,7 @@ class AsymptoticCLs:
     def __init__(self, model: BinnedModel) -> None:
         assert model.signal is not None
         self.model, self._further_starts = model, model.signal.further_starts
+        self._may_move = bool(self._further_starts or model.signal.beside)
         self.asimov = asimov = model.asimov(model.null.values)
         self.asimov_fit = cache(partial(self.fit, asimov))
         in_the_bins = max((model.signal.nominal * model.used).sum(), 1e-12)
@@ -43,9 +44,9 @@ class AsymptoticCLs:
 
         A band's edge is the limit of data that have so fluctuated. The usual closed formula takes
         the spread under the excluded signal instead, which is too wide where events are few.
-        It serves only for a peak that may move far, for which no one fluctuation is typical.
+        It serves only where a peak may move far, since then no one fluctuation is typical.
         """
-        if sigmas and not self._further_starts:
+        if sigmas and not self._may_move:
             return self._limit(self._fluctuated(sigmas))
         root = sigmas - ndtri(ALPHA * ndtr(sigmas))
         return self._root(lambda amount: self._q_asimov(amount) ** 0.5 - root, 2 * self._scale)

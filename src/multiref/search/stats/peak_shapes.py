@@ -24,11 +24,15 @@ def lopsided_peak(offsets: Floats, values: Floats) -> Floats:
 
 
 def tailed_peak(distance: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Each tail is 1 / its degrees of freedom. At 0 it is Gaussian, and below that it ends."""
+    """Each tail is 1 / its degrees of freedom, and Gaussian at 0.
+
+    A negative one takes away as much as its opposite would add. If fits could only err towards
+    longer tails, they would on average take events from a signal beside the peak.
+    """
     tails = np.where(distance < 0, lower, upper)
-    freedom = 1 / np.where(np.abs(tails) < 1e-9, 1e-9, tails)
-    end = np.where(freedom < 0, np.sqrt(np.abs(freedom)) * (1 - 1e-9), np.inf)
-    return np.exp(log_peak(np.minimum(np.abs(distance), end), freedom))
+    gaussian = np.exp(-np.square(distance) / 2)
+    longer = np.exp(log_peak(distance, 1 / np.maximum(np.abs(tails), 1e-12)))
+    return gaussian + np.sign(tails) * (longer - gaussian)
 
 
 def log_full_width(values: Floats) -> Floats:
