@@ -2,16 +2,20 @@ PYTHON ?= python3
 CORES ?= all
 # More arguments for Snakemake, as in: make run ARGS="--config dataset=lhco"
 ARGS ?=
+# More arguments for pip.
+PIP_ARGS ?=
 # For test-oldest and test-newest: the two ends of our Pythons, and the tests to run.
 OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= 3.13
 TESTS ?= --ignore tests/workflow/test_slurm.py --ignore tests/workflow/test_htcondor.py
 
+LONG_TESTS := tests/workflow/ tests/studies/ tests/search/
+ALL_TESTS := $(filter-out %/__pycache__/,$(sort $(dir $(wildcard tests/*/*)))) $(wildcard tests/test_*.py)
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt
+INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt $(PIP_ARGS)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run docs test test-oldest test-newest pins
+.PHONY: run docs lint pytest test test-oldest test-newest pins
 
 run: .venv/installed
 	@$(BIN)/multiref run --cores $(CORES) $(ARGS)
@@ -20,13 +24,19 @@ docs: .venv/installed-for-tests
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 	@echo "Open build/site/index.html"
 
-test: docs
+test: docs lint pytest
+
+lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The long tests go first, so that no core idles at the end.
+pytest: .venv/installed-for-tests
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+		--no-loadscope-reorder $(LONG_TESTS) $(filter-out $(LONG_TESTS),$(ALL_TESTS))
 
 # These two need uv. The cluster plugins are left out here, as they would raise NumPy.
 test-oldest:
