@@ -56,7 +56,9 @@ class SearchPlan:
 
     def searched_files(self, wildcards: Any) -> list[Path]:
         settings = self.settings(wildcards)
-        return self._files(settings.data, *settings.simulations)
+        return self._files(
+            settings.data, *settings.simulations, *(s.source for s in settings.aim_at)
+        )
 
     def signal_files(self, wildcards: Any) -> list[Path]:
         study = self.settings(wildcards).injection

@@ -34,8 +34,23 @@ def choose_method(search: Mapping[str, Any]) -> str:
     return method
 
 
+def require_aimable(search: Mapping[str, Any], method: str) -> None:
+    """Refuse an `aim_at` that the method would not use."""
+    if any(WEIGHTINGS[name].needs_signals for name in METHODS[method].weightings):
+        return
+    if len(search["windows"]) == 1 and not search.get("features"):
+        raise InputError(
+            "`aim_at` trains weights on the features of single events, and this search has only "
+            "the first mass, as a histogram does. Give events and their `features`, or remove it."
+        )
+    raise InputError(
+        f"Only the method auto uses `aim_at`, and this search's is {method}. Remove "
+        f"{' and '.join(f'`{key}`' for key in ('method', 'cuts') if key in search)}, or `aim_at`."
+    )
+
+
 def choose_weightings(
-    method: str, positions: Sequence[Sequence[Window]], features: Sequence[str]
+    method: str, positions: Sequence[Sequence[Window]], features: Sequence[str], aims: bool
 ) -> tuple[str, ...]:
     """Those of the method's that fit what was given."""
     if reads_features(method) and not features and len(positions) == 1:
@@ -45,7 +60,11 @@ def choose_weightings(
         )
     row = METHODS[method]
     can_train = row.counts or features or any(len(windows) > 1 for windows in positions[1:])
-    fitting = tuple(name for name in row.weightings if can_train or not WEIGHTINGS[name].trains)
+    fitting = tuple(
+        name
+        for name in row.weightings
+        if (aims if WEIGHTINGS[name].needs_signals else can_train or not WEIGHTINGS[name].trains)
+    )
     if len(positions) > 1:
         # Other windows are tighter than any loose cut, and the templates follow their drift.
         fitting = tuple(name for name in fitting if not WEIGHTINGS[name].cuts_loosely)

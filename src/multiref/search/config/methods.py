@@ -16,6 +16,8 @@ class Row:
     reads_features: bool = True
     # Whether it fits the whole spectrum, and so tests all positions of the first window at once.
     is_whole: bool = False
+    # Whether it is trained on the signals of `aim_at`. Only `auto` has it, and only with those.
+    needs_signals: bool = False
 
     @property
     def cuts_loosely(self) -> bool:
@@ -24,7 +26,7 @@ class Row:
 
 
 # The templates find most signals, so they get most, and the classifier is only a safety net.
-# A fifth costs a 5σ peak only 0.3σ.
+# A fifth costs a 5σ peak only 0.3σ. Aimed weights take a third, which costs the others 0.08σ.
 WEIGHTINGS = {
     "spectrum": Row(
         "multiref.search.weights.spectrum",
@@ -38,6 +40,9 @@ WEIGHTINGS = {
     "learned": Row("multiref.search.weights.learned", "learned weights", 0.5, trains=True),
     "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", reads_features=False),
     "cut": Row("multiref.search.weights.cut", "cuts", trains=True),
+    "aimed": Row(
+        "multiref.search.weights.aimed", "aimed weights", 5, trains=True, needs_signals=True
+    ),
 }
 # What `auto` is with nothing to select on, and what limits and injection studies compare with.
 BUMP_HUNT = "spectrum"
@@ -60,7 +65,7 @@ def methods_of(weightings: Mapping[str, Row]) -> dict[str, SearchMethod]:
         **{
             name: SearchMethod(row.label.capitalize(), (name,), counts=False)
             for name, row in shared.items()
-            if not row.cuts_loosely
+            if not row.cuts_loosely and not row.needs_signals
         },
         "cwola": SearchMethod("Plain CWoLa"),
         "multi_window": SearchMethod("Several windows", needs_several_windows=True),

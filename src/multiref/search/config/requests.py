@@ -54,7 +54,7 @@ class HistogramRequest:
 def require_no_events(entry: Mapping[str, Any]) -> None:
     """Refuse what a search of a histogram cannot do, since it takes single events."""
     keys = "features", "simulations", "select", "define", "event_id", "missing_values", "cuts"
-    given = [f"`{key}`" for key in (*keys, "injection") if entry.get(key)]
+    given = [f"`{key}`" for key in (*keys, "injection", "aim_at") if entry.get(key)]
     if len(entry["windows"]) > 1:
         given.append("every window but the first")
     if "select" in entry.get("control", {}):
@@ -156,9 +156,13 @@ class LimitStudy:
         widths = given if isinstance(given := entry.get("gaussian", []), list) else [given]
         peaks = tuple(GaussianPeaks(width, Uncertainties(**shared)) for width in widths)
         study = cls(signals, entry.get("luminosity"), peaks)
-        if not (names := [task.name for task in study.tasks]):
+        if not study.tasks:
             raise InputError("`limits` names no signal. Give it `signals`, `gaussian`, or both.")
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(f"Two of `limits.signals` are named {name!r}. Rename one.")
+        require_own_names([task.name for task in study.tasks], "limits.signals")
         return study
+
+
+def require_own_names(names: Sequence[str], key: str) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two of `{key}` are named {name!r}. Rename one.")

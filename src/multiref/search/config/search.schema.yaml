@@ -137,6 +137,7 @@ properties:
       path: {$ref: "#/$defs/paths"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+  aim_at: {type: array, minItems: 1, maxItems: 50, items: {$ref: "#/$defs/signal"}}
   limits:
     type: object
     additionalProperties: false

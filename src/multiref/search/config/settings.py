@@ -24,14 +24,23 @@ from multiref.search.config.choices import (
     choose_method,
     choose_weightings,
     reads_features,
+    require_aimable,
 )
 from multiref.search.config.methods import METHODS, WEIGHTINGS
 from multiref.search.config.positions import positions_of, require_few_points
-from multiref.search.config.requests import EventSource, InjectionStudy, LimitStudy
+from multiref.search.config.requests import (
+    EventSource,
+    InjectionStudy,
+    LimitStudy,
+    SignalSample,
+    require_own_names,
+)
 
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
 
 _PLAIN_KEYS = ("name", "folds", "ensemble", "sidebands", "seed", "blind", "points_per_job")
+# In the entry of a control, and never in a user's: what its search has in place of its own keys.
+_SEARCHED = "searched"
 
 # One window for each resonant feature; the bump is sought in the first.
 Point = tuple[Window, ...]
@@ -69,6 +78,7 @@ class Settings:
     seed: int = 0
     blind: bool = False
     points_per_job: int | None = None
+    aim_at: tuple[SignalSample, ...] = ()
 
     @classmethod
     def from_config(cls, search: Mapping[str, Any]) -> Self:
@@ -82,6 +92,10 @@ class Settings:
         _refuse_truth(replace(preparation, select=search.get("control", {}).get("select")), [])
         require_distinct(ranges, features)
         method = choose_method(search)
+        aims = tuple(SignalSample.of(signal, {}) for signal in search.get("aim_at", ()))
+        if aims:
+            require_aimable(search, method)
+            require_own_names([signal.name for signal in aims], "aim_at")
         row = METHODS[method]
         if (row.counts and not row.needs_several_windows) or not reads_features(method):
             # Without their windows, the other resonant features are ordinary inputs.
@@ -90,15 +104,14 @@ class Settings:
             features = ()
         positions = tuple(positions_of(span, entries[at], not at) for at, span in enumerate(ranges))
         require_few_points(math.prod(map(len, positions)))
-        weightings = choose_weightings(method, positions, features)
+        weightings = choose_weightings(method, positions, features, bool(aims))
         classifier = search.get("classifier", "auto")
         if isinstance(classifier, str) and classifier == "auto":
             classifier = "linear" if row.needs_several_windows else "boosted_trees"
         check_classifier(classifier)
         cuts = choose_cuts(search, features, len(ranges)) if row.counts else ()
-        uses_simulations = any_trains(weightings, cuts) and (
-            row.needs_simulations or not row.counts
-        )
+        unaimed = [name for name in weightings if not WEIGHTINGS[name].needs_signals]
+        uses_simulations = any_trains(unaimed, cuts) and (row.needs_simulations or not row.counts)
         simulations = search.get("simulations", ()) if uses_simulations else ()
         if "control" in search and not {"path", "select"} & set(search["control"]):
             raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
@@ -125,6 +138,7 @@ class Settings:
             classifier=classifier,
             cuts=cuts,
             fit_range=choose_fit_range(search, ranges[0], weightings),
+            aim_at=aims,
             **defaults | {key: search[key] for key in _PLAIN_KEYS if key in search},
         )
 
@@ -142,7 +156,19 @@ class Settings:
         select = source.pop("select", self.preparation.select)
         data = source if "path" in source else self.entry["data"]
         studies = dict.fromkeys(["control", "limits", "injection", "blind"])
-        return self.changed(data=data, select=select, **studies)
+        searched = {_SEARCHED: {"select": self.preparation.select}} if self.aim_at else {}
+        return self.changed(data=data, select=select, **studies, **searched)
+
+    @property
+    def is_control(self) -> bool:
+        """Known only of a search that aims at signals."""
+        return _SEARCHED in self.entry
+
+    @property
+    def for_signals(self) -> Self:
+        """A control's own selection is made to reject signals, so they pass that of its search."""
+        preparation = replace(self.preparation, **self.entry.get(_SEARCHED, {}))
+        return replace(self, preparation=preparation)
 
     @cached_property
     def points(self) -> list[Point]:
@@ -184,10 +210,12 @@ class Settings:
         """The first window's positions at which it runs, with their shares of the false alarms.
 
         Every width gets the same. Beside other weightings, training is done at fewer positions.
+        Aimed weights move their share to where their signals lie.
         """
         windows = self.positions[0]
         is_fine = len(windows) > 2 and windows[1].low - windows[0].low < windows[0].width / 3
-        is_spared = is_fine and WEIGHTINGS[weighting].trains and len(self.weightings) > 1
+        row = WEIGHTINGS[weighting]
+        is_spared = is_fine and row.trains and not row.needs_signals and len(self.weightings) > 1
         rungs, share = [rung[:: 1 + is_spared] for rung in self.rungs], self.share_of(weighting)
         return {at: share / (len(rungs) * len(rung)) for rung in rungs for at in rung}
 

@@ -266,14 +266,19 @@ KEPT_BY_A_CLEAN_CONTROL = 0.7
 MISSED_WEIGHT = 0.01
 # A signal has several peaks if its density between two is lower by this factor than at both, beyond
 # this many standard deviations of noise. A shoulder has no such valley.
-DEEP_VALLEY, VALLEY_BY_CHANCE = 1.4, 3.5
-# Each side of the valley must hold this share of the events, so that no bump in a tail counts.
+DEEP_VALLEY, VALLEY_BY_CHANCE = 1.3, 3.5
+# Each side of the valley must hold this share of the rows, so that no bump in a tail counts.
 BESIDE_A_VALLEY = 0.1
 # Rows that share an `event_id` are related if, in some column, they are nearer to each other than
 # to other events' rows by this share. A correlation of 0.2 gives that. Fewer pairs say nothing.
 RELATED, FEWEST_PAIRS = 0.1, 30
 # The shares of the rows that may be lost by joining unrelated ones, before a check warns and fails.
 JOINED_LIMITS = (0.01, 0.05)
+# Aimed weights level off at this ratio of the signal's density to the data's. Beyond it, a
+# classifier has seen too few events of the data to be believed.
+LARGEST_RATIO = 300
+# The folds are joined into this many groups, and each is weighted by what the others teach.
+AIMED_GROUPS = 2
 
 # Recorded data
 

@@ -46,6 +46,17 @@ def fingerprint(columns: Iterable[Any]) -> str:
     return digest.hexdigest()
 
 
+@dataclass(frozen=True)
+class Aim:
+    """A signal of `aim_at`: its position of the first window, and its events inside that."""
+
+    name: str
+    position: int
+    events: pd.DataFrame
+    # All positive.
+    weights: Floats
+
+
 _RECORDS = "accounts", "checks", "holes", "repairs"
 
 
@@ -64,6 +75,7 @@ class Inputs:
     stand_for: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     # If the data are one, `events` has its column and no row, and its gaps are `holes`.
     histogram: Histogram | None = None
+    aims: Sequence[Aim] = ()
 
     def like_the_data(self, events: pd.DataFrame) -> pd.DataFrame:
         """Other events, with the repairs that the data had."""
@@ -73,6 +85,7 @@ class Inputs:
     def save(self, path: StrPath) -> None:
         about = {name: as_plain(getattr(self, name)) for name in _RECORDS}
         about["columns"] = list(self.events)
+        about["aims"] = [(aim.name, aim.position) for aim in self.aims]
         arrays: dict[str, Any] = {"about": json.dumps(about), "stand_for": self.stand_for}
         tables = {
             "events": self.events,
@@ -81,6 +94,8 @@ class Inputs:
         for number, simulation in enumerate(self.simulations):
             tables[f"simulation_{number}"] = simulation.events
             arrays[f"weights_{number}"] = simulation.weights
+        for number, aim in enumerate(self.aims):
+            tables[f"aim_{number}"], arrays[f"aim_{number}_weights"] = aim.events, aim.weights
         for name, table in tables.items():
             arrays |= {name: _numbers(table), f"{name}_rows": table.index.to_numpy(dtype=np.int64)}
         if self.histogram:
@@ -106,7 +121,13 @@ class Inputs:
             }
             spare = {"spare_rows": table("spare"), "stand_for": arrays["stand_for"]}
             histogram = Histogram(arrays["edges"], arrays["counts"]) if "edges" in arrays else None
-            return cls(table("events"), simulations, **records, **spare, histogram=histogram)
+            aims = [
+                Aim(name, position, table(f"aim_{number}"), arrays[f"aim_{number}_weights"])
+                for number, (name, position) in enumerate(about["aims"])
+            ]
+            return cls(
+                table("events"), simulations, **records, **spare, histogram=histogram, aims=aims
+            )
 
 
 def _numbers(events: pd.DataFrame) -> Floats:

@@ -24,6 +24,7 @@ from multiref.search.data.repeats import near_copies, repeated_events
 from multiref.search.data.rows_of_bins import hint_at_bins, refuse_rows_of_bins
 from multiref.search.data.sample import Sample
 from multiref.search.data.shared_ids import told_apart
+from multiref.search.data.signals import read_aims
 from multiref.search.data.source import account_of, read_source
 from multiref.seeding import stream
 
@@ -53,9 +54,8 @@ def read_inputs(settings: Settings) -> Inputs:
         simulation, account = _read_simulation(entry, settings, data, inputs)
         simulations.append(simulation)
         accounts.append(account)
-    return replace(
-        inputs, simulations=simulations, accounts=accounts, checks=[*copies, *inputs.checks]
-    )
+    checks, aims = [*copies, *inputs.checks], read_aims(settings, inputs)
+    return replace(inputs, simulations=simulations, accounts=accounts, checks=checks, aims=aims)
 
 
 def _read_data(settings: Settings) -> LoadedEvents:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.events.unweighting import unweighted_values
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check
 
@@ -28,7 +27,7 @@ _MOST_LOOKED_AT = 4
 # A weight that is a product with a column follows it at least this closely.
 _FOLLOWING = 0.3
 # The shares of the events over which a density is measured.
-_STRETCHES = (0.01, 0.02, 0.05, 0.1)
+_STRETCHES, _FEWEST_IN_A_STRETCH = (0.1, 0.05, 0.02, 0.01), 50
 
 
 def effective_events(weights: Floats) -> float:
@@ -74,23 +73,30 @@ def unused_weights(names: Sequence[str], source: str) -> list[Check]:
 
 def several_peaks(mass: Floats, weights: Floats, name: str, source: str) -> list[Check]:
     """A failed check, if some stretch of the masses is far sparser than one on each side."""
-    ordered, size = unweighted_values(mass.astype(np.float64), weights), effective_events(weights)
+    order = np.argsort(mass)
+    ordered, shares = mass[order].astype(np.float64), weights[order] / weights.sum()
+    sums, squares = (np.append(0, np.cumsum(x)) for x in (shares, np.square(shares)))
     # Rounded masses are known to no better than their step.
     gaps = np.diff(np.unique(ordered))
     blur = 2 * np.median(gaps) if len(gaps) else 1.0
-    beside = int(tuning.BESIDE_A_VALLEY * len(ordered))
-    for share in _STRETCHES[::-1]:
-        n_rows = max(int(share * len(ordered)), 1)
-        # The logarithm of the length that holds so many events, from each row on.
-        sparseness = np.log(ordered[n_rows:] - ordered[:-n_rows] + blur)
-        valleys = np.arange(max(beside, n_rows), len(sparseness) - max(beside, n_rows))
-        below = np.minimum.accumulate(sparseness)[valleys - n_rows]
-        above = np.minimum.accumulate(sparseness[::-1])[::-1][valleys + n_rows]
-        depths = sparseness[valleys] - np.maximum(below, above)
-        noise = tuning.VALLEY_BY_CHANCE * np.sqrt(2 / (share * size))
-        if depths.max(initial=0) > np.log(tuning.DEEP_VALLEY) + noise:
+    for share in _STRETCHES:
+        n_rows = max(int(share * len(mass)), _FEWEST_IN_A_STRETCH)
+        beside = max(int(tuning.BESIDE_A_VALLEY * len(mass)), n_rows)
+        if not len(valleys := np.arange(beside, len(mass) - n_rows - beside)):
+            continue
+        # Of the stretch of so many rows that starts at each row.
+        held, variance = (x[n_rows:-1] - x[: -n_rows - 1] for x in (sums, squares))
+        lengths = ordered[n_rows:] - ordered[:-n_rows] + blur
+        least, most = (
+            (held + sign * tuning.VALLEY_BY_CHANCE * np.sqrt(np.abs(variance))) / lengths
+            for sign in (-1, 1)
+        )
+        below = np.maximum.accumulate(least)[valleys - n_rows]
+        above = np.maximum.accumulate(least[::-1])[::-1][valleys + n_rows]
+        depths = np.minimum(below, above) - tuning.DEEP_VALLEY * np.abs(most[valleys])
+        if depths.max() > 0:
             at = valleys[depths.argmax()]
-            peaks = sparseness[:at].argmin(), at + sparseness[at:].argmin()
+            peaks = least[:at].argmax(), at + least[at:].argmax()
             low, high = (ordered[row + n_rows // 2] for row in peaks)
             finding = (
                 f"There are several peaks in {name} in {source}, such as at {low:.3g} and "

@@ -4,7 +4,7 @@ A signal's own `select` says which rows are that signal. The search then selects
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from multiref.search.config.requests import INJECTED, EventSource, naming, title
 from multiref.search.config.settings import Settings
 from multiref.search.data import signal_checks
 from multiref.search.data.grading import Check
-from multiref.search.data.inputs import Account, fingerprint
+from multiref.search.data.inputs import Account, Aim, Inputs, fingerprint
 from multiref.search.data.repeats import repeated_events
 from multiref.search.data.sample import Sample
 from multiref.search.data.shared_ids import ids_by_file, unrelated_rows
@@ -59,13 +59,15 @@ def read_selected(source: EventSource, settings: Settings, title: str) -> Select
         return _Reading(source, settings).selected
 
 
-def window_of(signal: SelectedSignal, sample: Sample, title: str) -> Window:
+def window_of(
+    signal: SelectedSignal, sample: Sample, title: str, skipped: Collection[Window]
+) -> Window:
     """The position of the first window that holds most of a signal, which must be enough."""
     first, source = sample.settings.ranges[0], signal.source
     mass, weights = signal.events[first.feature].to_numpy(dtype=np.float64), signal.weights
     even = unweighted_values(mass, weights)
-    usable, obstacles = even[sample.is_used(even)], sample.obstacles(sample.settings.positions[0])
-    windows = sample.suiting(usable, {window for window, why in obstacles.items() if why})
+    usable = even[sample.is_used(even)]
+    windows = sample.suiting(usable, skipped)
     inside = np.diff(usable.searchsorted([(w.low, w.high) for w in windows]))[:, 0]
     # Of the windows that hold all of a narrow signal, the middle one is centred on it.
     fullest = np.flatnonzero(inside == inside.max())
@@ -82,17 +84,39 @@ def window_of(signal: SelectedSignal, sample: Sample, title: str) -> Window:
     if size < tuning.FEWEST_SIGNAL_IN_THE_WINDOW:
         worth = f", and their weights make them worth {size:,}" if size < len(held) else ""
         raise InputError(
-            f"{title} has too few events to measure its efficiency: {len(held):,} of {source} are "
+            f"{title} has too few events: {len(held):,} of {source} are "
             f"selected and have {window}{worth}. Give at least "
             f"{tuning.FEWEST_SIGNAL_IN_THE_WINDOW}, and better some thousands."
         )
     return window
 
 
+def read_aims(settings: Settings, inputs: Inputs) -> list[Aim]:
+    """The signals of `aim_at`, like the data of `inputs`."""
+    if not settings.aim_at:
+        return []
+    sample, positions = Sample(inputs.events, settings, inputs.holes), settings.positions[0]
+    # A control may be too sparse where a signal lies, and then tests nothing there.
+    obstacles = {} if settings.is_control else sample.obstacles(positions)
+    skipped, aims = {window for window, why in obstacles.items() if why}, []
+    for signal in settings.aim_at:
+        title = title_of(signal.name)
+        selected = read_selected(signal.source, settings.for_signals, title)
+        window = window_of(selected, sample, title, skipped)
+        with naming(title):
+            positive = selected.made_positive(settings.seed)
+        events = inputs.like_the_data(positive.events)
+        mass = events[window.feature].to_numpy(dtype=np.float64)
+        kept = window.contains(mass, binned=True) & sample.is_used(mass)
+        aims.append(Aim(signal.name, positions.index(window), events[kept], positive.weights[kept]))
+    return aims
+
+
 def describe_signals(settings: Settings) -> tuple[list[Account], list[Check]]:
     """What was read as each signal, and what was noticed in it. The data play no part."""
     limited = settings.limits.signals if settings.limits else ()
     signals = [(f"signal {each.name}", title_of(each.name), each.source) for each in limited]
+    signals += [(f"aim {each.name}", title_of(each.name), each.source) for each in settings.aim_at]
     if settings.injection:
         signals.append(("injection", INJECTED, settings.injection.signal))
     accounts, faults = [], []

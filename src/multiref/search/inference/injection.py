@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multiref.arrays import Floats
+from multiref.arrays import Floats, Ints
 from multiref.errors import InputError
 from multiref.events.injection import signal_needed
 from multiref.events.unweighting import drawing_order, most_drawn, unweighted_values
 from multiref.search.config import tuning
 from multiref.search.config.methods import BUMP_HUNT
-from multiref.search.config.requests import INJECTED, naming, require_no_events
+from multiref.search.config.requests import INJECTED, naming, require_no_events, title_of
 from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
+from multiref.search.data.inputs import Aim, Inputs
 from multiref.search.data.sample import Sample
+from multiref.search.data.signal_checks import effective_events
 from multiref.search.data.signal_free import SignalFree
 from multiref.search.data.signals import read_selected
 from multiref.search.inference.in_memory import significance
@@ -74,7 +75,7 @@ class Injector:
         for method in ("cwola",) * (len(settings.columns) > 1) + (BUMP_HUNT, "inclusive"):
             fit_range = settings.entry.get("fit_range") if method == BUMP_HUNT else None
             baseline = settings.changed(
-                method=method, classifier=None, cuts=None, fit_range=fit_range
+                method=method, classifier=None, cuts=None, aim_at=None, fit_range=fit_range
             )
             self.searches.setdefault(method, baseline)
 
@@ -87,15 +88,29 @@ class Injector:
         order = drawing_order(self.weights, stream(seed, "signal"))
         return self.signal.iloc[order[: max(self.amounts.values())]]
 
+    def _aims_without(self, injected: pd.DataFrame) -> list[Aim]:
+        """A classifier would know an event that it was trained on, and find it too easily."""
+        aims = []
+        for aim in self.inputs.aims:
+            kept = ~np.isin(_digests(aim.events), _digests(injected))
+            if effective_events(aim.weights[kept]) < tuning.FEWEST_SIGNAL_IN_THE_WINDOW / 2:
+                raise InputError(
+                    f"{title_of(aim.name)} of `aim_at` is also injected, which leaves only "
+                    f"{kept.sum():,} of its events in the window to aim at. Lower `strengths`, or "
+                    "give more events."
+                )
+            aims.append(replace(aim, events=aim.events[kept], weights=aim.weights[kept]))
+        return aims
+
     def run(self, repeat: int, step: Callable[[int], Any] = int) -> pd.DataFrame:
         """One row for each method and strength S/√B, zero included."""
         seed = derive_seed(self.settings.seed, "injection", repeat)
         background = self.signal_free.events(seed)
         signal = self.drawn(seed)
-        rows = []
+        rows, aims = [], self._aims_without(signal)
         for strength, n_injected in self.amounts.items():
             events = pd.concat([background, signal[:n_injected]], ignore_index=True)
-            inputs = replace(self.inputs, events=events)
+            inputs = replace(self.inputs, events=events, aims=aims)
             for method, settings in self.searches.items():
                 z_local, z_global = significance(Search(replace(settings, seed=seed), inputs))
                 again = np.nan
@@ -105,6 +120,10 @@ class Injector:
                 rows.append((method, repeat, strength, n_injected, z_local, z_global, again))
                 step(1)
         return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _digests(events: pd.DataFrame) -> Ints:
+    return pd.util.hash_pandas_object(events.astype(np.float64), index=False).to_numpy()
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:

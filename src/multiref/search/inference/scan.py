@@ -127,4 +127,5 @@ class Search:
         def ensembles(point: int) -> Ensembles:
             return {fold: own[name, point] for fold, own in trained(point).items()}
 
-        return weighting_type(name)(name, region, ensembles, self.reference)
+        aims = {"aims": self.inputs.aims} if WEIGHTINGS[name].needs_signals else {}
+        return weighting_type(name)(name, region, ensembles, self.reference, **aims)

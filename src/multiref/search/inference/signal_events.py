@@ -30,7 +30,7 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     settings, place = search.settings, title_of(signal.name)
     loaded = read_selected(signal.source, settings, place)
     events = search.inputs.like_the_data(loaded.events)
-    window = window_of(replace(loaded, events=events), search.sample, place)
+    window = window_of(replace(loaded, events=events), search.sample, place, set(search.skipped))
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
     # At three standard deviations, the signal must still be among the fitted bins.
     largest = window.widened(settings.sidebands).width / 6

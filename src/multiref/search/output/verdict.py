@@ -23,6 +23,8 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         overall += (
             f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(str(outcome.found_by))}"
         )
+        if WEIGHTINGS[str(outcome.found_by)].needs_signals:
+            overall += f", which favour {outcome.weighting}"
     place = f"at {', '.join(map(str, windows))}"
     if outcome.weighting is None and not (outcome.fit_range and outcome.peaks):
         # Counts stand beside a significance only where it was made from them.

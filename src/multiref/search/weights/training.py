@@ -7,11 +7,11 @@ counts are those of a cut chosen in advance, whatever the classifier.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +30,20 @@ Trained = dict[tuple[str, int], list[Member]]
 _FEWEST_IN_A_CLASS = 2
 
 READER.register_structure_hook(Member, lambda content, _: member_from_json(content))
+
+
+@dataclass(frozen=True)
+class Tagged:
+    """A member that says which ensemble it belongs to, where one point has several."""
+
+    member: Member
+    tag: tuple[int, ...]
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.member(x)
+
+    def to_json(self) -> dict[str, Any]:
+        return {**self.member.to_json(), "tag": list(self.tag)}
 
 
 def fit_fold(
@@ -80,7 +94,12 @@ def save_fold(trained: Trained, path: StrPath) -> None:
 
 def load_fold(path: StrPath) -> Trained:
     pairs = json.loads(Path(path).read_bytes())
-    return {tuple(key): list(map(member_from_json, members)) for key, members in pairs}
+    return {tuple(key): list(map(_member, members)) for key, members in pairs}
+
+
+def _member(content: Mapping[str, Any]) -> Member:
+    member = member_from_json(content)
+    return Tagged(member, tuple(content["tag"])) if "tag" in content else member
 
 
 @dataclass(frozen=True)
