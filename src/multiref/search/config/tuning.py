@@ -274,10 +274,13 @@ BESIDE_A_VALLEY = 0.1
 RELATED, FEWEST_PAIRS = 0.1, 30
 # The shares of the rows that may be lost by joining unrelated ones, before a check warns and fails.
 JOINED_LIMITS = (0.01, 0.05)
-# Aimed weights level off at this ratio of the signal's density to the data's. Beyond it, a
-# classifier has seen too few events of the data to be believed.
-LARGEST_RATIO = 300
-# The folds are joined into this many groups, and each is weighted by what the others teach.
+# An aimed weight is a power of the ratio of the signal's density to the data's, and levels off at a
+# ratio beyond which a classifier has seen too few of the data. The first power is best where events
+# are few. Where they are many, bends and decorrelation take much from so broad a weight, and the
+# second gives the shipped signals up to 60% more significance.
+AIMED_POWERS_AND_LEVELS = ((1, 1000), (2, 300))
+# The folds are joined into this many groups, and each is weighted by what the others teach. Five
+# would take twice as long, and gain nothing.
 AIMED_GROUPS = 2
 
 # Recorded data
