@@ -285,6 +285,8 @@ AIMED_POWERS_AND_LEVELS = ((1, 1000), (2, 300))
 # The folds are joined into this many groups, and each is weighted by what the others teach. Five
 # would take twice as long, and gain nothing.
 AIMED_GROUPS = 2
+# With fewer events a group cannot fit a decorrelation of its own, and all share one.
+FEWEST_IN_A_GROUP = 20
 
 # Recorded data
 

@@ -88,7 +88,7 @@ class Injector:
         order = drawing_order(self.weights, stream(seed, "signal"))
         return self.signal.iloc[order[: max(self.amounts.values())]]
 
-    def _aims_without(self, injected: pd.DataFrame) -> list[Aim]:
+    def aims_without(self, injected: pd.DataFrame) -> list[Aim]:
         """A classifier would know an event that it was trained on, and find it too easily."""
         aims = []
         for aim in self.inputs.aims:
@@ -107,7 +107,7 @@ class Injector:
         seed = derive_seed(self.settings.seed, "injection", repeat)
         background = self.signal_free.events(seed)
         signal = self.drawn(seed)
-        rows, aims = [], self._aims_without(signal)
+        rows, aims = [], self.aims_without(signal)
         for strength, n_injected in self.amounts.items():
             events = pd.concat([background, signal[:n_injected]], ignore_index=True)
             inputs = replace(self.inputs, events=events, aims=aims)

@@ -2,14 +2,18 @@
 
 The weight follows the ratio of the two densities in the decorrelated features. The data are taken at the
 signal's own masses, so that whatever the features still know of the mass cannot tell the two apart.
-That uses the data's masses, so no event is weighted by a classifier that has seen it.
+That uses the data's masses, so the events are split into groups, each weighted by a classifier that
+has seen only the others. Each group also fits its own decorrelation. A common one would pull a
+group's fluctuations against the others', which the classifier would learn and then find.
 
-Unlike in `learned`, the folds need no order. An excess in the other folds is taught as background,
-and so lowers the weights of events like it: a fluctuation is never found twice.
+Unlike folds in `learned`, the groups need no order. An excess in one is taught as background, and
+so lowers the weights of events like it in the others: a fluctuation is never found twice.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -19,11 +23,34 @@ from multiref.classifiers.portable import Member, ensemble_output
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Aim
+from multiref.search.data.region import Region
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.factors import FactorScorer
 from multiref.search.weights.leftovers import Decorrelated
 from multiref.search.weights.training import FoldScorer, Tagged, as_inputs, fit_fold
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
+
+
+@dataclass(frozen=True)
+class GroupScorer:
+    """An event of the search gets its own group's score, and a new one the mean of all groups'."""
+
+    kind: ClassVar[str] = "aimed"
+
+    groups: Sequence[FactorScorer]
+
+    @property
+    def columns(self) -> Sequence[str]:
+        return self.groups[0].columns
+
+    def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
+        if folds is None:
+            return np.mean([group.score(columns, None) for group in self.groups], axis=0)
+        scores = np.empty(len(folds))
+        for at, group in enumerate(self.groups):
+            own = folds % len(self.groups) == at
+            scores[own] = group.score([column[own] for column in columns], None)
+        return scores
 
 
 @dataclass(eq=False)
@@ -33,7 +60,7 @@ class AimedAtSignals(Decorrelated):
     Its choices count from 1, through `AIMED_POWERS_AND_LEVELS` for one of `aims` after the other.
     """
 
-    scorer_type = FactorScorer
+    scorer_type = GroupScorer
 
     aims: Sequence[Aim] = ()
     _latest: tuple[int, Floats] | None = field(default=None, init=False, repr=False)
@@ -46,9 +73,17 @@ class AimedAtSignals(Decorrelated):
     def _inputs(self) -> range:
         return range(len(self.settings.columns) - 1)
 
-    @property
+    @cached_property
     def _groups(self) -> Ints:
         return self.region.sample.folds[self.region.members] % tuning.AIMED_GROUPS
+
+    @cached_property
+    def _regions(self) -> list[Region]:
+        """For each group, the region with a decorrelation that no other group has shaped."""
+        others = [self._groups != group for group in range(tuning.AIMED_GROUPS)]
+        if min(np.count_nonzero(~each) for each in others) < tuning.FEWEST_IN_A_GROUP:
+            return [self.region] * len(others)
+        return list(map(self.region.setting_aside, others))
 
     @property
     def _here(self) -> list[int]:
@@ -67,7 +102,7 @@ class AimedAtSignals(Decorrelated):
         return {points[0]: [Tagged(member, task) for task in own for member in self._fit(*task)]}
 
     def _fit(self, signal: int, group: int) -> list[Member]:
-        region, aim, n_bins = self.region, self.aims[signal], len(self.region.totals)
+        region, aim, n_bins = self._regions[group], self.aims[signal], len(self.region.totals)
         step = 1 + len(aim.events) // ENOUGH_TO_AIM
         table, weights = aim.events.to_numpy(dtype=np.float64)[::step], aim.weights[::step]
         scores, bins = region.normal_scores_of(table, "aimed ties"), region.bin_of(table[:, 0])
@@ -97,9 +132,9 @@ class AimedAtSignals(Decorrelated):
         """The latest are kept, since a signal's choices share them."""
         if self._latest is None or self._latest[0] != signal:
             groups, log_ratios = self._groups, np.zeros(len(self.region.members))
-            for group in np.unique(groups).tolist():
+            for group, region in enumerate(self._regions):
                 rows = np.flatnonzero(groups == group)
-                x = as_inputs(self.region.normal_scores, rows, self._inputs)
+                x = as_inputs(region.normal_scores, rows, self._inputs)
                 log_ratios[rows] = ensemble_output(self._ensemble(point, signal, group), x)
             self._latest = signal, log_ratios
         return self._latest[1]
@@ -109,11 +144,13 @@ class AimedAtSignals(Decorrelated):
         values = expit(power * (self._log_ratios(point, signal) - np.log(level)))
         return Weights(values, f"events like the signal {self.aims[signal].name}")
 
-    def scorer(self, point: int, choice: Ints) -> FactorScorer:
-        """The outputs are log odds, and so on one scale already."""
-        signal, groups = _meaning(choice)[0], np.arange(self.settings.folds) % tuning.AIMED_GROUPS
-        folds = (FoldScorer(self._ensemble(point, signal, at), 0.0, 1.0, 1) for at in groups)
-        return replace(FactorScorer.of(self.region, [], *folds), inputs=list(self._inputs))
+    def scorer(self, point: int, choice: Ints) -> GroupScorer:
+        signal, parts = _meaning(choice)[0], []
+        for group, region in enumerate(self._regions):
+            # The outputs are log odds, and so on one scale already.
+            ensemble = FoldScorer(self._ensemble(point, signal, group), 0.0, 1.0, 1)
+            parts.append(replace(FactorScorer.of(region, [], ensemble), inputs=list(self._inputs)))
+        return GroupScorer(parts)
 
     def aimed(self, signal: Floats) -> list[Aimed]:
         """The other weightings of `auto` aim a limit at its own signal."""
