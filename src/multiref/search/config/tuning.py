@@ -282,11 +282,8 @@ JOINED_LIMITS = (0.01, 0.05)
 # are few. Where they are many, bends and decorrelation take much from so broad a weight, and the
 # second gives the shipped signals up to 60% more significance.
 AIMED_POWERS_AND_LEVELS = ((1, 1000), (2, 300))
-# The folds are joined into this many groups, and each is weighted by what the others teach. Five
-# would take twice as long, and gain nothing.
-AIMED_GROUPS = 2
-# With fewer events a group cannot fit a decorrelation of its own, and all share one.
-FEWEST_IN_A_GROUP = 20
+# With fewer events in it and after it, a fold shares the decorrelation of all.
+FEWEST_FOR_AN_OWN_DECORRELATION = 20
 
 # Recorded data
 

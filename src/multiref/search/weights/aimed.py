@@ -1,18 +1,15 @@
 """`aimed`: weights from a classifier that was taught a signal of `aim_at` against the data.
 
-The weight follows the ratio of the two densities in the decorrelated features. The data are taken at the
-signal's own masses, so that whatever the features still know of the mass cannot tell the two apart.
-That uses the data's masses, so the events are split into groups, each weighted by a classifier that
-has seen only the others. Each group also fits its own decorrelation. A common one would pull a
-group's fluctuations against the others', which the classifier would learn and then find.
+The weight follows the ratio of the two densities in the decorrelated features. The data are taken
+at the signal's own masses, so that whatever the features still know of the mass cannot tell the two
+apart. That uses the data's masses, so a fold learns only from earlier ones, as in `training.py`.
 
-Unlike folds in `learned`, the groups need no order. An excess in one is taught as background, and
-so lowers the weights of events like it in the others: a fluctuation is never found twice.
+Those earlier folds also stay out of the fit of its decorrelation. A common fit would pull its
+fluctuations against theirs, which the classifier would learn and then find.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -27,29 +24,29 @@ from multiref.search.data.region import Region
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.factors import FactorScorer
 from multiref.search.weights.leftovers import Decorrelated
-from multiref.search.weights.training import FoldScorer, Tagged, as_inputs, fit_fold
+from multiref.search.weights.training import FoldScorer, Tagged, as_inputs, fit_fold, with_tag
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 
 
 @dataclass(frozen=True)
-class GroupScorer:
-    """An event of the search gets its own group's score, and a new one the mean of all groups'."""
+class AimedScorer:
+    """An event of the search gets its own fold's score, and a new one a mean of all folds'."""
 
     kind: ClassVar[str] = "aimed"
 
-    groups: Sequence[FactorScorer]
+    folds: Sequence[FactorScorer]
 
     @property
     def columns(self) -> Sequence[str]:
-        return self.groups[0].columns
+        return self.folds[0].columns
 
     def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
         if folds is None:
-            return np.mean([group.score(columns, None) for group in self.groups], axis=0)
+            sizes = [fold.folds[0].n_training for fold in self.folds]
+            return np.average([fold.score(columns, None) for fold in self.folds], 0, sizes)
         scores = np.empty(len(folds))
-        for at, group in enumerate(self.groups):
-            own = folds % len(self.groups) == at
-            scores[own] = group.score([column[own] for column in columns], None)
+        for at, fold in enumerate(self.folds):
+            scores[folds == at] = fold.score([column[folds == at] for column in columns], None)
         return scores
 
 
@@ -60,97 +57,86 @@ class AimedAtSignals(Decorrelated):
     Its choices count from 1, through `AIMED_POWERS_AND_LEVELS` for one of `aims` after the other.
     """
 
-    scorer_type = GroupScorer
+    scorer_type = AimedScorer
 
     aims: Sequence[Aim] = ()
-    _latest: tuple[int, Floats] | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._inputs = list(range(len(self.settings.columns) - 1))
+        positions, window = self.settings.positions[0], self.region.window
+        # The places in `aims` of the signals that lie in this window.
+        self._here = [at for at, aim in enumerate(self.aims) if positions[aim.position] == window]
+        self._log_ratios: dict[int, Floats] | None = None
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
         return [0]
 
-    @property
-    def _inputs(self) -> range:
-        return range(len(self.settings.columns) - 1)
-
-    @cached_property
-    def _groups(self) -> Ints:
-        return self.region.sample.folds[self.region.members] % tuning.AIMED_GROUPS
-
-    @cached_property
-    def _regions(self) -> list[Region]:
-        """For each group, the region with a decorrelation that no other group has shaped."""
-        others = [self._groups != group for group in range(tuning.AIMED_GROUPS)]
-        if min(np.count_nonzero(~each) for each in others) < tuning.FEWEST_IN_A_GROUP:
-            return [self.region] * len(others)
-        return list(map(self.region.setting_aside, others))
-
-    @property
-    def _here(self) -> list[int]:
-        """The places in `aims` of the signals that lie in this window."""
-        positions, window = self.settings.positions[0], self.region.window
-        return [at for at, aim in enumerate(self.aims) if positions[aim.position] == window]
-
     def choices(self) -> list[int]:
         n_powers = len(tuning.AIMED_POWERS_AND_LEVELS)
         return [1 + at * n_powers + power for at in self._here for power in range(n_powers)]
 
-    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
-        """The tested folds only share out the work."""
-        tasks = [(at, group) for at in self._here for group in range(tuning.AIMED_GROUPS)]
-        own = tasks[fold - 1 :: len(self.settings.tested_folds)]
-        return {points[0]: [Tagged(member, task) for task in own for member in self._fit(*task)]}
+    def _region_of(self, fold: int) -> Region:
+        """With a decorrelation that the earlier folds have not shaped."""
+        earlier = np.arange(len(self.region.members)) < self.region.fold_starts[fold]
+        is_enough = np.count_nonzero(~earlier) >= tuning.FEWEST_FOR_AN_OWN_DECORRELATION
+        return self.region.setting_aside(earlier) if fold and is_enough else self.region
 
-    def _fit(self, signal: int, group: int) -> list[Member]:
-        region, aim, n_bins = self._regions[group], self.aims[signal], len(self.region.totals)
+    def _training(self, fold: int) -> Ints:
+        return self.region.training(np.arange(len(self.region.members)), fold)
+
+    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
+        region = self._region_of(fold)
+        fitted = ((at, self._fit(region, self.aims[at], fold)) for at in self._here)
+        return {points[0]: [Tagged(member, at) for at, members in fitted for member in members]}
+
+    def _fit(self, region: Region, aim: Aim, fold: int) -> list[Member]:
         step = 1 + len(aim.events) // ENOUGH_TO_AIM
         table, weights = aim.events.to_numpy(dtype=np.float64)[::step], aim.weights[::step]
-        scores, bins = region.normal_scores_of(table, "aimed ties"), region.bin_of(table[:, 0])
-        wanted = np.bincount(bins, weights, n_bins)
-        rows = np.flatnonzero((self._groups != group) & (wanted > 0)[region.bins])
+        wanted = np.bincount(region.bin_of(table[:, 0]), weights, len(region.totals))
+        rows = self._training(fold)
+        rows = rows[wanted[region.bins[rows]] > 0]
         rows = rows[:: 1 + len(rows) // ENOUGH_TO_AIM]
-        # The totals, and not these rows' own counts, are what the test takes as given.
-        of_data = wanted[region.bins[rows]] / region.totals[region.bins[rows]]
-        x = np.vstack([scores.T, as_inputs(region.normal_scores, rows, self._inputs)])
+        of_data = (wanted / np.maximum(region.histogram(rows), 1))[region.bins[rows]]
+        signal = region.normal_scores_of(table, "aimed ties").T
+        x = np.vstack([signal, as_inputs(region.normal_scores, rows, self._inputs)])
         labels = np.arange(len(x)) < len(table)
-        return fit_fold(self.settings, group, x, labels, np.append(weights, of_data), None)
-
-    def _ensemble(self, point: int, signal: int, group: int) -> list[Member]:
-        return [
-            each.member
-            for members in self.trained(point).values()
-            for each in members
-            if isinstance(each, Tagged) and each.tag == (signal, group)
-        ]
+        return fit_fold(self.settings, fold, x, labels, np.append(weights, of_data), None)
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
         """Each signal has an equal part of the weighting's share, all of it at its own position."""
         part = len(self._here) / len(self.settings.aim_at)
         return super().trials(points, self.settings.share_of(self.name) * part)
 
-    def _log_ratios(self, point: int, signal: int) -> Floats:
-        """The latest are kept, since a signal's choices share them."""
-        if self._latest is None or self._latest[0] != signal:
-            groups, log_ratios = self._groups, np.zeros(len(self.region.members))
-            for group, region in enumerate(self._regions):
-                rows = np.flatnonzero(groups == group)
-                x = as_inputs(region.normal_scores, rows, self._inputs)
-                log_ratios[rows] = ensemble_output(self._ensemble(point, signal, group), x)
-            self._latest = signal, log_ratios
-        return self._latest[1]
+    def _log_ratios_of(self, point: int) -> dict[int, Floats]:
+        """For all signals at once, since they share each fold's decorrelation."""
+        if self._log_ratios is None:
+            ratios = {at: np.full(len(self.region.members), -np.inf) for at in self._here}
+            for fold, members in self.trained(point).items():
+                rows = np.arange(*self.region.fold_starts[fold : fold + 2])
+                x = as_inputs(self._region_of(fold).normal_scores, rows, self._inputs)
+                for at in self._here if len(rows) else ():
+                    ratios[at][rows] = ensemble_output(with_tag(members, at), x)
+            self._log_ratios = ratios
+        return self._log_ratios
 
     def weights(self, point: int, choice: Ints) -> Weights:
+        """Fold 0 has nothing to learn from, and gets none."""
         signal, (power, level) = _meaning(choice)
-        values = expit(power * (self._log_ratios(point, signal) - np.log(level)))
+        values = expit(power * (self._log_ratios_of(point)[signal] - np.log(level)))
         return Weights(values, f"events like the signal {self.aims[signal].name}")
 
-    def scorer(self, point: int, choice: Ints) -> GroupScorer:
-        signal, parts = _meaning(choice)[0], []
-        for group, region in enumerate(self._regions):
+    def scorer(self, point: int, choice: Ints) -> AimedScorer:
+        signal, folds = _meaning(choice)[0], []
+        ensembles = {0: self._fit(self.region, self.aims[signal], 0)}
+        ensembles |= {at: with_tag(members, signal) for at, members in self.trained(point).items()}
+        for fold, members in ensembles.items():
             # The outputs are log odds, and so on one scale already.
-            ensemble = FoldScorer(self._ensemble(point, signal, group), 0.0, 1.0, 1)
-            parts.append(replace(FactorScorer.of(region, [], ensemble), inputs=list(self._inputs)))
-        return GroupScorer(parts)
+            ensemble = FoldScorer(members, 0.0, 1.0, max(len(self._training(fold)), 1))
+            scorer = FactorScorer.of(self._region_of(fold), [], ensemble)
+            folds.append(replace(scorer, inputs=self._inputs))
+        return AimedScorer(folds)
 
     def aimed(self, signal: Floats) -> list[Aimed]:
         """The other weightings of `auto` aim a limit at its own signal."""

@@ -37,13 +37,17 @@ class Tagged:
     """A member that says which ensemble it belongs to, where one point has several."""
 
     member: Member
-    tag: tuple[int, ...]
+    tag: int
 
     def __call__(self, x: Floats) -> Floats:
         return self.member(x)
 
     def to_json(self) -> dict[str, Any]:
-        return {**self.member.to_json(), "tag": list(self.tag)}
+        return {**self.member.to_json(), "tag": self.tag}
+
+
+def with_tag(members: Sequence[Member], tag: int) -> list[Member]:
+    return [each.member for each in members if isinstance(each, Tagged) and each.tag == tag]
 
 
 def fit_fold(
@@ -99,7 +103,7 @@ def load_fold(path: StrPath) -> Trained:
 
 def _member(content: Mapping[str, Any]) -> Member:
     member = member_from_json(content)
-    return Tagged(member, tuple(content["tag"])) if "tag" in content else member
+    return Tagged(member, content["tag"]) if "tag" in content else member
 
 
 @dataclass(frozen=True)
