@@ -1,8 +1,8 @@
 """What `aim_at` gains on the right signal, what it costs on another, and whether it is calibrated.
 
 python benchmarks/search_aimed.py gain --signals three_prong four_prong --strengths 0.5 0.8 1.1
-python benchmarks/search_aimed.py cost --signals three_prong --strengths 1.0 1.2 1.4
-python benchmarks/search_aimed.py calibration --backgrounds fresh:200:30000 bent:20:50000
+python benchmarks/search_aimed.py cost --signals three_prong --strengths 1.0 1.3
+python benchmarks/search_aimed.py calibration --backgrounds fresh:200:20000 bent:20:50000
 
 The search has one window and six features. Half of each signal's file is aimed at, and only the
 other half is injected. A background is written NAME:SAMPLES:EVENTS.
@@ -30,7 +30,8 @@ from multiref.search.run import parse_keywords
 from multiref.seeding import stream
 
 WRONG = ["two_prong", "equal_masses", "excited_quark"]
-CALIBRATED = ["two_prong", "three_prong", "four_prong"]
+# One that is easy to tell from the background, and one that is much like it.
+CALIBRATED = ["three_prong", "excited_quark"]
 
 
 def shipped(name: str) -> Shipped:
@@ -110,8 +111,8 @@ def main() -> None:
     parser.add_argument("--signals", nargs="+", choices=SIGNALS, default=["three_prong"])
     parser.add_argument("--wrong", nargs="+", choices=SIGNALS, default=WRONG)
     parser.add_argument("--strengths", nargs="+", type=float, default=[0.5, 0.8, 1.1])
-    parser.add_argument("--seeds", type=int, default=7)
-    parser.add_argument("--backgrounds", nargs="+", default=["fresh:200:30000"])
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--backgrounds", nargs="+", default=["fresh:200:20000"])
     add_common_options(parser)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)

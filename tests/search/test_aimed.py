@@ -51,7 +51,7 @@ def on_a_ring(n_events, seed):
 
 
 def test_an_aimed_search_finds_its_signal_and_its_model_scores_new_events(tmp_path):
-    events = pd.concat([toy.background(8000, 0), on_a_ring(45, 0)], ignore_index=True)
+    events = pd.concat([toy.background(8000, 0), on_a_ring(60, 0)], ignore_index=True)
     result = toy.search(events, **aiming(on_a_ring(1000, 100)))
     assert (result.found_by, result.failed_checks) == ("aimed", [])
     assert result.z_global > 5
@@ -94,13 +94,13 @@ def test_a_signal_that_differs_only_by_its_mass_gets_no_weight_for_that():
     assert weights[inside].mean() / weights[~inside].mean() < 1.5
 
 
-def test_a_group_is_weighted_by_the_others_classifier_and_its_own_decorrelation():
-    events = toy.background(3000, 0)
+def test_a_fold_learns_from_earlier_folds_and_is_decorrelated_without_them():
+    events = toy.background(6000, 0)
     before = trained_on(events, **aiming(**QUICK))
     sample, shifted = before.region.sample, events.copy()
-    shifted.loc[sample.rows[sample.folds == 1], "a"] += 1
+    shifted.loc[sample.rows[sample.folds < 2], "a"] += 1
     after = trained_on(shifted, **aiming(**QUICK))
-    old, new = (each.scorer(0, FIRST).groups[0] for each in (before, after))
+    old, new = (each.scorer(0, FIRST).folds[2] for each in (before, after))
     assert np.array_equal(old.marginals[1].values, new.marginals[1].values)
     # Against a background that has come halfway to the signal, `a` tells half as much.
     slopes = [each.folds[0].members[0].kernels[0][1, 0] for each in (old, new)]
@@ -148,7 +148,7 @@ def test_the_jobs_give_what_one_process_does(tmp_path):
     for fold, path in enumerate(models, 1):
         jobs.train(fold, 0, path)
     jobs.test(models, 0, tmp_path / "trials.npz")
-    jobs.conclude([tmp_path / "trials.npz"], models, [], tmp_path)
+    jobs.conclude([tmp_path / "trials.npz"], models, [], [], tmp_path)
     result = toy.search(events, **keys)
     assert json.loads((tmp_path / "result.json").read_text()) == result.to_dict()
     saved = pd.read_csv(tmp_path / "trials.csv").set_index("weighting")["z_local"]

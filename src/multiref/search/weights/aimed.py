@@ -24,7 +24,14 @@ from multiref.search.data.region import Region
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.factors import FactorScorer
 from multiref.search.weights.leftovers import Decorrelated
-from multiref.search.weights.training import FoldScorer, Tagged, as_inputs, fit_fold, with_tag
+from multiref.search.weights.training import (
+    FoldScorer,
+    Tagged,
+    as_inputs,
+    fit_fold,
+    trust_in_folds,
+    with_tag,
+)
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 
 
@@ -125,6 +132,7 @@ class AimedAtSignals(Decorrelated):
         """Fold 0 has nothing to learn from, and gets none."""
         signal, (power, level) = _meaning(choice)
         values = expit(power * (self._log_ratios_of(point)[signal] - np.log(level)))
+        values *= trust_in_folds(self.region.fold_starts)
         return Weights(values, f"events like the signal {self.aims[signal].name}")
 
     def scorer(self, point: int, choice: Ints) -> AimedScorer:

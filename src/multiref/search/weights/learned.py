@@ -17,7 +17,13 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.weights.factors import FactorScorer, describe, hard_vote, weigh
 from multiref.search.weights.leftovers import Decorrelated
-from multiref.search.weights.training import FoldScorer, as_inputs, fit_fold, thinned
+from multiref.search.weights.training import (
+    FoldScorer,
+    as_inputs,
+    fit_fold,
+    thinned,
+    trust_in_folds,
+)
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 from multiref.seeding import stream
 
@@ -80,10 +86,8 @@ class Learned(Decorrelated):
         return [at for at, reach in reaches if reach * n_events >= tuning.FEWEST_EFFECTIVE]
 
     def weights(self, point: int, choice: Ints) -> Weights:
-        """A later fold has learnt from more events, so its ranks count for more."""
         ranks, reach = self._ranked(point), tuning.LEARNED_REACHES[choice[0] - 1]
-        starts = self._candidates.searchsorted(self.region.fold_starts)
-        trust = np.repeat(np.sqrt(starts[:-1] / max(starts[-2], 1)), np.diff(starts))
+        trust = trust_in_folds(self._candidates.searchsorted(self.region.fold_starts))
         values = np.zeros(len(self.region.members))
         # Without trust, an event has the mean weight over all ranks.
         mean = reach / (1 + reach)

@@ -70,6 +70,11 @@ def fit_fold(
     return fit_members(settings.classifier, settings.ensemble, x, labels, weights, seed)
 
 
+def trust_in_folds(starts: Ints) -> Floats:
+    """For each event, from 0 to 1. A later fold has learnt from more events, so counts more."""
+    return np.repeat(np.sqrt(starts[:-1] / max(starts[-2], 1)), np.diff(starts))
+
+
 def thinned(rows: Ints, in_signal_region: Bools) -> Ints:
     """Without the sidebands' events that would add little. The rest are evenly spaced."""
     kept = in_signal_region[rows]
