@@ -116,12 +116,14 @@ def test_the_same_classifiers_weigh_another_region():
     assert np.median(weights[is_signal]) > np.quantile(weights[~is_signal], 0.9)
 
 
-def test_a_control_aims_at_the_signal_that_the_data_select():
+@pytest.mark.parametrize("blind", [False, True])
+def test_a_control_aims_at_the_signal_that_the_data_select(blind):
     events = toy.background(6000, 0).assign(same=np.arange(6000) % 2)
-    keys = {"select": "same == 0", "control": {"select": "same == 1"}, "blind": True}
+    events = pd.concat([events, toy.signal(40, 0).assign(same=0)])
+    keys = {"select": "same == 0", "control": {"select": "same == 1"}, "blind": blind}
     result = toy.search(events, **aiming(AIM.assign(same=0), **QUICK, **keys))
-    assert (result.z_global, result.failed_checks) == (None, [])
-    assert result.control.z_global < 3
+    assert (result.failed_checks, result.control.z_global < 3) == ([], True)
+    assert result.z_global is None if blind else result.z_global > 4
 
 
 def test_injected_events_are_not_aimed_at():

@@ -74,7 +74,8 @@ class AimedAtSignals(Decorrelated):
         positions, window = self.settings.positions[0], self.region.window
         # The places in `aims` of the signals that lie in this window.
         self._here = [at for at, aim in enumerate(self.aims) if positions[aim.position] == window]
-        self._log_ratios: dict[int, Floats] | None = None
+        self._scores: dict[int, Floats] = {}
+        self._latest: tuple[int, Floats] | None = None
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
@@ -116,22 +117,26 @@ class AimedAtSignals(Decorrelated):
         part = len(self._here) / len(self.settings.aim_at)
         return super().trials(points, self.settings.share_of(self.name) * part)
 
-    def _log_ratios_of(self, point: int) -> dict[int, Floats]:
-        """For all signals at once, since they share each fold's decorrelation."""
-        if self._log_ratios is None:
-            ratios = {at: np.full(len(self.region.members), -np.inf) for at in self._here}
+    def _x(self, fold: int) -> Floats:
+        if fold not in self._scores:
+            own = slice(*self.region.fold_starts[fold : fold + 2])
+            self._scores[fold] = self._region_of(fold).normal_scores[:, own].copy()
+        return self._scores[fold].T.astype(np.float64)
+
+    def _log_ratios(self, point: int, signal: int) -> Floats:
+        """The latest are kept, since a signal's choices share them."""
+        if self._latest is None or self._latest[0] != signal:
+            ratios, starts = np.full(len(self.region.members), -np.inf), self.region.fold_starts
             for fold, members in self.trained(point).items():
-                rows = np.arange(*self.region.fold_starts[fold : fold + 2])
-                x = as_inputs(self._region_of(fold).normal_scores, rows, self._inputs)
-                for at in self._here if len(rows) else ():
-                    ratios[at][rows] = ensemble_output(with_tag(members, at), x)
-            self._log_ratios = ratios
-        return self._log_ratios
+                if len(own := ratios[starts[fold] : starts[fold + 1]]):
+                    own[:] = ensemble_output(with_tag(members, signal), self._x(fold))
+            self._latest = signal, ratios
+        return self._latest[1]
 
     def weights(self, point: int, choice: Ints) -> Weights:
         """Fold 0 has nothing to learn from, and gets none."""
         signal, (power, level) = _meaning(choice)
-        values = expit(power * (self._log_ratios_of(point)[signal] - np.log(level)))
+        values = expit(power * (self._log_ratios(point, signal) - np.log(level)))
         values *= trust_in_folds(self.region.fold_starts)
         return Weights(values, f"events like the signal {self.aims[signal].name}")
 
