@@ -15,7 +15,7 @@ from multiref.search.stats import fitter
 from multiref.search.stats.backgrounds import category_model, legendre, spectrum_model
 from multiref.search.stats.model import Prediction
 from multiref.search.stats.signal import Signal
-from multiref.search.stats.simulated_signal import moving_signal
+from multiref.search.stats.simulated_signal import Simulated, moving_signal
 from multiref.search.weights.factors import soft_vote
 
 EDGES = np.linspace(-2.5, 2.5, 11)
@@ -25,15 +25,18 @@ COUNTS = np.random.default_rng(0).poisson(np.outer([300, 40, 5], np.exp(-CENTRES
 CATEGORIES = category_model(COUNTS.astype(float)).with_bends(
     np.array([0, 0.5, 1]), POLYNOMIALS[:, 1:], [0.5, 0.2, 0.1, 0.05]
 )
-MASSES = np.random.default_rng(1).normal(5, 0.4, (3, 2000))
-MOVING = moving_signal(MASSES, 1 / 6000, 5 + EDGES, (5 + EDGES, np.eye(10)), 0.02, 0.2)
+MASSES = np.random.default_rng(1).normal(5, 0.4, 6000)
+EVENTS = Simulated(MASSES, np.full(6000, 1 / 6000), np.arange(6000) // 2000, 3)
+MOVING = moving_signal(EVENTS, 5 + EDGES, (5 + EDGES, np.eye(10)), 0.02, 0.2)
 LIMITS = {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}
 MODELS = {
     "spectrum": spectrum_model(COUNTS[0], np.ones(10), POLYNOMIALS).with_box(abs(CENTRES) < 1),
     "sidebands": CATEGORIES.in_bins(abs(CENTRES) > 1),
     "log": CATEGORIES.with_signal(Signal.fixed(PEAK, "log")),
     "share": CATEGORIES.with_signal(replace(Signal.fixed(PEAK, "share"), spurious=0.3)),
-    "events": CATEGORIES.with_signal(replace(MOVING, yield_uncertainty=0.2, spurious=3)),
+    "events": CATEGORIES.with_signal(
+        replace(MOVING, yields={"a": 0.2, "b": 0.1}, bias=2, spurious=3)
+    ),
 }
 
 

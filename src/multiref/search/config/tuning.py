@@ -275,14 +275,21 @@ KEPT_BY_A_CLEAN_CONTROL = 0.7
 MISSED_WEIGHT = 0.01
 # A signal has several peaks if its density between two is lower by this factor than at both, beyond
 # this many standard deviations of noise. A shoulder has no such valley.
-DEEP_VALLEY, VALLEY_BY_CHANCE = 1.4, 3.5
-# Each side of the valley must hold this share of the events, so that no bump in a tail counts.
+DEEP_VALLEY, VALLEY_BY_CHANCE = 1.3, 3.5
+# Each side of the valley must hold this share of the rows, so that no bump in a tail counts.
 BESIDE_A_VALLEY = 0.1
 # Rows that share an `event_id` are related if, in some column, they are nearer to each other than
 # to other events' rows by this share. A correlation of 0.2 gives that. Fewer pairs say nothing.
 RELATED, FEWEST_PAIRS = 0.1, 30
 # The shares of the rows that may be lost by joining unrelated ones, before a check warns and fails.
 JOINED_LIMITS = (0.01, 0.05)
+# An aimed weight is a power of the ratio of the signal's density to the data's, and levels off at a
+# ratio beyond which a classifier has seen too few of the data. The first power is best where events
+# are few. Where they are many, bends and decorrelation take much from so broad a weight, and the
+# second gives the shipped signals up to 60% more significance.
+AIMED_POWERS_AND_LEVELS = ((1, 1000), (2, 300))
+# With fewer events in it and after it, a fold shares the decorrelation of all.
+FEWEST_FOR_AN_OWN_DECORRELATION = 20
 
 # Recorded data
 

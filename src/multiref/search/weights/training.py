@@ -7,11 +7,11 @@ counts are those of a cut chosen in advance, whatever the classifier.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,6 +32,24 @@ _FEWEST_IN_A_CLASS = 2
 READER.register_structure_hook(Member, lambda content, _: member_from_json(content))
 
 
+@dataclass(frozen=True)
+class Tagged:
+    """A member that says which ensemble it belongs to, where one point has several."""
+
+    member: Member
+    tag: int
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.member(x)
+
+    def to_json(self) -> dict[str, Any]:
+        return {**self.member.to_json(), "tag": self.tag}
+
+
+def with_tag(members: Sequence[Member], tag: int) -> list[Member]:
+    return [each.member for each in members if isinstance(each, Tagged) and each.tag == tag]
+
+
 def fit_fold(
     settings: Settings,
     fold: int,
@@ -50,6 +68,11 @@ def fit_fold(
         return []
     seed = _classifier_seed(settings.seed, fold)
     return fit_members(settings.classifier, settings.ensemble, x, labels, weights, seed)
+
+
+def trust_in_folds(starts: Ints) -> Floats:
+    """For each event, from 0 to 1. A later fold has learnt from more events, so counts more."""
+    return np.repeat(np.sqrt(starts[:-1] / max(starts[-2], 1)), np.diff(starts))
 
 
 def thinned(rows: Ints, in_signal_region: Bools) -> Ints:
@@ -80,7 +103,12 @@ def save_fold(trained: Trained, path: StrPath) -> None:
 
 def load_fold(path: StrPath) -> Trained:
     pairs = json.loads(Path(path).read_bytes())
-    return {tuple(key): list(map(member_from_json, members)) for key, members in pairs}
+    return {tuple(key): list(map(_member, members)) for key, members in pairs}
+
+
+def _member(content: Mapping[str, Any]) -> Member:
+    member = member_from_json(content)
+    return Tagged(member, content["tag"]) if "tag" in content else member
 
 
 @dataclass(frozen=True)
