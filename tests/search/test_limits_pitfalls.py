@@ -101,6 +101,11 @@ def test_gaussian_peaks_follow_the_scan_and_agree_with_a_file_of_one():
         assert table[column][2] == pytest.approx(of_a_file[column][0], rel=0.02)
 
 
+def test_a_blind_limit_on_a_narrow_gaussian_sees_none_of_the_searchs_window():
+    data = [[falling(20_000)], [falling(20_000), peak(300, 3.35, 0.01)]]
+    pd.testing.assert_frame_equal(*(limits(x, 0.01, 3.3, 3.7, blind=True).limits for x in data))
+
+
 def test_a_gaussian_peak_that_leaves_no_sideband_is_refused():
     with pytest.raises(InputError, match=r"`limits.gaussian` has 0.2.*tested nowhere"):
         limits(falling(5000, 3), 0.2, 3.3, 3.7)

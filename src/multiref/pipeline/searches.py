@@ -66,8 +66,9 @@ class SearchPlan:
 
     def study_files(self, wildcards: Any) -> list[Path]:
         """Of all signals, which the result's provenance names."""
-        study = self.settings(wildcards).limits
-        sources = [signal.source for signal in study.signals] if study else []
+        settings = self.settings(wildcards)
+        signals = *(settings.limits.signals if settings.limits else ()), *settings.aim_at
+        sources = [signal.source for signal in signals]
         return self._files(*sources) + self.signal_files(wildcards)
 
     def _files(self, *sources: EventSource) -> list[Path]:

@@ -79,6 +79,12 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Judged:
             f"under {2 * np.sqrt(ours / theirs):.0f}σ in the data."
         )
         checks.append(Check("control", "warn", finding, advice))
+    # Copies or wrongly joined events there would spoil its measurement.
+    checks += [
+        Check("control", "warn", f"In the control: {check.finding}", check.advice)
+        for check in control.inputs.checks
+        if check.grade == "fail"
+    ]
     return Judged(validation, checks, replace(control.inputs.accounts[0], role="control"))
 
 

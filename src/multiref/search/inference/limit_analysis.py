@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from multiref.arrays import Floats, Ints
-from multiref.events.unweighting import resampled
+from multiref.events.unweighting import resampled, unweighted_values
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
@@ -39,7 +39,7 @@ _SLICES = 10
 
 
 @dataclass(frozen=True)
-class Aim:
+class Target:
     data: Regions
     signal: SignalEvents
     uncertainties: Uncertainties
@@ -51,7 +51,9 @@ class Aim:
     @cached_property
     def quantiles(self) -> list[float]:
         """The signal's median, between the ends of its central 68%."""
-        return np.quantile(self.mass[resampled(self.signal.weights)], [0.16, 0.5, 0.84]).tolist()
+        return np.quantile(
+            unweighted_values(self.mass, self.signal.weights), [0.16, 0.5, 0.84]
+        ).tolist()
 
     @cached_property
     def scores(self) -> Floats:
@@ -64,9 +66,9 @@ class Aim:
 class Analysis:
     """One way to test a signal: in categories of some weights, or in the uncut spectrum."""
 
-    def __init__(self, aim: Aim, aimed: Aimed, weighting: str) -> None:
-        self.aim, self.aimed, self.weighting = aim, aimed, weighting
-        self.data = aim.data.of(weighting)
+    def __init__(self, target: Target, aimed: Aimed, weighting: str) -> None:
+        self.target, self.aimed, self.weighting = target, aimed, weighting
+        self.data = target.data.of(weighting)
         self.sizes = self.data.totals.sum()[None]
         if aimed.weigh:
             weights = aimed.weigh(self.data.normal_scores)
@@ -79,18 +81,22 @@ class Analysis:
         return self._thresholds.searchsorted(self.aimed.weigh(scores), side="right")
 
     def _signal(self, region: Region, part: Sequence[int], uncertainties: Uncertainties) -> Signal:
-        aim, weigh = self.aim, self.aimed.weigh
-        rows = aim.rows(part if weigh else range(6))
-        own = self._categories(aim.scores[:, rows]) if weigh else np.zeros(len(rows), dtype=int)
-        shares = aim.signal.weights[rows] * aim.signal.efficiency / aim.signal.weights[rows].sum()
-        events = Simulated(aim.mass[rows], shares, own, len(self.sizes))
+        target, weigh = self.target, self.aimed.weigh
+        rows = target.rows(part if weigh else range(6))
+        own = self._categories(target.scores[:, rows]) if weigh else np.zeros(len(rows), dtype=int)
+        shares = (
+            target.signal.weights[rows]
+            * target.signal.efficiency
+            / target.signal.weights[rows].sum()
+        )
+        events = Simulated(target.mass[rows], shares, own, len(self.sizes))
         return signal_in_categories(region, self.sizes, events, uncertainties)
 
     def _model(self, region: Region, signal: Signal, shuffled: bool = False) -> BinnedModel:
         if not self.aimed.weigh:
             return region.spectrum_model(region.totals).with_signal(signal)
         own = self._of_data if region is self.data else self._categories(region.normal_scores)
-        return model_in_categories(region, own, signal, self.aim.data.unseen(region), shuffled)
+        return model_in_categories(region, own, signal, self.target.data.unseen(region), shuffled)
 
     def promise(self, part: Sequence[int]) -> float:
         """The expected limit, without a look at how the categories are spread over the mass."""
@@ -98,7 +104,7 @@ class Analysis:
         return AsymptoticCLs(self._model(self.data, signal, shuffled=True)).expected()
 
     def _with_peaks(self, region: Region, signal: Signal) -> tuple[BinnedModel, OtherPeaks]:
-        model, (low, _, high) = self._model(region, signal), self.aim.quantiles
+        model, (low, _, high) = self._model(region, signal), self.target.quantiles
         axis = Axis(region.bin_centres, region.lengths, (low, high))
         if not region.is_blind:
             return with_other_peaks(model, axis)
@@ -111,7 +117,7 @@ class Analysis:
     @cached_property
     def fitted(self) -> tuple[BinnedModel, OtherPeaks]:
         return self._with_peaks(
-            self.data, self._signal(self.data, _MEASURING, self.aim.uncertainties)
+            self.data, self._signal(self.data, _MEASURING, self.target.uncertainties)
         )
 
     @property
@@ -136,30 +142,33 @@ class Analysis:
             best = analysis.fitted[0].best
             error = float(best.error(AMOUNT))
             amount = max(float(best[AMOUNT]), 0) + tuning.TAILS_ALLOWED * error
-            if (
-                amount < allowed + _SETTLED * error
-                or len((again := analysis._thinned(amount)).sizes) < 2
-            ):
+            if amount < allowed + _SETTLED * error:
+                break
+            if len((again := analysis._thinned(amount)).sizes) < 2:
                 break
             analysis, allowed = again, amount
         return analysis
 
     def _thinned(self, amount: float) -> "Analysis":
         """Each event is left out of the decorrelation with its chance of being signal."""
-        aim, region, weigh = self.aim, self.data, self.aimed.weigh
+        target, region, weigh = self.target, self.data, self.aimed.weigh
         assert weigh is not None
-        theirs, ours, shares = weigh(aim.scores), weigh(region.normal_scores), aim.signal.weights
+        theirs, ours, shares = (
+            weigh(target.scores),
+            weigh(region.normal_scores),
+            target.signal.weights,
+        )
         # Finer than the categories, since signal is not spread evenly within those.
         slices = np.quantile(
-            theirs[resampled(shares)], np.arange(1, _SLICES) / _SLICES, method="lower"
+            unweighted_values(theirs, shares), np.arange(1, _SLICES) / _SLICES, method="lower"
         )
-        shares = shares * amount * aim.signal.efficiency / shares.sum()
-        events = Simulated(aim.mass, shares, slices.searchsorted(theirs), _SLICES)
+        shares = shares * amount * target.signal.efficiency / shares.sum()
+        events = Simulated(target.mass, shares, slices.searchsorted(theirs), _SLICES)
         cells = slices.searchsorted(ours) * len(region.totals) + region.bins
         chances = events.tabulate(region.edges)[:, 1:-1].ravel()[cells] / np.bincount(cells)[cells]
         draws = stream(region.settings.seed, "limit tails").random(len(cells))
-        data = replace(aim.data, tails=draws < chances)
-        return Analysis(replace(aim, data=data), self.aimed, self.weighting)
+        data = replace(target.data, tails=draws < chances)
+        return Analysis(replace(target, data=data), self.aimed, self.weighting)
 
     def bias(self, control: Regions) -> Bias:
         """From the same signal, fitted to the control with the same weights."""
@@ -172,18 +181,18 @@ class Analysis:
         return self.fitted[0].bias_shown_by(model, size_ratio(data, quiet, ours, theirs))
 
 
-def analyses_of(aim: Aim, name: str) -> list[Analysis]:
+def analyses_of(target: Target, name: str) -> list[Analysis]:
     """A weighting's best, unless the events are too few for two categories."""
-    data = aim.data.of(name)
+    data = target.data.of(name)
     weighting = weighting_type(name)(name, data)
     if not WEIGHTINGS[name].reads_features:
-        return [Analysis(aim, aimed, name) for aimed in weighting.aimed(np.empty((0, 0)))]
+        return [Analysis(target, aimed, name) for aimed in weighting.aimed(np.empty((0, 0)))]
     if np.count_nonzero(~data.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
         return []
-    rows = aim.rows(_AIMING)
-    rows = rows[data.window.contains(aim.mass[rows])]
-    scores = aim.scores[:, rows[resampled(aim.signal.weights[rows])]]
-    analyses = (Analysis(aim, aimed, name) for aimed in weighting.aimed(scores))
+    rows = target.rows(_AIMING)
+    rows = rows[data.window.contains(target.mass[rows])]
+    scores = target.scores[:, rows[resampled(target.signal.weights[rows])]]
+    analyses = (Analysis(target, aimed, name) for aimed in weighting.aimed(scores))
     return best_of([each for each in analyses if len(each.sizes) > 1], _AIMING + _COMPARING)
 
 

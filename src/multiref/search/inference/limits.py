@@ -2,23 +2,20 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
-from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.config.requests import GaussianPeaks, SignalSample, Uncertainties
-from multiref.search.data.sample import Sample
 from multiref.search.data.whole_spectrum import Spectrum
+from multiref.search.inference.gaussian_signals import gaussian_signals
 from multiref.search.inference.limit_analysis import (
-    Aim,
     Analysis,
+    Target,
     analyses_of,
     best_of,
 )
@@ -36,8 +33,6 @@ logger = logging.getLogger(__name__)
 
 # The columns that hold amounts of signal. Each has a twin in fb, if that can be worked out.
 AMOUNTS = ("observed", *BANDS, "bump_hunt_observed", "bump_hunt_expected")
-# So many evenly spread events stand for a Gaussian, which their noise then changes by under 0.1%.
-_GAUSSIAN_EVENTS = 30_000
 _MOST_ROUNDS = 3
 
 
@@ -59,7 +54,7 @@ def limits_on(
     luminosity = study.luminosity if study else None
     if isinstance(task, GaussianPeaks):
         about = {"signal": task.name, "relative_width": task.relative_width}
-        peaks, names, per_fb = _gaussians(search.sample, task), [BUMP_HUNT], luminosity
+        peaks, names, per_fb = gaussian_signals(search.sample, task), [BUMP_HUNT], luminosity
     else:
         about = {"signal": task.name, "relative_width": math.nan}
         peaks, names = [read_signal(search, task)], list(search.settings.weightings)
@@ -75,33 +70,6 @@ def limits_on(
     return found
 
 
-def _gaussians(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEvents]:
-    """At the positions of the scan's width that suits them, each in a window of ±2σ."""
-    settings, spread = sample.settings, peaks.relative_width
-    rungs = [[settings.positions[0][at] for at in rung] for rung in settings.rungs]
-    rungs = [own for rung in rungs if (own := [w for w in rung if w.centre > 0])] or [[]]
-    rung = min(
-        rungs,
-        key=lambda own: (
-            abs(sum(np.log(w.width / (4 * spread * w.centre)) for w in own)) / max(len(own), 1)
-        ),
-    )
-    windows = [
-        Window(w.feature, w.centre * (1 - 2 * spread), w.centre * (1 + 2 * spread)) for w in rung
-    ]
-    obstacles = sample.obstacles(windows)
-    if all(obstacles.values()):
-        why = next((f"the window {w} {why}" for w, why in obstacles.items()), "no mass is above 0")
-        raise InputError(
-            f"`limits.gaussian` has {spread:g}, but such a peak can be tested nowhere in "
-            f"{settings.ranges[0]}: {why}. Change that width, or move the search."
-        )
-    normal = ndtri((np.arange(_GAUSSIAN_EVENTS) + 0.5) / _GAUSSIAN_EVENTS)
-    for window in (window for window, why in obstacles.items() if not why):
-        events = pd.DataFrame({window.feature: window.centre * (1 + spread * normal)})
-        yield SignalEvents(events, np.ones(len(events)), 1.0, window)
-
-
 def _limit(
     data: Spectrum,
     control: Spectrum | None,
@@ -110,9 +78,9 @@ def _limit(
     weightings: Sequence[str],
 ) -> Limit:
     regions = Regions(data, signal.window, shoulders=shoulders_of(signal, data.sample))
-    best, uncut = _chosen_beside_peaks(Aim(regions, signal, uncertainties), weightings)
+    best, uncut = _chosen_beside_peaks(Target(regions, signal, uncertainties), weightings)
     window = signal.window
-    quiet = replace(best.aim.data, spectrum=control, tails=False) if control else None
+    quiet = replace(best.target.data, spectrum=control, tails=False) if control else None
     if quiet and quiet.spectrum.sample.obstacles([window])[window]:
         logger.warning("The control has too few events around %s to test it.", window)
         quiet = None
@@ -130,7 +98,7 @@ def _limit(
         "weighting": best.aimed.name,
         "weights": best.aimed.description,
         "feature": window.feature,
-        "mass": best.aim.quantiles[1],
+        "mass": best.target.quantiles[1],
         "low": window.low,
         "high": window.high,
         "z_local": math.nan if is_blind else z_local,
@@ -148,16 +116,16 @@ def _limit(
     return Limit(row, [each._replace(pull=math.nan, pull_error=math.nan) for each in shown], None)
 
 
-def _chosen_beside_peaks(aim: Aim, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
+def _chosen_beside_peaks(target: Target, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
     """A peak bends the curve and the decorrelation, so both are fitted again without it."""
-    best, uncut = _chosen(aim, weightings)
+    best, uncut = _chosen(target, weightings)
     for _ in range(_MOST_ROUNDS):
-        aside = aim.data.aside
+        aside = target.data.aside
         # A bent decorrelation makes false peaks beside the true one, which is found first.
         if not (more := _outside(uncut.filled, aside) or _outside(best.filled, aside)[:1]):
             break
-        aim = replace(aim, data=replace(aim.data, aside=(*aside, *more)))
-        best, uncut = _chosen(aim, weightings)
+        target = replace(target, data=replace(target.data, aside=(*aside, *more)))
+        best, uncut = _chosen(target, weightings)
     return best.without_tails(), uncut
 
 
@@ -165,12 +133,12 @@ def _outside(ranges: Sequence[Window], known: Sequence[Window]) -> list[Window]:
     return [w for w in ranges if not any(each.contains(w.centre) for each in known)]
 
 
-def _chosen(aim: Aim, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
+def _chosen(target: Target, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
     """The one that is expected to give the lowest limit, and the bump hunt."""
-    (uncut,) = analyses_of(aim, BUMP_HUNT)
+    (uncut,) = analyses_of(target, BUMP_HUNT)
     finalists = [uncut] * (BUMP_HUNT in weightings)
     finalists += [
-        each for name in weightings if name != BUMP_HUNT for each in analyses_of(aim, name)
+        each for name in weightings if name != BUMP_HUNT for each in analyses_of(target, name)
     ]
     (best,) = best_of(finalists) or [uncut]
     return best, uncut

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from multiref.search.config import tuning
+from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.output.hepdata_columns import (
     Table,
     as_text,
@@ -97,7 +98,7 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
         f"The largest local significance at each position of the window in {feature}, for each "
         f"width and {kind} that was tried there. It is not corrected for the number of trials."
     )
-    if kind == "weighting" and (trials[kind] == "spectrum").any():
+    if (trials[kind] == BUMP_HUNT).any():
         description += f" The whole-spectrum fit also tries {tuning.WIDER:g} times each width."
     if centres[feature].isna().any():
         description += " Trials that do not use this window are left out."
@@ -110,7 +111,7 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     for rung, which in columns:
         variables.append(column := numbers("Local significance", table[rung, which]))
         column.add_qualifier(as_text(f"Width in {first}"), widths[rung])
-        if kind == "cut":
+        if "weighting" not in trials:
             column.add_qualifier("Fraction of events kept", f"{which:.4g}")
         else:
             column.add_qualifier("Weighting", which)

@@ -7,7 +7,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
 from multiref.arrays import Floats, Ints
-from multiref.events.unweighting import resampled
+from multiref.events.unweighting import unweighted_values
 from multiref.search.stats.fitter import Parameter
 from multiref.search.stats.signal import Signal
 
@@ -52,7 +52,7 @@ def moving_signal(
     # Where negative weights outweigh the others, they cancel those of the nearest masses.
     counted = [isotonic_regression(row).x for row in events.tabulate(grid).cumsum(axis=1)[:, :-1]]
     below = PchipInterpolator(grid, counted, axis=1)
-    typical = events.mass[resampled(events.shares)]
+    typical = unweighted_values(events.mass, events.shares)
     median, rates = np.median(typical), np.log1p([mass_scale, resolution])
     is_uncertain = np.append(True, rates > 0)
 
