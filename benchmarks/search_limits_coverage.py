@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from multiref.search.inference.in_memory import significance
 from multiref.search.inference.limits import limits_on
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
+from multiref.search.stats.cls import BANDS
 from multiref.seeding import stream
 from multiref.studies.tables import markdown
 
@@ -134,14 +136,17 @@ def experiment(name: str, amount: float, seed: int, searched: bool) -> dict[str,
     data, keys = STUDIES[name](amount, stream(seed, "limit experiment", round(10 * amount)))
     settings = parse_keywords(data, keys | {"seed": seed})
     search = Search(settings, read_inputs(settings))
-    (limit,) = limits_on(search, settings.limits.tasks[0])
+    # The bands take most of the time, and only say something without signal.
+    with patch.dict(BANDS, dict.fromkeys(BANDS, 0) if amount else {}):
+        (limit,) = limits_on(search, settings.limits.tasks[0])
     return limit.row | {"z_search": significance(search)[1] if searched else np.nan}
 
 
 def summary(runs: pd.DataFrame, amount: float) -> dict[str, float]:
     shares = {
         "under": runs["observed"] < amount,
-        "in_band": runs["observed"].between(runs["minus_1"], runs["plus_1"]),
+        "in_band": runs["observed"].between(runs["minus_1"], runs["plus_1"])
+        * (np.nan if amount else 1),
         "bump_hunt_under": runs["bump_hunt_observed"] < amount,
         "exact": runs["test"] == "exact",
         "other_peaks": runs["other_peaks"] != "",

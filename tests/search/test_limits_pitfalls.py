@@ -96,6 +96,8 @@ def test_gaussian_peaks_follow_the_scan_and_agree_with_a_file_of_one():
     table = result.limits
     assert table["mass"].tolist() == pytest.approx([3.3, 3.4, 3.5, 3.6, 3.7], abs=1e-3)
     assert set(result.impacts["mass"]) == set(table["mass"])
+    assert grades(result)["limits"] == "ok"
+    assert grades(limits(data, 0.01, 3.2, 3.8, 0.4))["limits"] == "warn"
     of_a_file = limits(data, peak(50_000, 3.5, 0.0875), 3.325, 3.675).limits
     for column in ("observed", "expected", "plus_2"):
         assert table[column][2] == pytest.approx(of_a_file[column][0], rel=0.02)

@@ -252,6 +252,9 @@ SHOULDER, CLEAR_OF_SHOULDERS, TAILS_ALLOWED = 0.1, 3, 2.0
 # What those leave makes a signal's yield uncertain by this part of its share in the sidebands. It
 # is a third of what those events hide of a wide signal, if nothing is done about them.
 TAILS_UNCERTAINTY = 0.25
+# In standard deviations. Half-way between Gaussian peaks that lie farther apart, each sees under
+# three quarters of a signal.
+COARSEST_GAUSSIANS = 2.0
 # Without this many bins that are clear of other peaks, the sidebands are taken as they are.
 FEWEST_CLEAR_BINS = 6
 # A search's prior on a bias is this many standard deviations wide, and widens by this many times

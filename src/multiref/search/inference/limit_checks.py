@@ -14,10 +14,14 @@ _MISFIT = (
     "The background, the signal and any other peaks do not describe those events, so that limit "
     "may be wrong. Leave the structure out with `veto`, or lower `sidebands`."
 )
+_COARSE = (
+    "Their limits do not hold between them, where a peak could hide. Give the scan a width of about "
+    "four standard deviations, or a smaller `step`."
+)
 
 
 def limit_checks(table: pd.DataFrame) -> list[Check]:
-    """Each p-value pays for the number of rows. A blind search has none."""
+    """Each p-value pays for the number of rows. A blind search has no p-values."""
     table = table.reset_index(drop=True)
     # A peak that is plain to see shows every flaw of the signal's shape, and raises the limit.
     fits = table["p_fit"].where(table["z_local"] < tuning.PLAIN_TO_SEE)
@@ -29,4 +33,8 @@ def limit_checks(table: pd.DataFrame) -> list[Check]:
             place = f"{row['signal']} at {row['feature']} = {row['mass']:.4g}"
             finding = f"The limits' {what} has p = {p:.2g}, for {place}."
             checks.append(graded("limits", p, tuning.P_LIMITS, finding, cure))
+    steps = table.groupby("signal")["mass"].diff() / (table["relative_width"] * table["mass"])
+    if steps.groupby(table["signal"]).median().max() > tuning.COARSEST_GAUSSIANS:
+        finding = f"The Gaussian peaks lie up to {steps.max():.1f} standard deviations apart."
+        checks.append(Check("limits", "warn", finding, _COARSE))
     return checks
