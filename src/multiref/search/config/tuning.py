@@ -47,8 +47,9 @@ MOST_OWN_SLACK = 100
 # a few times in 100, and the corners overlap, so they need more.
 ROUGH_BY_CHANCE, BENT_BY_CHANCE = 6.0, 4.0
 # In a limit, a category's own bends are this many times the noise that decorrelation gives them.
-# That noise moves all categories together, and each has its own bends, so these must be wider.
-NOISE_BENDS = 2.5
+# That noise moves all categories together, so these must be a little wider. Much wider ones form a
+# bump of their own, and with 3 they take 5% of a wide signal.
+NOISE_BENDS = 1.5
 
 # The signal
 
@@ -117,6 +118,9 @@ SHARES_WITH_WINDOWS, SHARES_WITHOUT = (0.12, 0.3, 0.4, 0.12, 0.06), (0, 0.25, 0.
 # best that get a second or a further factor, and the best that get the likelihood ratio.
 MOST_TRIED_AT_A_POINT = 60
 EXTENDED_TO_PAIRS, EXTENDED_FURTHER = 100, 24
+# With more features, those two grow in proportion, up to this factor. Else features that say
+# nothing would crowd out the signal's.
+FEATURES_EXTENDED, MOST_MORE_EXTENDED = 6, 3
 EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 12
 # Fewer get it where even the best p-value is this many times its share, as in most of a scan.
 HOPELESS, EXACT_OF_HOPELESS = 10, 2

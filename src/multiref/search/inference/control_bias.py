@@ -26,10 +26,8 @@ class Control:
         """With the Gaussian formula, which serves to rank. `trials` are the data's."""
         quiet, weighting, twin = self._masked_like(data), None, None
         biases = np.tile(UNMEASURED.of_a_search(), (len(trials.z), 1))
-        merits, regions = (
-            merit(trials.z, trials.share),
-            trials.point // data.settings.points_per_region,
-        )
+        merits = merit(trials.z, trials.share)
+        regions = trials.point // data.settings.points_per_region
         matters = trials.z > tuning.MEASURED_FROM
         matters[np.lexsort([-merits, ~trials.exact])[: tuning.ALWAYS_MEASURED]] = True
         # In this order, each region and each weighting in it is set up only once.

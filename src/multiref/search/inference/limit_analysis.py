@@ -96,7 +96,8 @@ class Analysis:
         if not self.aimed.weigh:
             return region.spectrum_model(region.totals).with_signal(signal)
         own = self._of_data if region is self.data else self._categories(region.normal_scores)
-        return model_in_categories(region, own, signal, self.target.data.unseen(region), shuffled)
+        aside = self.target.data.unseen(region) & ~region.signal_bins
+        return model_in_categories(region, own, signal, aside, shuffled)
 
     def promise(self, part: Sequence[int]) -> float:
         """The expected limit, without a look at how the categories are spread over the mass."""

@@ -15,8 +15,8 @@ _MISFIT = (
     "may be wrong. Leave the structure out with `veto`, or lower `sidebands`."
 )
 _COARSE = (
-    "Their limits do not hold between them, where a peak could hide. Give the scan a width of about "
-    "four standard deviations, or a smaller `step`."
+    "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
+    "about four standard deviations, or a smaller `step`."
 )
 
 

@@ -47,11 +47,11 @@ def signal_in_categories(
 
 
 def model_in_categories(
-    region: Region, categories: Ints, signal: Signal, unseen: Bools, shuffled: bool = False
+    region: Region, categories: Ints, signal: Signal, aside: Bools, shuffled: bool = False
 ) -> BinnedModel:
     """In hidden bins, and if `shuffled` in all, each category has its mean share of the events.
 
-    `unseen` are the bins that the decorrelation was not fitted to.
+    `aside` are the sidebands' bins that the decorrelation was not fitted to.
     """
     totals, nominal = region.totals, signal.nominal
     cells = categories * len(totals) + region.bins
@@ -64,11 +64,10 @@ def model_in_categories(
     model = WeightedTest(totals, region.polynomials, peak / peak.max()).model(weights, table)
 
     # The noise of the decorrelation's fit, and a signal's tails in it, bend each category's share.
-    seen = np.maximum(table[:, ~unseen].sum(axis=1), 0.5)
-    roots = np.sqrt(totals * ~unseen / (totals @ ~unseen))[:, None]
+    roots = np.sqrt(totals * ~aside / totals.sum())[:, None]
     triangle = np.linalg.qr(roots * region.polynomials).R
     modes = (region.polynomials @ np.linalg.pinv(triangle, 1e-6))[:, 1:] * (totals > 0)[:, None]
-    noise = np.sqrt(_share_in_single_features(region, categories, len(sizes)) / seen)
+    noise = np.sqrt(_share_in_single_features(region, categories, len(sizes)) / sizes)
     for at, own in enumerate(np.eye(len(sizes))):
         widths = [tuning.NOISE_BENDS * noise[at]] * modes.shape[1]
         model = model.with_bends(own, modes, widths, f"category_{at}_bend")

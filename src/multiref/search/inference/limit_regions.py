@@ -23,10 +23,8 @@ def shoulders_of(signal: SignalEvents, sample: Sample) -> list[Window]:
     side = round(sample.settings.sidebands * tuning.BINS_PER_WIDTH)
     edges = window.low + step * np.arange(-side, side + tuning.BINS_PER_WIDTH + 1)
     heights = np.histogram(signal.events[window.feature], edges, weights=signal.weights)[0]
-    is_high, is_used = (
-        heights > tuning.SHOULDER * heights.max(),
-        sample.coverage(edges)[0] > step / 2,
-    )
+    is_high = heights > tuning.SHOULDER * heights.max()
+    is_used = sample.coverage(edges)[0] > step / 2
     outwards = slice(side - 1, None, -1), slice(-side, None)
     below, above = (
         min(

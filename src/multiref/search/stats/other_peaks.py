@@ -19,6 +19,7 @@ from multiref.search.stats.signal import differentiated
 
 _NODES = np.arange(-3.5, 4) / 8
 _SHAPE = "position", "width", "lower_tail", "upper_tail"
+_ANY_AMOUNT = -np.inf, np.inf
 PREFIX = "other_peak"
 
 
@@ -112,7 +113,7 @@ def with_other_peaks(model: BinnedModel, axis: Axis) -> tuple[BinnedModel, Other
     """The model with every peak that it clearly needs besides its signal, and those peaks."""
     signal, found = model.signal, OtherPeaks(axis)
     assert signal is not None
-    fit = _free_fit(model)
+    fit = model.fit(_ANY_AMOUNT)
     for _ in range(tuning.MOST_OTHER_PEAKS):
         if (candidate := _most_promising(fit, axis)) is None:
             break
@@ -121,7 +122,7 @@ def with_other_peaks(model: BinnedModel, axis: Axis) -> tuple[BinnedModel, Other
             more = replace(found, peaks=(*found.peaks, candidate))
             # Its first guess may be far off, so the second fit starts around the first.
             for _ in range(2):
-                better = _free_fit(replace(model, signal=replace(signal, beside=more)))
+                better = replace(model, signal=replace(signal, beside=more)).fit(_ANY_AMOUNT)
                 more = more.as_fitted(better)
         if better is None or fit.deviance - better.deviance < tuning.OTHER_PEAK_FROM**2:
             break
@@ -129,10 +130,6 @@ def with_other_peaks(model: BinnedModel, axis: Axis) -> tuple[BinnedModel, Other
         start = fit.values[: len(model.nuisances)]
         model = replace(model, signal=replace(signal, beside=found), start=start)
     return model, found
-
-
-def _free_fit(model: BinnedModel) -> Fit[Prediction]:
-    return model.fit((-np.inf, np.inf))
 
 
 def _most_promising(fit: Fit[Prediction], axis: Axis) -> _Peak | None:

@@ -87,10 +87,12 @@ class Matched(Decorrelated):
             ranked = _Ranked._make(map(np.concatenate, zip(ranked, alone, strict=True)))
             best = alone.shapes[np.argsort(-alone.z, kind="stable")[: tuning.RIDGES_ADDED], 0]
             singles = np.append(singles, np.sort(best))
+        more = np.clip(bank.n_features / tuning.FEATURES_EXTENDED, 1, tuning.MOST_MORE_EXTENDED)
         for length in range(shapes.shape[1] + 1, len(bank.shares)):
             order = np.argsort(-merit(ranked.z, ranked.shares), kind="stable")
             order = order[np.count_nonzero(ranked.shapes[order], axis=1) == length - 1]
-            best = order[: tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER]
+            n_best = tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER
+            best = order[: round(n_best * more)]
             ranked = extended([each[best] for each in ranked[:3]], singles, (length, slice(None)))
         return Trials.join(found)
 
