@@ -72,7 +72,12 @@ class TestStoredSearch:
         exact = stored.classifier in (None, "linear") and "simulations" not in entry
         # A weighted test has fewer categories than it had, and a signal that pyhf can repeat.
         margin = max(0.02 * stored.z_local if stored.weighting else 1e-3, 0.3 * (not exact))
-        assert result.z_local >= stored.z_local - margin
+        if "control" in entry:
+            # A release left out the error of what a control measures.
+            assert result.z_global_without_control >= stored.z_global - margin
+            assert result.z_local >= 0.9 * stored.z_local
+        else:
+            assert result.z_local >= stored.z_local - margin
         # Templates may come to suit a signal better, while a count has one right answer.
         assert stored.weighting or result.z_local <= stored.z_local + margin
         for table, columns in offered(release)["tables"][folder.name].items():

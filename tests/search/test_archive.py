@@ -72,7 +72,7 @@ def test_pyhf_gets_our_limits_back_from_the_archive(name, table, request, tmp_pa
 
 
 def test_pyhf_gets_the_observed_limit_close_to_a_large_peak(tmp_path):
-    """There the peak's bounds matter, for its tail must not turn negative."""
+    """There the signal pulls the peak's tail far, and to its bound."""
     rng = np.random.default_rng(0)
     masses = np.append(toy.background(50_000, 0)["mjj"], rng.normal(3.5, 0.05, 3000))
     bins, windows = np.histogram(masses, np.arange(104, 181) / 40), {"mjj": (3.3, 3.5)}

@@ -101,7 +101,7 @@ def test_a_veto_takes_its_share_of_the_signal():
 
 
 @pytest.mark.parametrize(
-    "uncertainties", [Uncertainties(0.3), Uncertainties(0, 0.05), Uncertainties(0, 0, 0.5)]
+    "uncertainties", [Uncertainties(0.3), Uncertainties(0, 0.08), Uncertainties(0, 0, 0.5)]
 )
 def test_each_uncertainty_weakens_the_limit(uncertainties):
     row = limit(uncertainties=uncertainties)

@@ -137,32 +137,36 @@ class _Signal:
 
 
 class _OtherPeaks:
-    """To first order around their fit."""
+    """Each parameter acts alone, along a straight line to either side of the fit."""
 
     def __init__(self, model: BinnedModel) -> None:
         beside = model.signal.beside if model.signal else None
-        self._names = [each.name for each in beside.parameters] if beside else []
+        self._moved: dict[str, Floats] = {}
         self.settings: list[Json] = []
-        if beside:
-            self._nominal, *slopes = beside(np.array([each.centre for each in beside.parameters]))
-            errors = np.array([model.best.error(name) for name in self._names])
-            widths = np.minimum(_NEARLY_FREE * errors, [each.width for each in beside.parameters])
-            self._shifts = widths[:, None, None] * slopes
-            # Its bounds keep a peak out of the signal's core, and its tails from being negative.
-            for each, width in zip(beside.parameters, widths, strict=True):
-                ends = (np.array([each.low, each.high]) - each.centre) / width
-                reach = 5 * model.best.error(each.name) / width
-                low, high = ends.clip(-reach, reach)
-                self.settings.append(_setting(each.name, np.clip(0, low, high), low, high))
+        if not beside:
+            return
+        centres = np.array([each.centre for each in beside.parameters])
+        self._nominal = beside(centres)[0]
+        for each, own in zip(beside.parameters, np.eye(len(centres)), strict=True):
+            error = float(model.best.error(each.name))
+            width = min(_NEARLY_FREE * error, each.width)
+            # Its bounds keep a peak out of the signal's core.
+            ends = np.array([each.high, each.low]) - each.centre
+            # The lines pass through the true shapes at about the pulls that a limit makes.
+            steps = np.abs(ends).clip(1e-3 * error, 2 * error)
+            shapes = np.array([beside(centres + own * step)[0] for step in steps * [1, -1]])
+            self._moved[each.name] = (shapes - self._nominal) * (width / steps)[:, None, None]
+            high, low = ends.clip(-5 * error, 5 * error) / width
+            self.settings.append(_setting(each.name, np.clip(0, low, high), low, high))
 
     def samples(self, category: int, at: int) -> list[Json]:
-        if not self._names:
+        if not self._moved:
             return []
-        events, shifts = self._nominal[category, at], self._shifts[:, category, at]
+        events = self._nominal[category, at]
         modifiers = [
-            _histosys(name, events + shift, events - shift)
-            for name, shift in zip(self._names, shifts, strict=True)
-            if abs(shift) > _NO_EVENTS
+            _histosys(name, *(events + shifts[:, category, at]))
+            for name, shifts in self._moved.items()
+            if np.abs(shifts[:, category, at]).max() > _NO_EVENTS
         ]
         return [_sample("other_peaks", events, modifiers)] if modifiers else []
 
