@@ -2,8 +2,8 @@ PYTHON ?= python3
 CORES ?= all
 # More arguments for Snakemake, as in: make run ARGS="--config dataset=lhco"
 ARGS ?=
-# More arguments for pip.
-PIP_ARGS ?=
+# The installer. uv is quicker, if you have it: make run PIP="uv pip"
+PIP ?= $(BIN)/python -m pip
 # For test-oldest and test-newest: the two ends of our Pythons, and the tests to run.
 OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= 3.13
@@ -12,7 +12,7 @@ TESTS ?= --ignore tests/workflow/test_slurm.py --ignore tests/workflow/test_htco
 LONG_TESTS := tests/workflow/ tests/studies/ tests/search/
 ALL_TESTS := $(filter-out %/__pycache__/,$(sort $(dir $(wildcard tests/*/*)))) $(wildcard tests/test_*.py)
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint envs/requirements.txt $(PIP_ARGS)
+INSTALL := $(PIP) install --quiet --constraint envs/requirements.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: run docs lint pytest test test-oldest test-newest pins

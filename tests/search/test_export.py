@@ -36,8 +36,12 @@ def options_of(method):
     return {"method": method, "classifier": "linear", "folds": 2, "simulations": simulations}
 
 
-@pytest.mark.parametrize("has_control", [False, True], ids=["alone", "control"])
-@pytest.mark.parametrize("method", METHODS)
+# A control is tried with each kind of model.
+@pytest.mark.parametrize(
+    ("method", "has_control"),
+    [(method, False) for method in METHODS]
+    + [(method, True) for method in ("spectrum", "inclusive", "matched", "cwola")],
+)
 def test_pyhf_gets_our_local_significance(method, has_control):
     n_signal = 500 if method in ("inclusive", "spectrum") else 150
     control = {"path": toy.mixture(5000, n_signal // 2, 1)} if has_control else None

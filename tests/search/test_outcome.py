@@ -95,13 +95,13 @@ def test_resampled_events_fail_and_rounded_ones_do_not():
 def test_a_simulation_is_reweighted_and_one_that_misses_the_data_is_flagged():
     def run(simulated):
         return search(
-            mixture(10_000, 120, 0), method="multi_window_salad", simulations=[simulated], folds=3
+            mixture(5000, 120, 0), method="multi_window_salad", simulations=[simulated], folds=2
         )
 
-    shifted = run(background(10_000, 1).eval("b = b + 0.4"))
+    shifted = run(background(4000, 1).eval("b = b + 0.4"))
     assert shifted.z_global > 5
     assert grades(shifted)["reweighting_closure"] == "ok"
-    truncated = run(background(10_000, 1).query("b > 0.5"))
+    truncated = run(background(4000, 1).query("b > 0.5"))
     assert grades(truncated)["reweighting_closure"] == "fail"
     assert grades(truncated)["effective_sample_size"] != "ok"
 

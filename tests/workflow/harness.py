@@ -16,6 +16,8 @@ ENVIRONMENT = {
     **os.environ,
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
 }
+# Garbage collection takes a fifth of a short run.
+SNAKEMAKE = "import gc; gc.set_threshold(200_000); from snakemake.cli import main; main()"
 
 
 @dataclass
@@ -30,7 +32,7 @@ class Outcome:
 
 
 def snakemake_command(directory, *arguments, config=None, root=ROOT, cores=1):
-    command = [sys.executable, "-m", "snakemake", *map(str, arguments)]
+    command = [sys.executable, "-c", SNAKEMAKE, *map(str, arguments)]
     command += ["--snakefile", str(root / "Snakefile"), "--directory", str(directory)]
     if config is not None:
         path = Path(directory) / "test-config.yaml"

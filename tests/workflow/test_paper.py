@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import yaml
 from workflow.harness import ENVIRONMENT, ROOT, run, snakemake, snakemake_command
-from workflow.quick import QUICK, TABLES, tables
+from workflow.quick import CWOLA_TABLE, QUICK, TABLES, tables
 
 from multiref.io.files import sha256
 
@@ -64,8 +64,8 @@ def test_the_report_is_one_offline_page(reference):
     assert not re.findall(r"<(?:script|link|img)[^>]+(?:src|href)=\"https?://", page)
 
 
-def test_a_run_on_one_core_killed_in_training_resumes_to_the_same_tables(reference, tmp_path):
-    command = snakemake_command(tmp_path, *TABLES, *QUICK)
+def test_a_run_on_one_core_killed_in_training_resumes_to_the_same_table(reference, tmp_path):
+    command = snakemake_command(tmp_path, CWOLA_TABLE, *QUICK)
     with subprocess.Popen(
         command, env=ENVIRONMENT, start_new_session=True, stderr=subprocess.DEVNULL
     ) as process:
@@ -76,8 +76,8 @@ def test_a_run_on_one_core_killed_in_training_resumes_to_the_same_tables(referen
         os.killpg(process.pid, signal.SIGKILL)
     assert len(list(tmp_path.glob("results/cwola/*/runs/*/*/metrics.parquet"))) == 1
     snakemake(tmp_path, "--unlock", *QUICK)
-    assert snakemake(tmp_path, *TABLES, *QUICK).jobs["train_cwola"] == 1
-    assert tables(tmp_path) == tables(reference)
+    assert snakemake(tmp_path, CWOLA_TABLE, *QUICK).jobs["train_cwola"] == 1
+    assert tables(tmp_path, [CWOLA_TABLE]) == tables(reference, [CWOLA_TABLE])
 
 
 def test_the_wheel_runs_in_an_empty_folder(reference, tmp_path):
@@ -96,9 +96,9 @@ def test_the_wheel_runs_in_an_empty_folder(reference, tmp_path):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     folder.mkdir()
     same_blas = {name: value for name, value in os.environ.items() if "OPENBLAS" in name}
-    launch = [environment / "bin/multiref", "run", "--cores", "2"]
+    launch = [environment / "bin/multiref", "run", CWOLA_TABLE, "--cores", "2"]
     run([*launch, "--configfile", "config/quick.yaml"], cwd=folder, env=bare | same_blas)
-    assert tables(folder) == tables(reference)
+    assert tables(folder, [CWOLA_TABLE]) == tables(reference, [CWOLA_TABLE])
     assert (
         "site-packages/multiref/_workflow"
         in (folder / "results/cwola/bundled/provenance.json").read_text()

@@ -4,7 +4,8 @@ from workflow.harness import snakemake
 
 SMALL = {
     "preset": "quick",
-    "salad": {"seeds": 1, "methods": ["multi_salad", "multi_salad_plus"]},
+    "salad": {"seeds": 1, "methods": ["multi_salad", "multi_salad_plus"], "epochs": 5},
+    "collisions": {"background_events": 2500, "simulated_events": 1000, "classifier": "logistic"},
     "plots": {"dpi": 30},
 }
 

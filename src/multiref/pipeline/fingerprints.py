@@ -18,6 +18,7 @@ _NAMED_MODULE = re.compile(r'"(multiref\.[\w.]+)"')
 _NOT_FOLLOWED = (PACKAGE / "methods/lookup.py", PACKAGE / "methods/table.py")
 
 
+@cache
 def module_file(module: str) -> Path | None:
     """The source of a multiref module, or None if there is no such module."""
     top, *parts = module.split(".")
@@ -56,11 +57,16 @@ def source_files(entry_points: Iterable[Path]) -> set[Path]:
 
 
 @cache
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cache
 def code_fingerprint(*entry_points: Path) -> str:
     """A hash of `source_files` and of the versions of the numerical libraries they import."""
     files = source_files(entry_points)
     imported = {module.partition(".")[0] for file in files for module in _imports(file)}
-    parts = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files] + [
+    parts = [_digest(file) for file in files] + [
         f"{name} {installed_version(name)}"
         for module, name in NUMERICAL_LIBRARIES.items()
         if module in imported

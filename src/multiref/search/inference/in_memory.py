@@ -1,8 +1,10 @@
 """All stages of a search in one process, on threads."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -22,8 +24,14 @@ def single_threaded(settings: Settings) -> Iterator[None]:
     if (settings.trains and settings.classifier != "linear") or settings.limits:
         # Only a library that is loaded can be limited.
         import sklearn  # noqa: F401
-    with ThreadpoolController().limit(limits=1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         yield
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    """Finding them takes as long as a small search, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def in_threads(
