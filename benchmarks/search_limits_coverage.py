@@ -17,6 +17,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.stats import crystalball
 from search_backgrounds import FreshBackground
 from search_problems import SIGNALS
 from search_samples import SEARCHES, add_common_options, on_cores, read_classes
@@ -63,11 +64,29 @@ def few_events(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:
     return data, search | on(signal(IN_THE_FILE))
 
 
-def beside_a_peak(amount: float, rng: Random, marked: bool = False) -> tuple[Any, dict[str, Any]]:
+def one_sided(rng: Random, size: int) -> Any:
+    """Breit and Wigner's below the centre, and a Gaussian of the same height above it."""
+    below = rng.random(size) < 1 / (1 + np.sqrt(2 / np.pi))
+    return np.where(below, -np.abs(rng.standard_cauchy(size)), np.abs(rng.normal(size=size)))
+
+
+# Each draws distances from a peak's centre, in the scale of its core.
+LINE_SHAPES: dict[str, Callable[[Random, int], Any]] = {
+    "breit_wigner": lambda rng, size: rng.standard_cauchy(size),
+    "crystal_ball": lambda rng, size: crystalball.rvs(1.5, 3, size=size, random_state=rng),
+    "one_sided": one_sided,
+}
+
+
+def beside_a_peak(
+    amount: float, rng: Random, marked: bool = False, line_shape: str | None = None
+) -> tuple[Any, dict[str, Any]]:
     """The other peak is ten times as large, and four standard deviations away."""
     signal = partial(peak, rng, spread=0.05, at=1.5, scale=0.7)
     peaks = signal(rng.poisson(amount), 3.7), signal(rng.poisson(10 * amount), 3.5)
-    data = pd.concat([falling(rng, 50_000, 2, 1.5), *peaks])
+    if line_shape:
+        peaks[1]["m"] = 3.5 + 0.05 * LINE_SHAPES[line_shape](rng, len(peaks[1]))
+    data = pd.concat([falling(rng, 50_000, 2, 1.5), *peaks]).query("m > 2")
     search = {"features": ["a", "b"], "method": "matched"} if marked else {}
     return data, window(3, 4.4, width=0.2) | search | on(signal(IN_THE_FILE, 3.7))
 
@@ -124,6 +143,7 @@ STUDIES: dict[str, Experiment] = {
     "few_events": few_events,
     "beside_a_peak": beside_a_peak,
     "beside_a_peak+features": partial(beside_a_peak, marked=True),
+    **{name: partial(beside_a_peak, marked=True, line_shape=name) for name in LINE_SHAPES},
     "weighted": weighted,
     "wide": wide,
     "histogram": histogram,

@@ -20,6 +20,7 @@ from multiref.search.stats.signal import differentiated
 _NODES = np.arange(-3.5, 4) / 8
 _SHAPE = "position", "width", "lower_tail", "upper_tail"
 _ANY_AMOUNT = -np.inf, np.inf
+_SHORT_TAIL = 0.05
 PREFIX = "other_peak"
 
 
@@ -90,12 +91,17 @@ class OtherPeaks:
         )
 
     def as_fitted(self, fit: Fit[Prediction]) -> Self:
-        """With their constraints centred on the fit."""
-        own = np.split(fit.values[-len(self.parameters) :], len(self.peaks))
-        peaks = (
-            _Peak(p.position + p.scale * x[0], p.scale * np.exp(x[1]), x[2:4], p.units, x[4:])
-            for p, x in zip(self.peaks, own, strict=True)
-        )
+        """With their constraints centred on the fit, except for the tail that faces the signal.
+
+        That tail can take the signal's events. Centred on its own fit it would keep them, and the
+        limit would be too strong. So its centre is long only as far as the other tail is too.
+        """
+        own, peaks = np.split(fit.values[-len(self.parameters) :], len(self.peaks)), []
+        for peak, values in zip(self.peaks, own, strict=True):
+            position, scale = peak.position + peak.scale * values[0], peak.scale * np.exp(values[1])
+            tails, facing = values[2:4].copy(), int(position < np.mean(self.axis.core))
+            tails[facing] = max(tails.min(), _SHORT_TAIL)
+            peaks.append(_Peak(position, scale, tails, peak.units, values[4:]))
         return replace(self, peaks=tuple(peaks))
 
     @property
@@ -167,4 +173,4 @@ def _most_promising(fit: Fit[Prediction], axis: Axis) -> _Peak | None:
         least = np.argmin((excess + 2 * noise) / background)
         free = np.delete(free, least)
     amounts = np.maximum(excess / noise, 0)[free]
-    return _Peak(positions[at], scales[at], np.full(2, 0.05), np.diag(noise)[free], amounts)
+    return _Peak(positions[at], scales[at], np.full(2, _SHORT_TAIL), np.diag(noise)[free], amounts)
