@@ -145,19 +145,21 @@ class _OtherPeaks:
         self.settings: list[Json] = []
         if not beside:
             return
-        centres = np.array([each.centre for each in beside.parameters])
-        self._nominal = beside(centres)[0]
-        for each, own in zip(beside.parameters, np.eye(len(centres)), strict=True):
+        fitted = np.array([model.best[each.name] for each in beside.parameters])
+        self._nominal = beside(fitted)[0]
+        for each, value, own in zip(beside.parameters, fitted, np.eye(len(fitted)), strict=True):
             error = float(model.best.error(each.name))
             width = min(_NEARLY_FREE * error, each.width)
             # Its bounds keep a peak out of the signal's core.
-            ends = np.array([each.high, each.low]) - each.centre
+            ends = np.array([each.high, each.low]) - value
             # The lines pass through the true shapes at about the pulls that a limit makes.
             steps = np.abs(ends).clip(1e-3 * error, 2 * error)
-            shapes = np.array([beside(centres + own * step)[0] for step in steps * [1, -1]])
+            shapes = np.array([beside(fitted + own * step)[0] for step in steps * [1, -1]])
             self._moved[each.name] = (shapes - self._nominal) * (width / steps)[:, None, None]
             high, low = ends.clip(-5 * error, 5 * error) / width
-            self.settings.append(_setting(each.name, np.clip(0, low, high), low, high))
+            # The constraint pulls on the fit as hard as ours does, though it may be narrower.
+            centre = {"auxdata": [float((each.centre - value) * width / each.width**2)]}
+            self.settings.append(_setting(each.name, np.clip(0, low, high), low, high) | centre)
 
     def samples(self, category: int, at: int) -> list[Json]:
         if not self._moved:
