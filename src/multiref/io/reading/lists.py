@@ -27,7 +27,7 @@ def array_lists(values: Values) -> Column:
     if values.ndim > 1:
         n_rows, width, *rest = values.shape
         content = array_lists(values.reshape(n_rows * width, *rest))
-        return Lists.of(np.full(n_rows, width), content)
+        return Lists.of(np.full(n_rows, width), content, is_single=width == 1)
     if values.dtype.kind != "O":
         return as_column(values)
     missing = pd.isna(values)

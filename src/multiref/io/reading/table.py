@@ -26,27 +26,47 @@ class Unusable:
 
 
 @dataclass(frozen=True)
+class Text:
+    """A word for each event, as an array of `str` objects with None where one is missing."""
+
+    words: Values
+
+    def __len__(self) -> int:
+        return len(self.words)
+
+    def __getitem__(self, rows: slice | Values) -> "Text":
+        return Text(self.words[rows])
+
+
+class NoTable(InputError):
+    """An intact file without the tree that is sought, as a job that selected nothing leaves."""
+
+
+@dataclass(frozen=True)
 class Lists:
     """A list for each event: `counts` elements of `content`, from `starts`. -1 counts no list."""
 
     starts: Values
     counts: Values
     content: "Column"
+    # Whether the stored type is an array of one element, which also serves as a plain column.
+    is_single: bool = False
 
     @classmethod
-    def of(cls, counts: Values, content: "Column") -> "Lists":
+    def of(cls, counts: Values, content: "Column", *, is_single: bool = False) -> "Lists":
         """Lists that lie one after the other."""
         sizes = np.maximum(counts, 0)
-        return cls(np.cumsum(sizes, dtype=np.int64) - sizes, counts.astype(np.int64), content)
+        starts = np.cumsum(sizes, dtype=np.int64) - sizes
+        return cls(starts, counts.astype(np.int64, copy=False), content, is_single)
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def __getitem__(self, rows: slice | Values) -> "Lists":
-        return Lists(self.starts[rows], self.counts[rows], self.content)
+        return Lists(self.starts[rows], self.counts[rows], self.content, self.is_single)
 
 
-Column = Values | Lists | Unusable
+Column = Values | Lists | Text | Unusable
 
 JAGGED = Unusable(
     "is jagged: it holds a list for each event. Save the entry you need, such as the leading "
@@ -55,7 +75,7 @@ JAGGED = Unusable(
 
 
 class Ask(NamedTuple):
-    """A position in a table's names, and whether a list for each event is welcome there."""
+    """A position in a table's names, and whether `Lists` and `Text` are welcome there."""
 
     position: int
     as_list: bool = False
@@ -72,6 +92,8 @@ class Table:
     names: Sequence[str]
     n_rows: int | None
     read: Callable[[Sequence[Ask], int | None], Iterator[list[Column]]]
+    # Any single line of text passes for a header without rows, even a failed job's last words.
+    is_text: bool = False
 
 
 def stretches(

@@ -75,7 +75,8 @@ def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
                 wanted = [named[at] for at, _ in asks]
                 return _read_columns(path, layout, blocks, wanted, in_pieces=bool(piece_rows))
 
-            yield Table([layout.names[at] for at in named], None if layout.rows else 0, read)
+            n_rows = None if layout.rows else 0
+            yield Table([layout.names[at] for at in named], n_rows, read, is_text=True)
         except CellError as error:
             raise InputError(f"In {path}, {error}. Close it or remove it.") from None
 
