@@ -11,6 +11,7 @@ from multiref.errors import InputError
 # Each is the config key of the same name, and is checked as that is.
 _PLAIN_OPTIONS = {
     "select": "the rows to keep, as an expression",
+    "lumi_mask": "a JSON file of the good luminosity blocks",
     "method": "auto, unless you name one",
     "classifier": "auto, unless you name one",
     "folds": "the number of folds",
@@ -53,6 +54,7 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
     add("--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
     add("--name", help="the search's name; by default, the folder's")
     add_file_options(parser)
+    add("--list", action="store_true", help="FILE has a path or an address on each line")
     add("--define", action="append", default=[], metavar="NAME=EXPRESSION", help="a new column")
     add("--event-id", nargs="+", metavar="COLUMN", help="what tells events apart")
     add("--missing-values", nargs="*", metavar="VALUE", help="what stands for 'not measured'")
@@ -67,7 +69,7 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--weight", metavar="COLUMN", help="the simulations' event weights")
     for key, meaning in _PLAIN_OPTIONS.items():
-        add(f"--{key}", help=meaning)
+        add(f"--{key.replace('_', '-')}", help=meaning)
     add("--cuts", nargs="+", metavar="FRACTION", help="the fractions that the classifier keeps")
     add("--blind", action="store_true", default=None, help="withhold the signal region's outcome")
     add(
@@ -86,7 +88,10 @@ def search(options: argparse.Namespace) -> None:
 
     _require_writable(options.output)
     files = options.files[0] if len(options.files) == 1 else options.files
-    result = run_search(_source(files, options), cores=options.cores, **_keys(options))
+    data = _source(files, options)
+    if options.list:
+        data["list"] = data.pop("path")
+    result = run_search(data, cores=options.cores, **_keys(options))
     print(result.verdict, flush=True)
     result.save(options.output)
     print(f"The checks and figures are in {options.output / 'report.html'}")

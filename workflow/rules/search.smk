@@ -1,11 +1,6 @@
 # Searches of unlabelled events. Folds and groups of scan points are separate jobs.
 
-from functools import partial
-
-from multiref.pipeline.datasets import input_files
-from multiref.pipeline.searches import EXAMPLE_SIGNALS, EXAMPLES, SearchPlan, fingerprints_of
-
-SEARCHES = SearchPlan(CONFIG.searches, partial(checked, input_files))
+from multiref.pipeline.searches import EXAMPLE_SIGNALS, EXAMPLES
 
 
 wildcard_constraints:
@@ -41,7 +36,8 @@ rule make_search_examples:
 
 rule prepare_search:
     input:
-        SEARCHES.searched_files,
+        READING.to_prepare.files,
+        READING.tables_of_bins,
     output:
         f"{SEARCH_DIR}/work/inputs.npz",
     log:
@@ -55,7 +51,9 @@ rule prepare_search:
         runtime=scaled(5, per_input_mb=0.02),
     params:
         search=SEARCHES.choices,
-        files=lambda wildcards: fingerprints_of(SEARCHES.searched_files(wildcards)),
+        skimmed=READING.to_prepare.index,
+        bins=READING.bins_fingerprints,
+        data=READING.data_with_tokens,
         code=code("prepare_search.py"),
     script:
         "../scripts/prepare_search.py"
@@ -134,7 +132,7 @@ rule conclude_search:
         parts=SEARCHES.trials,
         control=SEARCHES.if_given("control", "control/work/inputs.npz", "work/control.json"),
         limits=SEARCHES.limits,
-        signals=SEARCHES.study_files,
+        signals=READING.of_signals.files,
     output:
         result=table(f"{SEARCH_DIR}/result.json", "search_result", "Searches", search="{search}"),
         scores=f"{SEARCH_DIR}/scores.parquet",
@@ -156,8 +154,8 @@ rule conclude_search:
         mem_mb=scaled(600, per_input_mb=10),
         runtime=SEARCHES.runtime(scaled),
     params:
-        search=lambda wildcards: dict(SEARCHES.settings(wildcards).entry),
-        files=lambda wildcards: fingerprints_of(SEARCHES.study_files(wildcards)),
+        search=lambda wildcards: SEARCHES.choices(wildcards, "blind", "injection", "limits", "control"),
+        skimmed=READING.of_signals.index,
         code=code("conclude_search.py"),
     script:
         "../scripts/conclude_search.py"

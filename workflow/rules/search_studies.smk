@@ -5,7 +5,7 @@ rule set_limit:
     input:
         prepared=rules.prepare_search.output[0],
         control=SEARCHES.if_given("control", "control/work/inputs.npz"),
-        signal=SEARCHES.limit_files,
+        signal=READING.of_limit.files,
     output:
         f"{SEARCH_DIR}/work/limit_{{signal}}.json",
     log:
@@ -19,7 +19,7 @@ rule set_limit:
         runtime=SEARCHES.runtime(scaled, n_searches=2),
     params:
         search=SEARCHES.limit_choices,
-        files=lambda wildcards: fingerprints_of(SEARCHES.limit_files(wildcards)),
+        skimmed=READING.of_limit.index,
         code=code("set_limit.py"),
     script:
         "../scripts/set_limit.py"
@@ -57,7 +57,7 @@ rule gather_limits:
 rule inject_search:
     input:
         prepared=rules.prepare_search.output[0],
-        signal=SEARCHES.signal_files,
+        signal=READING.of_injection.files,
     output:
         f"{SEARCH_DIR}/work/injection_{{repeat}}.parquet",
     log:
@@ -71,7 +71,7 @@ rule inject_search:
         runtime=SEARCHES.runtime(scaled, n_searches=50),
     params:
         search=SEARCHES.injection_choices,
-        files=lambda wildcards: fingerprints_of(SEARCHES.signal_files(wildcards)),
+        skimmed=READING.of_injection.index,
         code=code("inject_search.py"),
     script:
         "../scripts/inject_search.py"

@@ -6,7 +6,7 @@ from multiref.search.output.limit_results import LimitResults
 
 with job(snakemake):
     inputs = snakemake.input
-    jobs = Jobs(snakemake.params.search, inputs.prepared)
+    jobs = Jobs(snakemake.params.search, inputs.prepared, snakemake.params.skimmed)
     (task,) = jobs.settings.limits.tasks
     control = jobs.control(inputs.control[0]) if inputs.control else None
     LimitResults.of(limits_on(jobs.search, task, control)).dump(snakemake.output[0])

@@ -1,16 +1,19 @@
 """What each name means for one table, and so which of its columns must be read."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from multiref.errors import InputError, suggest
-from multiref.events.expressions.tree import Constant, Name, Node, Place, names_in, terms_of
-from multiref.events.features import JET_COLUMNS
-from multiref.events.preparation import SELECT, Preparation, in_order
+from multiref.events.expressions.tree import Constant, Name, Node, names_in
+from multiref.events.features import DERIVED_FEATURES, FEATURES, JET_COLUMNS
+from multiref.events.preparation import DEFINE, OBJECTS, Key, Preparation, in_order
+from multiref.io.reading.header import ColumnError, Header
 from multiref.io.reading.names import fold
-from multiref.io.reading.reader import ColumnError, Wanted
-from multiref.io.reading.table import JAGGED
+
+
+@dataclass(frozen=True)
+class Stored:
+    position: int
 
 
 @dataclass(frozen=True)
@@ -25,98 +28,163 @@ class Derived:
     name: str
 
 
-Meaning = Wanted | Defined | Derived | Constant
+@dataclass(frozen=True)
+class Chosen:
+    """The elements of a list that belong to a collection's chosen members."""
+
+    collection: str
+    of: "Meaning"
+
+
+@dataclass(frozen=True)
+class Own:
+    """In a collection's expressions, the element of a list that belongs to each candidate."""
+
+    of: "Meaning"
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A name that the table does not have. It is a mistake once it is needed."""
+
+    name: str
+    is_absent: bool = True
+
+
+Meaning = Stored | Defined | Derived | Chosen | Own | Unknown | Constant
+
+
+def underlying(meaning: Meaning) -> Meaning:
+    return underlying(meaning.of) if isinstance(meaning, Chosen | Own) else meaning
 
 
 class Binding:
-    """How to get `columns` and the selection from a table whose columns are called `stored`."""
+    """How to get `columns`, and the values of `terms`, from a table with this header.
+
+    A table with the jets and some features supplies those itself, unless `mix_layouts` is off.
+    """
 
     def __init__(
         self,
         preparation: Preparation,
-        stored: Sequence[str],
-        derivable: Collection[str],
-        columns: Sequence[str],
+        header: Header,
+        columns: Iterable[str],
+        terms: Iterable[Node],
+        *,
+        mix_layouts: bool = True,
     ) -> None:
-        self._preparation, self._derivable = preparation, derivable
-        self._stored, self._folded = dict.fromkeys(stored), {fold(name) for name in stored}
-        self.trees = preparation.trees()
-        self.terms: Sequence[Node] = terms_of(self.trees[SELECT]) if SELECT in self.trees else ()
-        self.columns = {name: self._meaning(name, None) for name in columns}
+        self.preparation, self.header = preparation, header
+        self._derivable = _derivable(header, mix_layouts)
+        self.columns = {name: self._meaning(name, (None,)) for name in columns}
         self.meanings: dict[Name, Meaning] = {}
-        # For each expression that is needed, the defines that it names.
-        self._uses: dict[str, dict[str, Name]] = {}
-        waiting = [each.name for each in self.columns.values() if isinstance(each, Defined)]
-        waiting += [SELECT] if self.terms else []
+        # For each key that is needed, the keys that it names.
+        self._uses: dict[Key, dict[Key, Name]] = {}
+        waiting = [key for meaning in self.columns.values() for key in _keys(meaning)]
+        waiting += self._bind(terms, None)
         while waiting:
             if (key := waiting.pop()) not in self._uses:
-                self._uses[key] = self._bind(key)
+                self._uses[key] = self._bind(preparation.trees[key], key)
                 waiting += self._uses[key]
         self._order = in_order(self._uses)
+        is_derived = any(isinstance(each, Derived) for each in self._all())
+        self.jets = {name: self._stored(name) for name in JET_COLUMNS if is_derived}
 
-    def to_read(self) -> list[Wanted]:
-        meanings = [*self.columns.values(), *self.meanings.values()]
-        wanted = [meaning for meaning in meanings if isinstance(meaning, Wanted)]
-        if any(isinstance(meaning, Derived) for meaning in meanings):
-            wanted += map(Wanted, JET_COLUMNS)
-        # Even constants need a column to count the rows by.
-        return list(dict.fromkeys(wanted)) or [Wanted(name) for name in self._stored][:1]
+    def to_read(self) -> dict[int, bool]:
+        """Positions in the header, and whether lists and text are welcome at each."""
+        plain = (each for each in (*self.columns.values(), *self.jets.values()))
+        named = map(underlying, self.meanings.values())
+        asks = {each.position: False for each in plain if isinstance(each, Stored)}
+        chosen = (underlying(m) for m in self.columns.values() if isinstance(m, Chosen))
+        return asks | {m.position: True for m in (*named, *chosen) if isinstance(m, Stored)}
 
-    def defines_for(self, keys: Collection[str]) -> list[str]:
-        """The defines that these expressions need, themselves included, each after its own."""
-        needed = set(keys)
-        for key in reversed(list(self._order)):
+    def absent(self) -> dict[str, str]:
+        """The columns that the table lacks and may lack, each with the nearest that it has."""
+        lacking = (underlying(m) for node, m in self.meanings.items() if node.may_be_absent)
+        names = {each.name for each in lacking if isinstance(each, Unknown) and each.is_absent}
+        return {name: self.header.nearest(name) for name in sorted(names)}
+
+    def defines_for(self, meanings: Iterable[Meaning]) -> list[str]:
+        """The defines that these need, themselves included, each after its own."""
+        needed = {key for meaning in meanings for key in _keys(meaning)}
+        for key in reversed(self._order):
             if key in needed:
                 needed.update(self._uses[key])
-        return [key for key in self._order if key in needed and key != SELECT]
+        return [key.name for key in self._order if key in needed and key.section == DEFINE]
 
-    def explain(self, error: ColumnError) -> InputError:
-        """The reader's complaint about a column, at the place where an expression names it."""
-        cause = str(error)
-        if error.why is None and fold(error.name) not in self._folded:
-            ours = [*self._preparation.define, *self._derivable]
-            advice = suggest(error.name, [*self._stored, *(n for n in ours if n != error.name)])
-            cause = cause.replace(suggest(error.name, self._stored), advice)
-        if error.why == JAGGED:
-            written = error.name if error.name.isidentifier() else f"`{error.name}`"
-            cause = cause.replace(
-                JAGGED.reason,
-                f"is jagged: it holds a list for each event. In `define` or `select`, take an "
-                f"element such as {written}[0], or the length, len({written})",
-            )
-        uses = [
-            n for n, m in self.meanings.items() if isinstance(m, Wanted) and n.name == error.name
-        ]
-        uses = [use for use in uses if error.why != JAGGED or not use.as_list]
-        return uses[0].place.mistake(cause) if uses else InputError(cause)
+    def why_unknown(self, unknown: Unknown) -> str:
+        if len(defines := self.preparation.defines_called(unknown.name)) > 1:
+            return f"{unknown.name!r} could be {' or '.join(map(repr, defines))}. Spell it exactly."
+        ours = [n for n in (*self.preparation.define, *self._derivable) if n != unknown.name]
+        return self.header.fault(unknown.name, also=ours)
 
-    def _bind(self, key: str) -> dict[str, Name]:
-        defines: dict[str, Name] = {}
-        for node in names_in(self.trees[key]):
-            meaning = self._meaning(node.name, key, node.place)
-            if isinstance(meaning, Wanted):
-                meaning = Wanted(meaning.name, node.as_list)
-            elif node.as_list:
-                raise node.place.mistake(
-                    f"{node.name!r} is computed, and so one number an event. Only a stored column "
-                    "has elements and a length."
-                )
-            elif isinstance(meaning, Defined):
-                defines.setdefault(meaning.name, node)
+    def _all(self) -> Iterator[Meaning]:
+        return map(underlying, (*self.columns.values(), *self.meanings.values()))
+
+    def _bind(self, trees: Iterable[Node], inside: Key | None) -> dict[Key, Name]:
+        uses: dict[Key, Name] = {}
+        for node in (node for tree in trees for node in names_in(tree)):
+            meaning = self._in_scope(node.name, inside)
+            if node.name == "pi" and not self._is_known(meaning, "pi"):
+                meaning = Constant(node.place, math.pi)
             self.meanings[node] = meaning
-        return defines
+            uses = dict.fromkeys(_keys(meaning), node) | uses
+        return uses
 
-    def _meaning(self, name: str, inside: str | None, place: Place | None = None) -> Meaning:
-        """As among stored columns, the exact spelling wins. Between equals, a define does."""
-        defines = self._preparation.defines_called(name, inside)
-        is_exact = name.strip() in self._stored or name in self._derivable
-        if defines == [name] or (defines and not is_exact):
-            if len(defines) > 1:
-                cause = f"{name!r} could be {' or '.join(map(repr, defines))}. Spell it exactly."
-                raise place.mistake(cause) if place else InputError(f"Among the defines, {cause}")
-            return Defined(defines[0])
-        if fold(name) in self._derivable:
-            return Derived(fold(name))
-        if place and name == "pi" and name not in self._stored:
-            return Constant(place, math.pi)
-        return Wanted(name)
+    def _is_known(self, meaning: Meaning, spelling: str) -> bool:
+        if isinstance(meaning, Stored):
+            return self.header.has_exactly(spelling)
+        return not isinstance(underlying(meaning), Unknown)
+
+    def _in_scope(self, name: str, inside: Key | None) -> Meaning:
+        whole = self._meaning(name, (inside,))
+        if inside is None or inside.section != OBJECTS:
+            return whole
+        prefix = self.preparation.objects[inside.name].prefix
+        is_another = isinstance(whole, Chosen) and f"{whole.collection}_" != prefix
+        if name.startswith(prefix) and not is_another:
+            return Own(whole)
+        own = self._meaning(prefix + name, (inside,))
+        is_of_the_event = isinstance(underlying(own), Unknown) and (
+            is_another or not isinstance(underlying(whole), Unknown)
+        )
+        return whole if is_of_the_event else Own(own)
+
+    def _meaning(self, name: str, within: tuple[Key | None, ...]) -> Meaning:
+        """The exact spelling wins. Between equals a define does, and then a collection."""
+        defines = self.preparation.defines_called(name, within[-1])
+        if defines == [name]:
+            return Defined(name)
+        is_exact = self.header.has_exactly(name) or name in self._derivable
+        if member := self.preparation.member(name, within):
+            of = self._meaning(member[1], (*within, Key(OBJECTS, member[0])))
+            # Jet_x must not pass for jet_x, where jet is chosen among other lists.
+            if not (isinstance(underlying(of), Unknown) and (is_exact or defines)):
+                return Chosen(member[0], of)
+        if defines and not is_exact:
+            return Defined(defines[0]) if len(defines) == 1 else Unknown(name, is_absent=False)
+        return Derived(fold(name)) if fold(name) in self._derivable else self._stored(name)
+
+    def _stored(self, name: str) -> Meaning:
+        if not self.header.has(name):
+            return Unknown(name)
+        try:
+            return Stored(self.header.position(name))
+        except ColumnError:
+            return Unknown(name, is_absent=False)
+
+
+def _keys(meaning: Meaning) -> list[Key]:
+    if isinstance(meaning, Chosen):
+        return [Key(OBJECTS, meaning.collection), *_keys(meaning.of)]
+    if isinstance(meaning, Own):
+        return _keys(meaning.of)
+    return [Key(DEFINE, meaning.name)] if isinstance(meaning, Defined) else []
+
+
+def _derivable(header: Header, mix_layouts: bool) -> Collection[str]:
+    """Most of the jet columns are enough, so that a missing one is the one that is named."""
+    stored = set(filter(header.has, DERIVED_FEATURES))
+    jets, features = (sum(map(header.has, each)) / len(each) for each in (JET_COLUMNS, FEATURES))
+    if jets > max(features, 0.5):
+        return {*DERIVED_FEATURES} - (stored if mix_layouts else set())
+    return {*DERIVED_FEATURES} - {*FEATURES} - stored if jets > 0.5 else set()

@@ -1,24 +1,29 @@
 """Named columns of a user's events: stored, derived from the jet columns, or defined."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+import os
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+from pathlib import Path
 
 import pandas as pd
 
-from multiref.events.binding import Binding
-from multiref.events.features import DERIVED_FEATURES, FEATURES, JET_COLUMNS, jet_features
+from multiref.events.lumi_mask import LumiMask, read_lumi_mask
 from multiref.events.preparation import UNPREPARED, Preparation
-from multiref.events.selection import Selection
-from multiref.io.reading.names import fold
-from multiref.io.reading.reader import (
-    ColumnError,
-    LoadedEvents,
-    files_of,
-    list_columns,
-    load_events,
-    read_pieces,
-)
+from multiref.events.skims.merging import Reading
+from multiref.events.skims.request import Columns, Request
+from multiref.events.skims.skim import Skim
+from multiref.events.skims.skimming import skims_of
+from multiref.io.reading.addresses import Address
+from multiref.io.reading.loaded import LoadedEvents, Origin
+from multiref.io.reading.reader import listed, origins_of
 from multiref.io.reading.sources import Source
+
+# Starting processes takes about a second. One core needs twice that for either of these.
+_BYTES_WORTH_SHARING, _FILES_WORTH_SHARING = 200e6, 100
+# A tree with thousands of branches takes a second to open, however few its rows.
+_ROOT_FILES_WORTH_SHARING = 8
+_BATCHES_A_CORE = 16
 
 
 def read_columns(
@@ -31,64 +36,49 @@ def read_columns(
     mix_layouts: bool = True,
     preparation: Preparation = UNPREPARED,
     identifiers: Sequence[str] = (),
-    among: LoadedEvents | None = None,
 ) -> LoadedEvents:
-    """Read `columns`, deriving features where a table has the LHCO jet columns instead.
-
-    A table with the jets and some features supplies those itself, unless `mix_layouts` is off.
-    `identifiers` give the `ids`, and are among the events only if `columns` has them.
-    `among` is an earlier reading of the same table, whose rows and cut flow this one starts from.
-    """
+    """Read `columns`, and the `optional` ones that are there. The caller reports `describe()`."""
     preparation.check()
-    stored = list_columns(source, key=key, names=names)
-    derivable = _derivable({fold(name) for name in stored}, mix_layouts)
-    if not preparation and not identifiers and among is None:
-        return _read_whole(source, columns, key, names, optional, derivable)
-    identifiers = [identifiers] if isinstance(identifiers, str) else identifiers
-    defined = [name for name in optional if preparation.defines_called(name)]
-    binding = Binding(preparation, stored, derivable, [*columns, *defined, *identifiers])
-    if_stored = [name for name in optional if name not in binding.columns]
-    selection = Selection(binding, preparation.missing_values, among)
-    ends: list[int] = []
+    wanted, given = Columns((*columns, *identifiers), tuple(optional)), listed(names)
+    labels = None if given is None else tuple(given)
+    request = Request(wanted, preparation, key, labels, mix_layouts=mix_layouts)
+    reading = read(source, request)
+    return reading.events([*columns, *reading.supplied(optional)], identifiers)
+
+
+def read(source: Source | pd.DataFrame, request: Request, cores: int = 1) -> Reading:
+    return Reading(request, skim_files(origins_of(source), request, cores))
+
+
+def skim_files(origins: Sequence[Origin], request: Request, cores: int = 1) -> Iterator[Skim]:
+    """In the files' order, however many cores read them."""
+    mask = read_lumi_mask(request.lumi_mask) if request.lumi_mask else None
+    if (n_workers := min(cores, len(origins))) < 2 or not _is_worth_sharing(origins):
+        for origin in origins:
+            yield from skims_of(origin, request, mask)
+        return
+    # Threads would wait for each other. Unlike Python's own, loky's processes do not run the
+    # user's script again.
+    from loky import ProcessPoolExecutor
+
+    batch = 1 + len(origins) // (n_workers * _BATCHES_A_CORE)
+    workers = ProcessPoolExecutor(n_workers, initializer=os.chdir, initargs=(Path.cwd(),))
     try:
-        for piece in read_pieces(
-            source, binding.to_read(), optional=if_stored, key=key, names=names, file_ends=ends
-        ):
-            selection.add(piece, if_stored)
-    except ColumnError as error:
-        raise binding.explain(error) from None
-    blank = LoadedEvents(pd.DataFrame(), 0, {}, files_of(source))
-    blank = replace(blank, prepared=bool(preparation), file_ends=tuple(ends))
-    loaded = selection.result(blank, [*columns, *optional], identifiers)
-    loaded.require_rows()
-    return loaded
+        skim = partial(_all_skims, request=request, mask=mask)
+        yield from chain.from_iterable(workers.map(skim, origins, chunksize=batch))
+    finally:
+        workers.shutdown(kill_workers=True)
 
 
-def _read_whole(
-    source: Source | pd.DataFrame,
-    columns: Sequence[str],
-    key: str | None,
-    names: Sequence[str] | None,
-    optional: Sequence[str],
-    derivable: set[str],
-) -> LoadedEvents:
-    """With nothing to select, pieces would only be copied together again."""
-    derived = [name for name in columns if fold(name) in derivable]
-    if not derived:
-        return load_events(source, columns, optional=optional, key=key, names=names)
-    plain = [name for name in columns if name not in derived]
-    loaded = load_events(source, [*JET_COLUMNS, *plain], optional=optional, key=key, names=names)
-    features = jet_features(loaded.events, map(fold, derived))
-    wanted = [*columns, *(name for name in optional if name in loaded.events)]
-    events = {
-        name: features[fold(name)] if name in derived else loaded.events[name] for name in wanted
-    }
-    return replace(loaded, events=pd.DataFrame(events, copy=False))
+def _all_skims(origin: Origin, request: Request, mask: LumiMask | None) -> list[Skim]:
+    return list(skims_of(origin, request, mask))
 
 
-def _derivable(stored: set[str], mix_layouts: bool) -> set[str]:
-    """Most of the jet columns are enough, so that a missing one is the one that is named."""
-    jets, features = (len(stored & {*layout}) / len(layout) for layout in (JET_COLUMNS, FEATURES))
-    if jets > max(features, 0.5):
-        return {*DERIVED_FEATURES} - (stored if mix_layouts else set())
-    return {*DERIVED_FEATURES} - {*FEATURES} - stored if jets > 0.5 else set()
+def _is_worth_sharing(origins: Sequence[Origin]) -> bool:
+    paths = [origin for origin in origins if isinstance(origin, Path)]
+    return (
+        any(isinstance(origin, Address) for origin in origins)
+        or len(paths) >= _FILES_WORTH_SHARING
+        or sum(path.suffix == ".root" for path in paths) >= _ROOT_FILES_WORTH_SHARING
+        or sum(path.stat().st_size for path in paths) >= _BYTES_WORTH_SHARING
+    )

@@ -5,16 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from multiref.io.reading.table import Lists, Unusable, Values, masked
+from multiref.io.reading.table import Column, Lists, masked
 
 
-def without_values(column: Values | Lists, missing_values: Sequence[float]) -> Values | Lists:
+def without_values(column: Column, missing_values: Sequence[float]) -> Column:
     """The column, or its lists' elements, with these values missing. Booleans have none."""
     if isinstance(column, Lists):
-        if isinstance(column.content, Unusable):
-            return column
         return replace(column, content=without_values(column.content, missing_values))
-    if column.dtype.kind == "b" or not missing_values:
+    if not isinstance(column, np.ndarray) or column.dtype.kind == "b" or not missing_values:
         return column
     stored = np.ma.getdata(column)
     found = np.zeros(len(stored), bool)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from multiref.errors import InputError
-from multiref.io.reading.sources import expand_sources
+from multiref.io.reading.sources import File, Source, expand_sources
 
 TITLES = {
     "bundled": "multiref's generated sample (Pythia 8, parametrised detector)",
@@ -33,24 +33,35 @@ class Dataset:
     note: str | None = None
 
 
-def input_files(source: str | Sequence[str]) -> list[Path]:
-    """The files that a config entry names, if Snakemake can take them as inputs."""
-    files = expand_sources(source)
-    for file in files:
-        if {"{", "}"} & set(str(file)):
-            raise InputError(
-                f"The path {file} holds a brace, which Snakemake would read as a wildcard. "
-                "Rename it, or name a link to it."
-            )
+def input_files(source: Source) -> list[File]:
+    """The files that a config entry names, if Snakemake can take the local ones as inputs."""
+    return [_as_input(file) if isinstance(file, Path) else file for file in expand_sources(source)]
+
+
+def _as_input(path: Path) -> Path:
+    if {"{", "}"} & set(str(path)):
+        raise InputError(
+            f"The path {path} holds a brace, which Snakemake would read as a wildcard. "
+            "Rename it, or name a link to it."
+        )
     # On a job's command line, a leading hyphen would make a name an option.
-    return [file.absolute() if str(file).startswith("-") else file for file in files]
+    return path.absolute() if str(path).startswith("-") else path
+
+
+def _local(file: File) -> Path:
+    if not isinstance(file, Path):
+        raise InputError(
+            f"{file} is an address, which only a search reads. For `dataset`, copy the file here "
+            "and give its path."
+        )
+    return file
 
 
 def describe_dataset(source: str | Sequence[str], output_folder: Path) -> Dataset:
     """`output_folder` is where the selected events will be written, as <name>.parquet."""
     if isinstance(source, str) and source in TITLES:
         return Dataset(source, TITLES[source])
-    files = input_files(source)
+    files = list(map(_local, input_files(source)))
     entries = [source] if isinstance(source, str) else source
     first, identity = Path(entries[0]), tuple(map(_normalised, entries))
     # The name becomes a wildcard's value, and so part of a cluster job's command line.

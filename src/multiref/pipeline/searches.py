@@ -1,13 +1,12 @@
 """The files and jobs of the config's searches. Each method takes a rule's wildcards."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
+from multiref.io.reading.addresses import without_tokens
 from multiref.pipeline.datasets import TITLES
-from multiref.pipeline.fingerprints import file_fingerprints
-from multiref.search.config.requests import EventSource, GaussianPeaks, SignalSample
+from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings
 
 FOLDER = "results/search/{search}"
@@ -19,65 +18,37 @@ EXAMPLES = {
 
 
 class SearchPlan:
-    """`find_files` turns a path, a glob or a list into the files that a rule can take."""
-
-    def __init__(
-        self, searches: Mapping[str, Settings], find_files: Callable[[Any], list[Path]]
-    ) -> None:
-        self._searches, self._find_files = searches, find_files
+    def __init__(self, searches: Mapping[str, Settings]) -> None:
+        self.searches = searches
 
     def settings(self, wildcards: Any) -> Settings:
         """A search's control runs through the same rules, under the name <search>/control."""
         name, _, is_control = wildcards.search.partition("/")
-        settings = self._searches[name]
+        settings = self.searches[name]
         return (settings.control or settings) if is_control else settings
 
     def choices(self, wildcards: Any, *also: str) -> dict[str, Any]:
         """What training and testing depend on: unblinding, or a further study, repeats neither."""
-        later = {"blind", "injection", "limits", "control"} - set(also)
-        return {k: value for k, value in self.settings(wildcards).entry.items() if k not in later}
+        later = {"blind", "injection", "limits", "control", "files_per_job"} - set(also)
+        entry = self.settings(wildcards).entry
+        return without_tokens({key: value for key, value in entry.items() if key not in later})
 
     def limit_choices(self, wildcards: Any) -> dict[str, Any]:
         """With the job's own signal alone, so that adding another leaves this limit as it is."""
         study = self.settings(wildcards).entry["limits"]
-        task, number = self._limit_task(wildcards), int(wildcards.signal)
+        task, number = self.limit_task(wildcards), int(wildcards.signal)
         own = {key: value for key, value in study.items() if key not in ("signals", "gaussian")}
         if isinstance(task, SignalSample):
             own["signals"] = [study["signals"][number]]
         else:
             own["gaussian"] = [task.relative_width]
-        return self.choices(wildcards, "blind", "control") | {"limits": own}
+        return self.choices(wildcards, "blind", "control") | {"limits": without_tokens(own)}
 
     def injection_choices(self, wildcards: Any) -> dict[str, Any]:
         """More repeats leave the earlier ones as they are."""
         study = self.settings(wildcards).entry["injection"]
         own = {key: value for key, value in study.items() if key != "repeats"}
-        return self.choices(wildcards) | {"injection": own}
-
-    def searched_files(self, wildcards: Any) -> list[Path]:
-        settings = self.settings(wildcards)
-        return self._files(
-            settings.data, *settings.simulations, *(s.source for s in settings.aim_at)
-        )
-
-    def signal_files(self, wildcards: Any) -> list[Path]:
-        study = self.settings(wildcards).injection
-        return self._files(study.signal) if study else []
-
-    def study_files(self, wildcards: Any) -> list[Path]:
-        """Of all signals, which the result's provenance names."""
-        settings = self.settings(wildcards)
-        signals = *(settings.limits.signals if settings.limits else ()), *settings.aim_at
-        sources = [signal.source for signal in signals]
-        return self._files(*sources) + self.signal_files(wildcards)
-
-    def _files(self, *sources: EventSource) -> list[Path]:
-        # The examples need not exist yet.
-        return [
-            file
-            for path in (source.path for source in sources)
-            for file in ([Path(path)] if path in EXAMPLES.values() else self._find_files(path))
-        ]
+        return self.choices(wildcards) | {"injection": without_tokens(own)}
 
     def fold_models(self, wildcards: Any) -> list[str]:
         """The models of one part, or of all."""
@@ -99,14 +70,10 @@ class SearchPlan:
             f"{FOLDER}/work/injection_{n}.parquet" for n in range(study.repeats if study else 0)
         ]
 
-    def _limit_task(self, wildcards: Any) -> SignalSample | GaussianPeaks:
+    def limit_task(self, wildcards: Any) -> SignalSample | GaussianPeaks:
         study = self.settings(wildcards).limits
         assert study is not None
         return study.tasks[int(wildcards.signal)]
-
-    def limit_files(self, wildcards: Any) -> list[Path]:
-        task = self._limit_task(wildcards)
-        return self._files(task.source) if isinstance(task, SignalSample) else []
 
     def limits(self, wildcards: Any) -> list[str]:
         study = self.settings(wildcards).limits
@@ -138,8 +105,3 @@ class SearchPlan:
             return scaled(10, per_mb * n_searches)(wildcards, input, attempt)
 
         return minutes
-
-
-def fingerprints_of(files: list[Path]) -> list[str]:
-    """Of the user's own files; the workflow knows when it has remade an example."""
-    return file_fingerprints(file for file in files if str(file) not in EXAMPLES.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 from multiref.io.files import StrPath, write_json
 from multiref.io.records import as_plain, from_plain
-from multiref.search.config.settings import Settings
+from multiref.search.config.settings import Access, Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.control import Judged, judge_control, require_separate
 from multiref.search.inference.control_bias import Control
@@ -24,8 +24,9 @@ from multiref.search.weights.training import Trained, load_fold, save_fold
 class Jobs:
     """One search's prepared inputs, loaded for one job."""
 
-    def __init__(self, entry: Mapping[str, Any], prepared: StrPath) -> None:
-        self.settings = Settings.from_config(entry)
+    def __init__(self, entry: Mapping[str, Any], prepared: StrPath, skimmed: Any = None) -> None:
+        """`skimmed` says where the signals' events are, for a job that needs them."""
+        self.settings = Settings.from_config(entry, Access(skimmed=skimmed))
         self.search = Search(self.settings, Inputs.load(prepared))
 
     def train(self, fold: int, part: int, output: StrPath) -> None:

@@ -15,7 +15,7 @@ from multiref.events.windows import Window, as_windows
 from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import is_histogram_object, object_bins
 from multiref.search.config.requests import GaussianPeaks, SignalSample
-from multiref.search.config.settings import Settings, check_schema
+from multiref.search.config.settings import Access, Settings, check_schema
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference import injection
 from multiref.search.inference.control import judge_control, require_separate
@@ -38,7 +38,8 @@ def run_search(
     Parameters
     ----------
     events : DataFrame, histogram, or anything that the config's `data` takes
-        That is a path, a glob, a list of those, or `{"path": ..., "key": ...}`. A histogram is
+        That is a path, a glob, an address, a list of those, or a mapping such as
+        `{"path": ..., "key": ...}` or `{"list": "files.txt"}`. A histogram is
         `(counts, edges)` as `np.histogram` returns them, an object of hist, boost-histogram or
         uproot, or a DataFrame of bins whose columns `histogram` names. The window's column then
         only names its axis.
@@ -66,8 +67,8 @@ def run_search(
     >>> result.z_global > 5, result.failed_checks
     (True, [])
     """
-    settings = parse_keywords(events, keys)
-    cores = _checked_cores(cores)
+    settings, cores = parse_keywords(events, keys), _checked_cores(cores)
+    settings = replace(settings, access=Access(cores))
     inputs, control_settings = read_inputs(settings), settings.control
     study = injection.Injector(settings, inputs) if settings.injection else None
     with single_threaded(settings):

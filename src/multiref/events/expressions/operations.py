@@ -10,6 +10,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from multiref.events.expressions import kinematics
 from multiref.events.expressions.functions import ELEMENTARY
@@ -23,7 +24,7 @@ from multiref.events.expressions.values import (
     integers,
     plain,
 )
-from multiref.io.reading.table import Column, Lists, Values, masked
+from multiref.io.reading.table import Text, Values, masked
 
 _Function = Callable[..., Any]
 _COMPARISONS: dict[str, _Function] = {
@@ -32,8 +33,11 @@ _COMPARISONS: dict[str, _Function] = {
 }
 
 
-def compare(symbol: str, left: Values, right: Values) -> Values:
+def compare(symbol: str, left: Values | Text, right: Values | Text) -> Values:
     test = _COMPARISONS[symbol]
+    if isinstance(left, Text) or isinstance(right, Text):
+        ours, theirs = _words(left), _words(right)
+        return masked(test(ours, theirs), pd.isna(ours) | pd.isna(theirs))
     a, b = (floats(x) if x.dtype.kind == "f" else plain(x) for x in (left, right))
     result = test(a, b)
     # NumPy rounds an integer that it compares with a float, and Python does not.
@@ -43,6 +47,18 @@ def compare(symbol: str, left: Values, right: Values) -> Values:
         ties = ties[np.abs(a[ties].astype(np.float64)) >= EXACT_LIMIT]
         result[ties] = test(a[ties].astype(object), b[ties].astype(object))
     return masked(result, gaps(left, right))
+
+
+def _words(column: Values | Text) -> Values:
+    if isinstance(column, Text):
+        return column.words
+    # A file in which a column is wholly empty does not know it for text.
+    if not gaps(column).all():
+        raise Mistake(
+            "This compares text with numbers. Put text in quotes, a number in none, and a "
+            "column's name between backticks."
+        )
+    return np.full(len(column), None)
 
 
 def all_of(*conditions: Values) -> Values:
@@ -58,30 +74,55 @@ def _any_of(*conditions: Values) -> Values:
     return _not(all_of(*map(_not, conditions)))
 
 
-def _is_in(value: Values, *choices: Values) -> Values:
-    found = masked(np.zeros(len(value), bool), gaps(value))
+def _is_in(value: Values | Text, *choices: Values | Text) -> Values:
+    found = masked(np.zeros(len(value), bool), gaps(compare("==", value, value)))
     for choice in choices:
         found = _any_of(found, compare("==", value, choice))
     return found
 
 
+def _as_condition(mistake: str, values: Values) -> Values:
+    if values.dtype.kind != "b" and (holds(values) & (plain(values) != 1)).any():
+        raise Mistake(mistake)
+    return values
+
+
 def _invert(condition: Values) -> Values:
-    if (holds(condition) & (plain(condition) != 1)).any():
-        raise Mistake(
-            "~ negates a condition, but here are numbers other than 0 and 1. Write `not`."
-        )
-    return _not(condition)
+    mistake = "~ negates a condition, but here are numbers other than 0 and 1. Write `not`."
+    return _not(_as_condition(mistake, condition))
 
 
-def _bits(function: _Function, logic: _Function, left: Values, right: Values) -> Values:
-    if "b" in (left.dtype.kind, right.dtype.kind):
-        return logic(left, right)
+_bit = partial(
+    _as_condition,
+    "& joins a condition to numbers other than 0 and 1, of which C++ and NumPy would test the "
+    "lowest bit alone. Write `and` or &&, or test a bit, as in (flags & 1) != 0.",
+)
+
+
+def _bits(function: _Function, left: Values, right: Values) -> Values:
     if (whole := integers(left, right)) is None:
         raise Mistake(
             "& and | take conditions, or the bits of whole numbers, but here are other numbers. "
             "Compare them first, as in (a > 1) & (b > 2)."
         )
     return masked(function(*whole), gaps(left, right))
+
+
+def _and_bits(left: Values, right: Values) -> Values:
+    if "b" in (left.dtype.kind, right.dtype.kind):
+        return all_of(_bit(left), _bit(right))
+    return _bits(np.bitwise_and, left, right)
+
+
+def _or_bits(left: Values, right: Values) -> Values:
+    kinds = {left.dtype.kind, right.dtype.kind}
+    if "b" not in kinds:
+        return _bits(np.bitwise_or, left, right)
+    either = _any_of(left, right)
+    if kinds <= {"b", "f"}:
+        return either
+    # A true condition settles the result's truth, even beside a missing number.
+    return _where(gaps(left, right), either, _bits(np.bitwise_or, left, right))
 
 
 def _on_floats(function: _Function, *operands: Values) -> Values:
@@ -107,30 +148,6 @@ def _where(condition: Values, first: Values, second: Values) -> Values:
     return masked(np.where(chosen, one, other), missing)
 
 
-def element(lists: Lists, index: Values, *, from_end: bool) -> Column:
-    """Only a written -1 counts from the end. Stored as an index, it means that there is none."""
-    at = floats(index) + (lists.counts if from_end else 0)
-    if (np.abs(at - np.trunc(at)) > 0).any():
-        raise Mistake("An index must be a whole number, but here are fractions.")
-    present = (at >= 0) & (at < lists.counts)
-    places = (lists.starts + np.where(present, at, 0).astype(np.int64))[present]
-
-    def take(content: Values, absent: int) -> Values:
-        taken = np.full(len(present), absent, content.dtype)
-        taken[present] = content[places]
-        return taken
-
-    content = lists.content
-    if isinstance(content, Lists):
-        return Lists(take(content.starts, 0), take(content.counts, -1), content.content)
-    if not isinstance(content, np.ndarray):
-        return content
-    missing = ~present
-    if np.ma.is_masked(content):
-        missing |= take(np.ma.getmaskarray(content), 0)
-    return masked(take(plain(content), 0), missing)
-
-
 def _pairwise(function: _Function) -> _Function:
     return lambda *operands: reduce(function, operands)
 
@@ -153,8 +170,9 @@ OPERATIONS: dict[str, _Function] = {
     "%": partial(_divide_whole, np.remainder),
     "//": partial(_divide_whole, np.floor_divide),
     "fmod": partial(_divide_whole, np.fmod),
-    "&": partial(_bits, np.bitwise_and, all_of),
-    "|": partial(_bits, np.bitwise_or, _any_of),
+    "&": _and_bits,
+    "|": _or_bits,
+    "bit": _bit,
     "~": _invert,
     "and": all_of,
     "or": _any_of,

@@ -1,43 +1,39 @@
 """From text to a tree of known operations. Python's parser finds the structure; nothing is run."""
 
 import ast
-import math
-import operator
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from itertools import accumulate, pairwise
 
 from multiref.errors import InputError
+from multiref.events.expressions.atoms import atom, number, without_overflow
 from multiref.events.expressions.functions import (
-    LIBRARY,
     SIGNATURES,
     constant_named,
     function_named,
+    instead_of,
 )
 from multiref.events.expressions.tokens import Token, tokenize
-from multiref.events.expressions.tree import Comparison, Constant, Name, Node, Operation, Place
+from multiref.events.expressions.tree import (
+    Comparison,
+    Constant,
+    Name,
+    Node,
+    Operation,
+    Place,
+    Quotation,
+)
 
 MAX_DEPTH = 100
-MAX_EXPONENT = 1000
 
-_WORDS = {
-    **dict.fromkeys(("true", "True", "kTRUE"), True),
-    **dict.fromkeys(("false", "False", "kFALSE"), False),
-    "M_PI": math.pi,
-}
 _ARITHMETIC = {
     **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"},
     **{ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "pow"},
 }
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "=="}
 _COMPARISONS[ast.NotEq] = "!="
-_CONDITIONS = ("and", "or", "not", "~", "in", "is_missing", "isfinite")
-_ON_CONSTANTS: dict[str, Callable[[float, float], float]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul},
-    **{"/": operator.truediv, "pow": math.pow},
-}
+_CONDITIONS = ("and", "or", "not", "~", "in", "is_missing", "isfinite", "any", "all")
 _TOO_DEEP = (
     f"The expression has more than {MAX_DEPTH} operations inside one another. "
     "Split it into several under `define`."
@@ -121,7 +117,7 @@ class _Parser:
     def _convert(self, node: ast.expr, place: Place) -> Node:
         match node:
             case ast.Name():
-                return _atom(self._token(node))
+                return atom(self._token(node))
             case ast.BoolOp():
                 name = "and" if isinstance(node.op, ast.And) else "or"
                 return self._logic(place, name, node.values, self._nodes(node.values))
@@ -165,7 +161,7 @@ class _Parser:
         if not isinstance(node.op, ast.USub):
             return Operation(place, "~" if self._token(node).text == "~" else "not", (operand,))
         if isinstance(operand, Constant):
-            return _number(place, -operand.value)
+            return number(place, -operand.value)
         return Operation(place, "negative", (operand,))
 
     def _bits_or_logic(self, node: ast.BinOp, place: Place) -> Node:
@@ -179,7 +175,10 @@ class _Parser:
                     f"{symbol} joins a condition to this number. Put a test of bits in brackets "
                     "of its own, as in (flags & 4) != 0."
                 )
-        return self._logic(place, word, [node.left, node.right], operands)
+        if word == "or" and not all(map(_is_condition, operands)):
+            return Operation(place, symbol, operands)
+        bits = [o if _is_condition(o) else Operation(o.place, "bit", (o,)) for o in operands]
+        return self._logic(place, word, [node.left, node.right], bits)
 
     def _shift(self, node: ast.BinOp, place: Place) -> Node:
         value, bits = self._nodes([node.left, node.right])
@@ -191,7 +190,7 @@ class _Parser:
         if isinstance(node.op, ast.RShift):
             return Operation(place, "//", (value, factor))
         if isinstance(value, Constant):
-            return _number(place, value.value * factor.value)
+            return number(place, value.value * factor.value)
         return Operation(place, "*", (value, factor))
 
     def _arithmetic(self, node: ast.BinOp, place: Place) -> Node:
@@ -204,7 +203,7 @@ class _Parser:
             is_tower = isinstance(node.right, ast.BinOp) and isinstance(node.right.op, ast.Pow)
             if is_tower and not self._is_bracketed(node.right):
                 raise place.mistake("a^b^c has two readings. Add brackets.")
-        return _checked(Operation(place, _ARITHMETIC[type(node.op)], operands))
+        return without_overflow(Operation(place, _ARITHMETIC[type(node.op)], operands))
 
     def _comparison(self, node: ast.Compare, place: Place) -> Node:
         written = [node.left, *node.comparators]
@@ -214,7 +213,7 @@ class _Parser:
         if any(isinstance(each, ast.In | ast.NotIn) for each in node.ops):
             if len(written) > 2 or not isinstance(choices := written[1], ast.Tuple | ast.List):
                 raise place.mistake("`in` takes a list of values, as in `run in [1, 2]`.")
-            is_in = Operation(place, "in", self._nodes([node.left, *choices.elts]))
+            is_in = Operation(place, "in", self._equated([node.left, *choices.elts]))
             return is_in if isinstance(node.ops[0], ast.In) else Operation(place, "not", (is_in,))
         operators = tuple(_COMPARISONS[type(each)] for each in node.ops)
         if len({each in ("==", "!=") for each in operators}) > 1:
@@ -222,7 +221,17 @@ class _Parser:
                 "Python and ROOT read this chain of comparisons differently. Add brackets, or "
                 "join the comparisons with `and`."
             )
-        return Comparison(place, operators, self._nodes(written))
+        convert = self._equated if operators[0] in ("==", "!=") else self._nodes
+        return Comparison(place, operators, convert(written))
+
+    def _equated(self, nodes: Sequence[ast.expr]) -> tuple[Node, ...]:
+        """Only these may be text."""
+        return tuple(
+            Quotation(token.place, token.text[1:-1])
+            if (token := self._token(node)).kind == "text" and isinstance(node, ast.Name)
+            else self._node(node)
+            for node in nodes
+        )
 
     def _refuse_two_readings(self, operand: ast.expr, *, is_last: bool) -> None:
         """Python would take `a > 1 & b > 2` for `a > (1 & b) > 2`, which nobody means."""
@@ -241,12 +250,9 @@ class _Parser:
         converted = self._node(node)
         if isinstance(converted, Name):
             return replace(converted, as_list=True)
-        if isinstance(converted, Operation) and converted.name in ("element", "from_end"):
-            return converted
-        raise converted.place.mistake(
-            "Only a stored column has elements and a length. Take the element first, as in "
-            "abs(eta[0])."
-        )
+        if isinstance(converted, Constant):
+            raise converted.place.mistake("A list is expected here. Name a column of lists.")
+        return converted
 
     def _element(self, place: Place, column: ast.expr, written_index: ast.expr) -> Node:
         lists, index = self._list(column), self._node(written_index)
@@ -271,74 +277,31 @@ class _Parser:
         if not node.args and (value := constant_named(token.text)) is not None:
             return Constant(place, value)
         if (name := function_named(token.text)) is None:
-            raise _unknown_function(token)
+            cure = instead_of(token.text)
+            raise token.place.mistake(f"There is no function {token.text[:60]!r}. {cure}")
         if not SIGNATURES[name].accepts(len(node.args)):
             raise place.mistake(
                 f"{token.text} cannot take {len(node.args)} argument{'s' * (len(node.args) != 1)}. "
                 f"Write {token.text}({SIGNATURES[name].arguments})."
             )
-        if name == "len":
-            return Operation(place, name, (self._list(node.args[0]),))
-        return _checked(Operation(place, name, self._nodes(node.args)))
+        return self._function(place, name, node.args)
+
+    def _function(self, place: Place, name: str, arguments: Sequence[ast.expr]) -> Node:
+        first, *others = arguments
+        if name in ("minif$", "maxif$"):
+            chosen = Operation(place, "element", (self._list(first), *self._nodes(others)))
+            return Operation(place, name.replace("if", ""), (chosen,))
+        if SIGNATURES[name].arguments.startswith("list") and not (others and name != "take"):
+            return Operation(place, name, (self._list(first), *self._nodes(others)))
+        if name in ("fill_missing", "is_missing"):
+            return Operation(place, name, (_provided_for(self._node(first)), *self._nodes(others)))
+        return without_overflow(Operation(place, name, self._nodes(arguments)))
 
 
-def _atom(token: Token) -> Node:
-    text, place = token.text, token.place
-    if token.kind == "quoted":
-        if not text[1:-1].strip():
-            raise place.mistake("These backticks are empty. Put a column's name between them.")
-        return Name(place, text[1:-1].strip())
-    if token.kind == "number":
-        if text[:2].lower() in ("0x", "0b"):
-            return _number(place, int(text, 0))
-        # Python refuses to convert thousands of digits to an integer.
-        is_whole = text.replace("_", "").isdigit() and len(text) < 40
-        return _number(place, int(text) if is_whole else float(text), written=True)
-    if text in _WORDS:
-        return Constant(place, _WORDS[text])
-    if not (LIBRARY.match(text) or "::" in text):
-        return Name(place, text)
-    if (value := constant_named(text)) is None:
-        raise place.mistake(
-            "This is no known constant. A function needs its arguments in brackets, and a column "
-            "of this name needs backticks."
-        )
-    return Constant(place, value)
-
-
-def _number(place: Place, value: int | float, *, written: bool = False) -> Constant:
-    if abs(value) > 1e308 and (written or isinstance(value, int)):
-        raise place.mistake("This number is too large. The limit is 1e308.")
-    fits = isinstance(value, int) and -(2**63) <= value < 2**64
-    return Constant(place, value if fits else float(value))
-
-
-def _checked(operation: Operation) -> Operation:
-    """Refuse a power that is bound to overflow."""
-    if operation.name == "pow":
-        exponent = _constant_value(operation.operands[1])
-        if abs(exponent) > MAX_EXPONENT or math.isinf(_constant_value(operation)):
-            raise operation.place.mistake(
-                f"This power is too large. Keep exponents within ±{MAX_EXPONENT:,}, and numbers "
-                "below 1e308."
-            )
-    return operation
-
-
-def _constant_value(node: Node) -> float:
-    """The value of plain arithmetic on numbers, and NaN for anything else."""
-    if isinstance(node, Constant):
-        return float(node.value)
-    if isinstance(node, Operation) and node.name == "negative":
-        return -_constant_value(node.operands[0])
-    if not isinstance(node, Operation) or node.name not in _ON_CONSTANTS:
-        return math.nan
-    try:
-        return _ON_CONSTANTS[node.name](*map(_constant_value, node.operands))
-    except OverflowError:
-        return math.inf
-    except (ValueError, ZeroDivisionError):
-        return math.nan
+def _provided_for(node: Node) -> Node:
+    if isinstance(node, Operation | Comparison):
+        return replace(node, operands=tuple(map(_provided_for, node.operands)))
+    return replace(node, may_be_absent=True) if isinstance(node, Name) else node
 
 
 def _is_condition(node: Node) -> bool:
@@ -354,15 +317,3 @@ def _attribute(place: Place) -> InputError:
         "Attributes and methods are not supported, except .size() and .at(i). Put a column's "
         "name between backticks if it has a dot, as in `met.pt` or `Muon.pt`[0]."
     )
-
-
-def _unknown_function(token: Token) -> InputError:
-    word = token.text.replace(".", ":").rpartition(":")[2].lower()
-    if word in ("sum$", "max$", "min$", "sum", "any", "all"):
-        cure = "Of a list, only single elements and the length can be used."
-    else:
-        near = [name for name in SIGNATURES if name.startswith("mass") and "mass" in word]
-        near = near or get_close_matches(word, SIGNATURES, n=1)
-        calls = " or ".join(f"{name}({SIGNATURES[name].arguments})" for name in near)
-        cure = f"Did you mean {calls}?" if near else f"Choose from: {', '.join(SIGNATURES)}."
-    return token.place.mistake(f"There is no function {token.text[:60]!r}. {cure}")

@@ -19,6 +19,7 @@ _TOKEN = re.compile(
     r"(?P<number>0[xX][0-9a-fA-F]+|0[bB][01]+"
     r"|(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?i:f|u?l{0,2})"
     r"|(?P<quoted>`[^`]*`)"
+    r"""|(?P<text>"[^"\\]*"|'[^'\\]*')"""
     rf"|(?P<name>(?:{LIBRARY.pattern})?{_WORD}(?:::{_WORD})*\$?)"
     r"|(?P<symbol>\*\*|//|<<|>>|[<>=!]=|&&|\|\||@?\.|[-+*/%<>&|^~!,()\[\]−≤≥≠×])"
     # TTree::Draw asks for a vector's length as @jets.size().
@@ -28,20 +29,19 @@ _KEYWORDS = ("and", "or", "not", "if", "else", "in")
 _IN_PYTHON = {"&&": "and", "||": "or", "!": "~", "^": "**", "@.": "."}
 _IN_PYTHON |= {"−": "-", "≤": "<=", "≥": ">=", "≠": "!=", "×": "*"}
 _CLOSES = {")": "(", "]": "["}
-_TEXT = "Text in quotes is not supported. Put a column's name between backticks, as in `jet pt`."
+_TEXT = "This quotation is not closed, or holds a backslash. Write text as in type == 'EB'."
 _ADVICE = {
     "=": "A single = is no comparison. Write ==, <= or >=.",
     "?": "There is no ?: operator. Write where(condition, x, y).",
     ":": "There are no slices or lambdas. Take one element, as in pt[0].",
     "`": "This backtick is not closed. Add another after the column's name.",
-    '"': _TEXT,
-    "'": _TEXT,
+    **dict.fromkeys("\"'“”‘’", _TEXT),
 }
 
 
 @dataclass(frozen=True)
 class Token:
-    """`kind` is number, name, quoted or symbol."""
+    """`kind` is number, name, quoted (a name in backticks), text or symbol."""
 
     kind: str
     text: str

@@ -40,12 +40,23 @@ class Constant:
 
 
 @dataclass(frozen=True)
+class Quotation:
+    """Text to compare a column with."""
+
+    place: Place
+    text: str
+
+
+@dataclass(frozen=True)
 class Name:
-    """A column. `as_list` says that an element or the length of it is taken."""
+    """A column."""
 
     place: Place
     name: str
+    # Whether it stands where only a list can, as in len(x).
     as_list: bool = False
+    # Whether it stands where the user has provided for missing values, as in fill_missing(x, 0).
+    may_be_absent: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,15 +77,18 @@ class Comparison:
     operands: tuple["Node", ...]
 
 
-Node = Constant | Name | Operation | Comparison
+Node = Constant | Quotation | Name | Operation | Comparison
+
+
+def nodes_in(node: Node) -> Iterator[Node]:
+    yield node
+    if isinstance(node, Operation | Comparison):
+        for operand in node.operands:
+            yield from nodes_in(operand)
 
 
 def names_in(node: Node) -> Iterator[Name]:
-    if isinstance(node, Name):
-        yield node
-    elif not isinstance(node, Constant):
-        for operand in node.operands:
-            yield from names_in(operand)
+    return (each for each in nodes_in(node) if isinstance(each, Name))
 
 
 def terms_of(node: Node) -> tuple[Node, ...]:

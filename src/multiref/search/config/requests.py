@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from multiref.errors import InputError
 from multiref.events.preparation import Preparation
+from multiref.io.reading.sources import FileList
 from multiref.search.config.methods import BUMP_HUNT
 
 # What messages call the signal of the injection study, which has no name.
@@ -15,18 +16,37 @@ INJECTED = "The injected signal"
 
 @dataclass(frozen=True)
 class EventSource:
-    # A path, a glob or a list of those; from Python, also a DataFrame.
-    path: Any
+    # A path, a glob, an address or a list of those; from Python, also a DataFrame.
+    path: Any = None
     key: str | None = None
     names: Sequence[str] | None = None
     # The column with the event weights of a simulation or a signal.
     weight: str | None = None
-    # Which rows are a signal. The search's own selection comes after it.
+    # Which rows are the data, or a signal. The search's own selection comes after it.
     select: str | None = None
+    # In place of `path`, a text file that lists the files.
+    list: str | None = None
 
     @classmethod
     def of(cls, entry: Any) -> Self:
-        return cls(**entry) if isinstance(entry, Mapping) else cls(entry)
+        """From a path, or from a mapping that may have further keys."""
+        if not isinstance(entry, Mapping):
+            return cls(entry)
+        if ("path" in entry) == ("list" in entry):
+            raise InputError(
+                "Events are named by either `path` or `list`, which is a text file of paths and "
+                f"addresses. Give one of them where the keys are {', '.join(entry) or 'missing'}."
+            )
+        return cls(**{f.name: entry[f.name] for f in fields(cls) if f.name in entry})
+
+    @property
+    def files(self) -> Any:
+        """As the readers take them."""
+        return self.path if self.list is None else FileList(self.list)
+
+
+def names_files(entry: Mapping[str, Any]) -> bool:
+    return "path" in entry or "list" in entry
 
 
 @dataclass(frozen=True)
@@ -54,7 +74,10 @@ class HistogramRequest:
 def require_no_events(entry: Mapping[str, Any]) -> None:
     """Refuse what a search of a histogram cannot do, since it takes single events."""
     keys = "features", "simulations", "select", "define", "event_id", "missing_values", "cuts"
-    given = [f"`{key}`" for key in (*keys, "injection", "aim_at") if entry.get(key)]
+    keys_of_ntuples = "objects", "lumi_mask", "injection", "aim_at"
+    given = [f"`{key}`" for key in (*keys, *keys_of_ntuples) if entry.get(key)]
+    if isinstance(entry["data"], Mapping) and "select" in entry["data"]:
+        given.append("the data's `select`")
     if len(entry["windows"]) > 1:
         given.append("every window but the first")
     if "select" in entry.get("control", {}):
@@ -81,8 +104,9 @@ def naming(title: str) -> Iterator[None]:
         raise InputError(f"{title}: {error}") from None
 
 
-def _checked(signal: EventSource, title: str) -> EventSource:
+def _signal(entry: Any, title: str) -> EventSource:
     with naming(title):
+        signal = EventSource.of(entry)
         Preparation(select=signal.select).check()
     return signal
 
@@ -95,7 +119,7 @@ class InjectionStudy:
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
-        signal = _checked(EventSource.of(entry["signal"]), INJECTED)
+        signal = _signal(entry["signal"], INJECTED)
         return cls(**{**entry, "signal": signal})
 
 
@@ -118,9 +142,8 @@ class SignalSample:
 
     @classmethod
     def of(cls, entry: Mapping[str, Any], shared: Mapping[str, float]) -> Self:
-        source = {f.name: entry[f.name] for f in fields(EventSource) if f.name in entry}
         uncertainties = Uncertainties(**{**shared, **entry.get("uncertainties", {})})
-        events = _checked(EventSource(**source), title_of(entry["name"]))
+        events = _signal(entry, title_of(entry["name"]))
         return cls(entry["name"], events, uncertainties, entry.get("acceptance"))
 
 

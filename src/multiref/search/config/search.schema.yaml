@@ -18,20 +18,21 @@ $defs:
     minItems: 1
     items: {$ref: "#/$defs/name"}
     additionalProperties: false
-    required: [path]
     properties:
       path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      select: {type: string, minLength: 1}
   simulation:
     type: [string, array, object]
     minLength: 1
     minItems: 1
     items: {$ref: "#/$defs/name"}
     additionalProperties: false
-    required: [path]
     properties:
       path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
@@ -41,9 +42,9 @@ $defs:
     minItems: 1
     items: {$ref: "#/$defs/name"}
     additionalProperties: false
-    required: [path]
     properties:
       path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
@@ -51,10 +52,11 @@ $defs:
   signal:
     type: object
     additionalProperties: false
-    required: [name, path]
+    required: [name]
     properties:
       name: {$ref: "#/$defs/name"}
       path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
@@ -78,6 +80,19 @@ properties:
       key: {$ref: "#/$defs/name"}
   define: {type: object, additionalProperties: {type: string}}
   select: {type: string, minLength: 1}
+  objects:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [prefix]
+      properties:
+        prefix: {$ref: "#/$defs/name"}
+        select: {type: string, minLength: 1}
+        sort: {type: string, minLength: 1}
+        away_from: {type: object, additionalProperties: {type: number, exclusiveMinimum: 0, maximum: 100}}
+  lumi_mask: {$ref: "#/$defs/name"}
+  files_per_job: {type: integer, minimum: 1}
   event_id: {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   missing_values: {type: array, maxItems: 100, items: {type: number}}
   simulations: {type: array, maxItems: 50, items: {$ref: "#/$defs/simulation"}}
@@ -131,10 +146,10 @@ properties:
   control:
     type: object
     additionalProperties: false
-    dependentRequired: {key: [path], names: [path]}
     properties:
       select: {type: string, minLength: 1}
       path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
   aim_at: {type: array, minItems: 1, maxItems: 50, items: {$ref: "#/$defs/signal"}}

@@ -14,7 +14,8 @@ from typing import Any, Self
 
 from multiref.classifiers.table import CLASSIFIERS, check_classifier
 from multiref.errors import InputError
-from multiref.events.preparation import SELECT, Preparation
+from multiref.events.collections import Collection
+from multiref.events.preparation import Preparation
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.search.config import tuning
 from multiref.search.config.choices import (
@@ -26,6 +27,7 @@ from multiref.search.config.choices import (
     reads_features,
     require_aimable,
 )
+from multiref.search.config.expression_checks import check_expressions
 from multiref.search.config.methods import METHODS, WEIGHTINGS
 from multiref.search.config.positions import positions_of, require_few_points
 from multiref.search.config.requests import (
@@ -33,17 +35,29 @@ from multiref.search.config.requests import (
     InjectionStudy,
     LimitStudy,
     SignalSample,
+    names_files,
     require_own_names,
 )
 
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
 
-_PLAIN_KEYS = ("name", "folds", "ensemble", "sidebands", "seed", "blind", "points_per_job")
+_PLAIN_KEYS = ("name", "folds", "ensemble", "sidebands", "seed", "blind", "lumi_mask")
+# How a search is split into jobs changes none of its results.
+JOB_KEYS = ("points_per_job", "files_per_job")
 # In the entry of a control, and never in a user's: what its search has in place of its own keys.
 _SEARCHED = "searched"
 
 # One window for each resonant feature; the bump is sought in the first.
 Point = tuple[Window, ...]
+
+
+@dataclass(frozen=True)
+class Access:
+    """How a search gets at its files, which changes none of its results."""
+
+    cores: int = 1
+    # In the workflow, other jobs have read them. By `Need.key`, their `files` and `skims`.
+    skimmed: Mapping[str, Mapping[str, Sequence[str]]] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,17 +93,19 @@ class Settings:
     blind: bool = False
     points_per_job: int | None = None
     aim_at: tuple[SignalSample, ...] = ()
+    lumi_mask: str | None = None
+    files_per_job: int | None = None
+    access: Access = field(default_factory=Access, repr=False, compare=False)
 
     @classmethod
-    def from_config(cls, search: Mapping[str, Any]) -> Self:
+    def from_config(cls, search: Mapping[str, Any], access: Access | None = None) -> Self:
         """Parse an entry that has passed `check_schema`."""
         entries, features = search["windows"], tuple(search.get("features", ()))
         ranges = as_windows(entries)
         missing, event_id = tuple(search.get("missing_values", ())), search.get("event_id", ())
-        preparation = Preparation(search.get("define", {}), search.get("select"), missing)
+        objects = {name: Collection(**each) for name, each in search.get("objects", {}).items()}
+        preparation = Preparation(search.get("define", {}), search.get("select"), missing, objects)
         preparation.check()
-        _refuse_truth(preparation, [*(span.feature for span in ranges), *features])
-        _refuse_truth(replace(preparation, select=search.get("control", {}).get("select")), [])
         require_distinct(ranges, features)
         method = choose_method(search)
         aims = tuple(SignalSample.of(signal, {}) for signal in search.get("aim_at", ()))
@@ -113,11 +129,10 @@ class Settings:
         unaimed = [name for name in weightings if not WEIGHTINGS[name].needs_signals]
         uses_simulations = any_trains(unaimed, cuts) and (row.needs_simulations or not row.counts)
         simulations = search.get("simulations", ()) if uses_simulations else ()
-        if "control" in search and not {"path", "select"} & set(search["control"]):
-            raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
+        _check_control(search.get("control"))
         study, limits = search.get("injection"), search.get("limits")
         defaults: dict[str, Any] = {"ensemble": tuning.ENSEMBLE_OF_AUTO} if method == "auto" else {}
-        return cls(
+        settings = cls(
             entry=search,
             data=EventSource.of(search.get("data")),
             simulations=tuple(map(EventSource.of, simulations)),
@@ -139,13 +154,19 @@ class Settings:
             cuts=cuts,
             fit_range=choose_fit_range(search, ranges[0], weightings),
             aim_at=aims,
-            **defaults | {key: search[key] for key in _PLAIN_KEYS if key in search},
+            access=access or Access(),
+            **defaults | {key: search[key] for key in (*_PLAIN_KEYS, *JOB_KEYS) if key in search},
         )
+        of_data = settings.data.select, search.get("control", {}).get("select")
+        of_signals = (source.select for source in settings.signal_sources)
+        check_expressions(preparation, settings.named_columns, of_data, of_signals)
+        return settings
 
     def changed(self, **changes: Any) -> Self:
         """The same search with some keys replaced. None restores a key's default."""
         entry = {**self.entry, **changes}
-        return self.from_config({key: value for key, value in entry.items() if value is not None})
+        given = {key: value for key, value in entry.items() if value is not None}
+        return self.from_config(given, self.access)
 
     @property
     def control(self) -> Self | None:
@@ -154,7 +175,7 @@ class Settings:
             return None
         source = dict(self.entry["control"])
         select = source.pop("select", self.preparation.select)
-        data = source if "path" in source else self.entry["data"]
+        data = source if names_files(source) else self.entry["data"]
         studies = dict.fromkeys(["control", "limits", "injection", "blind"])
         searched = {_SEARCHED: {"select": self.preparation.select}} if self.aim_at else {}
         return self.changed(data=data, select=select, **studies, **searched)
@@ -178,6 +199,18 @@ class Settings:
     @property
     def columns(self) -> list[str]:
         return [*(window.feature for window in self.ranges), *self.features]
+
+    @property
+    def named_columns(self) -> list[str]:
+        """Those of the entry, which a method may not all use."""
+        windows, features = self.entry["windows"], self.entry.get("features", ())
+        return [*(window["feature"] for window in windows), *features]
+
+    @property
+    def signal_sources(self) -> list[EventSource]:
+        signals = *(self.limits.signals if self.limits else ()), *self.aim_at
+        injected = [self.injection.signal] if self.injection else []
+        return [*(signal.source for signal in signals), *injected]
 
     @property
     def trains(self) -> bool:
@@ -299,11 +332,10 @@ def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
     return by_name
 
 
-def _refuse_truth(preparation: Preparation, columns: Sequence[str]) -> None:
-    for column in [*columns, *([SELECT] if preparation.select else [])]:
-        for name in (column, *preparation.sources(column)):
-            if name.strip().casefold() == "label":
-                place = "the windows or features" if name == column else f"what {column!r} reads"
-                raise InputError(
-                    f"{name!r} is among {place}, but a search never reads truth labels. Remove it."
-                )
+def _check_control(control: Mapping[str, Any] | None) -> None:
+    if control is None or names_files(control):
+        return
+    if "select" not in control:
+        raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
+    if others := sorted(set(control) - {"select"}):
+        raise InputError(f"The control's `{others[0]}` needs a `path`. Give one, or remove it.")

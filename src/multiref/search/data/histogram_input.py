@@ -8,7 +8,7 @@ import pandas as pd
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.histograms.bins import FEWEST_BINS
-from multiref.io.histograms.reader import LoadedHistogram, is_histogram, read_histogram
+from multiref.io.histograms.reader import LoadedHistogram, read_histogram
 from multiref.search.config.requests import HistogramRequest, require_no_events
 from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import find_empty_stretches
@@ -27,16 +27,12 @@ _COUNT_ROUNDING_LIMITS = (0.5, 1.2)
 _BIN_WIDTH_LIMITS = (1.1, np.inf)
 
 
-def has_histogram(settings: Settings) -> bool:
-    return "histogram" in settings.entry or is_histogram(settings.data.path, settings.data.key)
-
-
 def histogram_inputs(settings: Settings) -> Inputs:
     require_no_events(settings.entry)
     source, request = settings.data, HistogramRequest.of(settings.entry.get("histogram") or {})
     # A control has its own key, but shares `histogram` with the data.
     key = source.key or request.key
-    loaded = read_histogram(source.path, request.columns, key=key, names=source.names)
+    loaded = read_histogram(source.files, request.columns, key=key, names=source.names)
     logger.info("%s", loaded.describe())
     histogram, name = loaded.histogram, settings.columns[0]
     edges, counts = histogram.edges, histogram.counts

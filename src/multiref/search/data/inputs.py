@@ -36,6 +36,10 @@ class Account:
     events: int | None = None
     selected: int | None = None
     efficiency: float | None = None
+    # The files that gave no rows, each with the reason.
+    passed_over: Mapping[str, str] = field(default_factory=dict)
+    # For each column that counted as missing where it is absent, the number of those files.
+    absent_columns: Mapping[str, int] = field(default_factory=dict)
 
 
 def fingerprint(columns: Iterable[Any]) -> str:

@@ -7,38 +7,42 @@ import numpy as np
 import pandas as pd
 
 from multiref.errors import InputError
-from multiref.events.features import LABEL
-from multiref.events.loading import read_columns
+from multiref.events.skims.merging import Reading
 from multiref.events.votes import require_split
-from multiref.io.reading.reader import ColumnError, LoadedEvents, list_columns
+from multiref.io.histograms.objects import is_histogram_object
+from multiref.io.histograms.reader import is_histogram
+from multiref.io.reading.loaded import LoadedEvents
 from multiref.reweighting.simulation import Simulation
+from multiref.search.config.needs import (
+    COLUMNS_FOR_COPIES,
+    SPARE_COLUMNS,
+    need_of_data,
+    need_of_simulation,
+)
 from multiref.search.config.requests import EventSource
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
-from multiref.search.data.histogram_input import has_histogram, histogram_inputs
+from multiref.search.data.histogram_input import histogram_inputs
 from multiref.search.data.inputs import Account, Inputs
 from multiref.search.data.recorded_masses import with_spread_masses
 from multiref.search.data.repeats import near_copies, repeated_events
-from multiref.search.data.rows_of_bins import hint_at_bins, refuse_rows_of_bins
+from multiref.search.data.rows_of_bins import hinting_at_bins, refuse_rows_of_bins
 from multiref.search.data.sample import Sample
 from multiref.search.data.shared_ids import told_apart
 from multiref.search.data.signals import read_aims
-from multiref.search.data.source import account_of, read_source
+from multiref.search.data.source import account_of, checks_of_files, read_need, searched_events
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
 
-# Copies are sought in at least this many columns, of which this many in a file are looked at.
-_COLUMNS_FOR_COPIES, _SPARE_COLUMNS = 3, 8
-
 
 def read_inputs(settings: Settings) -> Inputs:
     """Everything that a search trains and tests on."""
-    if has_histogram(settings):
+    if (found := _read_data(settings)) is None:
         return histogram_inputs(settings)
-    data, of_ids = told_apart(_read_data(settings))
+    (data, of_ids), spare = told_apart(found[0]), found[1]
     account, inputs = account_of("data", data), _one_row_an_event(data, settings)
     if len(inputs.spare_rows):
         note = f"They are {len(inputs.events):,} events, and one row of each is tested."
@@ -46,33 +50,41 @@ def read_inputs(settings: Settings) -> Inputs:
     for check in of_ids:
         logger.warning("%s %s", check.finding, check.advice)
         account = replace(account, summary=f"{account.summary} {check.finding}")
-    copies = [*_copy_checks(inputs.events, settings), *of_ids]
+    of_files, copies = checks_of_files(data), _copy_checks(inputs.events, spare, settings)
     inputs = with_spread_masses(_repaired(inputs, settings), settings)
     _require_searchable(inputs, settings, data.source)
     accounts, simulations = [account], []
     for entry in settings.simulations:
-        simulation, account = _read_simulation(entry, settings, data, inputs)
+        reading = read_need(need_of_simulation(settings, entry), settings)
+        loaded = searched_events(reading, settings, weight=entry.weight)
+        simulation, account = _simulation(loaded, entry, settings, data, inputs)
         simulations.append(simulation)
         accounts.append(account)
-    checks, aims = [*copies, *inputs.checks], read_aims(settings, inputs)
+        of_files += checks_of_files(loaded)
+    for check in of_files:
+        logger.warning("%s %s", check.finding, check.advice)
+    checks, aims = [*copies, *of_ids, *of_files, *inputs.checks], read_aims(settings, inputs)
     return replace(inputs, simulations=simulations, accounts=accounts, checks=checks, aims=aims)
 
 
-def _read_data(settings: Settings) -> LoadedEvents:
+def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
+    """The events with their spare columns, or None if the data are a histogram."""
     source = settings.data
-    try:
-        data = read_source(source, settings, settings.event_id)
-    except ColumnError as error:
-        hint = hint_at_bins(list_columns(source.path, key=source.key, names=source.names))
-        raise ColumnError(f"{error}{hint}", error.name, error.why) from None
-    refuse_rows_of_bins(data, lambda: _spare_columns(settings))
-    return data
+    if "histogram" in settings.entry or is_histogram_object(source.files):
+        return None
+    with hinting_at_bins():
+        reading = read_need(need_of_data(settings), settings)
+    if reading.has_no_table and is_histogram(source.files, source.key):
+        return None
+    data = searched_events(reading, settings, settings.event_id)
+    spare = _spare_columns(reading, settings)
+    refuse_rows_of_bins(data, spare)
+    return data, spare
 
 
-def _read_simulation(
-    entry: EventSource, settings: Settings, data: LoadedEvents, inputs: Inputs
+def _simulation(
+    loaded: LoadedEvents, entry: EventSource, settings: Settings, data: LoadedEvents, inputs: Inputs
 ) -> tuple[Simulation, Account]:
-    loaded = read_source(entry, settings)
     events, account = loaded.events[settings.columns], account_of("simulation", loaded)
     if events.equals(data.events):
         raise InputError(
@@ -105,45 +117,27 @@ def _one_row_an_event(data: LoadedEvents, settings: Settings) -> Inputs:
     return Inputs(data.events[tested], spare_rows=data.events[~tested], stand_for=stand_for)
 
 
-def _copy_checks(events: pd.DataFrame, settings: Settings) -> list[Check]:
-    if len(settings.columns) < _COLUMNS_FOR_COPIES:
+def _copy_checks(events: pd.DataFrame, spare: pd.DataFrame, settings: Settings) -> list[Check]:
+    if len(settings.columns) < COLUMNS_FOR_COPIES:
         # Missing values become one number, so that copies stay copies.
-        events = events.join(_witnesses(settings)).fillna(0)
+        events = events.join(_witnesses(spare)).fillna(0)
     mass, *rest = (events.iloc[:, at].to_numpy() for at in range(events.shape[1]))
     centre = settings.positions[0][len(settings.positions[0]) // 2].centre
     exact = repeated_events(mass, rest, settings.seed)
     return [exact, *near_copies(mass, rest, centre, settings.seed)]
 
 
-def _witnesses(settings: Settings) -> pd.DataFrame:
+def _witnesses(table: pd.DataFrame) -> pd.DataFrame:
     """Further measured columns of the data, which only serve to tell events apart."""
-    table = _spare_columns(settings)
     # A whole number may be the row's own, which would tell its copies apart.
     measured = [name for name in table if (table[name].dropna() % 1).any()]
-    return table[measured[: _COLUMNS_FOR_COPIES + 1]]
+    return table[measured[: COLUMNS_FOR_COPIES + 1]]
 
 
-def _spare_columns(settings: Settings) -> pd.DataFrame:
-    """The first few columns of the data that the search does not use."""
-    source, mass = settings.data, settings.columns[0]
-    taken = {name.casefold() for name in (*settings.columns, LABEL)}
-    stored = list_columns(source.path, key=source.key, names=source.names)
-    spare = [name for name in stored if name.casefold() not in taken][:_SPARE_COLUMNS]
-
-    def read(names: list[str]) -> list[pd.DataFrame]:
-        try:
-            loaded = read_columns(
-                source.path,
-                [mass, *names],
-                source.key,
-                source.names,
-                preparation=settings.preparation,
-            )
-        except InputError:
-            return [part for name in names for part in read([name])] if len(names) > 1 else []
-        return [loaded.events[names]]
-
-    return pd.concat([pd.DataFrame(), *(read(spare) if spare else [])], axis=1)
+def _spare_columns(reading: Reading, settings: Settings) -> pd.DataFrame:
+    """A few columns of the data that the search does not use."""
+    table, taken = reading.others(), {name.casefold() for name in settings.columns}
+    return table[[name for name in table if str(name).casefold() not in taken][:SPARE_COLUMNS]]
 
 
 def _repaired(inputs: Inputs, settings: Settings) -> Inputs:

@@ -1,7 +1,8 @@
 """A table with a row for each bin looks like a flat spectrum, if it is searched as events."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import permutations
 
 import numpy as np
@@ -11,18 +12,19 @@ from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.io.histograms.bins import FEWEST_BINS
 from multiref.io.histograms.reader import COLUMNS_HINT
-from multiref.io.reading.reader import LoadedEvents
+from multiref.io.reading.header import ColumnError
+from multiref.io.reading.loaded import LoadedEvents
 
 _CURE = f"Name its columns with {COLUMNS_HINT}."
 _NAMES_OF_BINS = r"(?i)(?<![a-z])(x?low|edges?|cent(re|er)s?|counts?|bins?)(?![a-z])"
-# A longer table is not read again to look for edges, and a far longer one is not even sorted.
+# A longer table is not searched for edges, and a far longer one is not even sorted.
 _MOST_UNEVEN_BINS, _MOST_BINS = 1000, 1_000_000
 # Two neighbouring gaps between events agree this well once in 20 times; most between bins do.
 _ALIKE, _SHARE_ALIKE = 0.1, 0.6
 
 
-def refuse_rows_of_bins(data: LoadedEvents, read_others: Callable[[], pd.DataFrame]) -> None:
-    """`read_others` gives further columns of the same rows."""
+def refuse_rows_of_bins(data: LoadedEvents, others: pd.DataFrame) -> None:
+    """`others` are further columns of the same rows."""
     name = data.events.columns[0]
     if not FEWEST_BINS <= len(data.events) <= _MOST_BINS:
         return
@@ -33,7 +35,7 @@ def refuse_rows_of_bins(data: LoadedEvents, read_others: Callable[[], pd.DataFra
     is_regular = (np.abs(np.diff(np.log(gaps))) < _ALIKE).mean() > _SHARE_ALIKE
     if not is_regular and data.n_rows > _MOST_UNEVEN_BINS:
         return
-    table = data.events.join(read_others()).sort_values(name).astype(np.float64)
+    table = data.events.join(others).sort_values(name).astype(np.float64)
     columns = {str(column): values.to_numpy() for column, values in table.items()}
     start = f"The rows of {data.source} are bins, and not events"
     for low, high in permutations(columns, 2):
@@ -43,10 +45,16 @@ def refuse_rows_of_bins(data: LoadedEvents, read_others: Callable[[], pd.DataFra
         raise InputError(f"{start}: {name!r} rises in regular steps, with one row each. {_CURE}")
 
 
-def hint_at_bins(names: Sequence[str]) -> str:
-    """A sentence for a table that lacks the mass, if its columns are named like those of bins."""
-    is_likely = len(names) < 20 and any(re.search(_NAMES_OF_BINS, name) for name in names)
-    return f" If its rows are bins, name their columns with {COLUMNS_HINT}." if is_likely else ""
+@contextmanager
+def hinting_at_bins() -> Iterator[None]:
+    """For a table that lacks the mass, if its columns are named like those of bins."""
+    try:
+        yield
+    except ColumnError as error:
+        if len(error.stored) < 20 and any(re.search(_NAMES_OF_BINS, n) for n in error.stored):
+            hint = f"If its rows are bins, name their columns with {COLUMNS_HINT}."
+            raise ColumnError(f"{error} {hint}") from None
+        raise
 
 
 def _chain(low: Floats, high: Floats) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multiref.arrays import Bools, Ints
-from multiref.io.reading.reader import LoadedEvents
+from multiref.io.reading.loaded import LoadedEvents
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check, graded
 

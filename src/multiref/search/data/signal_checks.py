@@ -7,6 +7,7 @@ import numpy as np
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
+from multiref.search.config.needs import EVENT_WEIGHT
 from multiref.search.data.grading import Check
 
 NAME = "signal_sample"
@@ -17,13 +18,6 @@ SOUND = Check(
     "Nothing to do.",
 )
 
-_ANY_WEIGHT = re.compile(r"weight|wgt|^(ev|evt|event|gen|mc)?_?wt?$", re.IGNORECASE)
-_EVENT_WEIGHT = re.compile(
-    r"(.*\.)?((gen|generator|mc|ev|evt|event|lhe|total)_?)*(weights?|wgt|wt?)(_?(mc|nominal))?",
-    re.IGNORECASE,
-)
-# Each is one more pass over the files.
-_MOST_LOOKED_AT = 4
 # A weight that is a product with a column follows it at least this closely.
 _FOLLOWING = 0.3
 # The shares of the events over which a density is measured.
@@ -38,17 +32,8 @@ def effective_events(weights: Floats) -> float:
     return effective_size(weights) if weights.sum() > 0 else 0.0
 
 
-def likely_weights(stored: Sequence[str], used: Sequence[str] | None) -> list[str]:
-    """`used` are the columns of the signal's `weight`, if it has one.
-
-    Corrections and variations are then the user's choice, and only an event's weight is sought.
-    """
-    likely = [name for name in stored if _EVENT_WEIGHT.fullmatch(name)]
-    if used is None:
-        likely += [name for name in stored if _ANY_WEIGHT.search(name) and name not in likely]
-    elif any(map(_EVENT_WEIGHT.fullmatch, used)):
-        return []
-    return likely[:_MOST_LOOKED_AT]
+def is_event_weight(name: str) -> bool:
+    return re.fullmatch(EVENT_WEIGHT, name, re.IGNORECASE) is not None
 
 
 def is_left_out(column: Floats, weights: Floats) -> bool:

@@ -4,7 +4,7 @@ A signal's own `select` says which rows are that signal. The search then selects
 """
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +12,11 @@ import pandas as pd
 
 from multiref.arrays import Floats, Ints
 from multiref.errors import InputError
-from multiref.events.loading import read_columns
-from multiref.events.preparation import Preparation
 from multiref.events.unweighting import unweighted_values
 from multiref.events.windows import Window
-from multiref.io.reading.reader import LoadedEvents, list_columns
 from multiref.reweighting.simulation import Simulation
 from multiref.search.config import tuning
+from multiref.search.config.needs import need_of_signal
 from multiref.search.config.requests import INJECTED, EventSource, naming, title_of
 from multiref.search.config.settings import Settings
 from multiref.search.data import signal_checks
@@ -27,7 +25,7 @@ from multiref.search.data.inputs import Account, Aim, Inputs, fingerprint
 from multiref.search.data.repeats import repeated_events
 from multiref.search.data.sample import Sample
 from multiref.search.data.shared_ids import ids_by_file, unrelated_rows
-from multiref.search.data.source import account_of, read_source
+from multiref.search.data.source import account_of, checks_of_files, read_need, searched_events
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
@@ -140,55 +138,20 @@ class _Reading:
 
     def __init__(self, source: EventSource, settings: Settings) -> None:
         self.source, self.settings, self.noticed = source, settings, list[Check]()
-        self.own = self._own_rows()
-        self.passing = read_source(replace(source, weight=None), settings, among=self.own)
-        self.rows = np.arange(self.passing.n_rows)
-        if self.own is not None:
-            self.rows = self.own.events.index.to_numpy()
-        self.weights = np.ones(len(self.rows))
-        if self.own is not None and source.weight:
-            self.weights = self.own.events[source.weight].to_numpy(dtype=np.float64)
-        self.ids = self._ids()
-        self.selected = self._select()
-
-    def _read(
-        self,
-        columns: Sequence[str],
-        preparation: Preparation,
-        identifiers: Sequence[str] = (),
-        among: LoadedEvents | None = None,
-    ) -> LoadedEvents:
-        source = self.source
-        return read_columns(
-            source.path,
-            columns,
-            source.key,
-            source.names,
-            preparation=preparation,
-            identifiers=identifiers,
-            among=among,
-        )
-
-    def _before_the_search(
-        self, columns: Sequence[str], identifiers: Sequence[str] = ()
-    ) -> LoadedEvents:
-        unselective = replace(self.settings.preparation, select=None)
-        return self._read(columns, unselective, identifiers, self.own)
-
-    def _own_rows(self) -> LoadedEvents | None:
-        """With their weights. None stands for all rows, of equal weight."""
-        weight, select = self.source.weight, self.source.select
-        if not weight and not select:
-            return None
-        preparation = replace(self.settings.preparation, select=select)
-        own = self._read([weight] if weight else [], preparation)
+        self.files = read_need(need_of_signal(settings, source), settings)
+        own = self.files.events([*filter(None, [source.weight])], unselected=True)
         if own.n_unusable:
             raise InputError(
-                f"The `weight` {weight!r} is NaN, infinite or one of `missing_values` in "
+                f"The `weight` {source.weight!r} is NaN, infinite or one of `missing_values` in "
                 f"{own.n_unusable:,} rows of {own.source}, so the signal's total is unknown. "
                 "Repair it, or leave those rows out with the signal's own `select`."
             )
-        return own
+        self.passing, self.rows = searched_events(self.files, settings), own.events.index.to_numpy()
+        self.weights = np.ones(len(self.rows))
+        if source.weight:
+            self.weights = own.events[source.weight].to_numpy(dtype=np.float64)
+        self.ids = self._ids()
+        self.selected = self._select()
 
     def _ids(self) -> Ints:
         """Equal for the rows of one event."""
@@ -196,7 +159,7 @@ class _Reading:
         if not self.settings.event_id:
             return ids
         try:
-            named = self._before_the_search([], self.settings.event_id)
+            named = self.files.events([], self.settings.event_id, unselected=True)
         except InputError as error:
             advice = "If an event can have several rows, give the signal the columns of `event_id`."
             self.noticed.append(
@@ -257,8 +220,9 @@ class _Reading:
 
     def checks(self) -> list[Check]:
         selected, checks = self.selected, [*self.noticed, *self._unused_weights()]
+        checks += checks_of_files(self.passing)
         if self.ids.max() + 1 < len(self.ids):
-            events = self._before_the_search(self.settings.columns).events
+            events = self.files.events(self.settings.columns, unselected=True).events
             checks += unrelated_rows(events, self.ids[self._places(events)], selected.source)
         mass, *rest = (column.to_numpy() for _, column in selected.events.items())
         copies = replace(repeated_events(mass, rest, self.settings.seed), advice=_ADVICE_ON_COPIES)
@@ -267,24 +231,12 @@ class _Reading:
         return [*checks, copies, *peaks]
 
     def _unused_weights(self) -> list[Check]:
-        source, settings = self.source, self.settings
-        stored = list_columns(source.path, key=source.key, names=source.names)
-        used = settings.preparation.sources(source.weight) if source.weight else None
+        used = self.settings.preparation.sources(*filter(None, [self.source.weight]))
+        if any(map(signal_checks.is_event_weight, used)):
+            return []
         unused = []
-        for name in signal_checks.likely_weights(stored, used):
-            values = self._stored_weights(name)
-            ours = self.weights[self._places(values.to_frame())]
-            if signal_checks.is_left_out(values.to_numpy(dtype=np.float64), ours):
-                unused.append(name)
+        for name, column in self.files.further(unselected=True).items():
+            values = column.to_numpy(dtype=np.float64)
+            if signal_checks.is_left_out(values[known := np.isfinite(values)], self.weights[known]):
+                unused.append(str(name))
         return signal_checks.unused_weights(unused, self.selected.source)
-
-    def _stored_weights(self, name: str) -> "pd.Series[float]":
-        """Of a list of weights, the first is the nominal one. Empty if it holds no numbers."""
-        for expression in (f"`{name}`", f"`{name}`[0]"):
-            try:
-                return self._read([name], Preparation({name: expression}), (), self.own).events[
-                    name
-                ]
-            except InputError:
-                continue
-        return pd.Series(dtype=np.float64)

@@ -1,34 +1,43 @@
 """One source of events, read through a search's definitions, selection and vetoes."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from multiref.events.loading import read_columns
-from multiref.io.reading.reader import LoadedEvents
-from multiref.search.config.requests import EventSource
+from multiref.events.loading import read
+from multiref.events.skims.merging import Reading
+from multiref.events.skims.skim import Skim, load_skims
+from multiref.io.reading.loaded import NO_ROWS, LoadedEvents
+from multiref.search.config.needs import Need
 from multiref.search.config.settings import Settings
+from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, fingerprint
 
 logger = logging.getLogger(__name__)
 
+_CHECK = "input_files"
 
-def read_source(
-    source: EventSource,
-    settings: Settings,
-    identifiers: Sequence[str] = (),
-    among: LoadedEvents | None = None,
+
+def read_need(need: Need, settings: Settings) -> Reading:
+    if settings.access.skimmed is None:
+        return read(need.source.files, need.request, settings.access.cores)
+    stored, by_file = settings.access.skimmed[need.key], dict[str, list[Skim]]()
+    names = {name for stage in need.request.stages for name in stage.names}
+    for path in stored["skims"]:
+        found = defaultdict(list)
+        for skim in load_skims(path, names):
+            found[skim.file].append(skim)
+        # A file may be in several groups, and counts once.
+        by_file = found | by_file
+    return Reading(need.request, (skim for file in stored["files"] for skim in by_file[file]))
+
+
+def searched_events(
+    reading: Reading, settings: Settings, identifiers: Sequence[str] = (), weight: str | None = None
 ) -> LoadedEvents:
-    """The search's columns, with its definitions, its selection and the other windows' vetoes."""
-    loaded = read_columns(
-        source.path,
-        [*settings.columns, *filter(None, [source.weight])],
-        source.key,
-        source.names,
-        preparation=settings.preparation,
-        identifiers=identifiers,
-        among=among,
-    )
+    """The search's columns, without what the other windows veto."""
+    loaded = reading.events([*settings.columns, *filter(None, [weight])], identifiers)
     logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
     for veto in settings.vetoes:
         if veto.feature != settings.ranges[0].feature:
@@ -45,5 +54,28 @@ def read_source(
 def account_of(role: str, loaded: LoadedEvents) -> Account:
     columns = [column for _, column in loaded.events.items()]
     digest = fingerprint(columns if loaded.ids is None else [*columns, loaded.ids])
-    files, rows = list(map(str, loaded.files)), (loaded.n_rows, loaded.n_unusable)
-    return Account(role, files, *rows, loaded.describe(), loaded.cut_flow, digest)
+    return Account(
+        role,
+        list(loaded.files),
+        loaded.n_rows,
+        loaded.n_unusable,
+        loaded.describe(),
+        loaded.cut_flow,
+        digest,
+        passed_over=dict(loaded.passed_over),
+        absent_columns={each.name: each.n_lacking for each in loaded.absent},
+    )
+
+
+def checks_of_files(loaded: LoadedEvents) -> list[Check]:
+    """What was tolerated in reading, but may be a mistake."""
+    checks = []
+    if doubtful := [why for why in loaded.passed_over.values() if why != NO_ROWS]:
+        finding = f"No table of events was found in {len(doubtful):,} of the {loaded.source}."
+        advice = f"Make sure that those had no events to write. The first: {doubtful[0]}"
+        checks.append(Check(_CHECK, "warn", finding, advice))
+    for each in (each for each in loaded.absent if each.n_lacking == each.n_files):
+        finding = f"The column {each.name} is nowhere in {loaded.source}, and counts as missing."
+        advice = f"Check its spelling. {each.nearest}".strip()
+        checks.append(Check(_CHECK, "warn", finding, advice))
+    return checks

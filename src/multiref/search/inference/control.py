@@ -7,6 +7,7 @@ import numpy as np
 
 from multiref.errors import InputError
 from multiref.search.config import tuning
+from multiref.search.config.requests import names_files
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account
@@ -28,7 +29,7 @@ def require_separate(data: Search, control: Search) -> None:
     """Shared events would bring a signal into the control, and show it to a blind search."""
     ours, theirs = data.inputs.events, control.inputs.events
     rows = ours.index.intersection(theirs.index)
-    if "path" in data.settings.entry["control"]:
+    if names_files(data.settings.entry["control"]):
         # Other files number their rows anew, but may be a copy.
         rows = rows[(ours.loc[rows] == theirs.loc[rows]).all(axis=1)]
     shared, first, second = len(rows), data.inputs.histogram, control.inputs.histogram

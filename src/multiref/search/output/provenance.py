@@ -5,9 +5,10 @@ from typing import Any
 
 from multiref.classifiers.table import classifier_name
 from multiref.io.provenance import software
+from multiref.io.reading.addresses import without_tokens
 from multiref.io.reading.frames import IN_MEMORY
 from multiref.io.records import as_plain
-from multiref.search.config.settings import Settings
+from multiref.search.config.settings import JOB_KEYS, Settings
 from multiref.search.data.inputs import Account
 
 
@@ -15,13 +16,12 @@ def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, 
     """`accounts` are of all that was read. Its settings are an entry for the very same search."""
     keys = "name", "data", "method", "folds", "ensemble", "sidebands", "seed", "blind", "cuts"
     entry = {key: getattr(settings, key) for key in (*keys, "event_id", "simulations", "injection")}
-    # How it is split into jobs changes nothing.
-    entry |= {"classifier": classifier_name(settings.classifier), "points_per_job": None}
+    entry |= {"classifier": classifier_name(settings.classifier), **dict.fromkeys(JOB_KEYS)}
     inputs = [
         {"role": a.role, "files": [*a.files] or [IN_MEMORY], "fingerprint": a.fingerprint}
         for a in accounts
     ]
-    resolved = _tidy(as_plain({**settings.entry, **entry}))
+    resolved = without_tokens(_tidy(as_plain({**settings.entry, **entry})))
     return {**software(), "settings": resolved, "inputs": inputs}
 
 

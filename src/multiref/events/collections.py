@@ -1,0 +1,55 @@
+"""An entry of `objects`. The Snakefile calls this, so it imports nothing heavy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from multiref.errors import InputError, suggest
+from multiref.events.expressions.parsing import parse
+from multiref.events.expressions.tree import Node
+
+MAX_COLLECTIONS = 30
+
+
+@dataclass(frozen=True)
+class Collection:
+    """Some members of the lists whose names start with `prefix`, such as the good jets."""
+
+    prefix: str
+    select: str | None = None
+    # The members with its highest values come first.
+    sort: str | None = None
+    # Other collections, each with the ΔR that a member must exceed to all of theirs.
+    away_from: Mapping[str, float] = field(default_factory=dict)
+
+    def conditions(self, name: str) -> list[Node]:
+        """What a member must pass."""
+        given = [] if self.select is None else [parse(f"objects.{name}.select", str(self.select))]
+        distances = (
+            f"all(delta_r(eta, phi, {other}_eta, {other}_phi) > {float(radius)!r})"
+            for other, radius in self.away_from.items()
+        )
+        return given + [parse(f"objects.{name}.away_from", text) for text in distances]
+
+    def rank(self, name: str) -> Node | None:
+        return None if self.sort is None else parse(f"objects.{name}.sort", str(self.sort))
+
+
+def check_collections(objects: Mapping[str, Collection]) -> None:
+    if len(objects) > MAX_COLLECTIONS:
+        raise InputError(
+            f"objects has {len(objects):,} entries, and the limit is {MAX_COLLECTIONS}. Keep "
+            "those that are used."
+        )
+    for name, collection in objects.items():
+        if not (isinstance(name, str) and name.isidentifier()) or name.endswith("_"):
+            raise InputError(
+                f"objects: {name!r} cannot begin the names of columns. Choose a word such as mu, "
+                "which gives mu_pt."
+            )
+        others = [other for other in objects if other != name]
+        for other in collection.away_from:
+            if other not in others:
+                cure = suggest(other, others) if others else "Add it to `objects`."
+                raise InputError(
+                    f"objects.{name}.away_from: {other!r} is no other entry of `objects`. {cure}"
+                )
