@@ -1,7 +1,7 @@
 """A pandas DataFrame, offered to the reader as a file would be."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from multiref.io.reading.table import (
     not_numbers,
     with_gaps,
 )
+from multiref.io.reading.words import array_text
 
 IN_MEMORY = "a table in memory"
 
@@ -44,7 +45,9 @@ def _column(series: "pd.Series[Any]", as_list: bool) -> Column:
         return with_gaps(as_column(values), series.isna().to_numpy())
     if series.dtype.kind in "mM":
         return not_numbers(f"{series.dtype} values")
+    if as_list and isinstance(series.dtype, pd.StringDtype):
+        return array_text(series.array.to_numpy(object, na_value=cast(Any, None)))
     values = series.to_numpy()
     if values.dtype.kind != "O":
         return as_column(values)
-    return array_lists(values) if as_list else object_column(values)
+    return array_lists(values) if as_list else object_column(values, pd.isna(values))

@@ -13,11 +13,13 @@ import numpy as np
 from multiref.errors import InputError
 from multiref.io.reading.pickled_data import parse_pickle
 from multiref.io.reading.stored_arrays import Place, read_places, stretches_of
-from multiref.io.reading.table import Ask, Column, Table, Unusable, as_column, not_numbers
+from multiref.io.reading.table import Ask, Column, Table, Text, Unusable, as_column, not_numbers
+from multiref.io.reading.words import STRING_KINDS, array_text, coded_text
 
-_OBJECTS = Unusable(
-    "holds text, lists or other Python objects in a pickle, which is never loaded. "
-    "Save it as floats or integers"
+_PICKLED = "holds text, lists or other Python objects in a pickle, which is never loaded"
+_OBJECTS = Unusable(f"{_PICKLED}. Save it as floats or integers")
+_OBJECTS_AS_LISTS = Unusable(
+    f'{_PICKLED}. Save text with `to_hdf(..., format="table")`, or the whole table as Parquet'
 )
 _TIMES = not_numbers("dates or times")
 
@@ -31,6 +33,8 @@ class _Stored:
     place: Place
     unusable: Unusable | None = None
     categories: Callable[[], Any] | None = None
+    # The word that stands for missing text.
+    gap: str | None = None
 
 
 def pandas_table(path: Path, group: h5py.Group) -> Table:
@@ -50,26 +54,29 @@ def pandas_table(path: Path, group: h5py.Group) -> Table:
 def _read(
     columns: Sequence[_Stored], asks: Sequence[Ask], piece_rows: int | None
 ) -> Iterator[list[Column]]:
-    results: dict[int, Column] = {}
+    results: dict[Ask, Column] = {}
     by_dataset = defaultdict(list)
-    for at, _ in asks:
-        if unusable := columns[at].unusable:
-            results[at] = unusable
+    for ask in asks:
+        if unusable := columns[ask.position].unusable:
+            results[ask] = _OBJECTS_AS_LISTS if ask.as_list and unusable is _OBJECTS else unusable
         else:
-            by_dataset[columns[at].dataset].append(at)
+            by_dataset[columns[ask.position].dataset].append(ask)
     for start, stop in stretches_of(list(by_dataset), piece_rows):
         for dataset, together in by_dataset.items():
-            values = read_places(
-                dataset, [(columns[at].place, False) for at in together], start, stop
-            )
-            results.update(zip(together, values, strict=True))
-        yield [_decode(results[at], columns[at]) for at, _ in asks]
+            places = [(columns[at].place, as_list) for at, as_list in together]
+            results.update(zip(together, read_places(dataset, places, start, stop), strict=True))
+        yield [_decode(results[ask], columns[ask.position], ask.as_list) for ask in asks]
 
 
-def _decode(codes: Column, stored: _Stored) -> Column:
+def _decode(codes: Column, stored: _Stored, as_list: bool) -> Column:
+    if isinstance(codes, Text) and stored.gap is not None:
+        return Text(np.where(codes.words == stored.gap, np.array(None), codes.words))
     if stored.categories is None or not isinstance(codes, np.ndarray):
         return codes
-    categories = as_column(stored.categories())
+    values = stored.categories()
+    if as_list and values.dtype.kind in STRING_KINDS:
+        return coded_text(codes, array_text(values))
+    categories = as_column(values)
     if not isinstance(categories, np.ndarray):
         return categories
     # The code of a missing value is -1, which picks the NaN at the end.
@@ -110,7 +117,8 @@ def _fixed_layout(group: h5py.Group) -> tuple[list[_Stored], int]:
         if (name := _text(values, "name")) and name not in order:
             unusable = _OBJECTS if values.dtype.hasobject else _times(_text(values, "kind"))
             levels = partial(np.asarray, values) if multi_index else None
-            columns.append(_Stored(name, codes, (None, None), unusable, levels))
+            gap = _index_gap(values, "nan_rep")
+            columns.append(_Stored(name, codes, (None, None), unusable, levels, gap))
     return columns, len(index)
 
 
@@ -129,16 +137,30 @@ def _table_layout(group: h5py.Group) -> tuple[list[_Stored], int]:
             categories = _truth_values
         unusable = _times(_text(table, f"{field}_dtype"))
         is_block = bool(table.dtype[field].shape)
-        columns += [
-            _Stored(str(name), table, (field, offset if is_block else None), unusable, categories)
-            for offset, name in enumerate(_pickled(table, f"{field}_kind"))
-        ]
+        gap = _gap(group, field)
+        for offset, name in enumerate(_pickled(table, f"{field}_kind")):
+            place = (field, offset if is_block else None)
+            columns.append(_Stored(str(name), table, place, unusable, categories, gap))
     order = {str(name): at for at, name in enumerate(ordered)}
     columns.sort(key=lambda column: order[column.name])
     name = _pickled(group, "info").get("index", {}).get("index_name")
     if isinstance(name, str) and name not in order:
-        columns.append(_Stored(name, table, ("index", None), _times(_text(table, "index_kind"))))
+        unusable, gap = _times(_text(table, "index_kind")), _index_gap(table, "index_nan_rep")
+        columns.append(_Stored(name, table, ("index", None), unusable, gap=gap))
     return columns, len(table)
+
+
+def _gap(group: h5py.Group, field: str) -> str | None:
+    """Newer versions of pandas choose a word for each field, and older ones for the table."""
+    own = _text(group["table"], f"{field}_nan_rep")
+    if own or group.attrs.get("data_col_nan_rep"):
+        return own or None
+    is_empty = isinstance(group.attrs.get("nan_rep"), h5py.Empty)
+    return "" if is_empty else _text(group, "nan_rep") or "nan"
+
+
+def _index_gap(node: h5py.HLObject, attribute: str) -> str | None:
+    return (_text(node, attribute) or None) if attribute in node.attrs else "nan"
 
 
 def _categories(group: h5py.Group, field: str) -> Any:

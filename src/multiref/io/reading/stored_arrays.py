@@ -23,8 +23,13 @@ from multiref.io.reading.table import (
     require_row_limit,
     stretches,
 )
+from multiref.io.reading.words import STRING_KINDS
 
 _SLAB_BYTES = 1 << 24
+_PICKLED = Unusable(
+    "holds Python objects in a pickle, which is never loaded. Save text with `.astype(str)`, "
+    "and numbers with `.astype(float)`"
+)
 
 # Where a column lies in an array: in which field of a record, and at which place along a row.
 Place = tuple[str | None, int | None]
@@ -58,17 +63,22 @@ def read_places(
 ) -> list[Column]:
     """Pick columns out of an array in slabs of rows, so that the rest never fills the memory.
 
-    Beside each place stands whether a list for each event is welcome there.
+    Beside each place stands whether lists and text are welcome there.
     """
 
     def pick(rows: Any, place: Place, as_list: bool) -> Any:
         field, offset = place
         values = rows if field is None else rows[field]
-        is_jagged = isinstance((values.dtype.metadata or {}).get("vlen"), np.dtype)
+        # h5py notes here what an array of objects holds. Any other such array is a pickle.
+        notes = values.dtype.metadata or {}
         values = values if offset is None else values[:, offset]
-        if as_list and (is_jagged or (values.ndim > 1 and values.dtype.kind in "biuf")):
-            return values
-        return JAGGED if is_jagged else as_column(values)
+        if as_list:
+            kind = values.dtype.kind
+            if "vlen" in notes or kind in STRING_KINDS or (values.ndim > 1 and kind in "biuf"):
+                return values
+            if kind == "O" and not notes:
+                return _PICKLED
+        return JAGGED if isinstance(notes.get("vlen"), np.dtype) else as_column(values)
 
     stop = min(stop, array.shape[0])
     no_rows = np.empty((0, *array.shape[1:]), array.dtype)
