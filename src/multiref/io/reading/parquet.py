@@ -24,6 +24,7 @@ from multiref.io.reading.table import (
     not_supported,
     with_gaps,
 )
+from multiref.io.reading.words import arrow_codes, coded_text, text_of
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 _BUFFER_BYTES = 1 << 20
@@ -34,8 +35,8 @@ class _Field:
     # Its name, after those of the records it is a member of.
     route: tuple[str, ...]
     kind: pa.DataType
-    # The first of the file's flat columns that store it.
-    leaf: int
+    # The file's flat columns that must be read for it.
+    leaves: range
     in_list: bool
 
 
@@ -59,7 +60,7 @@ def open_parquet(path: Path) -> Iterator[Table]:
                 pre_buffer=False,
                 page_checksum_verification=True,
             )
-            leaves = [file.schema.column(f.leaf).path for f in wanted if isinstance(f, _Field)]
+            leaves = _paths(file, [f for f in wanted if isinstance(f, _Field)])
             try:
                 for batch in stream.iter_batches(piece_rows, columns=leaves, use_threads=False):
                     yield [_pick(batch, f) if isinstance(f, _Field) else f for f in wanted]
@@ -70,16 +71,41 @@ def open_parquet(path: Path) -> Iterator[Table]:
 
 
 def _flat_fields(
-    fields: Iterable[pa.Field], route: tuple[str, ...], leaf: int, in_list: bool
+    fields: Iterable[pa.Field],
+    route: tuple[str, ...],
+    leaf: int,
+    in_list: bool,
+    together: range | None = None,
 ) -> Iterator[_Field]:
     for field in fields:
-        inner, is_list = _element_type(field.type), _is_list(field.type)
+        kind, n_leaves = _storage(field.type), _count_leaves(field.type)
+        inner, is_list = _element_type(kind), _is_list(kind)
         here = (*route, field.name)
-        if not pa.types.is_struct(field.type) and not _UNNAMED_INDEX.fullmatch(field.name):
-            yield _Field(here, inner, leaf, in_list or is_list)
+        # Arrow reads all members of an extension type or none.
+        leaves = together or (range(leaf, leaf + n_leaves) if _is_wrapped(field.type) else None)
+        if not pa.types.is_struct(kind) and not _UNNAMED_INDEX.fullmatch(field.name):
+            yield _Field(here, inner, leaves or range(leaf, leaf + 1), in_list or is_list)
         if pa.types.is_struct(inner):
-            yield from _flat_fields(inner, here, leaf, in_list or is_list)
-        leaf += _count_leaves(field.type)
+            yield from _flat_fields(inner, here, leaf, in_list or is_list, leaves)
+        leaf += n_leaves
+
+
+def _paths(file: pq.ParquetFile, fields: Iterable[_Field]) -> list[str]:
+    leaves = dict.fromkeys(leaf for field in fields for leaf in field.leaves)
+    return [file.schema.column(leaf).path for leaf in leaves]
+
+
+def _is_awkward(kind: pa.DataType) -> bool:
+    """Once awkward is imported, Arrow wraps its columns in a type that adds nothing we need."""
+    return isinstance(kind, pa.BaseExtensionType) and kind.extension_name == "awkward"
+
+
+def _storage(kind: pa.DataType) -> pa.DataType:
+    return kind.storage_type if _is_awkward(kind) else kind
+
+
+def _is_wrapped(kind: pa.DataType) -> bool:
+    return _is_awkward(kind) or (_is_list(kind) and _is_wrapped(kind.value_type))
 
 
 def _is_list(kind: pa.DataType) -> bool:
@@ -89,7 +115,7 @@ def _is_list(kind: pa.DataType) -> bool:
 
 
 def _element_type(kind: pa.DataType) -> pa.DataType:
-    while _is_list(kind) or pa.types.is_dictionary(kind):
+    while _is_list(kind := _storage(kind)) or pa.types.is_dictionary(kind):
         kind = kind.value_type
     return kind
 
@@ -101,6 +127,12 @@ def _count_leaves(kind: pa.DataType) -> int:
 
 def _is_native(kind: pa.DataType) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return (
+        re.fullmatch(r"(large_|fixed_size_)?(string|binary)(_view|\[\d+\])?", str(kind)) is not None
+    )
 
 
 def _unless_numbers(kind: pa.DataType) -> Unusable | None:
@@ -115,12 +147,14 @@ def _refusal(field: _Field, as_list: bool) -> Unusable | None:
     if not as_list and (field.in_list or pa.types.is_nested(field.kind)):
         return JAGGED
     # A list of anything has a length.
-    return None if field.in_list else _unless_numbers(field.kind)
+    if field.in_list or (as_list and _is_text(field.kind)):
+        return None
+    return _unless_numbers(field.kind)
 
 
 def _whole(file: pq.ParquetFile, field: _Field) -> Column:
     try:
-        return _pick(file.read([file.schema.column(field.leaf).path], use_threads=False), field)
+        return _pick(file.read(_paths(file, [field]), use_threads=False), field)
     except pa.ArrowNotImplementedError as error:
         return not_supported(error)
 
@@ -130,12 +164,20 @@ def _pick(table: pa.Table | pa.RecordBatch, field: _Field) -> Column:
 
 
 def _column(values: Any, members: Sequence[str]) -> Column:
+    if _is_awkward(values.type):
+        chunks = values.chunks if isinstance(values, pa.ChunkedArray) else [values]
+        values = pa.chunked_array([chunk.storage for chunk in chunks], values.type.storage_type)
     if _is_list(values.type):
         counts = pc.list_value_length(values).fill_null(-1).to_numpy()
-        return Lists.of(counts, _column(pc.list_flatten(values), members))
+        is_single = pa.types.is_fixed_size_list(values.type) and values.type.list_size == 1
+        return Lists.of(counts, _column(pc.list_flatten(values), members), is_single=is_single)
     if members:
         return _column(pc.struct_field(values, [members[0]]), members[1:])
     kind = _element_type(values.type)
+    if _is_text(kind):
+        # As bytes, since writers do not always check that their strings are UTF-8.
+        codes, words = arrow_codes(values.cast(kind).cast(pa.large_binary()))
+        return coded_text(codes, text_of(words, is_padded=pa.types.is_fixed_size_binary(kind)))
     if unusable := _unless_numbers(kind):
         return unusable
     values = values.cast(kind if _is_native(kind) else pa.float64(), safe=False)
