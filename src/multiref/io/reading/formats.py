@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from multiref.errors import InputError
-from multiref.io.reading.table import MAX_COLUMNS, Table, damaged
+from multiref.io.reading.table import FITS, FITS_START, MAX_COLUMNS, Table, damaged
 
 _SIGNATURES = {
     rb"PAR1[\x00-\x08\x15]|PAR1$": "Parquet",
@@ -26,6 +26,7 @@ _HEPDATA_SIGNATURE = (
 )
 _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded as it can run code. Save it as Parquet",
+    FITS_START: FITS,
     rb"ARROW1|FEA1": "an Arrow (Feather) file. Save it as Parquet",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",

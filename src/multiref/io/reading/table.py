@@ -14,6 +14,13 @@ from multiref.io.reading.names import fold
 MAX_ROWS = 1_000_000_000
 MAX_COLUMNS = 100_000
 
+# A FITS file starts with text, and is often compressed as text is.
+FITS_START = b"SIMPLE  ="
+FITS = (
+    "a FITS file. Convert its table to Parquet, for example with astropy's "
+    '`Table.read(path).write("events.parquet")`'
+)
+
 # Integers and booleans that have missing values are masked arrays, since floats would round them.
 Values = NDArray[Any]
 
@@ -157,14 +164,19 @@ def as_column(values: Values) -> Column:
     return np.ascontiguousarray(values, dtype=dtype)
 
 
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+
+
 def choose_key(path: Path, key: str | None, keys: Sequence[str], noun: str) -> str:
     """The tree, key or array that `key` names, or else the only one."""
     if not keys:
         raise InputError(f"{path} holds no {noun} of events. Check that it is the right file.")
-    listing = ", ".join(keys[:30]) + (", ..." if len(keys) > 30 else "")
     if key is None:
         if len(keys) > 1:
-            raise InputError(f"{path} holds several {noun}s: {listing}. Choose one with `key`.")
+            raise InputError(
+                f"{path} holds several {noun}s: {listed(keys)}. Choose one with `key`."
+            )
         return keys[0]
     wanted = key.strip("/") or "/"
     if wanted in keys:

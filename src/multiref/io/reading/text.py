@@ -1,6 +1,6 @@
 """CSV, TSV and other delimited text, plain or compressed.
 
-Arrow parses each block of lines that is plainly numbers. Any other block is parsed cell by cell,
+Arrow parses each block of lines that is plainly a table. Any other block is parsed cell by cell,
 which accepts more spellings and can name the line of a fault.
 """
 
@@ -10,7 +10,7 @@ import gzip
 import io
 import lzma
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
 from pathlib import Path
@@ -22,9 +22,12 @@ from pyarrow import csv as arrow_csv
 
 from multiref.errors import InputError
 from multiref.io.reading.table import (
+    FITS,
+    FITS_START,
     Ask,
     Column,
     Table,
+    Text,
     Unusable,
     Values,
     damaged,
@@ -39,10 +42,12 @@ from multiref.io.reading.text_cells import (
     is_value,
     parse_integer,
     parse_number,
+    parse_word,
     split_records,
     tidy,
 )
 from multiref.io.reading.text_layout import Layout, find_layout, without_padding
+from multiref.io.reading.words import arrow_codes, coded_text, text_of
 
 MAX_LINE_CHARACTERS = 10_000_000
 
@@ -72,7 +77,7 @@ def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
 
             def read(asks: Sequence[Ask], piece_rows: int | None) -> Iterator[list[Column]]:
                 blocks = _blocks(path, "".join(sample[layout.first_line - 1 :]), stream)
-                wanted = [named[at] for at, _ in asks]
+                wanted = [Ask(named[at], as_list) for at, as_list in asks]
                 return _read_columns(path, layout, blocks, wanted, in_pieces=bool(piece_rows))
 
             n_rows = None if layout.rows else 0
@@ -88,6 +93,8 @@ def decoded(path: Path) -> Iterator[IO[str]]:
     opener = next((o for start, o in _UNPACKERS.items() if magic.startswith(start)), open)
     with opener(path, "rb") as raw:
         start = raw.read(1 << 16)
+        if start.startswith(FITS_START):
+            raise InputError(f"{path} is {FITS}.")
         raw.seek(0)
         encoding = _encoding(start)
         text = start.decode(encoding, errors="replace")
@@ -154,35 +161,46 @@ def _blocks(path: Path, start: str, stream: IO[str]) -> Iterator[str]:
 
 
 def _read_columns(
-    path: Path, layout: Layout, blocks: Iterator[str], wanted: list[int], *, in_pieces: bool
+    path: Path, layout: Layout, blocks: Iterator[str], asks: list[Ask], *, in_pieces: bool
 ) -> Iterator[list[Column]]:
+    as_text = {ask for ask in asks if ask.as_list and layout.holds_text(ask.position)}
+    texts = sorted(at for at, _ in as_text)
+    as_numbers = {at for at, _ in set(asks) - as_text}
     columns: dict[int, Column] = {}
-    for at in set(wanted) - set(layout.numeric):
+    for at in as_numbers - set(layout.numeric):
         if row := next((row for row in layout.rows if not is_value(row.cells[at])), None):
             columns[at] = Unusable(
                 f"holds text, not numbers: line {row.line} has {row.cells[at][:40]!r}. "
                 "Save it as plain numbers"
             )
-    marks = layout.decimal_marks(sorted(set(wanted) - set(columns)))
-    parts: dict[int, list[Values]] = {at: [] for at in marks}
+    marks = layout.decimal_marks(sorted(as_numbers - set(columns)))
+    # Arrow gives up on a line that is no event only if it must find a number there.
+    checked = marks or (layout.decimal_marks([layout.witness()]) if texts else {})
+
+    def piece(words: Iterable[Values]) -> list[Column]:
+        text = dict(zip(texts, map(Text, words), strict=True))
+        return [(text if ask in as_text else columns)[ask.position] for ask in asks]
+
+    parts: list[list[Values]] = [[] for _ in (*marks, *texts)]
     line, n_rows = layout.first_line, 0
-    for block in blocks if marks else ():
-        values = _parse_plain(block, layout, marks) or _parse_cells(
-            path, block, line, layout, marks
+    for block in blocks if parts else ():
+        values = _parse_plain(block, layout, checked, texts) or _parse_cells(
+            path, block, line, layout, marks, texts
         )
+        values = values[-len(parts) :]
         n_rows += len(values[0])
         require_row_limit(path, n_rows)
         if in_pieces:
-            for at, column in zip(marks, values, strict=True):
+            for at, column in zip(marks, values, strict=False):
                 columns[at] = _exact(path, block, line, layout, at, column)
-            yield [columns[at] for at in wanted]
+            yield piece(values[len(marks) :])
         else:
-            for part, column in zip(parts.values(), values, strict=True):
+            for part, column in zip(parts, values, strict=True):
                 part.append(column)
         line += block.count("\n")
-    if not (in_pieces and marks):
-        columns |= {at: _integers_if_whole(np.concatenate(parts.pop(at))) for at in marks}
-        yield [columns[at] for at in wanted]
+    if not (in_pieces and parts):
+        columns |= {at: _integers_if_whole(np.concatenate(parts.pop(0))) for at in marks}
+        yield piece(map(np.concatenate, parts))
 
 
 def _exact(path: Path, block: str, line: int, layout: Layout, at: int, values: Values) -> Values:
@@ -204,13 +222,18 @@ def _exact(path: Path, block: str, line: int, layout: Layout, at: int, values: V
     return masked(integers, missing)
 
 
-def _parse_plain(block: str, layout: Layout, marks: dict[int, str | None]) -> list[Values] | None:
-    """The block's columns, or None if anything in it needs a closer look."""
+def _parse_plain(
+    block: str, layout: Layout, marks: dict[int, str | None], texts: list[int]
+) -> list[Values] | None:
+    """The block's numbers and then its words, or None if anything needs a closer look."""
     mark, *other_marks = set(marks.values())
     last_line = block[-1000:].rstrip().rpartition("\n")[2]
     if mark is None or other_marks or _SUMMARY.search(last_line):
         return None
     if any(start[0] in block for start in COMMENT_STARTS) and _COMMENT.search(block):
+        return None
+    # The spaces inside a quoted word must stay, and no column can be parsed in two ways.
+    if (texts and layout.delimiter == SPACES and '"' in block) or marks.keys() & texts:
         return None
     if layout.delimiter == SPACES or "\n\n" in block or block.startswith("\n"):
         lines = [line for line in block.split("\n") if line.strip()]
@@ -218,7 +241,8 @@ def _parse_plain(block: str, layout: Layout, marks: dict[int, str | None]) -> li
             lines = [" ".join(line.split()) for line in lines]
         block = "\n".join(lines)
     padding = range(len(layout.names), layout.cells_a_row)
-    types = {str(at): pa.float64() for at in marks} | {str(at): pa.null() for at in padding}
+    types = {str(at): pa.float64() for at in marks} | {str(at): pa.string() for at in texts}
+    types |= {str(at): pa.null() for at in padding}
     try:
         table = arrow_csv.read_csv(
             pa.py_buffer(block.encode()),
@@ -239,16 +263,32 @@ def _parse_plain(block: str, layout: Layout, marks: dict[int, str | None]) -> li
     values = [np.array(column) for column in wanted]
     spans_lines = len(table) != block.count("\n") + (not block.endswith("\n"))
     may_be_blank = all(column.null_count for column in wanted) and np.isnan(values).all(0).any()
-    return None if spans_lines or may_be_blank else values
+    if spans_lines or may_be_blank:
+        return None
+    for at in texts:
+        codes, cells = arrow_codes(table[str(at)])
+        # Arrow does not take a quotation mark after a space for one.
+        if any('"' in cell for cell in cells):
+            return None
+        values.append(coded_text(codes, text_of(list(map(parse_word, cells)))).words)
+    return values
 
 
 def _parse_cells(
-    path: Path, block: str, first_line: int, layout: Layout, marks: dict[int, str | None]
+    path: Path,
+    block: str,
+    first_line: int,
+    layout: Layout,
+    marks: dict[int, str | None],
+    texts: list[int],
 ) -> list[Values]:
     values: dict[int, list[float]] = {at: [] for at in marks}
+    words: dict[int, list[str | None]] = {at: [] for at in texts}
     for record in split_records(io.StringIO(block), layout.delimiter, first_line):
         if not _is_event(path, record, layout):
             continue
+        for at in texts:
+            words[at].append(parse_word(record.cells[at]))
         for at, mark in marks.items():
             try:
                 values[at].append(parse_number(record.cells[at], mark))
@@ -257,7 +297,8 @@ def _parse_cells(
                     f"Line {record.line} of {path} has {record.cells[at][:40]!r} in column "
                     f"{layout.names[at]!r}, {error}."
                 ) from None
-    return [np.array(column, dtype=np.float64) for column in values.values()]
+    numbers = [np.array(column, dtype=np.float64) for column in values.values()]
+    return numbers + [text_of(column).words for column in words.values()]
 
 
 def _is_event(path: Path, record: Record, layout: Layout) -> bool:

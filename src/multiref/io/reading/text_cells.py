@@ -89,11 +89,22 @@ def _split_quoted(line: str, following: Iterable[str], delimiter: str, number: i
     return cells
 
 
-def tidy(cell: str) -> str:
+def tidy(cell: str, *, keep_primes: bool = False) -> str:
     """A cell without padding, invisible characters and what spreadsheets add to mark text."""
     text = cell if cell.isascii() else cell.translate(_LOOKALIKES)
     text = text.rstrip("\0").strip()
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'")
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text if keep_primes and not text.startswith("'") else text.strip("'")
+
+
+def parse_word(cell: str) -> str | None:
+    """A cell in a column of text, where Z' is not Z and only an empty cell is missing."""
+    return tidy(cell, keep_primes=True) or None
+
+
+def is_gap(cell: str) -> bool:
+    return math.isnan(_WORDS.get(tidy(cell).casefold(), 0.0))
 
 
 def is_number(cell: str) -> bool:

@@ -15,6 +15,7 @@ from multiref.io.reading.text_cells import (
     CellError,
     Record,
     decimal_mark,
+    is_gap,
     is_number,
     is_value,
     split_records,
@@ -38,6 +39,21 @@ class Layout:
     # Rows may end in empty cells beyond the named columns.
     cells_a_row: int
     numeric: list[int]
+    # Every row of the sample that has a value, even if it has more words than values.
+    sample: list[Record]
+
+    def holds_text(self, at: int) -> bool:
+        """A column that mostly says "none" counts as numeric, but may have only words besides."""
+        if at not in self.numeric:
+            return any(not is_value(row.cells[at]) for row in self.rows)
+        cells = (row.cells[at] for row in self.sample if not is_gap(row.cells[at]))
+        return not is_value(next(cells, "")) and not any(map(is_value, cells))
+
+    def witness(self) -> int:
+        """A column of numbers, if possible one in which a repeated header has a word."""
+        named = {at for at, name in enumerate(self.header) if not is_value(name)}
+        ranked = sorted(self.numeric, key=lambda at: at not in named)
+        return next((at for at in ranked if not self.holds_text(at)), ranked[0])
 
     def decimal_marks(self, columns: Sequence[int]) -> dict[int, str | None]:
         """Each column's mark by its own evidence, else by the file's; None where that conflicts."""
@@ -56,6 +72,7 @@ class _Reading:
     delimiter: str
     above: list[Record]
     rows: list[Record]
+    with_values: list[Record]
     numeric: list[int]
     header: Record | None
     merit: tuple[float, ...]
@@ -94,7 +111,15 @@ def find_layout(path: Path, lines: list[str], names: Sequence[str] | None) -> La
             width = len(names)
         stored = list(given_names(path, names, width))
     first_line = _first_event_line(best)
-    return Layout(best.delimiter, stored, header, first_line, best.rows, cells_a_row, best.numeric)
+    sample = [
+        row
+        for row in best.with_values
+        if row.line >= first_line and len(row.cells) == cells_a_row
+        if list(map(tidy, without_padding(row.cells))) != header
+    ]
+    return Layout(
+        best.delimiter, stored, header, first_line, best.rows, cells_a_row, best.numeric, sample
+    )
 
 
 def _read_with(delimiter: str, lines: list[str], names: Sequence[str] | None) -> _Reading | None:
@@ -130,7 +155,7 @@ def _read_with(delimiter: str, lines: list[str], names: Sequence[str] | None) ->
     header = _find_header(above, rows, numeric, delimiter, lines)
     is_named = header is not None or (names is not None and len(names) == width)
     merit = (is_named, sum(counts[row.line] for row in rows), -sum(map(sum, is_text)))
-    return _Reading(delimiter, above, rows, numeric, header, merit)
+    return _Reading(delimiter, above, rows, with_values, numeric, header, merit)
 
 
 def _is_filled_value(cell: str) -> bool:
@@ -237,4 +262,4 @@ def _layout_without_rows(path: Path, lines: list[str]) -> Layout:
     line = lines[filled[0].line - 1]
     delimiter = next((delimiter for delimiter in _DELIMITERS if delimiter in line), ",")
     header = [tidy(cell) for cell in next(split_records([line], delimiter)).cells]
-    return Layout(delimiter, header, header, len(lines) + 1, [], len(header), [])
+    return Layout(delimiter, header, header, len(lines) + 1, [], len(header), [], [])
