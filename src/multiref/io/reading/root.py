@@ -1,43 +1,29 @@
-"""ROOT files: trees and RNTuples."""
+"""ROOT files, and which of their trees and RNTuples to read."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-import awkward as ak
-import numpy as np
 import uproot
 
-from multiref.io.reading.table import (
-    JAGGED,
-    Ask,
-    Column,
-    Lists,
-    Table,
-    Unusable,
-    as_column,
-    choose_key,
-    common_length,
-    damaged,
-    not_numbers,
-    not_supported,
-    stretches,
-    with_gaps,
-)
+from multiref.errors import InputError
+from multiref.io.reading.names import fold
+from multiref.io.reading.rntuples import rntuple_table
+from multiref.io.reading.table import NoTable, Table, choose_key, damaged, listed
+from multiref.io.reading.trees import tree_table
+from multiref.io.reading.vectors import with_vectors
 
 _TREES = ("TTree", "TNtuple", "TNtupleD")
-_ROLES = uproot.const.RNTupleFieldRole
 
 
 @contextmanager
 def open_root(path: Path, key: str | None) -> Iterator[Table]:
     with root_directory(path) as directory:
-        events = directory[choose_object(path, directory, key, is_tree, "tree")]
-        yield _tree(path, events) if isinstance(events, uproot.TTree) else _rntuple(events)
+        events = directory[_choose_tree(path, directory, key)]
+        is_classic = isinstance(events, uproot.TTree)
+        yield with_vectors(tree_table(path, events) if is_classic else rntuple_table(events))
 
 
 @contextmanager
@@ -66,143 +52,20 @@ def choose_object(
     return choose_key(path, key, cycles if has_cycle else newest, noun)
 
 
-def _tree(path: Path, tree: Any) -> Table:
-    leaves: list[tuple[str, Any, str | None]] = []
-    for full_name, branch in tree.iteritems(recursive=True):
-        if branch.branches:
-            continue
-        # Some members of split objects are named with their parent already, and some are not.
-        parent = full_name.partition("/")[0].rstrip(".")
-        is_qualified = branch.name == full_name or branch.name.startswith(f"{parent}.")
-        name = branch.name if is_qualified else f"{parent}.{branch.name}"
-        members = [leaf.member("fName") for leaf in branch.member("fLeaves")]
-        if len(members) > 1:
-            leaves += [(f"{name}.{member}", branch, member) for member in members]
-        else:
-            leaves.append((name, branch, None))
-
-    def read(asks: Sequence[Ask], piece_rows: int | None) -> Iterator[list[Column]]:
-        wanted = [(*leaves[at], _branch_refusal(leaves[at][1], as_list)) for at, as_list in asks]
-        usable = {name: branch for name, branch, _, refusal in wanted if refusal is None}
-        edges = None
-        if usable and piece_rows is not None:
-            common_length(path, {name: branch.num_entries for name, branch in usable.items()})
-            edges = min((branch.entry_offsets for branch in usable.values()), key=len)
-        n_rows = max((branch.num_entries for branch in usable.values()), default=0)
-        for start, stop in stretches(n_rows, piece_rows, edges):
-            yield [
-                refusal or _branch_column(branch, member, ask.as_list, start, stop)
-                for ask, (_, branch, member, refusal) in zip(asks, wanted, strict=True)
-            ]
-
-    return Table([name for name, _, _ in leaves], tree.num_entries, read)
-
-
-def _branch_refusal(branch: Any, as_list: bool) -> Unusable | None:
-    """Judged by the type alone, so that a later failure to read the branch means damage."""
+def _choose_tree(path: Path, directory: Any, key: str | None) -> str:
+    """Raises NoTable only where no events can have been lost."""
     try:
-        interpretation = branch.interpretation
-        is_jagged = isinstance(interpretation, uproot.AsJagged)
-        if not as_list and (is_jagged or "vector" in branch.typename):
-            return JAGGED
-        if _is_numbers(interpretation.content if is_jagged else interpretation):
-            return None
-        if as_list and isinstance(interpretation, uproot.AsObjects):
-            form = interpretation.awkward_form(branch.file)
-            while form.is_list:
-                form = form.content
-            if form.is_numpy and form.parameter("__array__") is None:
-                return None
-        return not_numbers(f"{branch.typename} objects")
-    except Exception as error:
-        # uproot has many ways to fail on a C++ type that it does not know.
-        return not_supported(error)
-
-
-def _is_numbers(interpretation: Any) -> bool:
-    is_numerical = isinstance(interpretation, uproot.interpretation.numerical.Numerical)
-    return is_numerical and not isinstance(interpretation, uproot.AsStridedObjects)
-
-
-def _branch_column(branch: Any, member: str | None, as_list: bool, start: int, stop: int) -> Column:
-    try:
-        values = branch.array(library="ak" if as_list else "np", entry_start=start, entry_stop=stop)
-    except NotImplementedError as error:
-        return not_supported(error)
-    values = values if member is None else values[member]
-    return _converted(values, branch.typename, as_list) if as_list else as_column(values)
-
-
-def _rntuple(ntuple: Any) -> Table:
-    fields = list(_flat_fields(ntuple, (), False))
-
-    def read(asks: Sequence[Ask], piece_rows: int | None) -> Iterator[list[Column]]:
-        refusals = [_field_refusal(fields[at], as_list) for at, as_list in asks]
-        edges = accumulate(cluster.num_entries for cluster in ntuple.cluster_summaries)
-        for start, stop in stretches(ntuple.num_entries, piece_rows, edges):
-            yield [
-                refusal or _field_column(fields[at], as_list, start, stop)
-                for (at, as_list), refusal in zip(asks, refusals, strict=True)
-            ]
-
-    return Table([".".join(field.route) for field in fields], ntuple.num_entries, read)
-
-
-@dataclass(frozen=True)
-class _Field:
-    # Its name, after those of the records it is a member of.
-    route: tuple[str, ...]
-    stored: Any
-    in_list: bool
-
-
-def _flat_fields(parent: Any, route: tuple[str, ...], in_list: bool) -> Iterator[_Field]:
-    """Every field, with records replaced by their members, and collections followed by theirs."""
-    for field in parent.fields:
-        role, here = field.record.struct_role, (*route, field.name)
-        is_list = role == _ROLES.COLLECTION and not field.typename.startswith("std::optional")
-        if role != _ROLES.RECORD:
-            yield _Field(here, field, in_list or is_list)
-        if role == _ROLES.RECORD or is_list:
-            yield from _flat_fields(field, here, in_list or is_list)
-
-
-def _field_refusal(field: _Field, as_list: bool) -> Unusable | None:
-    """Judged by the type alone, so that a later failure to read the field means damage."""
-    if field.in_list and not as_list:
-        return JAGGED
-    if field.stored.record.struct_role == _ROLES.VARIANT:
-        return _not_one_number(field.stored.typename or "a variant")
-    try:
-        field.stored.to_akform()
-    except Exception as error:
-        # uproot has many ways to fail on a C++ type that it does not know.
-        return not_supported(error)
-    return None
-
-
-def _field_column(field: _Field, as_list: bool, start: int, stop: int) -> Column:
-    try:
-        values = field.stored.array(entry_start=start, entry_stop=stop)
-    except NotImplementedError as error:
-        return not_supported(error)
-    return _converted(values, field.stored.typename, as_list)
-
-
-def _converted(array: ak.Array, typename: str, as_list: bool) -> Column:
-    """The values are in memory by now, so a failure is no sign of damage."""
-    try:
-        if as_list and array.ndim > 1:
-            counts = ak.to_numpy(ak.fill_none(ak.num(array, axis=1), -1))
-            return Lists.of(counts, _converted(ak.flatten(array, axis=1), typename, as_list))
-        values = ak.to_numpy(array)
-    except (TypeError, ValueError):
-        return _not_one_number(typename)
-    column = as_column(np.ma.getdata(values))
-    if isinstance(column, Unusable) or not np.ma.is_masked(values):
-        return column
-    return with_gaps(column, np.ma.getmaskarray(values).ravel())
-
-
-def _not_one_number(typename: str) -> Unusable:
-    return Unusable(f"holds {typename}, not one number an event. Save it as a number")
+        return choose_object(path, directory, key, is_tree, "tree")
+    except InputError as error:
+        message = str(error)
+    kinds = directory.classnames(cycle=False)
+    # ROOT lists a file's objects, and notes its length, when it closes it.
+    if not kinds and path.stat().st_size > directory.file.fEND:
+        raise damaged(path, "ROOT", "it was never closed, so it does not list what it holds")
+    trees = [name for name, kind in kinds.items() if is_tree(kind)]
+    if trees and (key is None or fold(key.strip("/")) in map(fold, trees)):
+        raise InputError(message)
+    # Unless one is near the key, the message lists them already.
+    if message.endswith("?"):
+        message += f" Its trees are: {listed(trees)}."
+    raise NoTable(message)
