@@ -1,0 +1,447 @@
+"""What each format gives where lists and text are welcome, and ROOT's objects."""
+
+import gzip
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import awkward as ak
+import h5py
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import uproot
+from numpy.testing import assert_allclose
+
+from multiref.errors import InputError, MultirefWarning
+from multiref.io.reading import text
+from multiref.io.reading.formats import open_table
+from multiref.io.reading.frames import frame_table
+from multiref.io.reading.reader import list_columns, read_events
+from multiref.io.reading.table import JAGGED, Ask, Lists, NoTable, Text, Unusable
+
+ROOT = Path(__file__).parents[3]
+BY_ROOT = Path(__file__).with_name("written_by_root.root")
+WORDS = ["EB", "τ jet", "Z'", "EB"]
+WITH_GAP = ["EB", None, "τ jet", "EB"]
+BYTES = [word.encode() for word in WORDS]
+X = np.arange(4, dtype=np.float32) + 0.5
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "events.dat"
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs shared/data/{name} beside the checkout")
+    return path
+
+
+def pieces(source, names, *, as_list=True, rows=None, key=None):
+    def read(table):
+        return list(table.read([Ask(table.names.index(name), as_list) for name in names], rows))
+
+    if isinstance(source, pd.DataFrame):
+        return read(frame_table(source, None))
+    with open_table(source, key, None) as table:
+        return read(table)
+
+
+def column(source, name, **options):
+    [[only]] = pieces(source, [name], **options)
+    return only
+
+
+def plain(column):
+    if isinstance(column, Lists):
+        content = plain(column.content)
+        spans = zip(column.starts, column.counts, strict=True)
+        return [None if count < 0 else content[start : start + count] for start, count in spans]
+    return (column.words if isinstance(column, Text) else column).tolist()
+
+
+def values(source, *names, **options):
+    """Each column as Python's lists, having checked that pieces give the same."""
+    whole, in_pieces = (
+        [
+            [row for part in parts for row in plain(part)]
+            for parts in zip(*pieces(source, names, rows=rows, **options), strict=True)
+        ]
+        for rows in (None, 2)
+    )
+    assert whole == in_pieces
+    return whole
+
+
+def write_root(path, kind, columns):
+    with path.open("w+b") as handle, uproot.recreate(handle) as file:
+        getattr(file, kind)("events", columns)
+
+
+def write_hdf5(path, columns):
+    with h5py.File(path, "w") as file:
+        file.update(columns)
+
+
+def write_npz(path, columns):
+    with path.open("wb") as handle:
+        np.savez(handle, **columns)
+
+
+def records(columns):
+    dtype = [(name, each.dtype, each.shape[1:]) for name, each in columns.items()]
+    return np.array(list(zip(*columns.values(), strict=True)), dtype)
+
+
+def write_npy(path, columns):
+    with path.open("wb") as handle:
+        np.save(handle, records(columns))
+
+
+WRITERS = {
+    "tree": lambda p, c: write_root(p, "mktree", c),
+    "rntuple": lambda p, c: write_root(p, "mkrntuple", ak.Array(c)),
+    "parquet": lambda p, c: ak.to_parquet(ak.Array(c), p, extensionarray=False),
+    "hdf5": write_hdf5,
+    "hdf5 compound": lambda p, c: write_hdf5(p, {"events": records(c)}),
+    "npz": write_npz,
+    "npy": write_npy,
+}
+FLAT_WRITERS = WRITERS | {
+    "pandas fixed": lambda p, c: pd.DataFrame(c).to_hdf(p, key="df"),
+    "pandas table": lambda p, c: pd.DataFrame(c).to_hdf(p, key="df", format="table"),
+}
+
+
+@pytest.mark.parametrize("writer", FLAT_WRITERS)
+def test_numbers_are_the_same_whether_or_not_lists_are_welcome(path, writer):
+    columns = {"x": X, "n": np.arange(4, dtype=np.uint64) + 2**63, "passed": X > 1}
+    FLAT_WRITERS[writer](path, columns)
+    for name, expected in columns.items():
+        for as_list in (False, True):
+            np.testing.assert_array_equal(
+                column(path, name, as_list=as_list), expected, strict=True
+            )
+
+
+def test_gaps_among_numbers_are_the_same_too(path):
+    frame = pd.DataFrame({"n": [1, None], "nothing": [None, None]}, dtype=object)
+    write_root(path, "mkrntuple", ak.Array({"n": [1, None]}))
+    for as_list in (False, True):
+        assert values(frame, "n", as_list=as_list) == [[1, None]]
+        assert values(path, "n", as_list=as_list) == [[1, None]]
+        assert np.isnan(column(frame, "nothing", as_list=as_list)).all()
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_an_array_of_one_element_is_marked(path, writer):
+    WRITERS[writer](path, {"x": X, "one": X[:, None], "two": np.stack([X, -X], axis=1)})
+    assert values(path, "one", "two") == [[[x] for x in X], [[x, -x] for x in X]]
+    assert [column(path, name).is_single for name in ("one", "two")] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("writer", "words"),
+    [
+        *[(writer, ak.Array(WORDS)) for writer in ("tree", "rntuple", "parquet")],
+        *[(writer, np.array(WORDS)) for writer in ("npz", "npy", "pandas table")],
+        ("npz", np.array(BYTES)),
+        ("hdf5", np.array([word.ljust(9) for word in BYTES])),
+        ("hdf5", np.array(WORDS, h5py.string_dtype())),
+        ("hdf5 compound", np.array(BYTES)),
+        ("hdf5 compound", np.array(WORDS, h5py.string_dtype())),
+    ],
+)
+def test_text_in_every_binary_format(path, writer, words):
+    FLAT_WRITERS[writer](path, {"x": X, "tag": words})
+    assert values(path, "tag", "x") == [WORDS, list(X)]
+    assert {type(word) for word in column(path, "tag").words} == {str}
+    assert "not numbers" in column(path, "tag", as_list=False).reason
+
+
+@pytest.mark.parametrize("writer", ["rntuple", "parquet"])
+def test_missing_text_and_lists_of_text(path, writer):
+    columns = {"tag": WITH_GAP, "paths": [["a", "bc"], [], None, ["τ"]]}
+    WRITERS[writer](path, columns)
+    assert values(path, *columns) == values(pd.DataFrame(columns), *columns) == [*columns.values()]
+
+
+@pytest.mark.parametrize("writer", ["hdf5", "npz"])
+def test_rows_of_words_and_bytes_that_are_not_utf8(path, writer):
+    WRITERS[writer](path, {"x": X[:1], "tags": np.array([[b"a", b"b\xff"]])})
+    assert values(path, "tags") == [[["a", "b\ufffd"]]]
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        *[pa.array(WITH_GAP, kind) for kind in ("string", "large_string", "binary")],
+        pa.array(WITH_GAP).dictionary_encode(),
+        pa.array([word and word.encode().ljust(8, b"\0") for word in WITH_GAP], pa.binary(8)),
+    ],
+)
+def test_parquets_kinds_of_text(path, stored):
+    pq.write_table(pa.table({"tag": stored}), path, row_group_size=3)
+    assert values(path, "tag") == [WITH_GAP]
+
+
+@pytest.mark.parametrize(
+    "dtype", [object, "str", "string[python]", "string[pyarrow]", "category", "utf8[pyarrow]"]
+)
+def test_a_frames_kinds_of_text(dtype):
+    frame = pd.DataFrame({"tag": pd.Series(WITH_GAP, dtype=dtype)})
+    assert values(frame, "tag") == [WITH_GAP]
+    assert "holds text" in column(frame, "tag", as_list=False).reason
+
+
+@pytest.mark.parametrize("options", [{}, {"nan_rep": "gone"}, {"data_columns": True}])
+def test_text_in_pandas_tables(path, options):
+    frame = pd.DataFrame({"tag": WITH_GAP, "kind": pd.Categorical(WITH_GAP), "name": WORDS})
+    frame.set_index("name").to_hdf(path, key="df", format="table", **options)
+    assert values(path, "tag", "kind", "name") == [WITH_GAP, WITH_GAP, WORDS]
+    with open_table(path, None, None) as table:
+        [both] = table.read([Ask(0, True), Ask(0, False)], None)
+    assert list(map(type, both)) == [Text, Unusable]
+
+
+def test_pickled_text_is_refused_with_a_way_to_save_it(path):
+    pd.DataFrame({"x": X, "tag": WORDS}).to_hdf(path, key="df")
+    assert 'format="table"' in column(path, "tag").reason
+    write_npz(path, {"x": X, "tag": np.array(WORDS, object)})
+    assert ".astype(str)" in column(path, "tag").reason
+
+
+def test_text_that_root_itself_wrote():
+    for key in ("tree", "rntuple"):
+        assert values(BY_ROOT, "tag", "jets", key=key) == [["qcd"] * 3, [[], [1], [1, 1]]]
+
+
+def test_the_dielectrons_types():
+    path = shared("cms_dielectrons.parquet")
+    assert plain(column(path, "type1")) == pd.read_parquet(path)["type1"].tolist()
+
+
+TEXT_FILES = {
+    "plain": "x,tag\n1,EB\n2,\n3,NA\n4,Z'\n",
+    "padded": 'x, tag\n1, "EB"\n2, \n3,  NA \n4, Z\'\n',
+    "marked as text": 'x;tag\n1;\'EB\n2;""\n3;="NA"\n4;Z\'\n',
+    "comments and blanks": "# run 1\nx\ttag\n1\tEB\n\n2\t\n# a\tb\n\t\n3\tNA\n4\tZ'\n",
+    "rows of empty cells": "x,tag\n1,EB\n,\n2,\n3,NA\n,\n4,Z'\n",
+    "repeated header": "tag,2016,x\nEB,0,1\n,0,2\ntag,2016,x\nNA,0,3\nZ',0,4\n",
+    "a note": "x,tag\n1,EB\n2,\nsecond run\n3,NA\n4,Z'\n",
+}
+
+
+@pytest.mark.parametrize("layout", TEXT_FILES)
+def test_words_stay_beside_their_numbers(path, layout):
+    content = TEXT_FILES[layout]
+    path.write_text(content + content.splitlines()[-1])
+    words = ["EB", None, "NA", "Z'", "Z'"]
+    assert values(path, "tag") == [words]
+    assert values(path, "tag", "x") == [words, [1, 2, 3, 4, 4]]
+    assert "holds text" in column(path, "tag", as_list=False).reason
+
+
+def test_quoted_words_keep_their_spaces_and_lines(path):
+    path.write_text('x tag\n1 "a  b"\n2 c\n')
+    assert values(path, "tag") == [["a  b", "c"]]
+    path.write_text('x,tag\n1,"a,\n\nb"\n2,c\n')
+    assert values(path, "tag") == [["a,\n\nb", "c"]]
+
+
+def test_a_column_of_words_may_mostly_say_none(path):
+    path.write_text("x,y,tag,typo\n1,1,none,1\n2,2,none,2\n3,3,loose,3x\n")
+    assert values(path, "tag") == [["none", "none", "loose"]]
+    with pytest.raises(InputError, match=r"Line 4 of .* has '3x'"):
+        column(path, "typo")
+
+
+def test_plain_text_is_parsed_by_arrow_in_pieces(path, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 500)
+    monkeypatch.delattr(text, "_parse_cells")
+    frame = pd.DataFrame({"x": np.arange(400), "tag": WITH_GAP * 100})
+    frame.to_csv(path)
+    assert len(pieces(path, ["tag"], rows=2)) > 3
+    assert values(path, "tag") == [WITH_GAP * 100]
+    assert values(path, "x", "tag") == [list(range(400)), WITH_GAP * 100]
+
+
+def test_a_fault_in_another_column_does_not_spoil_text(path):
+    path.write_text("x,tag\n" + "1,a\n" * 200 + "oops,b\n")
+    assert values(path, "tag") == [["a"] * 200 + ["b"]]
+
+
+NESTED = {
+    "x": [0.5, 1.5, 2.5],
+    "n": [1, None, 3],
+    "tag": ["a", "b", None],
+    "hits": [[[1], []], None, []],
+    "met": [{"pt": 1.0, "phi": 2.0}] * 3,
+    "jets": [[{"pt": 5.0, "b": True}, {"pt": 4.0, "b": False}], [], [{"pt": 3.0, "b": True}]],
+}
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda p, array: ak.to_parquet(array, p, extensionarray=True),
+        # As older versions of awkward did.
+        lambda p, array: pq.write_table(ak.to_arrow_table(array, extensionarray=True), p),
+    ],
+)
+def test_awkwards_extension_types(path, write):
+    write(path, ak.Array(NESTED))
+    assert values(path, "x", "n", "tag", "hits") == list(NESTED.values())[:4]
+    assert values(path, "met.phi", "jets.b") == [[2] * 3, [[True, False], [], [True]]]
+    assert column(path, "jets").counts.tolist() == [2, 0, 1]
+    assert column(path, "jets.pt", as_list=False) == JAGGED
+    assert read_events(path, ["x", "met.pt"]).sum().tolist() == [4.5, 3]
+
+
+def test_extension_types_without_awkward(path):
+    pq.write_table(ak.to_arrow_table(ak.Array(NESTED), extensionarray=True), path)
+    script = (
+        "import sys; from multiref.io.reading.reader import read_events; "
+        "print(*read_events(sys.argv[1], ['x', 'met.phi']).sum(), 'awkward' in sys.modules)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script, path], cwd=ROOT / "src")
+    assert output.split() == [b"4.5", b"6.0", b"False"]
+
+
+def test_nanoaod_as_parquet():
+    path = shared("ntuples/nano_dimuon.extensionarray.parquet")
+    ak.to_arrow([1])  # Registers the extension type.
+    names = ["event", "Muon_pt"]
+    with uproot.open(shared("ntuples/nano_dimuon.root")) as file:
+        assert values(path, *names) == [file["Events"][name].array().tolist() for name in names]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_fits_is_named(path, pack):
+    cards = ["SIMPLE  =                    T", "BITPIX  =                    8", "END"]
+    path.write_bytes(pack("".join(card.ljust(80) for card in cards).ljust(2880).encode()))
+    with pytest.raises(InputError, match=r"is a FITS file.*Table\.read"):
+        read_events(path)
+
+
+# Triangles of whole numbers: 3, 4, 5; 5, 12, 13; and 13, 84, 85.
+VECTOR = {"px": -3.0, "py": 4.0, "pz": -12.0, "energy": 85.0, "mass": 84.0, "pt": 5.0}
+VECTOR |= {"eta": -np.log(5), "phi": np.pi - np.arctan(4 / 3)}
+CARTESIAN = {"fX": "px", "fY": "py", "fZ": "pz"}
+POLAR = {"fPt": "pt", "fEta": "eta", "fPhi": "phi"}
+SYSTEMS = [
+    {"fP": CARTESIAN, "fE": "energy"},
+    {"fCoordinates": CARTESIAN | {"fT": "energy"}},
+    {"fCoordinates": CARTESIAN | {"fM": "mass"}},
+    {"fCoordinates": POLAR | {"fE": "energy"}},
+    {"fCoordinates": POLAR | {"fM": "mass"}},
+]
+
+
+def filled(system):
+    return {k: filled(v) if isinstance(v, dict) else VECTOR[v] for k, v in system.items()}
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_four_vectors_in_every_system(path, system):
+    vector = filled(system)
+    write_root(path, "mkrntuple", ak.Array({"z": [vector] * 2, "jets": [[], [vector] * 2]}))
+    for name, expected in VECTOR.items():
+        assert_allclose(column(path, f"z.{name}", as_list=False), [expected] * 2)
+        assert plain(column(path, f"jets.{name}")) == [[], pytest.approx([expected] * 2)]
+    assert column(path, "jets.pt", as_list=False) == JAGGED
+    assert "jets.pt, jets.eta" in column(path, "jets").content.reason
+
+
+def test_odd_vectors_and_a_stored_name(path):
+    stored = {"fP.fX": [0, 3, 0], "fP.fY": [0, 4, 0], "fP.fZ": [0, 0, -1], "fE": [0, 4, 1]}
+    stored["Phi"] = [7, 8, 9]
+    write_root(path, "mktree", {f"v.{k}": np.array(v, float) for k, v in stored.items()})
+    assert values(path, "v.eta", "v.mass") == [[0, 0, -np.inf], [0, -3, 0]]
+    assert read_events(path, ["v.phi"])["v.phi"].tolist() == [7, 8, 9]
+
+
+def test_a_split_vector_that_root_itself_wrote():
+    events = read_events(BY_ROOT, ["jet.px", "jet.energy"], key="tree")
+    assert_allclose(events, [[pt, np.hypot(pt, 80)] for pt in (0, 100, 200)])
+
+
+def test_unsplit_objects():
+    path = shared("ntuples/uproot-HZZ-objects.root")
+    with uproot.open(path) as file:
+        jets, met = (file["events"][name].array() for name in ("jetp4", "MET"))
+    assert values(path, "jetp4.fE", "MET.fX") == [jets.fE.tolist(), met.fX.tolist()]
+    assert_allclose(column(path, "jetp4.pt").content, ak.flatten(np.hypot(jets.fP.fX, jets.fP.fY)))
+    whole = column(path, "jetp4")
+    assert whole.counts.tolist() == ak.num(jets).tolist()
+    assert "jetp4.mass" in whole.content.reason
+    assert "jetp4.fP.fX" in whole.content.reason
+    assert "MET.fX, MET.fY" in column(path, "MET").reason
+    with pytest.warns(MultirefWarning, match="'jetp4' is jagged"):
+        assert read_events(path)["MET.fY"].tolist() == met.fY.tolist()
+
+
+def test_a_branch_is_unpacked_once_for_all_its_members(monkeypatch):
+    path, unpacked, array = shared("ntuples/uproot-HZZ-objects.root"), [], uproot.TBranch.array
+
+    def counting(branch, **options):
+        unpacked.append(branch.name)
+        return array(branch, **options)
+
+    monkeypatch.setattr(uproot.TBranch, "array", counting)
+    pieces(path, ["jetp4", "jetp4.pt", "MET.fX", "jetp4.mass", "jetp4.fE", "MET.fY"])
+    assert unpacked == ["jetp4", "MET"]
+
+
+def test_listing_names_interprets_no_plain_branch(monkeypatch):
+    interpreted = []
+    monkeypatch.setattr(
+        uproot.interpretation.identify, "interpretation_of", lambda b, *_: interpreted.append(b)
+    )
+    assert "jets" in list_columns(BY_ROOT, key="tree")
+    assert not interpreted
+
+
+def test_physlite():
+    path = shared("ntuples/PHYSLITE_example.root")
+    links = "AnalysisElectronsAuxDyn.trackParticleLinks"
+    with uproot.open(path) as file:
+        tree = file["CollectionTree"]
+        expected = [tree["AnalysisJetsAuxDyn.pt"].array(), tree[links].array().m_persIndex]
+    [columns] = pieces(path, ["AnalysisJetsAuxDyn.pt", f"{links}.m_persIndex"])
+    assert list(map(plain, columns)) == [each.tolist() for each in expected]
+
+
+def test_an_intact_file_without_the_tree(tmp_path):
+    path = tmp_path / "events.root"
+    uproot.recreate(path).close()
+    with pytest.raises(NoTable, match="holds no tree of events"):
+        pieces(path, [])
+    with uproot.update(path) as file:
+        file.mktree("Runs", {"x": X})
+        file.mktree("meta", {"x": X})
+    for key in ("Events", "Run"):
+        with pytest.raises(NoTable, match=f"has no tree '{key}'.*: Runs, meta"):
+            pieces(path, [], key=key)
+    for key, message in ((None, "several trees"), ("Runs;7", "has no tree")):
+        with pytest.raises(InputError, match=message) as caught:
+            pieces(path, [], key=key)
+        assert isinstance(caught.value, NoTable) == (key is not None)
+
+
+def test_a_file_that_was_never_closed(path):
+    content = bytearray(BY_ROOT.read_bytes())
+    # The header's fEND and the top folder's fSeekKeys, as they are until the file is closed.
+    begin, name_bytes = struct.unpack_from(">i16xi", content, 8)
+    struct.pack_into(">i", content, 12, begin + name_bytes + 60)
+    struct.pack_into(">i", content, begin + name_bytes + 26, 0)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match=r"damaged.*never closed") as caught:
+        pieces(path, [], key="tree")
+    assert not isinstance(caught.value, NoTable)
