@@ -42,16 +42,16 @@ pytest: .venv/installed-for-tests
 test-oldest:
 	uv venv --quiet --clear --seed --python "$(OLDEST_PYTHON)" build/oldest
 	uv pip compile pyproject.toml --quiet --python build/oldest --resolution lowest-direct \
-		--extra generate --extra export >build/oldest/constraints.txt
+		--extra generate --extra export --extra xrootd >build/oldest/constraints.txt
 	uv pip install --quiet --compile-bytecode --python build/oldest \
-		--constraints build/oldest/constraints.txt --editable '.[test,docs,generate]'
+		--constraints build/oldest/constraints.txt --editable '.[test,docs,generate,xrootd]'
 	OMP_NUM_THREADS=1 build/oldest/bin/python -m pytest $(TESTS)
 
 # TensorFlow comes first, or uv would give up its newest release for that of h5py.
 test-newest:
 	uv venv --quiet --clear --seed --python "$(NEWEST_PYTHON)" build/newest
 	uv pip install --quiet --compile-bytecode --python build/newest \
-		tensorflow --editable '.[test,docs,generate,slurm,htcondor]'
+		tensorflow --editable '.[test,docs,generate,xrootd,slurm,htcondor]'
 	OMP_NUM_THREADS=1 build/newest/bin/python -m pytest $(TESTS)
 
 $(BIN)/python:
@@ -66,7 +66,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-for-tests: pyproject.toml envs/requirements.txt | $(BIN)/python
-	$(INSTALL) --editable '.[test,docs,generate,slurm,htcondor]'
+	$(INSTALL) --editable '.[test,docs,generate,xrootd,slurm,htcondor]'
 	@touch $@ .venv/installed
 
 # Needs uv. Keeps the present pins wherever they still fit, and tries them on each of our Pythons.

@@ -5,14 +5,17 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - aiohttp==3.14.5
       - awkward==2.15.1
       - cattrs==26.2.1
+      - fsspec==2026.9.0
       - h5py==3.14.0
       - hdf5plugin==7.1.0
       - hep-ml==0.8.0
       - jinja2==3.1.6
       - jsonschema==4.26.0
       - keras==3.16.0
+      - loky==3.7.0
       - matplotlib==3.11.2
       - numpy==2.4.6
       - pandas==3.1.2
