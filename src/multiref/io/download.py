@@ -12,9 +12,16 @@ from pathlib import Path
 
 import requests
 
-from multiref import __version__
 from multiref.errors import InputError
 from multiref.io import files
+from multiref.io.requesting import (
+    FIRST_PAUSE_SECONDS,
+    HEADERS,
+    RETRIES,
+    AttemptFailed,
+    refusal,
+    retried,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -24,22 +31,7 @@ LHCO_FILE_NAME = "events_anomalydetection_v2.features.h5"
 KNOWN_SIZES = {"933b1f11d7b66e6dae0ee2878723f8f5d7ab0f38399806f2d067c5cfd9a502b1": 74_315_238}
 
 _CHUNK_BYTES = 1 << 16
-_LONGEST_PAUSE_SECONDS = 60
 _SECONDS_BETWEEN_REPORTS = 5
-_WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
-_HEADERS = {
-    # Zenodo has refused the name that `requests` gives by default.
-    "User-Agent": f"multiref/{__version__}",
-    # Ranges count encoded bytes, so the transfer must not be compressed.
-    "Accept-Encoding": "identity",
-}
-
-
-class _AttemptFailed(Exception):
-    def __init__(self, cause: str, *, final: bool = False, retry_after: float = 0) -> None:
-        super().__init__(cause)
-        self.final = final
-        self.retry_after = retry_after
 
 
 def fetch(
@@ -48,8 +40,8 @@ def fetch(
     *,
     sha256: str,
     size: int | None = None,
-    retries: int = 4,
-    backoff: float = 1.0,
+    retries: int = RETRIES,
+    backoff: float = FIRST_PAUSE_SECONDS,
     timeout: float = 30.0,
 ) -> Path:
     """Return `cache_file`, first downloading it from `url` if it is not there.
@@ -86,7 +78,7 @@ def fetch(
                     partial.replace(target)
                 logger.info(f"Saved {target}; its checksum is right.")
             partial.unlink(missing_ok=True)
-    except _AttemptFailed as failure:
+    except AttemptFailed as failure:
         cure = "Fetch" if failure.final else "Run again to retry, or fetch"
         raise InputError(
             f"Could not download {url}: {failure}. {cure} the file by hand, in a browser or on "
@@ -150,32 +142,21 @@ def _download(
     timeout: float,
 ) -> None:
     """Return once `partial` is the whole file with the right checksum."""
-    furthest, failures = _length(partial), 0
-    while True:
-        try:
-            if size is None or _length(partial) < size:
-                _transfer(url, partial, size, timeout)
-            if files.sha256(partial) == checksum:
-                return
+
+    def attempt() -> None:
+        if size is None or _length(partial) < size:
+            _transfer(url, partial, size, timeout)
+        if files.sha256(partial) != checksum:
             partial.unlink()
-            raise _AttemptFailed("the checksum of what arrived is wrong")
-        except _AttemptFailed as failure:
-            if _length(partial) > furthest:
-                furthest = _length(partial)
-            else:
-                failures += 1
-            if failure.final or failures > retries:
-                raise
-            pause = max(backoff * 2 ** max(failures - 1, 0), failure.retry_after)
-            pause = min(pause, _LONGEST_PAUSE_SECONDS)
-            logger.warning(f"The download failed: {failure}. Trying again in {pause:g} s.")
-            time.sleep(pause)
+            raise AttemptFailed("the checksum of what arrived is wrong")
+
+    retried(attempt, "The download", lambda: _length(partial), retries, backoff)
 
 
 def _transfer(url: str, partial: Path, size: int | None, timeout: float) -> None:
     """Make one request for the bytes that `partial` lacks."""
     have = _length(partial)
-    headers = _HEADERS | ({"Range": f"bytes={have}-"} if have else {})
+    headers = HEADERS | ({"Range": f"bytes={have}-"} if have else {})
     try:
         with requests.get(url, headers=headers, stream=True, timeout=timeout) as response:
             if have and response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
@@ -183,19 +164,19 @@ def _transfer(url: str, partial: Path, size: int | None, timeout: float) -> None
             start, total = _extent(response, size)
             if start > have:
                 partial.unlink(missing_ok=True)
-                raise _AttemptFailed("the server resumed at the wrong byte")
+                raise AttemptFailed("the server resumed at the wrong byte")
             logger.info(f"{'Resuming' if start else 'Downloading'} {url}")
             _save(response, partial, start, total)
     except requests.Timeout:
-        raise _AttemptFailed(f"the server was silent for {timeout:g} s") from None
+        raise AttemptFailed(f"the server was silent for {timeout:g} s") from None
     except requests.exceptions.SSLError:
-        raise _AttemptFailed("the secure connection failed; check the certificates") from None
+        raise AttemptFailed("the secure connection failed; check the certificates") from None
     except requests.exceptions.ChunkedEncodingError:
-        raise _AttemptFailed(f"it was cut off after {_length(partial):,} bytes") from None
+        raise AttemptFailed(f"it was cut off after {_length(partial):,} bytes") from None
     except requests.ConnectionError:
-        raise _AttemptFailed("there is no connection; this machine may be offline") from None
+        raise AttemptFailed("there is no connection; this machine may be offline") from None
     except requests.RequestException as error:
-        raise _AttemptFailed(str(error).rstrip("."), final=True) from None
+        raise AttemptFailed(str(error).rstrip("."), final=True) from None
 
 
 def _extent(response: requests.Response, size: int | None) -> tuple[int, int | None]:
@@ -203,21 +184,16 @@ def _extent(response: requests.Response, size: int | None) -> tuple[int, int | N
     if response.status_code == HTTPStatus.PARTIAL_CONTENT:
         sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", response.headers.get("Content-Range", ""))
         if not sent:
-            raise _AttemptFailed("the server did not say which part it sent")
+            raise AttemptFailed("the server did not say which part it sent")
         start, announced = int(sent[1]), sent[2]
     elif response.status_code == HTTPStatus.OK:
         encoded = response.headers.get("Content-Encoding", "identity") != "identity"
         start, announced = 0, "" if encoded else response.headers.get("Content-Length", "")
     else:
-        wait = response.headers.get("Retry-After", "")
-        raise _AttemptFailed(
-            f"the server answered {response.status_code} {response.reason}",
-            final=response.status_code not in _WORTH_RETRYING,
-            retry_after=int(wait) if wait.isdecimal() else 0,
-        )
+        raise refusal(response.status_code, response.headers.get("Retry-After", ""))
     total = int(announced) if announced.isdecimal() else size
     if size is not None and total != size:
-        raise _AttemptFailed(f"the server offers {total:,} bytes instead of {size:,}")
+        raise AttemptFailed(f"the server offers {total:,} bytes instead of {size:,}")
     return start, total
 
 
@@ -229,13 +205,13 @@ def _save(response: requests.Response, partial: Path, start: int, total: int | N
             have += handle.write(chunk)
             if total is not None and have > total:
                 partial.unlink()
-                raise _AttemptFailed(f"the server sent more than the expected {total:,} bytes")
+                raise AttemptFailed(f"the server sent more than the expected {total:,} bytes")
             if have == total or time.monotonic() - reported_at > _SECONDS_BETWEEN_REPORTS:
                 share = f" of {total / 1e6:.1f} MB ({have / total:.0%})" if total else " MB"
                 logger.info(f"{have / 1e6:.1f}{share}")
                 reported_at = time.monotonic()
     if total is not None and have < total:
-        raise _AttemptFailed(f"it was cut off after {have:,} bytes")
+        raise AttemptFailed(f"it was cut off after {have:,} bytes")
 
 
 def _length(partial: Path) -> int:
