@@ -21,13 +21,14 @@ _PER_ENERGY = re.compile(
 )
 
 
-def hepdata_bins(path: Path, key: str | None) -> Bins:
+def hepdata_bins(path: Path, key: str | None, source: str) -> Bins:
+    """`source` names the file, of which `path` may be a copy."""
     variables = read_variables(path)
     if not variables:
         raise InputError(f"{path} is a HEPData table without values. Download it again.")
     number = _only_counts(path, variables) if key is None else _named(path, variables, key)
     variable = variables[number]
-    place = f"variable {_describe(variables, number)} of {path}"
+    place = f"variable {_describe(variables, number)} of {source}"
     bins = _bins(variable, place)
     if fault := _unit_fault(variable, bins):
         raise InputError(f"By its unit, {place} is {fault}. {RAW_COUNTS}")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,10 @@ from multiref.errors import InputError
 from multiref.io.histogram import Histogram
 from multiref.io.histograms.bins import SAME_EDGE, Bins, as_histogram, coarsest_rounding
 from multiref.io.histograms.objects import is_histogram_object, object_bins
-from multiref.io.reading.formats import HEPDATA, detect, reading_as
+from multiref.io.reading.addresses import Address
+from multiref.io.reading.formats import HEPDATA, open_file
 from multiref.io.reading.reader import files_of, list_columns, name_of, read_all
+from multiref.io.reading.sources import File
 
 COLUMNS_HINT = (
     "`histogram: {count: ..., low: ..., high: ...}` or `histogram: {count: ..., centre: ...}`"
@@ -29,7 +30,7 @@ class LoadedHistogram:
     # What messages call it.
     source: str
     # Empty for what was in memory.
-    files: tuple[Path, ...]
+    files: tuple[File, ...]
     # The events below and above its range, which were left out.
     flow: float
     # For each file with rounded counts, the step that is largest beside √count, and that count.
@@ -48,7 +49,7 @@ def is_histogram(source: Any, key: str | None = None) -> bool:
     """Whether the source is one by its own account, which a table of bins is not."""
     if is_histogram_object(source):
         return True
-    return any(_format_of_histogram(path, key) for path in files_of(source)[:1])
+    return any(_holds_histogram(file, key) for file in files_of(source)[:1])
 
 
 def read_histogram(
@@ -63,7 +64,7 @@ def read_histogram(
     `columns` name a table's `count`, and either its `low` and `high` or its `centre`.
     """
     if is_histogram_object(source):
-        files: tuple[Path, ...] = ()
+        files: tuple[File, ...] = ()
         parts = [object_bins(source)]
     else:
         files = files_of(source)
@@ -86,48 +87,50 @@ def read_histogram(
     return LoadedHistogram(total, gaps[0], place, files, sum(flows), roundings)
 
 
-def _format_of_histogram(path: Path, key: str | None) -> str | None:
-    kind = detect(path)
-    if kind != "ROOT":
-        return kind if kind == HEPDATA else None
-    # Imported on demand, as the library of each format is.
-    from multiref.io.histograms.root_histograms import names_a_histogram
+def _holds_histogram(file: File, key: str | None) -> bool:
+    with open_file(file) as opened:
+        if opened.kind != "ROOT":
+            return opened.kind == HEPDATA
+        # Imported on demand, as the library of each format is.
+        from multiref.io.histograms.root_histograms import names_a_histogram
 
-    with reading_as(kind, path):
-        return kind if names_a_histogram(path, key) else None
+        with opened.reading() as path:
+            return names_a_histogram(path, key)
 
 
 def _bins(
-    origin: Path | pd.DataFrame,
+    origin: File | pd.DataFrame,
     columns: Mapping[str, str],
     key: str | None,
     names: Sequence[str] | None,
 ) -> Bins:
     if isinstance(origin, pd.DataFrame):
         return _table_bins(origin, columns, key, names)
-    kind = _format_of_histogram(origin, key) if columns else detect(origin)
-    if kind == "ROOT":
-        from multiref.io.histograms.root_histograms import root_bins
+    with open_file(origin) as opened:
+        if opened.kind == "ROOT":
+            from multiref.io.histograms.root_histograms import names_a_histogram, root_bins
 
-        with reading_as(kind, origin):
-            return root_bins(origin, key)
-    if kind == HEPDATA:
-        from multiref.io.histograms.hepdata_tables import hepdata_bins
+            with opened.reading() as path:
+                if not columns or names_a_histogram(path, key):
+                    return root_bins(path, key, str(origin))
+        if opened.kind == HEPDATA:
+            from multiref.io.histograms.hepdata_tables import hepdata_bins
 
-        with reading_as(kind, origin):
-            return hepdata_bins(origin, key or columns.get("count"))
+            with opened.reading() as path:
+                return hepdata_bins(path, key or columns.get("count"), str(origin))
     return _table_bins(origin, columns, key, names)
 
 
 def _table_bins(
-    origin: Path | pd.DataFrame,
+    origin: File | pd.DataFrame,
     columns: Mapping[str, str],
     key: str | None,
     names: Sequence[str] | None,
 ) -> Bins:
     place = name_of([origin])
     if not columns:
-        stored = ", ".join(list_columns(origin, key=key, names=names)[:30])
+        source = origin.url if isinstance(origin, Address) else origin
+        stored = ", ".join(list_columns(source, key=key, names=names)[:30])
         raise InputError(
             f"The columns of {place} are {stored}. Say which of them hold the bins, with "
             f"{COLUMNS_HINT}."

@@ -1,11 +1,11 @@
 """The histograms of a ROOT file."""
 
 import re
-from pathlib import Path
 
 from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import uhi_bins
 from multiref.io.reading.root import choose_object, is_tree, root_directory
+from multiref.io.reading.sources import File
 from multiref.io.reading.table import choose_key
 
 
@@ -14,7 +14,7 @@ def _is_histogram(kind: str) -> bool:
     return bool(re.fullmatch(r"TH[123][CSILFD]|TProfile(2D|3D)?", kind))
 
 
-def names_a_histogram(path: Path, key: str | None) -> bool:
+def names_a_histogram(path: File, key: str | None) -> bool:
     """Without a key, a tree comes first: ntuples often hold a histogram of their cut flow."""
     with root_directory(path) as directory:
         kinds = directory.classnames(cycle=False)
@@ -26,7 +26,8 @@ def names_a_histogram(path: Path, key: str | None) -> bool:
     return name in histograms
 
 
-def root_bins(path: Path, key: str | None) -> Bins:
+def root_bins(path: File, key: str | None, source: str) -> Bins:
+    """`source` names the file, of which `path` may be a copy."""
     with root_directory(path) as directory:
         name = choose_object(path, directory, key, _is_histogram, "histogram")
-        return uhi_bins(directory[name], f"{name!r} of {path}")
+        return uhi_bins(directory[name], f"{name!r} of {source}")

@@ -23,6 +23,10 @@ _CREDENTIAL = re.compile(
 _MARK = "?…"
 
 
+class RemoteError(InputError):
+    """A file could not be fetched from its server, which says nothing of its content."""
+
+
 @dataclass(frozen=True)
 class Address:
     """Only `url` may hold a token. It is for the server alone, and never shown or stored."""

@@ -3,9 +3,14 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from multiref.errors import InputError
+from multiref.io.reading.addresses import Address
+from multiref.io.reading.remote import OpenAddress, RemoteFile, open_remote
+from multiref.io.reading.sources import File
 from multiref.io.reading.table import MAX_COLUMNS, Table, damaged
 
 _SIGNATURES = {
@@ -17,6 +22,8 @@ _SIGNATURES = {
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # HDF5 may start after a block of the user's own, as MATLAB's files do.
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096, 8192)
+_START_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5_SIGNATURE)
+_READ_IN_PARTS = ("ROOT", "Parquet")
 HEPDATA = "a HEPData table"
 # Its YAML, its JSON and its CSV.
 _HEPDATA_SIGNATURE = (
@@ -35,26 +42,69 @@ _FOREIGN = {
 }
 
 
+class OpenFile:
+    """A file whose format is known. Of a remote one, only the start has been fetched."""
+
+    def __init__(self, file: File, start: bytes, remote: RemoteFile | None = None) -> None:
+        self._file, self._remote = file, remote
+        self.kind = _kind(file, start)
+
+    @contextmanager
+    def reading(self) -> Iterator[Any]:
+        """What the format's module opens: a path, or an `OpenAddress` if it reads in parts."""
+        file, remote = self._file, self._remote
+        with reading_as(self.kind, file):
+            if remote is None:
+                yield file
+            elif self.kind in _READ_IN_PARTS and remote.size is not None:
+                yield OpenAddress(remote.address.name, remote.address.url, remote)
+            else:
+                yield remote.copy()
+
+    def checked(self, table: Table) -> Table:
+        """A failed request is raised before a piece can pass it off as an unusable column."""
+        if (remote := self._remote) is None:
+            return table
+
+        def read(*arguments: Any, **options: Any) -> Iterator[Any]:
+            with remote.reporting():
+                for piece in table.read(*arguments, **options):
+                    remote.require_sound()
+                    yield piece
+
+        remote.require_sound()
+        return replace(table, read=read)
+
+
 @contextmanager
-def open_table(path: Path, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
+def open_file(file: File) -> Iterator[OpenFile]:
+    if isinstance(file, Address):
+        with open_remote(file, _START_BYTES) as remote:
+            yield OpenFile(file, remote.start, remote)
+    else:
+        yield OpenFile(file, _start(file))
+
+
+@contextmanager
+def open_table(file: File, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
     """Open a file of any format. Whatever goes wrong in reading it becomes an InputError."""
-    kind = detect(path)
-    if kind == HEPDATA:
-        raise InputError(
-            f"{path} is a HEPData table, and holds no events. Give a file of events here; a "
-            "histogram can only be the `data` or the `control` of a search."
-        )
-    with reading_as(kind, path), _open_as(kind, path, key, names) as table:
-        if len(table.names) > MAX_COLUMNS:
+    with open_file(file) as opened:
+        if opened.kind == HEPDATA:
             raise InputError(
-                f"{path} has {len(table.names):,} columns, and the limit is {MAX_COLUMNS:,}. "
-                "Save one event a row."
+                f"{file} is a HEPData table, and holds no events. Give a file of events here; a "
+                "histogram can only be the `data` or the `control` of a search."
             )
-        yield table
+        with opened.reading() as path, _open_as(opened.kind, path, key, names) as table:
+            if len(table.names) > MAX_COLUMNS:
+                raise InputError(
+                    f"{file} has {len(table.names):,} columns, and the limit is {MAX_COLUMNS:,}. "
+                    "Save one event a row."
+                )
+            yield opened.checked(table)
 
 
 @contextmanager
-def reading_as(kind: str, path: Path) -> Iterator[None]:
+def reading_as(kind: str, path: File) -> Iterator[None]:
     try:
         yield
     except (InputError, ImportError, Warning):
@@ -68,12 +118,20 @@ def reading_as(kind: str, path: Path) -> Iterator[None]:
         raise damaged(path, kind, error) from error
 
 
-def detect(path: Path) -> str:
+def detect(file: File) -> str:
+    with open_file(file) as opened:
+        return opened.kind
+
+
+def _start(path: Path) -> bytes:
     try:
         with path.open("rb") as handle:
-            start = handle.read(_HDF5_OFFSETS[-1] + len(_HDF5_SIGNATURE))
+            return handle.read(_START_BYTES)
     except OSError as error:
         raise InputError(f"Cannot open {path}: {error.strerror}. Check its permissions.") from None
+
+
+def _kind(path: File, start: bytes) -> str:
     if not start:
         raise InputError(f"{path} is empty (0 bytes). Copy or write it again.")
     if any(start.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):

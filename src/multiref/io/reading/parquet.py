@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from multiref.errors import InputError
+from multiref.io.reading.remote import RemoteStream, remote_of
+from multiref.io.reading.sources import File
 from multiref.io.reading.table import (
     JAGGED,
     Ask,
@@ -40,8 +42,9 @@ class _Field:
 
 
 @contextmanager
-def open_parquet(path: Path) -> Iterator[Table]:
-    with pa.OSFile(str(path)) as handle:
+def open_parquet(path: File) -> Iterator[Table]:
+    remote = None if isinstance(path, Path) else RemoteStream(remote_of(path))
+    with pa.PythonFile(remote, "r") if remote else pa.OSFile(str(path)) as handle:
         file = pq.ParquetFile(handle, page_checksum_verification=True)
         fields = list(_flat_fields(file.schema_arrow, (), 0, False))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
@@ -12,6 +12,9 @@ import awkward as ak
 import numpy as np
 import uproot
 
+from multiref.io.reading.remote import remote_of
+from multiref.io.reading.root_source import RemoteSource
+from multiref.io.reading.sources import File
 from multiref.io.reading.table import (
     JAGGED,
     Ask,
@@ -41,12 +44,19 @@ def open_root(path: Path, key: str | None) -> Iterator[Table]:
 
 
 @contextmanager
-def root_directory(path: Path) -> Iterator[Any]:
-    # Given an open file, uproot cannot mistake a colon in its name for the start of a key.
-    with path.open("rb") as handle:
-        file = uproot.ReadOnlyFile(handle, object_cache=None, array_cache=None)
+def root_directory(path: File) -> Iterator[Any]:
+    with ExitStack() as stack:
+        options: dict[str, Any] = {"object_cache": None, "array_cache": None}
+        if isinstance(path, Path):
+            # Given an open file, uproot cannot mistake a colon in its name for the start of a key.
+            file = uproot.ReadOnlyFile(stack.enter_context(path.open("rb")), **options)
+            size = path.stat().st_size
+        else:
+            options |= {"handler": RemoteSource, "remote": remote_of(path)}
+            file = uproot.ReadOnlyFile(path.name, **options)
+            size = file.source.num_bytes
         with file:
-            if (size := path.stat().st_size) < file.fEND:
+            if size < file.fEND:
                 raise damaged(path, "ROOT", f"{size:,} of {file.fEND:,} bytes are there")
             yield file.root_directory
 
