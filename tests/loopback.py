@@ -1,7 +1,6 @@
 """A download server on this machine, and a file in the official LHCO layout for it to serve."""
 
 import hashlib
-import os
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -9,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from servers import direct, running
 
 from multiref.events.features import JET_COLUMNS, LABEL
 from multiref.io.download import LHCO_FILE_NAME
@@ -94,20 +94,10 @@ class _Handler(BaseHTTPRequestHandler):
 @contextmanager
 def serve(content, faults=(), *, ranges=True, lengths=True, online=True):
     """Yield a running `Server`. With `online=False` it refuses every connection."""
-    # A proxy from the environment would take the requests off this machine.
-    direct = mock.patch.dict(os.environ, no_proxy="127.0.0.1", NO_PROXY="127.0.0.1")
-    listening = mock.patch.object(
-        Server, "server_activate", Server.server_activate if online else lambda self: None
-    )
-    with direct, listening, Server(content, faults, ranges, lengths) as server:
-        if not online:
+    if online:
+        with running(Server(content, faults, ranges, lengths)) as server:
             yield server
-            return
-        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
-        thread.start()
-        try:
-            yield server
-        finally:
-            server.release.set()
-            server.shutdown()
-            thread.join()
+        return
+    deaf = mock.patch.object(Server, "server_activate")
+    with direct(), deaf, Server(content, faults, ranges, lengths) as server:
+        yield server
