@@ -45,11 +45,11 @@ def write(path: Path, n_rows: int) -> None:
 
 
 def read(path: Path, n_rows: int) -> tuple[float, float]:
-    from multiref.io.reading.reader import list_columns, load_events
+    from multiref.io.reading.reader import list_columns, read_events
 
     list_columns(path)  # Imports the format's library, which is not timed.
     start = time.process_time()
-    assert load_events(path, COLUMNS[:5]).n_rows == n_rows
+    assert len(read_events(path, COLUMNS[:5])) == n_rows
     return time.process_time() - start, peak_mb()
 
 

@@ -16,7 +16,8 @@ from multiref.errors import InputError
 from multiref.events.features import JET_COLUMNS, jet_features
 from multiref.events.loading import read_columns
 from multiref.events.preparation import Preparation
-from multiref.io.reading import reader, text
+from multiref.events.skims import skimming
+from multiref.io.reading import text
 
 N = 200
 ROWS = np.arange(N)
@@ -34,8 +35,8 @@ WRITTEN_BY_ROOT = Path(__file__).parents[1] / "io/reading/written_by_root.root"
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(reader, "_PIECE_ROWS", 32)
-    monkeypatch.setattr(reader, "_PIECE_ROWS_WITH_LISTS", 32)
+    monkeypatch.setattr(skimming, "_PIECE_ROWS", 32)
+    monkeypatch.setattr(skimming, "_PIECE_ROWS_WITH_LISTS", 32)
     monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 300)
 
 
@@ -114,7 +115,7 @@ def test_every_format_gives_the_same_selection(path, writer):
 
 @pytest.mark.parametrize("kind", ["tree", "rntuple", "hdf5", "pandas", "npz", "by column", "csv"])
 def test_a_file_is_never_in_memory_as_a_whole(path, monkeypatch, kind):
-    monkeypatch.setattr(reader, "_PIECE_ROWS", 5000)
+    monkeypatch.setattr(skimming, "_PIECE_ROWS", 5000)
     monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 20_000)
     frame = pd.DataFrame({"x": np.arange(400_000.0), "y": 1.0})
     arrays = {name: frame[name].to_numpy() for name in frame}
@@ -162,8 +163,10 @@ def test_elements_and_lengths_of_jagged_columns(path, writer):
         row: MUONS[row][row % 3 - 1] for row in range(N) if 0 < row % 3 <= row % 4
     }
     assert 5 not in read(source, ["first"], missing=(5,), first="mu[0]").events.index
-    with pytest.raises(InputError, match=r"select: Column 'mu' .* such as mu\[0\].*\n.*\n +\^\^$"):
+    with pytest.raises(InputError, match=r"select: This is a list .* any\(\).*\n.*\n +\^{6}$"):
         read(source, ["q"], "mu > 5")
+    with pytest.raises(InputError, match=r"Column 'mu' .* such as mu\[0\]"):
+        read(source, ["mu"])
     with pytest.raises(InputError, match=r"select: Column 'pt' .* not a list"):
         read(source, ["q"], "pt[0] > 5")
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from multiref.errors import InputError
 from multiref.events.expressions.evaluation import evaluate
 from multiref.events.expressions.functions import SIGNATURES
 from multiref.events.expressions.parsing import parse
@@ -183,9 +184,17 @@ def test_large_integers_are_compared_exactly(number, step, symbol):
     assert value_of("a >> 1 & 1", columns)[0] == number >> 1 & 1
 
 
-@pytest.mark.parametrize("name", sorted({*SIGNATURES} - {"len"}))
-def test_every_function_runs(name):
-    arguments = ", ".join(["abs(x) / 9"] + ["count"] * (SIGNATURES[name].fewest - 1))
+@pytest.mark.parametrize(
+    "name",
+    [
+        n
+        for n, s in SIGNATURES.items()
+        if "x" in s.arguments or "1" in s.arguments or s.arguments == "phi"
+    ],
+)
+def test_every_function_of_numbers_runs(name):
+    n_arguments = SIGNATURES[name].fewest + SIGNATURES[name].step
+    arguments = ", ".join(["abs(x) / 9"] + ["count"] * (n_arguments - 1))
     assert len(value_of(f"{name}({arguments})")) == N
 
 
@@ -199,7 +208,8 @@ def test_every_function_runs(name):
         ("g not in (2, 3)", [1, np.nan, 0]),
         ("(n & 4) != 0", [0, 0, 1]),
         ("n & (1 << 1) | 0x10", [16, 16, 18]),
-        ("(g > 1) & n", [0, np.nan, 1]),
+        ("(g > 1) & n % 5", [0, np.nan, 1]),
+        ("(g > 1) | n", [0, 1, 7]),
         ("~(g > 1)", [1, np.nan, 0]),
         ("7 % n", [np.nan, 0, 1]),
         ("fmod(-7, n)", [np.nan, 0, -1]),
@@ -215,6 +225,22 @@ def test_every_function_runs(name):
 def test_by_hand(text, expected):
     columns = {"n": np.uint8([0, 1, 6]), "g": [1, np.nan, 2], "lambda": [0] * 3, "a b.c": [7, 7, 0]}
     np.testing.assert_array_equal(floats(value_of(text, columns)), expected)
+
+
+def test_a_float_with_f_is_the_32_bit_one():
+    columns = {"x": np.float32([0.7, 0.1])}
+    assert value_of("x >= 0.7f", columns).tolist() == [True, False]
+    assert value_of("x == 0.1F", columns).tolist() == [False, True]
+    assert value_of("x >= 0.7", columns).tolist() == [False, False]
+    assert value_of("0x1f + 0 * x", columns).tolist() == [31, 31]
+
+
+@pytest.mark.parametrize("text", ["flags & passed", "(x > 0) & flags", "(flags & 2) & (x > 0)"])
+def test_a_condition_is_not_joined_to_bits(text):
+    columns = {"flags": [2, 3], "passed": [True, True], "x": [1.0, 1.0]}
+    with pytest.raises(InputError, match="lowest bit"):
+        value_of(text, columns)
+    assert value_of("flags | passed", columns).tolist() == [3, 3]
 
 
 def test_masses_and_angles():

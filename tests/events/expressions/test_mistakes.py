@@ -40,11 +40,17 @@ def refusal(text):
         ("(a > 0) ^ (b > 0)", "^", "is a power"),
         ("a^2^3", "a^2^3", "two readings"),
         ("a ? 1 : 2", "?", "where("),
-        ("abs(eta)[0]", "abs(eta)", "element first"),
+        ("len(3)", "3", "A list is expected"),
+        ("'jet pt' > 1", "'jet pt'", "backticks"),
+        ("type == 'EB", "'", "not closed"),
+        ("type == “EB”", "“", "type == 'EB'"),
+        ("x > 1e39f", "1e39f", "32-bit"),
         ("pt[0.5]", "0.5", "whole number"),
         ("2(a + b)", "2", "To multiply"),
         ("a > 2,5", "a > 2,5", "commas"),
-        ("Sum$(pt)", "Sum$", "single elements"),
+        ("ROOT::VecOps::DeltaR(a, b, c, d)", "ROOT::VecOps::DeltaR", "(eta1, eta2, phi1, phi2)"),
+        ("DeltaPhi(a, b)", "DeltaPhi", "DeltaPhi is phi2 - phi1"),
+        ("np.mod(a, 2)", "np.mod", "x % y, which has the sign of y"),
         ("a + " * 60 + "$ + b" + " + c" * 60, "$", "no meaning"),
     ],
 )
@@ -101,7 +107,8 @@ def test_hostile_input_gets_one_short_message(text):
 
 PARTS = "x n v v[0] 1 2.5 ( ) ( ) [ ] , . + - * ** ^ / // % << & | && ! ~ < == and not in if else"
 PARTS += " abs( len( where( .size() .at( TMath::Pi() true"
-TABLE = pd.DataFrame({"x": [0.5, None], "n": [0, 3], "v": [[1.0], []]})
+PARTS += " sum( Max$( take( any( Alt$( t 'a' absent v[v>0] j_v"
+TABLE = pd.DataFrame({"x": [0.5, None], "n": [0, 3], "v": [[1.0], []], "t": ["a", None]})
 
 
 @settings(max_examples=500, derandomize=True, deadline=None, database=None)
@@ -127,9 +134,9 @@ def test_bad_names_and_values(settings):
 def test_sources_are_followed_through_defines():
     define = {"a": "b + x[0]", "b": "2 * label", "pt": "pt / 1000", "LABEL": "0"}
     preparation = Preparation(define, "a > pt")
-    assert set(preparation.sources("select")) == {"x", "label", "pt"}
+    assert set(preparation.sources(*preparation.selecting_names())) == {"x", "label", "pt"}
     assert (preparation.sources("pt"), preparation.sources("y")) == (("pt",), ("y",))
-    assert Preparation().sources("select") == ()
+    assert Preparation().selecting_names() == []
 
 
 def test_checking_needs_no_numerical_library():

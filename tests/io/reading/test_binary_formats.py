@@ -19,9 +19,10 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from multiref.errors import InputError, MultirefWarning
+from multiref.events.loading import read_columns
 from multiref.io.reading import stored_arrays
 from multiref.io.reading.pickled_data import parse_pickle
-from multiref.io.reading.reader import list_columns, load_events, read_events
+from multiref.io.reading.reader import list_columns, read_events
 
 N = 500
 EVENTS = pd.DataFrame(
@@ -204,7 +205,7 @@ def test_a_file_that_root_itself_wrote():
     for key, columns in expected.items():
         events = read_events(path, ["mjj", *columns], key=key)
         assert events.to_dict("list") == everywhere | columns
-    assert load_events(path, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
+    assert read_columns(path, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
     for name, cause in {"counted": "jagged", "pair": "shape", "tag": "string"}.items():
         with pytest.raises(InputError, match=cause):
             read_events(path, [name], key="tree")
@@ -245,7 +246,7 @@ def test_members_of_records_and_optional_values(tmp_path, write):
     rows = [{"met": {"pt": 1.5}, "n": 1, "tag": "a"}, {"met": {"pt": 2.5}, "n": None, "tag": "b"}]
     write(path := tmp_path / "nested", ak.Array(rows))
     assert read_events(path, ["met.pt"])["met.pt"].tolist() == [1.5, 2.5]
-    assert load_events(path, ["n"]).non_finite == {"n": 1}
+    assert read_columns(path, ["n"]).non_finite == {"n": 1}
     with pytest.raises(InputError, match="'tag' of"):
         read_events(path, ["tag"])
 
@@ -324,7 +325,7 @@ def test_parquet_types_and_repeated_names(path):
         pa.array([3, 4]),
     ]
     pq.write_table(pa.table(columns, names=["a", "b", "c", "twin", "twin"]), path)
-    assert load_events(path, ["a", "b", "c"]).events.to_numpy().tolist() == [[1.5, 7, 1]]
+    assert read_columns(path, ["a", "b", "c"]).events.to_numpy().tolist() == [[1.5, 7, 1]]
     with pytest.raises(InputError, match="2 columns that could be 'twin'"):
         read_events(path, ["twin"])
 
@@ -351,7 +352,7 @@ def test_pandas_text_dates_and_numpy_names(path, layout):
 def test_pandas_categories_give_values_and_not_codes(path):
     frame = pd.DataFrame({"mass": [500, None, 100], "kind": list("aba")}).astype("category")
     frame.to_hdf(path, key="df", format="table")
-    assert load_events(path, ["mass"]).events["mass"].to_dict() == {0: 500, 2: 100}
+    assert read_columns(path, ["mass"]).events["mass"].to_dict() == {0: 500, 2: 100}
     with pytest.raises(InputError, match="holds text"):
         read_events(path, ["kind"])
 

@@ -9,8 +9,9 @@ import pytest
 
 import multiref
 from multiref.errors import InputError, MultirefWarning
+from multiref.events.loading import read_columns
 from multiref.io.reading import table
-from multiref.io.reading.reader import list_columns, load_events, read_events
+from multiref.io.reading.reader import list_columns, read_events
 from multiref.io.reading.sources import expand_sources
 
 
@@ -48,7 +49,10 @@ def test_a_literal_path_wins_over_glob_syntax():
         (["events.parquet", "events.*"], "named twice"),
         ("events.parquet:tree", "give that as `key`"),
         ("broken*", "broken link"),
-        ("root://127.0.0.1//events.root", "Copy the file"),
+        ("ftp://127.0.0.1/events.root", "copy the file here"),
+        ("root://127.0.0.1//store/*.root", "give that as `list`"),
+        ("/store/data/events.root", "root://SERVER//store/data"),
+        (["http://127.0.0.1/a?token=1", "http://127.0.0.1/a?token=2"], "a is named twice, which"),
         ([], "list of files is empty"),
         ("", "name is empty"),
         (3, "not from this int"),
@@ -77,12 +81,12 @@ def test_non_finite_rows_are_counted_and_positions_survive():
     write("b.parquet", x=[4.0, 5.0], y=[-np.inf, 5], unused=[np.nan] * 2)
     with pytest.warns(MultirefWarning, match=r"3 of the 5 rows.*2 in x, 2 in y"):
         assert len(read_events("*.parquet", ["x", "y"])) == 5
-    loaded = load_events("*.parquet", ["x"], optional=["y", "absent"])
+    loaded = read_columns("*.parquet", ["x"], optional=["y", "absent"])
     assert loaded.events.to_dict() == {"x": {0: 1, 4: 5}, "y": {0: 1, 4: 5}}
     assert (loaded.n_rows, loaded.non_finite) == (5, {"x": 2, "y": 2})
     assert "left out 3" in loaded.describe()
     with pytest.raises(InputError, match="All 5 rows"):
-        load_events("*.parquet", ["unused"])
+        read_columns("*.parquet", ["unused"])
 
 
 @pytest.mark.parametrize("files", [["with", "without"], ["without", "with"]])
@@ -90,7 +94,7 @@ def test_a_column_in_only_some_files_is_refused(files):
     write("with", x=[1.0], weight=[2.0])
     write("without", x=[1.0])
     with pytest.raises(InputError, match="'weight'"):
-        load_events(files, ["x"], optional=["weight"])
+        read_columns(files, ["x"], optional=["weight"])
     with pytest.raises(InputError, match="'weight'"):
         read_events(files)
     assert len(read_events(files, ["x"])) == 2

@@ -8,8 +8,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from multiref.errors import InputError, MultirefWarning
+from multiref.events.loading import read_columns
 from multiref.io.reading import text
-from multiref.io.reading.reader import list_columns, load_events, read_events
+from multiref.io.reading.reader import list_columns, read_events
 
 EVENTS = pd.DataFrame(
     {"mjj": [3512.25, 2987.5, 4120.125], "weight": [0.105, -0.5, 1.25], "label": [0, 1, 0]}
@@ -133,10 +134,10 @@ def test_a_faulty_first_row_is_not_taken_for_a_title(save):
 
 
 def test_gaps_are_counted(save):
-    loaded = load_events(save("x,y\n,1\n#N/A,1\nNA,1\n-inf,1\nnan,nan\n2,1\n"), ["x"])
+    loaded = read_columns(save("x,y\n,1\n#N/A,1\nNA,1\n-inf,1\nnan,nan\n2,1\n"), ["x"])
     assert (loaded.non_finite, list(loaded.events.index)) == ({"x": 5}, [5])
     one_column = pd.DataFrame({"x": [1.5, np.nan, 2.5]}).to_csv(index=False)
-    assert list(load_events(save(one_column), ["x"]).events.index) == [0, 2]
+    assert list(read_columns(save(one_column), ["x"]).events.index) == [0, 2]
 
 
 def test_one_column_with_decimal_commas(save):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,10 @@ import uproot
 
 from multiref.errors import InputError
 from multiref.io.reading.names import fold
+from multiref.io.reading.remote import remote_of
 from multiref.io.reading.rntuples import rntuple_table
+from multiref.io.reading.root_source import RemoteSource
+from multiref.io.reading.sources import File
 from multiref.io.reading.table import NoTable, Table, choose_key, damaged, listed
 from multiref.io.reading.trees import tree_table
 from multiref.io.reading.vectors import with_vectors
@@ -19,7 +22,7 @@ _TREES = ("TTree", "TNtuple", "TNtupleD")
 
 
 @contextmanager
-def open_root(path: Path, key: str | None) -> Iterator[Table]:
+def open_root(path: File, key: str | None) -> Iterator[Table]:
     with root_directory(path) as directory:
         events = directory[_choose_tree(path, directory, key)]
         is_classic = isinstance(events, uproot.TTree)
@@ -27,14 +30,23 @@ def open_root(path: Path, key: str | None) -> Iterator[Table]:
 
 
 @contextmanager
-def root_directory(path: Path) -> Iterator[Any]:
-    # Given an open file, uproot cannot mistake a colon in its name for the start of a key.
-    with path.open("rb") as handle:
-        file = uproot.ReadOnlyFile(handle, object_cache=None, array_cache=None)
+def root_directory(path: File) -> Iterator[Any]:
+    with ExitStack() as stack:
+        options: dict[str, Any] = {"object_cache": None, "array_cache": None}
+        if isinstance(path, Path):
+            # Given an open file, uproot cannot mistake a colon in its name for the start of a key.
+            file = uproot.ReadOnlyFile(stack.enter_context(path.open("rb")), **options)
+        else:
+            options |= {"handler": RemoteSource, "remote": remote_of(path)}
+            file = uproot.ReadOnlyFile(path.name, **options)
         with file:
-            if (size := path.stat().st_size) < file.fEND:
+            if (size := _size(path, file)) < file.fEND:
                 raise damaged(path, "ROOT", f"{size:,} of {file.fEND:,} bytes are there")
             yield file.root_directory
+
+
+def _size(path: File, file: Any) -> int:
+    return path.stat().st_size if isinstance(path, Path) else file.source.num_bytes
 
 
 def is_tree(kind: str) -> bool:
@@ -42,7 +54,7 @@ def is_tree(kind: str) -> bool:
 
 
 def choose_object(
-    path: Path, directory: Any, key: str | None, is_wanted: Callable[[str], bool], noun: str
+    path: File, directory: Any, key: str | None, is_wanted: Callable[[str], bool], noun: str
 ) -> str:
     """The object of a wanted class that `key` names, or else the only one."""
     cycles = [name for name, kind in directory.classnames().items() if is_wanted(kind)]
@@ -52,7 +64,7 @@ def choose_object(
     return choose_key(path, key, cycles if has_cycle else newest, noun)
 
 
-def _choose_tree(path: Path, directory: Any, key: str | None) -> str:
+def _choose_tree(path: File, directory: Any, key: str | None) -> str:
     """Raises NoTable only where no events can have been lost."""
     try:
         return choose_object(path, directory, key, is_tree, "tree")
@@ -60,7 +72,7 @@ def _choose_tree(path: Path, directory: Any, key: str | None) -> str:
         message = str(error)
     kinds = directory.classnames(cycle=False)
     # ROOT lists a file's objects, and notes its length, when it closes it.
-    if not kinds and path.stat().st_size > directory.file.fEND:
+    if not kinds and _size(path, directory.file) > directory.file.fEND:
         raise damaged(path, "ROOT", "it was never closed, so it does not list what it holds")
     trees = [name for name, kind in kinds.items() if is_tree(kind)]
     if trees and (key is None or fold(key.strip("/")) in map(fold, trees)):

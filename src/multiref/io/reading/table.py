@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from multiref.errors import InputError, suggest
 from multiref.io.reading.names import fold
+from multiref.io.reading.sources import File
 
 MAX_ROWS = 1_000_000_000
 MAX_COLUMNS = 100_000
@@ -168,7 +168,7 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
 
 
-def choose_key(path: Path, key: str | None, keys: Sequence[str], noun: str) -> str:
+def choose_key(path: File, key: str | None, keys: Sequence[str], noun: str) -> str:
     """The tree, key or array that `key` names, or else the only one."""
     if not keys:
         raise InputError(f"{path} holds no {noun} of events. Check that it is the right file.")
@@ -187,7 +187,7 @@ def choose_key(path: Path, key: str | None, keys: Sequence[str], noun: str) -> s
     raise InputError(f"{path} has no {noun} {key!r}. {suggest(key, keys)}")
 
 
-def given_names(path: Path | str, names: Sequence[str] | None, width: int) -> Sequence[str]:
+def given_names(path: File | str, names: Sequence[str] | None, width: int) -> Sequence[str]:
     """The user's names for a table that has none."""
     if names is None:
         raise InputError(
@@ -202,7 +202,7 @@ def given_names(path: Path | str, names: Sequence[str] | None, width: int) -> Se
     return names
 
 
-def damaged(path: Path, kind: str, cause: object) -> InputError:
+def damaged(path: File, kind: str, cause: object) -> InputError:
     detail = " ".join(str(cause).split())[:200]
     return InputError(
         f"{path} is truncated or damaged: it cannot be read as {kind} ({detail}). "
@@ -210,7 +210,7 @@ def damaged(path: Path, kind: str, cause: object) -> InputError:
     )
 
 
-def common_length(path: Path | str, lengths: Mapping[str, int]) -> int:
+def common_length(path: File | str, lengths: Mapping[str, int]) -> int:
     shortest, longest = min(lengths, key=lengths.__getitem__), max(lengths, key=lengths.__getitem__)
     if lengths[shortest] != lengths[longest]:
         raise InputError(
@@ -220,7 +220,7 @@ def common_length(path: Path | str, lengths: Mapping[str, int]) -> int:
     return lengths[longest]
 
 
-def require_row_limit(path: Path | str, n_rows: int) -> None:
+def require_row_limit(path: File | str, n_rows: int) -> None:
     if n_rows > MAX_ROWS:
         raise InputError(
             f"{path} brings the events to {n_rows:,} rows, and the limit is {MAX_ROWS:,}. "

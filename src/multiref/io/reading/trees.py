@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import uproot
 
 from multiref.io.reading.awkward_arrays import awkward_column, is_string, not_one_number
 from multiref.io.reading.lists import array_lists
+from multiref.io.reading.sources import File
 from multiref.io.reading.table import (
     JAGGED,
     Ask,
@@ -41,7 +41,7 @@ class _Leaf(NamedTuple):
     in_list: bool = False
 
 
-def tree_table(path: Path, tree: Any) -> Table:
+def tree_table(path: File, tree: Any) -> Table:
     leaves = list(_leaves(tree))
     names = [leaf.name for leaf in leaves]
 
