@@ -36,7 +36,6 @@ WRITTEN_BY_ROOT = Path(__file__).parents[1] / "io/reading/written_by_root.root"
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     monkeypatch.setattr(skimming, "_PIECE_ROWS", 32)
-    monkeypatch.setattr(skimming, "_PIECE_ROWS_WITH_LISTS", 32)
     monkeypatch.setattr(text, "_BLOCK_CHARACTERS", 300)
 
 

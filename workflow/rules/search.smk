@@ -34,6 +34,29 @@ rule make_search_examples:
         "../scripts/make_search_examples.py"
 
 
+rule nanoaod_examples:
+    input:
+        RESOURCES / "bundled.parquet",
+    output:
+        data=expand("results/nanoaod_examples/data_{number:02}.root", number=range(12)),
+        listing="results/nanoaod_examples/files.txt",
+        mask="results/nanoaod_examples/golden.json",
+        signal="results/nanoaod_examples/signal.root",
+    log:
+        "results/logs/nanoaod_examples.log",
+    benchmark:
+        "results/benchmarks/nanoaod_examples.tsv"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(800),
+        runtime=scaled(5),
+    params:
+        code=code("make_nanoaod_examples.py"),
+    script:
+        "../scripts/make_nanoaod_examples.py"
+
+
 rule prepare_search:
     input:
         READING.to_prepare.files,

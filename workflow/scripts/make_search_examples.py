@@ -6,8 +6,8 @@ from multiref.io.files import write_table
 
 with job(snakemake):
     events, signal = hide_signal(pd.read_parquet(snakemake.input.labelled))
-    write_table(events, snakemake.output.events)
-    write_table(signal, snakemake.output.signal)
+    write_table(unlabelled(events), snakemake.output.events)
+    write_table(unlabelled(signal), snakemake.output.signal)
     for name, path in snakemake.input.items():
         if name != "labelled":
             write_table(unlabelled(pd.read_parquet(path)), snakemake.output[name])

@@ -20,10 +20,10 @@ def unlabelled(jets: pd.DataFrame) -> pd.DataFrame:
 def hide_signal(jets: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """All the background shuffled with a little signal, and the signal that is left."""
     rng = stream(0, "search example")
-    background, signal = (unlabelled(jets[jets[LABEL] == label]) for label in (0, 1))
+    background, signal = (jets[jets[LABEL] == label] for label in (0, 1))
     signal = signal.iloc[rng.permutation(len(signal))]
-    wanted = _STRENGTH * np.sqrt(_SIGNAL_REGION.contains(background["mjj"]).sum())
-    inside = _SIGNAL_REGION.contains(signal["mjj"].to_numpy())
+    wanted = _STRENGTH * np.sqrt(_SIGNAL_REGION.contains(unlabelled(background)["mjj"]).sum())
+    inside = _SIGNAL_REGION.contains(unlabelled(signal)["mjj"].to_numpy())
     n_hidden = signal_needed(inside, wanted, counting="expected")
     events = pd.concat([background, signal[:n_hidden]])
     return events.iloc[rng.permutation(len(events))], signal[n_hidden:]

@@ -185,12 +185,7 @@ def test_large_integers_are_compared_exactly(number, step, symbol):
 
 
 @pytest.mark.parametrize(
-    "name",
-    [
-        n
-        for n, s in SIGNATURES.items()
-        if "x" in s.arguments or "1" in s.arguments or s.arguments == "phi"
-    ],
+    "name", ["min", "max", *(n for n, s in SIGNATURES.items() if "list" not in s.arguments)]
 )
 def test_every_function_of_numbers_runs(name):
     n_arguments = SIGNATURES[name].fewest + SIGNATURES[name].step

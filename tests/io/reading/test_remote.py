@@ -248,14 +248,14 @@ def test_a_failure_at_any_request_is_reported_as_one(http, name):
 
 
 def test_a_failure_that_a_library_swallows_still_stops_the_reading(http, monkeypatch):
-    from multiref.io.reading import root
+    from multiref.io.reading import trees
 
-    def swallowing(branch, *arguments):
+    def swallowing(leaf, *arguments):
         with pytest.raises(RemoteError):
-            branch.array()
+            leaf.branch.array()
         return np.zeros(1)
 
-    monkeypatch.setattr(root, "_branch_column", swallowing)
+    monkeypatch.setattr(trees, "_unpack", swallowing)
     address = Address.of(url := http.url("tree.root"))
     with stops(url, "404"), open_table(address, None, None) as table:
         http.faults = [404]

@@ -22,9 +22,8 @@ from multiref.io.reading.loaded import Origin, name_of
 from multiref.io.reading.reader import read_pieces
 from multiref.io.reading.table import Ask, Column, Lists, NoTable, Table, Values
 
-_PIECE_ROWS = 1 << 18
-# A list may hold hundreds of numbers.
-_PIECE_ROWS_WITH_LISTS = 1 << 16
+# Few, since a row's lists may hold hundreds of numbers.
+_PIECE_ROWS = 1 << 16
 
 
 def skims_of(origin: Origin, request: Request, mask: LumiMask | None) -> Iterator[Skim]:
@@ -91,10 +90,9 @@ class _Skimmer:
             self._further.append(self._matching(stage.further, header, table))
             takes_first = bool(stage.further and stage.further.takes_first)
             asks = dict.fromkeys(self._further[-1].values(), takes_first) | asks
-        self._piece_rows: int | None = _PIECE_ROWS_WITH_LISTS if any(asks.values()) else _PIECE_ROWS
-        if isinstance(self._origin, pd.DataFrame) and not request.is_prepared:
-            # With nothing to compute, pieces would only be copied together again.
-            self._piece_rows = None
+        # With nothing to compute, the pieces of a DataFrame would only be copied together again.
+        is_ready = isinstance(self._origin, pd.DataFrame) and not request.is_prepared
+        self._piece_rows = None if is_ready else _PIECE_ROWS
         # Even constants need a column to count the rows by.
         return [Ask(*each) for each in asks.items()] or [Ask(0, True)], self._piece_rows
 
