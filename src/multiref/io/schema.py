@@ -1,6 +1,7 @@
 """Check a config against its schema, with messages that name the key and the likely fix."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from jsonschema.exceptions import best_match
 from referencing import Registry, Resource
 
 from multiref.errors import InputError, suggest
+from multiref.io.reading.addresses import without_token
 
 # JSON Schema would take 2.0 for an integer, and NaN for a number.
 _Validator = validators.extend(
@@ -39,13 +41,23 @@ _BOUND_WORDS = {
     "exclusiveMaximum": "less than",
 }
 _WORDS = {"true": True, "false": False, "null": None, "none": None, "~": None, "": None}
+_FROM_AN_ADDRESS_ON = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://.*", re.DOTALL)
+
+
+def hide_tokens(text: str) -> str:
+    """`without_token` for a text in which the address may follow other words."""
+    return _FROM_AN_ADDRESS_ON.sub(lambda found: without_token(found[0]), text)
 
 
 def read_yaml(path: Path) -> Any:
     try:
         return yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     except yaml.YAMLError as error:
-        place = " ".join(str(error).split())
+        for name in ("context_mark", "problem_mark"):
+            # Without libyaml, a mark quotes a piece of its line, which may be part of a token.
+            if mark := getattr(error, name, None):
+                setattr(error, name, yaml.Mark(mark.name, 0, mark.line, mark.column, None, 0))
+        place = " ".join(hide_tokens(line.strip()) for line in str(error).splitlines())
         raise InputError(f"{path} is not valid YAML: {place}. Mend that line.") from None
 
 
@@ -69,7 +81,22 @@ def validate(
     if errors:
         problems = dict.fromkeys(_explain(error, place) for error in validator.iter_errors(config))
         if problems:
-            raise InputError("\n".join(problems))
+            raise InputError(_without_tokens_of(config, "\n".join(problems)))
+
+
+def _without_tokens_of(config: dict[str, Any], message: str) -> str:
+    """A message may quote any key or value, also in the words of jsonschema."""
+    for text in sorted(_texts(config), key=len, reverse=True):
+        message = message.replace(repr(text)[1:-1], repr(hide_tokens(text))[1:-1])
+    return message
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple | set):
+        for each in value.items() if isinstance(value, Mapping) else value:
+            yield from _texts(each)
 
 
 @cache
