@@ -8,7 +8,7 @@ import pytest
 from multiref import InputError
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.datasets import describe_dataset
-from multiref.pipeline.layers import resolve_config
+from multiref.pipeline.layers import resolve_config, resolve_passed_config
 
 ROOT = Path(__file__).resolve().parents[2]
 MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
@@ -45,6 +45,58 @@ def test_text_from_the_command_line_is_converted():
     assert config["dataset"] == "2024"
     assert [config["cwola"][key] for key in given["cwola"]] == [2, [59], 0.1]
     assert [config["salad"][key] for key in given["salad"]] == [20_000, None]
+
+
+@pytest.mark.parametrize("hosts", ["samples: [a]", "salad: {seeds: 3}", "", "[a]", "a: !b ["])
+@pytest.mark.parametrize("passed", [{}, {"preset": "quick"}])
+def test_a_module_reads_nothing_from_its_hosts_folder(hosts, passed):
+    expected = resolve_config(passed, ROOT)
+    Path("config").mkdir()
+    Path("config/config.yaml").write_text(hosts)
+    Path("config/quick.yaml").write_text("salad: {seeds: 4}")
+    assert resolve_passed_config(passed, passed, ROOT, is_module=True) == expected
+
+
+def test_a_folder_whose_whole_config_is_passed_keeps_its_presets():
+    Path("config").mkdir()
+    Path("config/config.yaml").write_text("salad: {seeds: 3}")
+    Path("config/mine.yaml").write_text("salad: {seeds: 4}")
+    passed = {"salad": {"seeds": 3}, "preset": "mine"}
+    config = resolve_passed_config(passed, {"preset": "mine"}, ROOT, is_module=True)
+    assert config["salad"]["seeds"] == 4
+
+
+ADDRESS = "https://me:SECRET@example.invalid/a.root?token=Bearer SECRET"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"preset": ADDRESS},
+        {"cwola": [ADDRESS]},
+        {"cwola": {"classifier": f"see {ADDRESS}"}},
+        {"cwola": {"features": [ADDRESS, ADDRESS]}},
+        {"cwola": {ADDRESS: None}},
+        {"cwola": {"seeds": {ADDRESS: ADDRESS}}},
+        {"download": {"sha256": ADDRESS}},
+    ],
+)
+def test_a_refusal_shows_an_address_without_its_token(given):
+    with pytest.raises(InputError, match=r"example\.invalid/a\.root") as refusal:
+        resolve_config(given, ROOT)
+    assert "SECRET" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("has_libyaml", [True, False])
+@pytest.mark.parametrize("line", [f"dataset: {ADDRESS}: b", f"dataset: !{ADDRESS}"])
+def test_invalid_yaml_is_not_quoted(monkeypatch, has_libyaml, line):
+    if not has_libyaml:
+        monkeypatch.delattr("yaml.CSafeLoader", raising=False)
+    Path("config").mkdir()
+    Path("config/config.yaml").write_text(line)
+    with pytest.raises(InputError, match=r"not valid YAML.*line 1") as refusal:
+        resolve_config({}, ROOT)
+    assert "SECRET" not in str(refusal.value)
 
 
 def test_layers_apply_in_order():
