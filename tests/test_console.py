@@ -2,13 +2,14 @@
 
 import logging
 import os
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from multiref.cli import snakemake_arguments
+from multiref.cli import main, snakemake_arguments
 from snakemake_logger_plugin_multiref import LogHandler
 from snakemake_logger_plugin_multiref.job_messages import CONSOLE_IS_LISTENING, JobLogFormatter
 
@@ -83,6 +84,35 @@ def test_a_job_that_dies_without_a_message_shows_what_is_known(shown):
         "exit status 1",
         "MemoryError",
     ]
+
+
+def test_after_a_signal_only_a_jobs_own_fault_is_shown(shown, monkeypatch):
+    monkeypatch.setattr(
+        "snakemake_logger_plugin_multiref.handler.stop_signal", lambda: signal.SIGINT
+    )
+    start = "Traceback (most recent call last):\n"
+    logs = ["", f"{start}KeyboardInterrupt\n{start}ImportError", f"{start}MemoryError"]
+    lines = shown(run(*(job(n, other_text=log, fails=True) for n, log in enumerate(logs))))
+    assert [line for line in lines if "jobs" not in line] == [
+        "multiref: a job of the rule train failed. Its log is 2.log.",
+        "exit status 1",
+        "MemoryError",
+    ]
+
+
+def test_a_job_that_alone_is_interrupted_is_not_said_to_fail(shown):
+    lines = shown(run(job(0, other_text="Traceback\nKeyboardInterrupt\n", fails=True)))
+    assert lines[1].startswith("multiref: a job of the rule train was interrupted. Run the same")
+
+
+def test_an_interrupted_command_says_so(monkeypatch, capsys):
+    def interrupted(options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("multiref.cli._score", interrupted)
+    with pytest.raises(SystemExit, match="130"):
+        main(["score", "model.json", "events.csv", "scores.csv"])
+    assert capsys.readouterr().err.startswith("multiref: Interrupted.")
 
 
 def test_an_answer_that_needs_no_job_is_shown(shown):

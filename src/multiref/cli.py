@@ -4,6 +4,7 @@ import argparse
 import logging
 import os
 import shutil
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -53,10 +54,12 @@ def _shipped_if_absent(argument: str) -> str:
 
 
 def run(arguments: Sequence[str]) -> NoReturn:
-    """Become Snakemake, so that signals and the exit status are its own."""
+    """Become Snakemake, so that signals reach it. The console's package starts it."""
     # Snakemake starts scripts with the first `python` on PATH, which must be this one.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    python = [sys.executable, "-W", _NO_HTCONDOR_WARNING, "-m", "snakemake"]
+    python = [sys.executable, "-W", _NO_HTCONDOR_WARNING, "-m", "snakemake_logger_plugin_multiref"]
+    # These wait until the new program is ready to answer them.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
     os.execv(sys.executable, [*python, *snakemake_arguments(arguments)])
 
 
@@ -112,6 +115,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     except InputError as error:
         sys.exit(f"multiref: {error}")
     except KeyboardInterrupt:
-        sys.exit(130)
+        print("multiref: Interrupted. Run the same command to start again.", file=sys.stderr)
+        sys.exit(128 + signal.SIGINT)
     except OSError as error:
         sys.exit(f"multiref: cannot use {error.filename}: {error.strerror}. Choose another path.")

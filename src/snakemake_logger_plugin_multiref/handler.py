@@ -9,17 +9,20 @@ from typing import Any
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from snakemake_logger_plugin_multiref.interruption import HOW_TO_GO_ON, stop_signal
 from snakemake_logger_plugin_multiref.job_messages import (
     CONSOLE_IS_LISTENING,
+    ends_in_ctrl_c,
     messages_in,
     read_logs,
+    shows_a_fault,
 )
 from snakemake_logger_plugin_multiref.progress import Progress
 
 _MOST_WARNINGS = 3
 # These have no event of their own. If Snakemake rewords one, the console shows a line more or less.
 _UP_TO_DATE, _LOG_HINT = "Nothing to be done", "Complete log(s): "
-_NEWS = ("Creating conda", "Trying to restart", "Terminating", "Will exit after")
+_NEWS, _STOPPING = ("Creating conda", "Trying to restart"), ("Terminating", "Will exit after")
 _AFTERMATH = ("Exiting because a job execution failed", "At least one job did not complete")
 
 
@@ -81,7 +84,8 @@ class LogHandler(LogHandlerBase):
     def _show_text(self, text: str, level: int) -> None:
         if level >= logging.ERROR:
             self._preamble, self._failed = None, True
-            if not any(words in text for words in _AFTERMATH):
+            is_the_stop = stop_signal() and "KeyboardInterrupt" in text
+            if not is_the_stop and not any(words in text for words in _AFTERMATH):
                 self._say_once(text)
         elif level >= logging.WARNING:
             self._warn(text)
@@ -90,14 +94,21 @@ class LogHandler(LogHandlerBase):
         elif text.startswith(_UP_TO_DATE):
             self._preamble = None
             self._progress.say("Nothing to be done: everything is up to date.")
-        elif text.startswith(_NEWS):
+        elif text.startswith(_STOPPING):
+            self._say_once(text)
+        elif text.startswith(_NEWS) and not stop_signal():
             self._progress.say(text)
         elif self._preamble is not None:
             self._preamble.append(text)
 
     def _explain_failure(self, record: Any) -> None:
         log = read_logs(record.log)
-        if errors := messages_in(log, "error"):
+        if stop_signal() and not shows_a_fault(log):
+            pass  # The signal that stops the run has ended this job too.
+        elif ends_in_ctrl_c(log):
+            rule = record.rule_name
+            self._say_once(f"multiref: a job of the rule {rule} was interrupted. {HOW_TO_GO_ON}")
+        elif errors := messages_in(log, "error"):
             self._say_once(f"multiref: {errors[-1]}")
         else:
             causes = record.rule_msg, self._job_exception, *log.strip().splitlines()[-1:]
@@ -120,9 +131,8 @@ class LogHandler(LogHandlerBase):
 
     def close(self) -> None:
         self._progress.close()
-        lines = self._preamble or []
-        if self._job_exception:
-            lines.append(self._job_exception)
+        unsaid = [*(self._preamble or ()), self._job_exception]
+        lines = [] if stop_signal() else list(filter(None, unsaid))
         if self._preamble is None and (hidden := self._n_warnings - _MOST_WARNINGS) > 0:
             lines.append(f"{hidden} more warnings are in results/logs/ and in the full log.")
         if self._log_file:

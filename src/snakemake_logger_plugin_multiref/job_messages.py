@@ -30,5 +30,15 @@ def read_logs(paths: list[str]) -> str:
     return "\n".join(texts)
 
 
+def ends_in_ctrl_c(log: str) -> bool:
+    return log.rstrip().endswith("KeyboardInterrupt")
+
+
+def shows_a_fault(log: str) -> bool:
+    """Whether the job failed by itself. One that is stopped may fail in any way as it unwinds."""
+    has_error = "Traceback (most recent call last)" in log or bool(messages_in(log, "error"))
+    return has_error and "KeyboardInterrupt" not in log
+
+
 def messages_in(log: str, kind: str) -> list[str]:
     return [text.replace("\n\t", "\n") for found, text in _MESSAGE.findall(log) if found == kind]

@@ -13,6 +13,15 @@ from typing import Any
 # Importing the scientific stack creates a million lasting objects; rescanning them takes seconds.
 gc.set_threshold(200_000)
 
+
+def _show_unless_interrupted(kind: type[BaseException], *details: Any) -> None:
+    if not issubclass(kind, KeyboardInterrupt):
+        sys.__excepthook__(kind, *details)
+
+
+# Until `job` opens the log, a traceback would go to the terminal.
+sys.excepthook = _show_unless_interrupted
+
 # In a checkout, the library beside the workflow is the one whose code the rules hash.
 _SOURCE = Path(__file__).resolve().parents[2] / "src"
 if (_SOURCE / "multiref").is_dir():
@@ -58,6 +67,7 @@ def job(snakemake: Any, shown: int = logging.WARNING) -> Iterator[None]:
     with Path(snakemake.log[0]).open("w") as log:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(log.fileno(), stream.fileno())
+    sys.excepthook = sys.__excepthook__
     logger = _route_logging(shown)
     try:
         yield
