@@ -22,3 +22,8 @@ def test_what_an_executor_would_alter_is_refused(text, executor, keeps_quotes):
     with pytest.raises(InputError, match=f"{executor} executor cannot pass") as refusal:
         require_carried(["é;*(1).h5", text], executor, keeps_quotes)
     assert str(refusal.value).startswith(repr(text))
+
+
+def test_a_refused_setting_is_shown_without_its_token():
+    with pytest.raises(InputError, match=r"^'dataset=https://example\.invalid/a' holds"):
+        require_carried(["dataset=https://example.invalid/a?token=b$c"], "lsf", False)

@@ -2,11 +2,15 @@
 
 import shlex
 from collections.abc import Iterable
+from pathlib import Path
+from typing import NoReturn
 
 from multiref.errors import InputError
+from multiref.io.schema import hide_tokens
 
 # What a shell still reads inside double quotes, where some plugins put the whole command.
 _READ_IN_DOUBLE_QUOTES = ("$", "`", "\\", '"', "'")
+_PATCHED_PACKAGES = ("snakemake", "snakemake-interface-executor-plugins")
 
 
 def needs_quotes(text: str) -> bool:
@@ -27,10 +31,31 @@ def require_carried(texts: Iterable[str], executor: str, keeps_quotes: bool) -> 
         found += [part for part in unsafe if part in text]
         if found:
             raise InputError(
-                f"{text!r} holds {found[0]!r}, which the {executor} executor cannot pass to a job "
-                "as text. Nothing was submitted. If it is a path, rename the file or folder. If it "
-                "is a setting, give it in a --configfile."
+                f"{hide_tokens(text)!r} holds {found[0]!r}, which the {executor} executor cannot "
+                "pass to a job as text. Nothing was submitted. If it is a path, rename the file or "
+                "folder. If it is a setting, give it in a --configfile."
             )
+
+
+def refuse_cluster(lack: str, pins: Path) -> NoReturn:
+    raise InputError(
+        f"This Snakemake has changed a part that multiref needs to submit jobs safely ({lack}). "
+        f"Nothing was submitted. Run without a cluster, or {_install_tested(pins)}"
+    )
+
+
+def refuse_interpreter(python: str, lack: str, pins: Path) -> NoReturn:
+    raise InputError(
+        f"A shell would misread the path of Python, {python!r}, and this Snakemake has changed the "
+        f"part with which multiref quotes it ({lack}). Use an environment with a plain path, or "
+        f"{_install_tested(pins)}"
+    )
+
+
+def _install_tested(pins: Path) -> str:
+    words = pins.read_text(encoding="utf-8").split()
+    tested = [word for word in words if word.partition("==")[0] in _PATCHED_PACKAGES]
+    return f"install the tested version: pip install {' '.join(tested)}"
 
 
 def htcondor_arguments(command: str) -> str:
