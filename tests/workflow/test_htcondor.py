@@ -79,6 +79,25 @@ def test_names_reach_the_job_as_they_are(tmp_path):
     assert_all_were_read(folder)
 
 
+INCLUDING = """
+include: {snakefile!r}
+
+rule show:
+    output: "urls.txt"
+    params: CONFIG.download.url, config["download"]["url"]
+    shell: "echo {{params:q}} > {{output}}"
+"""
+
+
+def test_a_job_has_the_token_and_the_recorded_config_has_none(tmp_path):
+    (tmp_path / "Snakefile").write_text(INCLUDING.format(snakefile=str(ROOT / "Snakefile")))
+    name = "https://example.invalid/a.h5"
+    config = {"download": {"url": f"{name}?token=SECRET"}}
+    _, (submitted,) = submit(tmp_path, "urls.txt", config=config, root=tmp_path)
+    assert "SECRET" not in str(submitted)
+    assert (tmp_path / "urls.txt").read_text().split() == [f"{name}?token=SECRET", name]
+
+
 def test_a_name_that_cannot_be_quoted_stops_the_run_before_any_submission(tmp_path):
     (tmp_path / "a$$(Memory).parquet").touch()
     outcome, submitted = submit(tmp_path, "data", config={"dataset": "a*.parquet"}, check=False)

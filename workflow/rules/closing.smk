@@ -3,29 +3,27 @@
 import atexit
 import logging
 
-from snakemake.common import NOTHING_TO_BE_DONE_MSG
-from snakemake.settings.enums import Quietness
-from snakemake_interface_executor_plugins.settings import ExecMode
-
 from multiref.pipeline.closing import closing_text
 
 
 def show_result():
-    is_silent = workflow.dryrun or Quietness.ALL in (workflow.output_settings.quiet or ())
-    if workflow.exec_mode == ExecMode.DEFAULT and not is_silent:
-        jobs = sorted(workflow.dag.targetjobs, key=str)
+    is_quiet = "all" in map(str, look_up(workflow, "output_settings.quiet", None) or ())
+    if IS_MAIN_PROCESS and not is_quiet and not look_up(workflow, "dryrun", False):
+        jobs = sorted(look_up(workflow, "dag.targetjobs", ()), key=str)
         if text := closing_text(str(path) for job in jobs for path in job.output or job.input):
             atexit.register(print, f"\n{text}")
 
 
 def show_result_if_up_to_date(record):
     """Snakemake calls no hook when it has nothing to do."""
-    if record.msg == NOTHING_TO_BE_DONE_MSG:
+    if str(record.msg).startswith("Nothing to be done"):
         show_result()
     return True
 
 
-logging.getLogger("snakemake.logging").addFilter(show_result_if_up_to_date)
+# A module's run ends as its host likes: Snakemake ignores a module's `onsuccess` too.
+if not IS_MODULE:
+    logging.getLogger("snakemake.logging").addFilter(show_result_if_up_to_date)
 
 
 onsuccess:

@@ -6,11 +6,9 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from snakemake.sourcecache import LocalSourceFile
-
 ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 # As a module, the rules may come from a Git host. All else is then the installed package's.
-IS_HOSTED = not isinstance(workflow.current_basedir, LocalSourceFile)
+IS_HOSTED = not Path(str(workflow.current_basedir), "common.smk").is_file()
 if IS_HOSTED:
     if not find_spec("multiref"):
         print(
@@ -27,16 +25,17 @@ if (ROOT / "src/multiref").is_dir():
     sys.path.insert(0, str(ROOT / "src"))
 
 from multiref.errors import InputError
-from multiref.io.schema import read_yaml
+from multiref.io.reading.addresses import without_tokens
 from multiref.io.versions import installed_version
 from multiref.methods.lookup import extension_names, find_method, method_names
 from multiref.pipeline.batches import SEPARATOR, plan_batches
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.fingerprints import PACKAGE, code_fingerprint, file_fingerprints, module_file
 from multiref.pipeline.searches import FOLDER as SEARCH_DIR
-from multiref.pipeline.layers import CONFIG_FILE, merge, resolve_config
+from multiref.pipeline.layers import resolve_passed_config
 
 sys.path.append(str(ROOT / "workflow/scripts"))
+from _internals import look_up, needed_on_a_cluster
 from _quoting import quote_job_commands
 
 
@@ -49,29 +48,26 @@ def checked(function, *arguments):
         sys.exit(1)
 
 
-def given_config():
-    """Snakedeploy hands a module the whole of the folder's config, which would hide a preset."""
-    if workflow.modifier.is_module and CONFIG_FILE.is_file():
-        command_line = workflow.config_settings.overwrite_config
-        if config == merge(checked(read_yaml, CONFIG_FILE) or {}, command_line):
-            return command_line
-    return config
+IS_MODULE = look_up(workflow, "modifier.base_snakefile", None) is not None
+IS_MAIN_PROCESS = look_up(workflow, "is_main_process", True)
+COMMAND_LINE = look_up(workflow, "config_settings.overwrite_config", {})
 
+quote_job_commands(workflow, checked, ROOT / "envs/requirements.txt")
 
-quote_job_commands(checked)
-
-# Rules read CONFIG. The plain `config` is for the files that record it.
-config.update(checked(resolve_config, given_config(), ROOT))
+# Rules read CONFIG. The plain `config` is for the files that record it, so it holds no token.
+# It is replaced and never changed: the first dict may be a host's, and CONFIG refers to the second.
+config = checked(resolve_passed_config, config, COMMAND_LINE, ROOT, IS_MODULE)
 CONFIG = checked(parse_config, config)
+config = without_tokens(config)
 
 CONDA_ENV = str(ROOT / "envs/multiref.yaml")
 GENERATE_ENV = str(ROOT / "envs/generate.yaml")
 RESOURCES = ROOT / "resources"
 DATASET = CONFIG.dataset
-if DATASET.note and workflow.is_main_process:
+if DATASET.note and IS_MAIN_PROCESS:
     print(f"multiref: {DATASET.note}", file=sys.stderr)
 # Those of a Snakefile that includes this one, or uses it as a module.
-OTHER_RULES = {each.name for each in workflow.rules}
+OTHER_RULES = {each.name: each for each in workflow.rules}
 GPU_RESOURCES = ("gpu", "gpu_model", "gres", "request_gpus")
 
 CWOLA_DIR = f"results/cwola/{DATASET.name}"
@@ -164,9 +160,9 @@ def keep_params_as_text(each):
     for name, value in list(params.items()):
         texts = value if isinstance(value, list) else [value]
         if any(isinstance(text, str) and "{" in text for text in texts):
-            index = params._names[name][0]
+            index = next(index for index, other in enumerate(params) if other is value)
             params[index] = constant(value)
-            params._set_name(name, index)
+            setattr(params, name, params[index])
 
 
 def constant(value):
@@ -185,15 +181,19 @@ def adapt_resources(each):
 
 def finish_rules():
     """What holds for every rule of ours. Call it once they are all defined."""
-    for each in (each for each in workflow.rules if each.name not in OTHER_RULES):
+    for each in (each for each in workflow.rules if each is not OTHER_RULES.get(each.name)):
         keep_params_as_text(each)
-        adapt_resources(each)
+        with needed_on_a_cluster():
+            adapt_resources(each)
         if IS_HOSTED:
+            from snakemake.sourcecache import LocalSourceFile
+
             # A script needs the helpers beside it, which Snakemake would not fetch.
             each.basedir = LocalSourceFile(str(ROOT / "workflow/rules"))
     # Snakemake takes no default target from a module, and would have nothing to do.
-    if workflow.modifier.is_module and not workflow.default_target:
-        workflow.default_target = rules.paper.rule.name
+    if IS_MODULE and not look_up(workflow, "default_target", None):
+        if (paper := rules.paper.rule.name) in (each.name for each in workflow.rules):
+            workflow.default_target = paper
 
 
 request_memory_from_htcondor = finish_rules
