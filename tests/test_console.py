@@ -87,9 +87,7 @@ def test_a_job_that_dies_without_a_message_shows_what_is_known(shown):
 
 
 def test_after_a_signal_only_a_jobs_own_fault_is_shown(shown, monkeypatch):
-    monkeypatch.setattr(
-        "snakemake_logger_plugin_multiref.handler.stop_signal", lambda: signal.SIGINT
-    )
+    monkeypatch.setattr("snakemake_logger_plugin_multiref.interruption._received", [signal.SIGINT])
     start = "Traceback (most recent call last):\n"
     logs = ["", f"{start}KeyboardInterrupt\n{start}ImportError", f"{start}MemoryError"]
     lines = shown(run(*(job(n, other_text=log, fails=True) for n, log in enumerate(logs))))

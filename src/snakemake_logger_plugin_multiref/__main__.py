@@ -1,15 +1,20 @@
 """Snakemake as `multiref run` starts it: an interrupted run ends in one line, at any stage."""
 
+import logging
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+import time
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from snakemake_logger_plugin_multiref.interruption import (
     HOW_TO_GO_ON,
     leave_signals,
+    signal_behind,
     stop_signal,
     watch_signals,
 )
@@ -27,8 +32,8 @@ def _jobs_muted_by_ctrl_c() -> Iterator[None]:
     outlet, inlet = os.pipe()
 
     def relay() -> None:
-        while text := os.read(outlet, 4096):
-            if stop_signal() != signal.SIGINT:
+        while text := os.read(outlet, 2**16):
+            if signal_behind(time.time()) != signal.SIGINT:
                 # A job must not wait for a terminal that is gone.
                 with suppress(OSError):
                     os.write(terminal, text)
@@ -43,10 +48,22 @@ def _jobs_muted_by_ctrl_c() -> Iterator[None]:
     finally:
         os.dup2(terminal, _STDERR)
         # A process that outlives the run would keep the pipe open.
-        thread.join(timeout=1)
+        thread.join(timeout=2)
+
+
+def _mute_python_once_stopped() -> None:
+    """An interrupt leaves event loops and coroutines half made, of which Python would complain."""
+
+    def until_stopped(show: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *details: None if stop_signal() else show(*details)
+
+    sys.unraisablehook = until_stopped(sys.unraisablehook)
+    warnings.showwarning = until_stopped(warnings.showwarning)
+    logging.getLogger("asyncio").addFilter(lambda record: not stop_signal())
 
 
 def _run_snakemake() -> None:
+    _mute_python_once_stopped()
     try:
         watch_signals()
         from snakemake.cli import main

@@ -9,7 +9,7 @@ from typing import Any
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from snakemake_logger_plugin_multiref.interruption import HOW_TO_GO_ON, stop_signal
+from snakemake_logger_plugin_multiref.interruption import HOW_TO_GO_ON, signal_behind, stop_signal
 from snakemake_logger_plugin_multiref.job_messages import (
     CONSOLE_IS_LISTENING,
     ends_in_ctrl_c,
@@ -103,7 +103,7 @@ class LogHandler(LogHandlerBase):
 
     def _explain_failure(self, record: Any) -> None:
         log = read_logs(record.log)
-        if stop_signal() and not shows_a_fault(log):
+        if not shows_a_fault(log) and signal_behind(record.created):
             pass  # The signal that stops the run has ended this job too.
         elif ends_in_ctrl_c(log):
             rule = record.rule_name

@@ -3,14 +3,17 @@
 import os
 import signal
 import threading
+import time
 from contextlib import suppress
 
 HOW_TO_GO_ON = "Run the same command again to continue: finished jobs are kept."
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
+_SECONDS_TO_ARRIVE = 0.25
 _pipe: int | None = None
 _received: list[int] = []
-_lock = threading.Lock()
+# The garbage collector may call a hook that asks again, in the same thread.
+_lock = threading.RLock()
 
 
 def watch_signals() -> None:
@@ -29,6 +32,13 @@ def leave_signals() -> None:
     """A further signal ends the process at once, with no traceback."""
     for number in _STOPS:
         signal.signal(number, signal.SIG_DFL)
+
+
+def signal_behind(moment: float) -> int | None:
+    """`stop_signal`, for what a job did at that time. On a busy machine, the job gets it first."""
+    if _pipe is not None and not stop_signal():
+        time.sleep(max(0, min(moment - time.time(), 0) + _SECONDS_TO_ARRIVE))
+    return stop_signal()
 
 
 def stop_signal() -> int | None:

@@ -23,6 +23,19 @@ if ".snakemake/scripts" in sys.orig_argv[-1]:
     pathlib.Path("started").touch()
     time.sleep(100)
 """
+# And this holds Snakemake in a resource's function, with a coroutine that it has yet to await.
+SLOW_RESOURCE = """
+import pathlib, time, snakemake.iocontainers
+
+async def sizes(): ...
+
+def size_mb(files):
+    waiting = sizes()
+    pathlib.Path("started").touch()
+    time.sleep(100)
+
+snakemake.iocontainers.InputFiles.size_mb = property(size_mb)
+"""
 
 
 @contextmanager
@@ -59,7 +72,7 @@ def stop(process, number=signal.SIGINT):
     output, _ = process.communicate(timeout=60)
     assert process.returncode == 128 + number, output
     assert output.splitlines()[-1].startswith("multiref: Interrupted. Run the same command again")
-    assert not [word for word in ("Traceback", "fail", "Error") if word in output], output
+    assert not [word for word in ("Traceback", "fail", "Error", "Warn") if word in output], output
     return output
 
 
@@ -102,6 +115,13 @@ def test_a_signal_while_a_job_starts(tmp_path, number):
     with running(tmp_path, SAMPLE) as process:
         wait_for((tmp_path / "started").exists, process)
         stop(process, number)
+
+
+def test_ctrl_c_that_snakemake_takes_for_a_rules_error(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(SLOW_RESOURCE)
+    with running(tmp_path, "data") as process:
+        wait_for((tmp_path / "started").exists, process)
+        stop(process)
 
 
 def test_ctrl_c_while_the_snakefile_is_read(tmp_path):
