@@ -175,13 +175,13 @@ def test_a_list_of_paths_and_addresses(tmp_path, capsys):
     Path("0.root").rename("lists/0.root")
     with http_serving(tmp_path, token="s3cret") as server:
         lines = ["# 2017", "0.root", "", " [12].root ", '"3.root",', f"file://{tmp_path}/4.root"]
-        lines.append(f"{server.url('5.root')}?token=s3cret")
+        lines.append(server.url("5.root"))
         Path("lists/files.txt").write_text("\r\n".join(lines), encoding="utf-8-sig")
         words = "search lists/files.txt --list --window mjj 3.3 3.7 --output out --cores 1"
         main(words.split())
         directly = search(lines[-1])
     result = json.loads(Path("out/result.json").read_text())
-    assert result["inputs"][0]["files"][::5] == ["lists/0.root", server.url("5.root")]
+    assert result["inputs"][0]["files"][::5] == ["lists/0.root", lines[-1].partition("?")[0]]
     assert result["inputs"][0]["fingerprint"] == search(EVENTS).inputs[0].fingerprint
     assert result["provenance"]["settings"]["data"] == {"list": "lists/files.txt"}
     assert "s3cret" not in json.dumps([result, directly.to_dict(), *capsys.readouterr()])

@@ -1,7 +1,6 @@
 """Check a config against its schema, with messages that name the key and the likely fix."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -13,7 +12,7 @@ from jsonschema.exceptions import best_match
 from referencing import Registry, Resource
 
 from multiref.errors import InputError, suggest
-from multiref.io.reading.addresses import without_token
+from multiref.io.reading.addresses import hide_tokens
 
 # JSON Schema would take 2.0 for an integer, and NaN for a number.
 _Validator = validators.extend(
@@ -41,12 +40,6 @@ _BOUND_WORDS = {
     "exclusiveMaximum": "less than",
 }
 _WORDS = {"true": True, "false": False, "null": None, "none": None, "~": None, "": None}
-_FROM_AN_ADDRESS_ON = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://.*", re.DOTALL)
-
-
-def hide_tokens(text: str) -> str:
-    """`without_token` for a text in which the address may follow other words."""
-    return _FROM_AN_ADDRESS_ON.sub(lambda found: without_token(found[0]), text)
 
 
 def read_yaml(path: Path) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError, suggest
-from multiref.io.schema import hide_tokens, read_yaml, validate
+from multiref.io.reading.addresses import hide_tokens
+from multiref.io.schema import read_yaml, validate
 
 CONFIG_FILE = Path("config/config.yaml")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from multiref.errors import InputError
-from multiref.io.schema import hide_tokens
+from multiref.io.reading.addresses import hide_tokens
 
 # What a shell still reads inside double quotes, where some plugins put the whole command.
 _READ_IN_DOUBLE_QUOTES = ("$", "`", "\\", '"', "'")

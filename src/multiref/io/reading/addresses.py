@@ -21,6 +21,7 @@ _CREDENTIAL = re.compile(
     r"|password|(x-amz-|x-goog-|xrd\.|xrdcl\.)[^=]*)="
 )
 _MARK = "?…"
+_FROM_AN_ADDRESS_ON = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://.*", re.DOTALL)
 
 
 class RemoteError(InputError):
@@ -75,6 +76,11 @@ def without_token(text: str) -> str:
     rest = [part for part in (query or "").split("&") if part and not _CREDENTIAL.match(part)]
     digest = hashlib.sha256("&".join(rest).encode()).hexdigest()[:8]
     return f"{name}{_MARK}{digest}" if rest else name
+
+
+def hide_tokens(text: str) -> str:
+    """`without_token` for a text in which the address may follow other words."""
+    return _FROM_AN_ADDRESS_ON.sub(lambda found: without_token(found[0]), text)
 
 
 def without_tokens(settings: Any) -> Any:
