@@ -25,12 +25,18 @@ class Cost:
 
 
 def run_command(folder: Path, *arguments: str, checkout: Path | None = None) -> Cost:
-    """Run `multiref` with these arguments, start-up included: the installed one, or a checkout's.
+    """Run `multiref` with these arguments: the installed one, or a checkout's."""
+    start = "from multiref.cli import main; main()"
+    return run_python(folder, "-c", start, *arguments, checkout=checkout)
+
+
+def run_python(folder: Path, *arguments: str, checkout: Path | None = None) -> Cost:
+    """Start-up is included.
 
     The memory is the kernel's peak over the command and its jobs. A child starts from its parent's
     peak, so call this from a small process.
     """
-    command = [sys.executable, "-c", "from multiref.cli import main; main()", *arguments]
+    command = [sys.executable, *arguments]
     source = {"PYTHONPATH": str(checkout.resolve() / "src")} if checkout else {}
     started = time.perf_counter()
     with (folder / "output.txt").open("w") as log:

@@ -1,14 +1,18 @@
+import json
 import re
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from myst_parser.mdit_to_docutils.base import default_slugify
 from toys import toy_events
 
 import multiref
+from multiref.events.loading import read_columns
+from multiref.events.preparation import Preparation
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -80,3 +84,21 @@ def test_every_picture_is_small_and_shown():
     for picture in ROOT.glob("docs/figures/*.png"):
         assert picture.stat().st_size < 80_000, picture.name
         assert f"figures/{picture.name})" in text, picture.name
+
+
+def test_the_expressions_on_lists_have_the_values_that_their_page_shows():
+    page = (ROOT / "docs/lists.md").read_text()
+    event = {"pt": [40, 90, 20], "eta": [0.5, 3, -1], "idx": [2, -1], "met": 30}
+    assert all(f"`{name} = {value}`" in page for name, value in event.items())
+    rows = re.findall(r"^\| (`.+`) \| (missing|`[-\d\[].*?`) \|", page, re.M)
+    assert len(rows) == 14
+    for spellings, shown in rows:
+        value = -99 if shown == "missing" else json.loads(shown.strip("`"))
+        for text in re.findall(r"`(.+?)`", spellings):
+            parts, expected = [f"fill_missing({text}, -99)"], [value]
+            if isinstance(value, list):
+                parts = [f"len({text})", *(f"({text})[{at}]" for at in range(len(value)))]
+                expected = [len(value), *value]
+            define = {f"x{at}": part for at, part in enumerate(parts)}
+            found = read_columns(pd.DataFrame([event]), [*define], preparation=Preparation(define))
+            assert found.events.iloc[0].tolist() == expected, text

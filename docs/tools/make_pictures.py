@@ -3,8 +3,8 @@
 python docs/tools/make_pictures.py
 python docs/tools/make_pictures.py cwola salad
 
-`paper` trains Multi-CWoLa, which takes a few minutes. `search-page` runs the example search and
-needs Chromium. `rules` needs Graphviz.
+`paper` trains Multi-CWoLa, which takes a few minutes. `search-page` and `nanoaod-page` run a search
+and need Chromium. `rules` needs Graphviz.
 """
 
 import argparse
@@ -29,9 +29,15 @@ MARGIN = 15
 # A palette makes a picture several times smaller, and these have few colours.
 COLOURS = 256
 # Of a search's long page, this leaves the verdict, the first rows of numbers and the spectrum.
-EXCERPT = """<style>
+TOP_OF_PAGE = """<style>
 .multiref { margin-top: 0 }
 .multiref tr:nth-child(n + 5), .multiref > table ~ :not(img:first-of-type) { display: none }
+</style>"""
+# And this leaves what was read, and the data's cut flow.
+INPUTS_OF_PAGE = """<style>
+.multiref { margin-top: 0 }
+.multiref > :not(table:nth-of-type(1), table:nth-of-type(3), h2:nth-of-type(2)),
+.multiref > table:first-of-type tr:not(:last-child) { display: none }
 </style>"""
 
 
@@ -50,19 +56,33 @@ def output_of(command: list[str | Path], folder: str, given: bytes = b"") -> byt
 
 
 def search_page() -> bytes:
-    """An excerpt from the page of the default config's search."""
+    with TemporaryDirectory() as folder:
+        output_of([*SNAKEMAKE, "search"], folder)
+        return excerpt(folder, "example", TOP_OF_PAGE)
+
+
+def nanoaod_page() -> bytes:
+    howto = (ROOT / "docs/howto-nanoaod.md").read_text(encoding="utf-8")
+    config = howto.partition("```yaml\n")[2].partition("```")[0]
+    with TemporaryDirectory() as folder:
+        Path(folder, "dijets.yaml").write_text(config, encoding="utf-8")
+        output_of([*SNAKEMAKE, "nanoaod_examples"], folder)
+        output_of([*SNAKEMAKE, "search", "--configfile", "dijets.yaml"], folder)
+        return excerpt(folder, "dijets", INPUTS_OF_PAGE)
+
+
+def excerpt(folder: str, search: str, style: str) -> bytes:
+    """What `style` leaves of a search's page."""
     browser = [program("chromium", "chromium-browser", "google-chrome"), "--headless"]
     browser += ["--disable-gpu", "--disable-background-networking", "--hide-scrollbars"]
     if os.geteuid() == 0:
         # Chromium's sandbox refuses to start as root.
         browser.append("--no-sandbox")
-    with TemporaryDirectory() as folder:
-        output_of([*SNAKEMAKE, "search"], folder)
-        page, shot = Path(folder, "results/search/example/report.html"), Path(folder, "page.png")
-        page.write_text(page.read_text(encoding="utf-8") + EXCERPT, encoding="utf-8")
-        options = f"--user-data-dir={folder}/browser", "--window-size=940,1500"
-        output_of([*browser, *options, f"--screenshot={shot}", page.as_uri()], folder)
-        return shot.read_bytes()
+    page, shot = Path(folder, "results/search", search, "report.html"), Path(folder, "page.png")
+    page.write_text(page.read_text(encoding="utf-8") + style, encoding="utf-8")
+    options = f"--user-data-dir={folder}/browser", "--window-size=940,1500"
+    output_of([*browser, *options, f"--screenshot={shot}", page.as_uri()], folder)
+    return shot.read_bytes()
 
 
 def paper_figure() -> bytes:
@@ -85,6 +105,7 @@ PICTURES = {
     "salad": lambda: png_bytes(sketches.salad(), DPI),
     "paper": paper_figure,
     "search-page": search_page,
+    "nanoaod-page": nanoaod_page,
     "rules": rules,
 }
 
