@@ -58,7 +58,7 @@ def test_the_howto_finds_the_hidden_signal_and_rereads_only_what_changed(tmp_pat
     files = tmp_path / "results/nanoaod_examples"
     os.link(files / "data_00.root", "new.root")
     (files / "files.txt").write_text("new.root\n" + (files / "files.txt").read_text())
-    os.utime(files / "data_05.root", (0, 0))
+    (files / "data_05.root").touch()
     assert n_read(search) == 2
 
 
