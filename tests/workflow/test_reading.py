@@ -83,22 +83,21 @@ def test_a_failed_address_keeps_the_finished_groups_and_no_token_is_stored(tmp_p
         return done
 
     publish(0), publish(1)
-    with xrootd_serving(served) as xrootd:
-        with http_serving(served, token="s3cret-1") as http:
-            failed = attempt(PREPARED, "--keep-going")
-            assert failed.returncode
-            assert re.search(r"Could not read http://[\d.:]+/2\.root: .* 404", failed.output)
-            assert "Traceback" not in failed.output
+    with xrootd_serving(served) as xrootd, http_serving(served, token="s3cret-1") as http:
+        failed = attempt(PREPARED, "--keep-going")
+        assert failed.returncode
+        assert re.search(r"Could not read http://[\d.:]+/2\.root: .* 404", failed.output)
+        assert "Traceback" not in failed.output
 
-            publish(2)
-            http.token, http.requests, http.drop_next = "s3cret-2", [], 0
-            resumed = attempt("search")
-            assert (resumed.returncode, resumed.jobs["read_files"]) == (0, 1)
-            assert http.bytes_sent("1.root") <= 1
-            assert len(Inputs.load(folder / PREPARED).events) == 4500
+        publish(2)
+        http.token, http.requests, http.drop_next = "s3cret-2", [], 0
+        resumed = attempt("search")
+        assert (resumed.returncode, resumed.jobs["read_files"]) == (0, 1)
+        assert http.bytes_sent("1.root") <= 1
+        assert len(Inputs.load(folder / PREPARED).events) == 4500
 
-            publish(0, 1600)
-            assert attempt("search", "--dry-run").jobs["read_files"] == 1
+        publish(0, 1600)
+        assert attempt("search", "--dry-run").jobs["read_files"] == 1
     assert not attempt("search", "--dry-run").jobs
     stored = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".yaml")
     assert not [path for path in stored if b"s3cret" in path.read_bytes()]

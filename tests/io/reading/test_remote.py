@@ -26,7 +26,7 @@ from multiref.io.histograms.reader import is_histogram, read_histogram
 from multiref.io.reading import remote, transport
 from multiref.io.reading import stamps as stamps_module
 from multiref.io.reading.addresses import Address, RemoteError
-from multiref.io.reading.formats import detect, open_table
+from multiref.io.reading.formats import open_file, open_table
 from multiref.io.reading.reader import read_events
 from multiref.io.reading.stamps import stamps
 from multiref.io.reading.table import Ask
@@ -143,7 +143,8 @@ def unanswered(*, listening):
 @pytest.mark.parametrize("name", TABLES)
 def test_a_remote_table_equals_the_local_one(server, folder, name):
     url = f"{server.url(name)}?authz={TOKEN}"
-    assert detect(Address.of(url)) == detect(folder / name)
+    with open_file(Address.of(url)) as remote, open_file(folder / name) as local:
+        assert remote.kind == local.kind
     pd.testing.assert_frame_equal(read_events(url, WANTED), read_events(folder / name, WANTED))
 
 

@@ -119,11 +119,6 @@ def reading_as(kind: str, path: File) -> Iterator[None]:
         raise damaged(path, kind, error) from error
 
 
-def detect(file: File) -> str:
-    with open_file(file) as opened:
-        return opened.kind
-
-
 def _start(path: Path) -> bytes:
     try:
         with path.open("rb") as handle:
