@@ -177,7 +177,9 @@ rule conclude_search:
         mem_mb=scaled(600, per_input_mb=10),
         runtime=SEARCHES.runtime(scaled),
     params:
-        search=lambda wildcards: SEARCHES.choices(wildcards, "blind", "injection", "limits", "control"),
+        search=lambda wildcards: SEARCHES.choices(
+            wildcards, "blind", "injection", "limits", "control"
+        ),
         skimmed=READING.of_signals.index,
         code=code("conclude_search.py"),
     script:
