@@ -22,7 +22,7 @@ from matplotlib.ticker import NullLocator
 from scipy.optimize import brentq
 from scipy.stats import norm
 from search_backgrounds import FreshBackground
-from search_problems import COLUMNS, PROBLEMS, MadeUp, Problem, Shipped
+from search_problems import COLUMNS, ODD_SHAPES, PROBLEMS, MadeUp, Problem, Shipped
 from search_samples import add_common_options, on_cores
 from search_textbook import Excesses, analyse
 
@@ -56,6 +56,14 @@ LOOKS = {
     "textbook": ("Textbook analysis", BLUE, "D"),
     "auto": ("auto", VERMILION, "o"),
     "cwola": ("Plain CWoLa", SKY, "s"),
+}
+# What `learned` can learn with, and the templates beside them. They are not drawn.
+LEARNERS = {
+    "matched": {"method": "matched"},
+    "kernels": {"method": "learned"},
+    "one_forest": {"method": "learned", "classifier": "boosted_trees", "ensemble": 1},
+    "five_forests": {"method": "learned", "classifier": "boosted_trees", "ensemble": 5},
+    "mlp": {"method": "learned", "classifier": "mlp", "ensemble": 1},
 }
 
 
@@ -93,7 +101,7 @@ def run_once(problem: Problem, analysis: str, strength: float, seed: int) -> tup
     if analysis == "textbook":
         excesses = textbook(problem, events)
         return excesses.z_local, excesses.z_global
-    entry = problem.search | {"method": analysis, "seed": seed}
+    entry = problem.search | {"seed": seed} | LEARNERS.get(analysis, {"method": analysis})
     return significance(Search(Settings.from_config(entry), Inputs(events)))
 
 
@@ -313,6 +321,7 @@ def report(rows: list[dict[str, Any]], path: Path) -> None:
 def main() -> None:
     groups = {
         "all": list(PROBLEMS),
+        "odd": list(ODD_SHAPES),
         "developed": [name for name, problem in PROBLEMS.items() if problem.developed_on],
     }
     parser = argparse.ArgumentParser(
@@ -323,12 +332,14 @@ def main() -> None:
     parser.add_argument(
         "--analyses",
         nargs="+",
-        choices=LOOKS,
+        choices=[*LOOKS, *LEARNERS],
         default=["textbook", "auto"],
         help="true weights are always given, since the ladders start from them",
     )
     parser.add_argument("--seeds", type=int, default=9)
-    parser.add_argument("--forget", nargs="+", choices=LOOKS, default=[], help="drop their runs")
+    parser.add_argument(
+        "--forget", nargs="+", choices=[*LOOKS, *LEARNERS], default=[], help="drop their runs"
+    )
     parser.add_argument(
         "--false-alarms",
         type=int,

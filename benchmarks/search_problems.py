@@ -126,6 +126,8 @@ class MadeUp(Problem):
     means: Sequence[float] = ()
     widths: Sequence[float] = ()
     correlations: Sequence[tuple[int, int, float]] = ()
+    # The signal lies in equal parts around each of these, which shift the first of its `means`.
+    spots: Sequence[Sequence[float]] = ((),)
     # The background's features move by this, and widen by a third of it, for each unit of log m.
     drift: float = 0.0
 
@@ -149,7 +151,8 @@ class MadeUp(Problem):
         z = stream(seed, "made-up signal").standard_normal((n_signal, 2 + len(self.means)))
         masses, sigmas, shares = np.array([(p.mass, p.sigma, p.share) for p in self.peaks]).T
         peak = np.searchsorted(np.cumsum(shares)[:-1], ndtr(z[:, 0]))
-        features = self.means + z[:, 2:] @ np.linalg.cholesky(self._covariance).T
+        spot = (stream(seed, "made-up spots").random(n_signal) * len(self.spots)).astype(int)
+        features = self._spots[spot] + z[:, 2:] @ np.linalg.cholesky(self._covariance).T
         return np.column_stack([masses[peak] + sigmas[peak] * z[:, 1], features])
 
     def density_ratio(self, rows: Floats) -> Floats:
@@ -159,7 +162,8 @@ class MadeUp(Problem):
         signal = sum(p.share * norm.pdf(mass, p.mass, p.sigma) for p in self.peaks)
         background = self.n_events * np.interp(mass, self._centres, self._shares) / cell
         if self.features:
-            signal = signal * multivariate_normal.pdf(features, self.means, self._covariance)
+            around = multivariate_normal(cov=self._covariance)
+            signal = signal * np.mean([around.pdf(features - spot) for spot in self._spots], axis=0)
             background = background * norm.pdf(features, *self._drifted(mass)).prod(axis=1)
         return signal / background
 
@@ -192,6 +196,10 @@ class MadeUp(Problem):
         return density / density.sum()
 
     @cached_property
+    def _spots(self) -> Floats:
+        return self.means + np.pad(self.spots, [(0, 0), (0, len(self.means) - len(self.spots[0]))])
+
+    @cached_property
     def _covariance(self) -> Floats:
         matrix = np.eye(len(self.means))
         for first, second, correlation in self.correlations:
@@ -205,6 +213,49 @@ def _dijet(m: Floats) -> Floats:
     return (1 - x) ** 8 * x ** (-5.2 - 0.05 * np.log(x))
 
 
+_AROUND = np.linspace(-1, 1, 60, endpoint=False)
+_FALLING = {
+    "span": (2, 8),
+    "spectrum": lambda m: m**-1.8,
+    "window": Window("m", 3.8, 4.2),
+    "peaks": [Peak(4.0, 0.1)],
+}
+# Signals that no template fits.
+ODD_SHAPES = {
+    "ring": MadeUp(
+        developed_on=True,
+        n_events=60_000,
+        spots=1.4 * np.column_stack([np.cos(np.pi * _AROUND), np.sin(np.pi * _AROUND)]),
+        means=[0, 0, 0, 0],
+        widths=[0.1, 0.1, 1, 1],
+        **_FALLING,
+    ),
+    "two_clusters": MadeUp(
+        developed_on=True,
+        n_events=60_000,
+        spots=[(1.2, -0.6, 0.8), (-1.0, 1.1, -0.5)],
+        means=[0, 0, 0, 0],
+        widths=[0.3, 0.3, 0.3, 1],
+        **_FALLING,
+    ),
+    "wave": MadeUp(
+        developed_on=False,
+        n_events=150_000,
+        spots=np.column_stack([1.8 * _AROUND, 1.3 * np.sin(5 * _AROUND)]),
+        means=[0, 0, 0, 0, 0],
+        widths=[0.12, 0.12, 1, 1, 1],
+        drift=0.4,
+        **_FALLING,
+    ),
+    "four_clusters": MadeUp(
+        developed_on=False,
+        n_events=25_000,
+        spots=[(1, 1, 1, 1), (1, -1, -1, 1), (-1, 1, -1, -1), (-1, -1, 1, -1)],
+        means=[0, 0, 0, 0, 0, 0],
+        widths=[0.4, 0.4, 0.4, 0.4, 1, 1],
+        **_FALLING,
+    ),
+}
 _DEVELOPED_SIGNALS = ("bundled", "equal_masses", "two_prong", "three_prong", "excited_quark")
 _OTHER_SIGNALS = ("four_prong", "no_jet_peak")
 
@@ -326,4 +377,5 @@ PROBLEMS: dict[str, Problem] = {
         widths=[0.6, 1, 0.8],
         drift=-0.3,
     ),
+    **ODD_SHAPES,
 }

@@ -12,6 +12,8 @@ from multiref.errors import InputError
 _PLAIN_OPTIONS = {
     "select": "the rows to keep, as an expression",
     "lumi_mask": "a JSON file of the good luminosity blocks",
+    "background": "sidebands, or simulations",
+    "simulation_uncertainty": "of the size of the simulations' peaks and edges, such as 0.2",
     "method": "auto, unless you name one",
     "classifier": "auto, unless you name one",
     "folds": "the number of folds",

@@ -1,6 +1,6 @@
 # Searches of unlabelled events. Folds and groups of scan points are separate jobs.
 
-from multiref.pipeline.searches import EXAMPLE_SIGNALS, EXAMPLES
+from multiref.pipeline.searches import EXAMPLE_SIGNALS, EXAMPLES, WITH_A_PEAK
 
 
 wildcard_constraints:
@@ -29,6 +29,7 @@ rule make_search_examples:
         mem_mb=scaled(400, per_input_mb=15),
         runtime=scaled(5),
     params:
+        with_a_peak=list(WITH_A_PEAK),
         code=code("make_search_examples.py"),
     script:
         "../scripts/make_search_examples.py"
@@ -165,6 +166,7 @@ rule conclude_search:
         trials=f"{SEARCH_DIR}/trials.csv",
         selected=f"{SEARCH_DIR}/selected.csv",
         overview=f"{SEARCH_DIR}/overview.csv",
+        simulations=f"{SEARCH_DIR}/simulations.csv",
     log:
         "results/logs/search/{search}/conclude.log",
     benchmark:

@@ -22,9 +22,18 @@ rule plot_control:
     params:
         title=SEARCHES.data_title,
         dpi=CONFIG.plots.dpi,
-        code=code("plot_control.py"),
+        code=code("plot_study.py"),
     script:
-        "../scripts/plot_control.py"
+        "../scripts/plot_study.py"
+
+
+use rule plot_control as plot_simulations with:
+    output:
+        search_figure("simulations"),
+    log:
+        "results/logs/search/{search}/plot_simulations.log",
+    benchmark:
+        "results/benchmarks/search/{search}/plot_simulations.tsv"
 
 
 rule plot_search:
@@ -39,6 +48,7 @@ rule plot_search:
             "limits", "limits.csv", "impacts.csv", "figures/limits.png", "figures/impacts.png"
         ),
         control=SEARCHES.if_given("control", "figures/control.png"),
+        simulations=SEARCHES.if_on_simulations("simulations.csv", "figures/simulations.png"),
     output:
         **{name: search_figure(name) for name in ("spectrum", "scan", "selected")},
         page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),

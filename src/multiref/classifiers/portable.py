@@ -66,6 +66,39 @@ class Forest:
         return {"trees": list(self.trees)}
 
 
+@dataclass(frozen=True)
+class Grid:
+    """Values in `size` cells along each of some columns. The cells that it does not list hold 0."""
+
+    columns: Sequence[int]
+    size: int
+    cells: Sequence[int]
+    values: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Grids:
+    """The sum of grids that span ±`reach`, each interpolated between its cells' centres."""
+
+    reach: float
+    grids: Sequence[Grid]
+
+    def __call__(self, x: Floats) -> Floats:
+        # Imported here: no other member waits for it.
+        from scipy.ndimage import map_coordinates
+
+        total = np.zeros(len(x))
+        for grid in self.grids:
+            table = np.zeros([grid.size] * len(grid.columns))
+            table.flat[list(grid.cells)] = grid.values
+            places = (x[:, grid.columns].T / self.reach + 1) * (grid.size / 2) - 0.5
+            total += map_coordinates(table, places, order=1, mode="nearest")
+        return total
+
+    def to_json(self) -> dict[str, Any]:
+        return {"reach": self.reach, "grids": [vars(grid) for grid in self.grids]}
+
+
 def _descend(tree: Tree, columns: Floats) -> Any:
     if not isinstance(tree, list):
         return tree
@@ -86,6 +119,8 @@ def ensemble_output(members: Sequence[Member], x: Floats) -> Floats:
 
 
 def member_from_json(content: Mapping[str, Any]) -> Member:
+    if "grids" in content:
+        return Grids(content["reach"], [Grid(**grid) for grid in content["grids"]])
     if "trees" in content:
         return Forest(content["trees"])
     return Network(

@@ -11,9 +11,11 @@ from multiref.search.config.settings import Settings
 
 FOLDER = "results/search/{search}"
 EXAMPLE_SIGNALS = ("two_prong", "three_prong", "four_prong")
+# Made-up events whose background has a peak, and two simulations of that.
+WITH_A_PEAK = ("with_peak", "with_peak_simulation_1", "with_peak_simulation_2")
 EXAMPLES = {
     name: f"results/search_examples/{name}.parquet"
-    for name in ("events", "signal", "simulation_1", "simulation_2", *EXAMPLE_SIGNALS)
+    for name in ("events", "signal", "simulation_1", "simulation_2", *EXAMPLE_SIGNALS, *WITH_A_PEAK)
 }
 
 
@@ -87,6 +89,10 @@ class SearchPlan:
         paths = [f"{FOLDER}/{name}" for name in names]
         return lambda wildcards: paths if key in self.settings(wildcards).entry else []
 
+    def if_on_simulations(self, *names: str) -> Callable[[Any], list[str]]:
+        paths = [f"{FOLDER}/{name}" for name in names]
+        return lambda wildcards: paths if self.settings(wildcards).on_simulations else []
+
     def studies(self, wildcards: Any) -> list[str]:
         return [key for key in ("injection", "limits") if key in self.settings(wildcards).entry]
 
@@ -100,8 +106,8 @@ class SearchPlan:
         def minutes(wildcards: Any, input: Any, attempt: int) -> int:
             settings = self.settings(wildcards)
             n_fits = len(settings.parts[0]) / (1 if settings.counts else settings.points_per_region)
-            training = CLASSIFIERS[settings.classifier].minutes_per_mb * n_fits
-            per_mb = 0.02 + training + 0.5 * bool(settings.simulations)
+            training = CLASSIFIERS[settings.taught_classifier].minutes_per_mb * n_fits
+            per_mb = 0.02 + training + 0.5 * settings.learns_from_simulations
             return scaled(10, per_mb * n_searches)(wildcards, input, attempt)
 
         return minutes

@@ -3,10 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from multiref.classifiers.table import Classifier, check_classifier
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.methods import BUMP_HUNT, METHODS, WEIGHTINGS
+from multiref.search.config.methods import (
+    BUMP_HUNT,
+    KERNELS,
+    METHODS,
+    SIMULATED_BUMP_HUNT,
+    WEIGHTINGS,
+)
+from multiref.search.config.requests import names_files
 
 
 def choose_method(search: Mapping[str, Any]) -> str:
@@ -71,6 +79,53 @@ def choose_weightings(
     if not fitting:
         raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
     return fitting
+
+
+def on_simulations(
+    search: Mapping[str, Any], method: str, weightings: Sequence[str]
+) -> tuple[str, ...]:
+    """The weightings that suit the entry's `background`."""
+    if search.get("background") != "simulations":
+        if "simulation_uncertainty" in search:
+            raise InputError(
+                "`simulation_uncertainty` is for `background: simulations`. Add that, or remove it."
+            )
+        return tuple(weightings)
+    n_simulations, control = len(search.get("simulations", ())), search.get("control", {})
+    if not n_simulations:
+        raise InputError("`background: simulations` needs `simulations`. List them, or remove it.")
+    if n_simulations == 1 and "simulation_uncertainty" not in search:
+        raise InputError(
+            "One simulation cannot say how wrong it is. Add another, or state how well it knows "
+            "the size of its peaks and edges, as in `simulation_uncertainty: 0.2` for 20%."
+        )
+    if METHODS[method].counts or "fit_range" in search:
+        raise InputError(
+            "`background: simulations` weights events, and fits the window with its sidebands. "
+            "Remove `cuts` and `fit_range`, and use the method auto, matched, learned or spectrum."
+        )
+    if names_files(control) and not control.get("simulations"):
+        raise InputError(
+            "The control has files of its own, which the data's simulations do not describe. Give "
+            "it its own `simulations`, or take it from the data's files with a `select`."
+        )
+    kept = (name for name in weightings if name == BUMP_HUNT or not WEIGHTINGS[name].is_whole)
+    return tuple(SIMULATED_BUMP_HUNT if name == BUMP_HUNT else name for name in kept)
+
+
+def choose_classifier(search: Mapping[str, Any], method: str) -> Classifier:
+    classifier, row = search.get("classifier", "auto"), METHODS[method]
+    if not isinstance(classifier, str) or classifier not in ("auto", KERNELS):
+        check_classifier(classifier)
+        return classifier
+    if not row.counts:
+        return KERNELS
+    if classifier == KERNELS:
+        raise InputError(
+            f"`classifier: {KERNELS}` is for the methods auto and learned, and not for {method}. "
+            "Remove it, or remove `method` and `cuts`."
+        )
+    return "linear" if row.needs_several_windows else "boosted_trees"
 
 
 def choose_fit_range(

@@ -18,6 +18,8 @@ class Row:
     is_whole: bool = False
     # Whether it is trained on the signals of `aim_at`. Only `auto` has it, and only with those.
     needs_signals: bool = False
+    # Whether it is only for `background: simulations`, where it replaces the whole-spectrum fits.
+    needs_simulations: bool = False
 
     @property
     def cuts_loosely(self) -> bool:
@@ -25,8 +27,8 @@ class Row:
         return self.is_whole and self.reads_features
 
 
-# The templates find most signals, so they get most, and the classifier is only a safety net.
-# A fifth costs a 5σ peak only 0.3σ. Aimed weights take a third, which costs the others 0.08σ.
+# The templates find most signals, so they get most. A seventh costs the learned weights 0.35σ at 5σ,
+# and the others 0.03σ. Aimed weights take a third, which costs the others 0.08σ.
 WEIGHTINGS = {
     "spectrum": Row(
         "multiref.search.weights.spectrum",
@@ -37,15 +39,24 @@ WEIGHTINGS = {
     ),
     "cut_and_fit": Row("multiref.search.weights.cut_and_fit", "loose cuts", 3, is_whole=True),
     "matched": Row("multiref.search.weights.matched", "matched templates", 4.5),
-    "learned": Row("multiref.search.weights.learned", "learned weights", 0.5, trains=True),
+    "learned": Row("multiref.search.weights.learned", "learned weights", 1.5, trains=True),
     "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", reads_features=False),
     "cut": Row("multiref.search.weights.cut", "cuts", trains=True),
     "aimed": Row(
         "multiref.search.weights.aimed", "aimed weights", 5, trains=True, needs_signals=True
     ),
+    "simulated_spectrum": Row(
+        "multiref.search.weights.simulated_spectrum",
+        "uncut spectrum",
+        2,
+        reads_features=False,
+        needs_simulations=True,
+    ),
 }
 # What `auto` is with nothing to select on, and what limits and injection studies compare with.
-BUMP_HUNT = "spectrum"
+BUMP_HUNT, SIMULATED_BUMP_HUNT = "spectrum", "simulated_spectrum"
+# What `learned` learns with, unless it is given a classifier. It is no classifier for other uses.
+KERNELS = "kernels"
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,9 @@ class SearchMethod:
 
 
 def methods_of(weightings: Mapping[str, Row]) -> dict[str, SearchMethod]:
-    shared = {name: row for name, row in weightings.items() if row.share}
+    shared = {
+        name: row for name, row in weightings.items() if row.share and not row.needs_simulations
+    }
     return {
         "auto": SearchMethod("Automatic", tuple(shared), counts=False),
         **{

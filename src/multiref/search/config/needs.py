@@ -62,7 +62,11 @@ def needs_to_prepare(settings: Settings) -> list[Need]:
     """A table of bins is not among them, as it is read whole."""
     return [
         *([] if "histogram" in settings.entry else [need_of_data(settings)]),
-        *(need_of_simulation(settings, source) for source in settings.simulations),
+        *(
+            need_of_simulation(settings, source)
+            for each in settings.simulations
+            for source in each.sources
+        ),
         *(need_of_signal(settings.for_signals, signal.source) for signal in settings.aim_at),
     ]
 

@@ -45,6 +45,30 @@ class EventSource:
         return self.path if self.list is None else FileList(self.list)
 
 
+@dataclass(frozen=True)
+class SimulationSource(EventSource):
+    """Some files, or several `parts` that each have their own files and `scale`."""
+
+    name: str | None = None
+    scale: float | None = None
+    parts: tuple["SimulationSource", ...] = ()
+
+    @classmethod
+    def of(cls, entry: Any) -> Self:
+        if not isinstance(entry, Mapping) or "parts" not in entry:
+            return super().of(entry)
+        if names_files(entry):
+            raise InputError(
+                "A simulation has both `parts` and files of its own. Make those one more part."
+            )
+        shared = {key: value for key, value in entry.items() if key not in ("name", "parts")}
+        return cls(name=entry.get("name"), parts=tuple(cls.of(shared | x) for x in entry["parts"]))
+
+    @property
+    def sources(self) -> Sequence["SimulationSource"]:
+        return self.parts or (self,)
+
+
 def names_files(entry: Mapping[str, Any]) -> bool:
     return "path" in entry or "list" in entry
 

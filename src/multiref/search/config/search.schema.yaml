@@ -36,6 +36,20 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+      name: {$ref: "#/$defs/name"}
+      parts: {type: array, minItems: 1, maxItems: 200, items: {$ref: "#/$defs/part"}}
+  part:
+    type: object
+    additionalProperties: false
+    required: [scale]
+    properties:
+      path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
+      key: {$ref: "#/$defs/name"}
+      names: {$ref: "#/$defs/names"}
+      weight: {$ref: "#/$defs/name"}
+      scale: {type: number, exclusiveMinimum: 0}
+  simulations: {type: array, maxItems: 50, items: {$ref: "#/$defs/simulation"}}
   injected:
     type: [string, array, object]
     minLength: 1
@@ -95,7 +109,9 @@ properties:
   files_per_job: {type: integer, minimum: 1}
   event_id: {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   missing_values: {type: array, maxItems: 100, items: {type: number}}
-  simulations: {type: array, maxItems: 50, items: {$ref: "#/$defs/simulation"}}
+  simulations: {$ref: "#/$defs/simulations"}
+  background: {enum: [sidebands, simulations]}
+  simulation_uncertainty: {type: number, minimum: 0, maximum: 2}
   features: {$ref: "#/$defs/names", maxItems: 200}
   windows:
     type: array
@@ -152,6 +168,7 @@ properties:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      simulations: {$ref: "#/$defs/simulations"}
   aim_at: {type: array, minItems: 1, maxItems: 50, items: {$ref: "#/$defs/signal"}}
   limits:
     type: object

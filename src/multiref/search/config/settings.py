@@ -12,7 +12,7 @@ from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, Self
 
-from multiref.classifiers.table import CLASSIFIERS, check_classifier
+from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError
 from multiref.events.collections import Collection
 from multiref.events.preparation import Preparation
@@ -20,28 +20,46 @@ from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.search.config import tuning
 from multiref.search.config.choices import (
     any_trains,
+    choose_classifier,
     choose_cuts,
     choose_fit_range,
     choose_method,
     choose_weightings,
+    on_simulations,
     reads_features,
     require_aimable,
 )
 from multiref.search.config.expression_checks import check_expressions
-from multiref.search.config.methods import METHODS, WEIGHTINGS
+from multiref.search.config.methods import (
+    BUMP_HUNT,
+    KERNELS,
+    METHODS,
+    SIMULATED_BUMP_HUNT,
+    WEIGHTINGS,
+)
 from multiref.search.config.positions import positions_of, require_few_points
 from multiref.search.config.requests import (
     EventSource,
     InjectionStudy,
     LimitStudy,
     SignalSample,
+    SimulationSource,
     names_files,
     require_own_names,
 )
 
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
 
-_PLAIN_KEYS = ("name", "folds", "ensemble", "sidebands", "seed", "blind", "lumi_mask")
+_PLAIN_KEYS: tuple[str, ...] = (
+    "name",
+    "folds",
+    "ensemble",
+    "sidebands",
+    "seed",
+    "blind",
+    "lumi_mask",
+)
+_PLAIN_KEYS += ("background", "simulation_uncertainty")
 # How a search is split into jobs changes none of its results.
 JOB_KEYS = ("points_per_job", "files_per_job")
 # In the entry of a control, and never in a user's: what its search has in place of its own keys.
@@ -67,7 +85,7 @@ class Settings:
     # What they were parsed from. Jobs get this, since Snakemake reruns only on plain data.
     entry: Mapping[str, Any] = field(repr=False, compare=False)
     data: EventSource
-    simulations: tuple[EventSource, ...]
+    simulations: tuple[SimulationSource, ...]
     injection: InjectionStudy | None
     limits: LimitStudy | None
     preparation: Preparation
@@ -95,6 +113,8 @@ class Settings:
     aim_at: tuple[SignalSample, ...] = ()
     lumi_mask: str | None = None
     files_per_job: int | None = None
+    background: str = "sidebands"
+    simulation_uncertainty: float | None = None
     access: Access = field(default_factory=Access, repr=False, compare=False)
 
     @classmethod
@@ -121,21 +141,16 @@ class Settings:
         positions = tuple(positions_of(span, entries[at], not at) for at, span in enumerate(ranges))
         require_few_points(math.prod(map(len, positions)))
         weightings = choose_weightings(method, positions, features, bool(aims))
-        classifier = search.get("classifier", "auto")
-        if isinstance(classifier, str) and classifier == "auto":
-            classifier = "linear" if row.needs_several_windows else "boosted_trees"
-        check_classifier(classifier)
+        weightings = on_simulations(search, method, weightings)
+        classifier = choose_classifier(search, method)
         cuts = choose_cuts(search, features, len(ranges)) if row.counts else ()
-        unaimed = [name for name in weightings if not WEIGHTINGS[name].needs_signals]
-        uses_simulations = any_trains(unaimed, cuts) and (row.needs_simulations or not row.counts)
-        simulations = search.get("simulations", ()) if uses_simulations else ()
         _check_control(search.get("control"))
         study, limits = search.get("injection"), search.get("limits")
         defaults: dict[str, Any] = {"ensemble": tuning.ENSEMBLE_OF_AUTO} if method == "auto" else {}
         settings = cls(
             entry=search,
             data=EventSource.of(search.get("data")),
-            simulations=tuple(map(EventSource.of, simulations)),
+            simulations=tuple(map(SimulationSource.of, search.get("simulations", ()))),
             injection=study and InjectionStudy.of(study),
             limits=None if limits is None else LimitStudy.of(limits),
             preparation=preparation,
@@ -175,10 +190,15 @@ class Settings:
             return None
         source = dict(self.entry["control"])
         select = source.pop("select", self.preparation.select)
+        simulations = source.pop("simulations", self.entry.get("simulations"))
         data = source if names_files(source) else self.entry["data"]
         studies = dict.fromkeys(["control", "limits", "injection", "blind"])
         searched = {_SEARCHED: {"select": self.preparation.select}} if self.aim_at else {}
-        return self.changed(data=data, select=select, **studies, **searched)
+        # Otherwise they only serve a check of the data's own peaks.
+        simulations = simulations if self.on_simulations or self.learns_from_simulations else None
+        return self.changed(
+            data=data, select=select, simulations=simulations, **studies, **searched
+        )
 
     @property
     def is_control(self) -> bool:
@@ -215,6 +235,25 @@ class Settings:
     @property
     def trains(self) -> bool:
         return any_trains(self.weightings, self.cuts)
+
+    @property
+    def on_simulations(self) -> bool:
+        return self.background == "simulations"
+
+    @property
+    def learns_from_simulations(self) -> bool:
+        """Whether they are reweighted to be a counting method's reference."""
+        return METHODS[self.method].needs_simulations and self.trains
+
+    @property
+    def taught_classifier(self) -> Any:
+        """What learns a given signal, or counts. Kernels only seek an unknown one."""
+        return "boosted_trees" if self.classifier == KERNELS else self.classifier
+
+    @property
+    def bump_hunt(self) -> str:
+        """The weighting of the uncut spectrum."""
+        return SIMULATED_BUMP_HUNT if self.on_simulations else BUMP_HUNT
 
     @property
     def counts(self) -> bool:
@@ -293,9 +332,10 @@ class Settings:
         if not self.counts:
             # A region's templates are ranked together, and share one classifier.
             unit = self.points_per_region
-            default = unit * (5 if self.simulations else 25)
+            default = unit * (5 if self.on_simulations else 25)
         else:
-            unit, default = 1, 1000 if self.classifier == "linear" and not self.simulations else 100
+            is_quick = self.classifier == "linear" and not self.learns_from_simulations
+            unit, default = 1, 1000 if is_quick else 100
         n_units = len(self.points) // unit
         n_parts = math.ceil(n_units / max((self.points_per_job or default) // unit, 1))
         edges = [unit * (at * n_units // n_parts) for at in range(n_parts + 1)]
@@ -307,7 +347,7 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
     # Imported here: jobs get entries that are checked already.
     from multiref.io.schema import validate
 
-    tables = {"methods": list(METHODS), "classifiers": ["auto", *CLASSIFIERS]}
+    tables = {"methods": list(METHODS), "classifiers": ["auto", KERNELS, *CLASSIFIERS]}
     validate(entry, SCHEMA, tables, place)
     if not re.fullmatch(r"\w[\w.+-]{0,99}", entry["name"]):
         raise InputError(
@@ -337,5 +377,5 @@ def _check_control(control: Mapping[str, Any] | None) -> None:
         return
     if "select" not in control:
         raise InputError("`control` names no events. Give it a `select`, a `path`, or both.")
-    if others := sorted(set(control) - {"select"}):
+    if others := sorted(set(control) - {"select", "simulations"}):
         raise InputError(f"The control's `{others[0]}` needs a `path`. Give one, or remove it.")

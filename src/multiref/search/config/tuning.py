@@ -89,6 +89,26 @@ SIDEBANDS_LEARNT_FROM, FEW_TO_LEARN_FROM = 3, 20_000
 # A learned weight has fallen to a quarter at this share of the best-ranked events. The signal's
 # size is unknown, so these span two decades.
 LEARNED_REACHES = (0.3, 0.03, 0.003)
+# For one to four features: their number, the cells along each, and each kernel's width and length
+# in normal scores. The long one follows thin curves, and gives a ring a tenth more significance.
+KERNELS = (
+    (1, 64, ((0.15, 0.15), (0.4, 0.4))),
+    (2, 48, ((0.15, 0.15), (0.3, 0.3), (0.6, 0.6), (0.12, 0.5))),
+    (3, 20, ((0.3, 0.3), (0.5, 0.5))),
+    (4, 10, ((0.6, 0.6),)),
+)
+# These trade time for the chance to miss a signal: the sets of so many features that are mapped.
+MOST_MAPS, MAPS_KEPT = (200, 120, 60, 40), 4
+# What a map may hold: signal in this many places, with significances of about this size.
+PLACES_WITH_SIGNAL, TYPICAL_SIGNIFICANCES = (1, 4, 16, 64), (1.5, 3.0)
+# A map's evidence treats each place as if it were alone, which understates it by about this factor.
+EVIDENCE_FACTOR = 2.0
+# A place's height follows its significance plus the first. With fewer events than the second, it
+# no longer gains from being empty. Neither moves a significance by more than 5%.
+BENEFIT_OF_THE_DOUBT, FEW_UNDER_A_KERNEL = 0.3, 30
+# Kernels are quick, so they learn anew halfway through each fold, which gains a tenth. What they
+# find also improves faster with the number of events than what trees find.
+TURNS_OF_KERNELS, TRUST_IN_KERNELS = 2, 1.5
 # In normal scores: the middle and the scale of each tilt, and its relative share. Without other
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.
@@ -180,6 +200,27 @@ STEEPEST_CUT = 0.3
 # The cuts on one feature get this part of the share, and those on two the rest. With more features
 # than this, pairs are too many.
 SHARE_OF_SINGLE_CUTS, MOST_FEATURES_IN_PAIRS = 0.4, 16
+
+# Simulations as the background
+
+# On P₁ to P₆ of the logarithm of the data's ratio to a simulation, which is far smoother than a
+# spectrum. They widen if the sidebands demand it, and what the simulations differ by is allowed for
+# anyway. Each category also has a slope of its own.
+CORRECTION_BENDS, OWN_SLOPE = (2.0, 0.04, 0.02, 0.007, 0.003, 0.002), 0.3
+# Widened by this factor they are about the strong bends, under which a structure is measured.
+CURVE_UNDER_A_STRUCTURE = 15
+# What all simulations together may have missed in a cell: Jeffreys' prior for a count.
+UNSEEN_EVENTS = 0.5
+# Each cell has a nuisance parameter, so there are fewer categories. Each must hold this many
+# effective simulated events, or two in a bin, for a Gaussian constraint to stand for their noise.
+MOST_SIMULATED_CATEGORIES, FEWEST_SIMULATED = 6, 40
+# There are no loose cuts on a whole spectrum, so the loose tilt inherits their share.
+TILTS_ON_SIMULATIONS = ((1.5, 0.38, 1.6), (0.5, 0.28, 2.0))
+# The simulations' noise in units of the data's, from which it costs over 40% more signal.
+NOISY_SIMULATIONS = 1.0
+# Simulations show an excess too if they have this share of it, and that is so many times their
+# noise: where `warn` and `fail` begin.
+SHOWN_SHARES, SHOWN_SIGNIFICANCES = (0.25, 0.5), (2.5, 3.0)
 
 # Decorrelation: constraints on P₀ to P₄. Location and trend are free, and the rest is stiff, since
 # a looser fit would flatten a signal.

@@ -1,6 +1,7 @@
 """From a search's settings to its inputs: read the events, repair them, and say what was found."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from multiref.search.config.needs import (
     need_of_data,
     need_of_simulation,
 )
-from multiref.search.config.requests import EventSource
+from multiref.search.config.requests import SimulationSource
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
 from multiref.search.data.cleaning import Repair
@@ -55,12 +56,16 @@ def read_inputs(settings: Settings) -> Inputs:
     _require_searchable(inputs, settings, data.source)
     accounts, simulations = [account], []
     for entry in settings.simulations:
-        reading = read_need(need_of_simulation(settings, entry), settings)
-        loaded = searched_events(reading, settings, weight=entry.weight)
-        simulation, account = _simulation(loaded, entry, settings, data, inputs)
+        parts = [
+            searched_events(
+                read_need(need_of_simulation(settings, x), settings), settings, (), x.weight
+            )
+            for x in entry.sources
+        ]
+        simulation, own = _simulation(parts, entry, settings, data, inputs)
         simulations.append(simulation)
-        accounts.append(account)
-        of_files += checks_of_files(loaded)
+        accounts += own
+        of_files += [check for part in parts for check in checks_of_files(part)]
     for check in of_files:
         logger.warning("%s %s", check.finding, check.advice)
     checks, aims = [*copies, *of_ids, *of_files, *inputs.checks], read_aims(settings, inputs)
@@ -83,20 +88,34 @@ def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
 
 
 def _simulation(
-    loaded: LoadedEvents, entry: EventSource, settings: Settings, data: LoadedEvents, inputs: Inputs
-) -> tuple[Simulation, Account]:
-    events, account = loaded.events[settings.columns], account_of("simulation", loaded)
-    if events.equals(data.events):
-        raise InputError(
-            f"A simulation, {loaded.source}, holds the data. Remove it from `simulations`."
-        )
-    _require_searchable(Inputs(events), settings, loaded.source)
-    weights = loaded.events[entry.weight] if entry.weight else np.ones(len(events))
-    simulation = Simulation(inputs.like_the_data(events), np.asarray(weights, dtype=float))
-    if negative := int((simulation.weights < 0).sum()):
-        note = f"Its {negative:,} negative weights were cancelled against their neighbours'."
-        account = replace(account, summary=f"{account.summary} {note}")
-    return simulation.made_positive(loaded.source, settings.seed), account
+    parts: Sequence[LoadedEvents],
+    entry: SimulationSource,
+    settings: Settings,
+    data: LoadedEvents,
+    inputs: Inputs,
+) -> tuple[Simulation, list[Account]]:
+    """Its rows count through all parts, as they do through the files of one."""
+    tables, weights, accounts, start = [], [], [], 0
+    for loaded, source in zip(parts, entry.sources, strict=True):
+        events, account = loaded.events[settings.columns], account_of("simulation", loaded)
+        if events.equals(data.events):
+            raise InputError(
+                f"A simulation, {loaded.source}, holds the data. Remove it from `simulations`."
+            )
+        own = loaded.events[source.weight] if source.weight else np.ones(len(events))
+        weights.append(np.asarray(own, dtype=float) * (source.scale or 1))
+        if (negative := int((weights[-1] < 0).sum())) and settings.learns_from_simulations:
+            note = f"Its {negative:,} negative weights were cancelled against their neighbours'."
+            account = replace(account, summary=f"{account.summary} {note}")
+        tables.append(events.set_axis(events.index + start))
+        accounts.append(account)
+        start += loaded.n_rows
+    events, named = pd.concat(tables), " and ".join(part.source for part in parts[:3])
+    _require_searchable(Inputs(events), settings, named)
+    simulation = Simulation(inputs.like_the_data(events), np.concatenate(weights))
+    # This also refuses weights that are no density. Counts keep their signs, which blurs no edge.
+    positive = simulation.made_positive(named, settings.seed)
+    return positive if settings.learns_from_simulations else simulation, accounts
 
 
 def _one_row_an_event(data: LoadedEvents, settings: Settings) -> Inputs:

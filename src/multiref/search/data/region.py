@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -14,8 +14,16 @@ from multiref.search.config.settings import Point, Settings
 from multiref.search.data.decorrelation import Decorrelation, group_rows, rows_by_bin
 from multiref.search.data.drift import Drift, inside_tilted
 from multiref.search.data.sample import Sample
-from multiref.search.stats.backgrounds import legendre, spectrum_model
+from multiref.search.data.simulated_events import SimulatedRegion
+from multiref.search.stats.backgrounds import (
+    category_model,
+    flat_spectrum,
+    legendre,
+    spectrum_model,
+)
+from multiref.search.stats.curves import peaks_in
 from multiref.search.stats.fitter import fitting
+from multiref.search.stats.mixture import Mixture
 from multiref.search.stats.model import BinnedModel
 from multiref.seeding import stream
 
@@ -55,15 +63,20 @@ class Region:
         means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(totals, 1)
         self.bin_offsets: Floats = np.where(totals > 0, means, self.bin_centres - self.centre)
         self.polynomials = legendre(self.bin_offsets, self.width)
+        self.simulated = self._simulated_region()
         if self.is_blind:
             with fitting(f"the sidebands of {window}"):
-                fitted = self.spectrum_model(totals).in_bins(~self.hidden).null.at.expected[0]
+                if self.simulated:
+                    fitted = self.simulated_spectrum(totals).expected[0]
+                else:
+                    fitted = self.spectrum_model(totals).in_bins(~self.hidden).null.at.expected[0]
             self.totals = np.where(self.hidden & (self.lengths > 0), fitted, totals)
 
         self.n_slots = n_slots_of(self.settings)
         self._slots: tuple[Ints, Ints] | None = None
         self._set_aside: Bools | None = None
         self._decorrelated: tuple[Decorrelation, Floats] | None = None
+        self._simulated_scores: Floats | None = None
         self._drifts: dict[str, Drift] = {}
         self._votes: dict[Window, Bools] = {}
         self._candidates: dict[Point, Ints] = {}
@@ -90,6 +103,36 @@ class Region:
         self.bins = self.bin_of(mass)
         self.fold_starts = sample.folds[self.members].searchsorted(range(self.settings.folds + 1))
 
+    def _simulated_region(self) -> SimulatedRegion | None:
+        if (events := self.sample.simulated) is None:
+            return None
+        low, high = self.sample.span
+        events = events.only(self.spans(events.mass) & (low <= events.mass) & (events.mass <= high))
+        places = legendre(self.bin_centres - self.centre, self.width)[:, 1]
+        sidebands, bins = ~self.signal_bins & (self.lengths > 0), self.bin_of(events.mass)
+        n_observed = float(self.totals[sidebands].sum())
+        return SimulatedRegion(events, bins.astype(np.intp), places, sidebands, n_observed)
+
+    def simulated_spectrum(self, counts: Floats | Ints, values: Bools | None = None) -> Mixture:
+        """Of all events, or of some. `values` say which simulated events are like those."""
+        assert self.simulated is not None
+        flat = flat_spectrum(counts, self.lengths)
+        return Mixture.fit(flat, np.ones(1), self.simulated.selecting(values))
+
+    def simulated_share(self, passing: Floats | Ints, values: Floats | Bools) -> Mixture:
+        assert self.simulated is not None
+        flat = category_model(np.array([self.totals - passing, passing], dtype=np.float64))
+        return Mixture.fit(flat, np.arange(2.0), self.simulated.split_by(values))
+
+    @property
+    def simulated_scores(self) -> Floats:
+        """The simulated events' normal scores, by the data's decorrelation."""
+        assert self.simulated is not None
+        if self._simulated_scores is None:
+            table = self.simulated.events.table
+            self._simulated_scores = self.normal_scores_of(table, "simulated ties")
+        return self._simulated_scores
+
     @property
     def counted(self) -> Window:
         """The range of the bins that are taken for the window."""
@@ -109,6 +152,12 @@ class Region:
     def spectrum_model(self, counts: Floats | Ints) -> BinnedModel:
         polynomials = legendre(self.bin_centres - self.centre, self.width)
         return spectrum_model(counts, self.lengths, polynomials)
+
+    @cached_property
+    def peak(self) -> Floats:
+        """One row, with the share of the uncut spectrum's signal in each bin."""
+        peak = peaks_in(self.edges, np.array([[self.window.low, self.window.high]]))
+        return peak * self.lengths / np.diff(self.edges) if self.simulated else peak
 
     def finer_bins(self, split: int) -> tuple[Floats, Floats, Floats]:
         """Their edges, lengths and centres."""
@@ -159,7 +208,7 @@ class Region:
     def setting_aside(self, members: Bools) -> Self:
         """The same region, with a decorrelation that these members play no part in fitting."""
         changed = copy(self)
-        changed._set_aside, changed._decorrelated = members, None
+        changed._set_aside, changed._decorrelated, changed._simulated_scores = members, None, None
         return changed
 
     def decorrelate(self) -> tuple[Decorrelation, Floats]:

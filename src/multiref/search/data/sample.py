@@ -11,8 +11,10 @@ from multiref.arrays import Bools, Floats, Ints
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.histogram import Histogram
+from multiref.reweighting.simulation import Simulation
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
+from multiref.search.data.simulated_events import SimulatedEvents
 from multiref.seeding import stream
 
 
@@ -42,8 +44,13 @@ class Sample:
         settings: Settings,
         holes: Sequence[Window] = (),
         histogram: Histogram | None = None,
+        simulations: Sequence[Simulation] = (),
     ) -> None:
         self.settings, self.histogram = settings, histogram
+        # Only if they are the background.
+        self.simulated: SimulatedEvents | None = None
+        if simulations and settings.on_simulations:
+            self.simulated = SimulatedEvents.of(simulations, settings)
         folds = deal_folds(len(events), settings)
         order = np.argsort(folds, kind="stable")
         self.folds = folds[order]

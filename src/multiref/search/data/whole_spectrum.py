@@ -11,7 +11,7 @@ from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
-from multiref.search.stats.curves import Curve, curve_under, peaks_in
+from multiref.search.stats.curves import Curve, curve_under
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.ranges import Ranges
 
@@ -165,11 +165,6 @@ class WholeRegion(Region):
     @property
     def is_narrowed(self) -> bool:
         return bool((self.edges[[0, -1]] != self.spectrum.edges[[0, -1]]).any())
-
-    @cached_property
-    def peak(self) -> Floats:
-        """One row, with the share of the signal in each bin."""
-        return peaks_in(self.edges, edges_of([self.window]))
 
     @cached_property
     def curve(self) -> Curve:

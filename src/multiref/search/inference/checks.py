@@ -15,6 +15,7 @@ from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.inference.curve_checks import curve_checks
 from multiref.search.inference.scan import Search
+from multiref.search.inference.simulation_checks import closure_checks
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import share_model, sideband_p_values
 from multiref.search.stats.roughness import Bends, slack
@@ -42,6 +43,8 @@ def run_checks(
     else:
         tested = [w for w in settings.positions[0] if w not in masked.skipped]
         windows = trial.windows[:1] if trial else tested[:: -(-len(tested) // _MOST_REGIONS)]
+        if settings.on_simulations:
+            return closure_checks(masked.sample, windows)
         # What weights might have carved says nothing against a peak that was found without them.
         decisive = trial is None or not trial.is_count or trial.region.is_blind
         found = _leftovers(masked.sample, windows, decisive)

@@ -24,6 +24,7 @@ from multiref.search.data.sample import Sample
 from multiref.search.data.signal_checks import effective_events
 from multiref.search.data.signal_free import SignalFree
 from multiref.search.data.signals import read_selected
+from multiref.search.data.simulated_data import SimulatedData
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.scan import Search
 from multiref.seeding import derive_seed, stream
@@ -55,7 +56,11 @@ class Injector:
                 f"runs from {mass[0]:.4g} to {mass[-1]:.4g}. Check the unit (GeV against TeV)."
             )
         # From the smooth spectrum, so that every repeat injects the same numbers.
-        self.signal_free = SignalFree(sample)
+        self.signal_free: SignalFree | SimulatedData = (
+            SimulatedData(sample, inputs.simulations)
+            if settings.on_simulations
+            else SignalFree(sample)
+        )
         root_b = np.sqrt(window.contains(self.signal_free.masses(settings.seed), binned=True).sum())
         self.amounts = {
             strength: signal_needed(inside, strength * root_b, counting="expected")
@@ -72,7 +77,9 @@ class Injector:
             )
         # The search itself, and the baselines with their own default classifier and cuts.
         self.searches = {settings.method: settings}
-        for method in ("cwola",) * (len(settings.columns) > 1) + (BUMP_HUNT, "inclusive"):
+        baselines = ("cwola",) * (len(settings.columns) > 1) + (BUMP_HUNT, "inclusive")
+        # A count against the sidebands would discover the simulations' structure.
+        for method in (BUMP_HUNT,) if settings.on_simulations else baselines:
             fit_range = settings.entry.get("fit_range") if method == BUMP_HUNT else None
             baseline = settings.changed(
                 method=method, classifier=None, cuts=None, aim_at=None, fit_range=fit_range
@@ -105,12 +112,16 @@ class Injector:
     def run(self, repeat: int, step: Callable[[int], Any] = int) -> pd.DataFrame:
         """One row for each method and strength S/√B, zero included."""
         seed = derive_seed(self.settings.seed, "injection", repeat)
-        background = self.signal_free.events(seed)
+        simulations = self.inputs.simulations
+        if isinstance(self.signal_free, SimulatedData):
+            background, simulations = self.signal_free.drawn(seed)
+        else:
+            background = self.signal_free.events(seed)
         signal = self.drawn(seed)
         rows, aims = [], self.aims_without(signal)
         for strength, n_injected in self.amounts.items():
             events = pd.concat([background, signal[:n_injected]], ignore_index=True)
-            inputs = replace(self.inputs, events=events, aims=aims)
+            inputs = replace(self.inputs, events=events, aims=aims, simulations=simulations)
             for method, settings in self.searches.items():
                 z_local, z_global = significance(Search(replace(settings, seed=seed), inputs))
                 again = np.nan

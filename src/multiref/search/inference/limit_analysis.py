@@ -16,7 +16,11 @@ from multiref.search.config.requests import Uncertainties
 from multiref.search.data.region import Region
 from multiref.search.data.whole_spectrum import WholeRegion
 from multiref.search.inference.control_bias import size_ratio
-from multiref.search.inference.limit_model import model_in_categories, signal_in_categories
+from multiref.search.inference.limit_model import (
+    model_in_categories,
+    model_on_simulations,
+    signal_in_categories,
+)
 from multiref.search.inference.limit_regions import Regions
 from multiref.search.inference.signal_events import SignalEvents
 from multiref.search.stats.bias import Bias
@@ -93,9 +97,14 @@ class Analysis:
         return signal_in_categories(region, self.sizes, events, uncertainties)
 
     def _model(self, region: Region, signal: Signal, shuffled: bool = False) -> BinnedModel:
+        if not self.aimed.weigh and region.simulated:
+            return region.simulated_spectrum(region.totals).model(signal)
         if not self.aimed.weigh:
             return region.spectrum_model(region.totals).with_signal(signal)
         own = self._of_data if region is self.data else self._categories(region.normal_scores)
+        if region.simulated:
+            theirs = self._categories(region.simulated_scores)
+            return model_on_simulations(region, own, theirs, signal, shuffled)
         aside = self.target.data.unseen(region) & ~region.signal_bins
         return model_in_categories(region, own, signal, aside, shuffled)
 
@@ -139,7 +148,8 @@ class Analysis:
         signal. The amount that is allowed for is the limit, which grows as less is hidden.
         """
         analysis, allowed = self, 0.0
-        for _ in range(_MOST_ROUNDS if self.aimed.weigh else 0):
+        # Simulated events would be pushed alike, so nothing is hidden.
+        for _ in range(_MOST_ROUNDS if self.aimed.weigh and not self.data.simulated else 0):
             best = analysis.fitted[0].best
             error = float(best.error(AMOUNT))
             amount = max(float(best[AMOUNT]), 0) + tuning.TAILS_ALLOWED * error

@@ -38,7 +38,7 @@ def signal_in_categories(
         "signal_yield": uncertainties.signal_yield,
         "signal_sample_size": math.sqrt(max(variance, 0)),
     }
-    if len(sizes) > 1:
+    if len(sizes) > 1 and not region.simulated:
         in_sidebands = np.abs(
             signal.nominal[:, ~region.signal_bins].sum() / max(signal.nominal.sum(), 1e-300)
         )
@@ -46,22 +46,44 @@ def signal_in_categories(
     return replace(signal, yields={name: x for name, x in yields.items() if x > _NEGLIGIBLE})
 
 
-def model_in_categories(
-    region: Region, categories: Ints, signal: Signal, aside: Bools, shuffled: bool = False
-) -> BinnedModel:
-    """In hidden bins, and if `shuffled` in all, each category has its mean share of the events.
+def _tabulated(
+    region: Region, categories: Ints, signal: Signal, shuffled: bool
+) -> tuple[WeightedTest, Floats, Floats]:
+    """The test, the categories' weights and their counts.
 
-    `aside` are the sidebands' bins that the decorrelation was not fitted to.
+    In hidden bins, and if `shuffled` in all, each category has its mean share of the events.
     """
     totals, nominal = region.totals, signal.nominal
     cells = categories * len(totals) + region.bins
     counts = np.bincount(cells, minlength=nominal.size).reshape(nominal.shape)
     even = np.outer(counts.sum(axis=1) / len(categories), totals)
     table = np.where(region.hidden | shuffled, even, counts)
-    sizes = np.maximum(table.sum(axis=1), 0.5)
+    peak = nominal.sum(axis=0) / (totals + 1)
+    weights = nominal.sum(axis=1) / np.maximum(table.sum(axis=1), 0.5)
+    return WeightedTest(totals, region.polynomials, peak / peak.max()), weights, table
 
-    peak, weights = nominal.sum(axis=0) / (totals + 1), nominal.sum(axis=1) / sizes
-    model = WeightedTest(totals, region.polynomials, peak / peak.max()).model(weights, table)
+
+def model_on_simulations(
+    region: Region, categories: Ints, simulated: Ints, signal: Signal, shuffled: bool = False
+) -> BinnedModel:
+    """`simulated` has the categories of the region's simulated events."""
+    assert region.simulated is not None
+    test, weights, table = _tabulated(region, categories, signal, shuffled)
+    simulations = region.simulated.in_categories(simulated, len(table))
+    mixture = test.on_simulations(weights, table, simulations)[0]
+    return mixture.standing_in(region.hidden | shuffled).model(signal)
+
+
+def model_in_categories(
+    region: Region, categories: Ints, signal: Signal, aside: Bools, shuffled: bool = False
+) -> BinnedModel:
+    """`aside` are the sidebands' bins that the decorrelation was not fitted to."""
+    test, weights, table = _tabulated(region, categories, signal, shuffled)
+    model, totals, sizes = (
+        test.model(weights, table),
+        region.totals,
+        np.maximum(table.sum(axis=1), 0.5),
+    )
 
     # The noise of the decorrelation's fit, and a signal's tails in it, bend each category's share.
     roots = np.sqrt(totals * ~aside / totals.sum())[:, None]

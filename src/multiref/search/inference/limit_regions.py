@@ -39,7 +39,9 @@ def shoulders_of(signal: SignalEvents, sample: Sample) -> list[Window]:
 def unfolded(search: Search) -> Spectrum:
     """One fold keeps the file's order, so that hidden events move no other's random numbers."""
     inputs, settings = search.inputs, replace(search.settings, folds=1)
-    return Spectrum(Sample(inputs.events, settings, inputs.holes, inputs.histogram))
+    return Spectrum(
+        Sample(inputs.events, settings, inputs.holes, inputs.histogram, inputs.simulations)
+    )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from typing import Any
 from scipy.special import chdtrc
 
 from multiref.events.windows import Window
-from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.config.requests import GaussianPeaks, SignalSample, Uncertainties
 from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.inference.gaussian_signals import gaussian_signals
@@ -54,7 +53,11 @@ def limits_on(
     luminosity = study.luminosity if study else None
     if isinstance(task, GaussianPeaks):
         about = {"signal": task.name, "relative_width": task.relative_width}
-        peaks, names, per_fb = gaussian_signals(search.sample, task), [BUMP_HUNT], luminosity
+        peaks, names, per_fb = (
+            gaussian_signals(search.sample, task),
+            [search.settings.bump_hunt],
+            luminosity,
+        )
     else:
         about = {"signal": task.name, "relative_width": math.nan}
         peaks, names = [read_signal(search, task)], list(search.settings.weightings)
@@ -135,10 +138,11 @@ def _outside(ranges: Sequence[Window], known: Sequence[Window]) -> list[Window]:
 
 def _chosen(target: Target, weightings: Sequence[str]) -> tuple[Analysis, Analysis]:
     """The one that is expected to give the lowest limit, and the bump hunt."""
-    (uncut,) = analyses_of(target, BUMP_HUNT)
-    finalists = [uncut] * (BUMP_HUNT in weightings)
+    bump_hunt = target.data.spectrum.sample.settings.bump_hunt
+    (uncut,) = analyses_of(target, bump_hunt)
+    finalists = [uncut] * (bump_hunt in weightings)
     finalists += [
-        each for name in weightings if name != BUMP_HUNT for each in analyses_of(target, name)
+        each for name in weightings if name != bump_hunt for each in analyses_of(target, name)
     ]
     (best,) = best_of(finalists) or [uncut]
     return best, uncut

@@ -1,7 +1,8 @@
 """A peak on a smooth spectrum, fitted to the first mass of some events."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from multiref.search.data.region import Region
 from multiref.search.inference.records import Estimate
 from multiref.search.stats.backgrounds import legendre, spectrum_model
 from multiref.search.stats.fitter import Fit, FitError, Parameter, lowest, named
+from multiref.search.stats.mixture import Mixture
 from multiref.search.stats.model import BinnedModel, Prediction
 from multiref.search.stats.peak_shapes import log_full_width, log_step, lopsided_peak
 from multiref.search.stats.signal import AMOUNT, Shape, Signal, differentiated
@@ -109,15 +111,24 @@ def fit_peak(region: Region, mass: Floats) -> PeakShape:
     return _described(region, _Spectrum(model, offsets[:, None], lengths, np.inf))
 
 
-def fit_peak_on(region: Region, background: BinnedModel) -> PeakShape:
-    """On a model in the region's own bins, however wide those are."""
+def fit_peak_on(region: Region, background: BinnedModel, faked: float = 0) -> PeakShape:
+    """On a model in the region's own bins, however wide those are. It may fake so many events."""
     edges = (region.edges - region.centre) / region.width
     nodes = edges[:-1, None] + np.outer(np.diff(edges), np.arange(0.5, _SPLIT) / _SPLIT)
     lengths, reach = region.lengths / region.width, region.settings.sidebands + 0.5
-    return _described(region, _Spectrum(background, nodes, lengths, reach))
+    return _described(region, _Spectrum(background, nodes, lengths, reach), faked)
 
 
-def _described(region: Region, spectrum: _Spectrum) -> PeakShape:
+def fit_peak_over(region: Region, own: Mixture) -> PeakShape:
+    """On the simulations' prediction of one category, with what they leave uncertain."""
+    model = own.model(Signal.fixed(region.peak))
+    assert model.signal is not None
+    return fit_peak_on(
+        region, replace(model, signal=None), math.hypot(*model.signal.faked.values())
+    )
+
+
+def _described(region: Region, spectrum: _Spectrum, faked: float = 0) -> PeakShape:
     name = region.window.feature
     try:
         fit = spectrum.fit_peak(spectrum.model)
@@ -149,7 +160,7 @@ def _described(region: Region, spectrum: _Spectrum) -> PeakShape:
     log_width, *slopes = _LOG_WIDTH(shape).ravel()
     spread = np.sqrt(slopes @ fit.covariance[np.ix_(own, own)] @ slopes) * np.array([0, -1, 1])
     return PeakShape(
-        Estimate.positive(float(fit[AMOUNT]), float(fit.error(AMOUNT))),
+        Estimate.positive(float(fit[AMOUNT]), math.hypot(fit.error(AMOUNT), faked)),
         Estimate.symmetric(position, float(region.width * fit.error("position"))),
         float(region.width * np.exp(fit["log_scale"])),
         region.window if flaw else Window(name, in_units(min(matters)), in_units(max(matters))),

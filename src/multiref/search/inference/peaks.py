@@ -18,7 +18,7 @@ from multiref.search.data.region import Region
 from multiref.search.inference.control_bias import Control
 from multiref.search.inference.curve_checks import misfit_beside
 from multiref.search.inference.excess import fit_excess
-from multiref.search.inference.peak_fit import PeakShape, fit_peak, fit_peak_on
+from multiref.search.inference.peak_fit import PeakShape, fit_peak, fit_peak_on, fit_peak_over
 from multiref.search.inference.records import Peak
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.trial import Trial
@@ -74,6 +74,8 @@ class Excesses:
     reaches: Sequence[Window]
     remaining: Trials
     checks: Sequence[Check]
+    # Of every significant excess, be it a peak or not.
+    significant: Sequence[Trial] = ()
 
 
 def find_excesses(
@@ -107,7 +109,7 @@ def find_excesses(
     if not kept:
         return Excesses(largest, [], [], trials, checks if flaws else [])
     reaches, listed = [each.reach for each in found], [_peak(each, checks) for each in peaks]
-    return Excesses((peaks or kept)[0], listed, reaches, remaining, checks)
+    return Excesses((peaks or kept)[0], listed, reaches, remaining, checks, [x.trial for x in kept])
 
 
 def _is_significant(excess: Excess) -> bool:
@@ -115,6 +117,8 @@ def _is_significant(excess: Excess) -> bool:
 
 
 def _may_be_hidden(trial: Trial) -> bool:
+    if trial.region.simulated:
+        return False
     if trial.whole:
         # A second peak makes the curve bend, or its range shrink.
         is_bent = trial.whole.is_narrowed or not trial.whole.is_smooth
@@ -208,6 +212,10 @@ def _fitted(excess: Excess) -> _Found:
     if trial.whole:
         shape = fit_peak_on(region, trial.weighting.background(region.histogram(trial.members)))
         return _Found(trial, excess.overall, shape, True, shape.reach)
+    if region.simulated:
+        counts = region.histogram(trial.members)
+        shape = fit_peak_over(region, region.simulated_spectrum(counts, trial.simulated_members))
+        return _Found(trial, excess.overall, shape, trial.simulated_members is None, shape.reach)
     mass = sample.mass[region.members]
     shape = fit_peak(region, mass[trial.members])
     reach, uncut = shape.reach, len(trial.members) == len(mass)
@@ -264,7 +272,8 @@ def _peak(excess: _Found, checks: list[Check]) -> Peak:
     peaks += [
         factor for factor in trial.weights.factors if factor.kind in ("peak", "sum", "difference")
     ]
-    if peaks or not excess.uncut:
+    # That fit takes all other events for a smooth background.
+    if (peaks or not excess.uncut) and not region.simulated:
         try:
             fitted = fit_excess(region, peaks, trial.weights.values)
             position = fitted.position | (position if excess.uncut else {})

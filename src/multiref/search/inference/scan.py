@@ -29,8 +29,11 @@ class Search:
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.settings, self.inputs = settings, inputs
-        self.reference = SimulatedReference(inputs.simulations) if settings.simulations else None
-        self._use(Sample(inputs.events, settings, inputs.holes, inputs.histogram))
+        simulations = inputs.simulations
+        self.reference = (
+            SimulatedReference(simulations) if settings.learns_from_simulations else None
+        )
+        self._use(Sample(inputs.events, settings, inputs.holes, inputs.histogram, simulations))
 
     def _use(self, sample: Sample) -> None:
         self.sample, windows = sample, self.settings.positions[0]

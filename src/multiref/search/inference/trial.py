@@ -7,12 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.region import Region
 from multiref.search.data.whole_spectrum import WholeRegion
 from multiref.search.stats.bias import Bias
+from multiref.search.stats.mixture import Mixture
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Weighting, Weights
@@ -86,8 +87,24 @@ class Trial:
         return float(self.model.significance())
 
     def sidebands_fit(self, counts: Ints) -> BinnedModel:
-        """The background of these counts, as the sidebands alone predict it."""
+        """The background of its counts, as the sidebands alone predict it."""
+        if self.region.simulated:
+            return self.mixture.from_sidebands(self.region.signal_bins)
         return self.weighting.background(counts).in_bins(~self.region.signal_bins)
+
+    @cached_property
+    def simulated_members(self) -> Bools | None:
+        """Which simulated events are like its members. With None, all are."""
+        theirs = self.weights.simulated
+        return None if theirs is None else theirs >= self.weights.values[self.members].min()
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """The simulations' prediction of its members."""
+        counts = self.region.histogram(self.members)
+        if self.simulated_members is None:
+            return self.region.simulated_spectrum(counts)
+        return self.region.simulated_share(counts, self.simulated_members)
 
 
 def _highest(weights: Floats, region: Region) -> Ints:

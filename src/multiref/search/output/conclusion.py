@@ -18,12 +18,14 @@ from multiref.search.inference.control import erased_by_control
 from multiref.search.inference.control_bias import Control
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.inference.simulation_checks import shown_by_simulations
 from multiref.search.inference.trial import Trial
 from multiref.search.output import tables
 from multiref.search.output.findings import Findings
 from multiref.search.output.outcome import Outcome
 from multiref.search.output.provenance import provenance_of
 from multiref.search.output.saved_model import SearchModel
+from multiref.search.output.simulation_table import simulations_table
 from multiref.search.output.verdict import verdict
 from multiref.search.output.workspace import workspace_of
 from multiref.search.stats.fitter import fitting
@@ -70,6 +72,9 @@ def _unblinded(
     trial, overall = excesses.largest.trial, excesses.largest.overall
     checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
     checks += [
+        *shown_by_simulations(
+            () if settings.on_simulations else excesses.significant, search.inputs
+        ),
         *of_limits,
         *(erased_by_control(settings, trials, excesses.remaining) if control else ()),
     ]
@@ -113,6 +118,7 @@ def _findings(
         trials=tables.trials_table(search.settings, listed, outcome),
         selected=tables.feature_table(trial, outcome, search.inputs.repairs),
         overview=tables.overview_table(search.sample, shown),
+        simulations=simulations_table(trial),
         model=None,
         workspace=None,
     )
@@ -141,6 +147,7 @@ def _outcome(
         classifier=classifier_name(settings.classifier) if settings.trains else None,
         features=settings.features,
         blind=settings.blind,
+        background=settings.background,
         windows=settings.ranges if trial is None else _all_windows(trial),
         n_trials=trials.n_trials,
         skipped=tuple(search.skipped),

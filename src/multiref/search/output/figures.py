@@ -38,6 +38,11 @@ MOST_PANELS = 12
 _COUNTED = "observed", "error", "expected", "expected_uncertainty"
 
 
+def method_label(method: str, result: Outcome | None) -> str:
+    is_local = method == BUMP_HUNT and result is not None and result.on_simulations
+    return "Uncut spectrum" if is_local else METHODS[method].label
+
+
 def cut_label(result: Outcome, cut: float) -> str:
     if result.weighting is not None:
         which = "that pass the cuts" if result.fit_range else "of highest weight"
@@ -73,12 +78,15 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
     """The events against the first feature, with the sidebands' fit and its residuals."""
     if table.empty:
         return notice("Withheld: in a scan, every bin is in some signal region.")
-    is_weighted = "weighted" in table
+    is_weighted, fit = (
+        "weighted" in table,
+        "simulations" if result.on_simulations else "sideband fit",
+    )
     figure = new_figure(9.6 if is_weighted else 6.4, 5.4)
     grid = figure.subplots(2, 1 + is_weighted, sharex=True, height_ratios=(3, 1), squeeze=False)
     if is_weighted:
         names = "weighted", "weighted_error", "weighted_expected", "weighted_expected_uncertainty"
-        _draw_fitted(grid[0, 0], grid[1, 0], table, names, "every event, weighted")
+        _draw_fitted(grid[0, 0], grid[1, 0], table, names, "every event, weighted", fit)
         grid[0, 0].set_ylabel("Sum of weights per bin")
     top, bottom = grid[:, -1]
     for at, (_, rows) in enumerate(table.groupby("cut", sort=False)):
@@ -86,7 +94,7 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
         label, names = cut_label(result, rows["cut"].iloc[0]), _COUNTED
         if np.isclose(rows["cut"].iloc[0], result.cut or 0):
             several = table["cut"].nunique() > 1
-            _draw_fitted(top, bottom, rows, names, label + " (reported)" * several)
+            _draw_fitted(top, bottom, rows, names, label + " (reported)" * several, fit)
         else:
             colour = OTHER_COLOURS[at % len(OTHER_COLOURS)]
             _draw_points(top, rows, names, ms=2.5, c=colour, label=label)
@@ -125,12 +133,12 @@ def _draw_points(axes: Axes, rows: pd.DataFrame, names: Sequence[str], **style: 
 
 
 def _draw_fitted(
-    top: Axes, bottom: Axes, rows: pd.DataFrame, names: Sequence[str], label: str
+    top: Axes, bottom: Axes, rows: pd.DataFrame, names: Sequence[str], label: str, fit: str
 ) -> None:
     """`names` are the columns of the values, the fit, and their errors."""
     observed, _, expected, error = (rows[name].to_numpy(dtype=float) for name in names)
     _draw_points(top, rows, names, ms=4, c=BLACK, label=label)
-    top.stairs(*steps(rows, expected), baseline=None, color=VERMILION, label="sideband fit")
+    top.stairs(*steps(rows, expected), baseline=None, color=VERMILION, label=fit)
     lower = steps(rows, np.maximum(expected - error, expected / 4))[0]
     top.stairs(
         *steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
@@ -214,7 +222,7 @@ def compared(summary: pd.DataFrame) -> list[str]:
 
 
 @styled
-def injection(summary: pd.DataFrame) -> Figure:
+def injection(summary: pd.DataFrame, result: Outcome | None = None) -> Figure:
     """The global significance against the number of injected events."""
     figure = new_figure()
     axes = figure.subplots()
@@ -222,7 +230,9 @@ def injection(summary: pd.DataFrame) -> Figure:
         rows = summary[summary["method"] == method]
         colour = _BASELINE_COLOURS.get(method, VERMILION)
         events = rows["n_injected"]
-        axes.plot(events, rows["z_median"], "o-", ms=3, color=colour, label=METHODS[method].label)
+        axes.plot(
+            events, rows["z_median"], "o-", ms=3, color=colour, label=method_label(method, result)
+        )
         axes.fill_between(events, rows["z_low"], rows["z_high"], color=colour, alpha=0.2, lw=0)
     axes.axhline(5, color=BLACK, lw=0.8, ls=":")
     axes.set(xlabel="Injected signal events", ylabel="Global significance [σ]")

@@ -1,7 +1,7 @@
 """A search's outcome with its tables and model, and the files that they are saved as."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,14 @@ from multiref.io.files import StrPath, write_json, write_table
 from multiref.search.output.outcome import Outcome
 from multiref.search.output.saved_model import SearchModel, write_model
 
-TABLES = ("scores.parquet", "spectrum.csv", "trials.csv", "selected.csv", "overview.csv")
+TABLES = (
+    "scores.parquet",
+    "spectrum.csv",
+    "trials.csv",
+    "selected.csv",
+    "overview.csv",
+    "simulations.csv",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -25,6 +32,7 @@ class Findings(Outcome):
     trials: pd.DataFrame
     selected: pd.DataFrame
     overview: pd.DataFrame
+    simulations: pd.DataFrame = field(default_factory=pd.DataFrame)
     model: SearchModel | None
     # For pyhf. A blind search has none.
     workspace: dict[str, Any] | None

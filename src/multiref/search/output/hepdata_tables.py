@@ -76,7 +76,8 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
         variables.append(numbers("Background, fitted with the peak", rows["background"]))
         variables.append(numbers("Fitted peak", rows["peak"]))
     window = outcome.windows[0]
-    description = f"The spectrum around {window}, and the background as fitted to the sidebands."
+    fitted = "from simulations, corrected" if outcome.on_simulations else "as fitted"
+    description = f"The spectrum around {window}, and the background {fitted} to the sidebands."
     if outcome.weighting:
         description += (
             f" The {'cuts keep' if outcome.fit_range else 'weights favour'} {outcome.weighting}."

@@ -15,6 +15,7 @@ from multiref.io.figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, n
 from multiref.search.output.figures import notice
 from multiref.search.output.limit_figure import mass_axis, signal_label
 from multiref.search.output.limit_groups import LimitGroup, shown_groups
+from multiref.search.stats.mixture import NOISE, SPREAD, STATED
 
 _WORDS = {
     "signal_yield": "Signal yield",
@@ -22,6 +23,11 @@ _WORDS = {
     "mass_scale": "Mass scale",
     "resolution": "Mass resolution",
     "spurious_signal": "Bias, from the control",
+    SPREAD: "Simulations' disagreement",
+    STATED: "Simulations' stated uncertainty",
+    NOISE: "Size of the simulations",
+    r"correction_(\d+)": r"Simulations' correction, term \1",
+    r"correction_of_(\d+)_1": r"Simulations' slope in category \1",
     r"bend_(\d+)": r"Background shape, term \1",
     r"share_bend_(\d+)": r"Share passing the cuts, term \1",
     r"category_(\d+)_bend_(\d+)": r"Share of category \1, term \2",
@@ -91,7 +97,7 @@ def _draw_ranking(table: pd.DataFrame, part: SubFigure) -> None:
     for right in others:
         right.axvspan(-1, 1, color=GREY, alpha=0.15, lw=0)
         right.errorbar(table["pull"], places, xerr=table["pull_error"], fmt="o", ms=4, c=BLACK)
-        for place in places[table["pull"].isna()]:
+        for place in places[table["pull"].isna() & (table["uncertainty"] != NOISE)]:
             right.text(0.1, place, "free", va="center", color=GREY, size=8.5)
         reach = max(1.1 * (table["pull"].abs() + table["pull_error"]).max(), 2.2)
         right.set(xlim=(-reach, reach), xlabel=_PULL)
@@ -107,7 +113,8 @@ def _draw_overview(group: LimitGroup, table: pd.DataFrame, part: SubFigure) -> N
     pair, size = _pair(part, table, sharex=True), 2.5 if len(group.rows) < 100 else 1.5
     for name, (colour, marker) in zip(largest.index, _LOOKS, strict=False):
         own = table[table["uncertainty"] == name]
-        label = in_words(name) + " (free)" * (len(pair) > 1 and bool(own["pull"].isna().all()))
+        is_free = len(pair) > 1 and name != NOISE and bool(own["pull"].isna().all())
+        label = in_words(name) + " (free)" * is_free
         look: dict[str, Any] = {
             "marker": marker,
             "ms": size,

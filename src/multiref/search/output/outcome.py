@@ -26,6 +26,7 @@ class Outcome:
     classifier: str | None
     features: tuple[str, ...]
     blind: bool
+    background: str = "sidebands"
     windows: tuple[Window, ...]
     observed: int | None = None
     expected: float | None = None
@@ -62,6 +63,11 @@ class Outcome:
     def failed_checks(self) -> list[str]:
         """The names of the checks that failed."""
         return [check.name for check in self.checks if check.grade == "fail"]
+
+    @property
+    def on_simulations(self) -> bool:
+        """Whether the simulations are the background."""
+        return self.background == "simulations"
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

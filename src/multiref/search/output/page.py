@@ -25,13 +25,14 @@ from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_groups import shown_groups
 from multiref.search.output.outcome import Outcome, read_outcome
 from multiref.search.output.scan_figure import scan_map
+from multiref.search.output.simulation_figure import simulation_figure
 from multiref.search.output.verdict import finder
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI, _NOTEBOOK_DPI = 200, 110
 ALWAYS_DRAWN = ("spectrum", "scan", "selected")
-_STUDIES = ("control", "limits", "impacts", "injection")
-_TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks")
+_STUDIES = ("control", "limits", "impacts", "injection", "simulations")
+_TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Report:
     injection: pd.DataFrame | None = None
     limits: pd.DataFrame | None = None
     impacts: pd.DataFrame | None = None
+    simulations: pd.DataFrame | None = None
     # How figures name the data, if not by their file.
     source: str | None = None
 
@@ -52,12 +54,15 @@ class Report:
         """`studies` says which of "injection" and "limits" the folder holds."""
         names = ["spectrum", "trials", "selected", "overview", *studies]
         names += ["impacts"] * ("limits" in names)
+        outcome = read_outcome(Path(folder, "result.json"))
+        names += ["simulations"] * outcome.on_simulations
         tables = {name: _read_table(Path(folder, f"{name}.csv")) for name in names}
-        return cls(read_outcome(Path(folder, "result.json")), **tables, source=source)
+        return cls(outcome, **tables, source=source)
 
     @property
     def figure_names(self) -> list[str]:
-        studies = self.outcome.control, self.limits, self.impacts, self.injection
+        simulations = self.simulations if self.outcome.on_simulations else None
+        studies = self.outcome.control, self.limits, self.impacts, self.injection, simulations
         present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
         return [*ALWAYS_DRAWN, *present]
 
@@ -109,7 +114,8 @@ class Report:
             "control": lambda: figures.control(self.outcome),
             "limits": lambda: limit_figure(pd.DataFrame(self.limits)),
             "impacts": lambda: impact_figure(pd.DataFrame(self.limits), pd.DataFrame(self.impacts)),
-            "injection": lambda: figures.injection(pd.DataFrame(self.injection)),
+            "injection": lambda: figures.injection(pd.DataFrame(self.injection), self.outcome),
+            "simulations": lambda: simulation_figure(self.outcome, pd.DataFrame(self.simulations)),
         }
         figure = drawn[name]()
         figures.add_title(figure, self.outcome, self.source)
@@ -123,7 +129,7 @@ class Report:
             rows = self.injection[self.injection["method"] == method]
             count, most = rows["n_for_5_sigma"].iloc[0], rows["n_injected"].max()
             text = f"more than {most:,}" if pd.isna(count) else f"{count:,.0f}"
-            needed[METHODS[method].label] = text
+            needed[figures.method_label(method, self.outcome)] = text
         return needed
 
     def _render(self, pictures: Mapping[str, bytes], whole_page: bool) -> str:
@@ -132,7 +138,7 @@ class Report:
         return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
             result=outcome,
             whole_page=whole_page,
-            method=METHODS[outcome.method].label,
+            method=figures.method_label(outcome.method, outcome),
             cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
             finder=finder,
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),

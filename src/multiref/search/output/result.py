@@ -44,7 +44,7 @@ class SearchResult(Findings):
         The pull of each uncertainty of each limit, and its impact.
     limit_workspaces : list or None
         The likelihood of each limit, for pyhf.
-    spectrum, trials, selected, overview : DataFrame
+    spectrum, trials, selected, overview, simulations : DataFrame
         The tables behind the figures.
     injection, injection_runs : DataFrame or None
         The injection study, if one was asked for.
@@ -107,7 +107,7 @@ class SearchResult(Findings):
         from multiref.search.output.page import Report
 
         tables = self.spectrum, self.trials, self.selected, self.overview
-        return Report(self, *tables, self.injection, self.limits, self.impacts)
+        return Report(self, *tables, self.injection, self.limits, self.impacts, self.simulations)
 
     def __repr__(self) -> str:
         return f"<SearchResult {self.name!r}: {self.verdict}>"

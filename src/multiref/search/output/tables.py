@@ -52,10 +52,14 @@ def spectrum_table(trial: Trial | None, fitted: Prediction | None) -> pd.DataFra
     if not trial.is_count:
         weights = trial.weights.values
         # In units of the typical weight, the sums fluctuate as counts do.
-        weights = weights * weights.sum() / np.square(weights).sum()
+        unit = weights.sum() / np.square(weights).sum()
+        weights = weights * unit
         sums, squares = (np.bincount(region.bins, w, len(hidden)) for w in (weights, weights**2))
         passing = np.minimum(sums, region.totals)
         model = share_model(passing, region.totals, region.polynomials, tuning.LEFTOVER_BENDS)
+        if trial.weights.simulated is not None:
+            mixture = region.simulated_share(passing, trial.weights.simulated * unit)
+            model = mixture.from_sidebands(region.signal_bins)
         expected, uncertainty = model.in_bins(~region.signal_bins).expectation(each_bin)
         named |= {
             "weighted": sums * hidden,

@@ -25,8 +25,11 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         )
         if WEIGHTINGS[str(outcome.found_by)].needs_signals:
             overall += f", which favour {outcome.weighting}"
+    overall += ", over the simulations" * outcome.on_simulations
     place = f"at {', '.join(map(str, windows))}"
-    if outcome.weighting is None and not (outcome.fit_range and outcome.peaks):
+    if outcome.weighting is None and not (
+        (outcome.fit_range or outcome.on_simulations) and outcome.peaks
+    ):
         # Counts stand beside a significance only where it was made from them.
         place = (
             f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "
@@ -35,9 +38,9 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         if outcome.spurious_signal:
             place += ", after allowing for the control's bias"
     elif outcome.peaks:
-        place = (
-            f"with {outcome.peaks[0].signal_events} signal events at {position(outcome.peaks[0])}"
-        )
+        selected = "selected " * (outcome.on_simulations and outcome.weighting is not None)
+        largest = outcome.peaks[0]
+        place = f"with {largest.signal_events} {selected}signal events at {position(largest)}"
     finding = (
         f"an excess of {overall}"
         if z >= tuning.SIGNIFICANT

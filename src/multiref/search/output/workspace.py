@@ -11,7 +11,7 @@ import numpy as np
 from multiref.arrays import Floats
 from multiref.search.stats.fitter import FREE
 from multiref.search.stats.model import BinnedModel
-from multiref.search.stats.signal import AMOUNT, SPURIOUS
+from multiref.search.stats.signal import AMOUNT
 
 Json = dict[str, Any]
 
@@ -99,9 +99,13 @@ class _Signal:
         shape, own = model.signal.shape, model.signal.shape_parameters
         pulls = zip(own, np.eye(len(own)), strict=True)
         self._moved = {each.name: (shape(pull)[0], shape(-pull)[0]) for each, pull in pulls}
-        self._pull = float(model.null[SPURIOUS]) if model.signal.spurious else 0
-        n_parts = min(int((self._pull / _LARGEST_PULL) ** 2) + 1, _MOST_PARTS)
-        self._parts = [SPURIOUS, *(f"{SPURIOUS}_{at + 1}" for at in range(1, n_parts))]
+        # For each amount that may be faked: the names of its parts, their size and their pull.
+        self._fakes = []
+        for name, size in model.signal.fakes.items():
+            pull = float(model.null[name])
+            n_parts = min(int((pull / _LARGEST_PULL) ** 2) + 1, _MOST_PARTS)
+            parts = [name, *(f"{name}_{at + 1}" for at in range(1, n_parts))]
+            self._fakes.append((parts, size / n_parts**0.5, pull / n_parts**0.5))
 
     def samples(self, category: int, at: int, background: Json) -> list[Json]:
         signal, cell = self._signal, (category, at)
@@ -116,23 +120,24 @@ class _Signal:
         ]
         one = unit * self._nominal[cell]
         found = [_sample("signal", self._scale * one, modifiers)]
-        if signal.spurious and one:
-            size = signal.spurious / len(self._parts) ** 0.5
-            ends = [one * (signal.bias + side * size) for side in (1, -1)]
-            parts = [_histosys(name, *ends) for name in self._parts]
+        if self._fakes and one:
+            parts = [
+                _histosys(name, one * (signal.bias + size), one * (signal.bias - size))
+                for names, size, _ in self._fakes
+                for name in names
+            ]
             found.append(_sample("spurious", one * signal.bias, [*parts, *shared]))
         return found
 
     def settings(self, background: Floats) -> list[Json]:
         model, signal = self._model, self._signal
         found = [_setting(AMOUNT, 0, 0, self._highest)]
-        if signal.spurious:
-            rises = self._nominal / (background if self._adds_events else 1) * model.used
+        rises = self._nominal / (background if self._adds_events else 1) * model.used
+        for names, size, pull in self._fakes:
             # Any lower, and a cell would expect fewer than no events.
-            lowest = (-0.99 / rises.max() - signal.bias) / signal.spurious
-            pull, lowest = (x / len(self._parts) ** 0.5 for x in (self._pull, lowest))
+            lowest = (-0.99 / rises.max() - signal.bias) / (size * len(names) * len(self._fakes))
             bounds = max(lowest, -5), abs(pull) + max(lowest, 0) + 5
-            found += [_setting(name, max(pull, 0, lowest), *bounds) for name in self._parts]
+            found += [_setting(name, max(pull, 0, lowest), *bounds) for name in names]
         return found
 
 

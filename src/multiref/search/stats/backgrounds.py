@@ -23,15 +23,20 @@ def legendre(offsets: Floats, width: float) -> Floats:
     return legvander(offsets / (tuning.POLYNOMIAL_REACH * width), 4)
 
 
-def spectrum_model(
-    counts: Floats | Ints, lengths: Floats, polynomials: Floats, bends: Sequence[float] = ()
-) -> BinnedModel:
-    """One category, in bins of these lengths. The polynomial is the logarithm of its density."""
+def flat_spectrum(counts: Floats | Ints, lengths: Floats) -> BinnedModel:
+    """One category, in bins of these lengths, with a free factor and no bend yet."""
     mean = (counts.sum(axis=-1, keepdims=True) + 0.5) / lengths.sum()
     offset = np.log(np.maximum(lengths * mean, 1e-100))[..., None, :]
     table, everywhere = counts[..., None, :].astype(np.float64), np.ones((1, 1, len(lengths)))
-    model = BinnedModel(table, lengths > 0, offset, (Parameter("category"),), everywhere)
-    return model.with_bends(np.ones(1), polynomials[:, 1:], bends or tuning.STRONG_BENDS)
+    return BinnedModel(table, lengths > 0, offset, (Parameter("category"),), everywhere)
+
+
+def spectrum_model(
+    counts: Floats | Ints, lengths: Floats, polynomials: Floats, bends: Sequence[float] = ()
+) -> BinnedModel:
+    """The polynomial is the logarithm of its density."""
+    flat = flat_spectrum(counts, lengths)
+    return flat.with_bends(np.ones(1), polynomials[:, 1:], bends or tuning.STRONG_BENDS)
 
 
 def category_model(counts: Floats) -> BinnedModel:

@@ -10,21 +10,41 @@ _FINE_CATEGORIES = 48
 
 def tabulate(weights: Floats, bins: Ints, n_bins: int) -> tuple[Floats, Floats]:
     """Fine categories of similar weights: each one's mean, and its count in each bin."""
-    size = _FINE_CATEGORIES
-    category = (np.sqrt(weights / max(weights.max(), 1e-30)) * (size - 0.5)).astype(np.intp)
+    size, category = _FINE_CATEGORIES, _fine(weights, weights.max())
     counts = np.bincount(category * n_bins + bins, minlength=size * n_bins).reshape(size, -1)
     sizes, sums = counts.sum(axis=1), np.bincount(category, weights, size)
     return sums[sizes > 0] / sizes[sizes > 0], counts[sizes > 0].astype(np.float64)
 
 
-def merged(values: Floats, sizes: Floats) -> Bools:
+def categories_of(others: Floats, weights: Floats) -> Ints:
+    """For other events' weights, their rows in what `tabulate` makes of `weights`."""
+    is_filled = np.bincount(_fine(weights, weights.max()), minlength=_FINE_CATEGORIES) > 0
+    return np.maximum(np.cumsum(is_filled) - 1, 0)[_fine(others, weights.max())]
+
+
+def _fine(weights: Floats, highest: float) -> Ints:
+    shares = np.minimum(weights / max(highest, 1e-30), 1)
+    return (np.sqrt(shares) * (_FINE_CATEGORIES - 0.5)).astype(np.intp)
+
+
+def joined_until(members: Bools, sizes: Floats, fewest: float) -> Bools:
+    """Neighbouring rows of `merged` are joined, from the top, until each has this size."""
+    rows = [members[-1]]
+    for row in members[-2::-1]:
+        rows += [rows.pop() | row if sizes @ rows[-1] < fewest else row]
+    if len(rows) > 2 and sizes @ rows[-1] < fewest:
+        rows.append(rows.pop() | rows.pop())
+    return np.array(rows[::-1] if len(rows) > 1 else [members[0], members[1:].any(axis=0)])
+
+
+def merged(values: Floats, sizes: Floats, most: int = tuning.MOST_CATEGORIES) -> Bools:
     """Fewer categories × the fine ones that each holds, which keep most of the values' variance.
 
     The best divisions are as dense as the cube root of what merging two neighbours would lose.
     """
     losses = np.cbrt(np.square(np.diff(values)) / (1 / sizes[1:] + 1 / sizes[:-1]))
     places = np.append(0, np.cumsum(losses)) / (losses.sum() + 1e-300)
-    groups = np.rint(places * (tuning.MOST_CATEGORIES - 1))
+    groups = np.rint(places * (most - 1))
     return np.unique(groups)[:, None] == groups
 
 

@@ -161,8 +161,10 @@ class BinnedModel:
         """
         if not self.signal or self.signal.unit != "log":
             return self
-        logs = max(float(self.best[AMOUNT]), float(self.error)) * self.signal.nominal
-        return self.with_signal(Signal.fixed(np.expm1(np.minimum(logs, 30)), "share"))
+        amount = max(float(self.best[AMOUNT]), float(self.error))
+        shares = np.expm1(np.minimum(amount * self.signal.nominal, 30))
+        faked = {name: size / amount for name, size in self.signal.faked.items()}
+        return self.with_signal(replace(Signal.fixed(shares, "share"), faked=faked))
 
     def settled(self) -> Self:
         """With the signal's shape as fitted, and the correction for few events.
@@ -171,7 +173,8 @@ class BinnedModel:
         """
         root, correction = float(self.significance()), 0.0
         if root > tuning.CORRECTED_FROM:
-            curvatures = self.best.information, self.null.information[:-1, :-1]
+            others = np.arange(len(self.parameters)) != len(self.nuisances)
+            curvatures = self.best.information, self.null.information[others][:, others]
             volume = np.subtract(*(np.linalg.slogdet(each)[1] for each in curvatures))
             correction = -(np.log(self.best[AMOUNT] / root) + volume / 2) / root
         return replace(self.linear(), correction=np.clip(correction, 0, tuning.LARGEST_CORRECTION))

@@ -38,6 +38,8 @@ class Signal:
     # The amount that the background itself fakes, and that amount's standard deviation.
     bias: float = 0.0
     spurious: float = 0.0
+    # Further amounts that it may fake, each with its name and its standard deviation.
+    faked: Mapping[str, float] = field(default_factory=dict)
     beside: Beside | None = None
     # Shifts of named parameters, from which to seek other minima.
     further_starts: Sequence[Mapping[str, float]] = ()
@@ -47,11 +49,13 @@ class Signal:
         return cls(lambda values: table[None], unit=unit)
 
     @property
+    def fakes(self) -> dict[str, float]:
+        return {**({SPURIOUS: self.spurious} if self.spurious else {}), **self.faked}
+
+    @property
     def parameters(self) -> tuple[Parameter, ...]:
         amount = Parameter(AMOUNT, 0, FREE if self.unit == "log" else _UNCONSTRAINED)
-        pulls = (
-            Parameter(name, 0, 1) for name in (*self.yields, *[SPURIOUS] * bool(self.spurious))
-        )
+        pulls = (Parameter(name, 0, 1) for name in (*self.yields, *self.fakes))
         others = self.beside.parameters if self.beside else ()
         return amount, *pulls, *self.shape_parameters, *others
 
@@ -68,9 +72,10 @@ class Signal:
             factor = np.exp(np.clip(sum(rate * pulls.pop(0) for rate in rates), -100, 100))
             amount = amount * factor
             slopes = [factor, *(amount * rate for rate in rates)]
-        if self.spurious:
-            amount = amount + self.bias + self.spurious * pulls.pop(0)
-            slopes.append(self.spurious * np.ones_like(amount))
+        amount = amount + self.bias
+        for size in self.fakes.values():
+            amount = amount + size * pulls.pop(0)
+            slopes.append(size * np.ones_like(amount))
         own, others = np.split(np.ravel(pulls), [len(self.shape_parameters)])
         table, *moves = self.shape(own)
         tables = [*(slope * table for slope in slopes), *(amount * move for move in moves)]

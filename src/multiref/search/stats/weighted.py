@@ -18,7 +18,8 @@ import numpy as np
 from multiref.arrays import Floats
 from multiref.search.config import tuning
 from multiref.search.stats.backgrounds import category_model
-from multiref.search.stats.categories import merged
+from multiref.search.stats.categories import joined_until, merged
+from multiref.search.stats.mixture import Blend, Mixture, Simulations
 from multiref.search.stats.model import BinnedModel, skewed_significance
 from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.roughness import Bends, slack
@@ -58,6 +59,21 @@ class WeightedTest:
             counts, signal, strengths = members @ counts, means @ signal, means @ strengths
         bends = strengths, *self._bends_felt(strengths, counts.sum(axis=1))
         return category_model(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
+
+    def on_simulations(
+        self, weights: Floats, counts: Floats, simulations: Simulations, *, merging: bool = False
+    ) -> tuple[Mixture, Signal]:
+        """The shares follow the simulations', which also have what decorrelation leaves."""
+        sizes = counts.sum(axis=1)
+        signal, strengths = self._terms(weights, sizes)
+        if merging:
+            members = merged(strengths, sizes, tuning.MOST_SIMULATED_CATEGORIES)
+            members = joined_until(members, simulations.effective, tuning.FEWEST_SIMULATED)
+            means = members * sizes / (members @ sizes)[:, None]
+            counts, signal, strengths = members @ counts, means @ signal, means @ strengths
+            simulations = simulations.merged(members)
+        mixture = Mixture.fit(category_model(counts), strengths, simulations)
+        return mixture, Signal.fixed(signal, "log")
 
     def _slack(self, information: Floats) -> Floats:
         return slack(information, self.totals.sum(), self.roughness or 1.0)
@@ -112,13 +128,34 @@ class WeightedTest:
         effective = np.square(total) / np.maximum(squares, 1e-300)
         return np.maximum(effective * (1 - effective / self.totals.sum()), 1e-6)
 
-    def approximate(self, sums: Floats, squares: Floats) -> Floats:
-        """Significances from each bin's Σw and all bins' Σw², which suffice to rank the weights."""
+    def approximate(
+        self, sums: Floats, squares: Floats, simulated: tuple[Floats, Floats, Blend] | None = None
+    ) -> Floats:
+        """Significances from each bin's Σw and all bins' Σw², which suffice to rank the weights.
+
+        `simulated` has each simulation's prediction of those sums, and its noise in the data's.
+        """
         total = sums.sum(axis=-1)
         information = self.information(total, squares)
         influence = self.influence(information)
         variance = np.maximum((influence * self.peak) @ self._shares, 1e-12)
-        score = (sums * influence).sum(axis=-1) * total / np.maximum(squares, 1e-300)
-        z = score / np.sqrt(information * variance)
+        unit = total / np.maximum(squares, 1e-300) / np.sqrt(information * variance)
+        z = (sums * influence).sum(axis=-1) * unit
+        if simulated:
+            predicted, noise, blend = simulated
+            predicted = predicted * (total / np.maximum(predicted.sum(axis=-1), 1e-300))[..., None]
+            # A structure under the peak brings fluctuations of its own.
+            own = (blend.mean(predicted) * influence**2).sum(axis=-1)
+            own = np.sqrt(np.maximum(own / (total * (influence**2 @ self._shares) + 1e-300), 1))
+            shown, noise = (
+                (predicted * influence).sum(axis=-1) * unit,
+                np.multiply.outer(noise, own),
+            )
+            uncertain = blend.spread(shown, noise) + np.square(
+                blend.uncertainty * blend.mean(shown)
+            )
+            z = (z - blend.mean(shown)) / np.sqrt(
+                own**2 + blend.variance_of_mean(noise) + uncertain
+            )
         skewness = 1.2 * (influence**2 * influence) @ self._shares / variance**1.5
         return skewed_significance(z, skewness / np.sqrt(information))

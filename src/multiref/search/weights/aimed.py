@@ -74,7 +74,7 @@ class AimedAtSignals(Decorrelated):
         positions, window = self.settings.positions[0], self.region.window
         # The places in `aims` of the signals that lie in this window.
         self._here = [at for at, aim in enumerate(self.aims) if positions[aim.position] == window]
-        self._scores: dict[int, Floats] = {}
+        self._scores: dict[int, list[Floats]] = {}
         self._latest: tuple[int, Floats] | None = None
 
     @classmethod
@@ -117,11 +117,14 @@ class AimedAtSignals(Decorrelated):
         part = len(self._here) / len(self.settings.aim_at)
         return super().trials(points, self.settings.share_of(self.name) * part)
 
-    def _x(self, fold: int) -> Floats:
+    def _x(self, fold: int, simulated: bool = False) -> Floats:
         if fold not in self._scores:
-            own = slice(*self.region.fold_starts[fold : fold + 2])
-            self._scores[fold] = self._region_of(fold).normal_scores[:, own].copy()
-        return self._scores[fold].T.astype(np.float64)
+            region, own = self._region_of(fold), slice(*self.region.fold_starts[fold : fold + 2])
+            self._scores[fold] = [region.normal_scores[:, own].copy()]
+            if region.simulated:
+                is_own = region.simulated.events.turns(self.settings.folds) == fold
+                self._scores[fold].append(region.simulated_scores[:, is_own])
+        return self._scores[fold][simulated].T.astype(np.float64)
 
     def _log_ratios(self, point: int, signal: int) -> Floats:
         """The latest are kept, since a signal's choices share them."""
@@ -137,8 +140,18 @@ class AimedAtSignals(Decorrelated):
         """Fold 0 has nothing to learn from, and gets none."""
         signal, (power, level) = _meaning(choice)
         values = expit(power * (self._log_ratios(point, signal) - np.log(level)))
-        values *= trust_in_folds(self.region.fold_starts)
-        return Weights(values, f"events like the signal {self.aims[signal].name}")
+        trust = trust_in_folds(self.region.fold_starts)
+        values *= trust.repeat(np.diff(self.region.fold_starts))
+        words = f"events like the signal {self.aims[signal].name}"
+        if self.region.simulated is None:
+            return Weights(values, words)
+        folds = self.region.simulated.events.turns(self.settings.folds)
+        simulated = np.zeros(len(folds))
+        for fold, members in self.trained(point).items():
+            x = self._x(fold, simulated=True)
+            ratios = ensemble_output(with_tag(members, signal), x)
+            simulated[folds == fold] = expit(power * (ratios - np.log(level))) * trust[fold]
+        return Weights(values, words, simulated=simulated)
 
     def scorer(self, point: int, choice: Ints) -> AimedScorer:
         signal, folds = _meaning(choice)[0], []

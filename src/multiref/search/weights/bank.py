@@ -6,7 +6,9 @@ then the other windows', then the ridges. No number and no share depends on the 
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from itertools import combinations, pairwise, product
+from typing import Self
 
 import numpy as np
 
@@ -34,7 +36,10 @@ class Bank:
         finest = [
             tuning.BLURRED_PEAK * (m.change_of_shape > tuning.STEADY_SHAPE) for m in marginals
         ]
-        shapes = [feature_factors(n_others + at, not n_others, x) for at, x in enumerate(finest)]
+        shapes = [
+            feature_factors(n_others + at, not n_others, x, settings.on_simulations)
+            for at, x in enumerate(finest)
+        ]
         priors = {factor: prior for each in shapes for factor, prior in each.items()}
         self.n_shapes = len(priors)
         for column, windows in enumerate(settings.positions[1:]):
@@ -52,7 +57,13 @@ class Bank:
         self._share_out(tuning.SHARES_WITH_WINDOWS if n_others else tuning.SHARES_WITHOUT)
 
         self._tables = {0: np.ones(_GRID, dtype=np.float32)}
-        self._places = np.rint((scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)).astype(np.int16)
+        self._places = _places_of(scores)
+
+    def at(self, scores: Floats) -> Self:
+        """The same templates, for other events."""
+        other = copy(self)
+        other._places = _places_of(scores)
+        return other
 
     def _share_out(self, by_length: Sequence[float]) -> None:
         """Tables with a row for each number of factors, and a column for the ridges among those."""
@@ -185,6 +196,10 @@ class Bank:
         at, diagonals = source - len(places), self.diagonals
         first, second = places[diagonals.first[at]], places[diagonals.second[at]]
         return (first + (second if diagonals.signs[at] > 0 else _GRID - 1 - second)) >> 1
+
+
+def _places_of(scores: Floats) -> Ints:
+    return np.rint((scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)).astype(np.int16)
 
 
 def runs(values: Ints) -> Iterator[tuple[int, slice]]:

@@ -91,17 +91,18 @@ def hard_vote(column: int, window: Window) -> Factor:
     return Factor(column, "box", window.centre, window.width / 2)
 
 
-def feature_factors(column: int, with_peaks: bool, finest: float = 0) -> dict[Factor, float]:
+def feature_factors(
+    column: int, with_peaks: bool, finest: float = 0, on_simulations: bool = False
+) -> dict[Factor, float]:
     """What a signal may look like in a feature without a window, and the prior share of each.
 
     No peak has a smaller scale than `finest`.
     """
+    without_windows = tuning.TILTS_ON_SIMULATIONS if on_simulations else tuning.TILTS_WITHOUT
     priors = {
         Factor(column, "tilt", side * middle, side * scale): share / 2
         for side in (-1, 1)
-        for middle, scale, share in (
-            tuning.TILTS_WITHOUT if with_peaks else tuning.TILTS_WITH_WINDOWS
-        )
+        for middle, scale, share in (without_windows if with_peaks else tuning.TILTS_WITH_WINDOWS)
     }
     for scale, step, last, share in tuning.PEAK_GRIDS if with_peaks else ():
         centres = np.linspace(-last, last, round(2 * last / step) + 1).round(3).tolist()

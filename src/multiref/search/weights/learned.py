@@ -1,49 +1,82 @@
-"""`learned`: weights from a classifier that was trained on earlier folds.
+"""`learned`: weights from what earlier folds have taught, to kernels or to a classifier.
 
 Fixed other windows choose the events that it sees, and scanned ones join its inputs. An event's
 weight follows from its rank within its fold, so the weights of a fold are the same set of numbers
-whatever the earlier folds have taught.
+whatever the earlier folds have taught. Simulations that are the background are dealt into folds
+too, so that none of their events both shapes a weight and predicts what that selects.
 """
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
 from multiref.search.config import tuning
+from multiref.search.config.methods import KERNELS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.weights.factors import FactorScorer, describe, hard_vote, weigh
 from multiref.search.weights.leftovers import Decorrelated
+from multiref.search.weights.overdensities import fit_overdensities
 from multiref.search.weights.training import (
     FoldScorer,
+    Tagged,
     as_inputs,
     fit_fold,
     thinned,
     trust_in_folds,
+    with_tag,
 )
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
 from multiref.seeding import stream
 
 _LIMIT_FOLDS = 2
 _FOR_A_SCALE = 10_000
+# Of a weight whose bends are still held by their constraints.
+_TYPICAL_INFORMATION = 300.0
+
+
+class _Events(NamedTuple):
+    scores: Floats
+    # Those inside the other windows; those of them that are ranked; and the turn of each of those.
+    eligible: Ints
+    rows: Ints
+    turns: Ints
 
 
 class Learned(Decorrelated):
-    """A choice is a place in `LEARNED_REACHES`, from 1. A region's points share one classifier."""
+    """A choice is a place in `LEARNED_REACHES`, from 1. A region's points share what is learnt.
+
+    Each fold is ranked in one or more *turns*, and each turn learns from all before it.
+    """
 
     scorer_type = FactorScorer
-    _ranks: Floats | None = None
+    _ranks: list[Floats] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        fixed = self.windows_used(self.settings)[1:]
-        self._votes = [hard_vote(at - 1, self.settings.positions[at][0]) for at in fixed]
-        self._eligible = eligible = self._inside(self.region.normal_scores)
+        region, settings = self.region, self.settings
+        fixed = self.windows_used(settings)[1:]
+        self._votes = [hard_vote(at - 1, settings.positions[at][0]) for at in fixed]
+        self._has_kernels = settings.classifier == KERNELS
+        self._per_fold = per_fold = tuning.TURNS_OF_KERNELS if self._has_kernels else 1
+        eligible = self._inside(region.normal_scores)
         size = min(len(eligible), tuning.MOST_LEARNED)
-        self._candidates = eligible[np.arange(size) * len(eligible) // max(size, 1)]
+        rows: Ints = eligible[np.arange(size) * len(eligible) // max(size, 1)]
+        folds = region.fold_starts.searchsorted(rows, side="right") - 1
+        turns = folds * per_fold + np.arange(size) % per_fold
+        # The data's, and then the simulations'.
+        self._events = [_Events(region.normal_scores, eligible, rows, turns)]
+        if region.simulated:
+            events, own = region.simulated.events, self._inside(region.simulated_scores)
+            # The lots' first digits choose the fold.
+            rows = own[events.lots[own] * 1000 % 1 * len(eligible) < size]
+            turns = events.turns(settings.folds, per_fold)[rows]
+            self._events.append(_Events(region.simulated_scores, own, rows, turns))
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
@@ -53,54 +86,86 @@ class Learned(Decorrelated):
     def _inside(self, scores: Floats) -> Ints:
         return np.flatnonzero(weigh(self._votes, self.region.decorrelation, scores))
 
-    def _x(self, rows: Ints) -> Floats:
-        return as_inputs(self.region.normal_scores, rows, self.settings.classifier_inputs)
+    def _x(self, events: _Events, rows: Ints) -> Floats:
+        return as_inputs(events.scores, rows, self.settings.classifier_inputs)
+
+    def _training(self, turn: int) -> list[Ints]:
+        """Fold 0's enters no test, and uses all the rest."""
+        return [e.rows[e.turns < turn if turn else e.turns >= self._per_fold] for e in self._events]
 
     def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
-        region, simulated = self.region, None
-        rows = thinned(region.training(self._candidates, fold), region.in_signal_region)
-        if self.reference is not None:
-            events = self.reference.reweighted(region, fold)
-            values, weights = (x[events.in_signal_region] for x in (events.values, events.weights))
-            inside = self._inside(scores := region.normal_scores_of(values, "simulated ties"))
-            simulated = as_inputs(scores, inside, self.settings.classifier_inputs), weights[inside]
-        x, labels = self._x(rows), region.in_signal_region[rows]
-        return {points[0]: fit_fold(self.settings, fold, x, labels, np.ones(len(rows)), simulated)}
+        parts = range(self._per_fold if fold else 1)
+        fitted = ((part, self._fit(fold, fold * self._per_fold + part)) for part in parts)
+        return {points[0]: [Tagged(each, part) for part, members in fitted for each in members]}
 
-    def _ranked(self, point: int) -> Floats:
-        """Each candidate's share of its fold that outranks it; a half in an untrained fold."""
+    def _fit(self, fold: int, turn: int) -> list[Member]:
+        region, rows = self.region, self._training(turn)
+        if not self._has_kernels and not region.simulated:
+            own = thinned(rows[0], region.in_signal_region)
+            x, labels = self._x(self._events[0], own), region.in_signal_region[own]
+            return fit_fold(self.settings, fold, x, labels, np.ones(len(own)), None)
+        # Its mean is what shuffling the masses for ever would give, so no reference adds noise.
+        influence = self.test.influence(np.array(_TYPICAL_INFORMATION))
+        residuals, weights = influence[region.bins[rows[0]]], np.ones(len(rows[0]))
+        if region.simulated:
+            # The influence ignores what is smooth in the mass, so most of their flaws cancel.
+            theirs = region.simulated.per_event(region.totals)[rows[1]]
+            residuals = np.append(residuals, influence[region.simulated.bins[rows[1]]])
+            weights = np.append(weights, -theirs * len(weights) / max(theirs.sum(), 1e-9))
+        x = np.vstack([self._x(*pair) for pair in zip(self._events, rows, strict=True)])
+        if self._has_kernels:
+            return fit_overdensities(x, residuals, weights, len(rows[0]))
+        terms = residuals * weights
+        return fit_fold(self.settings, fold, x, terms > 0, np.abs(terms), None)
+
+    def _ranked(self, point: int) -> list[Floats]:
+        """The share of its turn's data that outranks each row; a half if that is untrained."""
         if self._ranks is None:
-            candidates, ranks = self._candidates, np.full(len(self._candidates), 0.5)
-            starts = candidates.searchsorted(self.region.fold_starts)
-            for fold, members in self.trained(point).items():
-                own = slice(starts[fold], starts[fold + 1])
-                if own.stop > own.start:
-                    output = ensemble_output(members, self._x(candidates[own]))
-                    _, value, counts = np.unique(-output, return_inverse=True, return_counts=True)
-                    ranks[own] = (np.cumsum(counts) - counts / 2)[value] / len(output)
+            ranks = [np.full(len(events.rows), 0.5) for events in self._events]
+            for (fold, trained), part in product(
+                self.trained(point).items(), range(self._per_fold)
+            ):
+                members, turn = with_tag(trained, part), fold * self._per_fold + part
+                outputs = [
+                    -ensemble_output(members, self._x(events, events.rows[events.turns == turn]))
+                    for events in self._events
+                ]
+                if len(ordered := np.sort(outputs[0])):
+                    for events, own, output in zip(self._events, ranks, outputs, strict=True):
+                        ends = ordered.searchsorted(output) + ordered.searchsorted(output, "right")
+                        own[events.turns == turn] = ends / 2 / len(ordered)
             self._ranks = ranks
         return self._ranks
 
     def choices(self) -> list[int]:
-        n_events, reaches = len(self._candidates), enumerate(tuning.LEARNED_REACHES, start=1)
+        n_events, reaches = len(self._events[0].rows), enumerate(tuning.LEARNED_REACHES, start=1)
         return [at for at, reach in reaches if reach * n_events >= tuning.FEWEST_EFFECTIVE]
 
     def weights(self, point: int, choice: Ints) -> Weights:
-        ranks, reach = self._ranked(point), tuning.LEARNED_REACHES[choice[0] - 1]
-        trust = trust_in_folds(self._candidates.searchsorted(self.region.fold_starts))
-        values = np.zeros(len(self.region.members))
+        reach, found = tuning.LEARNED_REACHES[choice[0] - 1], []
+        sizes = np.bincount(self._events[0].turns, minlength=self.settings.folds * self._per_fold)
+        trust = trust_in_folds(np.append(0, np.cumsum(sizes)))
+        trust[: self._per_fold] = 0
+        trust **= tuning.TRUST_IN_KERNELS if self._has_kernels else 1
         # Without trust, an event has the mean weight over all ranks.
         mean = reach / (1 + reach)
-        values[self._eligible] = mean
-        values[self._candidates] = mean + trust * ((1 + ranks / reach) ** -2 - mean)
+        for events, ranks in zip(self._events, self._ranked(point), strict=True):
+            values = np.zeros(events.scores.shape[1])
+            values[events.eligible] = mean
+            values[events.rows] = mean + trust[events.turns] * ((1 + ranks / reach) ** -2 - mean)
+            found.append(values)
         place = " inside the other windows" if self._votes else ""
         description = f"about the top {100 * reach:g}% of the classifier's ranking{place}"
-        return Weights(values, description)
+        return Weights(found[0], description, simulated=found[1] if found[1:] else None)
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
-        ensembles = {0: self.train(0, [point])[point]} | dict(self.trained(point))
-        seen = {at: self.region.training(self._candidates, at)[:_FOR_A_SCALE] for at in ensembles}
-        folds = (FoldScorer.of(ensembles[at], self._x(rows)) for at, rows in seen.items())
+        """Of each fold's first turn, which has seen none of that fold."""
+        folds = []
+        for fold, members in (
+            {0: self.train(0, [point])[point]} | dict(self.trained(point))
+        ).items():
+            seen = self._training(fold * self._per_fold)[0][:_FOR_A_SCALE]
+            folds.append(FoldScorer.of(with_tag(members, 0), self._x(self._events[0], seen)))
         return FactorScorer.of(self.region, self._votes, *folds)
 
     def aimed(self, signal: Floats) -> list[Aimed]:

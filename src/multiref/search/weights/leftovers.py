@@ -23,6 +23,8 @@ class Decorrelated(Weighting):
     @cached_property
     def test(self) -> WeightedTest:
         plain = super().test
+        if self.region.simulated:
+            return plain
         return replace(plain, roughness=roughness(self.region, plain.peak))
 
 

@@ -7,13 +7,14 @@ the best so far are extended, and the global p-value pays as if all had been tri
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
+from multiref.search.stats.mixture import Blend
 from multiref.search.stats.trials import CHOICE_LENGTH, Trials, merit
 from multiref.search.weights.bank import Bank, runs
 from multiref.search.weights.factors import Factor, FactorScorer, describe, weigh
@@ -40,18 +41,31 @@ class Matched(Decorrelated):
         super().__post_init__()
         self.bank = Bank(self.region)
 
+    @cached_property
+    def _simulated_bank(self) -> Bank:
+        return self.bank.at(self.region.simulated_scores)
+
+    def _values(self, template: Sequence[int]) -> Weights:
+        simulated = self._simulated_bank.values(template) if self.region.simulated else None
+        return Weights(self.bank.values(template), simulated=simulated)
+
     def _template(self, point: int, choice: Ints) -> list[Factor]:
         return [self.bank.factor(at) for at in (*self.bank.votes(point), *choice) if at]
 
     def weights(self, point: int, choice: Ints) -> Weights:
         template = self._template(point, choice)
-        values = self.bank.values([*self.bank.votes(point), *choice]).astype(np.float64)
-        return Weights(values, describe(template, self.region), template)
+        own, words = (
+            self._values([*self.bank.votes(point), *choice]),
+            describe(template, self.region),
+        )
+        return Weights(own.values.astype(np.float64), words, template, simulated=own.simulated)
 
     def carried_to(self, twin: Weighting, point: int, choice: Ints) -> Weights:
         """Another region's bank may number its factors otherwise."""
         template, region = self._template(point, choice), twin.region
-        return Weights(weigh(template, region.decorrelation, region.normal_scores))
+        values = partial(weigh, template, region.decorrelation)
+        simulated = values(region.simulated_scores) if region.simulated else None
+        return Weights(values(region.normal_scores), simulated=simulated)
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
         return FactorScorer.of(self.region, self._template(point, choice))
@@ -124,7 +138,7 @@ class Matched(Decorrelated):
             return z, np.zeros(0, dtype=bool)
         if merits[best[0]] < -np.log(tuning.HOPELESS):
             best = best[: tuning.EXACT_OF_HOPELESS]
-        models = [self.weighted_model(self.bank.values([*votes[at], *shapes[at]])) for at in best]
+        models = [self.weighted_model(self._values([*votes[at], *shapes[at]])) for at in best]
         refined = np.array([model.significance() for model in models])
         top = np.argmax(merit(refined, shares[best]))
         refined[top] = models[top].settled().significance()
@@ -136,6 +150,7 @@ class Matched(Decorrelated):
         """The approximate significance, information and Σw of each left × each right product."""
         bins = self.region.bins
         left, right, pairs = self.bank.balanced(left, right)
+        simulated = self._predicted(left, right, pairs)
         sums = np.zeros((len(self.region.totals), len(left), len(right)))
         squares = np.zeros((len(left), len(right)))
         for block, a, b in self.bank.blocks(left, right, np.argsort(bins, kind="stable")):
@@ -144,8 +159,26 @@ class Matched(Decorrelated):
             squares += np.square(a, out=a) @ np.square(b, out=b).T
         sums, squares = sums[:, *pairs], squares[pairs]
         totals = sums.sum(axis=0)
-        z = self.test.approximate(np.moveaxis(sums, 0, -1), squares)
+        z = self.test.approximate(np.moveaxis(sums, 0, -1), squares, simulated)
         return z, self.test.information(totals, squares), totals
+
+    def _predicted(
+        self, left: Ints, right: Ints, pairs: tuple[Ints, Ints]
+    ) -> tuple[Floats, Floats, Blend] | None:
+        """As `WeightedTest.approximate` takes it."""
+        if (simulated := self.region.simulated) is None:
+            return None
+        shape, shares = simulated.totals[0][:, 0].shape, simulated.blend.shares
+        cells = simulated.events.sources * shape[1] + simulated.bins
+        weights = simulated.per_event(self.region.totals) / shares[simulated.events.sources]
+        sums = np.zeros((shape[0] * shape[1], len(left), len(right)))
+        order = np.argsort(cells.astype(np.int16), kind="stable")
+        for block, a, b in self._simulated_bank.blocks(left, right, order):
+            b *= weights[block].astype(np.float32)
+            for cell, span in runs(cells[block]):
+                sums[cell] += a[:, span] @ b[:, span].T
+        predicted = np.moveaxis(sums[:, *pairs].reshape(*shape, *pairs[0].shape), 1, -1)
+        return predicted, simulated.noise, simulated.blend
 
     def _sketch(self, left: Ints, right: Ints, information: Floats, totals: Floats) -> Floats:
         """The vectors of the same products, for the pseudo-experiments."""

@@ -67,12 +67,12 @@ def fit_fold(
     if min(n_inside, len(labels) - n_inside) < _FEWEST_IN_A_CLASS:
         return []
     seed = _classifier_seed(settings.seed, fold)
-    return fit_members(settings.classifier, settings.ensemble, x, labels, weights, seed)
+    return fit_members(settings.taught_classifier, settings.ensemble, x, labels, weights, seed)
 
 
 def trust_in_folds(starts: Ints) -> Floats:
-    """For each event, from 0 to 1. A later fold has learnt from more events, so counts more."""
-    return np.repeat(np.sqrt(starts[:-1] / max(starts[-2], 1)), np.diff(starts))
+    """For each, from 0 to 1. A later fold has learnt from more events, so counts more."""
+    return np.sqrt(starts[:-1] / max(starts[-2], 1))
 
 
 def thinned(rows: Ints, in_signal_region: Bools) -> Ints:

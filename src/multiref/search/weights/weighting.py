@@ -16,7 +16,7 @@ from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.stats.backgrounds import share_model, sideband_p_values
-from multiref.search.stats.categories import tabulate
+from multiref.search.stats.categories import categories_of, tabulate
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
 from multiref.search.stats.weighted import WeightedTest, peak_over_spectrum
@@ -54,6 +54,8 @@ class Weights:
     # is shown beside it.
     cut: float | None = None
     passing: Mapping[float, Ints] | None = None
+    # What it gives the region's simulated events, if those are the background.
+    simulated: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,12 @@ class Weighting(ABC):
         region, choices, found = self.region, self.choices(), []
         for point in tested:
             for choice in np.array(choices, dtype=np.intp)[:, None]:
-                weights = self.weights(point, choice).values
+                given = self.weights(point, choice)
+                weights = given.values
                 information = self.test.information(weights.sum(), np.square(weights).sum())
                 if information < tuning.FEWEST_EFFECTIVE:
                     continue
-                z = self.weighted_model(weights).settled().significance()[None]
+                z = self.weighted_model(given).settled().significance()[None]
                 influence = self.test.influence(np.array(information))
                 vector = region.sketch((weights - weights.mean()) * influence[region.bins])
                 own = share / (len(tested) * len(choices))
@@ -145,11 +148,18 @@ class Weighting(ABC):
     def model(self, weights: Weights) -> BinnedModel:
         if weights.passing:
             return self.count_model(self.region.histogram(weights.values > 0))
-        return self.weighted_model(weights.values).settled()
+        return self.weighted_model(weights).settled()
 
-    def weighted_model(self, weights: Floats) -> BinnedModel:
-        table = tabulate(weights, self.region.bins, len(self.region.totals))
-        return self.test.model(*table, merging=True)
+    def weighted_model(self, weights: Weights) -> BinnedModel:
+        region = self.region
+        means, counts = tabulate(weights.values, region.bins, len(region.totals))
+        if region.simulated is None:
+            return self.test.model(means, counts, merging=True)
+        assert weights.simulated is not None
+        rows = categories_of(weights.simulated, weights.values)
+        simulations = region.simulated.in_categories(rows, len(means))
+        mixture, signal = self.test.on_simulations(means, counts, simulations, merging=True)
+        return mixture.model(signal)
 
     def count_model(self, counts: Ints) -> BinnedModel:
         """Of some of the events, in each bin. Its signal raises the window's bins alike."""

@@ -6,4 +6,5 @@ from multiref.search.output.page import Report
 
 with job(snakemake):
     folder, params = Path(snakemake.input.result).parent, snakemake.params
-    Report.load(folder, source=params.title).save_figures(folder, ["control"], params.dpi)
+    name = Path(snakemake.output[0]).stem
+    Report.load(folder, source=params.title).save_figures(folder, [name], params.dpi)

@@ -1,0 +1,177 @@
+"""What the simulations say of an excess, and what the sidebands say of the simulations."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from multiref.arrays import Bools, Floats
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.data.grading import Check, graded
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
+from multiref.search.data.simulated_events import SimulatedEvents
+from multiref.search.inference.trial import Trial
+from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.fitter import FitError
+from multiref.search.stats.mixture import Mixture, widened
+from multiref.search.stats.model import BinnedModel, skewed_significance
+from multiref.search.stats.signal import Signal
+from multiref.search.stats.weighted import peak_over_spectrum
+
+_SHOWN, _CLOSURE = "simulated_structure", "simulation_closure"
+_MOST_FEATURES = 6
+
+
+def shown_by_simulations(excesses: Sequence[Trial], inputs: Inputs) -> list[Check]:
+    """For a search against its sidebands: whether the simulations have each excess too."""
+    checks = []
+    for trial in excesses if inputs.simulations else ():
+        sample = copy(trial.region.sample)
+        sample.simulated = SimulatedEvents.of(inputs.simulations, sample.settings)
+        with suppress(FitError):
+            checks.append(_shown(trial, Region(sample, trial.region.window)))
+    return checks
+
+
+def _shown(trial: Trial, region: Region) -> Check:
+    passing, simulated = _selected_alike(trial, region)
+    if trial.weighting.needs_smooth_spectrum:
+        smooth, mixture = (
+            region.spectrum_model(passing),
+            region.simulated_spectrum(passing, simulated),
+        )
+    else:
+        smooth = share_model(passing, region.totals, region.polynomials, tuning.GENTLE_BENDS)
+        mixture = region.simulated_share(passing, simulated)
+    edges = (region.edges - region.centre) / region.width
+    peak = peak_over_spectrum(edges, region.lengths / np.diff(region.edges), region.totals)
+    model = smooth.with_signal(Signal.fixed(np.eye(len(smooth.counts))[:, -1:] * peak, "log"))
+    influence, without = model.influence * model.used, model.null.at.expected
+    ours, theirs = (((x - without) * influence).sum() for x in (model.counts, mixture.expected))
+    noise = np.sqrt((mixture.blend.variance_of_mean(mixture.noise) * influence**2).sum())
+    scale = max(ours, float(model.error))
+    share, error = theirs / scale, noise / scale
+    limits = zip(tuning.SHOWN_SHARES, tuning.SHOWN_SIGNIFICANCES, strict=True)
+    return graded(
+        _SHOWN,
+        sum(share > max(least, sigmas * error) for least, sigmas in limits),
+        (0, 1),
+        f"The simulations have {share:z.0%} ± {error:.0%} of the excess at {region.window}.",
+        "It looks like a known structure of the background, which the sidebands cannot predict. "
+        "Set `background: simulations` to look for a signal on top of it.",
+    )
+
+
+def _selected_alike(trial: Trial, region: Region) -> tuple[Floats, Bools]:
+    """The data's counts, and the simulated events, past the cut that is most like the trial."""
+    assert region.simulated is not None
+    simulated = region.simulated.events.table
+    kept = len(trial.members) / len(trial.region.members)
+    if kept == 1:
+        return region.totals, np.ones(len(simulated), dtype=bool)
+    scorer = trial.weighting.scorer(trial.row.point.item(), trial.row.choice[0])
+    columns = [region.settings.columns.index(name) for name in scorer.columns]
+    tables = region.sample.table(region.members), simulated
+    ours, theirs = (scorer.score([*table.T[columns]], None) for table in tables)
+    # A loose cut keeps another share of the whole spectrum than of these bins.
+    least = ours.max() if trial.whole else np.quantile(ours, 1 - kept, method="higher")
+    passing = (
+        region.histogram(ours >= least) if trial.whole else trial.region.histogram(trial.members)
+    )
+    return passing.astype(np.float64), theirs >= least
+
+
+def closure_checks(sample: Sample, windows: Sequence[Window]) -> list[Check]:
+    """For `background: simulations`. No event of a window moves them."""
+    found, noise = [], 0.0
+    for window in windows:
+        # A real signal spills into the bin on each side.
+        region = Region(sample.without([window.widened(1 / tuning.BINS_PER_WIDTH)]), window)
+        assert region.simulated is not None
+        if np.count_nonzero(region.lengths) < tuning.FEWEST_CLEAR_BINS or not len(region.members):
+            continue
+        noise = max(noise, float(region.simulated.blend.variance_of_mean(region.simulated.noise)))
+        for what, mixture in _probes(region):
+            found += [(p, what, region.bin_centres[at]) for p, at in _departures(mixture)]
+    if not found:
+        finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
+        return [Check(_CLOSURE, "warn", finding, "Look at the spectrum, or raise `sidebands`.")]
+    p, what, place = min(found)
+    p = min(p * len(found), 1)
+    return [
+        graded(
+            _CLOSURE,
+            p,
+            tuning.P_LIMITS,
+            f"The sidebands' largest departure from all that the simulations span has p = {p:.2g}. "
+            f"It is in {what}, near {windows[0].feature} = {place:.4g}.",
+            "The truth may lie outside the simulations in the window too, and then fakes an "
+            "excess. Add a simulation that covers it, or raise `simulation_uncertainty`.",
+        ),
+        graded(
+            "effective_sample_size",
+            noise,
+            (tuning.NOISY_SIMULATIONS, np.inf),
+            f"Together the simulations are worth {1 / noise:.2g} times the data's events.",
+            "Their noise is allowed for, but costs much sensitivity: simulate more events.",
+        ),
+    ]
+
+
+def _probes(region: Region) -> Iterator[tuple[str, Mixture]]:
+    yield "the uncut spectrum", region.simulated_spectrum(region.totals)
+    names = region.settings.columns[1 : 1 + _MOST_FEATURES]
+    for column, name in enumerate(names if len(region.members) > 200 else ()):
+        for side, word in ((-1, "low"), (1, "high")):
+            ours, theirs = (
+                side * scores[column] > tuning.CHECKED_CORNER
+                for scores in (region.normal_scores, region.simulated_scores)
+            )
+            yield (
+                f"the share with {word} {name}",
+                region.simulated_share(region.histogram(ours), theirs),
+            )
+
+
+def _departures(mixture: Mixture) -> list[tuple[float, int]]:
+    """For a bump and a step at each bin, how far the data lie beyond all simulations, as a p-value.
+
+    The correction keeps its constraints, unless they fit worse than wider ones even with that shape.
+    """
+    model = mixture.background
+    used = np.flatnonzero(model.used)
+    distances, places = np.arange(len(model.used)) - used[:, None], np.append(used, used[1:])
+    shapes = np.vstack([np.exp(-np.square(distances) / 2), (distances >= 0)[1:]])
+    shapes = np.eye(len(model.counts))[:, -1:] * shapes[:, None, :]
+    z = _beyond(mixture, model, shapes)
+    worst = Signal.fixed(shapes[np.argmax(z)], "log")
+    z = _beyond(mixture, replace(widened(model.with_signal(worst)), signal=None), shapes)
+    return list(zip((2 * ndtr(-z)).tolist(), places.tolist(), strict=True))
+
+
+def _beyond(mixture: Mixture, model: BinnedModel, shapes: Floats) -> Floats:
+    """In standard deviations, by a score test of each shape."""
+    fit = model.null
+    expected, slopes = fit.at.expected * model.used, fit.at.slopes
+    if model.free_bins:
+        shares = fit.at.expected / (fit.at.expected.sum(axis=0) + 1e-100)
+        shapes = shapes - (shapes * shares).sum(axis=1, keepdims=True)
+    overlaps = np.tensordot(shapes * expected, slopes, ((1, 2), (1, 2)))
+    influence = (shapes - np.tensordot(overlaps @ fit.covariance, slopes, 1)) * model.used
+
+    def score(table: Floats) -> Floats:
+        return np.tensordot(table, influence, ((-2, -1), (1, 2)))
+
+    ours = np.tensordot(shapes, (model.counts - fit.at.expected) * model.used, 2)
+    theirs = score(mixture.corrected - mixture.expected)
+    variance = (influence * shapes * expected).sum(axis=(1, 2)) + 1e-9
+    variance += np.square(mixture.blend.uncertainty * score(mixture.structure))
+    beyond = (ours - ours.clip(theirs.min(axis=0), theirs.max(axis=0))) / np.sqrt(variance)
+    skewness = np.abs((influence**3 * expected).sum(axis=(1, 2))) / variance**1.5
+    return skewed_significance(np.abs(beyond), skewness)
