@@ -161,7 +161,11 @@ def main() -> None:
             work, range(options.first_seed, options.first_seed + n_seeds), options.cores
         )
 
-    print(markdown(pd.DataFrame(studies[options.study](run, options)).round(1)))
+    print(
+        markdown(
+            pd.DataFrame(studies[options.study](run, options)).round(2).astype(object).fillna("")
+        )
+    )
 
 
 if __name__ == "__main__":

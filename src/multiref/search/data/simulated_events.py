@@ -38,7 +38,7 @@ class SimulatedEvents:
     def of(cls, simulations: Sequence[Simulation], settings: Settings) -> Self:
         tables = [each.events[settings.columns] for each in simulations]
         rows = np.concatenate([table.index.to_numpy() for table in tables])
-        everything = cls(
+        return cls(
             np.vstack([table.to_numpy(dtype=np.float64) for table in tables]),
             np.concatenate([each.weights / np.abs(each.weights).mean() for each in simulations]),
             np.repeat(np.arange(len(tables)), list(map(len, tables))),
@@ -46,7 +46,6 @@ class SimulatedEvents:
             correlations_of(tables),
             settings.simulation_uncertainty or 0.0,
         )
-        return everything.only(settings.reach.contains(everything.mass, binned=True))
 
     @property
     def mass(self) -> Floats:

@@ -89,7 +89,8 @@ def _selected_alike(trial: Trial, region: Region) -> tuple[Floats, Bools]:
 
 def closure_checks(sample: Sample, windows: Sequence[Window]) -> list[Check]:
     """For `background: simulations`. No event of a window moves them."""
-    found, noise = [], 0.0
+    found: list[tuple[float, float, str, float]] = []
+    noise = 0.0
     for window in windows:
         # A real signal spills into the bin on each side.
         region = Region(sample.without([window.widened(1 / tuning.BINS_PER_WIDTH)]), window)
@@ -98,17 +99,19 @@ def closure_checks(sample: Sample, windows: Sequence[Window]) -> list[Check]:
             continue
         noise = max(noise, float(region.simulated.blend.variance_of_mean(region.simulated.noise)))
         for what, mixture in _probes(region):
-            found += [(p, what, region.bin_centres[at]) for p, at in _departures(mixture)]
+            found += [(p, q, what, region.bin_centres[at]) for p, q, at in _departures(mixture)]
     if not found:
         finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
         return [Check(_CLOSURE, "warn", finding, "Look at the spectrum, or raise `sidebands`.")]
-    p, what, place = min(found)
-    p = min(p * len(found), 1)
+    # What a freer correction can follow is allowed for, so that only warns.
+    is_abrupt = min(each[1] for each in found) * len(found) < tuning.P_LIMITS[1]
+    *both, what, place = min(found, key=lambda each: each[is_abrupt])
+    p = min(both[is_abrupt] * len(found), 1)
     return [
         graded(
             _CLOSURE,
             p,
-            tuning.P_LIMITS,
+            (tuning.P_LIMITS[0], tuning.P_LIMITS[1] if is_abrupt else -1),
             f"The sidebands' largest departure from all that the simulations span has p = {p:.2g}. "
             f"It is in {what}, near {windows[0].feature} = {place:.4g}.",
             "The truth may lie outside the simulations in the window too, and then fakes an "
@@ -139,10 +142,10 @@ def _probes(region: Region) -> Iterator[tuple[str, Mixture]]:
             )
 
 
-def _departures(mixture: Mixture) -> list[tuple[float, int]]:
-    """For a bump and a step at each bin, how far the data lie beyond all simulations, as a p-value.
+def _departures(mixture: Mixture) -> list[tuple[float, float, int]]:
+    """For a bump and a step at each bin, how far the data lie beyond all simulations.
 
-    The correction keeps its constraints, unless they fit worse than wider ones even with that shape.
+    The first p-value is under the usual correction, and the second under the one that they need.
     """
     model = mixture.background
     used = np.flatnonzero(model.used)
@@ -151,8 +154,8 @@ def _departures(mixture: Mixture) -> list[tuple[float, int]]:
     shapes = np.eye(len(model.counts))[:, -1:] * shapes[:, None, :]
     z = _beyond(mixture, model, shapes)
     worst = Signal.fixed(shapes[np.argmax(z)], "log")
-    z = _beyond(mixture, replace(widened(model.with_signal(worst)), signal=None), shapes)
-    return list(zip((2 * ndtr(-z)).tolist(), places.tolist(), strict=True))
+    freer = _beyond(mixture, replace(widened(model.with_signal(worst)), signal=None), shapes)
+    return list(zip(*(2 * ndtr(-np.array([z, freer]))).tolist(), places.tolist(), strict=True))
 
 
 def _beyond(mixture: Mixture, model: BinnedModel, shapes: Floats) -> Floats:

@@ -88,6 +88,8 @@ class Mixture:
     @classmethod
     def fit(cls, flat: BinnedModel, strengths: Floats, simulations: Simulations) -> Self:
         """`flat` has only free factors. `strengths` say how far a bend moves each category."""
+        if flat.free_bins:
+            flat = flat.in_bins(flat.counts.sum(axis=0) > 0)
         shapes = legvander(simulations.places, len(tuning.CORRECTION_BENDS))[:, 1:]
         smooth = flat.with_bends(strengths, shapes, tuning.CORRECTION_BENDS, _BEND)
         for at, own in enumerate(np.eye(len(strengths)) if len(strengths) > 2 else ()):
