@@ -3,10 +3,9 @@
 import json
 from pathlib import Path
 
-import numpy as np
-import pyhf
 import pytest
 import search_events as toy
+from exports import assert_agreement, fitted_by_pyhf
 
 from multiref import run_search
 from multiref.search.config.methods import METHODS
@@ -16,19 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning
 
 DIELECTRONS = Path(__file__).resolve().parents[3] / "shared/data/cms_dielectrons.parquet"
 VETOED = {"windows": [toy.MJJ | {"veto": [[3.85, 4.05]]}, toy.JET]}
-
-
-def fitted_by_pyhf(content):
-    workspace = pyhf.Workspace(json.loads(json.dumps(content, allow_nan=False)))
-    model = workspace.model()
-    config, data = model.config, workspace.data(model)
-    start = config.suggested_init(), config.suggested_bounds(), config.suggested_fixed()
-    return np.sqrt(pyhf.infer.test_statistics.q0(0, data, model, *start))
-
-
-def assert_agreement(result):
-    z = fitted_by_pyhf(result.workspace)
-    assert z == pytest.approx(max(result.z_local, 0), abs=0.1, rel=0.02)
 
 
 def options_of(method):

@@ -74,7 +74,7 @@ def signal(
 
 def practice_files() -> list[pd.DataFrame]:
     """Events with a known peak and a signal on top of it, and two simulations."""
-    hidden = signal(100, 0, (-1.5, 1.5), (0.5, 0.5))
+    hidden = signal(200, 0, (-1.5, 1.5), (0.5, 0.5))
     events = pd.concat([World().draw("peak", 50_000, 0, "data"), hidden])
     shuffled = events.sample(frac=1, random_state=stream(0, "practice order"), ignore_index=True)
     return [shuffled, *simulations("peak", 200_000, 0)]

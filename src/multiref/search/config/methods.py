@@ -27,8 +27,8 @@ class Row:
         return self.is_whole and self.reads_features
 
 
-# The templates find most signals, so they get most. A seventh costs the learned weights 0.35σ at 5σ,
-# and the others 0.03σ. Aimed weights take a third, which costs the others 0.08σ.
+# The templates find most signals, so they get most. A seventh costs the learned weights 0.35σ at
+# 5σ, and the others 0.03σ. Aimed weights take a third, which costs the others 0.08σ.
 WEIGHTINGS = {
     "spectrum": Row(
         "multiref.search.weights.spectrum",

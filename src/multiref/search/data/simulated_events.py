@@ -104,7 +104,7 @@ class SimulatedRegion:
 
     @cached_property
     def blend(self) -> Blend:
-        """Large simulations count alike, since none is known to be better. A small one counts less."""
+        """Large simulations count alike, as none is known to be better. Small ones count less."""
         shares = 1 / (1 + np.square(self.noise))
         return Blend(shares / shares.sum(), self.events.correlations, self.events.uncertainty)
 

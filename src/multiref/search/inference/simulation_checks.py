@@ -26,6 +26,8 @@ from multiref.search.stats.weighted import peak_over_spectrum
 
 _SHOWN, _CLOSURE = "simulated_structure", "simulation_closure"
 _MOST_FEATURES = 6
+# In bins.
+_TAIL = 5
 
 
 def shown_by_simulations(excesses: Sequence[Trial], inputs: Inputs) -> list[Check]:
@@ -90,7 +92,7 @@ def _selected_alike(trial: Trial, region: Region) -> tuple[Floats, Bools]:
 def closure_checks(sample: Sample, windows: Sequence[Window]) -> list[Check]:
     """For `background: simulations`. No event of a window moves them."""
     found: list[tuple[float, float, str, float]] = []
-    noise = 0.0
+    noise, n_probes = 0.0, 0
     for window in windows:
         # A real signal spills into the bin on each side.
         region = Region(sample.without([window.widened(1 / tuning.BINS_PER_WIDTH)]), window)
@@ -99,14 +101,18 @@ def closure_checks(sample: Sample, windows: Sequence[Window]) -> list[Check]:
             continue
         noise = max(noise, float(region.simulated.blend.variance_of_mean(region.simulated.noise)))
         for what, mixture in _probes(region):
-            found += [(p, q, what, region.bin_centres[at]) for p, q, at in _departures(mixture)]
+            n_probes += 1
+            found += [
+                (p, q, what, region.bin_centres[at])
+                for p, q, at in _departures(mixture, region.signal_bins)
+            ]
     if not found:
         finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
         return [Check(_CLOSURE, "warn", finding, "Look at the spectrum, or raise `sidebands`.")]
     # What a freer correction can follow is allowed for, so that only warns.
-    is_abrupt = min(each[1] for each in found) * len(found) < tuning.P_LIMITS[1]
+    is_abrupt = min(each[1] for each in found) * n_probes < tuning.P_LIMITS[1]
     *both, what, place = min(found, key=lambda each: each[is_abrupt])
-    p = min(both[is_abrupt] * len(found), 1)
+    p = min(both[is_abrupt] * n_probes, 1)
     return [
         graded(
             _CLOSURE,
@@ -142,20 +148,30 @@ def _probes(region: Region) -> Iterator[tuple[str, Mixture]]:
             )
 
 
-def _departures(mixture: Mixture) -> list[tuple[float, float, int]]:
-    """For a bump and a step at each bin, how far the data lie beyond all simulations.
+def _departures(mixture: Mixture, window: Bools) -> list[tuple[float, float, int]]:
+    """For bumps, steps and tails, how far the data lie beyond all simulations, and at which bin.
 
     The first p-value is under the usual correction, and the second under the one that they need.
+    Each pays for the other shapes.
     """
     model = mixture.background
-    used = np.flatnonzero(model.used)
-    distances, places = np.arange(len(model.used)) - used[:, None], np.append(used, used[1:])
-    shapes = np.vstack([np.exp(-np.square(distances) / 2), (distances >= 0)[1:]])
+    at, used, (first, last) = (
+        np.arange(len(window)),
+        np.flatnonzero(model.used),
+        np.flatnonzero(window)[[0, -1]],
+    )
+    # A structure in the window shows as a step across it, or as a tail on one side.
+    own = [at > last, *((d > 0) * np.exp(-np.abs(d) / _TAIL) for d in (first - at, at - last))]
+    distances, places = at - used[:, None], np.concatenate([[last, first, last], used, used[1:]])
+    shapes = np.vstack([*own, np.exp(-np.square(distances) / 2), (distances >= 0)[1:]])
+    costs = 2 * np.where(np.arange(len(shapes)) < len(own), len(own), len(shapes) - len(own))
     shapes = np.eye(len(model.counts))[:, -1:] * shapes[:, None, :]
     z = _beyond(mixture, model, shapes)
     worst = Signal.fixed(shapes[np.argmax(z)], "log")
     freer = _beyond(mixture, replace(widened(model.with_signal(worst)), signal=None), shapes)
-    return list(zip(*(2 * ndtr(-np.array([z, freer]))).tolist(), places.tolist(), strict=True))
+    return list(
+        zip(*(2 * costs * ndtr(-np.array([z, freer]))).tolist(), places.tolist(), strict=True)
+    )
 
 
 def _beyond(mixture: Mixture, model: BinnedModel, shapes: Floats) -> Floats:

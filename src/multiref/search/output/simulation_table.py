@@ -9,7 +9,7 @@ _COLUMNS = ["events", "simulation", "low", "high", "observed", "mixture", "befor
 
 
 def simulations_table(trial: Trial | None) -> pd.DataFrame:
-    """For all events and for the selected ones; empty, unless the simulations are the background."""
+    """For all events and the selected ones. It is empty if the background is smooth."""
     if trial is None or trial.region.simulated is None:
         return pd.DataFrame(columns=_COLUMNS)
     region, parts = trial.region, []

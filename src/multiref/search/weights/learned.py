@@ -68,7 +68,7 @@ class Learned(Decorrelated):
         size = min(len(eligible), tuning.MOST_LEARNED)
         rows: Ints = eligible[np.arange(size) * len(eligible) // max(size, 1)]
         folds = region.fold_starts.searchsorted(rows, side="right") - 1
-        turns = folds * per_fold + np.arange(size) % per_fold
+        turns: Ints = folds * per_fold + np.arange(size) % per_fold
         # The data's, and then the simulations'.
         self._events = [_Events(region.normal_scores, eligible, rows, turns)]
         if region.simulated:
