@@ -19,8 +19,12 @@ from tempfile import TemporaryDirectory
 import sketches
 from PIL import Image, ImageOps
 
+from multiref import run_search
+from multiref.events.practice_structures import practice_files
 from multiref.io.figures import png_bytes
 from multiref.io.files import atomic_path
+from multiref.search.output.figures import add_title
+from multiref.search.output.simulation_figure import simulation_figure
 
 ROOT = Path(__file__).resolve().parents[2]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "-c", "all"]
@@ -71,6 +75,16 @@ def nanoaod_page() -> bytes:
         return excerpt(folder, "dijets", INPUTS_OF_PAGE)
 
 
+def corrected_simulations() -> bytes:
+    """Of the tutorial's search on top of a known peak."""
+    events, *simulations = practice_files()
+    keys = {"windows": {"m": (3.3, 3.7)}, "features": ["a", "b"], "simulations": simulations}
+    result = run_search(events, name="simulated", background="simulations", folds=2, **keys)
+    figure = simulation_figure(result, result.simulations)
+    add_title(figure, result, "made-up events")
+    return png_bytes(figure, 95)
+
+
 def excerpt(folder: str, search: str, style: str) -> bytes:
     """What `style` leaves of a search's page."""
     browser = [program("chromium", "chromium-browser", "google-chrome"), "--headless"]
@@ -106,6 +120,7 @@ PICTURES = {
     "paper": paper_figure,
     "search-page": search_page,
     "nanoaod-page": nanoaod_page,
+    "corrected-simulations": corrected_simulations,
     "rules": rules,
 }
 

@@ -47,6 +47,11 @@ def test_that_check_passes_a_signal_that_the_simulations_lack():
     assert grade(result, "simulated_structure") == "ok"
 
 
+def test_that_check_warns_of_a_structure_under_a_true_signal():
+    events = pd.concat([QUIET, signal(400, 0, *MARKED)])
+    assert grade(search(events, background=None), "simulated_structure") == "warn"
+
+
 @pytest.mark.parametrize("structure", ["peak", "edge", "threshold"])
 def test_a_structure_between_the_simulations_is_no_discovery(structure):
     events, simulated = (

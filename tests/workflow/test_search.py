@@ -42,8 +42,13 @@ def test_the_tutorial_does_what_it_says(tmp_path):
     searched = pd.read_parquet(tmp_path / "results/search/first/scores.parquet")["score"]
     assert pd.read_csv(tmp_path / "signal_scores.csv")["score"].median() > searched.quantile(0.95)
 
-    assert final["simulated"]["method"] == "auto"
-    assert "reweighting_closure" in [check["name"] for check in final["simulated"]["checks"]]
+    assert final["smooth"]["verdict"].startswith("Not to be trusted, since a check failed (simul")
+    assert final["simulated"]["z_global"] > 5
+    assert {"low a", "high b"} == set(
+        final["simulated"]["weighting"].replace("fairly ", "").split(", ")
+    )
+    assert {check["grade"] for check in final["simulated"]["checks"]} == {"ok"}
+    assert (tmp_path / "results/search/simulated/figures/simulations.pdf").exists()
     reach = pd.read_csv(tmp_path / "results/search/reach/injection.csv")
     median = reach.set_index(["method", "s_over_sqrt_b"])["z_median"]
     assert median["auto", 0] < 3 < 5 < median["auto", 1.5]

@@ -25,6 +25,7 @@ from multiref.search.stats.signal import Signal
 from multiref.search.stats.weighted import peak_over_spectrum
 
 _SHOWN, _CLOSURE = "simulated_structure", "simulation_closure"
+_CURE = "Set `background: simulations` to look for a signal on top of it."
 _MOST_FEATURES = 6
 # In bins.
 _TAIL = 5
@@ -36,21 +37,27 @@ def shown_by_simulations(excesses: Sequence[Trial], inputs: Inputs) -> list[Chec
     for trial in excesses if inputs.simulations else ():
         sample = copy(trial.region.sample)
         sample.simulated = SimulatedEvents.of(inputs.simulations, sample.settings)
+        region = Region(sample, trial.region.window)
         with suppress(FitError):
-            checks.append(_shown(trial, Region(sample, trial.region.window)))
+            passing, simulated = _selected_alike(trial, region)
+            if trial.weighting.needs_smooth_spectrum:
+                own = region.spectrum_model(passing), region.simulated_spectrum(passing, simulated)
+                checks.append(_shown(region, *own))
+                continue
+            smooth = share_model(passing, region.totals, region.polynomials, tuning.GENTLE_BENDS)
+            checks.append(_shown(region, smooth, region.simulated_share(passing, simulated)))
+            totals = region.totals
+            uncut = _shown(region, region.spectrum_model(totals), region.simulated_spectrum(totals))
+            if checks[-1].grade == "ok" != uncut.grade:
+                finding = (
+                    f"The simulations have a structure in the uncut spectrum at {region.window}. "
+                    "It does not explain the significance, but may be in the fitted signal."
+                )
+                checks.append(replace(uncut, grade="warn", finding=finding, advice=_CURE))
     return checks
 
 
-def _shown(trial: Trial, region: Region) -> Check:
-    passing, simulated = _selected_alike(trial, region)
-    if trial.weighting.needs_smooth_spectrum:
-        smooth, mixture = (
-            region.spectrum_model(passing),
-            region.simulated_spectrum(passing, simulated),
-        )
-    else:
-        smooth = share_model(passing, region.totals, region.polynomials, tuning.GENTLE_BENDS)
-        mixture = region.simulated_share(passing, simulated)
+def _shown(region: Region, smooth: BinnedModel, mixture: Mixture) -> Check:
     edges = (region.edges - region.centre) / region.width
     peak = peak_over_spectrum(edges, region.lengths / np.diff(region.edges), region.totals)
     model = smooth.with_signal(Signal.fixed(np.eye(len(smooth.counts))[:, -1:] * peak, "log"))
@@ -65,8 +72,7 @@ def _shown(trial: Trial, region: Region) -> Check:
         sum(share > max(least, sigmas * error) for least, sigmas in limits),
         (0, 1),
         f"The simulations have {share:z.0%} ± {error:.0%} of the excess at {region.window}.",
-        "It looks like a known structure of the background, which the sidebands cannot predict. "
-        "Set `background: simulations` to look for a signal on top of it.",
+        f"It looks like a known structure, which the sidebands cannot predict. {_CURE}",
     )
 
 
