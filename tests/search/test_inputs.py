@@ -26,7 +26,7 @@ def data(tmp_path):
 def with_weights(data, tmp_path, weights):
     background(len(weights), 1).assign(w=weights).to_parquet(tmp_path / "simulation.parquet")
     simulation = {"path": str(tmp_path / "simulation.parquet"), "weight": "w"}
-    return SEARCH | {"data": data, "method": "auto", "simulations": [simulation]}
+    return SEARCH | {"data": data, "method": "multi_salad", "simulations": [simulation]}
 
 
 def test_rows_keep_their_positions_and_what_was_left_out_is_told(data, tmp_path):

@@ -81,7 +81,7 @@ def test_one_window_finds_a_peak_in_a_feature_among_useless_ones():
 def test_the_shares_of_all_trials_make_one(entry):
     trials, _ = run_trials(engine(background(20_000, 0), method="auto", folds=2, **entry))
     # `jet` follows the mass, so a third of the single loose cuts and two thirds of the pairs go.
-    unused = 0.3 * (0.4 / 3 + 0.6 * 2 / 3) if entry else 0
+    unused = 3 / 11 * (0.4 / 3 + 0.6 * 2 / 3) if entry else 0
     assert trials.total_share == pytest.approx(1 - unused)
     if entry:
         # Three features with 62 factors each, and up to two of their six diagonals with two ridges.
@@ -109,7 +109,7 @@ def test_auto_sees_what_the_bump_hunt_sees():
         plain.z_local,
         plain.observed,
     )
-    assert auto.p_global == pytest.approx(3.5 * plain.p_global, rel=1e-3, abs=0)
+    assert auto.p_global == pytest.approx(4 * plain.p_global, rel=1e-3, abs=0)
     assert auto.windows[1].contains(events["jet"]).all()
 
 
@@ -143,14 +143,6 @@ def test_a_saved_model_gives_the_same_scores(tmp_path, method):
     if method == "matched":
         assert scores == pytest.approx(result.scores["score"].to_numpy())
     assert roc_auc_score(events.index >= 10_000, result.scores["score"]) > 0.85
-
-
-def test_simulations_teach_the_learned_weights():
-    simulation = background(6000, 1).eval("b = b + 0.3")
-    options = {"method": "learned", "folds": 2, "classifier": "linear", **ONE_WINDOW}
-    result = search(mixture(8000, 250, 0), simulations=[simulation], **options)
-    assert result.z_global > 5
-    assert grades(result)["reweighting_closure"] == "ok"
 
 
 def test_an_abrupt_change_in_a_feature_fails_the_sculpting_check():

@@ -21,7 +21,7 @@ OPTIONS = {"windows": [toy.MJJ], "method": "auto", "classifier": "linear", "fold
 @pytest.fixture
 def new_row(monkeypatch):
     monkeypatch.syspath_prepend(PACKAGE.parents[1] / "tests/search")
-    monkeypatch.setitem(WEIGHTINGS, "distance", Row("distance_weighting", "distant events", 10))
+    monkeypatch.setitem(WEIGHTINGS, "distance", Row("distance_weighting", "distant events", 11))
     for name, method in methods_of(WEIGHTINGS).items():
         monkeypatch.setitem(METHODS, name, method)
 

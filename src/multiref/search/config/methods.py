@@ -43,7 +43,7 @@ WEIGHTINGS = {
     "inclusive": Row("multiref.search.weights.uncut", "uncut spectrum", reads_features=False),
     "cut": Row("multiref.search.weights.cut", "cuts", trains=True),
     "aimed": Row(
-        "multiref.search.weights.aimed", "aimed weights", 5, trains=True, needs_signals=True
+        "multiref.search.weights.aimed", "aimed weights", 5.5, trains=True, needs_signals=True
     ),
     "simulated_spectrum": Row(
         "multiref.search.weights.simulated_spectrum",
