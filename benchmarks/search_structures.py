@@ -27,7 +27,7 @@ from multiref.search.data.inputs import Inputs
 from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
 from multiref.search.inference.scan import Search
-from multiref.search.inference.simulation_checks import closure_checks
+from multiref.search.inference.simulation_closure import closure_checks
 from multiref.studies.tables import markdown
 
 SEARCH = {"windows": [{"feature": "m", "low": 3.3, "high": 3.7}], "features": ["a", "b"]}

@@ -177,6 +177,13 @@ def test_slices_with_scale_factors_are_one_weighted_simulation():
     assert sliced.simulations["simulation"].unique().tolist() == ["HT slices", "simulation 2"]
 
 
+def test_rounded_masses_are_spread_in_the_simulations_too():
+    events, *simulated = (table.round({"m": 1}) for table in (QUIET, *SIMULATIONS))
+    result = search(events, simulations=simulated, method="spectrum")
+    assert abs(result.z_local) < 2
+    assert grade(result, "simulation_closure") == "ok"
+
+
 def test_negative_weights_subtract():
     extra = signal(2000, 3, (0, 0), (1, 1))
     both = [

@@ -112,6 +112,9 @@ def _simulation(
         start += loaded.n_rows
     events, named = pd.concat(tables), " and ".join(part.source for part in parts[:3])
     _require_searchable(Inputs(events), settings, named)
+    if not settings.learns_from_simulations:
+        # Their bins must hold their fair share too.
+        events = with_spread_masses(Inputs(events), settings).events
     simulation = Simulation(inputs.like_the_data(events), np.concatenate(weights))
     # This also refuses weights that are no density. Counts keep their signs, which blurs no edge.
     positive = simulation.made_positive(named, settings.seed)

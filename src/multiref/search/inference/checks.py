@@ -15,7 +15,7 @@ from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.inference.curve_checks import curve_checks
 from multiref.search.inference.scan import Search
-from multiref.search.inference.simulation_checks import closure_checks
+from multiref.search.inference.simulation_closure import closure_checks
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.backgrounds import share_model, sideband_p_values
 from multiref.search.stats.roughness import Bends, slack

@@ -18,7 +18,7 @@ from multiref.search.inference.control import erased_by_control
 from multiref.search.inference.control_bias import Control
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
-from multiref.search.inference.simulation_checks import shown_by_simulations
+from multiref.search.inference.simulated_structure import shown_by_simulations
 from multiref.search.inference.trial import Trial
 from multiref.search.output import tables
 from multiref.search.output.findings import Findings
