@@ -5,18 +5,21 @@
     python benchmarks/search_structures.py sensitivity
     python benchmarks/search_structures.py how_many --output docs/figures/simulations.png
     python benchmarks/search_structures.py limits
+    python benchmarks/search_structures.py learned
 
 The data have 50,000 events, and each simulation four times as many. A seed draws all of them.
 """
 
 import argparse
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from search_samples import add_common_options, on_cores
+from search_problems import COLUMNS, PROBLEMS, RESOURCES
+from search_samples import add_common_options, on_cores, read_classes, search_once
 
 from multiref import run_search
 from multiref.events.practice_structures import World, signal, simulations
@@ -111,9 +114,9 @@ def draw(table):
     left, right = figure.subplots(1, 2)
     labels = ["none", *map(str, table["how_many"][1:])]
     bars = left.bar(labels, table["p < 0.05, %"], color=[GREY, BLUE, BLUE, BLUE])
-    left.bar_label(bars, fmt="%.0f%%")
+    left.bar_label(bars, fmt="%.0f%%", padding=10)
     left.axhline(5, color=VERMILION, ls=":", label="calibrated")
-    left.set(ylabel="False alarms at p < 0.05 [%]", ylim=(0, 112))
+    left.set(ylabel="False alarms at p < 0.05 [%]", ylim=(0, 118))
     left.legend()
     right.bar_label(right.bar(labels[1:], table["needed"][1:], color=BLUE), fmt="%.0f")
     right.set(ylabel="Signal events needed for 5σ", ylim=(0, 1.15 * table["needed"].max()))
@@ -122,6 +125,23 @@ def draw(table):
         axes.tick_params(axis="x", which="both", bottom=False, top=False)
     figure.suptitle("Made-up events with a known peak; each simulation is as large as the data")
     return figure
+
+
+def learned(run, options):
+    """On a smooth background, with the three-pronged signal and the two shipped simulations."""
+    problem = PROBLEMS["three_prong"]
+    shipped = [read_classes([RESOURCES / f"simulation_{n}.parquet"], COLUMNS)[0] for n in (1, 2)]
+    ways = {"none": {}, "listed": {"simulations": shipped}}
+    ways["as the background"] = ways["listed"] | {"background": "simulations"}
+
+    def once(keys, seed):
+        events, start = problem.events(2.5, seed), time.process_time()
+        result = search_once(events, problem.search | keys | {"method": "learned"}, seed)
+        return result.z_global, time.process_time() - start
+
+    for name, keys in ways.items():
+        z, seconds = np.median(run(partial(once, keys), options.samples or 9), axis=0)
+        yield {"simulations": name, "median z": z, "CPU seconds": seconds}
 
 
 def limits(run, options):
@@ -145,7 +165,8 @@ def limits(run, options):
 
 def main() -> None:
     studies = {
-        each.__name__: each for each in (calibration, outside, sensitivity, how_many, limits)
+        each.__name__: each
+        for each in (calibration, outside, sensitivity, how_many, limits, learned)
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
