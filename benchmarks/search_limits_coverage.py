@@ -136,7 +136,8 @@ def visible(amount: float, rng: Random, method: str = "matched") -> tuple[Any, d
     fresh, signal = _bundled()
     drawn = signal.iloc[rng.permutation(len(signal))[: IN_THE_FILE + rng.poisson(amount)]]
     data = pd.concat([fresh.draw(20_000, int(rng.integers(2**31))), drawn[IN_THE_FILE:]])
-    return data, SEARCHES["fixed"] | {"method": method, "ensemble": 1} | on(drawn[:IN_THE_FILE])
+    keys = {"method": method, "classifier": "boosted_trees", "ensemble": 1}
+    return data, SEARCHES["fixed"] | keys | on(drawn[:IN_THE_FILE])
 
 
 STUDIES: dict[str, Experiment] = {
