@@ -4,7 +4,8 @@ import pytest
 from search_events import JET, MJJ, SEARCH
 
 from multiref.errors import InputError
-from multiref.search.config.settings import Settings, check_searches
+from multiref.search.config.entries import check_searches
+from multiref.search.config.settings import Settings
 
 ENTRY = SEARCH | {"data": "events.root", "method": "auto"}
 

@@ -13,8 +13,9 @@ from multiref.events.generation.recipe import Detector, ShardRecipe
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.methods.lookup import extension_names, find_method, method_names
 from multiref.pipeline.datasets import Dataset, describe_dataset
+from multiref.search.config.entries import check_searches
 from multiref.search.config.requests import HistogramRequest, require_no_events
-from multiref.search.config.settings import Settings, check_searches
+from multiref.search.config.settings import Settings
 from multiref.studies.collisions.options import CollisionOptions
 from multiref.studies.cwola.options import CWoLaOptions
 from multiref.studies.salad.options import SALADOptions

@@ -14,8 +14,9 @@ from multiref.errors import InputError
 from multiref.events.windows import Window, as_windows
 from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import is_histogram_object, object_bins
+from multiref.search.config.entries import check_schema
 from multiref.search.config.requests import GaussianPeaks, SignalSample
-from multiref.search.config.settings import Access, Settings, check_schema
+from multiref.search.config.settings import Access, Settings
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference import injection
 from multiref.search.inference.control import judge_control, require_separate

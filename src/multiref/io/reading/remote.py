@@ -12,7 +12,8 @@ from typing import IO, Any, TypeVar
 from multiref.errors import InputError
 from multiref.io import requesting
 from multiref.io.reading.addresses import Address, RemoteError
-from multiref.io.reading.transport import CONCURRENCY, Span, Transport
+from multiref.io.reading.protocols import transport_for
+from multiref.io.reading.transport import CONCURRENCY, Span
 from multiref.io.requesting import AttemptFailed, retried
 
 T = TypeVar("T")
@@ -29,7 +30,7 @@ class RemoteFile:
         self.address, self._cleanup = address, cleanup
         self._failure: str | None = None
         self._copy: Path | None = None
-        self._transport = self._retried(lambda: _transport(address))
+        self._transport = self._retried(lambda: transport_for(address))
         cleanup.enter_context(closing(self._transport))
         self.start, self.size = self._retried(lambda: self._transport.open(n_first_bytes))
 
@@ -164,20 +165,6 @@ def open_remote(address: Address, n_first_bytes: int) -> Iterator[RemoteFile]:
         remote = RemoteFile(address, n_first_bytes, cleanup)
         with remote.reporting():
             yield remote
-
-
-def _transport(address: Address) -> Transport:
-    # Imported on demand: a job should not pay for the library of a protocol it never sees.
-    if address.url.startswith("http"):
-        from multiref.io.reading.over_http import Client, HttpFile
-
-        return HttpFile(address, Client())
-    try:
-        from multiref.io.reading.over_xrootd import XRootDFile
-    except ImportError:
-        cure = "Run `pip install '.[xrootd]'` in a checkout of multiref."
-        raise AttemptFailed("the XRootD client is not installed", final=True, cure=cure) from None
-    return XRootDFile(address)
 
 
 def _parts(spans: Sequence[Span]) -> list[Span]:

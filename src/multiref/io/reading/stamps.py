@@ -16,7 +16,8 @@ from functools import cache
 from typing import Any
 
 from multiref.io.reading.addresses import Address
-from multiref.io.reading.transport import CONCURRENCY, Transport
+from multiref.io.reading.protocols import transport_for
+from multiref.io.reading.transport import CONCURRENCY
 from multiref.io.reading.transport import Stamp as Stamp
 
 PATIENCE_SECONDS = 8.0
@@ -60,7 +61,7 @@ def answer(addresses: dict[str, str]) -> None:
 
     def ask(name: str) -> None:
         with lock:
-            transport = _transport(Address(name, addresses[name]))
+            transport = transport_for(Address(name, addresses[name]), _shared_client)
         stamp = transport.stamp()
         with lock:
             print(json.dumps([name, *stamp]), flush=True)
@@ -71,16 +72,6 @@ def answer(addresses: dict[str, str]) -> None:
             pool.submit(ask, name)
     # No library's farewell is waited for.
     os._exit(0)
-
-
-def _transport(address: Address) -> Transport:
-    if address.url.startswith("http"):
-        from multiref.io.reading.over_http import HttpFile
-
-        return HttpFile(address, _shared_client())
-    from multiref.io.reading.over_xrootd import XRootDFile
-
-    return XRootDFile(address)
 
 
 @cache

@@ -4,15 +4,12 @@ The Snakefile reads this to lay out jobs, so it imports nothing heavy.
 """
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import pairwise, product
-from pathlib import Path
 from typing import Any, Self
 
-from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError
 from multiref.events.collections import Collection
 from multiref.events.preparation import Preparation
@@ -48,18 +45,10 @@ from multiref.search.config.requests import (
     require_own_names,
 )
 
-SCHEMA = Path(__file__).with_name("search.schema.yaml")
-
-_PLAIN_KEYS: tuple[str, ...] = (
-    "name",
-    "folds",
-    "ensemble",
-    "sidebands",
-    "seed",
-    "blind",
-    "lumi_mask",
+_PLAIN_KEYS = (
+    *("name", "folds", "ensemble", "sidebands", "seed", "blind", "lumi_mask"),
+    *("background", "simulation_uncertainty"),
 )
-_PLAIN_KEYS += ("background", "simulation_uncertainty")
 # How a search is split into jobs changes none of its results.
 JOB_KEYS = ("points_per_job", "files_per_job")
 # In the entry of a control, and never in a user's: what its search has in place of its own keys.
@@ -340,36 +329,6 @@ class Settings:
         n_parts = math.ceil(n_units / max((self.points_per_job or default) // unit, 1))
         edges = [unit * (at * n_units // n_parts) for at in range(n_parts + 1)]
         return [range(*pair) for pair in pairwise(edges)]
-
-
-def check_schema(entry: dict[str, Any], place: str = "") -> None:
-    """Convert an entry's values in place, and refuse unknown keys and impossible values."""
-    # Imported here: jobs get entries that are checked already.
-    from multiref.io.schema import validate
-
-    tables = {"methods": list(METHODS), "classifiers": ["auto", KERNELS, *CLASSIFIERS]}
-    validate(entry, SCHEMA, tables, place)
-    if not re.fullmatch(r"\w[\w.+-]{0,99}", entry["name"]):
-        raise InputError(
-            f"The search name {entry['name']!r} cannot name a folder. Use up to 100 letters, "
-            "digits and _ . + -, starting with a letter or digit."
-        )
-
-
-def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
-    """The config's `searches` by name, once all are known to make sense."""
-    by_name: dict[str, Settings] = {}
-    for index, search in enumerate(searches):
-        check_schema(search, f"searches[{index}]")
-        name = search["name"]
-        # Some file systems do not tell letter cases apart.
-        if name.casefold() in map(str.casefold, by_name):
-            raise InputError(f"Two searches are named {name!r}. Give each its own name.")
-        try:
-            by_name[name] = Settings.from_config(search)
-        except InputError as error:
-            raise InputError(f"Search {name!r}: {error}") from None
-    return by_name
 
 
 def _check_control(control: Mapping[str, Any] | None) -> None:

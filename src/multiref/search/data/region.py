@@ -25,6 +25,7 @@ from multiref.search.stats.curves import peaks_in
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.mixture import Mixture
 from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.weighted import peak_over_spectrum
 from multiref.seeding import stream
 
 # The length of a trial's vector. A bank has many more trials than cuts have, so it gets fewer.
@@ -158,6 +159,12 @@ class Region:
         """One row, with the share of the uncut spectrum's signal in each bin."""
         peak = peaks_in(self.edges, np.array([[self.window.low, self.window.high]]))
         return peak * self.lengths / np.diff(self.edges) if self.simulated else peak
+
+    @property
+    def relative_peak(self) -> Floats:
+        """A weighted test's signal in each bin, divided by the spectrum."""
+        edges = (self.edges - self.centre) / self.width
+        return peak_over_spectrum(edges, self.lengths / np.diff(self.edges), self.totals)
 
     def finer_bins(self, split: int) -> tuple[Floats, Floats, Floats]:
         """Their edges, lengths and centres."""

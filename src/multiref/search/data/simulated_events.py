@@ -118,23 +118,29 @@ class SimulatedRegion:
 def correlations_of(tables: Sequence[pd.DataFrame]) -> Floats:
     """Between the noise of each two simulations."""
     correlations = np.eye(len(tables))
+    digests = list(map(_distinct_rows, tables)) if len(tables) > 1 else []
     for one, other in combinations(range(len(tables)), 2):
-        correlations[[one, other], [other, one]] = _share_in_common(tables[one], tables[other])
+        in_common = max(
+            len(np.intersect1d(digests[one], digests[other], assume_unique=True))
+            / np.sqrt(max(len(digests[one]) * len(digests[other]), 1)),
+            _share_of_shifted_rows(tables[one], tables[other]),
+        )
+        correlations[[one, other], [other, one]] = in_common
     return correlations
 
 
-def _share_in_common(one: pd.DataFrame, other: pd.DataFrame) -> float:
-    """Of their events: with other weights, or as the same rows with shifted values."""
-    # By chance, single values coincide among millions, but whole rows do not.
-    digests = [pd.util.hash_pandas_object(t.astype(np.float32), index=False) for t in (one, other)]
-    ours, theirs = (np.unique(each.to_numpy()) for each in digests)
-    is_measured = len(ours) > len(one) / 2 and len(theirs) > len(other) / 2
-    shared = len(np.intersect1d(ours, theirs, assume_unique=True)) * is_measured
-    found = [shared / np.sqrt(len(ours) * len(theirs))]
+def _distinct_rows(table: pd.DataFrame) -> Ints:
+    """Their digests, which other weights leave alone. None, if rows coincide by chance."""
+    digests = np.unique(pd.util.hash_pandas_object(table.astype(np.float32), index=False))
+    return digests if len(digests) > len(table) / 2 else digests[:0]
+
+
+def _share_of_shifted_rows(one: pd.DataFrame, other: pd.DataFrame) -> float:
+    """Of their events, those that are the same rows with other values."""
     rows = one.index.intersection(other.index)
-    if len(rows) >= _FEWEST_TO_COMPARE:
-        # From row to row, since unrelated files may both be in the order of their slices.
-        rises = [np.diff(t.iloc[:, 0].loc[rows[:_ENOUGH_TO_COMPARE]]) > 0 for t in (one, other)]
-        if min(map(np.std, rises)) > 0.3 and np.ravel(np.corrcoef(rises))[1] > 0.5:
-            found.append(len(rows) / np.sqrt(len(one) * len(other)))
-    return float(max(found))
+    if len(rows) < _FEWEST_TO_COMPARE:
+        return 0.0
+    # From row to row, since unrelated files may both be in the order of their slices.
+    rises = [np.diff(t.iloc[:, 0].loc[rows[:_ENOUGH_TO_COMPARE]]) > 0 for t in (one, other)]
+    is_alike = min(map(np.std, rises)) > 0.3 and np.ravel(np.corrcoef(rises))[1] > 0.5
+    return float(len(rows) / np.sqrt(len(one) * len(other))) if is_alike else 0.0

@@ -19,17 +19,18 @@ from multiref.search.stats.fitter import FitError
 from multiref.search.stats.mixture import Mixture
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import Signal
-from multiref.search.stats.weighted import peak_over_spectrum
 
 _SHOWN = "simulated_structure"
 _CURE = "Set `background: simulations` to look for a signal on top of it."
 
 
 def shown_by_simulations(excesses: Sequence[Trial], inputs: Inputs) -> list[Check]:
-    checks = []
-    for trial in excesses if inputs.simulations else ():
+    if not (excesses and inputs.simulations):
+        return []
+    checks, events = [], SimulatedEvents.of(inputs.simulations, excesses[0].region.settings)
+    for trial in excesses:
         sample = copy(trial.region.sample)
-        sample.simulated = SimulatedEvents.of(inputs.simulations, sample.settings)
+        sample.simulated = events
         region = Region(sample, trial.region.window)
         with suppress(FitError):
             passing, simulated = _selected_alike(trial, region)
@@ -51,8 +52,7 @@ def shown_by_simulations(excesses: Sequence[Trial], inputs: Inputs) -> list[Chec
 
 
 def _shown(region: Region, smooth: BinnedModel, mixture: Mixture) -> Check:
-    edges = (region.edges - region.centre) / region.width
-    peak = peak_over_spectrum(edges, region.lengths / np.diff(region.edges), region.totals)
+    peak = region.relative_peak
     model = smooth.with_signal(Signal.fixed(np.eye(len(smooth.counts))[:, -1:] * peak, "log"))
     influence, without = model.influence * model.used, model.null.at.expected
     ours, theirs = (((x - without) * influence).sum() for x in (model.counts, mixture.expected))

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from multiref.arrays import Floats
+from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.stats.backgrounds import category_model
 from multiref.search.stats.categories import joined_until, merged
@@ -33,6 +33,13 @@ def peak_over_spectrum(edges: Floats, covered: Floats, totals: Floats) -> Floats
     signal = peak_in_bins(edges / tuning.PEAK_SCALE, tuning.PEAK_FREEDOM) * covered
     ratio = signal / (totals + 1 + tuning.PEAK_FLOOR * signal @ totals) * (totals > 0)
     return ratio / max(ratio.max(), 1e-300)
+
+
+def _joined(members: Bools, counts: Floats, *terms: Floats) -> list[Floats]:
+    """In merged categories: the sums of the counts, and each term's mean over the events."""
+    sizes = counts.sum(axis=1)
+    means = members * sizes / (members @ sizes)[:, None]
+    return [members @ counts, *(means @ each for each in terms)]
 
 
 @dataclass(frozen=True)
@@ -54,9 +61,7 @@ class WeightedTest:
             widening = self._bends.of_one(strengths @ counts, information, widening)
         strengths = strengths * widening
         if merging:
-            members = merged(strengths, sizes)
-            means = members * sizes / (members @ sizes)[:, None]
-            counts, signal, strengths = members @ counts, means @ signal, means @ strengths
+            counts, signal, strengths = _joined(merged(strengths, sizes), counts, signal, strengths)
         bends = strengths, *self._bends_felt(strengths, counts.sum(axis=1))
         return category_model(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
 
@@ -69,8 +74,7 @@ class WeightedTest:
         if merging:
             members = merged(strengths, sizes, tuning.MOST_SIMULATED_CATEGORIES)
             members = joined_until(members, simulations.effective, tuning.FEWEST_SIMULATED)
-            means = members * sizes / (members @ sizes)[:, None]
-            counts, signal, strengths = members @ counts, means @ signal, means @ strengths
+            counts, signal, strengths = _joined(members, counts, signal, strengths)
             simulations = simulations.merged(members)
         mixture = Mixture.fit(category_model(counts), strengths, simulations)
         return mixture, Signal.fixed(signal, "log")

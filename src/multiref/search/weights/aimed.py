@@ -10,6 +10,7 @@ fluctuations against theirs, which the classifier would learn and then find.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -75,7 +76,7 @@ class AimedAtSignals(Decorrelated):
         # The places in `aims` of the signals that lie in this window.
         self._here = [at for at, aim in enumerate(self.aims) if positions[aim.position] == window]
         self._scores: dict[int, list[Floats]] = {}
-        self._latest: tuple[int, Floats] | None = None
+        self._latest: tuple[int, list[Floats]] | None = None
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
@@ -117,41 +118,45 @@ class AimedAtSignals(Decorrelated):
         part = len(self._here) / len(self.settings.aim_at)
         return super().trials(points, self.settings.share_of(self.name) * part)
 
-    def _x(self, fold: int, simulated: bool = False) -> Floats:
-        if fold not in self._scores:
-            region, own = self._region_of(fold), slice(*self.region.fold_starts[fold : fold + 2])
-            self._scores[fold] = [region.normal_scores[:, own].copy()]
-            if region.simulated:
-                is_own = region.simulated.events.turns(self.settings.folds) == fold
-                self._scores[fold].append(region.simulated_scores[:, is_own])
-        return self._scores[fold][simulated].T.astype(np.float64)
+    @cached_property
+    def _folds(self) -> list[Ints]:
+        """Of the members, and then of any simulated events."""
+        region, n_folds = self.region, self.settings.folds
+        simulated = [region.simulated.events.turns(n_folds)] if region.simulated else []
+        return [np.repeat(np.arange(n_folds), np.diff(region.fold_starts)), *simulated]
 
-    def _log_ratios(self, point: int, signal: int) -> Floats:
+    def _scores_of(self, fold: int) -> list[Floats]:
+        if fold not in self._scores:
+            region = self._region_of(fold)
+            both = [region.normal_scores, *([region.simulated_scores] if region.simulated else [])]
+            pairs = zip(both, self._folds, strict=True)
+            self._scores[fold] = [scores[:, folds == fold] for scores, folds in pairs]
+        return self._scores[fold]
+
+    def _log_ratios(self, point: int, signal: int) -> list[Floats]:
         """The latest are kept, since a signal's choices share them."""
         if self._latest is None or self._latest[0] != signal:
-            ratios, starts = np.full(len(self.region.members), -np.inf), self.region.fold_starts
+            ratios = [np.full(len(folds), -np.inf) for folds in self._folds]
             for fold, members in self.trained(point).items():
-                if len(own := ratios[starts[fold] : starts[fold + 1]]):
-                    own[:] = ensemble_output(with_tag(members, signal), self._x(fold))
+                for own, folds, scores in zip(
+                    ratios, self._folds, self._scores_of(fold), strict=True
+                ):
+                    if scores.size:
+                        x = scores.T.astype(np.float64)
+                        own[folds == fold] = ensemble_output(with_tag(members, signal), x)
             self._latest = signal, ratios
         return self._latest[1]
 
     def weights(self, point: int, choice: Ints) -> Weights:
         """Fold 0 has nothing to learn from, and gets none."""
         signal, (power, level) = _meaning(choice)
-        values = expit(power * (self._log_ratios(point, signal) - np.log(level)))
         trust = trust_in_folds(self.region.fold_starts)
-        values *= trust.repeat(np.diff(self.region.fold_starts))
+        values, *simulated = (
+            expit(power * (ratios - np.log(level))) * trust[folds]
+            for ratios, folds in zip(self._log_ratios(point, signal), self._folds, strict=True)
+        )
         words = f"events like the signal {self.aims[signal].name}"
-        if self.region.simulated is None:
-            return Weights(values, words)
-        folds = self.region.simulated.events.turns(self.settings.folds)
-        simulated = np.zeros(len(folds))
-        for fold, members in self.trained(point).items():
-            x = self._x(fold, simulated=True)
-            ratios = ensemble_output(with_tag(members, signal), x)
-            simulated[folds == fold] = expit(power * (ratios - np.log(level))) * trust[fold]
-        return Weights(values, words, simulated=simulated)
+        return Weights(values, words, simulated=simulated[0] if simulated else None)
 
     def scorer(self, point: int, choice: Ints) -> AimedScorer:
         signal, folds = _meaning(choice)[0], []

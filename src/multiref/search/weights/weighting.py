@@ -19,7 +19,7 @@ from multiref.search.stats.backgrounds import share_model, sideband_p_values
 from multiref.search.stats.categories import categories_of, tabulate
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.trials import Trials
-from multiref.search.stats.weighted import WeightedTest, peak_over_spectrum
+from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.factors import Factor
 from multiref.search.weights.simulations import SimulatedReference
 
@@ -141,9 +141,7 @@ class Weighting(ABC):
     @cached_property
     def test(self) -> WeightedTest:
         region = self.region
-        edges = (region.edges - region.centre) / region.width
-        peak = peak_over_spectrum(edges, region.lengths / np.diff(region.edges), region.totals)
-        return WeightedTest(region.totals, region.polynomials, peak)
+        return WeightedTest(region.totals, region.polynomials, region.relative_peak)
 
     def model(self, weights: Weights) -> BinnedModel:
         if weights.passing:

@@ -1,0 +1,43 @@
+"""The config's `searches`, checked against their schema. The Snakefile calls this."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from multiref.classifiers.table import CLASSIFIERS
+from multiref.errors import InputError
+from multiref.search.config.methods import KERNELS, METHODS
+from multiref.search.config.settings import Settings
+
+SCHEMA = Path(__file__).with_name("search.schema.yaml")
+
+
+def check_schema(entry: dict[str, Any], place: str = "") -> None:
+    """Convert an entry's values in place, and refuse unknown keys and impossible values."""
+    # Imported here: jobs get entries that are checked already.
+    from multiref.io.schema import validate
+
+    tables = {"methods": list(METHODS), "classifiers": ["auto", KERNELS, *CLASSIFIERS]}
+    validate(entry, SCHEMA, tables, place)
+    if not re.fullmatch(r"\w[\w.+-]{0,99}", entry["name"]):
+        raise InputError(
+            f"The search name {entry['name']!r} cannot name a folder. Use up to 100 letters, "
+            "digits and _ . + -, starting with a letter or digit."
+        )
+
+
+def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
+    """The config's `searches` by name, once all are known to make sense."""
+    by_name: dict[str, Settings] = {}
+    for index, search in enumerate(searches):
+        check_schema(search, f"searches[{index}]")
+        name = search["name"]
+        # Some file systems do not tell letter cases apart.
+        if name.casefold() in map(str.casefold, by_name):
+            raise InputError(f"Two searches are named {name!r}. Give each its own name.")
+        try:
+            by_name[name] = Settings.from_config(search)
+        except InputError as error:
+            raise InputError(f"Search {name!r}: {error}") from None
+    return by_name
