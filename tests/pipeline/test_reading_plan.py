@@ -4,6 +4,8 @@ import pytest
 from search_events import MJJ, SEARCH
 
 from multiref.io.reading.sources import expand_sources
+from multiref.io.reading.stamps import Stamp
+from multiref.pipeline import reading_plan
 from multiref.pipeline.reading_plan import ReadingPlan
 from multiref.search.config.needs import need_of_data
 from multiref.search.config.settings import Settings
@@ -70,6 +72,18 @@ def test_searches_of_the_same_rows_share_their_jobs_unless_a_name_has_two_meanin
     assert len(run({}, more)) == 3
     assert run(more) == run() == []
     assert len(run({"seed": 1, "features": ["a", "z"]}, more | {"features": ["a", "z"]})) == 6
+
+
+def test_a_remote_table_of_bins_keeps_its_version_while_its_server_is_silent(monkeypatch):
+    (address,) = files = expand_sources("http://127.0.0.1/bins.csv")
+
+    def seen(version):
+        answers = {address.name: Stamp(1, version)} if version else {}
+        monkeypatch.setattr(reading_plan, "stamps", lambda _: answers)
+        plan = ReadingPlan(list, expand_sources, asks_servers=True, writes=lambda: True)
+        return plan.last_versions(files)
+
+    assert list(map(seen, [None, "a", None, "b", None])) == [[], ["a"], ["a"], ["b"], ["b"]]
 
 
 def test_by_default_a_job_reads_a_gigabyte_at_most():

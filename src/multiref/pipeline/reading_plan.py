@@ -101,6 +101,16 @@ class ReadingPlan:
             self._stamps |= dict.fromkeys(address.name for address in new) | stamps(new)
         return {a.name: stamp.version for a in remote if (stamp := self._stamps.get(a.name))}
 
+    def last_versions(self, files: Sequence[File]) -> list[str]:
+        """For files that are in no group. A server that does not answer has what it last had."""
+        record, stored = FOLDER / f"{digest(list(map(str, files)))}.versions.json", {}
+        with suppress(OSError, ValueError):
+            stored = json.loads(record.read_bytes())
+        known = stored | self.versions(files)
+        if self._writes() and known != stored:
+            write_json(known, record)
+        return [known[name] for name in map(str, files) if name in known]
+
     def secrets(self, group: Group) -> StringIO:
         """Its files with their tokens, and what else its job needs but must not be rerun for."""
         urls: dict[str, str] = {}

@@ -69,8 +69,8 @@ class SearchReading:
         return [file for file in self._bins(wildcards) if isinstance(file, Path)]
 
     def bins_fingerprints(self, wildcards: Any) -> list[Any]:
-        versions = self._plan.versions(self._bins(wildcards))
-        return [*_fingerprints(self.tables_of_bins(wildcards)), *versions.values()]
+        versions = self._plan.last_versions(self._bins(wildcards))
+        return [*_fingerprints(self.tables_of_bins(wildcards)), *versions]
 
     def data_with_tokens(self, wildcards: Any) -> StringIO:
         """A histogram is not skimmed, but read where it is needed."""

@@ -64,6 +64,7 @@ def folder(tmp_path_factory):
         file["mass"] = COUNTS, EDGES
     bins = pd.DataFrame({"low": EDGES[:-1], "high": EDGES[1:], "n": COUNTS})
     bins.to_csv(folder / "bins.csv", index=False)
+    write_tree(folder / "bins.root", bins)
     axis = {"header": {"name": "M"}, "values": bins[["low", "high"]].to_dict("records")}
     counts = {"header": {"name": "Events"}, "values": [{"value": int(n)} for n in COUNTS]}
     table = {"independent_variables": [axis], "dependent_variables": [counts]}
@@ -162,6 +163,17 @@ def test_a_remote_histogram_is_read(server, name):
     assert loaded.source.endswith(url)
     np.testing.assert_array_equal(loaded.histogram.counts, COUNTS)
     np.testing.assert_array_equal(loaded.histogram.edges, EDGES)
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+@pytest.mark.parametrize("name", ["bins.csv", "bins.root"])
+def test_a_table_of_bins_costs_no_more_requests_than_one_of_events(http, name, ranges):
+    http.ranges, columns = ranges, {"low": "low", "high": "high", "count": "n"}
+    read_events(http.url(name), list(columns.values()))
+    n_for_events = len(http.requests)
+    loaded = read_histogram(http.url(name), columns)
+    np.testing.assert_array_equal(loaded.histogram.counts, COUNTS)
+    assert len(http.requests) == 2 * n_for_events
 
 
 def test_a_table_of_bins_lists_its_columns(http):

@@ -12,11 +12,11 @@ from multiref.errors import InputError
 from multiref.io.histogram import Histogram
 from multiref.io.histograms.bins import SAME_EDGE, Bins, as_histogram, coarsest_rounding
 from multiref.io.histograms.objects import is_histogram_object, object_bins
-from multiref.io.reading.addresses import Address
-from multiref.io.reading.formats import HEPDATA, open_file
+from multiref.io.reading.formats import HEPDATA, OpenFile, open_file
 from multiref.io.reading.loaded import name_of
 from multiref.io.reading.reader import files_of, list_columns, read_all
 from multiref.io.reading.sources import File
+from multiref.io.reading.table import listed
 
 COLUMNS_HINT = (
     "`histogram: {count: ..., low: ..., high: ...}` or `histogram: {count: ..., centre: ...}`"
@@ -119,19 +119,18 @@ def _bins(
 
             with opened.reading() as path:
                 return hepdata_bins(path, key or columns.get("count"), str(origin))
-    return _table_bins(origin, columns, key, names)
+        return _table_bins(opened, columns, key, names)
 
 
 def _table_bins(
-    origin: File | pd.DataFrame,
+    origin: OpenFile | pd.DataFrame,
     columns: Mapping[str, str],
     key: str | None,
     names: Sequence[str] | None,
 ) -> Bins:
     place = name_of([origin])
     if not columns:
-        source = origin.url if isinstance(origin, Address) else origin
-        stored = ", ".join(list_columns(source, key=key, names=names)[:30])
+        stored = listed(list_columns(origin, key=key, names=names))
         raise InputError(
             f"The columns of {place} are {stored}. Say which of them hold the bins, with "
             f"{COLUMNS_HINT}."

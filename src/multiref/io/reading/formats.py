@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,9 @@ class OpenFile:
         self._file, self._remote = file, remote
         self.kind = _kind(file, start)
 
+    def __str__(self) -> str:
+        return str(self._file)
+
     @contextmanager
     def reading(self) -> Iterator[Any]:
         """What the format's module opens: a path, or an `OpenAddress` if it reads in parts."""
@@ -87,9 +90,11 @@ def open_file(file: File) -> Iterator[OpenFile]:
 
 
 @contextmanager
-def open_table(file: File, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
+def open_table(
+    file: File | OpenFile, key: str | None, names: Sequence[str] | None
+) -> Iterator[Table]:
     """Open a file of any format. Whatever goes wrong in reading it becomes an InputError."""
-    with open_file(file) as opened:
+    with nullcontext(file) if isinstance(file, OpenFile) else open_file(file) as opened:
         if opened.kind == HEPDATA:
             raise NoTable(
                 f"{file} is a HEPData table, and holds no events. Give a file of events here; a "

@@ -8,11 +8,12 @@ import pandas as pd
 
 from multiref.arrays import Ints
 from multiref.errors import InputError
+from multiref.io.reading.formats import OpenFile
 from multiref.io.reading.frames import IN_MEMORY
 from multiref.io.reading.sources import File
 
 # Where one table is kept.
-Origin = File | pd.DataFrame
+Origin = File | OpenFile | pd.DataFrame
 
 NO_ROWS = "It has no rows."
 _FILES_NAMED = 3

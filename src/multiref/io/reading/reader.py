@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from multiref.errors import InputError, MultirefWarning
-from multiref.io.reading.formats import open_table
+from multiref.io.reading.formats import OpenFile, open_table
 from multiref.io.reading.frames import frame_table
 from multiref.io.reading.header import ColumnError, Header
 from multiref.io.reading.loaded import (
@@ -128,7 +128,10 @@ def read_pieces(
 
 
 def list_columns(
-    source: Source | pd.DataFrame, *, key: str | None = None, names: Sequence[str] | None = None
+    source: Source | OpenFile | pd.DataFrame,
+    *,
+    key: str | None = None,
+    names: Sequence[str] | None = None,
 ) -> list[str]:
     """The column names of the first file that has any, without stray spaces. No event is read."""
     for origin in origins_of(source):
@@ -142,8 +145,8 @@ def files_of(source: Source | pd.DataFrame) -> tuple[File, ...]:
     return () if isinstance(source, pd.DataFrame) else tuple(expand_sources(source))
 
 
-def origins_of(source: Source | pd.DataFrame) -> Sequence[Origin]:
-    return [source] if isinstance(source, pd.DataFrame) else expand_sources(source)
+def origins_of(source: Source | OpenFile | pd.DataFrame) -> Sequence[Origin]:
+    return [source] if isinstance(source, OpenFile | pd.DataFrame) else expand_sources(source)
 
 
 def _open(

@@ -61,6 +61,8 @@ class RemoteFile:
 
     def copy(self) -> Path:
         """The whole file on this machine, until this one is closed."""
+        if self._copy is not None:
+            return self._copy
         try:
             folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="multiref-"))
             self._copy = Path(folder, "copy")
