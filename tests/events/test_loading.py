@@ -75,7 +75,7 @@ def test_a_frame_without_names_takes_them_from_names():
 
 def test_features_are_derived_from_the_jets_unless_stored():
     jets = JETS.assign(delta_m=9.0, weight=2.0)
-    events = read_columns(jets, ["mj1", "MJJ", "delta_m"], optional=["weight", "label"]).events
+    events = read_columns(jets, ["mj1", "MJJ", "delta_m", "weight"]).events
     assert list(events) == ["mj1", "MJJ", "delta_m", "weight"]
     assert events.iloc[0].tolist() == pytest.approx([500, 2.5, 9, 2])
 

@@ -55,6 +55,7 @@ def test_all_five_features_come_from_the_jets_if_any_must(tmp_path):
     ("spoil", "reason"),
     [
         (lambda events: events.drop(columns="label"), "no column 'label'.*searches"),
+        (lambda events: events.assign(label="signal"), "holds (text|.*string)"),
         (lambda events: events.assign(label=-1), "'label' is -1 in row 0"),
         (lambda events: events.assign(mjj=3500.0), "Check the unit"),
         (lambda events: events.rename(columns={"delta_m": "deltam"}), "deltam"),

@@ -1,5 +1,6 @@
 """`read_columns` with a preparation, in pieces so small that every file has many."""
 
+import json
 import tracemalloc
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from multiref.events.loading import read_columns
 from multiref.events.preparation import Preparation
 from multiref.events.skims import skimming
 from multiref.io.reading import text
+from multiref.io.records import as_plain, from_plain
 
 N = 200
 ROWS = np.arange(N)
@@ -246,12 +248,7 @@ def test_rows_and_identifiers_run_across_files_of_any_type(tmp_path):
 def test_what_a_name_means():
     frame = pd.DataFrame({"m": [1.0], "pt": [3000.0], "weight": [5]})
     define = {"sum": "M + m + PT + pi", "M": "10 * m", "pt": "pt / 1000", "unused": "absent"}
-    loaded = read_columns(
-        frame,
-        ["Sum", "pt", "m"],
-        optional=["weight", "label", "M"],
-        preparation=Preparation(define),
-    )
+    loaded = read(frame, ["Sum", "pt", "m", "weight", "M"], **define)
     expected = {"Sum": 14 + np.pi, "pt": 3, "m": 1, "weight": 5, "M": 10}
     assert loaded.events.iloc[0].to_dict() == expected
     assert read(frame.assign(pi=2), ["x"], x="pi").events["x"].tolist() == [2]
@@ -278,6 +275,27 @@ def test_missing_values_match_as_they_are_stored():
     loaded = read(frame, list(frame), missing=(-999.9, 255, -1, 1e-60, 1e60))
     assert (list(loaded.events.index), loaded.non_finite) == ([2], {"wide": 1, "n": 1})
     assert loaded.events.dtypes.equals(frame.dtypes)
+
+
+def test_a_stored_preparation_keeps_the_largest_integers_as_missing_values():
+    frame = pd.DataFrame({"a": np.uint64([1, 2**64 - 1, 3]), "b": [1, 2, 2**63 - 1]})
+    stored = json.dumps(as_plain(Preparation(missing_values=(2**64 - 1, 2**63 - 1, 0.5))))
+    preparation = from_plain(Preparation, json.loads(stored))
+    assert list(read_columns(frame, ["a", "b"], preparation=preparation).events.index) == [0]
+
+
+def test_a_file_without_rows_does_not_count_as_lacking_a_column(tmp_path):
+    for name, content in {"a": "m,trigger\n1,1\n", "b": "m\n", "c": "m\n2\n"}.items():
+        (tmp_path / name).write_text(content)
+    assert not read(tmp_path / "[ab]", ["m"], "fill_missing(trigger, 1)").absent
+    (absence,) = read(tmp_path / "*", ["m"], "fill_missing(trigger, 1)").absent
+    assert (absence.n_lacking, absence.n_files) == (1, 2)
+
+
+def test_a_list_that_a_file_lacks_is_filled_before_it_is_summed():
+    frame = pd.DataFrame({"pt": [[40.0, 50.0]]})
+    inner, outer = "sum(pt * fill_missing(sf, 1))", "fill_missing(sum(pt * sf), 1)"
+    assert read(frame, ["a", "b"], a=inner, b=outer).events.iloc[0].tolist() == [90, 0]
 
 
 def test_no_row_passing_gives_the_cut_flow():

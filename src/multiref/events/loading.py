@@ -32,18 +32,16 @@ def read_columns(
     key: str | None = None,
     names: Sequence[str] | None = None,
     *,
-    optional: Sequence[str] = (),
     mix_layouts: bool = True,
     preparation: Preparation = UNPREPARED,
     identifiers: Sequence[str] = (),
 ) -> LoadedEvents:
-    """Read `columns`, and the `optional` ones that are there. The caller reports `describe()`."""
+    """The rows in which all `columns` are finite. The caller reports `describe()`."""
     preparation.check()
-    wanted, given = Columns((*columns, *identifiers), tuple(optional)), listed(names)
+    wanted, given = Columns((*columns, *identifiers)), listed(names)
     labels = None if given is None else tuple(given)
     request = Request(wanted, preparation, key, labels, mix_layouts=mix_layouts)
-    reading = read(source, request)
-    return reading.events([*columns, *reading.supplied(optional)], identifiers)
+    return read(source, request).events(columns, identifiers)
 
 
 def read(source: Source | pd.DataFrame, request: Request, cores: int = 1) -> Reading:

@@ -36,7 +36,8 @@ class Preparation:
 
     define: Mapping[str, str] = field(default_factory=dict)
     select: str | None = None
-    missing_values: tuple[float, ...] = ()
+    # An integer stays one, since a float would round the largest that 64 bits hold.
+    missing_values: tuple[int | float, ...] = ()
     objects: Mapping[str, Collection] = field(default_factory=dict)
 
     def __bool__(self) -> bool:

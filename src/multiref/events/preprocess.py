@@ -10,6 +10,8 @@ from multiref.events.features import FEATURES, LABEL
 from multiref.events.loading import read_columns
 from multiref.events.windows import Window
 from multiref.io.files import StrPath
+from multiref.io.reading.header import ColumnError
+from multiref.io.reading.names import fold
 
 logger = logging.getLogger(__name__)
 
@@ -20,14 +22,17 @@ def select_events(
     files: Sequence[StrPath], *, key: str | None = None, names: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """The five features and `label` of the events within MJJ_RANGE, in the files' order."""
-    # A column called mjj beside the jets may well be in GeV.
-    loaded = read_columns(files, FEATURES, key, names, optional=[LABEL], mix_layouts=False)
-    events, source = loaded.events, loaded.source
-    if LABEL not in events:
+    try:
+        # A column called mjj beside the jets may well be in GeV.
+        loaded = read_columns(files, [*FEATURES, LABEL], key, names, mix_layouts=False)
+    except ColumnError as error:
+        if not error.stored or LABEL in map(fold, error.stored):
+            raise
         raise InputError(
-            f"{source} has no column {LABEL!r}, which the paper's benchmark needs to build its "
-            "samples and measure AUCs. For unlabelled events, use 'searches' in the config."
-        )
+            f"{error} The paper's benchmark needs {LABEL!r} to build its samples and measure "
+            "AUCs. For unlabelled events, use 'searches' in the config."
+        ) from None
+    events, source = loaded.events, loaded.source
     strange = events[LABEL][~events[LABEL].isin((0, 1))]
     if len(strange):
         raise InputError(

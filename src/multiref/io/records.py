@@ -15,6 +15,7 @@ READER = Converter(detailed_validation=False)
 READER.register_structure_hook_func(
     lambda kind: kind == Floats, lambda rows, _: np.array(rows, dtype=np.float64)
 )
+READER.register_structure_hook(int | float, lambda x, _: x if isinstance(x, int) else float(x))
 
 
 def as_plain(value: Any) -> Any:

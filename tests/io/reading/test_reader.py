@@ -12,7 +12,7 @@ from multiref.errors import InputError, MultirefWarning
 from multiref.events.loading import read_columns
 from multiref.io.reading import table
 from multiref.io.reading.reader import list_columns, read_events
-from multiref.io.reading.sources import expand_sources
+from multiref.io.reading.sources import FileList, expand_sources
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +32,12 @@ def test_globs_are_sorted_lists_keep_their_order_and_formats_mix():
     expected = pd.DataFrame({"mjj": [1, 2, 3, 4.5], "tau": [0.1, 0.2, 0.3, 0.4]})
     events = read_events(["*.parquet", Path("0.csv")], ["mjj", "tau"])
     pd.testing.assert_frame_equal(events, expected, check_index_type=True)
+
+
+def test_a_line_of_a_list_may_end_in_a_comma_with_or_without_quotes():
+    files = [Path(write(name, x=[1.0])) for name in "abc"]
+    Path("files.txt").write_text("a,\n,\n'b',\nc\n")
+    assert expand_sources(FileList("files.txt")) == files
 
 
 def test_a_literal_path_wins_over_glob_syntax():
@@ -81,7 +87,7 @@ def test_non_finite_rows_are_counted_and_positions_survive():
     write("b.parquet", x=[4.0, 5.0], y=[-np.inf, 5], unused=[np.nan] * 2)
     with pytest.warns(MultirefWarning, match=r"3 of the 5 rows.*2 in x, 2 in y"):
         assert len(read_events("*.parquet", ["x", "y"])) == 5
-    loaded = read_columns("*.parquet", ["x"], optional=["y", "absent"])
+    loaded = read_columns("*.parquet", ["x", "y"])
     assert loaded.events.to_dict() == {"x": {0: 1, 4: 5}, "y": {0: 1, 4: 5}}
     assert (loaded.n_rows, loaded.non_finite) == (5, {"x": 2, "y": 2})
     assert "left out 3" in loaded.describe()
@@ -94,7 +100,7 @@ def test_a_column_in_only_some_files_is_refused(files):
     write("with", x=[1.0], weight=[2.0])
     write("without", x=[1.0])
     with pytest.raises(InputError, match="'weight'"):
-        read_columns(files, ["x"], optional=["weight"])
+        read_columns(files, ["x", "weight"])
     with pytest.raises(InputError, match="'weight'"):
         read_events(files)
     assert len(read_events(files, ["x"])) == 2

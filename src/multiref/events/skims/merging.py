@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import accumulate, compress, groupby
 
 import numpy as np
 import pandas as pd
@@ -72,10 +72,6 @@ class Reading:
         loaded.require_rows()
         return loaded
 
-    def supplied(self, optional: Sequence[str]) -> list[str]:
-        """Those that some file has. `events` then refuses a file that lacks one."""
-        return [name for name in optional if any(name in k.columns for k in self._kept(False))]
-
     def further(self, *, unselected: bool = False) -> pd.DataFrame:
         """The request's further columns that all files have, with NaN for a missing value."""
         is_wanted = self.request.stages[unselected].further is not None
@@ -126,9 +122,9 @@ class Reading:
         }
         require_some_rows(names, self._starts[-1], passed_over)
         absent: dict[str, list[str]] = defaultdict(list)
-        for name, nearest in (pair for skims in files for pair in skims[0].absent.items()):
+        with_rows = [skims[0] for skims in compress(files, sizes)]
+        for name, nearest in (pair for skim in with_rows for pair in skim.absent.items()):
             absent[name].append(nearest)
-        n_files = len(files) - len(passed_over)
         terms = [term.place.words for term in (*request.own_terms(), *request.search_terms())]
         terms = ["lumi_mask"] * bool(request.lumi_mask) + terms
         n_left = map(sum, zip(*(skim.n_left for skim in self._skims), strict=True))
@@ -142,6 +138,6 @@ class Reading:
             file_ends=tuple(accumulate(filter(None, sizes))),
             passed_over=passed_over,
             absent=tuple(
-                Absence(n, len(near), n_files, near[0]) for n, near in sorted(absent.items())
+                Absence(n, len(near), len(with_rows), near[0]) for n, near in sorted(absent.items())
             ),
         )

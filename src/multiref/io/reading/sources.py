@@ -60,10 +60,10 @@ def _listed(name: str) -> list[File]:
         raise InputError(f"`list` must name one text file on this machine, and not {found[0]}.")
     files: list[File] = []
     for number, line in enumerate(_list_text(path).splitlines(), 1):
-        entry = line.strip()
         # As copied from Python or saved by a spreadsheet.
-        if len(bare := entry.rstrip(",").rstrip()) > 1 and bare[0] == bare[-1] in "'\"":
-            entry = bare[1:-1]
+        entry = line.strip().rstrip(",").rstrip()
+        if len(entry) > 1 and entry[0] == entry[-1] in "'\"":
+            entry = entry[1:-1]
         try:
             if entry and not line.lstrip().startswith("#"):
                 files += _expand_line(entry, path.parent)
