@@ -196,9 +196,6 @@ def finish_rules():
             workflow.default_target = paper
 
 
-request_memory_from_htcondor = finish_rules
-
-
 def dataset_files():
     """The files that the configured dataset is read from."""
     named = {
