@@ -247,6 +247,9 @@ SIGNIFICANT = 3.0
 PLAIN_TO_SEE = 5.0
 # Sidebands that fit this badly may hold a second peak, which would hide the first.
 SUSPICIOUS_P = 1e-3
+# A scan looks again with its excesses left out. That gets this many false alarms for each of the
+# first look's, which costs the first 0.02σ at 5σ, and a peak that only the second shows 0.45σ.
+FURTHER_LOOK = 0.1
 # A tail is left out where it adds more than this many standard deviations to a bin.
 NEGLIGIBLE_TAIL = 0.5
 # A step must beat the peak by this deviance, so that few true peaks are lost. A peak of a larger

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from multiref.search.config.settings import Settings
+from multiref.search.inference.looks import of_first_look
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.training import Trained
@@ -103,4 +104,5 @@ def significance(search: Search) -> tuple[float, float]:
     trials, _ = run_trials(search)
     if not len(trials.z):
         return 0.0, 0.0
-    return float(trials.z[trials.best()]), trials.of_the_best(search.settings.seed).z
+    overall = of_first_look(trials.of_the_best(search.settings.seed), search.settings)
+    return float(trials.z[trials.best()]), overall.z

@@ -3,6 +3,7 @@
 The largest is found, fitted and left out as far as its tails matter, and the positions that it
 touched are tested again. That repeats until nothing significant is left. Each excess is then tested
 once more with all the others left out, so that a neighbour neither hides it nor makes it.
+`looks.py` has the price of these further looks.
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from multiref.search.data.region import Region
 from multiref.search.inference.control_bias import Control
 from multiref.search.inference.curve_checks import misfit_beside
 from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.looks import looks_again, of_first_look, of_further_look
 from multiref.search.inference.peak_fit import PeakShape, fit_peak, fit_peak_on, fit_peak_over
 from multiref.search.inference.records import Peak
 from multiref.search.inference.scan import Search, TrainedAt
@@ -84,8 +86,9 @@ def find_excesses(
     """`trials` allow for the control's bias already."""
     finder = _Finder(search, trials, trained_at, control)
     largest = finder.best(search, trials)
+    finder.first = largest.overall
     found: list[_Found] = []
-    excess, remaining, scans = largest, trials, len(search.settings.positions[0]) > 1
+    excess, remaining, scans = largest, trials, looks_again(search.settings)
     if _is_significant(largest) or (scans and _may_be_hidden(largest.trial)):
         for _ in range(_MOST_ROUNDS):
             changed = _add(found, _fitted(excess))
@@ -136,6 +139,8 @@ class _Finder:
     control: Control | None
     # The windows in which the uncut spectrum has a step, and what was found there.
     steps: dict[Window, str] = field(default_factory=dict)
+    # The best of the first look, once that is known.
+    first: GlobalP | None = None
 
     def best(self, search: Search, trials: Trials) -> Excess:
         """Its global p-value pays for all that the whole search tried.
@@ -150,7 +155,10 @@ class _Finder:
             if self.control:
                 trial = self.control.with_bias(search, trial, self.trained_at)
             overall = self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
-            excess = Excess(trial, overall)
+            if self.first:
+                excess = Excess(trial, of_further_look(overall, self.first, settings))
+            else:
+                excess = Excess(trial, of_first_look(overall, settings))
             is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess

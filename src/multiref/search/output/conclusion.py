@@ -16,6 +16,7 @@ from multiref.search.data.signals import describe_signals
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import erased_by_control
 from multiref.search.inference.control_bias import Control
+from multiref.search.inference.looks import of_first_look
 from multiref.search.inference.peaks import find_excesses
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.simulated_structure import shown_by_simulations
@@ -66,7 +67,7 @@ def _unblinded(
     of_limits: Sequence[Check],
 ) -> Findings:
     settings = search.settings
-    without = trials.of_the_best(settings.seed).z if control else None
+    without = of_first_look(trials.of_the_best(settings.seed), settings).z if control else None
     trials = control.allowing_for(search, trials, trained_at) if control else trials
     excesses = find_excesses(search, trials, trained_at, control)
     trial, overall = excesses.largest.trial, excesses.largest.overall

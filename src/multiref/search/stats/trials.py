@@ -8,7 +8,7 @@ cost independent of the number of events.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -22,7 +22,7 @@ _BATCH, _MAX_TOYS = 500, 50_000
 # Stopping at this many exceedances fixes the relative precision at 7% (Besag and Clifford).
 _ENOUGH_EXCEEDANCES = 200
 _FEWEST_EXCEEDANCES = 10
-_SMALLEST_P = float(np.finfo(np.float64).tiny)
+_SMALLEST_P, _LARGEST_P = float(np.finfo(np.float64).tiny), 1 - 1e-9
 CHOICE_LENGTH = 4
 
 
@@ -137,6 +137,11 @@ class GlobalP:
     # True if `p` is Bonferroni's upper bound, and so `z` a lower bound.
     is_bound: bool
     n_toys: int
+
+    def times(self, factor: float) -> "GlobalP":
+        """With a p-value that is larger by this factor."""
+        z = float(-ndtri_exp(min(log_ndtr(-self.z) + np.log(factor), np.log(_LARGEST_P))))
+        return replace(self, p=p_value(z), z=z)
 
 
 def p_value(z: float) -> float:
