@@ -36,6 +36,8 @@ def run_python(folder: Path, *arguments: str, checkout: Path | None = None) -> C
     The memory is the kernel's peak over the command and its jobs. A child starts from its parent's
     peak, so call this from a small process.
     """
+    if checkout and not (checkout / "src/multiref/cli.py").is_file():
+        sys.exit(f"{checkout} is no checkout of multiref. Give a clone's folder.")
     command = [sys.executable, *arguments]
     source = {"PYTHONPATH": str(checkout.resolve() / "src")} if checkout else {}
     started = time.perf_counter()

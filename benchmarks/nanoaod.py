@@ -124,6 +124,8 @@ def workflow(name, data, *arguments):
 
 
 def cluster():
+    if "multiref-slurm." not in os.environ.get("SLURM_CONF", ""):
+        sys.exit("This study cancels all of your jobs, so run it inside .ci/with-slurm.")
     Path("files.txt").write_text("\n".join(write(1000, 30)))
     data = {"list": "files.txt"}
     plan = workflow("many", data, "--dry-run", "--cores", "1")
@@ -133,6 +135,8 @@ def cluster():
         command = workflow("many", data, *ON_SLURM, "--retries", "0")
         first = subprocess.Popen(command, stdout=log, stderr=log)
         while len(list(Path("results/reading").glob("*/[!.]*.skims"))) < 20:
+            if first.poll() is not None:
+                sys.exit("The workflow ended early; see first.log.")
             time.sleep(1)
         subprocess.run(["scancel", "--me", "--full", "--signal=KILL", "--state=RUNNING"])
         subprocess.run(["scancel", "--me", "--state=PENDING"])
@@ -179,7 +183,7 @@ def differences(one, other, place):
 
 if __name__ == "__main__":
     study, folder, *given = sys.argv[1:]
-    Path(folder).mkdir(exist_ok=True)
+    Path(folder).mkdir(parents=True, exist_ok=True)
     os.chdir(folder)
     steps = {"write": lambda: write(40, 130), "read": lambda: ours(given, 1)}
     (steps | {"speed": speed, "cluster": cluster})[study]()

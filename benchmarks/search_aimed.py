@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from search_backgrounds import BentBackground, FreshBackground, MixedBackground
 from search_calibration import report
-from search_problems import PROBLEMS, SIGNALS, Shipped
+from search_problems import SIGNALS, shipped
 from search_samples import add_common_options, inject, on_cores, search_once
 
 from multiref.search.data.reading import read_inputs
@@ -32,12 +32,6 @@ from multiref.seeding import stream
 WRONG = ["two_prong", "equal_masses", "excited_quark"]
 # One that is easy to tell from the background, and one that is much like it.
 CALIBRATED = ["three_prong", "excited_quark"]
-
-
-def shipped(name: str) -> Shipped:
-    problem = PROBLEMS[name]
-    assert isinstance(problem, Shipped)
-    return problem
 
 
 def aim_at(names: Sequence[str]) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""Background-only samples for the search benchmarks."""
+"""Made-up samples for the search benchmarks."""
 
 from dataclasses import dataclass
 
@@ -125,3 +125,14 @@ def near_copies(events: pd.DataFrame, seed: int) -> pd.DataFrame:
     event = np.repeat(np.arange(len(events)), rng.integers(1, 5, len(events)))
     moves = 0.02 * events.std().to_numpy() * rng.standard_normal((len(event), events.shape[1]))
     return (events.iloc[event] + moves).assign(event=event).reset_index(drop=True)
+
+
+def peak(
+    rng: np.random.Generator, size: int, mass: float, spread: float, at: float, scale: float
+) -> pd.DataFrame:
+    values = rng.normal([mass, at, at], [spread, scale, scale], (size, 3))
+    return pd.DataFrame(values, columns=["m", "a", "b"])
+
+
+def falling(rng: np.random.Generator, size: int, start: float, slope: float) -> pd.DataFrame:
+    return peak(rng, size, 0, 1, 0, 1).assign(m=start + rng.exponential(slope, size))

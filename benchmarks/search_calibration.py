@@ -4,7 +4,8 @@ python benchmarks/search_calibration.py --files resources/bundled.parquet \
     --studies fixed:1000:70000 one_window+shifted:100:70000 scan:200:30000
 
 Each study is NAME:SAMPLES:EVENTS, and its samples are drawn afresh. With NAME:SAMPLES, they are the
-files' own background, cut into that many disjoint parts.
+files' own background, cut into that many disjoint parts. The variation `+simulated` gives a flawed
+simulation to a method that trains on one, as in one_window+multi_salad+simulated.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """What a control does: to false alarms if it shares a bias, and to a signal if it is clean.
 
-python benchmarks/search_control.py --method matched --biases 1 2 3 5
+python benchmarks/search_control.py --methods matched --biases 1 2 3 5
 
 A bias is a false peak in the data and in the control alike, with about that local significance.
 """
@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from search_limits_coverage import falling, peak, window
-from search_samples import add_common_options, on_cores, search_once
+from search_backgrounds import falling, peak
+from search_samples import add_common_options, on_cores, search_once, window
 
 from multiref.seeding import stream
 from multiref.studies.tables import markdown
@@ -27,14 +27,19 @@ SEARCHES = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", choices=SEARCHES, default="matched")
+    parser.add_argument("--methods", nargs="+", choices=SEARCHES, default=list(SEARCHES))
     parser.add_argument("--biases", type=float, nargs="*", default=[1, 2, 3, 4, 5])
     parser.add_argument("--sizes", type=float, nargs="*", default=[1, 0.1], help="of a clean one")
-    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--samples", type=int, default=100)
     add_common_options(parser)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
-    search, amounts = SEARCHES[arguments.method]
+    for method in arguments.methods:
+        print(f"{method}\n{markdown(study(method, arguments))}", flush=True)
+
+
+def study(method: str, arguments: argparse.Namespace) -> pd.DataFrame:
+    search, amounts = SEARCHES[method]
 
     def run(task: tuple[float, float, float, int]) -> dict[str, Any]:
         bias, signal, size, seed = task
@@ -60,8 +65,9 @@ def main() -> None:
             "kept": z / without,
             "3σ without": without >= 3,
             "3σ with": z >= 3,
-            "erased": without >= 5 and z < 3,
-            "silently": without >= 5 and z < 3 and not is_told,
+            # As shares of the discoveries.
+            "erased": float(z < 3) if without >= 5 else np.nan,
+            "silently": float(z < 3 and not is_told) if without >= 5 else np.nan,
         }
 
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.samples)
@@ -70,7 +76,7 @@ def main() -> None:
     runs = pd.DataFrame(on_cores(run, biased + clean, arguments.cores))
     medians = dict.fromkeys(["without", "with", "kept"], "median")
     shares = dict.fromkeys(["3σ without", "3σ with", "erased", "silently"], "mean")
-    print(markdown(runs.groupby(["bias", "size"]).agg(medians | shares).round(3).reset_index()))
+    return runs.groupby(["bias", "size"]).agg(medians | shares).round(3).reset_index()
 
 
 if __name__ == "__main__":

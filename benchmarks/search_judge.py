@@ -1,11 +1,11 @@
 """The signal that `auto` needs for a discovery, beside a textbook analysis and true weights.
 
 python benchmarks/search_judge.py --output build/judge
-python benchmarks/search_judge.py --output build/judge --false-alarms 200
+python benchmarks/search_judge.py --output build/judge --false-alarms 50
 
 The amount of signal moves along a ladder until two close rungs bracket a median of 5σ global. Every
-analysis sees the same events. Finished runs are kept in OUTPUT.runs.csv, so that a study resumes;
-after a change to an analysis, name it in --forget.
+analysis sees the same events. Finished runs are kept in OUTPUT.runs.csv, and --resume goes on from
+those. Name any analysis that has changed since then in --forget.
 """
 
 import argparse
@@ -22,9 +22,18 @@ from matplotlib.ticker import NullLocator
 from scipy.optimize import brentq
 from scipy.stats import norm
 from search_backgrounds import FreshBackground
-from search_problems import COLUMNS, ODD_SHAPES, PROBLEMS, MadeUp, Problem, Shipped
+from search_problems import (
+    COLUMNS,
+    ODD_SHAPES,
+    PROBLEMS,
+    SIGNALS,
+    MadeUp,
+    Problem,
+    Shipped,
+    shipped,
+)
 from search_samples import add_common_options, on_cores
-from search_textbook import Excesses, analyse
+from search_textbook import analyse
 
 from multiref.arrays import Floats
 from multiref.io.figures import BLACK, BLUE, GREY, SKY, VERMILION, new_figure, save_figure, styled
@@ -91,15 +100,20 @@ def asimov(problem: MadeUp) -> float:
     return problem.strength_of(brentq(lambda n: z(n) - DISCOVERY, 0.1, problem.n_events))
 
 
-def textbook(problem: Problem, events: pd.DataFrame) -> Excesses:
-    return analyse(events, problem.search, problem.plateau)
+@cache
+def _stand_in() -> FreshBackground:
+    """One fixed sample has no rate of false alarms, so a mixture that is fitted to it stands in."""
+    return FreshBackground(shipped("bundled").background)
 
 
 def run_once(problem: Problem, analysis: str, strength: float, seed: int) -> tuple[float, float]:
     """The local and the global significance."""
-    events = problem.events(strength, seed)
+    if isinstance(problem, Shipped) and not strength:
+        events = _stand_in().draw(len(problem.background), seed)
+    else:
+        events = problem.events(strength, seed)
     if analysis == "textbook":
-        excesses = textbook(problem, events)
+        excesses = analyse(events, problem.search, problem.plateau)
         return excesses.z_local, excesses.z_global
     entry = problem.search | {"seed": seed} | LEARNERS.get(analysis, {"method": analysis})
     return significance(Search(Settings.from_config(entry), Inputs(events)))
@@ -242,42 +256,15 @@ def judge(runs: Runs, name: str, analyses: Sequence[str], seeds: Sequence[int]) 
     return row
 
 
-@cache
-def _without_signal(name: str, seeds: Sequence[int], cores: int) -> list[Excesses]:
-    problem = PROBLEMS[name]
-    if isinstance(problem, MadeUp):
-        return on_cores(lambda seed: textbook(problem, problem.events(0, seed)), seeds, cores)
-    # One fixed sample has no rate of false alarms, so a mixture that is fitted to it stands in.
-    fresh, n_events = FreshBackground(problem.background), len(problem.background)
-    return on_cores(lambda seed: textbook(problem, fresh.draw(n_events, seed)), seeds, cores)
-
-
 def false_alarms(
-    name: str, strength: float, seeds: Sequence[int], n_samples: int, cores: int
+    runs: Runs, name: str, analyses: Sequence[str], seeds: Sequence[int]
 ) -> dict[str, Any]:
-    """The textbook analysis on background alone.
-
-    Its spurious signal is the mean local z of the cut and position that find `strength` best. For
-    a shipped signal that is on the one background, whose fluctuation helps or harms every seed.
-    """
-    problem = PROBLEMS[name]
-    strength = min(strength, problem.most, MOST)
-    found = on_cores(lambda seed: textbook(problem, problem.events(strength, seed)), seeds, cores)
-    mean = np.mean([each.z for each in found], axis=0)
-    best = np.unravel_index(np.nanargmax(mean), mean.shape)
-    is_shipped = isinstance(problem, Shipped)
-    samples = range(seeds[0], seeds[0] + n_samples)
-    alone = _without_signal("bundled" if is_shipped else name, samples, cores)
-    own = [textbook(problem, problem.events(0, 0))] if is_shipped else alone
-    overall = np.array([each.z_global for each in alone])
-    return {
-        "problem": name,
-        "samples": n_samples,
-        **{f"p < {p}, %": 100 * np.mean(overall > norm.isf(p)) for p in (0.05, 0.01)},
-        "largest global z": overall.max(),
-        "best cut": found[0].cuts[best[0]],
-        "spurious z": np.nanmean([each.z[best] for each in own]),
-    }
+    """In percent of the samples, which are the same for every analysis."""
+    row: dict[str, Any] = {"problem": name}
+    for analysis in analyses:
+        overall = runs.at(name, analysis, 0, seeds)[:, 1]
+        row |= {f"{analysis}, p < {p}": 100 * np.mean(overall > norm.isf(p)) for p in (0.05, 0.01)}
+    return row
 
 
 @styled
@@ -337,6 +324,7 @@ def main() -> None:
         help="true weights are always given, since the ladders start from them",
     )
     parser.add_argument("--seeds", type=int, default=9)
+    parser.add_argument("--resume", action="store_true", help="keep the runs of an earlier study")
     parser.add_argument(
         "--forget", nargs="+", choices=[*LOOKS, *LEARNERS], default=[], help="drop their runs"
     )
@@ -344,23 +332,30 @@ def main() -> None:
         "--false-alarms",
         type=int,
         metavar="SAMPLES",
-        help="instead, run the textbook analysis on background alone",
+        help="instead, run the analyses on background alone",
     )
     add_common_options(parser)
     arguments = parser.parse_args()
     output, cores = arguments.output, arguments.cores
     names = [name for given in arguments.problems for name in groups.get(given, [given])]
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    if not arguments.resume:
+        output.with_suffix(".runs.csv").unlink(missing_ok=True)
     runs, rows = Runs(output.with_suffix(".runs.csv"), cores, arguments.forget), []
+    if arguments.false_alarms:
+        # The shipped signals share one background.
+        names = list({"bundled" if name in SIGNALS else name: 0 for name in names})
+        seeds = range(seeds[0], seeds[0] + arguments.false_alarms)
     for name in names:
         if arguments.false_alarms:
-            strength = judge(runs, name, ["textbook"], seeds)["textbook"]
-            rows.append(false_alarms(name, strength, seeds, arguments.false_alarms, cores))
+            rows.append(false_alarms(runs, name, arguments.analyses, seeds))
         else:
             rows.append(judge(runs, name, arguments.analyses, seeds))
         print(
             pd.DataFrame(rows[-1:]).round(2).to_csv(header=False, index=False), end="", flush=True
         )
+    if arguments.false_alarms:
+        rows.append({"problem": "all", **pd.DataFrame(rows).mean(numeric_only=True)})
     report(rows, output.with_suffix(".false_alarms.csv" if arguments.false_alarms else ".csv"))
     if not arguments.false_alarms:
         save_figure(draw(pd.DataFrame(rows)), [output.with_suffix(".png")], dpi=110)

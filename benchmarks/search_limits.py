@@ -1,8 +1,7 @@
-"""Each shipped signal's limit on the bundled background, beside the bump hunt's.
+"""Each shipped signal's limit on the bundled background, beside a fit with and without cuts.
 
-python benchmarks/search_limits.py --search fixed
-python benchmarks/search_limits.py --search one_window --figure docs/figures/limits.png
-python benchmarks/search_limits.py --search one_window --impacts docs/figures/impacts.png
+python benchmarks/search_limits.py --figure docs/figures/limits.png
+python benchmarks/search_limits.py --impacts docs/figures/impacts.png
 
 With ATLAS's dijet spectrum (HEPData record ins1759712, Table 2, as YAML), limits on Gaussian peaks:
 
@@ -20,7 +19,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 from search_problems import COLUMNS, SIGNALS
-from search_samples import FIXED, SEARCHES, read_classes
+from search_samples import FIXED, SIGNAL_REGION, read_classes
+from search_textbook import best_box, inside
 
 from multiref import run_search
 from multiref.io.figures import png_bytes, save_figure
@@ -34,12 +34,14 @@ from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_results import LimitResults
 from multiref.studies.tables import markdown
 
-ENTRIES = SEARCHES | {"one_window": {"windows": FIXED[:1], "features": COLUMNS[1:]}}
+ONE_WINDOW = {"windows": FIXED[:1], "features": COLUMNS[1:]}
 DIJETS = {
     "histogram": {"key": "Observed"},
     "windows": [{"feature": "mjj", "low": 1500, "high": 7000, "relative_width": [0.05, 0.3]}],
     "limits": {"gaussian": [0.03, 0.1], "luminosity": 139},
 }
+# The sideband events that cuts must leave. The baseline takes whichever serves it best.
+FEWEST_KEPT = (50, 200, 1000)
 # Of the signal whose impacts are drawn.
 RANKED, UNCERTAINTIES = "three_prong", Uncertainties(0.1, 0.01, 0.1)
 
@@ -58,16 +60,32 @@ def signal_of(name: str) -> SignalSample:
     return SignalSample(name, EventSource(read_classes([SIGNALS[name]], COLUMNS)[1]))
 
 
+def after_best_cuts(background: pd.DataFrame, signal: pd.DataFrame) -> float:
+    """The best expected limit of a cut and fit. Half the signal chooses, and half measures."""
+    is_beside, measuring, limits = ~SIGNAL_REGION.contains(background["mjj"]), signal[1::2], []
+    for fewest in FEWEST_KEPT:
+        box = best_box(signal[::2][COLUMNS[1:]], background[is_beside], fewest)
+        kept = measuring[inside(measuring, box)]
+        search = Search(
+            Settings.from_config({"windows": FIXED[:1]}),
+            Inputs(background.loc[inside(background, box), ["mjj"]]),
+        )
+        (limit,) = limits_on(search, SignalSample("cut", EventSource(kept)))
+        limits.append(limit.row["expected"] * len(measuring) / len(kept))
+    return min(limits)
+
+
 def shipped_signals(search: Search) -> pd.DataFrame:
     rows = []
     for signal in map(signal_of, SIGNALS):
         start = time.process_time()
         (limit,) = limits_on(search, signal)
         rows.append(limit.row | {"cpu_seconds": time.process_time() - start})
+        rows[-1]["best_cuts"] = after_best_cuts(search.inputs.events, signal.source.path)
     table = pd.DataFrame(rows)
-    table["ratio"] = table["bump_hunt_expected"] / table["expected"]
-    shown = ["observed", "expected", "bump_hunt_expected", "ratio", "cpu_seconds"]
-    print(markdown(table[["signal", "weighting", "test", *shown]].round(1)))
+    table["ratio"] = table["expected"] / table["best_cuts"]
+    shown = ["observed", "bump_hunt_expected", "best_cuts", "expected", "ratio", "cpu_seconds"]
+    print(markdown(table[["signal", "weighting", "test", *shown]].round(2)))
     return table
 
 
@@ -82,7 +100,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--search", choices=ENTRIES, default="fixed")
     parser.add_argument("--method", default="auto")
     parser.add_argument("--seed", type=int, default=0, help="develop on 1000 and up")
     parser.add_argument("--figure", type=Path)
@@ -94,7 +111,7 @@ def main() -> None:
         table = gaussian_peaks(arguments.dijets)
         title = "multiref's limits on ATLAS's dijet spectrum, 139 fb⁻¹ (arXiv:1910.08447)"
     else:
-        entry = ENTRIES[arguments.search] | {"method": arguments.method, "seed": arguments.seed}
+        entry = ONE_WINDOW | {"method": arguments.method, "seed": arguments.seed}
         background = read_classes([SIGNALS["bundled"]], COLUMNS)[0]
         search = Search(Settings.from_config(entry), Inputs(background))
         title = f"multiref's generated sample, {len(background):,} background events"

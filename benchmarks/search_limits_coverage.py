@@ -18,9 +18,9 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from scipy.stats import crystalball
-from search_backgrounds import FreshBackground
+from search_backgrounds import FreshBackground, falling, peak
 from search_problems import SIGNALS
-from search_samples import SEARCHES, add_common_options, on_cores, read_classes
+from search_samples import SEARCHES, add_common_options, on_cores, read_classes, window
 
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.in_memory import significance
@@ -37,23 +37,8 @@ Random = np.random.Generator
 Experiment = Callable[[float, Random], tuple[Any, dict[str, Any]]]
 
 
-def window(low: float, high: float, **more: Any) -> dict[str, Any]:
-    return {"windows": [{"feature": "m", "low": low, "high": high, **more}]}
-
-
 def on(signal: pd.DataFrame, **more: Any) -> dict[str, Any]:
     return {"limits": {"signals": [{"name": "signal", "path": signal, **more}]}}
-
-
-def peak(
-    rng: Random, size: int, mass: float, spread: float, at: float, scale: float
-) -> pd.DataFrame:
-    values = rng.normal([mass, at, at], [spread, scale, scale], (size, 3))
-    return pd.DataFrame(values, columns=["m", "a", "b"])
-
-
-def falling(rng: Random, size: int, start: float, slope: float) -> pd.DataFrame:
-    return peak(rng, size, 0, 1, 0, 1).assign(m=start + rng.exponential(slope, size))
 
 
 def few_events(amount: float, rng: Random) -> tuple[Any, dict[str, Any]]:

@@ -1,18 +1,35 @@
-"""How closely pyhf, given the exported workspace, repeats a search's local significance.
+"""How closely pyhf, given the exported workspaces, repeats a search's significance and its limits.
 
-python benchmarks/search_limits_export.py
+python benchmarks/search_limits_export.py significances --seeds 1
+python benchmarks/search_limits_export.py limits
 """
 
 import argparse
+from functools import cache, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyhf
+from search_backgrounds import falling, peak
+from search_limits_coverage import IN_THE_FILE, Random, few_events, histogram, on
 from search_problems import SIGNALS
-from search_samples import SEARCHES, add_common_options, inject, on_cores, read_classes, search_once
+from search_samples import (
+    SEARCHES,
+    add_common_options,
+    inject,
+    on_cores,
+    read_classes,
+    search_once,
+    window,
+)
 
+from multiref.search.stats.fitter import root_of
+from multiref.seeding import stream
 from multiref.studies.tables import markdown
 
+UNCERTAINTIES = {"signal_yield": 0.1, "mass_scale": 0.01, "resolution": 0.1}
 # Method: amounts of signal in S/√B, from none to well beyond discovery.
 STRENGTHS = {
     "spectrum": (0, 5, 20),
@@ -24,11 +41,7 @@ STRENGTHS = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    add_common_options(parser)
-    arguments = parser.parse_args()
+def significances(arguments: argparse.Namespace) -> pd.DataFrame:
     background, signal = read_classes([SIGNALS["bundled"]])
 
     def run(task: tuple[str, float, int, int]) -> dict[str, object]:
@@ -60,7 +73,61 @@ def main() -> None:
         largest_z=("z", "max"),
         largest_miss=("miss", "max"),
     )
-    print(markdown(summary.round(2).reset_index()))
+    return summary.reset_index()
+
+
+def with_uncertainties(rng: Random, has_control: bool = False) -> tuple[Any, dict[str, Any]]:
+    keys = window(3.3, 3.7) | {"features": ["a", "b"], "method": "matched"}
+    keys |= on(peak(rng, IN_THE_FILE, 3.5, 0.1, 1, 0.8), uncertainties=UNCERTAINTIES)
+    control = {"control": {"path": falling(rng, 20_000, 2, 1.5)}} if has_control else {}
+    return falling(rng, 20_000, 2, 1.5), keys | control
+
+
+def near_a_peak(rng: Random, sigmas: float) -> tuple[Any, dict[str, Any]]:
+    data = pd.concat([falling(rng, 50_000, 2, 1.5), peak(rng, 3000, 3.5, 0.05, 0, 1)])
+    signal = peak(rng, IN_THE_FILE, 3.5 + 0.05 * sigmas, 0.05, 0, 1)
+    return data, window(3, 4.4, width=0.2) | on(signal)
+
+
+CASES = {
+    "a signal with uncertainties": with_uncertainties,
+    "the same with a control": partial(with_uncertainties, has_control=True),
+    "a Gaussian peak in a histogram": partial(histogram, 0),
+    "few events": partial(few_events, 0),
+    **{f"{n}σ from a large peak": partial(near_a_peak, sigmas=n) for n in (4, 2.5, 1.5)},
+}
+
+
+def limits(arguments: argparse.Namespace) -> pd.DataFrame:
+    """pyhf's asymptotic limits over ours, in percent beyond 1. In a workspace, ours expects 1."""
+
+    def run(task: tuple[str, int]) -> dict[str, object]:
+        name, seed = task
+        result = search_once(*CASES[name](stream(seed, "exported limit")), seed)
+        row, workspace = result.limits.iloc[0], pyhf.Workspace(result.limit_workspaces[0])
+        data = workspace.data(model := workspace.model())
+        cls = cache(lambda mu: pyhf.infer.hypotest(mu, data, model, return_expected=True))
+        ours = {"observed": row["observed"] / row["expected"], "expected": 1}
+        found: dict[str, object] = {"case": name}
+        for at, (kind, mu) in enumerate(ours.items()):
+            theirs = root_of(lambda each, at=at: 0.05 - cls(each)[at], mu)
+            found[kind] = 100 * (theirs / mu - 1)
+        return found
+
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    runs = pd.DataFrame(on_cores(run, list(product(CASES, seeds)), arguments.cores))
+    ranges = runs.groupby("case", sort=False).agg(["min", "max"])
+    return ranges.set_axis(list(map(", ".join, ranges.columns)), axis=1).reset_index()
+
+
+def main() -> None:
+    studies = {study.__name__: study for study in (significances, limits)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    parser.add_argument("--seeds", type=int, default=3)
+    add_common_options(parser)
+    arguments = parser.parse_args()
+    print(markdown(studies[arguments.study](arguments).round(2)))
 
 
 if __name__ == "__main__":

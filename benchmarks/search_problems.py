@@ -379,3 +379,9 @@ PROBLEMS: dict[str, Problem] = {
     ),
     **ODD_SHAPES,
 }
+
+
+def shipped(name: str) -> Shipped:
+    problem = PROBLEMS[name]
+    assert isinstance(problem, Shipped)
+    return problem

@@ -17,6 +17,7 @@ from multiref.events.features import FEATURES, LABEL
 from multiref.events.injection import add_signal
 from multiref.events.loading import read_columns
 from multiref.events.windows import Window
+from multiref.search.config.methods import METHODS
 from multiref.seeding import stream
 
 SIGNAL_REGION = Window("mjj", 3.3, 3.7)
@@ -37,8 +38,13 @@ SEARCHES = {
     "scan": {"windows": SCAN, "features": TAUS},
     "one_window": {"windows": FIXED[:1], "features": list(FEATURES[1:])},
 }
-METHODS = ("matched", "learned", "multi_window", "cwola", "spectrum", "inclusive")
+# They change only the events.
+OF_THE_EVENTS = ("copies", "simulated")
 FURTHER_FEATURES = {"delta_r": ["delta_r"], "noise": NOISE, "bent": ["tracks"], "mixed": ["tracks"]}
+
+
+def window(low: float, high: float, **more: Any) -> dict[str, Any]:
+    return {"windows": [{"feature": "m", "low": low, "high": high, **more}]}
 
 
 def search_of(study: str) -> dict[str, Any]:
@@ -54,6 +60,10 @@ def search_of(study: str) -> dict[str, Any]:
             (first, *others), shift = search["windows"], SHIFT * SIGNAL_REGION.centre
             moved = [{**w, "low": w["low"] + shift, "high": w["high"] + shift} for w in others]
             search["windows"] = [first, *moved]
+        elif variation not in (*FURTHER_FEATURES, *OF_THE_EVENTS):
+            raise SystemExit(
+                f"The study {study} has no variation {variation!r}. Check its spelling."
+            )
     return search
 
 

@@ -105,6 +105,7 @@ def calibration(arguments: argparse.Namespace) -> pd.DataFrame:
         **{
             "p < 0.05": by_shape["alarm"].mean(),
             "p < 0.01": by_shape["p"].agg(lambda p: 100 * (p < 0.01).mean()),
+            "with 3σ": by_shape["z"].agg(lambda z: (z >= 3).sum()),
             "a check fails": 100 * by_shape["fails"].mean(),
             "largest σ": by_shape["z"].max(),
         }

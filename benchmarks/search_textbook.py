@@ -94,6 +94,34 @@ def fit_peaks(edges: Floats, counts: Floats, peaks: Floats) -> tuple[Floats, Int
     return z, orders
 
 
+def best_box(signal: Any, background: Any, fewest: int) -> dict[str, tuple[float, float]]:
+    """For a known signal, a range in each of its columns. Both are DataFrames.
+
+    Each range in turn is set to maximise S/√B, until none changes. `fewest` background events stay.
+    """
+    box = dict.fromkeys(signal, (-np.inf, np.inf))
+    for _ in range(10):
+        before = dict(box)
+        for name in before:
+            others = {other: ends for other, ends in box.items() if other != name}
+            edges = np.array([-np.inf, *np.quantile(signal[name], np.arange(1, 40) / 40), np.inf])
+            below = (
+                np.sort(events[name][inside(events, others)]).searchsorted(edges)
+                for events in (signal, background)
+            )
+            s, b = (counts - counts[:, None] for counts in below)
+            merits = np.where(b >= fewest, s / np.sqrt(np.maximum(b, 1)), 0)
+            low, high = np.unravel_index(merits.argmax(), merits.shape)
+            box[name] = edges[low], edges[high]
+        if box == before:
+            break
+    return box
+
+
+def inside(events: Any, box: Mapping[str, tuple[float, float]]) -> NDArray[np.bool_]:
+    return np.all([events[name].between(*ends, inclusive="left") for name, ends in box.items()], 0)
+
+
 class _Model:
     def __init__(self, edges: Floats) -> None:
         # Integrated over each bin: the curve at a bin's centre is too low where it falls steeply.

@@ -50,7 +50,7 @@ def compare_table1(seeds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="of Table 1; 0 skips it")
+    parser.add_argument("--seeds", type=int, default=2, help="of Table 1; 0 skips it")
     seeds = parser.parse_args().seeds
     if seeds:
         compare_table1(seeds)

@@ -91,8 +91,6 @@ def main() -> None:
     parser.add_argument("--preset", help="for --against, such as quick")
     options = parser.parse_args()
     if options.against:
-        if not (options.against / "src/multiref/cli.py").is_file():
-            parser.error(f"{options.against} is no checkout of multiref. Give a clone's folder.")
         with tempfile.TemporaryDirectory() as folder:
             against(Path(folder), options.against, {"preset": options.preset})
         return
