@@ -28,6 +28,12 @@ def signal(n_events, seed, mjj=3.5, jet=0.35):
     return pd.DataFrame(values, columns=["mjj", "jet", "a", "b"])
 
 
+def ring(n_events, seed, radius):
+    """A signal that no template fits, and no linear classifier."""
+    angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, n_events)
+    return signal(n_events, seed).assign(a=radius * np.cos(angles), b=radius * np.sin(angles))
+
+
 def mixture(n_background, n_signal, seed, **peak):
     parts = background(n_background, seed), signal(n_signal, seed, **peak)
     return pd.concat(parts, ignore_index=True)
@@ -42,8 +48,17 @@ def region_of(events, **options):
     return Region(sample, sample.settings.positions[0][0])
 
 
+def run_quietly(data, cores=1, **keys):
+    return run_search(data, cores=cores, progress=False, **keys)
+
+
 def search(events, **options):
-    return run_search(events, cores=1, progress=False, **SEARCH | options)
+    return run_quietly(events, **SEARCH | options)
+
+
+def check_named(result, name):
+    (check,) = (each for each in result.checks if each.name == name)
+    return check
 
 
 def grades(result):

@@ -3,17 +3,19 @@
 import importlib
 import inspect
 import json
+import math
 import operator
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
+from search_events import run_quietly
 
-from multiref import run_search
 from multiref.cli import main, workflow_root
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.layers import resolve_config
+from multiref.search.config import tuning
 from multiref.search.output.outcome import read_outcome
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
@@ -66,19 +68,20 @@ class TestStoredSearch:
         monkeypatch.chdir(release)
         entries = yaml.safe_load(Path("searches.yaml").read_text())["searches"]
         entry = next(entry for entry in entries if entry["name"] == folder.name)
-        result = run_search(entry.pop("data"), cores=1, progress=False, **entry)
+        result = run_quietly(entry.pop("data"), **entry)
         stored = read_outcome(folder / "result.json")
         # Another processor rounds differently, which moves a network but no closed formula.
         exact = stored.classifier in (None, "linear") and "simulations" not in entry
         # A weighted test has fewer categories than it had, and a signal that pyhf can repeat.
-        margin = max(0.02 * stored.z_local if stored.weighting else 1e-3, 0.3 * (not exact))
+        # A count moves by up to 4e-5, since the constraint that keeps its fit finite is now centred
+        # on the share of events that pass.
+        margin = max(0.02 * stored.z_local if stored.weighting else 1e-4, 0.3 * (not exact))
+        # Templates may come to suit a signal a little better, while a count has one right answer.
+        lowest, highest = stored.z_local, stored.z_local * (1.1 if stored.weighting else 1)
         if "control" in entry:
-            # A release left out the error of what a control measures.
             assert result.z_global_without_control >= stored.z_global - margin
-            assert result.z_local >= 0.9 * stored.z_local
-        else:
-            assert result.z_local >= stored.z_local - margin
-        # Templates may come to suit a signal better, while a count has one right answer.
-        assert stored.weighting or result.z_local <= stored.z_local + margin
+            # A release left out the error of what a control measures, which is this if it is quiet.
+            lowest /= math.hypot(1, tuning.LEAST_BIAS)
+        assert lowest - margin <= result.z_local <= highest + margin
         for table, columns in offered(release)["tables"][folder.name].items():
             assert set(columns) <= set(getattr(result, Path(table).stem))

@@ -44,10 +44,7 @@ def trained_on(events, **keys):
 
 
 def on_a_ring(n_events, seed):
-    """No template fits it."""
-    angle = np.random.default_rng(seed).uniform(0, 2 * np.pi, n_events)
-    ring = {"a": 3.2 * np.cos(angle), "b": 3.2 * np.sin(angle)}
-    return toy.signal(n_events, seed).assign(**ring, jet=toy.background(n_events, seed)["jet"])
+    return toy.ring(n_events, seed, 3.2).assign(jet=toy.background(n_events, seed)["jet"])
 
 
 def test_an_aimed_search_finds_its_signal_and_its_model_scores_new_events(tmp_path):

@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
-from search_events import background, grades, mixture, search, signal
+from search_events import background, check_named, grades, mixture, search, signal
 
 from multiref import InputError
+from multiref.search.config import tuning
 from multiref.search.stats.bias import Bias
 
 OPTIONS = {"method": "matched"}
@@ -22,7 +23,11 @@ def test_a_clean_control_passes_and_its_significances_are_normal():
     result = search(events, control={"select": "q == 1"}, **options)
     assert grades(result)["control"] == "ok"
     assert (result.control.mean, result.control.spread) == pytest.approx((0, 0.9), abs=0.2)
-    assert result.control.z_global == search(events, **options | {"select": "q == 1"}).z_global
+    # A control is looked at once, while a scan of the data also pays for looking again.
+    again = tuning.FURTHER_LOOK * norm.sf(tuning.SIGNIFICANT)
+    as_data = search(events, **options | {"select": "q == 1"})
+    assert result.control.p_global + again == pytest.approx(as_data.p_global, rel=1e-9)
+    assert result.control.z_global == pytest.approx(norm.isf(result.control.p_global))
     assert [account.role for account in result.inputs] == ["data", "control"]
     assert result.z_global > 5
 
@@ -40,8 +45,8 @@ def test_a_planted_bias_fails_the_check_and_the_uncertainty_restores_the_calibra
 def test_the_bias_is_scaled_to_the_size_of_the_data():
     control = {"path": biased(1, 16_000)}
     small, large = (search(biased(0, n), control=control, **OPTIONS) for n in (8000, 32_000))
-    assert large.control_bias == pytest.approx(2 * small.control_bias, rel=0.25)
-    assert large.spurious_signal == pytest.approx(2 * small.spurious_signal, rel=0.25)
+    assert large.control_bias == pytest.approx(2 * small.control_bias, rel=0.03)
+    assert large.spurious_signal == pytest.approx(2 * small.spurious_signal, rel=0.03)
 
 
 def allowed_for(z_control, error, n_trials):
@@ -76,7 +81,7 @@ def test_a_clean_control_of_the_same_size_costs_under_a_third(method):
 
 def test_a_control_that_erases_an_excess_says_so():
     result = search(mixture(8000, 60, 0), control={"path": mixture(1000, 4, 1)}, **OPTIONS)
-    (check,) = (each for each in result.checks if each.name == "control")
+    check = check_named(result, "control")
     assert result.z_global < 3 < 5 < result.z_global_without_control
     assert "Without the control, the largest excess would have" in result.verdict
     assert check.grade == "warn"

@@ -1,12 +1,14 @@
 """Kernels find what no template fits, and learn from nothing that they test."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import search_events as toy
 
-from multiref import InputError, run_search
+from multiref import InputError
 from multiref.classifiers.portable import member_from_json
 from multiref.events.practice_structures import World, signal, simulations
 from multiref.reweighting.simulation import Simulation
@@ -18,16 +20,13 @@ from multiref.search.weights.overdensities import fit_overdensities
 
 KEYS = {"windows": [{"feature": "m", "low": 3.3, "high": 3.7}], "features": ["a", "b"]}
 QUIET = World().draw("none", 30_000, 0, "test")
+search = partial(toy.run_quietly, **KEYS)
 
 
 def ring(n_events):
-    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, n_events)
     events = signal(n_events, 0, (0, 0), (0.08, 0.08))
-    return events.assign(a=events["a"] + 1.6 * np.cos(angles), b=events["b"] + 1.6 * np.sin(angles))
-
-
-def search(events, **keys):
-    return run_search(events, cores=1, progress=False, **KEYS | keys)
+    events[["a", "b"]] += toy.ring(n_events, 0, 1.6)[["a", "b"]]
+    return events
 
 
 def test_a_ring_is_found_where_the_templates_fail_and_its_model_is_saved(tmp_path):

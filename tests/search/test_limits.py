@@ -104,6 +104,8 @@ def test_a_veto_takes_its_share_of_the_signal():
     "uncertainties", [Uncertainties(0.3), Uncertainties(0, 0.08), Uncertainties(0, 0, 0.5)]
 )
 def test_each_uncertainty_weakens_the_limit(uncertainties):
+    # A shift only moves the peak onto more background, which costs at most about (shift / 0.7)² / 2
+    # on this spectrum. So a mass scale must be uncertain by more than 0.05 to cost 3%.
     row = limit(uncertainties=uncertainties)
     assert 1.03 < row["expected"] / limit()["expected"] < 3
     assert row[BAND].is_monotonic_increasing

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from search_events import grades
+from search_events import grades, run_quietly
 
-from multiref import InputError, run_search
+from multiref import InputError
 
 MARKED = {"features": ["a", "b"], "method": "matched"}
 
@@ -30,7 +30,7 @@ def limits(data, signal, low, high, width=None, **keys):
         else {"signals": [{"name": "s", "path": signal}]}
     )
     data = pd.concat(data, ignore_index=True) if isinstance(data, list) else data
-    return run_search(data, windows=windows, limits=study, cores=1, progress=False, **keys)
+    return run_quietly(data, windows=windows, limits=study, **keys)
 
 
 @pytest.mark.parametrize("window", [(3, 4.4, 0.2), (3.6, 3.8)], ids=["scan", "fixed"])

@@ -1,6 +1,7 @@
 """Data in many files, of which some are odd."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import search_events as toy
 import uproot
 from servers import http_serving
 
-from multiref import InputError, MultirefWarning, read_events, run_search
+from multiref import InputError, MultirefWarning, read_events
 from multiref.cli import main
 from multiref.events import loading
 from multiref.search.data.reading import read_inputs
@@ -20,6 +21,7 @@ EVENTS = toy.mixture(6000, 0, 0).assign(
     run=np.arange(6000) // 1000, luminosityBlock=np.arange(6000) % 10, HLT_A=np.arange(6000) % 2
 )
 KEYS = {"windows": [toy.MJJ], "features": ["a", "b"], "method": "inclusive"}
+search = partial(toy.run_quietly, **KEYS)
 
 
 @pytest.fixture(autouse=True)
@@ -35,10 +37,6 @@ def write(name, events, tree="Events"):
 
 def in_files(change=lambda run, part: part):
     return [write(f"{run}.root", change(run, part)) for run, part in EVENTS.groupby("run")]
-
-
-def search(data, cores=1, **keys):
-    return run_search(data, cores=cores, progress=False, **KEYS | keys)
 
 
 def inputs_of(data, **keys):

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from search_events import grades
+from search_events import grades, run_quietly
 
-from multiref import InputError, run_search
+from multiref import InputError
 from multiref.cli import main
 
 WINDOW = {"m": (3.3, 3.7)}
@@ -27,7 +27,7 @@ def peak(n_events, mass, freedom=1e6):
 
 def search(*parts, windows=WINDOW, **keys):
     events = pd.concat(parts, ignore_index=True)
-    return run_search(events, windows=windows, cores=1, progress=False, **keys)
+    return run_quietly(events, windows=windows, **keys)
 
 
 def positions(result):

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from exports import assert_agreement
+from search_events import grades, run_quietly
 
-from multiref import InputError, run_search
+from multiref import InputError
 from multiref.events.practice_structures import World, signal, simulations
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.in_memory import run_trials
@@ -24,11 +25,7 @@ LIMITS = {"signals": [{"name": "marked", "path": signal(3000, 1, *MARKED)}], "ga
 
 
 def search(events=EVENTS, **keys):
-    return run_search(events, cores=1, progress=False, **KEYS | keys)
-
-
-def grade(result, name):
-    return next(check.grade for check in result.checks if check.name == name)
+    return run_quietly(events, **KEYS | keys)
 
 
 @pytest.mark.parametrize("method", ["auto", "matched", "spectrum", "cwola"])
@@ -44,12 +41,12 @@ def test_that_check_passes_a_signal_that_the_simulations_lack():
     events = pd.concat([World().draw("none", 50_000, 0, "test"), signal(250, 0, *MARKED)])
     result = search(events, background=None, simulations=simulations("none", 50_000, 0))
     assert result.z_global > 5
-    assert grade(result, "simulated_structure") == "ok"
+    assert grades(result)["simulated_structure"] == "ok"
 
 
 def test_that_check_warns_of_a_structure_under_a_true_signal():
     events = pd.concat([QUIET, signal(400, 0, *MARKED)])
-    assert grade(search(events, background=None), "simulated_structure") == "warn"
+    assert grades(search(events, background=None))["simulated_structure"] == "warn"
 
 
 @pytest.mark.parametrize("structure", ["peak", "edge", "threshold"])
@@ -85,7 +82,11 @@ def test_a_signal_on_top_of_it_is_found(keys):
     assert result.z_global > 4.5
     assert not result.failed_checks
     assert peak.position["m"].value == pytest.approx(3.5, abs=0.05)
-    assert 0 < peak.signal_events.low < 250
+    # Over simulations, the yield is that of the selected events.
+    selected = result.scores.query(f"row >= {len(QUIET)}")["selected"].sum()
+    error = (peak.signal_events.high - peak.signal_events.low) / 2
+    assert abs(peak.signal_events.value - selected) < 3 * error
+    assert error < selected / 4
 
 
 def test_the_sidebands_notice_an_edge_far_outside_the_simulations():
@@ -111,7 +112,7 @@ def test_the_ranking_agrees_with_the_model():
     trials, trained = run_trials(whole)
     rows = np.flatnonzero(trials.has_vector)[::8]
     exact = [whole.trial(trials, row, trained).z_local for row in rows]
-    assert np.std(trials.z[rows] - exact) < 0.4
+    assert np.sqrt(np.mean(np.square(trials.z[rows] - exact))) < 0.25
 
 
 def test_limits_hold_the_signal_and_name_the_simulations_uncertainties(tmp_path):
@@ -121,9 +122,12 @@ def test_limits_hold_the_signal_and_name_the_simulations_uncertainties(tmp_path)
     assert gaussian["other_peaks"] == marked["other_peaks"] == ""
     assert gaussian["z_local"] < 2
     own = result.impacts.query("signal != 'marked'").set_index("uncertainty")["impact"].abs()
-    # Half the difference between peaks of 600 and 940 events, to within the simulations' noise.
+    # Half the difference between peaks of 600 and 940 events. The simulations' noise moves that by
+    # about 50, so the next test does without it.
     assert own["simulation_spread"] == pytest.approx(170, abs=120)
-    assert own["simulation_size"] > 0
+    # Two simulations, each twice as large as the data, have half of its noise. A free curve adds.
+    noise = QUIET["m"].between(3.3, 3.7).sum() ** 0.5 / 2
+    assert noise < own["simulation_size"] < 2 * noise
     result.save(tmp_path)
     assert "<h2>Simulations</h2>" in (tmp_path / "report.html").read_text()
     sidebands = pd.read_csv(tmp_path / "simulations.csv").query(
@@ -134,6 +138,15 @@ def test_limits_hold_the_signal_and_name_the_simulations_uncertainties(tmp_path)
         for x in ("before", "after")
     }
     assert chi2["after"] < 2.5 < chi2["before"]
+
+
+def test_the_spread_is_half_the_difference_between_two_peaks_on_the_same_events():
+    continuum = World().draw("none", 100_000, 0, "simulation")
+    simulated = [pd.concat([continuum, signal(n, 4)], ignore_index=True) for n in (1200, 1880)]
+    result = search(QUIET, simulations=simulated, method="spectrum", limits={"gaussian": 0.1 / 3.5})
+    impact = result.impacts.set_index("uncertainty")["impact"]["simulation_spread"]
+    # The data are half as many, and the 680 events between the two have a noise of 4%.
+    assert abs(impact) == pytest.approx((1880 - 1200) / 2 / 2, rel=0.1)
 
 
 def test_no_event_of_the_window_moves_a_blind_search():
@@ -181,18 +194,22 @@ def test_rounded_masses_are_spread_in_the_simulations_too():
     events, *simulated = (table.round({"m": 1}) for table in (QUIET, *SIMULATIONS))
     result = search(events, simulations=simulated, method="spectrum")
     assert abs(result.z_local) < 2
-    assert grade(result, "simulation_closure") == "ok"
+    assert grades(result)["simulation_closure"] == "ok"
 
 
-def test_negative_weights_subtract():
-    extra = signal(2000, 3, (0, 0), (1, 1))
-    both = [
-        pd.concat([x.assign(w=1.0), extra.assign(w=1.0), extra.assign(w=-1.0)]) for x in SIMULATIONS
-    ]
-    signed = search(method="spectrum", simulations=[{"path": x, "weight": "w"} for x in both])
-    plain = search(method="spectrum")
+def test_negative_weights_subtract_and_add_their_noise():
+    """With one simulation, since more noise would be taken off the spread between two."""
+    own, extra = SIMULATIONS[0], signal(2000, 3, (0, 0), (1, 1))
+    both = pd.concat([own.assign(w=1.0), extra.assign(w=1.0), extra.assign(w=-1.0)])
+    signed, plain = (
+        search(method="spectrum", simulations=[each], simulation_uncertainty=0.1)
+        for each in ({"path": both, "weight": "w"}, own)
+    )
     assert signed.expected == pytest.approx(plain.expected, rel=1e-3)
-    assert signed.expected_uncertainty > 0.9 * plain.expected_uncertainty
+    # Each further event in the window adds the square of its weight, as scaled to the data.
+    n_own, n_extra = (each["m"].between(3.3, 3.7).sum() for each in (own, extra))
+    added = signed.expected_uncertainty**2 - plain.expected_uncertainty**2
+    assert added == pytest.approx(2 * n_extra * (plain.expected / n_own) ** 2, rel=0.1)
 
 
 @pytest.mark.parametrize(

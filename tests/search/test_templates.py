@@ -71,7 +71,10 @@ def test_ridges_are_found_among_many_features_and_pay_for_all_pairs():
     one = weighting.bank.share(
         np.zeros((1, 0), int), weighting.bank.ridges(np.array([0]))[:1, None]
     )
-    assert one == pytest.approx(0.25 * 0.08 / 0.96 / (12 * 11 * 2))
+    # A single factor is a ridge or is none, and each pair of features has a sum and a difference.
+    single = tuning.SHARES_WITHOUT[1] / sum(tuning.SHARES_WITHOUT)
+    of_ridges = tuning.SHARES_BY_RIDGES[1] / sum(tuning.SHARES_BY_RIDGES[:2])
+    assert one == pytest.approx(single * of_ridges / (12 * 11 * len(tuning.RIDGES)))
 
 
 def test_a_limit_is_aimed_along_a_signals_ridges():

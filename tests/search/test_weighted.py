@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from search_events import JET, MJJ, background, grades, mixture, search, signal
+from search_events import JET, MJJ, background, grades, mixture, ring, search, signal
 from sklearn.metrics import roc_auc_score
 
 from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.excess import fit_excess
@@ -23,6 +24,10 @@ ONE_WINDOW = {"windows": [MJJ], "features": ["jet", "a", "b"]}
 def engine(events, **entry):
     entry = {"windows": [MJJ, JET], "features": ["a", "b"], "method": "matched"} | entry
     return Search(Settings.from_config(entry), Inputs(events))
+
+
+def share_of(name, beside):
+    return WEIGHTINGS[name].share / sum(WEIGHTINGS[each].share for each in (name, *beside))
 
 
 def test_background_alone_is_calibrated_though_the_features_follow_the_mass():
@@ -81,14 +86,21 @@ def test_one_window_finds_a_peak_in_a_feature_among_useless_ones():
 def test_the_shares_of_all_trials_make_one(entry):
     trials, _ = run_trials(engine(background(20_000, 0), method="auto", folds=2, **entry))
     # `jet` follows the mass, so a third of the single loose cuts and two thirds of the pairs go.
-    unused = 3 / 11 * (0.4 / 3 + 0.6 * 2 / 3) if entry else 0
+    lost = tuning.SHARE_OF_SINGLE_CUTS / 3 + (1 - tuning.SHARE_OF_SINGLE_CUTS) * 2 / 3
+    unused = lost * share_of("cut_and_fit", ["spectrum", "matched", "learned"]) if entry else 0
     assert trials.total_share == pytest.approx(1 - unused)
     if entry:
-        # Three features with 62 factors each, and up to two of their six diagonals with two ridges.
-        kinds = [(k, r) for k in range(4) for r in range(3) if 1 <= k + r <= 3]
-        templates = sum(math.comb(3, k) * 62**k * math.comb(6, r) * 2**r for k, r in kinds)
-        # And six loose cuts a feature with their pairs, three learned weights, and no cut.
-        assert trials.n_trials == templates + 3 * 6 + 3 * 6**2 + 3 + 1
+        # Three features with their peaks and their tilts to either side, and six diagonals.
+        peaks = sum(round(2 * last / step) + 1 for _, step, last, _ in tuning.PEAK_GRIDS)
+        factors, ridges = peaks + 2 * len(tuning.TILTS_WITHOUT), len(tuning.RIDGES)
+        templates = sum(
+            math.comb(3, k) * factors**k * math.comb(6, r) * ridges**r
+            for k, r in np.ndindex(4, len(tuning.SHARES_BY_RIDGES))
+            if 1 <= k + r <= 3
+        )
+        # And each feature's loose cuts with their pairs, the learned weights, and no cut.
+        cuts, learned = 2 * len(tuning.LOOSE_CUTS), len(tuning.LEARNED_REACHES)
+        assert trials.n_trials == templates + 3 * cuts + 3 * cuts**2 + learned + 1
 
 
 def test_a_classifier_ranks_only_so_many_events(monkeypatch):
@@ -109,16 +121,15 @@ def test_auto_sees_what_the_bump_hunt_sees():
         plain.z_local,
         plain.observed,
     )
-    assert auto.p_global == pytest.approx(4 * plain.p_global, rel=1e-3, abs=0)
+    # The peak towers, so both searches also pay for its test under a stiff curve.
+    stiff, share = tuning.SHARE_OF_STIFF, share_of("spectrum", ["matched", "learned"])
+    assert auto.p_global / plain.p_global == pytest.approx(
+        (1 / share + stiff) / (1 + stiff), rel=1e-6
+    )
     assert auto.windows[1].contains(events["jet"]).all()
 
 
 def test_learned_finds_what_no_template_fits():
-    def with_circle(n_background, seed):
-        angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, 500)
-        circle = signal(500, seed).assign(a=1.2 * np.cos(angles), b=1.2 * np.sin(angles))
-        return pd.concat([background(n_background, seed), circle], ignore_index=True)
-
     class Circle:
         """A user's classifier, which looks along a circle."""
 
@@ -129,7 +140,8 @@ def test_learned_finds_what_no_template_fits():
             return -np.abs(np.hypot(*x.T) - 1.2) / self.scale
 
     options = {"windows": [MJJ], "method": "auto", "classifier": Circle()}
-    result = search(with_circle(20_000, 0), **options)
+    events = pd.concat([background(20_000, 0), ring(500, 0, 1.2)], ignore_index=True)
+    result = search(events, **options)
     assert (result.found_by, result.z_global > 5) == ("learned", True)
 
 

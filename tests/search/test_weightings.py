@@ -2,7 +2,6 @@
 
 import ast
 
-import numpy as np
 import pandas as pd
 import pytest
 import search_events as toy
@@ -26,12 +25,6 @@ def new_row(monkeypatch):
         monkeypatch.setitem(METHODS, name, method)
 
 
-def ring(n_events, seed):
-    """No template fits it, and no linear classifier."""
-    angle = np.random.default_rng(seed).uniform(0, 2 * np.pi, n_events)
-    return toy.signal(n_events, seed).assign(a=3.8 * np.cos(angle), b=3.8 * np.sin(angle))
-
-
 @pytest.mark.usefixtures("new_row")
 def test_a_new_row_is_tested_for_the_share_that_it_takes():
     settings = Settings.from_config(toy.SEARCH | OPTIONS)
@@ -43,8 +36,8 @@ def test_a_new_row_is_tested_for_the_share_that_it_takes():
 @pytest.mark.usefixtures("new_row")
 @pytest.mark.parametrize("method", ["auto", "distance"])
 def test_a_new_row_finds_sets_limits_and_scores(method, tmp_path):
-    events = pd.concat([toy.background(20_000, 0), ring(150, 0)], ignore_index=True)
-    limits = {"signals": [{"name": "ring", "path": ring(2000, 1)}]}
+    events = pd.concat([toy.background(20_000, 0), toy.ring(150, 0, 3.8)], ignore_index=True)
+    limits = {"signals": [{"name": "ring", "path": toy.ring(2000, 1, 3.8)}]}
     result = toy.search(events, limits=limits, **OPTIONS | {"method": method})
     assert result.z_global > 5
     assert "found by the distant events" in result.verdict

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from iminuit import Minuit
 from scipy.special import ndtr, stdtr, xlogy
+from search_events import check_named, grades, run_quietly
 
-from multiref import InputError, run_search
+from multiref import InputError
 from multiref.cli import main
 from multiref.search.config.settings import Settings
 from multiref.search.output.page import Report
@@ -37,15 +38,11 @@ def drawn(expected, seed=0, edges=EDGES):
 
 
 def search(data, windows=WINDOW, **keys):
-    return run_search(data, windows=windows, cores=1, progress=False, **keys)
+    return run_quietly(data, windows=windows, **keys)
 
 
 def scan(low, high, feature="m", **width):
     return [{"feature": feature, "low": low, "high": high, **width}]
-
-
-def check(result, name):
-    return next(each for each in result.checks if each.name == name)
 
 
 def test_a_curve_of_fixed_degree_gives_what_an_independent_fit_does():
@@ -133,14 +130,21 @@ def test_events_and_their_histogram_agree():
     )
 
 
-@pytest.mark.parametrize("sigma", [0.03, 0.25])
-def test_a_scan_over_widths_reports_the_fitted_width(sigma, tmp_path):
+@pytest.mark.parametrize(("sigma", "cost"), [(0.03, 1.5), (0.25, 3)])
+def test_a_scan_over_widths_reports_the_fitted_width(sigma, cost, tmp_path):
+    """`cost` is that of the unknown background, which can follow much of a wide peak."""
     edges, n_events = np.linspace(2, 8, 301), 15_000 * sigma**0.5
-    data = drawn(falling(1e6, edges) + gaussian(n_events, 4, sigma, edges), edges=edges)
-    result = search(data, scan(2.8, 6, width=[0.1, 1]))
+    background, signal = falling(1e6, edges), gaussian(n_events, 4, sigma, edges)
+    result = search(drawn(background + signal, edges=edges), scan(2.8, 6, width=[0.1, 1]))
     (peak,) = result.peaks
-    for fitted, true in ((peak.width, FULL_WIDTH * sigma), (peak.signal_events, n_events)):
-        assert abs(fitted.value - true) < 1.5 * (fitted.high - fitted.low) < 1.5 * true
+    # Cramér and Rao's relative errors of a Gaussian's width and yield, over a known background.
+    least = np.sqrt(np.array([2, 1.5]) / (signal**2 / background).sum())
+    for fitted, true, relative in zip(
+        (peak.width, peak.signal_events), (FULL_WIDTH * sigma, n_events), least, strict=True
+    ):
+        error = (fitted.high - fitted.low) / 2
+        assert abs(fitted.value - true) < 3 * error
+        assert error < cost * relative * true
     assert result.spectrum["peak"].sum() == pytest.approx(peak.signal_events.value, rel=0.05)
     result.save(tmp_path)
     stored = Report.load(tmp_path)
@@ -166,10 +170,10 @@ def test_a_turn_on_narrows_the_range_unless_that_is_given():
     result = search(data, window)
     assert 2.3 < result.fit_range.low < 3.5
     assert abs(result.z_local) < 3
-    assert "narrowed" in check(result, "fit_range").finding
+    assert "narrowed" in check_named(result, "fit_range").finding
     given = search(data, window, fit_range=[3, 7])
     assert (given.fit_range.low, given.fit_range.high) == pytest.approx((3, 7), rel=0.01)
-    assert check(given, "fit_range").grade == "ok"
+    assert grades(given)["fit_range"] == "ok"
 
 
 def test_the_ends_of_a_spectrum_that_was_cut_make_no_peak():
