@@ -294,8 +294,11 @@ def test_a_file_without_rows_does_not_count_as_lacking_a_column(tmp_path):
 
 def test_a_list_that_a_file_lacks_is_filled_before_it_is_summed():
     frame = pd.DataFrame({"pt": [[40.0, 50.0]]})
-    inner, outer = "sum(pt * fill_missing(sf, 1))", "fill_missing(sum(pt * sf), 1)"
-    assert read(frame, ["a", "b"], a=inner, b=outer).events.iloc[0].tolist() == [90, 0]
+    filled = {"a": "sum(pt * fill_missing(sf, 1))", "b": "fill_missing(sum(sf), 7)"}
+    assert read(frame, ["a", "b"], **filled).events.iloc[0].tolist() == [90, 7]
+    for late in ("sum(pt * sf)", "all(pt * sf > 99)", "len(pt[pt * sf > 1])"):
+        with pytest.raises(InputError, match=r"lacks 'sf'.* fill_missing\(sf, 1\)"):
+            read(frame, ["a"], a=f"fill_missing({late}, 1)")
 
 
 def test_no_row_passing_gives_the_cut_flow():

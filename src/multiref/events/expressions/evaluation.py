@@ -8,7 +8,7 @@ import numpy as np
 
 from multiref.events.expressions import jagged
 from multiref.events.expressions.operations import OPERATIONS, all_of, compare
-from multiref.events.expressions.tree import Comparison, Constant, Name, Node, Quotation
+from multiref.events.expressions.tree import Comparison, Constant, Name, Node, Operation, Quotation
 from multiref.events.expressions.values import Mistake, gaps
 from multiref.io.reading.table import Column, Lists, Text, Unusable, Values, masked
 
@@ -50,6 +50,8 @@ def _value(node: Node, look_up: LookUp) -> Column:
                 node.operators[0] in ("==", "!="),
             )
         elif _takes_a_list(node.name, len(values)):
+            if node.name in (*jagged.REDUCERS, "len") and isinstance(values[0], Lists):
+                _refuse_absent(node.operands[0], look_up)
             return _of_list(node.name, node.operands, values)
         else:
             function, takes_text = partial(OPERATIONS[node.name]), node.name == "in"
@@ -61,6 +63,27 @@ def _value(node: Node, look_up: LookUp) -> Column:
         return jagged.on_elements(function, *values)
     except Mistake as mistake:
         raise node.place.mistake(str(mistake)) from None
+
+
+def _refuse_absent(node: Node, look_up: LookUp) -> None:
+    """Missing elements are skipped, so a sum would be 0, and no `fill_missing` around it acts."""
+    if isinstance(node, Name):
+        value = look_up(node)
+        if node.may_be_absent and _stands_for_absent(value):
+            raise Mistake(
+                f"A file lacks {node.name!r}, and this would skip all elements that use it. Fill "
+                f"it in first, as in fill_missing({node.name}, 1)."
+            )
+    elif isinstance(node, Operation | Comparison):
+        is_filled = isinstance(node, Operation) and node.name in ("fill_missing", "is_missing")
+        for operand in node.operands[is_filled:]:
+            _refuse_absent(operand, look_up)
+
+
+def _stands_for_absent(value: Column) -> bool:
+    if not isinstance(value, np.ndarray) or value.dtype.kind != "b":
+        return False
+    return bool(len(value) and gaps(value).all())
 
 
 def _chain(operators: tuple[str, ...], *operands: Values | Text) -> Values:
