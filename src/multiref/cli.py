@@ -8,11 +8,11 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from multiref import __version__
-from multiref.cli_search import add_file_options, add_search_options, search
+from multiref import __version__, cli_search
 from multiref.errors import InputError
 from multiref.io.files import atomic_path
 
@@ -20,6 +20,23 @@ _EDITABLE_FOLDERS = ("config", "profiles")
 _FULL_OUTPUT = "--full-output"
 # An installed HTCondor plugin says this on every machine without HTCondor, even if it is not used.
 _NO_HTCONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG is unset"
+_EXAMPLES = """\
+examples:
+  multiref run --cores all           reproduce the paper, in results/
+  multiref run search --cores all    search the example that comes with multiref
+  multiref search events.root --window mjj 3.3 3.7 --output results/dijets
+
+Each command has its own --help."""
+_RUN_DESCRIPTION = """\
+Run the workflow in this folder, and repeat only what has changed. It also takes
+all other options of Snakemake, which `snakemake --help` lists."""
+_RUN_EXAMPLES = """\
+examples:
+  multiref run --cores all --config preset=quick
+  multiref run search --cores 4 --configfile dijets.yaml"""
+_SCORE_EXAMPLE = """\
+example:
+  multiref score results/dijets/model.json new.root scores.parquet"""
 
 
 def workflow_root() -> Path:
@@ -78,29 +95,49 @@ def _score(options: argparse.Namespace) -> None:
     print(score_file(options.model, options.files, options.output, **reading))
 
 
+def _describe_run(parser: argparse.ArgumentParser) -> None:
+    """Only for its help, since Snakemake parses the arguments."""
+    add = parser.add_argument
+    add("target", nargs="?", help="paper by default; or search, extensions, theory, generate, ...")
+    add("--cores", metavar="N", help="how many to use, or all")
+    add("--configfile", metavar="FILE", help="your settings, in YAML")
+    add("--config", nargs="+", metavar="KEY=VALUE", help="single settings")
+    add("--profile", metavar="FOLDER", help="profiles/slurm or profiles/htcondor, for a cluster")
+    add("--dry-run", action="store_true", help="only list the jobs")
+    add(_FULL_OUTPUT, action="store_true", help="print Snakemake's account of every job")
+
+
 def _parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(
-        prog="multiref", description="Resonant anomaly detection with several reference datasets."
+        prog="multiref",
+        description="Resonant anomaly detection with several reference datasets.",
+        epilog=_EXAMPLES,
+        formatter_class=layout,
     )
     parser.add_argument("--version", action="version", version=f"multiref {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser(
-        "run", help=f"run the workflow; takes Snakemake's arguments, and {_FULL_OUTPUT} for its log"
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    add = partial(commands.add_parser, formatter_class=layout)
+    _describe_run(
+        add("run", help="run the workflow", description=_RUN_DESCRIPTION, epilog=_RUN_EXAMPLES)
     )
-    init_command = commands.add_parser("init", help="copy the config and profiles for editing")
+    init_command = add("init", help="copy the config and profiles for editing")
     init_command.add_argument("directory", nargs="?", type=Path, default=Path(), metavar="DIR")
-    score = commands.add_parser("score", help="score events with a search's saved model")
+    texts = {"description": cli_search.DESCRIPTION, "epilog": cli_search.EXAMPLES}
+    cli_search.add_search_options(
+        add("search", help="search events, without the workflow", **texts)
+    )
+    score = add("score", help="score events with a search's saved model", epilog=_SCORE_EXAMPLE)
     score.add_argument("model", type=Path, metavar="MODEL", help="a search's saved model")
     score.add_argument("files", nargs="+", metavar="FILE", help="the events to score")
     score.add_argument("output", type=Path, metavar="OUT", help="a .parquet or .csv file")
-    add_file_options(score)
-    add_search_options(commands.add_parser("search", help="search events, without the workflow"))
+    cli_search.add_file_options(score.add_argument)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if argv is None else argv)
-    if arguments[:1] == ["run"]:
+    if arguments[:1] == ["run"] and arguments[1:] not in (["-h"], ["--help"]):
         run(arguments[1:])
     options = _parser().parse_args(arguments)
     logging.basicConfig(format="multiref: %(message)s")
@@ -109,7 +146,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if options.command == "init":
             init(options.directory)
         elif options.command == "search":
-            search(options)
+            cli_search.search(options)
         else:
             _score(options)
     except InputError as error:

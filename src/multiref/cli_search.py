@@ -3,29 +3,35 @@
 import argparse
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from multiref.errors import InputError
 
-# Each is the config key of the same name, and is checked as that is.
-_PLAIN_OPTIONS = {
-    "select": "the rows to keep, as an expression",
-    "lumi_mask": "a JSON file of the good luminosity blocks",
-    "background": "sidebands, or simulations",
-    "simulation_uncertainty": "of the size of the simulations' peaks and edges, such as 0.2",
-    "method": "auto, unless you name one",
-    "classifier": "auto, unless you name one",
-    "folds": "the number of folds",
-    "ensemble": "the members of each fold's ensemble",
-    "sidebands": "the length of each sideband, in window widths",
-    "seed": "deals the folds",
-}
+# Each option is the config key of the same name, and is checked as that is.
+_PLAIN_KEYS = (
+    *("select", "lumi_mask", "event_id", "missing_values", "features", "fit_range", "blind"),
+    *("background", "simulation_uncertainty", "sidebands"),
+    *("method", "classifier", "cuts", "folds", "ensemble", "seed"),
+)
+DESCRIPTION = """\
+Search events, or their histogram, for a peak. This prints the verdict with its
+global significance, and writes a page of checks and figures."""
+EXAMPLES = """\
+examples:
+  one window, with two features that may mark a signal:
+    multiref search events.root --window mjj 3.3 3.7 \\
+        --features tau21_light tau21_heavy --output results/dijets
+
+  a histogram, scanned with windows from 5% to 30% of the mass wide:
+    multiref search bins.csv --histogram observed low high \\
+        --window mjj 1500 7000 5% 30% --output results/scan"""
 
 
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--key", help="the tree, histogram or key, in a file that holds several")
-    parser.add_argument(
+def add_file_options(add: Callable[..., object]) -> None:
+    add("--key", help="the tree, histogram or key, in a file that holds several")
+    add(
         "--names",
         type=lambda listed: listed.split(","),
         help="column names for a file without any, as a,b,c",
@@ -33,7 +39,8 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    parser.usage = "%(prog)s FILE [FILE ...] --window FEATURE LOW HIGH --output FOLDER [options]"
+    add = parser.add_argument_group("what to search").add_argument
     add("files", nargs="+", metavar="FILE", help="the events to search, or their histogram")
     add(
         "--window",
@@ -45,22 +52,37 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         help="once for each resonant feature; with a WIDTH such as 0.4 or 6%%, it is scanned, and "
         "with two, so are the widths between them",
     )
+    add("--features", nargs="+", metavar="COLUMN", help="what else may mark a signal")
+    add("--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
+    add("--name", help="the search's name; by default, the folder's")
+    add("--blind", action="store_true", default=None, help="withhold the signal region's outcome")
+
+    add = parser.add_argument_group("reading the files").add_argument
+    add_file_options(add)
+    add("--list", action="store_true", help="FILE has a path or an address on each line")
     add(
         "--histogram",
         nargs="*",
         metavar="COLUMN",
         help="the rows are bins, with the columns COUNT LOW HIGH or COUNT CENTRE",
     )
-    add("--fit-range", nargs=2, metavar=("LOW", "HIGH"), help="of the fit to the whole spectrum")
-    add("--features", nargs="+", metavar="COLUMN", help="what else may mark a signal")
-    add("--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
-    add("--name", help="the search's name; by default, the folder's")
-    add_file_options(parser)
-    add("--list", action="store_true", help="FILE has a path or an address on each line")
     add("--define", action="append", default=[], metavar="NAME=EXPRESSION", help="a new column")
+    add("--select", metavar="EXPRESSION", help="the rows to keep")
+    add("--lumi-mask", metavar="FILE", help="a JSON file of the good luminosity blocks")
     add("--event-id", nargs="+", metavar="COLUMN", help="what tells events apart")
     add("--missing-values", nargs="*", metavar="VALUE", help="what stands for 'not measured'")
-    add("--veto", action="append", nargs=2, metavar=("LOW", "HIGH"), help="in the first window")
+
+    add = parser.add_argument_group("the background").add_argument
+    add("--sidebands", metavar="WIDTHS", help="the length of each, in window widths; 2 by default")
+    add("--fit-range", nargs=2, metavar=("LOW", "HIGH"), help="of the fit to the whole spectrum")
+    add(
+        "--veto",
+        action="append",
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="a range of the first feature to leave out, such as a known peak",
+    )
+    add("--background", metavar="SOURCE", help="sidebands, which is the default, or simulations")
     add(
         "--simulation",
         dest="simulations",
@@ -70,18 +92,29 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         help="once for each simulation of the background",
     )
     add("--weight", metavar="COLUMN", help="the simulations' event weights")
-    for key, meaning in _PLAIN_OPTIONS.items():
-        add(f"--{key.replace('_', '-')}", help=meaning)
+    add(
+        "--simulation-uncertainty",
+        metavar="SHARE",
+        help="of the size of the simulations' peaks and edges, such as 0.2",
+    )
+
+    add = parser.add_argument_group("the method; the defaults suit most searches").add_argument
+    add("--method", help="auto, or one such as spectrum, matched, learned or cwola")
+    add("--classifier", help="auto, or one such as boosted_trees")
     add("--cuts", nargs="+", metavar="FRACTION", help="the fractions that the classifier keeps")
-    add("--blind", action="store_true", default=None, help="withhold the signal region's outcome")
+    add("--folds", metavar="N", help="the number of parts into which the events are split")
+    add("--ensemble", metavar="N", help="the number of classifiers for each fold")
+    add("--seed", metavar="N", help="fixes the folds, and every other random choice")
+
+    add = parser.add_argument_group("everything else").add_argument
     add(
         "--set",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="any other key of a search, in YAML: --set 'injection={signal: signal.root}'",
+        help="any other key of a search, in YAML: --set 'limits={gaussian: 0.03}'",
     )
-    add("--cores", type=int, help="how many to use; by default, all")
+    add("--cores", type=int, metavar="N", help="how many to use; by default, all")
 
 
 def search(options: argparse.Namespace) -> None:
@@ -115,8 +148,7 @@ def _source(files: Any, options: argparse.Namespace, **more: Any) -> dict[str, A
 
 
 def _keys(options: argparse.Namespace) -> dict[str, Any]:
-    lists = "features", "cuts", "event_id", "missing_values", "fit_range"
-    keys = {key: getattr(options, key) for key in (*_PLAIN_OPTIONS, *lists, "blind")}
+    keys = {key: getattr(options, key) for key in _PLAIN_KEYS}
     keys["define"] = dict(map(_definition, options.define))
     folder_name = re.sub(r"[^\w.+-]|^\W", "_", options.output.resolve().name)[:100]
     keys["name"] = options.name or folder_name or None

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB
 
 from multiref import InputError, MultirefWarning, run_search
-from multiref.cli import main
+from multiref.cli import _parser, main
 from multiref.search import run
 from multiref.search.output.saved_model import SearchModel
 
@@ -152,3 +153,14 @@ def test_the_commands_options_are_the_configs_keys(tmp_path, monkeypatch):
         ],
     )
     assert json.loads((tmp_path / "toy/result.json").read_bytes()) == expected.to_dict()
+
+
+@pytest.mark.parametrize("command", [[], ["run"], ["search"], ["score"]])
+def test_each_help_has_examples_that_the_command_accepts(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command, "--help"])
+    text = re.sub(r"\\\n +", "", capsys.readouterr().out).partition("\nexample")[2]
+    examples = [line.split("    ")[0] for line in re.findall(r"^ +multiref (.+)", text, re.M)]
+    assert examples
+    for example in examples:
+        assert _parser().parse_args(example.split()).command == example.split()[0]
