@@ -6,8 +6,8 @@ import tarfile
 import numpy as np
 import yaml
 
-# pyhf and the validator still use an old interface of jsonschema, and the latter leaves files open.
-WARNINGS = "ignore:.*RefResolver:DeprecationWarning", "ignore:unclosed file.*yaml:ResourceWarning"
+# The validator leaves files open.
+WARNINGS = ("ignore:unclosed file.*yaml:ResourceWarning",)
 
 
 class Archive:

@@ -48,7 +48,7 @@ def region_of(events, **options):
     return Region(sample, sample.settings.positions[0][0])
 
 
-def run_quietly(data, cores=1, **keys):
+def run_quietly(data, /, cores=1, **keys):
     return run_search(data, cores=cores, progress=False, **keys)
 
 

@@ -1,7 +1,6 @@
 """Files as experiments write them, against selections written by hand in awkward."""
 
 import json
-from pathlib import Path
 
 import awkward as ak
 import numpy as np
@@ -9,14 +8,14 @@ import pandas as pd
 import pytest
 import uproot
 import vector
+from public_data import PUBLIC
 
 from multiref.events.collections import Collection
 from multiref.events.loading import read
 from multiref.events.preparation import Preparation
 from multiref.events.skims.request import Columns, Request
 
-DATA = Path(__file__).parents[3] / "shared/data"
-NTUPLES = DATA / "ntuples"
+NTUPLES = PUBLIC / "ntuples"
 pytestmark = pytest.mark.skipif(not NTUPLES.exists(), reason="needs the experiments' files")
 
 
@@ -130,6 +129,6 @@ def test_the_golden_list_of_2017():
 
 
 def test_the_barrel_electrons():
-    events = pd.read_parquet(path := DATA / "cms_dielectrons.parquet")
+    events = pd.read_parquet(path := PUBLIC / "cms_dielectrons.parquet")
     found = loaded(path, {"pt": "pt1"}, 'type1 == "EB" && type2 != type1')
     assert list(found.events.index) == list(events.query("type1 == 'EB' and type2 != 'EB'").index)

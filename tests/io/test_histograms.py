@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import hist
 import numpy as np
@@ -7,11 +6,12 @@ import pandas as pd
 import pytest
 import uproot
 import yaml
+from public_data import PUBLIC
 
 from multiref import InputError
 from multiref.io.histograms.reader import is_histogram, read_histogram
 
-SPECTRA = Path(__file__).resolve().parents[3] / "shared/data/spectra"
+SPECTRA = PUBLIC / "spectra"
 MASS = 100 + np.random.default_rng(0).exponential(150, 5000)
 COUNTS, EDGES = np.histogram(MASS, np.arange(100.0, 701, 20))
 TABLE = pd.DataFrame({"a": EDGES[:-1], "b": EDGES[1:], "m": EDGES[1:] - 10, "n": COUNTS})

@@ -1,8 +1,7 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from public_data import PUBLIC
 from resonance import FEATURES, WINDOWS, feature_log_ratio, mass_log_ratio, toy_events
 from scipy.stats import norm
 from sklearn.base import clone
@@ -17,7 +16,7 @@ from multiref.methods.setups import CWoLaSetup
 from multiref.studies.cwola.experiment import run_cwola
 from multiref.studies.cwola.options import CWoLaOptions
 
-SPLICED = Path(__file__).parents[3] / "shared" / "data" / "lhco_spliced.parquet"
+SPLICED = PUBLIC / "lhco_spliced.parquet"
 TRAIN, TEST = toy_events(2000), toy_events(6000, seed=1, balance=0.5)
 # Two unit Gaussians 1.5 apart.
 BEST_AUC = norm.cdf(1.5 / np.sqrt(2))

@@ -1,19 +1,16 @@
 """The reported trial's workspace, read by pyhf."""
 
 import json
-from pathlib import Path
 
 import pytest
 import search_events as toy
 from exports import assert_agreement, fitted_by_pyhf
+from public_data import PUBLIC
 
 from multiref import run_search
 from multiref.search.config.methods import METHODS
 
-# pyhf still uses an old interface of jsonschema.
-pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")
-
-DIELECTRONS = Path(__file__).resolve().parents[3] / "shared/data/cms_dielectrons.parquet"
+DIELECTRONS = PUBLIC / "cms_dielectrons.parquet"
 VETOED = {"windows": [toy.MJJ | {"veto": [[3.85, 4.05]]}, toy.JET]}
 
 

@@ -1,12 +1,12 @@
 """Limits on Gaussian peaks in ATLAS's dijets, against fits by iminuit."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from iminuit import Minuit
+from public_data import PUBLIC
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, xlogy
 
@@ -15,7 +15,7 @@ from multiref.search.inference.limits import limits_on
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
 
-DIJETS = Path(__file__).resolve().parents[3] / "shared/data/spectra/atlas_dijet_139fb.yaml"
+DIJETS = PUBLIC / "spectra/atlas_dijet_139fb.yaml"
 pytestmark = pytest.mark.skipif(not DIJETS.exists(), reason="needs the published spectrum")
 
 

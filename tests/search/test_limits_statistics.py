@@ -18,9 +18,6 @@ from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.simulated_signal import Simulated, moving_signal, reliability
 
-# pyhf still uses an old interface of jsonschema.
-pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")
-
 
 def one_bin(observed, background, width, **uncertainties):
     arrays = np.array([[observed]], float), np.array([True]), np.log([[background]])

@@ -13,8 +13,6 @@ from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*RefResolver:DeprecationWarning")
-
 QUIET = World().draw("peak", 50_000, 0, "test")
 MARKED = (-1.5, 1.5), (0.5, 0.5)
 EVENTS = pd.concat([QUIET, signal(250, 0, *MARKED)], ignore_index=True)

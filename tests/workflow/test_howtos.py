@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from public_data import PUBLIC
 from workflow.harness import ROOT, follow
 
 from multiref import run_search
 from multiref.cli import main
 
-DIMUONS = ROOT.parent / "shared/data/cms_dimuons.parquet"
-SPECTRA = ROOT.parent / "shared/data/spectra"
+DIMUONS = PUBLIC / "cms_dimuons.parquet"
+SPECTRA = PUBLIC / "spectra"
 # In GeV, from the Particle Data Group.
 PARTICLES = {"J/ψ": 3.0969, "ψ(2S)": 3.6861, "Υ": 9.4604, "Υ(2S)": 10.0234, "Z": 91.188}
 FURTHER = {"Υ(3S)": 10.3551}

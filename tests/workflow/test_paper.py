@@ -96,9 +96,9 @@ def test_the_wheel_runs_in_an_empty_folder(reference, tmp_path):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     folder.mkdir()
     same_blas = {name: value for name, value in os.environ.items() if "OPENBLAS" in name}
-    launch = [environment / "bin/multiref", "run", CWOLA_TABLE, "--cores", "2"]
+    launch = [environment / "bin/multiref", "run", *TABLES, "--cores", "2"]
     run([*launch, "--configfile", "config/quick.yaml"], cwd=folder, env=bare | same_blas)
-    assert tables(folder, [CWOLA_TABLE]) == tables(reference, [CWOLA_TABLE])
+    assert tables(folder) == tables(reference)
     assert (
         "site-packages/multiref/_workflow"
         in (folder / "results/cwola/bundled/provenance.json").read_text()

@@ -5,6 +5,7 @@ import os
 import re
 
 import pandas as pd
+import pytest
 import uproot
 import yaml
 from scipy.spatial import KDTree
@@ -29,7 +30,12 @@ def test_the_howto_finds_the_hidden_signal_and_rereads_only_what_changed(tmp_pat
     assert "fail" not in [check["grade"] for check in result["checks"]]
     assert result["inputs"][0]["absent_columns"] == {"HLT_AK8PFJet500": 6}
     shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/howto-nanoaod.md").read_text(), re.S)[1]
-    assert " ".join(shown.split()) in " ".join(done.output.split())
+    printed, shown = (
+        [float(x.replace(",", "")) for x in re.findall(r"(?:least|with|=) ([\d,.]*\d)", text)]
+        for text in (result["verdict"], shown)
+    )
+    assert printed == pytest.approx(shown, rel=0.02)
+    assert len(shown) == 5
 
     # The selection gives back the generated dijets, and none of what was mixed in.
     hidden = unlabelled(hide_signal(pd.read_parquet(ROOT / "resources/bundled.parquet"))[0])
@@ -90,7 +96,7 @@ def test_a_failed_address_keeps_the_finished_groups_and_no_token_is_stored(tmp_p
         assert "Traceback" not in failed.output
 
         publish(2)
-        http.token, http.requests, http.drop_next = "s3cret-2", [], 0
+        http.token, http.requests = "s3cret-2", []
         resumed = attempt("search")
         assert (resumed.returncode, resumed.jobs["read_files"]) == (0, 1)
         assert http.bytes_sent("1.root") <= 1

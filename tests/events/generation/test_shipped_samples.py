@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from public_data import PUBLIC
 
 from multiref.events.features import JET_COLUMNS, five_features
 from multiref.events.generation.samples import describe_sample
@@ -16,7 +17,7 @@ from multiref.studies.sample_validation import CLASSIFIER_INPUTS, ks_distances, 
 ROOT = Path(__file__).resolve().parents[3]
 RESOURCES = ROOT / "resources"
 FILES = {path.stem: path for path in RESOURCES.rglob("*.parquet")}
-OFFICIAL = ROOT.parent / "shared/data/lhco_signal_region.parquet"
+OFFICIAL = PUBLIC / "lhco_signal_region.parquet"
 
 
 def features(name):

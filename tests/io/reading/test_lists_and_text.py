@@ -1,7 +1,6 @@
-"""What each format gives where lists and text are welcome, and ROOT's objects."""
+"""What each format gives where lists and text are welcome."""
 
 import gzip
-import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -14,17 +13,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from numpy.testing import assert_allclose
+from read_columns import BY_ROOT, column, pieces, plain, shared, values, write_root
 
-from multiref.errors import InputError, MultirefWarning
+from multiref.errors import InputError
 from multiref.io.reading import text
 from multiref.io.reading.formats import open_table
-from multiref.io.reading.frames import frame_table
-from multiref.io.reading.reader import list_columns, read_events
-from multiref.io.reading.table import JAGGED, Ask, Lists, NoTable, Text, Unusable
+from multiref.io.reading.reader import read_events
+from multiref.io.reading.table import JAGGED, Ask, Text, Unusable
 
 ROOT = Path(__file__).parents[3]
-BY_ROOT = Path(__file__).with_name("written_by_root.root")
 WORDS = ["EB", "τ jet", "Z'", "EB"]
 WITH_GAP = ["EB", None, "τ jet", "EB"]
 BYTES = [word.encode() for word in WORDS]
@@ -34,54 +31,6 @@ X = np.arange(4, dtype=np.float32) + 0.5
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "events.dat"
-
-
-def shared(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"needs shared/data/{name} beside the checkout")
-    return path
-
-
-def pieces(source, names, *, as_list=True, rows=None, key=None):
-    def read(table):
-        return list(table.read([Ask(table.names.index(name), as_list) for name in names], rows))
-
-    if isinstance(source, pd.DataFrame):
-        return read(frame_table(source, None))
-    with open_table(source, key, None) as table:
-        return read(table)
-
-
-def column(source, name, **options):
-    [[only]] = pieces(source, [name], **options)
-    return only
-
-
-def plain(column):
-    if isinstance(column, Lists):
-        content = plain(column.content)
-        spans = zip(column.starts, column.counts, strict=True)
-        return [None if count < 0 else content[start : start + count] for start, count in spans]
-    return (column.words if isinstance(column, Text) else column).tolist()
-
-
-def values(source, *names, **options):
-    """Each column as Python's lists, having checked that pieces give the same."""
-    whole, in_pieces = (
-        [
-            [row for part in parts for row in plain(part)]
-            for parts in zip(*pieces(source, names, rows=rows, **options), strict=True)
-        ]
-        for rows in (None, 2)
-    )
-    assert whole == in_pieces
-    return whole
-
-
-def write_root(path, kind, columns):
-    with path.open("w+b") as handle, uproot.recreate(handle) as file:
-        getattr(file, kind)("events", columns)
 
 
 def write_hdf5(path, columns):
@@ -328,120 +277,3 @@ def test_fits_is_named(path, pack):
     path.write_bytes(pack("".join(card.ljust(80) for card in cards).ljust(2880).encode()))
     with pytest.raises(InputError, match=r"is a FITS file.*Table\.read"):
         read_events(path)
-
-
-# Triangles of whole numbers: 3, 4, 5; 5, 12, 13; and 13, 84, 85.
-VECTOR = {"px": -3.0, "py": 4.0, "pz": -12.0, "energy": 85.0, "mass": 84.0, "pt": 5.0}
-VECTOR |= {"eta": -np.log(5), "phi": np.pi - np.arctan(4 / 3)}
-CARTESIAN = {"fX": "px", "fY": "py", "fZ": "pz"}
-POLAR = {"fPt": "pt", "fEta": "eta", "fPhi": "phi"}
-SYSTEMS = [
-    {"fP": CARTESIAN, "fE": "energy"},
-    {"fCoordinates": CARTESIAN | {"fT": "energy"}},
-    {"fCoordinates": CARTESIAN | {"fM": "mass"}},
-    {"fCoordinates": POLAR | {"fE": "energy"}},
-    {"fCoordinates": POLAR | {"fM": "mass"}},
-]
-
-
-def filled(system):
-    return {k: filled(v) if isinstance(v, dict) else VECTOR[v] for k, v in system.items()}
-
-
-@pytest.mark.parametrize("system", SYSTEMS)
-def test_four_vectors_in_every_system(path, system):
-    vector = filled(system)
-    write_root(path, "mkrntuple", ak.Array({"z": [vector] * 2, "jets": [[], [vector] * 2]}))
-    for name, expected in VECTOR.items():
-        assert_allclose(column(path, f"z.{name}", as_list=False), [expected] * 2)
-        assert plain(column(path, f"jets.{name}")) == [[], pytest.approx([expected] * 2)]
-    assert column(path, "jets.pt", as_list=False) == JAGGED
-    assert "jets.pt, jets.eta" in column(path, "jets").content.reason
-
-
-def test_odd_vectors_and_a_stored_name(path):
-    stored = {"fP.fX": [0, 3, 0], "fP.fY": [0, 4, 0], "fP.fZ": [0, 0, -1], "fE": [0, 4, 1]}
-    stored["Phi"] = [7, 8, 9]
-    write_root(path, "mktree", {f"v.{k}": np.array(v, float) for k, v in stored.items()})
-    assert values(path, "v.eta", "v.mass") == [[0, 0, -np.inf], [0, -3, 0]]
-    assert read_events(path, ["v.phi"])["v.phi"].tolist() == [7, 8, 9]
-
-
-def test_a_split_vector_that_root_itself_wrote():
-    events = read_events(BY_ROOT, ["jet.px", "jet.energy"], key="tree")
-    assert_allclose(events, [[pt, np.hypot(pt, 80)] for pt in (0, 100, 200)])
-
-
-def test_unsplit_objects():
-    path = shared("ntuples/uproot-HZZ-objects.root")
-    with uproot.open(path) as file:
-        jets, met = (file["events"][name].array() for name in ("jetp4", "MET"))
-    assert values(path, "jetp4.fE", "MET.fX") == [jets.fE.tolist(), met.fX.tolist()]
-    assert_allclose(column(path, "jetp4.pt").content, ak.flatten(np.hypot(jets.fP.fX, jets.fP.fY)))
-    whole = column(path, "jetp4")
-    assert whole.counts.tolist() == ak.num(jets).tolist()
-    assert "jetp4.mass" in whole.content.reason
-    assert "jetp4.fP.fX" in whole.content.reason
-    assert "MET.fX, MET.fY" in column(path, "MET").reason
-    with pytest.warns(MultirefWarning, match="'jetp4' is jagged"):
-        assert read_events(path)["MET.fY"].tolist() == met.fY.tolist()
-
-
-def test_a_branch_is_unpacked_once_for_all_its_members(monkeypatch):
-    path, unpacked, array = shared("ntuples/uproot-HZZ-objects.root"), [], uproot.TBranch.array
-
-    def counting(branch, **options):
-        unpacked.append(branch.name)
-        return array(branch, **options)
-
-    monkeypatch.setattr(uproot.TBranch, "array", counting)
-    pieces(path, ["jetp4", "jetp4.pt", "MET.fX", "jetp4.mass", "jetp4.fE", "MET.fY"])
-    assert unpacked == ["jetp4", "MET"]
-
-
-def test_listing_names_interprets_no_plain_branch(monkeypatch):
-    interpreted = []
-    monkeypatch.setattr(
-        uproot.interpretation.identify, "interpretation_of", lambda b, *_: interpreted.append(b)
-    )
-    assert "jets" in list_columns(BY_ROOT, key="tree")
-    assert not interpreted
-
-
-def test_physlite():
-    path = shared("ntuples/PHYSLITE_example.root")
-    links = "AnalysisElectronsAuxDyn.trackParticleLinks"
-    with uproot.open(path) as file:
-        tree = file["CollectionTree"]
-        expected = [tree["AnalysisJetsAuxDyn.pt"].array(), tree[links].array().m_persIndex]
-    [columns] = pieces(path, ["AnalysisJetsAuxDyn.pt", f"{links}.m_persIndex"])
-    assert list(map(plain, columns)) == [each.tolist() for each in expected]
-
-
-def test_an_intact_file_without_the_tree(tmp_path):
-    path = tmp_path / "events.root"
-    uproot.recreate(path).close()
-    with pytest.raises(NoTable, match="holds no tree of events"):
-        pieces(path, [])
-    with uproot.update(path) as file:
-        file.mktree("Runs", {"x": X})
-        file.mktree("meta", {"x": X})
-    for key in ("Events", "Run"):
-        with pytest.raises(NoTable, match=f"has no tree '{key}'.*: Runs, meta"):
-            pieces(path, [], key=key)
-    for key, message in ((None, "several trees"), ("Runs;7", "has no tree")):
-        with pytest.raises(InputError, match=message) as caught:
-            pieces(path, [], key=key)
-        assert isinstance(caught.value, NoTable) == (key is not None)
-
-
-def test_a_file_that_was_never_closed(path):
-    content = bytearray(BY_ROOT.read_bytes())
-    # The header's fEND and the top folder's fSeekKeys, as they are until the file is closed.
-    begin, name_bytes = struct.unpack_from(">i16xi", content, 8)
-    struct.pack_into(">i", content, 12, begin + name_bytes + 60)
-    struct.pack_into(">i", content, begin + name_bytes + 26, 0)
-    path.write_bytes(content)
-    with pytest.raises(InputError, match=r"damaged.*never closed") as caught:
-        pieces(path, [], key="tree")
-    assert not isinstance(caught.value, NoTable)
