@@ -11,6 +11,7 @@ from multiref.search.config.requests import names_files
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account
+from multiref.search.inference.looks import of_first_look
 from multiref.search.inference.records import Validation
 from multiref.search.inference.scan import Search
 from multiref.search.stats.trials import Trials
@@ -97,7 +98,7 @@ def erased_by_control(settings: Settings, trials: Trials, remaining: Trials) -> 
     before, after, share = (
         float(x[row]) for x in (remaining.z_uncontrolled, remaining.z, remaining.share)
     )
-    z = trials.overall(before, share, settings.seed).z
+    z = of_first_look(trials.overall(before, share, settings.seed), settings).z
     if z < tuning.SIGNIFICANT or after > tuning.KEPT_BY_A_CLEAN_CONTROL * before:
         return []
     window = settings.points[remaining.point[row]][0]
