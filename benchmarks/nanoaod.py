@@ -115,7 +115,7 @@ def speed():
     size = Path("merged.root").stat().st_size / 1e9
     print(f"{len(files)} files, {size:.1f} GB, of which {len(found['by hand']):,} rows pass")
     print(f"by hand {plain:.1f} s, one core {one:.1f} s, two cores {two:.1f} s")
-    print(f"one core / by hand: {one / plain:.2f}; one core / two cores: {one / two:.2f}")
+    print(f"one core / by hand: {one / plain:.2f}; two cores / by hand: {two / plain:.2f}")
 
 
 def workflow(name, data, *arguments):

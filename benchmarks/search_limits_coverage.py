@@ -2,9 +2,9 @@
 
 python benchmarks/search_limits_coverage.py --studies few_events:3.5,5 visible:0,50
 
-Each study is NAME:AMOUNTS. Each experiment draws a new background, a new signal file, and a Poisson
-number of further signal events for the data. The first ones also run the search, to show how near
-discovery it is.
+Each study is NAME:AMOUNTS, or NAME:AMOUNTS:EXPERIMENTS. Each experiment draws a new background, a
+new signal file, and a Poisson number of further signal events for the data. The first ones also run
+the search, to show how near discovery it is.
 """
 
 import argparse
@@ -170,7 +170,8 @@ def main() -> None:
     add_common_options(parser)
     arguments, rows = parser.parse_args(), []
     logging.disable(logging.WARNING)
-    for name, amounts in (study.split(":") for study in arguments.studies):
+    for name, amounts, *given in (study.split(":") for study in arguments.studies):
+        n_experiments = int(given[0]) if given else arguments.experiments
         if name.startswith("visible"):
             # Once, before the processes part.
             _bundled()
@@ -180,7 +181,7 @@ def main() -> None:
                 return experiment(name, amount, arguments.first_seed + at, at < arguments.searches)
 
             started = time.monotonic()
-            runs = pd.DataFrame(on_cores(run, range(arguments.experiments), arguments.cores))
+            runs = pd.DataFrame(on_cores(run, range(n_experiments), arguments.cores))
             seconds = round(time.monotonic() - started)
             rows.append({"study": name, "amount": amount, **summary(runs, amount), "s": seconds})
     print(markdown(pd.DataFrame(rows).round(3)))

@@ -79,6 +79,13 @@ def test_the_interface_page_lists_every_public_name():
     assert set(re.findall(r"\w+", " ".join(listed))) == set(multiref.__all__)
 
 
+def test_no_page_is_too_long_and_the_front_page_lists_each():
+    front = (ROOT / "docs/index.md").read_text()
+    for page in ROOT.glob("docs/*.md"):
+        assert len(re.findall(r"\S*\w\S*", page.read_text())) < 2500, page.name
+        assert page.stem == "index" or re.search(rf"^- \[.+\]\({page.name}\)", front, re.M), page
+
+
 def test_every_picture_is_small_and_shown():
     text = "".join(page.read_text() for page in PAGES)
     for picture in ROOT.glob("docs/figures/*.png"):

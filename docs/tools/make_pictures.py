@@ -4,11 +4,13 @@ python docs/tools/make_pictures.py
 python docs/tools/make_pictures.py cwola salad
 
 `paper` trains Multi-CWoLa, which takes a few minutes. `search-page` and `nanoaod-page` run a search
-and need Chromium. `rules` needs Graphviz.
+and need Chromium. `rules` needs Graphviz. `dimuons` and `diphotons` need their public files in the
+folder that --data names.
 """
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -29,7 +31,7 @@ from multiref.search.output.simulation_figure import simulation_figure
 ROOT = Path(__file__).resolve().parents[2]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "-c", "all"]
 DPI = 130
-MARGIN = 15
+MARGIN, WIDEST = 15, 1200
 # A palette makes a picture several times smaller, and these have few colours.
 COLOURS = 256
 # Of a search's long page, this leaves the verdict, the first rows of numbers and the spectrum.
@@ -59,6 +61,31 @@ def output_of(command: list[str | Path], folder: str, given: bytes = b"") -> byt
     return done.stdout
 
 
+def block(page: str, language: str, text: str) -> str:
+    """A page's own config or command, so that its picture comes from what it shows."""
+    blocks = re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.S
+    )
+    return next(each for each in blocks if text in each)
+
+
+def search_figure(page: str, search: str, figure: str, file: Path | None = None) -> bytes:
+    with TemporaryDirectory() as folder:
+        if file:
+            Path(folder, file.name).symlink_to(file.resolve())
+        Path(folder, "own.yaml").write_text(block(page, "yaml", f"name: {search}"), "utf-8")
+        output_of([*SNAKEMAKE, "search", "--configfile", "own.yaml"], folder)
+        return Path(folder, "results/search", search, "figures", f"{figure}.png").read_bytes()
+
+
+def diphotons(data: Path) -> bytes:
+    with TemporaryDirectory() as folder:
+        Path(folder, "diphotons.csv").symlink_to((data / "diphotons.csv").resolve())
+        _, *words = block("howto-histogram.md", "sh", "710 790").split()
+        output_of([Path(sys.executable).with_name("multiref"), *words], folder)
+        return Path(folder, words[-1], "figures/spectrum.png").read_bytes()
+
+
 def search_page() -> bytes:
     with TemporaryDirectory() as folder:
         output_of([*SNAKEMAKE, "search"], folder)
@@ -66,8 +93,7 @@ def search_page() -> bytes:
 
 
 def nanoaod_page() -> bytes:
-    howto = (ROOT / "docs/howto-nanoaod.md").read_text(encoding="utf-8")
-    config = howto.partition("```yaml\n")[2].partition("```")[0]
+    config = block("howto-nanoaod.md", "yaml", "name: dijets")
     with TemporaryDirectory() as folder:
         Path(folder, "dijets.yaml").write_text(config, encoding="utf-8")
         output_of([*SNAKEMAKE, "nanoaod_examples"], folder)
@@ -121,7 +147,14 @@ PICTURES = {
     "search-page": search_page,
     "nanoaod-page": nanoaod_page,
     "corrected-simulations": corrected_simulations,
+    "tutorial-limits": lambda: search_figure("search-tutorial.md", "limits", "limits"),
     "rules": rules,
+}
+FROM_PUBLIC_FILES = {
+    "dimuons": lambda data: search_figure(
+        "howto-dimuons.md", "dimuons", "scan", data / "MuRun2010B.csv"
+    ),
+    "diphotons": diphotons,
 }
 
 
@@ -129,12 +162,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(PICTURES))
-    names = parser.parse_args().names or list(PICTURES)
-    if unknown := set(names) - set(PICTURES):
-        parser.error(f"there is no picture {min(unknown)!r}; choose from {', '.join(PICTURES)}")
-    for name in names:
-        picture = Image.open(BytesIO(PICTURES[name]())).convert("RGB")
+    known = [*PICTURES, *FROM_PUBLIC_FILES]
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
+    parser.add_argument("--data", type=Path, default=Path(), metavar="FOLDER")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(known):
+        parser.error(f"there is no picture {min(unknown)!r}; choose from {', '.join(known)}")
+    for name in options.names or known:
+        png = PICTURES[name]() if name in PICTURES else FROM_PUBLIC_FILES[name](options.data)
+        picture = Image.open(BytesIO(png)).convert("RGB")
+        if picture.width > WIDEST:
+            picture = picture.reduce(2)
         # Cut off the blank end of a page.
         bottom = ImageOps.invert(picture).getbbox()[3] + MARGIN
         picture = picture.crop((0, 0, picture.width, min(bottom, picture.height)))

@@ -34,7 +34,7 @@ def public_file(tmp_path, monkeypatch):
     events = pd.read_parquet(DIMUONS).rename(
         columns={f"{x}{n}": f"{x.upper()}{n}" for x in "eq" for n in (1, 2)}
     )
-    events.assign(Run=146_511, Event=np.arange(len(events))).to_csv("MuRun2010B.csv", index=False)
+    events.to_csv("MuRun2010B.csv", index=False)
 
 
 def assert_known_particles(result, expected=PARTICLES):
@@ -54,9 +54,12 @@ def assert_known_particles(result, expected=PARTICLES):
 @pytest.mark.usefixtures("public_file")
 def test_the_dimuon_file_gives_its_particles(tmp_path):
     list(follow("howto-dimuons.md", tmp_path))
-    assert_known_particles(
-        json.loads((tmp_path / "results/search/dimuons/result.json").read_bytes())
-    )
+    result = json.loads((tmp_path / "results/search/dimuons/result.json").read_bytes())
+    assert_known_particles(result)
+    page = (ROOT / "docs/howto-dimuons.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| ([\d.]+) ± .* \| (\d+)σ \|", page, re.M)
+    found = [(peak["position"]["M"]["value"], peak["z_global"]) for peak in result["peaks"]]
+    assert np.allclose(np.array(rows, dtype=float), found, rtol=0, atol=[0.06, 0.6])
 
 
 @needs_dimuons

@@ -248,7 +248,7 @@ PLAIN_TO_SEE = 5.0
 # Sidebands that fit this badly may hold a second peak, which would hide the first.
 SUSPICIOUS_P = 1e-3
 # A scan looks again with its excesses left out. That gets this many false alarms for each of the
-# first look's, which costs the first 0.02σ at 5σ, and a peak that only the second shows 0.45σ.
+# first look's, which costs the first 0.02σ at 5σ, and a peak that only the second shows 0.5σ.
 FURTHER_LOOK = 0.1
 # A tail is left out where it adds more than this many standard deviations to a bin.
 NEGLIGIBLE_TAIL = 0.5
