@@ -17,11 +17,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 from scipy.optimize import brentq
 from scipy.stats import norm
 from search_backgrounds import FreshBackground
+from search_judge_figure import LOOKS, draw
 from search_problems import (
     COLUMNS,
     ODD_SHAPES,
@@ -36,7 +35,7 @@ from search_samples import add_common_options, on_cores
 from search_textbook import analyse
 
 from multiref.arrays import Floats
-from multiref.io.figures import BLACK, BLUE, GREY, SKY, VERMILION, new_figure, save_figure, styled
+from multiref.io.figures import save_figure
 from multiref.io.files import write_table
 from multiref.methods.supervised import Supervised
 from multiref.search.config.settings import Settings
@@ -57,15 +56,6 @@ LONGEST_JUMP = 10
 LEAST, MOST = 0.02, 50
 # These few find the neighbourhood, before all seeds are run.
 PILOT_SEEDS = 3
-# Where the figure shows an analysis for which the signal ran out.
-NOT_REACHED = 70
-# Column: its label, colour and marker.
-LOOKS = {
-    "true_weights": ("True weights", BLACK, "|"),
-    "textbook": ("Textbook analysis", BLUE, "D"),
-    "auto": ("auto", VERMILION, "o"),
-    "cwola": ("Plain CWoLa", SKY, "s"),
-}
 # What `learned` can learn with, and the templates beside them. They are not drawn.
 LEARNERS = {
     "matched": {"method": "matched"},
@@ -267,38 +257,6 @@ def false_alarms(
     return row
 
 
-@styled
-def draw(table: pd.DataFrame) -> Figure:
-    groups = list(table.groupby("developed_on"))[::-1]
-    figure = new_figure(6.4, 1.5 + 0.25 * len(table))
-    heights = [len(rows) for _, rows in groups]
-    panels = figure.subplots(len(groups), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    shown = [column for column in LOOKS if column in table]
-    for axes, (developed_on, rows) in zip(panels, groups, strict=True):
-        for at, column in enumerate(shown):
-            label, colour, marker = LOOKS[column]
-            # Spread out, so that equal values do not hide each other.
-            places = np.arange(len(rows)) + (0.2 * (at - len(shown) / 2) if at else 0)
-            needed = rows[column].replace(np.inf, NOT_REACHED)
-            axes.plot(needed, places, marker, color=colour, label=label, ms=5 if at else 9, mew=1.5)
-        axes.set_yticks(range(len(rows)), rows["problem"])
-        axes.set(
-            ylim=(len(rows) - 0.4, -0.6), ylabel="Developed on" if developed_on else "Held out"
-        )
-        axes.axvline(MOST, color=GREY, ls=":", lw=1)
-        axes.tick_params(axis="y", which="minor", left=False, right=False)
-        axes.grid(axis="y", color="#dddddd")
-    axes.set(xscale="log", xlabel="S/√B needed for 5σ global (lower is better)")
-    ticks = [0.2, 0.5, 1, 2, 5, 10, 20]
-    axes.set_xticks([*ticks, NOT_REACHED], [*map(str, ticks), "not\nreached"])
-    axes.set_xlim(right=1.4 * NOT_REACHED)
-    axes.xaxis.set_minor_locator(NullLocator())
-    figure.align_ylabels()
-    figure.suptitle("multiref's generated sample with its seven signals, and made-up events")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(shown))
-    return figure
-
-
 def report(rows: list[dict[str, Any]], path: Path) -> None:
     table = pd.DataFrame(rows).round(2)
     write_table(table, path)
@@ -358,7 +316,7 @@ def main() -> None:
         rows.append({"problem": "all", **pd.DataFrame(rows).mean(numeric_only=True)})
     report(rows, output.with_suffix(".false_alarms.csv" if arguments.false_alarms else ".csv"))
     if not arguments.false_alarms:
-        save_figure(draw(pd.DataFrame(rows)), [output.with_suffix(".png")], dpi=110)
+        save_figure(draw(pd.DataFrame(rows), MOST), [output.with_suffix(".png")], dpi=110)
 
 
 if __name__ == "__main__":
