@@ -205,3 +205,13 @@ def test_definitions_and_the_selection_reach_simulations_signals_and_new_events(
     scored = pd.read_csv(tmp_path / "out.csv")
     assert list(scored["row"]) == list(passing)
     assert list(scored["score"]) == pytest.approx(result.model.score(data)[passing], abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["spectrum", "inclusive"])
+def test_a_method_that_uses_only_the_first_mass_heeds_the_veto_of_another_window(method):
+    first = {"feature": "m", "low": 3.3, "high": 3.7}
+    other = {"feature": "twice", "low": 0.8, "high": 1, "veto": [[1.2, 1.8]]}
+    result = search(EVENTS, windows=[first, other], define={"twice": "2 * m2"}, method=method)
+    kept = EVENTS.query("m2 < 0.6 or m2 > 0.9")
+    assert result.observed == kept["m"].between(3.3, 3.7).sum()
+    assert result.z_local == search(kept, method=method).z_local

@@ -37,7 +37,10 @@ def searched_events(
     reading: Reading, settings: Settings, identifiers: Sequence[str] = (), weight: str | None = None
 ) -> LoadedEvents:
     """The search's columns, without what the other windows veto."""
-    loaded = reading.events([*settings.columns, *filter(None, [weight])], identifiers)
+    columns = [*settings.columns, *filter(None, [weight])]
+    # A method that uses only the first mass still heeds the other windows' vetoes.
+    only_vetoed = sorted({veto.feature for veto in settings.vetoes} - set(columns))
+    loaded = reading.events([*columns, *only_vetoed], identifiers)
     logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
     for veto in settings.vetoes:
         if veto.feature != settings.ranges[0].feature:
@@ -48,7 +51,7 @@ def searched_events(
                 ids=None if loaded.ids is None else loaded.ids[kept],
                 cut_flow=(*loaded.cut_flow, (f"not {veto}", int(kept.sum()))),
             )
-    return loaded
+    return replace(loaded, events=loaded.events.drop(columns=only_vetoed))
 
 
 def account_of(role: str, loaded: LoadedEvents) -> Account:
