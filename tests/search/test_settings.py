@@ -97,3 +97,10 @@ def test_senseless_searches_are_refused(change, message):
 def test_names_are_unique():
     with pytest.raises(InputError, match="Two searches"):
         check_searches([ENTRY, ENTRY | {"name": "TOY"}])
+
+
+def test_a_control_keeps_the_simulations_that_a_named_method_requires_though_nothing_trains():
+    given = {"method": "multi_window_salad", "windows": [MJJ, JET], "features": []}
+    given |= {"simulations": ["s.root"], "control": {"select": "q == 0"}}
+    control = Settings.from_config(ENTRY | given).control
+    assert (control.method, control.trains) == ("multi_window_salad", False)

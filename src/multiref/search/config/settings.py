@@ -183,8 +183,10 @@ class Settings:
         data = source if names_files(source) else self.entry["data"]
         studies = dict.fromkeys(["control", "limits", "injection", "blind"])
         searched = {_SEARCHED: {"select": self.preparation.select}} if self.aim_at else {}
-        # Otherwise they only serve a check of the data's own peaks.
-        simulations = simulations if self.on_simulations or self.learns_from_simulations else None
+        is_required = METHODS[self.entry.get("method", "auto")].needs_simulations
+        if not (is_required or self.on_simulations or self.learns_from_simulations):
+            # They only serve a check of the data's own peaks.
+            simulations = None
         return self.changed(
             data=data, select=select, simulations=simulations, **studies, **searched
         )
