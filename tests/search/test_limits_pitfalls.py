@@ -111,3 +111,8 @@ def test_a_blind_limit_on_a_narrow_gaussian_sees_none_of_the_searchs_window():
 def test_a_gaussian_peak_that_leaves_no_sideband_is_refused():
     with pytest.raises(InputError, match=r"`limits.gaussian` has 0.2.*tested nowhere"):
         limits(falling(5000, 3), 0.2, 3.3, 3.7)
+
+
+def test_a_blind_search_is_told_that_its_gaussian_peaks_lie_too_far_apart():
+    data = np.histogram(falling(50_000)["m"], np.linspace(2, 8, 121))
+    assert grades(limits(data, 0.01, 3.2, 3.8, 0.4, blind=True))["limits"] == "warn"

@@ -55,7 +55,8 @@ def conclude(
         plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
         if not search.settings.is_scan:
             trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
-        outcome = _outcome(search, trials, trial, run_checks(search, trial, trials), control)
+        checks = [*run_checks(search, trial, trials), *of_limits]
+        outcome = _outcome(search, trials, trial, checks, control)
         return _findings(search, trial, outcome, Trials.join([]), (), None)
 
 
