@@ -206,3 +206,9 @@ def test_without_the_library_the_message_names_the_extra(scanned, tmp_path, monk
     monkeypatch.setattr(hepdata, "is_available", lambda: False)
     with pytest.raises(InputError, match=r"multiref\[export\]"):
         scanned._report().save_submission(tmp_path)
+
+
+def test_the_summary_rounds_no_count(scanned, tmp_path):
+    large = {"observed": 1_179_063, "expected": 1_180_949.48}
+    values = exported(replace(scanned, **large), tmp_path).column("Summary", "Value")
+    assert (values[0], round(values[1])) == (1_179_063, 1_180_949)

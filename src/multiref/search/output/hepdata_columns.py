@@ -76,9 +76,9 @@ def numbers(name: str, values: Iterable[Any], **errors: Iterable[float]) -> Vari
         values=cells,
         zero_uncertainties_warning=False,
     )
-    # Counts are never rounded.
-    if all(not isinstance(cell, float) for cell in cells):
-        variable.digits = _DIGITS_OF_EDGES
+    # Only decimals are rounded, so counts never are.
+    largest = max((abs(cell) for cell in cells if not isinstance(cell, str)), default=0)
+    variable.digits = max(variable.digits, len(str(int(largest))))
     for label, sizes in errors.items():
         add_errors(variable, label, list(sizes), True)
     return variable
