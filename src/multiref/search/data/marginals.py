@@ -1,7 +1,7 @@
 """One feature's distribution in each bin of the first mass, changing smoothly from bin to bin.
 
 There are two smooth models, and the one that describes the events better is used. Fixed values
-with moving shares suit integers, uneven and stand-ins such as -999. Fixed shares with moving values
+with moving shares suit integers, gaps and stand-ins such as -999. Fixed shares with moving values
 suit a feature that the mass shifts far, or whose edge it moves.
 """
 
