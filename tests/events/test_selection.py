@@ -14,10 +14,13 @@ import pytest
 import uproot
 
 from multiref.errors import InputError
+from multiref.events.collections import Collection
 from multiref.events.features import JET_COLUMNS, jet_features
-from multiref.events.loading import read_columns
+from multiref.events.loading import read_columns, skim_files
 from multiref.events.preparation import Preparation
 from multiref.events.skims import skimming
+from multiref.events.skims.merging import Reading
+from multiref.events.skims.request import Columns, Request
 from multiref.io.reading import text
 from multiref.io.records import as_plain, from_plain
 
@@ -299,6 +302,24 @@ def test_a_list_that_a_file_lacks_is_filled_before_it_is_summed():
     for late in ("sum(pt * sf)", "all(pt * sf > 99)", "len(pt[pt * sf > 1])"):
         with pytest.raises(InputError, match=r"lacks 'sf'.* fill_missing\(sf, 1\)"):
             read(frame, ["a"], a=f"fill_missing({late}, 1)")
+
+
+def test_the_bits_of_a_column_that_a_file_lacks_are_missing(tmp_path):
+    for name, content in {"a": "m,flags\n1,6\n2,3\n", "b": "m\n3\n", "c": "m\n0\n"}.items():
+        (tmp_path / name).write_text(content)
+    loaded = read(tmp_path / "*", ["bit"], "m > 0", bit="fill_missing(flags & 4, 7)")
+    assert loaded.events["bit"].tolist() == [4, 0, 7]
+
+
+def test_skims_that_serve_several_requests_report_only_the_absences_of_each():
+    frame = pd.DataFrame({"m": [1.0], "Jet_pt": [[40.0]]})
+    jets = {"jet": Collection("Jet_", "fill_missing(id, 1)")}
+    preparation = Preparation({"n": "len(jet_pt)"}, "fill_missing(trigger, 1)", objects=jets)
+    narrow, wide = (Request(Columns((name,)), preparation).pruned() for name in "mn")
+    skims = list(skim_files([frame], narrow.joined(wide)))
+    for request, names in (narrow, ["trigger"]), (wide, ["Jet_id", "trigger"]):
+        absent = Reading(request, skims).events(request.selected.names).absent
+        assert [each.name for each in absent] == names
 
 
 def test_no_row_passing_gives_the_cut_flow():

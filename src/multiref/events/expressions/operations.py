@@ -110,7 +110,9 @@ def _bits(function: _Function, left: Values, right: Values) -> Values:
 
 def _and_bits(left: Values, right: Values) -> Values:
     if "b" in (left.dtype.kind, right.dtype.kind):
-        return all_of(_bit(left), _bit(right))
+        # A column that a file lacks comes as missing conditions, but may stand for bits.
+        is_unknown = any(each.dtype.kind == "b" and gaps(each).all() for each in (left, right))
+        return all_of(left, right) if is_unknown else all_of(_bit(left), _bit(right))
     return _bits(np.bitwise_and, left, right)
 
 

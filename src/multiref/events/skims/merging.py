@@ -123,8 +123,11 @@ class Reading:
         require_some_rows(names, self._starts[-1], passed_over)
         absent: dict[str, list[str]] = defaultdict(list)
         with_rows = [skims[0] for skims in compress(files, sizes)]
+        # Stored skims may also hold what other searches, or earlier runs, asked for.
+        own = set(request.sources())
         for name, nearest in (pair for skim in with_rows for pair in skim.absent.items()):
-            absent[name].append(nearest)
+            if name in own:
+                absent[name].append(nearest)
         terms = [term.place.words for term in (*request.own_terms(), *request.search_terms())]
         terms = ["lumi_mask"] * bool(request.lumi_mask) + terms
         n_left = map(sum, zip(*(skim.n_left for skim in self._skims), strict=True))

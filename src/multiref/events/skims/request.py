@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -78,8 +78,11 @@ class Request:
 
     def pruned(self) -> "Request":
         """Without the defines and collections that cannot matter."""
-        names = [name for stage in self.stages for name in stage.names]
-        return replace(self, preparation=self.preparation.needed_for(self._selecting(names)))
+        return replace(self, preparation=self.preparation.needed_for(self._used_names()))
+
+    def sources(self) -> tuple[str, ...]:
+        """The stored columns that it can read, spelt as they are written."""
+        return self.preparation.sources(*self._used_names())
 
     def rows_digest(self) -> str:
         """Equal for requests that keep the same rows of any file."""
@@ -106,7 +109,8 @@ class Request:
         same_columns = both.column_digests() == self.column_digests() | other.column_digests()
         return both if same_rows and same_columns else None
 
-    def _selecting(self, names: Iterable[str]) -> list[str]:
+    def _used_names(self) -> list[str]:
+        names = [name for stage in self.stages for name in stage.names]
         terms = *self.own_terms(), *self.search_terms()
         masked = (RUN, BLOCK) if self.lumi_mask else ()
         return [*names, *masked, *(node.name for term in terms for node in names_in(term))]
