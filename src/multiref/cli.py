@@ -123,10 +123,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     init_command = add("init", help="copy the config and profiles for editing")
     init_command.add_argument("directory", nargs="?", type=Path, default=Path(), metavar="DIR")
-    texts = {"description": cli_search.DESCRIPTION, "epilog": cli_search.EXAMPLES}
-    cli_search.add_search_options(
-        add("search", help="search events, without the workflow", **texts)
+    search = add(
+        "search",
+        help="search events, without the workflow",
+        description=cli_search.DESCRIPTION,
+        epilog=cli_search.EXAMPLES,
     )
+    cli_search.add_search_options(search)
     score = add("score", help="score events with a search's saved model", epilog=_SCORE_EXAMPLE)
     score.add_argument("model", type=Path, metavar="MODEL", help="a search's saved model")
     score.add_argument("files", nargs="+", metavar="FILE", help="the events to score")
