@@ -31,31 +31,6 @@ PALETTE = {
     "wine": WINE,
 }
 
-_STYLES: dict[str, tuple[str, str, str]] = {
-    "cwola": ("CWoLa", BLUE, "-"),
-    "cwola_third": ("CWoLa, third window", SKY, "--"),
-    "intersect": ("CWoLa + intersect", PURPLE, "-."),
-    "x_threshold": ("CWoLa + x threshold", OLIVE, "--"),
-    "average": ("CWoLa + average", GREEN, "-."),
-    "multi_cwola": ("Multi-CWoLa (Algorithm 1)", ORANGE, "-"),
-    "multi_cwola_moments": ("Multi-CWoLa (moments)", VERMILION, "-"),
-    "multi_cwola_plus": ("Multi-CWoLa+", INDIGO, "-"),
-    "multi_cwola_full": ("Multi-CWoLa full", WINE, "-"),
-    "supervised": ("Supervised, no masses", BLACK, ":"),
-    "none_1": ("Simulation 1, unweighted", SKY, ":"),
-    "salad_1": ("SALAD, simulation 1", BLUE, "--"),
-    "none_2": ("Simulation 2, unweighted", OLIVE, ":"),
-    "salad_2": ("SALAD, simulation 2", GREEN, "--"),
-    "none_all": ("All simulations, unweighted", GREY, ":"),
-    "switch": ("SALAD-Switch", PURPLE, "-."),
-    "multi_salad": ("Multi-SALAD", VERMILION, "-"),
-    "multi_salad_plus": ("Multi-SALAD+", INDIGO, "-"),
-    "multi_reference": ("MultiReference (both)", BLACK, "-"),
-    "gb_reweighter": ("hep_ml GBReweighter", GREEN, "-."),
-    "plus_without_mass": ("Multi-SALAD+, no interpolation", SKY, "--"),
-}
-_SPARE_COLOURS = (ORANGE, WINE, BLACK)
-
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
