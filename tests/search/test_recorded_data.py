@@ -158,6 +158,25 @@ def test_a_veto_or_a_hole_leaves_a_quiet_spectrum():
     assert "no event has 4 < m < 4.3" in hole.finding
 
 
+@pytest.mark.parametrize(
+    ("hole", "veto", "keys"),
+    [
+        ((4.7, 5.0), [], {"fit_range": [2, 8]}),
+        ((4.7, 5.0), [], {}),
+        ((2.7, 3.1), [[2.7, 3.065]], {"method": "inclusive"}),
+    ],
+    ids=["beyond the sidebands", "with a free range", "mostly vetoed"],
+)
+def test_any_hole_counts_as_its_exact_veto(hole, veto, keys):
+    window = {"feature": "m", "low": 3.3, "high": 3.7}
+    exact = search(MANY, windows=[window | {"veto": [hole]}], **keys)
+    holed = MANY[~MANY["m"].between(*hole)]
+    result = search(holed, windows=[window | ({"veto": veto} if veto else {})], **keys)
+    assert result.z_local == pytest.approx(exact.z_local, abs=0.1)
+    assert not result.failed_checks
+    assert grades(result).get("spectrum_holes") == (None if veto else "warn")
+
+
 def test_a_point_without_enough_sideband_is_skipped_and_counts_tell_the_same_story():
     events = pd.concat([MANY, peak(3000, 5.0)]).query("m < 5.31")
     result = search(events, windows=[SCAN | {"low": 3, "high": 5.3}])

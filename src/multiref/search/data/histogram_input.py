@@ -44,10 +44,7 @@ def histogram_inputs(settings: Settings) -> Inputs:
     gaps = [(float(edges[at]), float(edges[at + 1])) for at in np.flatnonzero(loaded.is_gap)]
     empty = find_empty_stretches(edges, counts)
     gaps = [gap for gap in gaps if not any(low <= gap[0] < high for low, high in empty)]
-    # The whole spectrum is fitted, so every hole matters.
-    inputs = with_holes(
-        inputs, sorted([*gaps, *empty]), Window(name, edges[0], edges[-1]), settings
-    )
+    inputs = with_holes(inputs, sorted([*gaps, *empty]), settings)
     sample = Sample(events, settings, inputs.holes, histogram)
     sample.require_testable(loaded.source)
     if (n_bins := np.count_nonzero(Spectrum(sample).used)) < FEWEST_BINS:

@@ -41,7 +41,7 @@ def with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
     if checks:
         events, distinct = inputs.events.assign(**{name: mass}), np.unique(mass)
         inputs = replace(inputs, events=events, checks=[*inputs.checks, *checks])
-    return with_holes(inputs, cleaning.find_holes(distinct), settings.reach, settings)
+    return with_holes(inputs, cleaning.find_holes(distinct), settings)
 
 
 def _widths(settings: Settings) -> Floats:
@@ -66,19 +66,13 @@ def _check(at_windows: Floats, subject: str, settings: Settings, weight: float =
     )
 
 
-def with_holes(
-    inputs: Inputs, gaps: Iterable[tuple[float, float]], reach: Window, settings: Settings
-) -> Inputs:
-    """A gap is a hole if the search reaches it, and no veto declares it."""
-    name, holes, checks = reach.feature, [], list(inputs.checks)
-    for edges in gaps:
-        hole = Window(name, *edges)
+def with_holes(inputs: Inputs, gaps: Iterable[tuple[float, float]], settings: Settings) -> Inputs:
+    """All are left out, since a curve is fitted far beyond the sidebands, and beside any veto."""
+    name, checks = settings.columns[0], list(inputs.checks)
+    holes = [Window(name, *edges) for edges in gaps]
+    for hole in holes:
         declared = sum(veto.overlap(hole) for veto in settings.vetoes if veto.feature == name)
-        is_declared = declared >= 0.9 * hole.width
-        # What a veto leaves of an empty bin would still count as one.
-        if hole.overlap(reach) and (inputs.histogram or not is_declared):
-            holes.append(hole)
-        if hole.overlap(reach) and not is_declared:
+        if declared < 0.9 * hole.width:
             finding = (
                 f"The spectrum has a hole: no event has {hole.low:.4g} < {name} < {hole.high:.4g}."
             )
