@@ -155,6 +155,9 @@ def _keys(options: argparse.Namespace) -> dict[str, Any]:
     keys["windows"] = list(map(_window, options.windows))
     if options.histogram is not None:
         keys["histogram"] = _histogram(options.histogram)
+    settings = dict(map(_setting, options.set))
+    if options.veto and "windows" in settings:
+        raise InputError("--veto is for a --window. With --set windows, put `veto` in the window.")
     if options.veto and options.windows:
         keys["windows"][0]["veto"] = options.veto
     if options.weight and not options.simulations:
@@ -162,7 +165,7 @@ def _keys(options: argparse.Namespace) -> dict[str, Any]:
     keys["simulations"] = [
         _source(files, options, weight=options.weight) for files in options.simulations or ()
     ]
-    return keys | dict(map(_setting, options.set))
+    return keys | settings
 
 
 def _window(words: list[str]) -> dict[str, Any]:

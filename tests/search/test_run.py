@@ -123,6 +123,7 @@ def test_saving_never_overwrites_the_events(tmp_path):
         ("--window mjj 3300 3700 --features a", "GeV against TeV"),
         ("--window mjj 3.3 3.7 --features a --folds two", "Give a whole number"),
         ("--window mjj 3.3 3.7 --features a --set fold=3", "Did you mean 'folds'"),
+        ("--veto 3 3.1 --set windows=[]", "put `veto` in the window"),
         ("--window mjj 3.3 3.7 --features a --output events.csv/out", "not a folder"),
     ],
 )
