@@ -25,7 +25,6 @@ from multiref.search.output.outcome import Outcome
 # fifth, and HEPData takes an archive of 52 MB.
 MOST_BYTES = 100e6
 _DIGITS_OF_MASSES = 6
-_BUMP_HUNT = "whole-spectrum bump hunt"
 
 
 def limit_tables(
@@ -81,9 +80,8 @@ def _variables(outcome: Outcome, group: LimitGroup) -> list[Variable]:
 
 
 def _amounts(outcome: Outcome, group: LimitGroup) -> Iterator[Variable]:
-    methods = (
-        {"": _BUMP_HUNT} if group.is_gaussian else {"": outcome.method, "bump_hunt_": _BUMP_HUNT}
-    )
+    uncut = "bump hunt over simulations" if outcome.on_simulations else "whole-spectrum bump hunt"
+    methods = {"": uncut} if group.is_gaussian else {"": outcome.method, "bump_hunt_": uncut}
     for suffix, units in (("", "events"), ("_fb", "fb")):
         for prefix, method in methods.items():
             for kind in ("observed", "expected"):
