@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 from search_backgrounds import SHIFT, add_noise, near_copies, shift_masses
+from threadpoolctl import threadpool_limits
 
 from multiref import SearchResult, run_search
 from multiref.events.features import FEATURES, LABEL
@@ -112,5 +113,6 @@ def on_cores(work: Callable[[Any], Any], tasks: Iterable[Any], cores: int) -> li
     _work = work
     if cores == 1:
         return list(map(work, tasks))
-    with get_context("fork").Pool(cores) as pool:
+    # With threads of their own, the processes would take several times as long.
+    with threadpool_limits(1), get_context("fork").Pool(cores) as pool:
         return pool.map(_call, tasks, chunksize=1)
