@@ -15,6 +15,9 @@ ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = {
     **os.environ,
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+    # A proxy from the environment would take the requests to our servers off this machine.
+    "no_proxy": "127.0.0.1",
+    "NO_PROXY": "127.0.0.1",
 }
 # Garbage collection takes a fifth of a short run.
 SNAKEMAKE = "import gc; gc.set_threshold(200_000); from snakemake.cli import main; main()"

@@ -4,18 +4,17 @@ import pandas as pd
 import pytest
 from loopback import serve, write_official_layout
 from toys import toy_events
-from workflow.harness import ENVIRONMENT, run, snakemake, snakemake_command
+from workflow.harness import run, snakemake, snakemake_command
 from workflow.odd_names import FOLDER, ODD_TARGET, assert_all_were_read, odd_settings, relocated
 
 from multiref.events.features import five_features
 
 TARGET = "results/data/lhco.parquet"
-DIRECT = {**ENVIRONMENT, "no_proxy": "127.0.0.1", "NO_PROXY": "127.0.0.1"}
 
 
 def from_server(server, retries):
     download = {"url": server.url, "sha256": server.sha256, "retries": retries}
-    return {"config": {"dataset": "lhco", "download": download}, "env": DIRECT}
+    return {"config": {"dataset": "lhco", "download": download}}
 
 
 def test_a_cut_download_resumes_and_outlives_delete_all_output(tmp_path):

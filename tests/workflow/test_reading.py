@@ -11,7 +11,7 @@ import yaml
 from scipy.spatial import KDTree
 from search_events import SEARCH, background
 from servers import http_serving, needs_xrootd, xrootd_serving
-from workflow.harness import ENVIRONMENT, ROOT, follow, logged_jobs, snakemake
+from workflow.harness import ROOT, follow, logged_jobs, snakemake
 
 from multiref import run_search
 from multiref.events.practice_files import hide_signal, unlabelled
@@ -83,8 +83,7 @@ def test_a_failed_address_keeps_the_finished_groups_and_no_token_is_stored(tmp_p
         addresses = [f"{xrootd.url('0.root')}?authz={http.token}"]
         addresses += [http.url(f"{number}.root") for number in (1, 2)]
         config = {"searches": [SEARCH | {"data": addresses, "files_per_job": 2}]}
-        env = ENVIRONMENT | {"no_proxy": "127.0.0.1", "NO_PROXY": "127.0.0.1"}
-        done = snakemake(folder, *arguments, config=config, check=False, env=env)
+        done = snakemake(folder, *arguments, config=config, check=False)
         assert "s3cret" not in done.output
         return done
 
