@@ -131,6 +131,21 @@ def test_a_scan_has_a_curve_for_each_width(on_a_histogram, tmp_path):
             assert curve[round(low + width / 2, 6)] == pytest.approx(value, rel=1e-4)
 
 
+def test_of_several_trials_in_one_cell_the_scan_keeps_the_largest(tmp_path):
+    """The table runs along the first window, so the positions of the second share a cell."""
+    windows = [SCAN[0], toy.JET | {"low": 0.2, "high": 0.5, "width": 0.1}]
+    result = toy.search(toy.mixture(5000, 60, 0), method="matched", windows=windows)
+    cells = {}
+    for trial in result.trials.itertuples():
+        cells.setdefault(round((trial.low_1 + trial.high_1) / 2, 6), []).append(trial.z_local)
+    # Neither the first nor the last of each cell would do.
+    assert any(max(z) > max(z[0], z[-1]) + 1 for z in cells.values())
+    archive = exported(result, tmp_path)
+    centres = archive.column("Scan", "Centre of the window in mjj")
+    listed = dict(zip(centres, archive.column("Scan", LOCAL, Weighting="matched"), strict=True))
+    assert listed == pytest.approx({centre: max(z) for centre, z in cells.items()}, rel=1e-4)
+
+
 def test_a_submission_holds_the_spectrum_and_the_scan(scanned, tmp_path):
     archive = exported(scanned, tmp_path)
     assert archive.column("Spectrum", "Observed events") == scanned.spectrum["observed"].tolist()
