@@ -15,7 +15,6 @@ from search_events import run_quietly
 from multiref.cli import main, workflow_root
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.layers import resolve_config
-from multiref.search.config import tuning
 from multiref.search.output.outcome import read_outcome
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
@@ -80,8 +79,9 @@ class TestStoredSearch:
         lowest, highest = stored.z_local, stored.z_local * (1.1 if stored.weighting else 1)
         if "control" in entry:
             assert result.z_global_without_control >= stored.z_global - margin
-            # A release left out the error of what a control measures, which is this if it is quiet.
-            lowest /= math.hypot(1, tuning.LEAST_BIAS)
+            # A release left out the error of what a control measures, which is 0.3σ if it is quiet.
+            # It is written out, so that retuning the library cannot widen this tolerance.
+            lowest /= math.hypot(1, 0.3)
         assert lowest - margin <= result.z_local <= highest + margin
         for table, columns in offered(release)["tables"][folder.name].items():
             assert set(columns) <= set(getattr(result, Path(table).stem))
