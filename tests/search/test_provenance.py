@@ -21,7 +21,7 @@ def fingerprints(result):
         {"windows": [MJJ, JET], "features": ["a"], "cuts": [0.3], "missing_values": []},
         {"windows": [MJJ, JET], "features": ["c"], "define": {"c": "a - b"}, "folds": 2},
     ],
-    ids=["inclusive", "multi_window", "auto"],
+    ids=["spectrum", "multi_window", "auto"],
 )
 def test_the_recorded_settings_repeat_the_search(keys, tmp_path):
     EVENTS.to_parquet(tmp_path / "events.parquet")
