@@ -3,22 +3,13 @@
 from pathlib import Path
 
 import pandas as pd
-import pytest
 import uproot
-from public_data import PUBLIC
 
 from multiref.io.reading.formats import open_table
 from multiref.io.reading.frames import frame_table
 from multiref.io.reading.table import Ask, Lists, Text
 
 BY_ROOT = Path(__file__).parent / "io/reading/written_by_root.root"
-
-
-def shared(name):
-    path = PUBLIC / name
-    if not path.exists():
-        pytest.skip(f"needs shared/data/{name} beside the checkout")
-    return path
 
 
 def pieces(source, names, *, as_list=True, rows=None, key=None):

@@ -8,15 +8,12 @@ import pandas as pd
 import pytest
 import uproot
 import vector
-from public_data import PUBLIC
+from public_data import shared
 
 from multiref.events.collections import Collection
 from multiref.events.loading import read
 from multiref.events.preparation import Preparation
 from multiref.events.skims.request import Columns, Request
-
-NTUPLES = PUBLIC / "ntuples"
-pytestmark = pytest.mark.skipif(not NTUPLES.exists(), reason="needs the experiments' files")
 
 
 def loaded(files, define, select=None, key=None, lumi_mask=None, **objects):
@@ -53,13 +50,14 @@ def ours(mass):
 
 @pytest.mark.parametrize("name", ["nano_tt_v15.root", "nano_dimuon.root"])
 def test_the_two_leading_good_jets_of_nanoaod(name):
-    with uproot.open(NTUPLES / name) as file:
+    path = shared(f"ntuples/{name}")
+    with uproot.open(path) as file:
         jets = particles(file["Events"], "Jet_", "mass", "neHEF")
         muons = particles(file["Events"], "Muon_", "mass", "tightId")
     good = (jets.pt > 20) & (abs(jets.eta) < 2.4) & (jets.neHEF < 0.9)
     expected = dijets(jets, muons[muons.tightId > 0], good)
     found = loaded(
-        NTUPLES / name,
+        path,
         *ours("mass"),
         "Events",
         mu=Collection("Muon_", "tightId"),
@@ -70,7 +68,7 @@ def test_the_two_leading_good_jets_of_nanoaod(name):
 
 
 def test_the_two_leading_good_jets_of_physlite():
-    path, prefix = NTUPLES / "PHYSLITE_example.root", "AnalysisJetsAuxDyn."
+    path, prefix = shared("ntuples/PHYSLITE_example.root"), "AnalysisJetsAuxDyn."
     with uproot.open(path) as file:
         tree = file["CollectionTree"]
         jets = particles(tree, prefix, "m", "NNJvtPass")
@@ -91,17 +89,17 @@ def test_the_two_leading_good_jets_of_physlite():
 
 def test_parquet_from_awkward_equals_its_tree_and_an_empty_file_is_passed_over():
     define, mu = {"pt": "mu_pt[0]"}, Collection("Muon_", "tightId", "pt")
-    files = [NTUPLES / name for name in ("nano_dy_empty.root", "nano_dimuon.root")]
+    files = [shared(f"ntuples/{name}") for name in ("nano_dy_empty.root", "nano_dimuon.root")]
     tree = loaded(files, define, "any(mu_pt > 20)", "Events", mu=mu)
     parquet = loaded(
-        NTUPLES / "nano_dimuon.extensionarray.parquet", define, "max(mu_pt) > 20", mu=mu
+        shared("ntuples/nano_dimuon.extensionarray.parquet"), define, "max(mu_pt) > 20", mu=mu
     )
     pd.testing.assert_frame_equal(tree.events, parquet.events)
     assert list(tree.passed_over) == [str(files[0])]
 
 
 def test_lists_of_lorentz_vectors():
-    path = NTUPLES / "uproot-HZZ-objects.root"
+    path = shared("ntuples/uproot-HZZ-objects.root")
     with uproot.open(path) as file:
         momenta, is_good = file["events/jetp4"].array().fP, file["events/jetid"].array()
     pt = np.hypot(momenta.fX, momenta.fY)
@@ -112,7 +110,7 @@ def test_lists_of_lorentz_vectors():
 
 
 def test_the_golden_list_of_2017():
-    golden = json.loads((path := NTUPLES / "golden_2017.json").read_text())
+    golden = json.loads((path := shared("ntuples/golden_2017.json")).read_text())
     edges = [
         (int(r), b + step)
         for r in golden
@@ -129,6 +127,6 @@ def test_the_golden_list_of_2017():
 
 
 def test_the_barrel_electrons():
-    events = pd.read_parquet(path := PUBLIC / "cms_dielectrons.parquet")
+    events = pd.read_parquet(path := shared("cms_dielectrons.parquet"))
     found = loaded(path, {"pt": "pt1"}, 'type1 == "EB" && type2 != type1')
     assert list(found.events.index) == list(events.query("type1 == 'EB' and type2 != 'EB'").index)

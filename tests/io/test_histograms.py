@@ -6,12 +6,11 @@ import pandas as pd
 import pytest
 import uproot
 import yaml
-from public_data import PUBLIC
+from public_data import shared
 
 from multiref import InputError
 from multiref.io.histograms.reader import is_histogram, read_histogram
 
-SPECTRA = PUBLIC / "spectra"
 MASS = 100 + np.random.default_rng(0).exponential(150, 5000)
 COUNTS, EDGES = np.histogram(MASS, np.arange(100.0, 701, 20))
 TABLE = pd.DataFrame({"a": EDGES[:-1], "b": EDGES[1:], "m": EDGES[1:] - 10, "n": COUNTS})
@@ -137,8 +136,7 @@ def test_what_is_no_histogram_of_counts_is_refused(source, columns, message):
         read_histogram(source, columns)
 
 
-@pytest.mark.skipif(not SPECTRA.exists(), reason="needs the published spectra")
 def test_a_published_table():
-    loaded = read_histogram(SPECTRA / "atlas_dijet_139fb.yaml")
+    loaded = read_histogram(shared("spectra/atlas_dijet_139fb.yaml"))
     assert "Observed" in loaded.source
     assert (loaded.histogram.edges[0], loaded.histogram.counts[0]) == (1100, 4_059_920)

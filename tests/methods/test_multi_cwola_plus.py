@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from public_data import PUBLIC
+from public_data import shared
 from resonance import FEATURES, WINDOWS, feature_log_ratio, mass_log_ratio, toy_events
 from scipy.stats import norm
 from sklearn.base import clone
@@ -16,7 +16,6 @@ from multiref.methods.setups import CWoLaSetup
 from multiref.studies.cwola.experiment import run_cwola
 from multiref.studies.cwola.options import CWoLaOptions
 
-SPLICED = PUBLIC / "lhco_spliced.parquet"
 TRAIN, TEST = toy_events(2000), toy_events(6000, seed=1, balance=0.5)
 # Two unit Gaussians 1.5 apart.
 BEST_AUC = norm.cdf(1.5 / np.sqrt(2))
@@ -111,13 +110,12 @@ def test_bad_input_is_refused(settings, message):
         MultiCWoLaPlus(WINDOWS, FEATURES).set_params(**settings).fit(TRAIN)
 
 
-@pytest.mark.skipif(not SPLICED.exists(), reason="needs the spliced LHCO events")
 @pytest.mark.parametrize(
     ("method", "floors"),
     [("multi_cwola_plus", {59: 0.82, 530: 0.88, 6003: 0.885}), ("multi_cwola_full", {6003: 0.94})],
 )
 def test_mean_auc_on_spliced_lhco_events(method, floors):
-    pool, test = split_pool(pd.read_parquet(SPLICED).query("3 < mjj < 4"))
+    pool, test = split_pool(pd.read_parquet(shared("lhco_spliced.parquet")).query("3 < mjj < 4"))
     windows = {"mjj": (3.3, 3.7), "m_light": (0.09, 0.13), "delta_m": (0.30, 0.35)}
     taus = "tau21_light", "tau21_heavy"
     options = CWoLaOptions(tuple(floors), as_windows(windows), taus, "mlp", 0.149, 0.25)

@@ -5,12 +5,11 @@ import json
 import pytest
 import search_events as toy
 from exports import assert_agreement, fitted_by_pyhf
-from public_data import PUBLIC
+from public_data import shared
 
 from multiref import run_search
 from multiref.search.config.methods import METHODS
 
-DIELECTRONS = PUBLIC / "cms_dielectrons.parquet"
 VETOED = {"windows": [toy.MJJ | {"veto": [[3.85, 4.05]]}, toy.JET]}
 
 
@@ -78,11 +77,12 @@ def test_the_significance_with_a_bias_survives_histfactorys_xml(tmp_path):
     assert z == pytest.approx(result.z_local, abs=0.03)
 
 
-@pytest.mark.skipif(not DIELECTRONS.exists(), reason="needs the CMS dielectron events")
 def test_so_it_does_for_the_z_beside_same_sign_pairs():
     define = {"M": "sqrt(2 * pt1 * pt2 * (cosh(eta1 - eta2) - cos(phi1 - phi2)))"}
     keys = {"define": define, "select": "Q1 != Q2", "control": {"select": "Q1 == Q2"}}
-    result = run_search(DIELECTRONS, windows={"M": (85, 97)}, progress=False, **keys)
+    result = run_search(
+        shared("cms_dielectrons.parquet"), windows={"M": (85, 97)}, progress=False, **keys
+    )
     assert result.spurious_signal > 1
     assert_agreement(result)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from iminuit import Minuit
-from public_data import PUBLIC
+from public_data import shared
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, xlogy
 
@@ -15,13 +15,12 @@ from multiref.search.inference.limits import limits_on
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
 
-DIJETS = PUBLIC / "spectra/atlas_dijet_139fb.yaml"
-pytestmark = pytest.mark.skipif(not DIJETS.exists(), reason="needs the published spectrum")
+DIJETS = "spectra/atlas_dijet_139fb.yaml"
 
 
 @cache
 def published():
-    table = yaml.safe_load(DIJETS.read_text())
+    table = yaml.safe_load(shared(DIJETS).read_text())
     counts = [float(each["value"]) for each in table["dependent_variables"][0]["values"]]
     bins = table["independent_variables"][0]["values"]
     return np.array(counts), np.array([*(each["low"] for each in bins), bins[-1]["high"]], float)
@@ -29,7 +28,7 @@ def published():
 
 def our_limit(mass, spread):
     keys = {"histogram": {"key": "Observed"}, "windows": {"mjj": (0.9 * mass, 1.1 * mass)}}
-    settings = parse_keywords(DIJETS, keys | {"limits": {"gaussian": spread}})
+    settings = parse_keywords(shared(DIJETS), keys | {"limits": {"gaussian": spread}})
     (limit,) = limits_on(Search(settings, read_inputs(settings)), *settings.limits.tasks)
     return limit
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from iminuit import Minuit
-from public_data import PUBLIC
+from public_data import shared
 from scipy.special import ndtr, stdtr, xlogy
 from search_events import check_named, grades, run_quietly
 
@@ -15,7 +15,6 @@ from multiref.search.output.page import Report
 from multiref.search.stats.curves import Curve, peaks_in
 from multiref.search.stats.signal import Signal
 
-needs_shared = pytest.mark.skipif(not PUBLIC.exists(), reason="needs the published spectra")
 EDGES, WINDOW = np.geomspace(2, 8, 81), {"m": (3.3, 3.7)}
 # The full width at half height of a Gaussian with σ = 1.
 FULL_WIDTH = 2 * np.sqrt(2 * np.log(2))
@@ -279,14 +278,12 @@ def test_features_that_follow_the_mass_closely_are_not_cut_on(drift, is_cut_on):
     assert [each < 4 for each in z] == [True] * is_cut_on
 
 
-@needs_shared
 def test_the_diphoton_excess_has_about_its_published_significance():
     columns = {"count": "observed", "low": "low", "high": "high"}
-    result = search(PUBLIC / "spectra/atlas_diphoton_750.csv", {"m": (710, 790)}, histogram=columns)
+    result = search(shared("spectra/atlas_diphoton_750.csv"), {"m": (710, 790)}, histogram=columns)
     assert 3.1 < result.z_local < 4.0
 
 
-@needs_shared
 @pytest.mark.parametrize(
     ("data", "histogram", "low"),
     [
@@ -296,14 +293,13 @@ def test_the_diphoton_excess_has_about_its_published_significance():
 )
 def test_the_published_dijet_spectra_are_quiet(data, histogram, low):
     windows = scan(low, 7000, relative_width=[0.05, 0.3])
-    result = search(PUBLIC / "spectra" / data, windows, histogram=histogram)
+    result = search(shared(f"spectra/{data}"), windows, histogram=histogram)
     assert (result.z_global < 2, result.failed_checks) == (True, [])
 
 
-@needs_shared
 @pytest.mark.parametrize("width", [0.03, 0.06, 0.1, 0.15])
 def test_the_z_is_listed_at_every_width(width):
     define = {"m": "sqrt(2 * pt1 * pt2 * (cosh(eta1 - eta2) - cos(phi1 - phi2)))"}
     windows = scan(62, 118, relative_width=width)
-    result = search(PUBLIC / "cms_dielectrons.parquet", windows, define=define, select="Q1 != Q2")
+    result = search(shared("cms_dielectrons.parquet"), windows, define=define, select="Q1 != Q2")
     assert [peak.position["m"].value for peak in result.peaks] == pytest.approx([91], abs=0.7)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from public_data import PUBLIC
+from public_data import shared
 
 from multiref.events.features import JET_COLUMNS, five_features
 from multiref.events.generation.samples import describe_sample
@@ -17,7 +17,6 @@ from multiref.studies.sample_validation import CLASSIFIER_INPUTS, ks_distances, 
 ROOT = Path(__file__).resolve().parents[3]
 RESOURCES = ROOT / "resources"
 FILES = {path.stem: path for path in RESOURCES.rglob("*.parquet")}
-OFFICIAL = PUBLIC / "lhco_signal_region.parquet"
 
 
 def features(name):
@@ -66,10 +65,10 @@ def test_the_simulations_differ_from_the_bundled_background_and_from_each_other(
         assert ks_distances(*pair)["background"].max() > 0.1
 
 
-@pytest.mark.skipif(not OFFICIAL.exists(), reason="needs the official signal-region events")
 def test_the_bundled_sample_follows_the_official_one():
+    official = pd.read_parquet(shared("lhco_signal_region.parquet"))
     bundled = features("bundled")
-    distances = ks_distances(bundled, pd.read_parquet(OFFICIAL))
+    distances = ks_distances(bundled, official)
     assert distances.shape == (5, 2)
     assert (distances <= 0.1).all(axis=None)
     aucs = [supervised_auc(bundled, inputs) for inputs in CLASSIFIER_INPUTS.values()]

@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import uproot
-from read_columns import BY_ROOT, column, pieces, plain, shared, values, write_root
+from public_data import shared
+from read_columns import BY_ROOT, column, pieces, plain, values, write_root
 
 from multiref.errors import InputError
 from multiref.io.reading import text

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import uproot
 from numpy.testing import assert_allclose
-from read_columns import BY_ROOT, column, pieces, plain, shared, values, write_root
+from public_data import shared
+from read_columns import BY_ROOT, column, pieces, plain, values, write_root
 
 from multiref.errors import InputError, MultirefWarning
 from multiref.io.reading.reader import list_columns, read_events
