@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pandas as pd
-import uproot
 
 from multiref.io.reading.formats import open_table
 from multiref.io.reading.frames import frame_table
@@ -46,8 +45,3 @@ def values(source, *names, **options):
     )
     assert whole == in_pieces
     return whole
-
-
-def write_root(path, kind, columns):
-    with path.open("w+b") as handle, uproot.recreate(handle) as file:
-        getattr(file, kind)("events", columns)

@@ -2,7 +2,6 @@
 
 import json
 import tracemalloc
-from pathlib import Path
 
 import awkward as ak
 import h5py
@@ -11,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-import uproot
+from read_columns import BY_ROOT
+from writers import write_numpy, write_root
 
 from multiref.errors import InputError
 from multiref.events.collections import Collection
@@ -35,7 +35,6 @@ FLAT = pd.DataFrame(
 )
 ARRAYS = {name: FLAT[name].to_numpy() for name in FLAT}
 MUONS = [[row + 0.5 * at for at in range(row % 4)] for row in range(N)]
-WRITTEN_BY_ROOT = Path(__file__).parents[1] / "io/reading/written_by_root.root"
 
 
 @pytest.fixture(autouse=True)
@@ -54,15 +53,13 @@ def read(source, columns, select=None, missing=(), key=None, identifiers=(), **d
     return read_columns(source, columns, key, preparation=preparation, identifiers=identifiers)
 
 
-def write_root(path, columns, kind="mktree", step=45):
+def write_in_baskets(path, columns, kind="mktree", step=45):
     array = ak.Array(columns)
-    with uproot.recreate(path) as file:
-        for start in range(0, len(array), step):
-            part = {name: array[name][start : start + step] for name in columns}
-            file["events"].extend(part) if start else getattr(file, kind)("events", part)
+    write_root(path, {name: array[name] for name in columns}, kind, step=step)
 
 
-def write_hdf5(path, columns):
+def write_in_chunks(path, columns):
+    """HDF5, in which a list becomes a column of variable length."""
     with h5py.File(path, "w") as file:
         for name, values in columns.items():
             if isinstance(values, list):
@@ -73,20 +70,15 @@ def write_hdf5(path, columns):
                 file.create_dataset(name, data=values, chunks=(50, *values.shape[1:]))
 
 
-def write_npy(path, array):
-    with path.open("wb") as file:
-        np.save(file, array)
-
-
 WRITERS = {
     "frame": lambda p: FLAT,
     "parquet": lambda p: FLAT.to_parquet(p, row_group_size=45),
-    "tree": lambda p: write_root(p, ARRAYS),
-    "rntuple": lambda p: write_root(p, ARRAYS, "mkrntuple"),
+    "tree": lambda p: write_in_baskets(p, ARRAYS),
+    "rntuple": lambda p: write_in_baskets(p, ARRAYS, "mkrntuple"),
     "pandas fixed": lambda p: FLAT.to_hdf(p, key="df"),
     "pandas table": lambda p: FLAT.to_hdf(p, key="df", format="table"),
-    "hdf5": lambda p: write_hdf5(p, ARRAYS),
-    "npy": lambda p: write_npy(p, FLAT.to_records(index=False)),
+    "hdf5": lambda p: write_in_chunks(p, ARRAYS),
+    "npy": lambda p: write_numpy(p, np.save, FLAT.to_records(index=False)),
     "npz": lambda p: np.savez_compressed(p, **ARRAYS),
     "csv": lambda p: FLAT.to_csv(p, index=False),
 }
@@ -124,12 +116,12 @@ def test_a_file_is_never_in_memory_as_a_whole(path, monkeypatch, kind):
     frame = pd.DataFrame({"x": np.arange(400_000.0), "y": 1.0})
     arrays = {name: frame[name].to_numpy() for name in frame}
     {
-        "tree": lambda: write_root(path, arrays, step=10_000),
-        "rntuple": lambda: write_root(path, arrays, "mkrntuple", step=10_000),
-        "hdf5": lambda: write_hdf5(path, arrays),
+        "tree": lambda: write_in_baskets(path, arrays, step=10_000),
+        "rntuple": lambda: write_in_baskets(path, arrays, "mkrntuple", step=10_000),
+        "hdf5": lambda: write_in_chunks(path, arrays),
         "pandas": lambda: frame.to_hdf(path, key="df"),
         "npz": lambda: np.savez(path, **arrays),
-        "by column": lambda: write_npy(path, np.asfortranarray(frame)),
+        "by column": lambda: write_numpy(path, np.save, np.asfortranarray(frame)),
         "csv": lambda: frame.to_csv(path, index=False),
     }[kind]()
     options = {"names": ["x", "y"], "preparation": Preparation(select="x < 100 * y")}
@@ -147,9 +139,9 @@ JAGGED_WRITERS = {
     "arrays": lambda p: FLAT.assign(mu=[np.float32(each) for each in MUONS]),
     "arrow": lambda p: FLAT.assign(mu=pd.arrays.ArrowExtensionArray(pa.array(MUONS))),
     "parquet": lambda p: FLAT.assign(mu=MUONS).to_parquet(p, row_group_size=45),
-    "tree": lambda p: write_root(p, ARRAYS | {"mu": MUONS}),
-    "rntuple": lambda p: write_root(p, ARRAYS | {"mu": MUONS}, "mkrntuple"),
-    "hdf5": lambda p: write_hdf5(p, ARRAYS | {"mu": MUONS}),
+    "tree": lambda p: write_in_baskets(p, ARRAYS | {"mu": MUONS}),
+    "rntuple": lambda p: write_in_baskets(p, ARRAYS | {"mu": MUONS}, "mkrntuple"),
+    "hdf5": lambda p: write_in_chunks(p, ARRAYS | {"mu": MUONS}),
 }
 
 
@@ -178,11 +170,13 @@ def test_elements_and_lengths_of_jagged_columns(path, writer):
 @pytest.mark.parametrize(
     "write",
     [
-        write_root,
-        lambda p, columns: write_root(p, columns, "mkrntuple"),
-        write_hdf5,
+        write_in_baskets,
+        lambda p, columns: write_in_baskets(p, columns, "mkrntuple"),
+        write_in_chunks,
         lambda p, columns: np.savez(p, **columns),
-        lambda p, columns: write_npy(p, np.array([*zip(columns["pair"])], [("pair", ">i8", 2)])),
+        lambda p, columns: write_numpy(
+            p, np.save, np.array([*zip(columns["pair"])], [("pair", ">i8", 2)])
+        ),
         lambda p, columns: ak.to_parquet(ak.Array(columns), p, extensionarray=False),
     ],
 )
@@ -202,7 +196,7 @@ def test_lists_of_records_and_of_lists(path, kind):
     if kind == "parquet":
         pq.write_table(pa.table(columns), path)
     else:
-        write_root(path, columns, "mkrntuple")
+        write_in_baskets(path, columns, "mkrntuple")
     loaded = read(
         path, ["pt", "hit"], "len(mu) > 0", pt="`mu.pt`[-1] * `mu.q`[-1]", hit="hits[-1][0]"
     )
@@ -220,11 +214,9 @@ def test_objects_that_are_no_lists(cells):
 
 def test_a_file_that_root_itself_wrote():
     define = {"a": "@jets.size() + jets[0]", "b": "pair[1] + counted[1] + `lepton.charge`"}
-    events = read(WRITTEN_BY_ROOT, ["a", "b"], key="tree", **define).events
+    events = read(BY_ROOT, ["a", "b"], key="tree", **define).events
     assert events.T.to_dict("list") == {2: [3, 3]}
-    events = read(
-        WRITTEN_BY_ROOT, ["a"], "maybe > 0", key="rntuple", a="jets[1] + len(pair)"
-    ).events
+    events = read(BY_ROOT, ["a"], "maybe > 0", key="rntuple", a="jets[1] + len(pair)").events
     assert events.T.to_dict("list") == {2: [3]}
 
 

@@ -10,6 +10,7 @@ import pytest
 import search_events as toy
 import uproot
 from servers import http_serving
+from writers import write_root
 
 from multiref import InputError, MultirefWarning, read_events
 from multiref.cli import main
@@ -30,8 +31,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 def write(name, events, tree="Events"):
-    with uproot.recreate(name) as file:
-        file.mktree(tree, {name: events[name].to_numpy() for name in events})
+    write_root(name, events, key=tree)
     return name
 
 

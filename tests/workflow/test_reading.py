@@ -6,14 +6,13 @@ import re
 
 import pandas as pd
 import pytest
-import uproot
 import yaml
 from scipy.spatial import KDTree
-from search_events import SEARCH, background
+from search_events import SEARCH, background, run_quietly
 from servers import http_serving, needs_xrootd, xrootd_serving
 from workflow.harness import ROOT, follow, logged_jobs, snakemake
+from writers import write_root
 
-from multiref import run_search
 from multiref.events.practice_files import hide_signal, unlabelled
 from multiref.search.data.inputs import Inputs
 
@@ -47,7 +46,7 @@ def test_the_howto_finds_the_hidden_signal_and_rereads_only_what_changed(tmp_pat
 
     (search,) = yaml.safe_load((tmp_path / "dijets.yaml").read_text())["searches"]
     keys = {key: value for key, value in search.items() if key not in ("data", "files_per_job")}
-    run_search(search["data"], cores=1, progress=False, **keys).save("python")
+    run_quietly(search["data"], **keys).save("python")
     for name in ("result.json", "scores.parquet", "limits.csv"):
         assert (tmp_path / "python" / name).read_bytes() == (folder / name).read_bytes()
 
@@ -74,10 +73,7 @@ def test_a_failed_address_keeps_the_finished_groups_and_no_token_is_stored(tmp_p
     served.mkdir(), folder.mkdir()
 
     def publish(number, n_events=1500):
-        with uproot.recreate(served / f"{number}.root") as file:
-            file.mktree(
-                "Events", {n: x.to_numpy() for n, x in background(n_events, number).items()}
-            )
+        write_root(served / f"{number}.root", background(n_events, number), key="Events")
 
     def attempt(*arguments):
         addresses = [f"{xrootd.url('0.root')}?authz={http.token}"]

@@ -3,7 +3,6 @@
 import os
 import pickle
 from decimal import Decimal
-from pathlib import Path
 
 import awkward as ak
 import h5py
@@ -17,6 +16,8 @@ import uproot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
+from read_columns import BY_ROOT
+from writers import write_hdf5, write_numpy, write_root, write_trees
 
 from multiref.errors import InputError, MultirefWarning
 from multiref.events.loading import read_columns
@@ -51,37 +52,26 @@ def big_endian(array):
     return array.astype(array.dtype.newbyteorder(">"))
 
 
-def write_root(path, kind="mktree", **trees):
-    with path.open("w+b") as handle, uproot.recreate(handle) as file:
-        for name, branches in trees.items():
-            getattr(file, kind)(name, branches)
-
-
-def write_hdf5(path, datasets, **options):
-    with h5py.File(path, "w", track_order=True, **options) as file:
-        file.update(datasets)
-
-
-def write_numpy(path, save, *arrays, **named):
-    with path.open("wb") as handle:
-        save(handle, *arrays, **named)
+def write_in_order(path, datasets, **options):
+    """HDF5 would list the columns by the alphabet."""
+    write_hdf5(path, datasets, track_order=True, **options)
 
 
 WRITERS = {
     "parquet": EVENTS.to_parquet,
     "parquet with an index": lambda p: EVENTS.set_axis(np.arange(N) ** 2).to_parquet(p),
     "parquet in row groups": lambda p: EVENTS.to_parquet(p, row_group_size=64, compression="zstd"),
-    "tree": lambda p: write_root(p, events=ARRAYS),
-    "tree in a folder": lambda p: write_root(p, **{"analysis/events": ARRAYS}),
-    "rntuple": lambda p: write_root(p, "mkrntuple", events=ak.Array(ARRAYS)),
+    "tree": lambda p: write_root(p, ARRAYS),
+    "tree in a folder": lambda p: write_root(p, ARRAYS, key="analysis/events"),
+    "rntuple": lambda p: write_root(p, ak.Array(ARRAYS), "mkrntuple"),
     "pandas fixed": lambda p: EVENTS.to_hdf(p, key="df"),
     "pandas table": lambda p: EVENTS.to_hdf(p, key="a/b", format="table"),
     "pandas data columns": lambda p: EVENTS.to_hdf(p, key="df", format="t", data_columns=["tau"]),
-    "hdf5 columns": lambda p: write_hdf5(p, ARRAYS | {"luminosity": 139.0}),
-    "hdf5 user block": lambda p: write_hdf5(p, ARRAYS, userblock_size=512),
-    "hdf5 big-endian": lambda p: write_hdf5(p, {k: big_endian(v) for k, v in ARRAYS.items()}),
-    "hdf5 n by 1": lambda p: write_hdf5(p, {k: v[:, None] for k, v in ARRAYS.items()}),
-    "hdf5 compound": lambda p: write_hdf5(p, {"run/events": big_endian(RECORDS)}),
+    "hdf5 columns": lambda p: write_in_order(p, ARRAYS | {"luminosity": 139.0}),
+    "hdf5 user block": lambda p: write_in_order(p, ARRAYS, userblock_size=512),
+    "hdf5 big-endian": lambda p: write_in_order(p, {k: big_endian(v) for k, v in ARRAYS.items()}),
+    "hdf5 n by 1": lambda p: write_in_order(p, {k: v[:, None] for k, v in ARRAYS.items()}),
+    "hdf5 compound": lambda p: write_in_order(p, {"run/events": big_endian(RECORDS)}),
     "npy structured": lambda p: write_numpy(p, np.save, big_endian(RECORDS)),
     "npz columns": lambda p: write_numpy(p, np.savez_compressed, **ARRAYS),
     "npz structured": lambda p: write_numpy(p, np.savez, RECORDS),
@@ -126,7 +116,7 @@ def test_an_unknown_compression_is_named(path):
         lambda p: write_numpy(p, np.save, np.ascontiguousarray(MATRIX)),
         lambda p: write_numpy(p, np.save, np.asfortranarray(MATRIX)),
         lambda p: write_numpy(p, np.savez_compressed, data=MATRIX, columns=NAMES),
-        lambda p: write_hdf5(p, {"data": big_endian(MATRIX)}),
+        lambda p: write_in_order(p, {"data": big_endian(MATRIX)}),
     ],
 )
 def test_a_plain_array_needs_names(path, write):
@@ -163,9 +153,9 @@ def test_npy_with_greek_field_names(path):
 @pytest.mark.parametrize(
     "write",
     [
-        lambda p: write_root(p, data=ARRAYS, sim={"mjj": np.ones(2)}),
+        lambda p: write_trees(p, {"data": ARRAYS, "sim": {"mjj": np.ones(2)}}),
         lambda p: [EVENTS.to_hdf(p, key="data"), EVENTS[:2].to_hdf(p, key="sim", format="t")],
-        lambda p: write_hdf5(p, {"data": RECORDS, "sim/mjj": np.ones(2)}),
+        lambda p: write_in_order(p, {"data": RECORDS, "sim/mjj": np.ones(2)}),
         lambda p: write_numpy(p, np.savez, data=RECORDS, sim=RECORDS[:2]),
     ],
 )
@@ -191,7 +181,6 @@ def test_the_newest_cycle_is_read_and_histograms_are_ignored(tmp_path):
 
 
 def test_a_file_that_root_itself_wrote():
-    path = Path(__file__).with_name("written_by_root.root")
     everywhere = {"mjj": [3.5, 4.5, 5.5]}
     expected = {
         "tree": {
@@ -203,16 +192,16 @@ def test_a_file_that_root_itself_wrote():
         "rntuple": {"passed": [False, True, False], "lepton.0": [0, 10, 20]},
     }
     for key, columns in expected.items():
-        events = read_events(path, ["mjj", *columns], key=key)
+        events = read_events(BY_ROOT, ["mjj", *columns], key=key)
         assert events.to_dict("list") == everywhere | columns
-    assert read_columns(path, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
+    assert read_columns(BY_ROOT, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
     for name, cause in {"counted": "jagged", "pair": "shape", "tag": "string"}.items():
         with pytest.raises(InputError, match=cause):
-            read_events(path, [name], key="tree")
+            read_events(BY_ROOT, [name], key="tree")
 
 
 def write_variable_length(path):
-    write_hdf5(path, ARRAYS)
+    write_in_order(path, ARRAYS)
     with h5py.File(path, "a") as file:
         file.create_dataset("jets", (N,), h5py.vlen_dtype(float))[1] = [1.0]
 
@@ -220,8 +209,8 @@ def write_variable_length(path):
 @pytest.mark.parametrize(
     "write",
     [
-        lambda p: write_root(p, events=ARRAYS | {"jets": JETS}),
-        lambda p: write_root(p, "mkrntuple", events=ak.Array(ARRAYS | {"jets": JETS})),
+        lambda p: write_root(p, ARRAYS | {"jets": JETS}),
+        lambda p: write_root(p, ak.Array(ARRAYS | {"jets": JETS}), "mkrntuple"),
         lambda p: EVENTS.assign(jets=JETS.tolist()).to_parquet(p),
         write_variable_length,
     ],
@@ -238,7 +227,7 @@ def test_a_jagged_column_matters_only_if_it_is_needed(path, write):
 @pytest.mark.parametrize(
     "write",
     [
-        lambda p, columns: write_root(p, "mkrntuple", events=columns),
+        lambda p, columns: write_root(p, columns, "mkrntuple"),
         lambda p, columns: ak.to_parquet(columns, p, extensionarray=False),
     ],
 )
@@ -252,7 +241,7 @@ def test_members_of_records_and_optional_values(tmp_path, write):
 
 
 def write_variant(path, values):
-    write_root(path, "mkrntuple", events=ak.Array(ARRAYS | {"odd": ak.Array(values * (N // 2))}))
+    write_root(path, ak.Array(ARRAYS | {"odd": ak.Array(values * (N // 2))}), "mkrntuple")
 
 
 def write_without_numpy_type(path, as_member):
@@ -293,7 +282,7 @@ def test_a_column_that_cannot_be_converted_is_lost_alone(path, write):
 
 
 def test_a_branch_of_a_type_that_uproot_fails_on_is_lost_alone(path, monkeypatch):
-    write_root(path, events=ARRAYS)
+    write_root(path, ARRAYS)
     identify = uproot.interpretation.identify.interpretation_of
 
     def failing(branch, *arguments):
@@ -308,7 +297,7 @@ def test_a_branch_of_a_type_that_uproot_fails_on_is_lost_alone(path, monkeypatch
 
 @pytest.mark.parametrize("kind", ["mktree", "mkrntuple"])
 def test_damage_inside_a_branch_is_still_called_that(path, kind):
-    write_root(path, kind, events={"x": np.arange(50_000.0) ** 0.5, "y": np.ones(50_000)})
+    write_root(path, {"x": np.arange(50_000.0) ** 0.5, "y": np.ones(50_000)}, kind)
     with path.open("r+b") as file:
         file.seek(path.stat().st_size // 2)
         file.write(bytes(1000))
@@ -372,7 +361,7 @@ def test_pandas_objects_that_are_no_events(path, frame, message):
 
 
 def test_a_virtual_dataset_needs_its_files(tmp_path):
-    write_hdf5(tmp_path / "part.h5", {"x": np.ones(3)})
+    write_in_order(tmp_path / "part.h5", {"x": np.ones(3)})
     layout = h5py.VirtualLayout((3,), float)
     layout[:] = h5py.VirtualSource("part.h5", "x", (3,))
     with h5py.File(tmp_path / "all.h5", "w") as file:

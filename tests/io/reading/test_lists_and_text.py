@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 import uproot
 from public_data import shared
-from read_columns import BY_ROOT, column, pieces, plain, values, write_root
+from read_columns import BY_ROOT, column, pieces, plain, values
+from writers import write_hdf5, write_numpy, write_root
 
 from multiref.errors import InputError
 from multiref.io.reading import text
@@ -34,34 +35,19 @@ def path(tmp_path):
     return tmp_path / "events.dat"
 
 
-def write_hdf5(path, columns):
-    with h5py.File(path, "w") as file:
-        file.update(columns)
-
-
-def write_npz(path, columns):
-    with path.open("wb") as handle:
-        np.savez(handle, **columns)
-
-
 def records(columns):
     dtype = [(name, each.dtype, each.shape[1:]) for name, each in columns.items()]
     return np.array(list(zip(*columns.values(), strict=True)), dtype)
 
 
-def write_npy(path, columns):
-    with path.open("wb") as handle:
-        np.save(handle, records(columns))
-
-
 WRITERS = {
-    "tree": lambda p, c: write_root(p, "mktree", c),
-    "rntuple": lambda p, c: write_root(p, "mkrntuple", ak.Array(c)),
+    "tree": write_root,
+    "rntuple": lambda p, c: write_root(p, ak.Array(c), "mkrntuple"),
     "parquet": lambda p, c: ak.to_parquet(ak.Array(c), p, extensionarray=False),
     "hdf5": write_hdf5,
     "hdf5 compound": lambda p, c: write_hdf5(p, {"events": records(c)}),
-    "npz": write_npz,
-    "npy": write_npy,
+    "npz": lambda p, c: write_numpy(p, np.savez, **c),
+    "npy": lambda p, c: write_numpy(p, np.save, records(c)),
 }
 FLAT_WRITERS = WRITERS | {
     "pandas fixed": lambda p, c: pd.DataFrame(c).to_hdf(p, key="df"),
@@ -82,7 +68,7 @@ def test_numbers_are_the_same_whether_or_not_lists_are_welcome(path, writer):
 
 def test_gaps_among_numbers_are_the_same_too(path):
     frame = pd.DataFrame({"n": [1, None], "nothing": [None, None]}, dtype=object)
-    write_root(path, "mkrntuple", ak.Array({"n": [1, None]}))
+    write_root(path, ak.Array({"n": [1, None]}), "mkrntuple")
     for as_list in (False, True):
         assert values(frame, "n", as_list=as_list) == [[1, None]]
         assert values(path, "n", as_list=as_list) == [[1, None]]
@@ -163,7 +149,7 @@ def test_text_in_pandas_tables(path, options):
 def test_pickled_text_is_refused_with_a_way_to_save_it(path):
     pd.DataFrame({"x": X, "tag": WORDS}).to_hdf(path, key="df")
     assert 'format="table"' in column(path, "tag").reason
-    write_npz(path, {"x": X, "tag": np.array(WORDS, object)})
+    write_numpy(path, np.savez, x=X, tag=np.array(WORDS, object))
     assert ".astype(str)" in column(path, "tag").reason
 
 

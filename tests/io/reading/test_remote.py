@@ -11,7 +11,6 @@ import traceback
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +18,7 @@ import uproot
 import yaml
 from imports import PACKAGE
 from servers import direct, http_serving, needs_xrootd, self_signed, xrootd_serving
+from writers import write_hdf5, write_root
 
 from multiref.errors import InputError
 from multiref.io import requesting
@@ -41,30 +41,21 @@ SERVING = {"http": http_serving, "root": xrootd_serving}
 PROTOCOLS = ["http", pytest.param("root", marks=needs_xrootd)]
 
 
-def write_tree(path, events):
-    with uproot.recreate(path) as file:
-        tree = file.mktree("events", dict(events.dtypes))
-        for start in range(0, len(events), 2000):
-            tree.extend({name: events[name].to_numpy()[start : start + 2000] for name in events})
-
-
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("served")
     columns = {name: EVENTS[name].to_numpy() for name in EVENTS}
-    write_tree(folder / "tree.root", EVENTS)
-    with uproot.recreate(folder / "rntuple.root") as file:
-        file.mkrntuple("events", columns)
+    write_root(folder / "tree.root", EVENTS, step=2000)
+    write_root(folder / "rntuple.root", EVENTS, "mkrntuple")
     EVENTS.to_parquet(folder / "events.parquet", row_group_size=2000)
     EVENTS[WANTED].to_csv(folder / "events.csv", index=False)
-    with h5py.File(folder / "events.h5", "w") as file:
-        file.update(columns)
+    write_hdf5(folder / "events.h5", columns)
     np.savez(folder / "events.npz", **columns)
     with uproot.recreate(folder / "histogram.root") as file:
         file["mass"] = COUNTS, EDGES
     bins = pd.DataFrame({"low": EDGES[:-1], "high": EDGES[1:], "n": COUNTS})
     bins.to_csv(folder / "bins.csv", index=False)
-    write_tree(folder / "bins.root", bins)
+    write_root(folder / "bins.root", bins, step=2000)
     axis = {"header": {"name": "M"}, "values": bins[["low", "high"]].to_dict("records")}
     counts = {"header": {"name": "Events"}, "values": [{"value": int(n)} for n in COUNTS]}
     table = {"independent_variables": [axis], "dependent_variables": [counts]}

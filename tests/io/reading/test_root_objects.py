@@ -8,7 +8,8 @@ import pytest
 import uproot
 from numpy.testing import assert_allclose
 from public_data import shared
-from read_columns import BY_ROOT, column, pieces, plain, values, write_root
+from read_columns import BY_ROOT, column, pieces, plain, values
+from writers import write_root
 
 from multiref.errors import InputError, MultirefWarning
 from multiref.io.reading.reader import list_columns, read_events
@@ -37,7 +38,7 @@ def filled(system):
 def test_four_vectors_in_every_system(tmp_path, system):
     path = tmp_path / "events.root"
     vector = filled(system)
-    write_root(path, "mkrntuple", ak.Array({"z": [vector] * 2, "jets": [[], [vector] * 2]}))
+    write_root(path, ak.Array({"z": [vector] * 2, "jets": [[], [vector] * 2]}), "mkrntuple")
     for name, expected in VECTOR.items():
         assert_allclose(column(path, f"z.{name}", as_list=False), [expected] * 2)
         assert plain(column(path, f"jets.{name}")) == [[], pytest.approx([expected] * 2)]
@@ -49,7 +50,7 @@ def test_odd_vectors_and_a_stored_name(tmp_path):
     path = tmp_path / "events.root"
     stored = {"fP.fX": [0, 3, 0], "fP.fY": [0, 4, 0], "fP.fZ": [0, 0, -1], "fE": [0, 4, 1]}
     stored["Phi"] = [7, 8, 9]
-    write_root(path, "mktree", {f"v.{k}": np.array(v, float) for k, v in stored.items()})
+    write_root(path, {f"v.{k}": np.array(v, float) for k, v in stored.items()})
     assert values(path, "v.eta", "v.mass") == [[0, 0, -np.inf], [0, -3, 0]]
     assert read_events(path, ["v.phi"])["v.phi"].tolist() == [7, 8, 9]
 
