@@ -5,8 +5,12 @@ import pandas as pd
 
 from multiref import run_search
 from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.data.reading import read_inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
+from multiref.search.inference.scan import Search
+from multiref.search.run import parse_keywords
 
 MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
 JET = {"feature": "jet", "low": 0.3, "high": 0.4}
@@ -46,6 +50,17 @@ def sample_of(events, **options):
 def region_of(events, **options):
     sample = sample_of(events, **options)
     return Region(sample, sample.settings.positions[0][0])
+
+
+def search_from_config(events, entry):
+    """A `Search` that has not run, on the events as they are."""
+    return Search(Settings.from_config(entry), Inputs(events))
+
+
+def search_from_keywords(data, /, **keys):
+    """A `Search` that has not run, with its keys checked and its data read as by `run_search`."""
+    settings = parse_keywords(data, keys)
+    return Search(settings, read_inputs(settings))
 
 
 def run_quietly(data, /, cores=1, **keys):

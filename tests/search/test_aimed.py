@@ -7,15 +7,12 @@ import pytest
 import search_events as toy
 
 from multiref.errors import InputError
-from multiref.search.data.reading import read_inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.injection import Injector
-from multiref.search.inference.scan import Search
 from multiref.search.jobs import Jobs
 from multiref.search.output.saved_model import SearchModel
-from multiref.search.run import parse_keywords
 from multiref.search.weights.aimed import AimedAtSignals
 
 FEATURES = ["jet", "a", "b"]
@@ -31,13 +28,8 @@ def aiming(signal=AIM, **keys):
     return KEYS | {"aim_at": [{"name": "wanted", "path": signal}]} | keys
 
 
-def search_of(events, **keys):
-    settings = parse_keywords(events, keys)
-    return Search(settings, read_inputs(settings))
-
-
 def trained_on(events, **keys):
-    search = search_of(events, **keys)
+    search = toy.search_from_keywords(events, **keys)
     untrained = AimedAtSignals("aimed", search.region(0), aims=search.inputs.aims)
     trained = {fold: untrained.train(fold, [0])[0] for fold in search.settings.tested_folds}
     return replace(untrained, trained=lambda _: trained)
@@ -68,7 +60,7 @@ def test_a_scan_spends_a_third_where_the_signals_lie():
     masses = 3.5, 3.5, 4.2
     aims = [{"name": str(at), "path": toy.signal(500, at, mjj=m)} for at, m in enumerate(masses)]
     keys = KEYS | QUICK | {"windows": SCAN, "features": ["b"], "aim_at": aims}
-    search = search_of(toy.background(8000, 0), **keys)
+    search = toy.search_from_keywords(toy.background(8000, 0), **keys)
     trials, settings = run_trials(search)[0], search.settings
     own = trials.only(trials.weighting == settings.weightings.index("aimed"))
     centres = [round(settings.points[point][0].centre, 2) for point in own.point]
@@ -125,7 +117,7 @@ def test_a_control_aims_at_the_signal_that_the_data_select(blind):
 
 def test_injected_events_are_not_aimed_at():
     study = {"signal": AIM, "strengths": [4], "repeats": 1}
-    search = search_of(toy.background(3000, 0), **aiming(**QUICK, injection=study))
+    search = toy.search_from_keywords(toy.background(3000, 0), **aiming(**QUICK, injection=study))
     injector = Injector(search.settings, search.inputs)
     injected, (whole,) = injector.drawn(0), search.inputs.aims
     (aim,) = injector.aims_without(injected)
@@ -140,7 +132,7 @@ def test_the_jobs_give_what_one_process_does(tmp_path):
     events, keys = toy.mixture(3000, 25, 0), aiming(AIM.assign(w=AIM["b"] ** 2), **QUICK)
     keys["aim_at"][0]["weight"] = "w"
     keys |= {"windows": [toy.MJJ, toy.JET], "features": []}
-    search = search_of(events, **toy.SEARCH | keys)
+    search = toy.search_from_keywords(events, **toy.SEARCH | keys)
     search.inputs.save(tmp_path / "inputs.npz")
     jobs = Jobs(search.settings.entry, tmp_path / "inputs.npz")
     models = [tmp_path / f"{fold}.json" for fold in (1, 2)]
@@ -168,4 +160,4 @@ def test_the_jobs_give_what_one_process_does(tmp_path):
 )
 def test_what_cannot_be_aimed_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
-        search_of(toy.background(1000, 0), **aiming(**keys))
+        toy.search_from_keywords(toy.background(1000, 0), **aiming(**keys))

@@ -9,7 +9,6 @@ import pytest
 import search_events as toy
 from hepdata_reader import WARNINGS, validated
 
-from multiref import run_search
 from multiref.errors import InputError
 from multiref.search.output import hepdata, hepdata_limits, hepdata_tables
 from multiref.search.output.findings import save_findings
@@ -57,7 +56,7 @@ def on_a_histogram():
     bins = np.histogram(toy.background(50_000, 0)["mjj"], np.arange(52, 111) / 20)
     windows = [toy.MJJ | {"high": 4.0, "width": [0.2, 0.4]}]
     limits = {"gaussian": [0.03], "luminosity": 10}
-    return run_search(bins, windows=windows, limits=limits, cores=1, progress=False)
+    return toy.run_quietly(bins, windows=windows, limits=limits)
 
 
 @pytest.mark.parametrize(("name", "table"), [("on_files", "Limits"), ("on_a_histogram", GAUSSIAN)])
@@ -76,7 +75,7 @@ def test_pyhf_gets_the_observed_limit_close_to_a_large_peak(tmp_path):
     rng = np.random.default_rng(0)
     masses = np.append(toy.background(50_000, 0)["mjj"], rng.normal(3.5, 0.05, 3000))
     bins, windows = np.histogram(masses, np.arange(104, 181) / 40), {"mjj": (3.3, 3.5)}
-    result = run_search(bins, windows=windows, limits={"gaussian": 0.015}, progress=False)
+    result = toy.run_quietly(bins, windows=windows, limits={"gaussian": 0.015})
     archive, table = exported(result, tmp_path), "Gaussian limits 0.015"
     assert archive.column(table, "Other peaks in the fit")[0].startswith(("at 3.5", "at 3.49"))
     ours = result.limits["observed"][0]

@@ -7,7 +7,6 @@ import search_events as toy
 from exports import assert_agreement, fitted_by_pyhf
 from public_data import shared
 
-from multiref import run_search
 from multiref.search.config.methods import METHODS
 
 VETOED = {"windows": [toy.MJJ | {"veto": [[3.85, 4.05]]}, toy.JET]}
@@ -80,9 +79,7 @@ def test_the_significance_with_a_bias_survives_histfactorys_xml(tmp_path):
 def test_so_it_does_for_the_z_beside_same_sign_pairs():
     define = {"M": "sqrt(2 * pt1 * pt2 * (cosh(eta1 - eta2) - cos(phi1 - phi2)))"}
     keys = {"define": define, "select": "Q1 != Q2", "control": {"select": "Q1 == Q2"}}
-    result = run_search(
-        shared("cms_dielectrons.parquet"), windows={"M": (85, 97)}, progress=False, **keys
-    )
+    result = toy.run_quietly(shared("cms_dielectrons.parquet"), windows={"M": (85, 97)}, **keys)
     assert result.spurious_signal > 1
     assert_agreement(result)
 

@@ -7,12 +7,8 @@ import search_events as toy
 
 from multiref.errors import InputError
 from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
-from multiref.search.config.settings import Settings
 from multiref.search.config.tuning import FEWEST_IN_A_CATEGORY
-from multiref.search.data.inputs import Inputs
-from multiref.search.data.reading import read_inputs
 from multiref.search.inference.limits import AMOUNTS, limits_on
-from multiref.search.inference.scan import Search
 from multiref.search.stats.categories import thresholds_of
 
 DATA, SIGNAL = toy.background(8000, 0), toy.signal(2000, 100)
@@ -21,8 +17,8 @@ SCAN = [{"feature": "mjj", "low": 3.0, "high": 4.6, "width": 0.4}, toy.JET]
 
 
 def search_of(events, **options):
-    settings = Settings.from_config(toy.SEARCH | {"method": "matched", "ensemble": 1} | options)
-    return Search(settings, Inputs(events))
+    entry = toy.SEARCH | {"method": "matched", "ensemble": 1} | options
+    return toy.search_from_config(events, entry)
 
 
 def limit(events=DATA, signal=SIGNAL, control=None, uncertainties=None, **options):
@@ -151,8 +147,7 @@ def test_a_control_without_bias_costs_little():
 
 
 def test_events_too_few_for_categories_get_the_bump_hunt():
-    settings = Settings.from_config(toy.SEARCH | {"method": "matched", "data": DATA[:90]})
-    search = Search(settings, read_inputs(settings))
+    search = toy.search_from_keywords(DATA[:90], **toy.SEARCH | {"method": "matched"})
     row = limits_on(search, SignalSample("toy", EventSource(SIGNAL)))[0].row
     assert row["weighting"] == "spectrum"
 

@@ -9,11 +9,9 @@ from iminuit import Minuit
 from public_data import shared
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ndtr, xlogy
+from search_events import search_from_keywords
 
-from multiref.search.data.reading import read_inputs
 from multiref.search.inference.limits import limits_on
-from multiref.search.inference.scan import Search
-from multiref.search.run import parse_keywords
 
 DIJETS = "spectra/atlas_dijet_139fb.yaml"
 
@@ -28,8 +26,8 @@ def published():
 
 def our_limit(mass, spread):
     keys = {"histogram": {"key": "Observed"}, "windows": {"mjj": (0.9 * mass, 1.1 * mass)}}
-    settings = parse_keywords(shared(DIJETS), keys | {"limits": {"gaussian": spread}})
-    (limit,) = limits_on(Search(settings, read_inputs(settings)), *settings.limits.tasks)
+    search = search_from_keywords(shared(DIJETS), **keys, limits={"gaussian": spread})
+    (limit,) = limits_on(search, *search.settings.limits.tasks)
     return limit
 
 

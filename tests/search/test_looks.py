@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
+from search_events import run_quietly
 
-from multiref import run_search
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.inference.looks import of_first_look, of_further_look
@@ -48,7 +48,7 @@ def test_peaks_that_hid_each_other_pay_for_the_further_look(monkeypatch):
 
     def largest(share):
         monkeypatch.setattr(tuning, "FURTHER_LOOK", share)
-        result = run_search((counts, edges), windows=[FIXED | {"width": 0.3}], progress=False)
+        result = run_quietly((counts, edges), windows=[FIXED | {"width": 0.3}])
         assert len(result.peaks) == 2
         return result.p_global
 

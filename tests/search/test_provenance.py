@@ -2,10 +2,9 @@ import hashlib
 
 import numpy as np
 import pytest
-from search_events import JET, MJJ, background, mixture, search, signal
+from search_events import JET, MJJ, background, mixture, run_quietly, search, signal
 
 import multiref
-from multiref import run_search
 
 EVENTS = mixture(5000, 60, 0)
 
@@ -25,12 +24,12 @@ def fingerprints(result):
 )
 def test_the_recorded_settings_repeat_the_search(keys, tmp_path):
     EVENTS.to_parquet(tmp_path / "events.parquet")
-    first = run_search(tmp_path / "events.parquet", cores=1, progress=False, **keys).to_dict()
+    first = run_quietly(tmp_path / "events.parquet", **keys).to_dict()
     settings = dict(first["provenance"]["settings"])
     assert {"method", "classifier", "folds", "ensemble", "sidebands", "seed"} <= set(settings)
     assert (settings["method"], settings["sidebands"]) == (first["method"], 2)
     assert settings.get("missing_values") == keys.get("missing_values")
-    assert run_search(settings.pop("data"), cores=1, progress=False, **settings).to_dict() == first
+    assert run_quietly(settings.pop("data"), **settings).to_dict() == first
 
 
 def test_a_fingerprint_follows_the_values_that_were_used_and_nothing_else(tmp_path):

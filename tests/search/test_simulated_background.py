@@ -4,14 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from exports import assert_agreement
-from search_events import grades, run_quietly
+from search_events import grades, run_quietly, search_from_keywords
 
 from multiref import InputError
 from multiref.events.practice_structures import World, signal, simulations
-from multiref.search.data.reading import read_inputs
 from multiref.search.inference.in_memory import run_trials
-from multiref.search.inference.scan import Search
-from multiref.search.run import parse_keywords
 
 QUIET = World().draw("peak", 50_000, 0, "test")
 MARKED = (-1.5, 1.5), (0.5, 0.5)
@@ -105,8 +102,7 @@ def test_pyhf_finds_the_same_significance(method):
 
 
 def test_the_ranking_agrees_with_the_model():
-    settings = parse_keywords(EVENTS, KEYS)
-    whole = Search(settings, read_inputs(settings))
+    whole = search_from_keywords(EVENTS, **KEYS)
     trials, trained = run_trials(whole)
     rows = np.flatnonzero(trials.has_vector)[::8]
     exact = [whole.trial(trials, row, trained).z_local for row in rows]

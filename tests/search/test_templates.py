@@ -4,14 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from search_events import JET, MJJ, background, search
+from search_events import JET, MJJ, background, search, search_from_config
 
 from multiref.search.config import tuning
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
 from multiref.search.data.marginals import Marginal
 from multiref.search.inference.excess import fit_excess
-from multiref.search.inference.scan import Search
 from multiref.search.output.saved_model import SearchModel
 from multiref.search.stats.backgrounds import legendre
 from multiref.search.stats.roughness import Bends
@@ -39,7 +36,7 @@ def ridge(n_features=4):
 
 def matched(events, **entry):
     entry = {"windows": [MJJ], "features": list(events)[:-1], "method": "matched"} | entry
-    return Matched("matched", Search(Settings.from_config(entry), Inputs(events)).region(0))
+    return Matched("matched", search_from_config(events, entry).region(0))
 
 
 def test_a_ridge_is_found_described_and_saved(tmp_path):

@@ -5,16 +5,23 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from search_events import JET, MJJ, background, grades, mixture, ring, search, signal
+from search_events import (
+    JET,
+    MJJ,
+    background,
+    grades,
+    mixture,
+    ring,
+    search,
+    search_from_config,
+    signal,
+)
 from sklearn.metrics import roc_auc_score
 
 from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.in_memory import run_trials, significance
-from multiref.search.inference.scan import Search
 from multiref.search.output.saved_model import SearchModel
 from multiref.search.weights.factors import soft_vote
 
@@ -23,7 +30,7 @@ ONE_WINDOW = {"windows": [MJJ], "features": ["jet", "a", "b"]}
 
 def engine(events, **entry):
     entry = {"windows": [MJJ, JET], "features": ["a", "b"], "method": "matched"} | entry
-    return Search(Settings.from_config(entry), Inputs(events))
+    return search_from_config(events, entry)
 
 
 def share_of(name, beside):

@@ -9,10 +9,7 @@ from imports import PACKAGE
 
 from multiref.cli import main
 from multiref.search.config.methods import METHODS, WEIGHTINGS, Row, methods_of
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
 from multiref.search.inference.in_memory import run_trials
-from multiref.search.inference.scan import Search
 
 OPTIONS = {"windows": [toy.MJJ], "method": "auto", "classifier": "linear", "folds": 2}
 
@@ -27,9 +24,9 @@ def new_row(monkeypatch):
 
 @pytest.mark.usefixtures("new_row")
 def test_a_new_row_is_tested_for_the_share_that_it_takes():
-    settings = Settings.from_config(toy.SEARCH | OPTIONS)
-    trials, _ = run_trials(Search(settings, Inputs(toy.background(20_000, 0))))
-    own = trials.only(trials.weighting == settings.weightings.index("distance"))
+    search = toy.search_from_config(toy.background(20_000, 0), toy.SEARCH | OPTIONS)
+    trials, _ = run_trials(search)
+    own = trials.only(trials.weighting == search.settings.weightings.index("distance"))
     assert (own.n_trials, own.total_share, trials.total_share) == pytest.approx((1, 0.5, 1))
 
 
