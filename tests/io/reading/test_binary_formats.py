@@ -1,7 +1,6 @@
 """Files are written by their formats' own libraries, under a suffix that says nothing."""
 
 import os
-import pickle
 from decimal import Decimal
 
 import awkward as ak
@@ -12,40 +11,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import tables
-import uproot
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from flat_events import ARRAYS, EVENTS, NAMES, N
 from pandas.testing import assert_frame_equal
-from read_columns import BY_ROOT
 from writers import write_hdf5, write_numpy, write_root, write_trees
 
 from multiref.errors import InputError, MultirefWarning
 from multiref.events.loading import read_columns
-from multiref.io.reading import stored_arrays
-from multiref.io.reading.pickled_data import parse_pickle
 from multiref.io.reading.reader import list_columns, read_events
 
-N = 500
-EVENTS = pd.DataFrame(
-    {
-        "mjj": np.linspace(2.5, 5, N),
-        "label": np.arange(N, dtype=np.int32) % 2,
-        "tau": np.linspace(0, 1, N, dtype=np.float32),
-        "passed": np.arange(N) % 3 == 0,
-        "weight": np.linspace(-1, 1, N),
-    }
-)
-NAMES = list(EVENTS)
-ARRAYS = {name: EVENTS[name].to_numpy() for name in NAMES}
 RECORDS = np.asarray(EVENTS.to_records(index=False))
 MATRIX = EVENTS.to_numpy(dtype=float)
 JETS = ak.Array([[1.0] * (row % 3) for row in range(N)])
-
-
-@pytest.fixture
-def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_arrays, "_SLAB_BYTES", 1000)
-    return tmp_path / "run 1:a.dat"
 
 
 def big_endian(array):
@@ -168,38 +144,6 @@ def test_several_tables_are_listed(path, write):
     assert [len(read_events(path, key=key)) for key in ("/data", "Sim")] == [N, 2]
 
 
-def test_the_newest_cycle_is_read_and_histograms_are_ignored(tmp_path):
-    path = tmp_path / "e.root"
-    with uproot.recreate(path) as file:
-        file["cutflow"] = np.histogram([1, 2])
-    with pytest.raises(InputError, match="holds no tree"):
-        read_events(path)
-    with uproot.update(path) as file:
-        file.mktree("events", {"x": np.ones(2)})
-        file.mktree("events", {"x": np.ones(3)}).extend({"x": np.ones(4)})
-    assert [len(read_events(path, key=key)) for key in (None, "events", "events;1")] == [7, 7, 2]
-
-
-def test_a_file_that_root_itself_wrote():
-    everywhere = {"mjj": [3.5, 4.5, 5.5]}
-    expected = {
-        "tree": {
-            "lepton.charge": [-1, 0, 1],
-            "packed": [0, 0.5, 1],
-            "jet.fCoordinates.fPt": [0, 100, 200],
-        },
-        "tuple": {"n": [0, 1, 2]},
-        "rntuple": {"passed": [False, True, False], "lepton.0": [0, 10, 20]},
-    }
-    for key, columns in expected.items():
-        events = read_events(BY_ROOT, ["mjj", *columns], key=key)
-        assert events.to_dict("list") == everywhere | columns
-    assert read_columns(BY_ROOT, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
-    for name, cause in {"counted": "jagged", "pair": "shape", "tag": "string"}.items():
-        with pytest.raises(InputError, match=cause):
-            read_events(BY_ROOT, [name], key="tree")
-
-
 def write_variable_length(path):
     write_in_order(path, ARRAYS)
     with h5py.File(path, "a") as file:
@@ -281,30 +225,6 @@ def test_a_column_that_cannot_be_converted_is_lost_alone(path, write):
         read_events(path, ["odd"])
 
 
-def test_a_branch_of_a_type_that_uproot_fails_on_is_lost_alone(path, monkeypatch):
-    write_root(path, ARRAYS)
-    identify = uproot.interpretation.identify.interpretation_of
-
-    def failing(branch, *arguments):
-        if branch.name == "tau":
-            raise ValueError("invalid C++ type name syntax")
-        return identify(branch, *arguments)
-
-    monkeypatch.setattr(uproot.interpretation.identify, "interpretation_of", failing)
-    with pytest.warns(MultirefWarning, match="'tau' is stored in a way that cannot be read"):
-        assert_frame_equal(read_events(path), EVENTS.drop(columns="tau"))
-
-
-@pytest.mark.parametrize("kind", ["mktree", "mkrntuple"])
-def test_damage_inside_a_branch_is_still_called_that(path, kind):
-    write_root(path, {"x": np.arange(50_000.0) ** 0.5, "y": np.ones(50_000)}, kind)
-    with path.open("r+b") as file:
-        file.seek(path.stat().st_size // 2)
-        file.write(bytes(1000))
-    with pytest.raises(InputError, match="damaged"):
-        read_events(path)
-
-
 def test_parquet_types_and_repeated_names(path):
     columns = [
         pa.array([Decimal("1.5"), Decimal("2.5")]),
@@ -370,51 +290,3 @@ def test_a_virtual_dataset_needs_its_files(tmp_path):
     (tmp_path / "part.h5").unlink()
     with pytest.raises(InputError, match=r"part\.h5, which is missing"):
         read_events(tmp_path / "all.h5")
-
-
-class MakesFolder:
-    """Unpickling this leaves a trace."""
-
-    def __init__(self, folder):
-        self.folder = str(folder)
-
-    def __reduce__(self):
-        return os.mkdir, (self.folder,)
-
-
-def test_no_pickle_is_executed(path, tmp_path):
-    trace = tmp_path / "trace"
-    objects = np.array([MakesFolder(trace)] * N)
-    write_numpy(path, np.save, objects)
-    with pytest.raises(InputError, match="pickle"):
-        read_events(path, names=["x"])
-    write_numpy(path, np.savez, x=objects, **ARRAYS)
-    assert_frame_equal(read_events(path, NAMES), EVENTS)
-    with pytest.raises(InputError, match="not numbers"):
-        read_events(path, ["x"])
-    with pytest.warns(pd.errors.PerformanceWarning):
-        EVENTS.assign(x=objects).to_hdf(path, key="df", mode="w")
-    assert_frame_equal(read_events(path, NAMES), EVENTS)
-    with pytest.raises(InputError, match="pickle"):
-        read_events(path, ["x"])
-    EVENTS.to_hdf(path, key="df", mode="w", format="table")
-    with h5py.File(path, "a") as file:
-        file["df"].attrs["info"] = np.bytes_(pickle.dumps({"index": {}, 1: {"": objects[0]}}, 0))
-    assert_frame_equal(read_events(path), EVENTS)
-    assert not trace.exists()
-    # The control: pandas itself does run it.
-    pd.read_hdf(path)
-    assert trace.exists()
-
-
-PLAIN_DATA = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
-    lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(st.text(), inner),
-    max_leaves=8,
-)
-
-
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
-@given(PLAIN_DATA, st.integers(0, pickle.HIGHEST_PROTOCOL))
-def test_plain_data_is_parsed_as_pickle_would_load_it(data, protocol):
-    assert parse_pickle(pickle.dumps([data, data], protocol)) == [data, data]

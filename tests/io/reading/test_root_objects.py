@@ -1,4 +1,4 @@
-"""ROOT's vectors and objects, and its files without events."""
+"""What only ROOT has: vectors, objects and cycles, and files without events or with damage."""
 
 import struct
 
@@ -6,12 +6,15 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
+from flat_events import ARRAYS, EVENTS
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from public_data import shared
 from read_columns import BY_ROOT, column, pieces, plain, values
 from writers import write_root
 
 from multiref.errors import InputError, MultirefWarning
+from multiref.events.loading import read_columns
 from multiref.io.reading.reader import list_columns, read_events
 from multiref.io.reading.table import JAGGED, NoTable
 
@@ -134,3 +137,59 @@ def test_a_file_that_was_never_closed(tmp_path):
     with pytest.raises(InputError, match=r"damaged.*never closed") as caught:
         pieces(path, [], key="tree")
     assert not isinstance(caught.value, NoTable)
+
+
+def test_the_newest_cycle_is_read_and_histograms_are_ignored(tmp_path):
+    path = tmp_path / "e.root"
+    with uproot.recreate(path) as file:
+        file["cutflow"] = np.histogram([1, 2])
+    with pytest.raises(InputError, match="holds no tree"):
+        read_events(path)
+    with uproot.update(path) as file:
+        file.mktree("events", {"x": np.ones(2)})
+        file.mktree("events", {"x": np.ones(3)}).extend({"x": np.ones(4)})
+    assert [len(read_events(path, key=key)) for key in (None, "events", "events;1")] == [7, 7, 2]
+
+
+def test_a_file_that_root_itself_wrote():
+    everywhere = {"mjj": [3.5, 4.5, 5.5]}
+    expected = {
+        "tree": {
+            "lepton.charge": [-1, 0, 1],
+            "packed": [0, 0.5, 1],
+            "jet.fCoordinates.fPt": [0, 100, 200],
+        },
+        "tuple": {"n": [0, 1, 2]},
+        "rntuple": {"passed": [False, True, False], "lepton.0": [0, 10, 20]},
+    }
+    for key, columns in expected.items():
+        events = read_events(BY_ROOT, ["mjj", *columns], key=key)
+        assert events.to_dict("list") == everywhere | columns
+    assert read_columns(BY_ROOT, ["maybe"], key="rntuple").events["maybe"].to_dict() == {0: 0, 2: 2}
+    for name, cause in {"counted": "jagged", "pair": "shape", "tag": "string"}.items():
+        with pytest.raises(InputError, match=cause):
+            read_events(BY_ROOT, [name], key="tree")
+
+
+def test_a_branch_of_a_type_that_uproot_fails_on_is_lost_alone(path, monkeypatch):
+    write_root(path, ARRAYS)
+    identify = uproot.interpretation.identify.interpretation_of
+
+    def failing(branch, *arguments):
+        if branch.name == "tau":
+            raise ValueError("invalid C++ type name syntax")
+        return identify(branch, *arguments)
+
+    monkeypatch.setattr(uproot.interpretation.identify, "interpretation_of", failing)
+    with pytest.warns(MultirefWarning, match="'tau' is stored in a way that cannot be read"):
+        assert_frame_equal(read_events(path), EVENTS.drop(columns="tau"))
+
+
+@pytest.mark.parametrize("kind", ["mktree", "mkrntuple"])
+def test_damage_inside_a_branch_is_still_called_that(path, kind):
+    write_root(path, {"x": np.arange(50_000.0) ** 0.5, "y": np.ones(50_000)}, kind)
+    with path.open("r+b") as file:
+        file.seek(path.stat().st_size // 2)
+        file.write(bytes(1000))
+    with pytest.raises(InputError, match="damaged"):
+        read_events(path)
