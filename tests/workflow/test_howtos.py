@@ -8,19 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from public_data import PUBLIC
+from public_data import shared
 from workflow.harness import ROOT, follow
 
 from multiref import run_search
 from multiref.cli import main
 
-DIMUONS = PUBLIC / "cms_dimuons.parquet"
-SPECTRA = PUBLIC / "spectra"
 # In GeV, from the Particle Data Group.
 PARTICLES = {"J/ψ": 3.0969, "ψ(2S)": 3.6861, "Υ": 9.4604, "Υ(2S)": 10.0234, "Z": 91.188}
 FURTHER = {"Υ(3S)": 10.3551}
-
-needs_dimuons = pytest.mark.skipif(not DIMUONS.exists(), reason="needs the CMS dimuon events")
 
 
 def blocks(page, language):
@@ -31,7 +27,7 @@ def blocks(page, language):
 @pytest.fixture
 def public_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    events = pd.read_parquet(DIMUONS).rename(
+    events = pd.read_parquet(shared("cms_dimuons.parquet")).rename(
         columns={f"{x}{n}": f"{x.upper()}{n}" for x in "eq" for n in (1, 2)}
     )
     events.to_csv("MuRun2010B.csv", index=False)
@@ -50,7 +46,6 @@ def assert_known_particles(result, expected=PARTICLES):
     assert result["control"]["z_global"] < 2
 
 
-@needs_dimuons
 @pytest.mark.usefixtures("public_file")
 def test_the_dimuon_file_gives_its_particles(tmp_path):
     list(follow("howto-dimuons.md", tmp_path))
@@ -62,7 +57,6 @@ def test_the_dimuon_file_gives_its_particles(tmp_path):
     assert np.allclose(np.array(rows, dtype=float), found, rtol=0, atol=[0.06, 0.6])
 
 
-@needs_dimuons
 @pytest.mark.usefixtures("public_file")
 def test_so_it_does_with_features():
     first, further = map(yaml.safe_load, blocks("howto-dimuons.md", "yaml"))
@@ -73,11 +67,10 @@ def test_so_it_does_with_features():
     assert_known_particles(result.to_dict(), ["Υ", "Υ(2S)"])
 
 
-@pytest.mark.skipif(not SPECTRA.exists(), reason="needs the published spectra")
 def test_published_histograms_give_the_significances_that_the_page_quotes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copyfile(SPECTRA / "atlas_dijet_139fb.yaml", "atlas_dijets.yaml")
-    shutil.copyfile(SPECTRA / "atlas_diphoton_750.csv", "diphotons.csv")
+    shutil.copyfile(shared("spectra/atlas_dijet_139fb.yaml"), "atlas_dijets.yaml")
+    shutil.copyfile(shared("spectra/atlas_diphoton_750.csv"), "diphotons.csv")
     page = (ROOT / "docs/howto-histogram.md").read_text(encoding="utf-8")
     keys = "z_local", "z_local", "z_global"
     for command, key in zip(blocks("howto-histogram.md", "sh"), keys, strict=True):
