@@ -17,7 +17,7 @@ from search_samples import add_common_options, inject, on_cores, read_classes, s
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.in_memory import significance
+from multiref.search.inference.repair import significance
 from multiref.search.inference.scan import Search
 from multiref.studies.tables import markdown
 

@@ -40,8 +40,8 @@ from multiref.io.files import write_table
 from multiref.methods.supervised import Supervised
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
+from multiref.search.inference.repair import significance
 from multiref.search.inference.scan import Search
 from multiref.seeding import stream
 from multiref.studies.roc import evaluate

@@ -23,8 +23,8 @@ from search_problems import SIGNALS
 from search_samples import SEARCHES, add_common_options, on_cores, read_classes, window
 
 from multiref.search.data.reading import read_inputs
-from multiref.search.inference.in_memory import significance
 from multiref.search.inference.limits import limits_on
+from multiref.search.inference.repair import significance
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
 from multiref.search.stats.cls import BANDS

@@ -31,8 +31,8 @@ from multiref.arrays import Floats
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
-from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
+from multiref.search.inference.repair import significance
 from multiref.search.inference.scan import Search
 from multiref.search.run import parse_keywords
 from multiref.seeding import stream

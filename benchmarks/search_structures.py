@@ -27,8 +27,8 @@ from multiref.io.figures import BLUE, GREY, VERMILION, new_figure, save_figure, 
 from multiref.reweighting.simulation import Simulation
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.in_memory import significance
 from multiref.search.inference.injection import crossing
+from multiref.search.inference.repair import significance
 from multiref.search.inference.scan import Search
 from multiref.search.inference.simulation_closure import closure_checks
 from multiref.studies.tables import markdown

@@ -85,6 +85,10 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
         "p_global": result.p_global,
         "found_by": result.found_by,
         "weighting": result.weighting,
+        "set_aside": " ".join(result.set_aside),
+        "examined": "; ".join(
+            f"{each.z_global:.1f}σ {' '.join(each.tests.failed)}" for each in result.examined
+        ),
         "failed": " ".join(result.failed_checks),
         "warned": " ".join(check.name for check in result.checks if check.grade == "warn"),
         "false_claim": false_z if is_trusted and false_z >= EVIDENCE else np.nan,
@@ -94,6 +98,7 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
         limit = result.limits.iloc[0]
         row |= {name: limit[name] for name in ("observed", "expected")}
         row |= {"limit_z": limit["z_local"], "limit_weights": limit["weights"]}
+        row["limit_set_aside"] = limit["set_aside"]
         row["too_strong"] = is_trusted and limit["observed"] < case.n_signal
     return row
 
@@ -134,6 +139,7 @@ def counts_of(rows: pd.DataFrame, question: str) -> dict[str, Any]:
         counts["missed"] = rows["missed"].eq(True).sum()
     else:
         counts["under the truth"] = rows["too_strong"].eq(True).sum()
+    counts["repaired"] = rows["set_aside"].fillna("").ne("").sum()
     counts["a check fails"] = rows["failed"].fillna("").ne("").sum()
     counts |= {name: rows[name].count() for name in ("refused", "crashed")}
     return counts

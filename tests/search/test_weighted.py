@@ -21,7 +21,8 @@ from sklearn.metrics import roc_auc_score
 from multiref.search.config import tuning
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.inference.excess import fit_excess
-from multiref.search.inference.in_memory import run_trials, significance
+from multiref.search.inference.in_memory import run_trials
+from multiref.search.inference.repair import significance
 from multiref.search.output.saved_model import SearchModel
 from multiref.search.weights.factors import soft_vote
 

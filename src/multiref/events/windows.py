@@ -6,6 +6,9 @@ from typing import Any
 
 from multiref.errors import InputError
 
+# Edges that differ by less than this share of a width are the same edge.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Window:
@@ -53,6 +56,28 @@ class Window:
         """
         low, high = self.low + moved[0], self.high + moved[1]
         return ((values >= low) if binned else (values > low)) & (values < high)
+
+
+def merged(windows: Iterable[Window]) -> list[Window]:
+    """Return the ranges that these windows cover together, in rising order."""
+    runs: list[Window] = []
+    for window in sorted(windows, key=lambda each: each.low):
+        touches = runs and window.low - runs[-1].high < _ROUNDING * window.width
+        runs.append(runs.pop().joined(window) if touches else window)
+    return runs
+
+
+def windows_without(windows: Iterable[Window], gaps: Iterable[Window]) -> list[Window]:
+    """Return the ranges that these windows cover and that no gap does, in rising order."""
+    runs = merged(windows)
+    for gap in gaps:
+        runs = [
+            Window(run.feature, low, high)
+            for run in runs
+            for low, high in ((run.low, min(run.high, gap.low)), (max(run.low, gap.high), run.high))
+            if high - low > _ROUNDING * run.width
+        ]
+    return runs
 
 
 # How users spell windows: the estimators' `{feature: (low, high)}`, or the config's list.

@@ -12,7 +12,6 @@ from multiref.search.config.settings import Access, Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.control import Judged, judge_control, require_separate
 from multiref.search.inference.control_bias import Control
-from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.scan import Search
 from multiref.search.output.conclusion import conclude
 from multiref.search.output.findings import save_findings
@@ -63,8 +62,8 @@ class Jobs:
         if control:
             judged = from_plain(Judged, json.loads(Path(control[1]).read_bytes()))
             measured = Control(self.control(control[0]), judged)
-        checks = limit_checks(LimitResults.load(limits).table) if limits else []
-        findings = conclude(self.search, _joined(trials), models_of, measured, checks)
+        table = LimitResults.load(limits).table if limits else None
+        findings = conclude(self.search, _joined(trials), models_of, measured, table)
         save_findings(findings, folder)
         return findings.verdict
 

@@ -22,7 +22,6 @@ from multiref.search.inference import injection
 from multiref.search.inference.control import judge_control, require_separate
 from multiref.search.inference.control_bias import Control
 from multiref.search.inference.in_memory import in_threads, n_steps, run_trials, single_threaded
-from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.scan import Search
 from multiref.search.output.conclusion import conclude
 from multiref.search.output.limit_results import LimitResults
@@ -81,9 +80,10 @@ def run_search(
                 trials = run_trials(control_search, cores, bar.update)[0]
             control = Control(control_search, judge_control(search, control_search, trials))
         limits = _limits(search, control_search, cores, progress)
-        checks = limit_checks(limits.table) if limits else []
         with _progress_bar("Searching", n_steps(search), progress) as bar:
-            findings = conclude(search, *run_trials(search, cores, bar.update), control, checks)
+            trials, trained_at = run_trials(search, cores, bar.update)
+        table = limits.table if limits else None
+        findings = conclude(search, trials, trained_at, control, table, cores)
         result = SearchResult(**vars(findings))
         if limits:
             result = replace(

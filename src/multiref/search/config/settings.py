@@ -4,7 +4,7 @@ The Snakefile reads this to lay out jobs, so it imports nothing heavy.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import pairwise, product
@@ -171,6 +171,18 @@ class Settings:
         entry = {**self.entry, **changes}
         given = {key: value for key, value in entry.items() if value is not None}
         return self.from_config(given, self.access)
+
+    def without(self, columns: Container[str]) -> Self:
+        """Return the same search without these features or further windows."""
+        windows = [each for each in self.entry["windows"] if each["feature"] not in columns]
+        features = [name for name in self.entry.get("features", ()) if name not in columns]
+        changes = {"windows": windows, "features": features, "seed": self.seed}
+        if not (features or windows[1:]):
+            # Only the mass is left, so the search becomes a bump hunt.
+            changes |= dict.fromkeys(["method", "aim_at", "cuts"])
+        elif len(windows) == 1 and METHODS[self.method].needs_several_windows:
+            changes |= {"method": "cwola", "cuts": None}
+        return self.changed(**changes)
 
     @property
     def control(self) -> Self | None:

@@ -109,6 +109,9 @@ BENEFIT_OF_THE_DOUBT, FEW_UNDER_A_KERNEL = 0.3, 30
 # Kernels are quick, so they learn anew halfway through each fold, which gains a tenth. What they
 # find also improves faster with the number of events than what trees find.
 TURNS_OF_KERNELS, TRUST_IN_KERNELS = 2, 1.5
+# Measured, and only told to the reader: the standard deviation of a learned excess's significance
+# over values of `seed`, as a share of it, and the least that it is.
+SEED_SPREAD, LEAST_SEED_SPREAD = 0.15, 0.7
 # In normal scores: the middle and the scale of each tilt, and its relative share. Without other
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.
@@ -273,6 +276,25 @@ EXCESS_PEAK: Constraints = {"position": (0, 2), "log_scale": (0, 0.35), "skew": 
 EXCESS_GAUSSIAN: Constraints = {"tilt": (0, 2), "curvature": (0.1, 0.3)}
 # In scales of a peak. That fit sees the cleanest signal events, whose peak may lie a little aside.
 UNMODELLED_SHIFT = 0.12
+
+# Cross-examination
+
+# The global significance from which an excess is examined: p = 0.05.
+EXAMINED_FROM = 1.645
+# Of the mass's variance in the sidebands. Jets' masses and substructure explain under 1%, and two
+# muons' pT, which fake 7σ, some 10%. Columns are set aside until the rest explain the second.
+TELLING_PREDICTION, HARMLESS_PREDICTION = 0.03, 0.015
+# In standard deviations. A prediction that correlates less with the mass counts as none.
+PREDICTED_BY_CHANCE = 3.0
+# Widened by this factor, the constraints leave P₁ to P₄ free. A true signal then keeps its yield or
+# gains, since decorrelation has dug a trough around it. A carved bump typically loses half.
+FREED_BENDS, YIELD_KEPT = 30, 0.9
+# No signal has quite the shape that is sought. This share of its own χ² may be left unexplained.
+MISFIT_OF_A_SIGNAL = 0.25
+# In widths, on each side. The nearer window is just clear of the excess and of the bin beside it.
+NEIGHBOURS = (1.75, 3.0)
+# A neighbour's global significance. Background gives it to one of four in under a tenth of samples.
+LOUD_NEIGHBOUR = 2.0
 
 # Limits and the control
 

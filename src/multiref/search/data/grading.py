@@ -1,9 +1,11 @@
 """How a check is graded."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 GRADES = ("ok", "warn", "fail")
+_UNMEASURED = "Its measure is not a number, so look at the figures for what it would have found."
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Check:
 
 def graded(name: str, value: float, limits: tuple[float, float], finding: str, cure: str) -> Check:
     """`limits` are where warn and fail begin; if they fall, small values are the bad ones."""
+    if math.isnan(value):
+        return Check(name, "warn", f"This check could not be made. {finding}", _UNMEASURED)
     sign = 1 if limits[1] > limits[0] else -1
     grade = GRADES[sum(bool(sign * value > sign * limit) for limit in limits)]
     return Check(name, grade, finding, "Nothing to do." if grade == "ok" else cure)

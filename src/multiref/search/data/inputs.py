@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -85,6 +85,16 @@ class Inputs:
         """Other events, with the repairs that the data had."""
         repairs = self.repairs.items()
         return events.assign(**{name: repair(events[name].to_numpy()) for name, repair in repairs})
+
+    def only(self, columns: list[str]) -> Self:
+        """Return the same inputs with just these columns."""
+        return replace(
+            self,
+            events=self.events[columns],
+            simulations=[replace(each, events=each.events[columns]) for each in self.simulations],
+            repairs={name: repair for name, repair in self.repairs.items() if name in columns},
+            aims=[replace(aim, events=aim.events[columns]) for aim in self.aims],
+        )
 
     def save(self, path: StrPath) -> None:
         about = {name: as_plain(getattr(self, name)) for name in _RECORDS}

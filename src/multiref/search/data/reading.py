@@ -34,6 +34,7 @@ from multiref.search.data.sample import Sample
 from multiref.search.data.shared_ids import told_apart
 from multiref.search.data.signals import read_aims
 from multiref.search.data.source import account_of, checks_of_files, read_need, searched_events
+from multiref.search.data.unused_keys import unused_keys
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
@@ -41,9 +42,16 @@ logger = logging.getLogger(__name__)
 
 def read_inputs(settings: Settings) -> Inputs:
     """Everything that a search trains and tests on."""
-    if (found := _read_data(settings)) is None:
-        return histogram_inputs(settings)
-    (data, of_ids), spare = told_apart(found[0]), found[1]
+    of_keys = unused_keys(settings)
+    for check in of_keys:
+        logger.warning("%s %s", check.finding, check.advice)
+    found = _read_data(settings)
+    inputs = _event_inputs(settings, *found) if found else histogram_inputs(settings)
+    return replace(inputs, checks=[*inputs.checks, *of_keys])
+
+
+def _event_inputs(settings: Settings, loaded: LoadedEvents, spare: pd.DataFrame) -> Inputs:
+    data, of_ids = told_apart(loaded)
     account, inputs = account_of("data", data), _one_row_an_event(data, settings)
     if len(inputs.spare_rows):
         note = f"They are {len(inputs.events):,} events, and one row of each is tested."

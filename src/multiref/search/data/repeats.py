@@ -21,8 +21,9 @@ _CURE = (
 )
 # Near copies are sought among this many rows of neighbouring mass, in this many other columns.
 _SLAB, _QUERIES, _MOST_COLUMNS = 20_000, 2000, 3
-# In shares of all rows, the distance in mass at which no copy is expected any more.
-_FAR = 0.03
+_FEWEST_ROWS, _FEWEST_VALUES = 100, 50
+# A row's neighbours of these ranks are no copies of it any more.
+_BEYOND_COPIES = 20, 30
 
 
 def repeated_events(mass: Floats, rest: Sequence[Floats], seed: int) -> Check:
@@ -69,34 +70,27 @@ def _chance_ties(mass: Floats) -> int:
 
 
 def near_copies(mass: Floats, rest: Sequence[Floats], centre: float, seed: int) -> list[Check]:
-    """Whether a row's nearest neighbour is nearer than that of the same row at another mass."""
+    """Check whether rows have nearer neighbours than places among the rows that hold none.
+
+    Such a place lies half-way between two rows that are close to each other. Where the columns
+    depend on each other or on the mass, it so stays on the thin sheet that the rows fill.
+    """
     rng = stream(seed, "near copies")
-    order = np.argsort(mass)
     start = np.clip(np.count_nonzero(mass < centre) - _SLAB // 2, 0, max(len(mass) - _SLAB, 0))
-    rows = order[start : start + _SLAB]
-    along = np.arange(len(rows)) / len(mass)
-    # Rows of one mass must not keep the order of the file, which may follow another column.
-    rows = rows[np.lexsort([rng.random(len(rows)), mass[rows]])]
-    ranks = [
-        pd.Series(column[rows]).rank(pct=True).to_numpy() for column in rest[: 2 * _MOST_COLUMNS]
-    ]
-    # A column that nearly fixes the mass would bring neighbours together by itself.
-    ranks = [x for x in ranks if x.std() > 0 and abs(np.corrcoef(x, along)[0, 1]) < 0.9]
-    if not ranks or len(rows) < 100:
+    rows = np.argsort(mass)[start : start + _SLAB]
+    columns = [column[rows] for column in rest[: 2 * _MOST_COLUMNS]]
+    # A value that many rows share says little about which of them are copies.
+    columns = [x for x in columns if len(np.unique(x)) >= _FEWEST_VALUES][:_MOST_COLUMNS]
+    if not columns or len(rows) < _FEWEST_ROWS:
         return []
-    points = np.column_stack([along, *ranks[:_MOST_COLUMNS]])
-    far = min(_FAR, along[-1] / 4)
-    inner = np.flatnonzero((along > 1.5 * far) & (along < along[-1] - 1.5 * far))
-    asked = points[inner[:: 1 + len(inner) // _QUERIES]]
-    moved = asked.copy()
-    moved[:, 0] += rng.choice([-far, far], len(moved))
-    tree = KDTree(points, balanced_tree=False)
-    near, control = (
-        np.sort(tree.query(x, [k], p=np.inf, distance_upper_bound=far / 2)[0][:, 0])
-        for x, k in ((asked, 2), (moved, 1))
-    )
-    radii = np.geomspace(far / 100, far / 2, 12)
-    excess = (near.searchsorted(radii) - control.searchsorted(radii)).max() / len(asked)
+    along = _ranks(mass[rows], rng) * len(rows) / len(mass)
+    points = np.column_stack([along, *(_ranks(x, rng) for x in columns)])
+    tree, asked = KDTree(points, balanced_tree=False), points[:: 1 + len(points) // _QUERIES]
+    # A row's first neighbour is the row itself.
+    distances, neighbours = tree.query(asked, [2, *_BEYOND_COPIES], p=np.inf)
+    between = points[neighbours[:, 1:]].mean(axis=1)
+    near, control = np.sort(distances[:, 0]), np.sort(tree.query(between, p=np.inf)[0])
+    excess = np.max(np.arange(len(near)) - control.searchsorted(near)) / len(asked)
     return [
         graded(
             _NAME,
@@ -106,3 +100,10 @@ def near_copies(mass: Floats, rest: Sequence[Floats], centre: float, seed: int) 
             _CURE,
         )
     ]
+
+
+def _ranks(values: Floats, rng: np.random.Generator) -> Floats:
+    """Return ranks between 0 and 1, which lie on no lattice and order equal values at random."""
+    ranks = np.empty(len(values))
+    ranks[np.lexsort([rng.random(len(values)), values])] = np.sort(rng.random(len(values)))
+    return ranks

@@ -3,14 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from multiref.search.config.settings import Settings
-from multiref.search.inference.looks import of_first_look
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.training import Trained
@@ -25,8 +24,13 @@ def single_threaded(settings: Settings) -> Iterator[None]:
     if (settings.trains and settings.classifier != "linear") or settings.limits:
         # Only a library that is loaded can be limited.
         import sklearn  # noqa: F401
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    with one_thread():
         yield
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Hold the numerical libraries that are loaded by now to one thread."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)
@@ -97,12 +101,3 @@ def run_trials(
 
     local = in_threads(run_group, groups, settings, for_groups)
     return Trials.join([whole, *local]), lambda _: trained
-
-
-def significance(search: Search) -> tuple[float, float]:
-    """The local and the global one, without checks or fits, for studies of many searches."""
-    trials, _ = run_trials(search)
-    if not len(trials.z):
-        return 0.0, 0.0
-    overall = of_first_look(trials.of_the_best(search.settings.seed), search.settings)
-    return float(trials.z[trials.best()]), overall.z

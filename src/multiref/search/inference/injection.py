@@ -25,7 +25,7 @@ from multiref.search.data.signal_checks import effective_events
 from multiref.search.data.signal_free import SignalFree
 from multiref.search.data.signals import read_selected
 from multiref.search.data.simulated_data import SimulatedData
-from multiref.search.inference.in_memory import significance
+from multiref.search.inference.repair import significance
 from multiref.search.inference.scan import Search
 from multiref.seeding import derive_seed, stream
 

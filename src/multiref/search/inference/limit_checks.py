@@ -14,14 +14,20 @@ _MISFIT = (
     "The background, the signal and any other peaks do not describe those events, so that limit "
     "may be wrong. Leave the structure out with `veto`, or lower `sidebands`."
 )
+_WEAKER = (
+    "That limit is set without them, and so may be weaker. Give them a form that does not follow "
+    "the mass, such as pT / m."
+)
 _COARSE = (
     "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
     "about four standard deviations, or a smaller `step`."
 )
 
 
-def limit_checks(table: pd.DataFrame) -> list[Check]:
+def limit_checks(table: pd.DataFrame | None) -> list[Check]:
     """Each p-value pays for the number of rows. A blind search has no p-values."""
+    if table is None:
+        return []
     table = table.reset_index(drop=True)
     # A peak that is plain to see shows every flaw of the signal's shape, and raises the limit.
     fits = table["p_fit"].where(table["z_local"] < tuning.PLAIN_TO_SEE)
@@ -37,4 +43,7 @@ def limit_checks(table: pd.DataFrame) -> list[Check]:
     if steps.groupby(table["signal"]).median().max() > tuning.COARSEST_GAUSSIANS:
         finding = f"The Gaussian peaks lie up to {steps.max():.1f} standard deviations apart."
         checks.append(Check("limits", "warn", finding, _COARSE))
+    for row in table[table["set_aside"].fillna("") != ""].to_dict("records"):
+        finding = f"The limit on {row['signal']} has set aside {row['set_aside']}, for revealing the mass."
+        checks.append(Check("cross_examination", "warn", finding, _WEAKER))
     return checks

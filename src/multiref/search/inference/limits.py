@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from scipy.special import chdtrc
-
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 from multiref.search.config.requests import GaussianPeaks, SignalSample, Uncertainties
 from multiref.search.data.whole_spectrum import Spectrum
+from multiref.search.inference.cross_examination import Suspect, cross_examine
 from multiref.search.inference.gaussian_signals import gaussian_signals
 from multiref.search.inference.limit_analysis import (
     Analysis,
@@ -19,13 +19,15 @@ from multiref.search.inference.limit_analysis import (
     best_of,
 )
 from multiref.search.inference.limit_regions import Regions, shoulders_of, unfolded
+from multiref.search.inference.mass_prediction import revealing_columns
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
+from multiref.search.stats.backgrounds import p_of_the_best_fit
 from multiref.search.stats.bias import UNMEASURED
 from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.impacts import Impact, impacts_on
-from multiref.search.stats.model import BinnedModel, misfits
+from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.other_peaks import PREFIX
 
 logger = logging.getLogger(__name__)
@@ -53,11 +55,8 @@ def limits_on(
     luminosity = study.luminosity if study else None
     if isinstance(task, GaussianPeaks):
         about = {"signal": task.name, "relative_width": task.relative_width}
-        peaks, names, per_fb = (
-            gaussian_signals(search.sample, task),
-            [search.settings.bump_hunt],
-            luminosity,
-        )
+        peaks, names = gaussian_signals(search.sample, task), [search.settings.bump_hunt]
+        per_fb = luminosity
     else:
         about = {"signal": task.name, "relative_width": math.nan}
         peaks, names = [read_signal(search, task)], list(search.settings.weightings)
@@ -65,24 +64,53 @@ def limits_on(
     found = []
     for events in peaks:
         with fitting(f"signal {task.name!r} around {events.window}"):
-            limit = _limit(data, quiet, events, task.uncertainties, names)
+            best, uncut = _analyses(data, events, task.uncertainties, names)
+            if culprits := _misleading_columns(search, best):
+                limit = _limit_without(culprits, search, control, best.target)
+            else:
+                limit = _limit(best, uncut, quiet)
         row = {"signal": task.name} | {name: limit.row[name] for name in AMOUNTS}
         if per_fb:
             row |= {f"{name}_fb": limit.row[name] / per_fb for name in AMOUNTS}
-        found.append(replace(limit, row=row | limit.row | about))
+        found.append(
+            replace(limit, row=row | limit.row | about | {"set_aside": ", ".join(culprits)})
+        )
     return found
 
 
-def _limit(
-    data: Spectrum,
-    control: Spectrum | None,
-    signal: SignalEvents,
-    uncertainties: Uncertainties,
-    weightings: Sequence[str],
-) -> Limit:
+def _analyses(
+    data: Spectrum, signal: SignalEvents, uncertainties: Uncertainties, weightings: Sequence[str]
+) -> tuple[Analysis, Analysis]:
+    """Return the analysis that is expected to give the lowest limit, and the bump hunt."""
     regions = Regions(data, signal.window, shoulders=shoulders_of(signal, data.sample))
-    best, uncut = _chosen_beside_peaks(Target(regions, signal, uncertainties), weightings)
-    window = signal.window
+    return _chosen_beside_peaks(Target(regions, signal, uncertainties), weightings)
+
+
+def _misleading_columns(search: Search, best: Analysis) -> list[str]:
+    """Cross-examine a limit's weights, and return the columns that it must do without, if any."""
+    if not best.aimed.weigh:
+        return []
+    regions = best.target.data
+    window, beside = regions.window, regions.window.widened(1 / tuning.BINS_PER_WIDTH)
+    masked = search.without([beside, *regions.shoulders, *regions.aside])
+    if not cross_examine(Suspect.of_a_limit(masked, window, best.fitted[0])).is_rejected:
+        return []
+    return revealing_columns(masked.sample, window, search.settings.columns[1:])
+
+
+def _limit_without(
+    columns: Sequence[str], search: Search, control: Search | None, target: Target
+) -> Limit:
+    """Set the same limit with fewer columns. Without any, it comes from the uncut spectrum."""
+    fewer = search.setting_aside(columns)
+    quiet = unfolded(control.setting_aside(columns)) if control else None
+    signal = replace(target.signal, events=target.signal.events[fewer.settings.columns])
+    weightings = fewer.settings.weightings
+    return _limit(*_analyses(unfolded(fewer), signal, target.uncertainties, weightings), quiet)
+
+
+def _limit(best: Analysis, uncut: Analysis, control: Spectrum | None) -> Limit:
+    signal, window = best.target.signal, best.target.signal.window
     quiet = replace(best.target.data, spectrum=control, tails=False) if control else None
     if quiet and quiet.spectrum.sample.obstacles([window])[window]:
         logger.warning("The control has too few events around %s to test it.", window)
@@ -159,8 +187,7 @@ def _tested(analysis: Analysis, control: Regions | None) -> tuple[AsymptoticCLs,
 
 
 def _p_of_the_fit(analysis: Analysis) -> float:
-    """In the window and its sidebands, with the signal. Only free factors count as fitted."""
+    """In the window and its sidebands, with the signal."""
     model, region = analysis.fitted[0], analysis.data
     near = model.used & region.overlaps(region.window.widened(region.settings.sidebands))
-    chi2 = misfits(model.counts[:, near], model.best.at.expected[:, near]).sum()
-    return float(chdtrc(max(len(model.counts) - 1, 1) * max(near.sum() - 1, 1), chi2))
+    return p_of_the_best_fit(model, near)

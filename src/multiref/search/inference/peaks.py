@@ -46,6 +46,10 @@ _NO_PEAK = (
 class Excess:
     trial: Trial
     overall: GlobalP
+    # The range that it fills: its window, and as far beyond as a fit has found its tails to matter.
+    reach: Window
+    # Whether the uncut spectrum shows it too, so that no selection can have made it.
+    is_plain: bool
 
     @property
     def fitted(self) -> Prediction:
@@ -58,7 +62,6 @@ class _Found(Excess):
     shape: PeakShape
     # Whether `shape` describes all events, and not just the selected ones.
     uncut: bool
-    reach: Window
 
     @property
     def fitted(self) -> Prediction:
@@ -77,7 +80,9 @@ class Excesses:
     remaining: Trials
     checks: Sequence[Check]
     # Of every significant excess, be it a peak or not.
-    significant: Sequence[Trial] = ()
+    significant: Sequence[Excess] = ()
+    # Those that the verdict names as significant: the peaks, or else the largest excess.
+    listed: Sequence[Excess] = ()
 
 
 def find_excesses(
@@ -111,8 +116,9 @@ def find_excesses(
         checks = [Check("peak_shape", grade, " ".join(dict.fromkeys(flaws)), _NO_PEAK)]
     if not kept:
         return Excesses(largest, [], [], trials, checks if flaws else [])
-    reaches, listed = [each.reach for each in found], [_peak(each, checks) for each in peaks]
-    return Excesses((peaks or kept)[0], listed, reaches, remaining, checks, [x.trial for x in kept])
+    reaches, records = [each.reach for each in found], [_peak(each, checks) for each in peaks]
+    listed = peaks or kept[:1]
+    return Excesses(listed[0], records, reaches, remaining, checks, kept, listed)
 
 
 def _is_significant(excess: Excess) -> bool:
@@ -156,9 +162,10 @@ class _Finder:
                 trial = self.control.with_bias(search, trial, self.trained_at)
             overall = self.trials.overall(trial.z_local, trial.row.share.item(), settings.seed)
             if self.first:
-                excess = Excess(trial, of_further_look(overall, self.first, settings))
+                overall = of_further_look(overall, self.first, settings)
             else:
-                excess = Excess(trial, of_first_look(overall, settings))
+                overall = of_first_look(overall, settings)
+            excess = Excess(trial, overall, trial.region.window, is_plain=not trial.columns)
             is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
@@ -219,11 +226,13 @@ def _fitted(excess: Excess) -> _Found:
     sample, region = trial.region.sample, trial.region
     if trial.whole:
         shape = fit_peak_on(region, trial.weighting.background(region.histogram(trial.members)))
-        return _Found(trial, excess.overall, shape, True, shape.reach)
+        is_plain = excess.is_plain or bool(_plain_peak(Region(sample, region.window), np.inf))
+        return _Found(trial, excess.overall, shape.reach, is_plain, shape, uncut=True)
     if region.simulated:
         counts = region.histogram(trial.members)
         shape = fit_peak_over(region, region.simulated_spectrum(counts, trial.simulated_members))
-        return _Found(trial, excess.overall, shape, trial.simulated_members is None, shape.reach)
+        uncut = trial.simulated_members is None
+        return _Found(trial, excess.overall, shape.reach, uncut, shape, uncut)
     mass = sample.mass[region.members]
     shape = fit_peak(region, mass[trial.members])
     reach, uncut = shape.reach, len(trial.members) == len(mass)
@@ -234,7 +243,7 @@ def _fitted(excess: Excess) -> _Found:
     # A step that all events have is none in the selected share, which is what was tested.
     if not uncut and shape.is_step and fit_peak(region, mass).is_step:
         shape = replace(shape, flaw=None, is_step=False)
-    return _Found(trial, excess.overall, shape, uncut, reach.joined(shape.reach))
+    return _Found(trial, excess.overall, reach.joined(shape.reach), uncut, shape, uncut)
 
 
 def _plain_peak(region: Region, z_selected: float) -> Region | None:

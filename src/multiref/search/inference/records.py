@@ -48,6 +48,61 @@ class Peak:
 
 
 @dataclass(frozen=True)
+class Neighbour:
+    """The largest excess in a window beside an examined one, over all weights tried there."""
+
+    window: Window
+    z_local: float
+    z_global: float
+
+
+@dataclass(frozen=True)
+class Examination:
+    """The outcome of the tests in cross_examination.py. A test that was not made has None."""
+
+    window: Window
+    # The columns that the weights read, and the share of the mass's variance that those explain.
+    columns: tuple[str, ...]
+    mass_explained: float
+    # The share of the fitted signal that is left if the background may bend freely.
+    yield_kept: float | None
+    p_fit: float | None
+    # The names of the tests that have failed.
+    failed: tuple[str, ...]
+    neighbours: tuple[Neighbour, ...] | None = None
+
+    @property
+    def is_rejected(self) -> bool:
+        """Whether so many tests have failed that the weights cannot be believed."""
+        return len(self.failed) > 1
+
+
+@dataclass(frozen=True)
+class ExaminedExcess:
+    """An excess that features have found, and how it has fared in its cross-examination."""
+
+    found_by: str
+    weighting: str | None
+    z_global: float
+    tests: Examination
+    # Whether it is part of the result. It is not if the search was repeated with fewer columns.
+    stands: bool = True
+
+
+@dataclass(frozen=True)
+class Unlisted:
+    """A large excess that stands in one of a search's tables, and is not a listed peak."""
+
+    window: Window
+    z_local: float
+    # Where it stands: in "trials", in "limits", or among the "neighbours" of an examined excess.
+    table: str
+    # Only of a limit: its signal's name, and whether that is a simulated one or a Gaussian peak.
+    signal: str | None = None
+    is_simulated: bool = False
+
+
+@dataclass(frozen=True)
 class Validation:
     """What the same search found in the control events."""
 

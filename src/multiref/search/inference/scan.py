@@ -1,11 +1,11 @@
 """A search's way through its regions: each weighting is trained there, and then tested."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import groupby
 from typing import Self
 
-from multiref.events.windows import Window
+from multiref.events.windows import Window, windows_without
 from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
@@ -60,6 +60,27 @@ class Search:
         masked = copy(self)
         masked._use(self.sample.without(ranges))
         return masked
+
+    @property
+    def can_be_repaired(self) -> bool:
+        """Whether columns may be set aside. A method that counts keeps what it was given."""
+        return len(self.settings.columns) > 1 and not self.settings.counts
+
+    def can_do_without(self, columns: Collection[str]) -> bool:
+        """Whether the method still has something to test. Only `auto` needs no column at all."""
+        return self.settings.method == "auto" or len(columns) < len(self.settings.columns) - 1
+
+    def setting_aside(self, columns: Collection[str]) -> "Search":
+        """Return the search of the same events and folds, without these columns."""
+        if not columns:
+            return self
+        settings = self.settings.without(columns)
+        return Search(settings, self.inputs.only(settings.columns))
+
+    def searched(self, trials: Trials) -> list[Window]:
+        """Return the ranges of the first feature that these trials have really tested."""
+        windows = (self.settings.points[point][0] for point in set(trials.point.tolist()))
+        return windows_without(windows, self.sample.left_out)
 
     def region(self, point: int, *, whole: bool = False) -> Region:
         """Only the latest is kept in memory."""

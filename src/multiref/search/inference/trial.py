@@ -9,6 +9,7 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
+from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.config.settings import Point
 from multiref.search.data.region import Region
 from multiref.search.data.whole_spectrum import WholeRegion
@@ -70,6 +71,14 @@ class Trial:
         point = settings.points[self.row.point.item()]
         others = self.weighting.windows_used(settings)[1:]
         return self.region.counted, *(point[at] for at in others)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that its weights read, which for the uncut spectrum are none."""
+        if not WEIGHTINGS[self.weighting.name].reads_features:
+            return []
+        names, read = self.region.settings.columns[1:], self.weights.columns
+        return names if read is None else [name for name in names if name in read]
 
     @property
     def found_by(self) -> str:

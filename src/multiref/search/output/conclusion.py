@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiref.classifiers.table import classifier_name
 from multiref.errors import InputError
-from multiref.events.windows import Window
+from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.settings import Point
 from multiref.search.data.grading import Check, worst_of_each
@@ -16,12 +16,15 @@ from multiref.search.data.signals import describe_signals
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import erased_by_control
 from multiref.search.inference.control_bias import Control
+from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.looks import of_first_look
-from multiref.search.inference.peaks import find_excesses
+from multiref.search.inference.repair import Round, repaired
 from multiref.search.inference.scan import Search, TrainedAt
 from multiref.search.inference.simulated_structure import shown_by_simulations
 from multiref.search.inference.trial import Trial
+from multiref.search.inference.unlisted import unlisted_excesses
 from multiref.search.output import tables
+from multiref.search.output.examination_check import examination_checks
 from multiref.search.output.findings import Findings
 from multiref.search.output.outcome import Outcome
 from multiref.search.output.provenance import provenance_of
@@ -39,8 +42,13 @@ def conclude(
     trials: Trials,
     trained_at: TrainedAt,
     control: Control | None = None,
-    of_limits: Sequence[Check] = (),
+    limits: pd.DataFrame | None = None,
+    cores: int = 1,
 ) -> Findings:
+    """Turn a search's trials into its findings. `limits` is the table of its limits, if any.
+
+    If columns have misled the search, it is repeated here without them, on this many cores.
+    """
     if not len(trials.z):
         raise InputError(
             f"Of the {search.sample.size:,} events, no window and cut selects "
@@ -50,38 +58,36 @@ def conclude(
         )
     with fitting(f"the reported trial in {search.settings.ranges[0]}"):
         if not search.settings.blind:
-            return _unblinded(search, trials, trained_at, control, of_limits)
+            return _unblinded(Round(search, trials, trained_at, control), limits, cores)
         # It shows the plainest trial's blinded region. In a scan, each bin is in some window.
         plain, trial = np.flatnonzero(~trials.choice.any(axis=1)), None
         if not search.settings.is_scan:
             trial = search.trial(trials, plain[-1] if len(plain) else 0, trained_at)
-        checks = [*run_checks(search, trial, trials), *of_limits]
+        checks = [*run_checks(search, trial, trials), *limit_checks(limits)]
         outcome = _outcome(search, trials, trial, checks, control)
         return _findings(search, trial, outcome, Trials.join([]), (), None)
 
 
-def _unblinded(
-    search: Search,
-    trials: Trials,
-    trained_at: TrainedAt,
-    control: Control | None,
-    of_limits: Sequence[Check],
-) -> Findings:
-    settings = search.settings
-    without = of_first_look(trials.of_the_best(settings.seed), settings).z if control else None
-    trials = control.allowing_for(search, trials, trained_at) if control else trials
-    excesses = find_excesses(search, trials, trained_at, control)
+def _unblinded(first: Round, limits: pd.DataFrame | None, cores: int) -> Findings:
+    found = repaired(first, cores)
+    search, control, settings = found.last.search, found.last.control, found.last.search.settings
+    trials, excesses, without = found.trials, found.excesses, None
+    if control:
+        without = of_first_look(found.last.trials.of_the_best(settings.seed), settings).z
     trial, overall = excesses.largest.trial, excesses.largest.overall
-    checks = [*run_checks(search, trial, excesses.remaining, excesses.reaches), *excesses.checks]
-    checks += [
-        *shown_by_simulations(
-            () if settings.on_simulations else excesses.significant, search.inputs
-        ),
-        *of_limits,
+    significant = [each.trial for each in excesses.significant]
+    checks = [
+        *found.checks,
+        *excesses.checks,
+        *examination_checks(found.examined, found.set_aside),
+        *shown_by_simulations(() if settings.on_simulations else significant, search.inputs),
+        *limit_checks(limits),
         *(erased_by_control(settings, trials, excesses.remaining) if control else ()),
     ]
+    listed = [each.reach for each in excesses.listed]
     outcome = replace(
-        _outcome(search, trials, trial, checks, control),
+        # It names the search as it was asked for, with all its columns.
+        _outcome(first.search, trials, trial, checks, control),
         observed=int(trial.region.histogram(trial.members)[trial.region.signal_bins].sum()),
         p_local=p_value(trial.z_local),
         z_local=trial.z_local,
@@ -91,6 +97,9 @@ def _unblinded(
         n_pseudo_experiments=overall.n_toys,
         found_by=trial.found_by,
         peaks=tuple(excesses.peaks),
+        examined=tuple(found.examined),
+        set_aside=tuple(found.set_aside),
+        unlisted=tuple(unlisted_excesses(settings, trials, limits, found.examined, listed)),
         control_bias=trial.bias.value if trial.bias else None,
         spurious_signal=trial.bias.error if trial.bias else None,
         z_global_without_control=without,
@@ -113,8 +122,10 @@ def _findings(
     shown: Sequence[Window],
     fitted: Prediction | None,
 ) -> Findings:
+    unsearched = windows_without(search.settings.positions[0], outcome.searched)
+    words = verdict(outcome, trial.windows if trial else (), unsearched)
     return Findings(
-        **vars(replace(outcome, verdict=verdict(outcome, trial.windows if trial else ()))),
+        **vars(replace(outcome, verdict=words)),
         scores=pd.DataFrame(columns=list(tables.SCORE_TYPES)).astype(tables.SCORE_TYPES),
         spectrum=tables.spectrum_table(trial, fitted),
         trials=tables.trials_table(search.settings, listed, outcome),
@@ -152,6 +163,7 @@ def _outcome(
         background=settings.background,
         windows=settings.ranges if trial is None else _all_windows(trial),
         n_trials=trials.n_trials,
+        searched=tuple(search.searched(trials)),
         skipped=tuple(search.skipped),
         control=control.judged.validation if control else None,
         checks=tuple(worst_of_each(checks)),

@@ -11,9 +11,9 @@ from multiref.io.files import StrPath
 from multiref.io.records import as_plain, from_plain
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
-from multiref.search.inference.records import Peak, Validation
+from multiref.search.inference.records import ExaminedExcess, Peak, Unlisted, Validation
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +45,12 @@ class Outcome:
     # Of the reported trial, if that fits the whole spectrum.
     fit_range: Window | None = None
     peaks: tuple[Peak, ...] = ()
+    # The excesses that features have found, with their tests; and the columns that have misled.
+    examined: tuple[ExaminedExcess, ...] = ()
+    set_aside: tuple[str, ...] = ()
+    unlisted: tuple[Unlisted, ...] = ()
+    # The ranges of the first feature that were really tested. Earlier releases did not record them.
+    searched: tuple[Window, ...] = ()
     # The positions of the first window that could not be tested.
     skipped: tuple[Window, ...] = ()
     control: Validation | None = None

@@ -14,10 +14,11 @@ from jinja2 import Environment, StrictUndefined
 from matplotlib.figure import Figure
 
 from multiref.errors import InputError
-from multiref.events.windows import Window
+from multiref.events.windows import merged
 from multiref.io.figures import png_bytes, save_figure
 from multiref.io.files import StrPath, write_text
-from multiref.search.config.methods import METHODS
+from multiref.search.config import tuning
+from multiref.search.config.methods import METHODS, WEIGHTINGS
 from multiref.search.output import figures, hepdata
 from multiref.search.output.curve_figure import curve_figure
 from multiref.search.output.impact_figure import impact_figure
@@ -27,12 +28,13 @@ from multiref.search.output.outcome import Outcome, read_outcome
 from multiref.search.output.scan_figure import scan_map
 from multiref.search.output.simulation_figure import simulation_figure
 from multiref.search.output.verdict import finder
+from multiref.search.stats.trials import p_value
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI, _NOTEBOOK_DPI = 200, 110
 ALWAYS_DRAWN = ("spectrum", "scan", "selected")
 _STUDIES = ("control", "limits", "impacts", "injection", "simulations")
-_TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation")
+_TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation", "set_aside")
 
 
 @dataclass(frozen=True)
@@ -141,11 +143,14 @@ class Report:
             method=figures.method_label(outcome.method, outcome),
             cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
             finder=finder,
+            weightings=WEIGHTINGS,
+            p_value=p_value,
+            seed_spread=_seed_spread(outcome),
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
             counts=METHODS[outcome.method].counts,
             is_uncut=not outcome.features and len(outcome.windows) == 1,
             has_selection=not self.selected.empty,
-            skipped=_merged(outcome.skipped),
+            skipped=merged(outcome.skipped),
             failed=[name.replace("_", " ") for name in outcome.failed_checks],
             pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
             needed=self._events_needed(),
@@ -155,6 +160,13 @@ class Report:
                 for group in ([] if self.limits is None else shown_groups(self.limits))
             ],
         )
+
+
+def _seed_spread(outcome: Outcome) -> float | None:
+    """Return how far the seed typically moves an excess that learned weights have found."""
+    if outcome.found_by != "learned" or (z := outcome.z_global or 0) < tuning.EXAMINED_FROM:
+        return None
+    return max(tuning.SEED_SPREAD * z, tuning.LEAST_SEED_SPREAD)
 
 
 def _read_table(path: Path) -> pd.DataFrame:
@@ -168,11 +180,3 @@ def _read_table(path: Path) -> pd.DataFrame:
 
 def _figure_paths(folder: StrPath, name: str) -> list[Path]:
     return [Path(folder, "figures", f"{name}.{suffix}") for suffix in ("png", "pdf")]
-
-
-def _merged(windows: Iterable[Window]) -> list[Window]:
-    """Each run of overlapping windows as one."""
-    runs: list[Window] = []
-    for window in windows:
-        runs += [runs.pop().joined(window) if runs and runs[-1].overlap(window) else window]
-    return runs

@@ -75,6 +75,16 @@ def sideband_p_values(model: BinnedModel, signal_bins: Bools) -> Floats:
     return np.array([ndtr(-model.significance()), of_the_fit])
 
 
+def p_of_the_best_fit(model: BinnedModel, bins: Bools, allowance: float = 0) -> float:
+    """Return the p-value of the χ² in these bins, with the signal fitted.
+
+    Only the free factors count as fitted parameters. `allowance` is taken off the χ² first.
+    """
+    chi2 = misfits(model.counts[:, bins], model.best.at.expected[:, bins]).sum()
+    freedom = max(len(model.counts) - 1, 1) * max(bins.sum() - 1, 1)
+    return float(chdtrc(freedom, max(chi2 - allowance, 0)))
+
+
 def misfit_p_values(model: BinnedModel, freedom: float, pulls_count: bool = True) -> Floats:
     """Of the last category's residuals without signal. Pulled bends may count against it."""
     fit, used = model.null, model.used

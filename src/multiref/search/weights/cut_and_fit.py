@@ -90,7 +90,8 @@ class CutAndFit(WholeWeighting):
             for cut in cuts
         )
         kept = float(passes.mean())
-        return Weights(1.0 * passes, description, cut=kept, passing={kept: np.flatnonzero(passes)})
+        passing, read = {kept: np.flatnonzero(passes)}, [cut.feature for cut in cuts]
+        return Weights(1.0 * passes, description, cut=kept, passing=passing, columns=read)
 
     def background(self, counts: Ints) -> BinnedModel:
         region = self.region

@@ -18,6 +18,7 @@ from multiref.search.weights.training import FoldScorer, as_inputs, squeezed_out
 
 # It keeps the square of a product of factors within a 32-bit float.
 _FLOOR = 1e-4
+_SPECK = 1e-50
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Factor:
         centre = self.centre
         if self.kind == "peak":
             centre = decorrelation.value_at_centre(self.column, np.array(centre)).item()
+            # Interpolation between repeated values can leave a speck in place of 0.
+            centre = centre if abs(centre) > _SPECK else 0.0
         return f"{name} near {centre:.3g}"
 
 

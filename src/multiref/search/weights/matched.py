@@ -58,7 +58,10 @@ class Matched(Decorrelated):
             self._values([*self.bank.votes(point), *choice]),
             describe(template, self.region),
         )
-        return Weights(own.values.astype(np.float64), words, template, simulated=own.simulated)
+        names = self.settings.columns[1:]
+        read = {names[at] for f in template for at in (f.column, f.partner) if at is not None}
+        values = own.values.astype(np.float64)
+        return Weights(values, words, template, simulated=own.simulated, columns=read)
 
     def carried_to(self, twin: Weighting, point: int, choice: Ints) -> Weights:
         """Another region's bank may number its factors otherwise."""

@@ -1,7 +1,7 @@
 """What every weighting does. Each is a module in this folder, and a row in `config/methods.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -56,6 +56,8 @@ class Weights:
     passing: Mapping[float, Ints] | None = None
     # What it gives the region's simulated events, if those are the background.
     simulated: Floats | None = None
+    # The columns that they read, unless they may read all.
+    columns: Collection[str] | None = None
 
 
 @dataclass(frozen=True)

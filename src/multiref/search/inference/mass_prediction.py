@@ -1,0 +1,75 @@
+"""Whether some columns can predict the first mass, and which of them do.
+
+Weights can only carve a peak out of smooth background if the columns that they read know the mass.
+Boosted trees find that out for any kind of dependence, and for columns that know it only together.
+They see the sidebands alone, so a signal in the window plays no part.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from multiref.arrays import Floats
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.data.sample import Sample
+from multiref.search.inference.in_memory import one_thread
+
+# Half of the events train the trees, and the other half judge them.
+_FEWEST_EVENTS, _ENOUGH_EVENTS = 100, 8000
+_TREES = {"max_iter": 20, "learning_rate": 0.3, "max_leaf_nodes": 12, "max_bins": 63}
+
+
+class MassPrediction(NamedTuple):
+    # The share of the mass's variance that the columns explain, or 0 if chance could give as much.
+    explained: float
+    # The column without which the trees would predict it worst.
+    strongest: str | None
+
+
+def predict_mass(sample: Sample, window: Window, columns: Sequence[str]) -> MassPrediction:
+    """Predict the mass from these columns, in the window's sidebands less what is left out."""
+    mass, settings = sample.mass, sample.settings
+    rows = np.flatnonzero(window.widened(settings.sidebands).contains(mass))
+    rows = rows[sample.without([window]).is_used(mass[rows])]
+    if not columns or len(rows) < _FEWEST_EVENTS:
+        return MassPrediction(0.0, None)
+    table = sample.table(rows[:: 1 + len(rows) // _ENOUGH_EVENTS])
+    x, y = table[:, [settings.columns.index(name) for name in columns]], table[:, 0]
+    # Imported here: it takes longer to load than a small search takes to run.
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    with one_thread():
+        trees = HistGradientBoostingRegressor(**_TREES, random_state=0)
+        # In widths, since the trees take very small differences for none.
+        y = (y - window.centre) / window.width
+        trees.fit(x[::2], y[::2])
+        x, y = x[1::2], y[1::2]
+        correlation = _correlation(trees.predict(x), y)
+        if correlation * np.sqrt(len(y)) < tuning.PREDICTED_BY_CHANCE:
+            return MassPrediction(0.0, None)
+        without_each = [
+            _correlation(trees.predict(_scrambled(x, at)), y) for at in range(len(columns))
+        ]
+    return MassPrediction(correlation**2, columns[np.argmin(without_each)])
+
+
+def revealing_columns(sample: Sample, window: Window, columns: Sequence[str]) -> list[str]:
+    """Return those of the columns that must go before the rest no longer predict the mass."""
+    kept = list(columns)
+    while (found := predict_mass(sample, window, kept)).explained > tuning.HARMLESS_PREDICTION:
+        kept.remove(str(found.strongest))
+    return [name for name in columns if name not in kept]
+
+
+def _correlation(predicted: Floats, true: Floats) -> float:
+    is_constant = np.ptp(predicted) == 0 or np.ptp(true) == 0
+    return 0.0 if is_constant else float(np.corrcoef(predicted, true)[0, 1])
+
+
+def _scrambled(x: Floats, column: int) -> Floats:
+    """Give each event another's value in one column. The folds have put them in random order."""
+    changed = x.copy()
+    changed[:, column] = np.roll(x[:, column], len(x) // 3)
+    return changed

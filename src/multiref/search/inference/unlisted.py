@@ -1,0 +1,69 @@
+"""Large excesses that stand in a search's tables, and that are not among its peaks.
+
+A reader who found one of these in trials.csv or limits.csv would wonder why the verdict is silent,
+so the verdict names them.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.config.settings import Settings
+from multiref.search.inference.records import ExaminedExcess, Unlisted
+from multiref.search.stats.trials import Trials, merit, p_value
+
+
+def unlisted_excesses(
+    settings: Settings,
+    trials: Trials,
+    limits: pd.DataFrame | None,
+    examined: Sequence[ExaminedExcess],
+    listed: Sequence[Window],
+) -> list[Unlisted]:
+    """Return the largest excess at each place that lies clear of the `listed` ranges.
+
+    An excess counts as large if it would still be significant after paying, by Bonferroni's rule,
+    for all the trials or for all the limits.
+    """
+    candidates = [*_of_trials(settings, trials), *_of_neighbours(examined)]
+    candidates += [] if limits is None else _of_limits(limits)
+    found: list[Unlisted] = []
+    for excess in sorted(candidates, key=lambda each: -each.z_local):
+        taken = *listed, *(each.window for each in found)
+        if not any(map(excess.window.overlap, taken)):
+            found.append(excess)
+    return found
+
+
+def _of_trials(settings: Settings, trials: Trials) -> list[Unlisted]:
+    least = np.log(trials.total_share / p_value(tuning.SIGNIFICANT))
+    large = trials.only(merit(trials.z, trials.share) >= least)
+    best_at_points = pd.Series(large.z).groupby(large.point).max()
+    return [Unlisted(settings.points[at][0], z, "trials") for at, z in best_at_points.items()]
+
+
+def _of_neighbours(examined: Sequence[ExaminedExcess]) -> list[Unlisted]:
+    return [
+        Unlisted(neighbour.window, neighbour.z_local, "neighbours")
+        for excess in examined
+        for neighbour in excess.tests.neighbours or ()
+        if excess.stands and neighbour.z_global >= tuning.SIGNIFICANT
+    ]
+
+
+def _of_limits(limits: pd.DataFrame) -> list[Unlisted]:
+    is_large = ndtr(-limits["z_local"]) * len(limits) <= p_value(tuning.SIGNIFICANT)
+    return [
+        Unlisted(
+            Window(row["feature"], row["low"], row["high"]),
+            row["z_local"],
+            "limits",
+            row["signal"],
+            is_simulated=bool(pd.isna(row["relative_width"])),
+        )
+        for row in limits[is_large].to_dict("records")
+    ]
