@@ -290,7 +290,10 @@ PREDICTED_BY_CHANCE = 3.0
 # gains, since decorrelation has dug a trough around it. A carved bump typically loses half.
 FREED_BENDS, YIELD_KEPT = 30, 0.9
 # No signal has quite the shape that is sought. This share of its own χ² may be left unexplained.
-MISFIT_OF_A_SIGNAL = 0.25
+MISFIT_OF_A_SIGNAL = 0.1
+# In log odds. A share that changes by more across a region rises from nothing, which no polynomial
+# follows.
+WIDEST_SWEEP = 6.0
 # In widths, on each side. The nearer window is just clear of the excess and of the bin beside it.
 NEIGHBOURS = (1.75, 3.0)
 # A neighbour's global significance. Background gives it to one of four in under a tenth of samples.

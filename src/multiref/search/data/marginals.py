@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import expit, ndtr, ndtri, xlogy
+from scipy.special import expit, logit, ndtr, ndtri, xlogy
 
-from multiref.arrays import Floats
+from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.data.drift import has_spike
 from multiref.search.stats.backgrounds import share_model
@@ -23,6 +23,8 @@ _BEYOND = ndtr(-np.abs(_SCORES))
 _COMMON = 200
 # Equal values are spread over this relative range, which orders them and changes nothing else.
 _TIE_RANGE = 1e-11
+# Shares of a bin's events: one that is as good as none, and one that weights could live on.
+_NEVER, _COMMON_SOMEWHERE = 1e-6, 0.02
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,16 @@ class Marginal:
         shares = np.diff(self.shares[-1])
         change = logs[1] - logs[0]
         return float(np.sqrt(shares @ np.square(change - shares @ change)))
+
+    def sweep(self, bins: Bools) -> float:
+        """Return the most that the log odds of lying below a fixed value change over these bins.
+
+        It is 0 if the values move and the shares stay. It is large if some values are common at
+        one end of the bins and absent at the other, as beyond a threshold or at a cap.
+        """
+        shares = self.shares[:-1][bins].clip(_NEVER, 1 - _NEVER)
+        is_common = np.minimum(shares, 1 - shares).max(axis=0) > _COMMON_SOMEWHERE
+        return float(np.ptp(logit(shares), axis=0)[is_common].max(initial=0))
 
     def value_at_centre(self, shares: Floats) -> Floats:
         return np.interp(shares, self.shares[-1], self.values[-1])

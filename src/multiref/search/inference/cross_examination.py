@@ -1,92 +1,55 @@
-"""The four tests that an excess must survive if features have found it.
+"""The five tests of an excess that features have found.
 
-None of them knows any particular fault. They ask what a true resonance would answer otherwise than
-a bump that the weights have carved:
+Each asks something that a true resonance answers otherwise than a bump which weights have carved:
 
 - `prediction`: can the columns that the weights read predict the mass?
 - `yield`: does the fitted signal keep its size if the background may bend freely?
-- `fit`: do the background and that signal describe the events in every category?
-- `neighbours`: does the same search stay quiet in the windows beside it?
+- `leftovers`: do the decorrelated columns depend on the mass in a way that no signal explains?
+- `edges`: does a column have values that are common at one end of the sidebands only?
+- `neighbours`: does the same search find an excess in the windows beside it too?
 
 A true signal fails any one of them now and then, and always the first if a feature drifts with the
 mass. So it takes two failed tests to reject an excess.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.mass_prediction import predict_mass
 from multiref.search.inference.records import Examination, Neighbour
 from multiref.search.inference.scan import Search
-from multiref.search.inference.trial import Trial
+from multiref.search.inference.suspect import DecorrelatedFit, Suspect
 from multiref.search.stats.backgrounds import p_of_the_best_fit
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.roughness import Bends
 from multiref.search.stats.signal import AMOUNT
 
-# It stands in for weights that were made for one signal, and so exist at one mass only.
-_BLIND_WEIGHTING = "matched"
-
-
-@dataclass(frozen=True)
-class Suspect:
-    """What is examined: a discovery's weights or a limit's, at one position of the first window."""
-
-    # The search, with the excess and all peaks that are beyond doubt left out.
-    search: Search
-    window: Window
-    # The weighting that is repeated in the neighbouring windows, and the columns that it reads.
-    weighting: str
-    columns: Sequence[str]
-    # The fitted model of the window and its sidebands, unless the fit reaches farther than that.
-    model: BinnedModel | None
-    # Whether the model holds its bends tight, in trust that decorrelation has removed them.
-    trusts_decorrelation: bool
-
-    @classmethod
-    def of(cls, search: Search, trial: Trial, left_out: Sequence[Window]) -> Self:
-        """Describe a search's trial. `left_out` are the ranges that peaks and its excess fill."""
-        window, name = trial.region.window, trial.weighting.name
-        return cls(
-            search.without([window.widened(1 / tuning.BINS_PER_WIDTH), *left_out]),
-            window,
-            _BLIND_WEIGHTING if WEIGHTINGS[name].needs_signals else name,
-            trial.columns,
-            None if trial.whole else replace(trial, bias=None).model,
-            trusts_decorrelation=not (trial.is_count or trial.region.simulated),
-        )
-
-    @classmethod
-    def of_a_limit(cls, search: Search, window: Window, model: BinnedModel) -> Self:
-        """Describe a limit that has used all columns. Only a significant yield can be tested."""
-        settings = search.settings
-        is_measured = not settings.blind and abs(model.significance()) >= tuning.SIGNIFICANT
-        weighting = settings.weightings[0] if settings.counts else _BLIND_WEIGHTING
-        trusts = is_measured and not settings.on_simulations
-        return cls(search, window, weighting, settings.columns[1:], model, trusts)
+# Leftovers are sought in these shares of the events: those of highest weight, and those at each end
+# of every column. Fewer events than this would not scatter as a Gaussian does.
+_PROBED_SHARES, _FEWEST_PROBED = np.array([0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5]), 200
 
 
 def quick_tests(suspect: Suspect) -> Examination:
-    """Make the three tests that need no further search."""
+    """Make the four tests that need no further search."""
     explained = predict_mass(suspect.search.sample, suspect.window, suspect.columns).explained
-    failed = ["prediction"] * (explained > tuning.TELLING_PREDICTION)
-    yield_kept = p_fit = None
-    if (model := suspect.model) is not None:
-        if suspect.trusts_decorrelation:
-            yield_kept, z_free = _under_free_bends(model)
-            failed += ["yield"] * (yield_kept < tuning.YIELD_KEPT and z_free < tuning.DISCOVERY)
-        allowance = tuning.MISFIT_OF_A_SIGNAL * float(model.significance()) ** 2
-        p_fit = p_of_the_best_fit(model, model.used & model.counts.any(axis=0), allowance)
-        failed += ["fit"] * (p_fit < tuning.P_LIMITS[1])
-    columns = tuple(suspect.columns)
-    return Examination(suspect.window, columns, explained, yield_kept, p_fit, tuple(failed))
+    fails = {"prediction": explained > tuning.TELLING_PREDICTION}
+    yield_kept = p_leftovers = with_edges = None
+    if fit := suspect.fit:
+        if fit.model:
+            yield_kept, z_free = _under_free_bends(fit.model)
+            fails["yield"] = yield_kept < tuning.YIELD_KEPT and z_free < tuning.DISCOVERY
+        p_leftovers, with_edges = _p_of_leftovers(fit), _columns_with_edges(fit)
+        fails["leftovers"] = p_leftovers is not None and p_leftovers < tuning.P_LIMITS[0]
+        fails["edges"] = bool(with_edges)
+    failed = tuple(name for name, has_failed in fails.items() if has_failed)
+    measures = explained, yield_kept, p_leftovers, with_edges
+    return Examination(suspect.window, tuple(suspect.columns), *measures, failed)
 
 
 def cross_examine(suspect: Suspect, cores: int = 1, *, in_full: bool = False) -> Examination:
@@ -104,18 +67,43 @@ def cross_examine(suspect: Suspect, cores: int = 1, *, in_full: bool = False) ->
 
 
 def _under_free_bends(model: BinnedModel) -> tuple[float, float]:
-    """Return the share of the fitted signal that is then left, and its significance."""
+    """Return the share of the fitted signal that is then left, and the significance of that."""
     nuisances = tuple(
         each._replace(width=each.width * tuning.FREED_BENDS)
         if each.name.startswith("bend_")
         else each
         for each in model.nuisances
     )
-    free = replace(model, nuisances=nuisances)
+    free, amount = replace(model, nuisances=nuisances), model.best[AMOUNT]
     try:
-        return float(free.best[AMOUNT] / model.best[AMOUNT]), abs(float(free.significance()))
+        return float(free.best[AMOUNT] / amount), float(np.sign(amount) * free.significance())
     except FitError:
         return 0.0, 0.0
+
+
+def _p_of_leftovers(fit: DecorrelatedFit) -> float | None:
+    """Test many selections' shares along the mass, and the whole model, by Bonferroni's rule."""
+    region = fit.region
+    selections = [fit.weights > x for x in np.quantile(fit.weights, 1 - _PROBED_SHARES)]
+    for scores in region.normal_scores[fit.columns]:
+        selections += [scores > x for x in np.unique(np.outer([-1, 1], ndtri(_PROBED_SHARES)))]
+    # Not the region's totals, which in a blind search stand in for events that are not there.
+    totals = region.histogram(slice(None)) * fit.clear_bins.astype(np.float64)
+    counts = np.array([region.histogram(each) for each in selections]) * fit.clear_bins
+    sizes = counts.sum(axis=1)
+    counts = counts[np.minimum(sizes, totals.sum() - sizes) >= _FEWEST_PROBED]
+    p_values = [*Bends(totals, region.polynomials, fit.peak).p_values(counts)]
+    if fit.model:
+        allowance = tuning.MISFIT_OF_A_SIGNAL * float(fit.model.significance()) ** 2
+        p_values.append(p_of_the_best_fit(fit.model, totals > 0, allowance))
+    return min(float(min(p_values)) * len(p_values), 1.0) if p_values else None
+
+
+def _columns_with_edges(fit: DecorrelatedFit) -> tuple[str, ...]:
+    region = fit.region
+    names, marginals = region.settings.columns[1:], region.decorrelation.marginals
+    sweeps = {names[at]: marginals[at].sweep(region.totals > 0) for at in fit.columns}
+    return tuple(name for name, sweep in sweeps.items() if sweep > tuning.WIDEST_SWEEP)
 
 
 def _neighbours(suspect: Suspect, cores: int) -> tuple[Neighbour, ...]:

@@ -44,6 +44,7 @@ def limit_checks(table: pd.DataFrame | None) -> list[Check]:
         finding = f"The Gaussian peaks lie up to {steps.max():.1f} standard deviations apart."
         checks.append(Check("limits", "warn", finding, _COARSE))
     for row in table[table["set_aside"].fillna("") != ""].to_dict("records"):
-        finding = f"The limit on {row['signal']} has set aside {row['set_aside']}, for revealing the mass."
+        signal, columns = row["signal"], row["set_aside"]
+        finding = f"The limit on {signal} has set aside {columns}, for revealing the mass."
         checks.append(Check("cross_examination", "warn", finding, _WEAKER))
     return checks

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from multiref.events.windows import Window
-from multiref.search.config import tuning
 from multiref.search.config.requests import GaussianPeaks, SignalSample, Uncertainties
 from multiref.search.data.whole_spectrum import Spectrum
-from multiref.search.inference.cross_examination import Suspect, cross_examine
+from multiref.search.inference.cross_examination import cross_examine
 from multiref.search.inference.gaussian_signals import gaussian_signals
 from multiref.search.inference.limit_analysis import (
     Analysis,
@@ -22,6 +21,7 @@ from multiref.search.inference.limit_regions import Regions, shoulders_of, unfol
 from multiref.search.inference.mass_prediction import revealing_columns
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
+from multiref.search.inference.suspect import Suspect
 from multiref.search.stats.backgrounds import p_of_the_best_fit
 from multiref.search.stats.bias import UNMEASURED
 from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
@@ -72,9 +72,8 @@ def limits_on(
         row = {"signal": task.name} | {name: limit.row[name] for name in AMOUNTS}
         if per_fb:
             row |= {f"{name}_fb": limit.row[name] / per_fb for name in AMOUNTS}
-        found.append(
-            replace(limit, row=row | limit.row | about | {"set_aside": ", ".join(culprits)})
-        )
+        row |= limit.row | about | {"set_aside": ", ".join(culprits)}
+        found.append(replace(limit, row=row))
     return found
 
 
@@ -90,12 +89,10 @@ def _misleading_columns(search: Search, best: Analysis) -> list[str]:
     """Cross-examine a limit's weights, and return the columns that it must do without, if any."""
     if not best.aimed.weigh:
         return []
-    regions = best.target.data
-    window, beside = regions.window, regions.window.widened(1 / tuning.BINS_PER_WIDTH)
-    masked = search.without([beside, *regions.shoulders, *regions.aside])
-    if not cross_examine(Suspect.of_a_limit(masked, window, best.fitted[0])).is_rejected:
+    suspect = Suspect.of_a_limit(search, best)
+    if not cross_examine(suspect).is_rejected:
         return []
-    return revealing_columns(masked.sample, window, search.settings.columns[1:])
+    return revealing_columns(suspect.search.sample, suspect.window, suspect.columns)
 
 
 def _limit_without(

@@ -52,7 +52,7 @@ def predict_mass(sample: Sample, window: Window, columns: Sequence[str]) -> Mass
         without_each = [
             _correlation(trees.predict(_scrambled(x, at)), y) for at in range(len(columns))
         ]
-    return MassPrediction(correlation**2, columns[np.argmin(without_each)])
+    return MassPrediction(correlation**2, columns[int(np.argmin(without_each))])
 
 
 def revealing_columns(sample: Sample, window: Window, columns: Sequence[str]) -> list[str]:

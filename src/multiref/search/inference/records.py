@@ -66,7 +66,10 @@ class Examination:
     mass_explained: float
     # The share of the fitted signal that is left if the background may bend freely.
     yield_kept: float | None
-    p_fit: float | None
+    # Of the dependence on the mass that decorrelation has left, beside the signal.
+    p_leftovers: float | None
+    # The columns with values that are common at one end of the sidebands, and absent at the other.
+    with_edges: tuple[str, ...] | None
     # The names of the tests that have failed.
     failed: tuple[str, ...]
     neighbours: tuple[Neighbour, ...] | None = None

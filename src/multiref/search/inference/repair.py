@@ -13,13 +13,14 @@ from multiref.search.data.grading import Check
 from multiref.search.inference.checks import run_checks
 from multiref.search.inference.control import judge_control
 from multiref.search.inference.control_bias import Control
-from multiref.search.inference.cross_examination import Suspect, cross_examine, quick_tests
+from multiref.search.inference.cross_examination import cross_examine, quick_tests
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.looks import of_first_look
-from multiref.search.inference.mass_prediction import revealing_columns
+from multiref.search.inference.mass_prediction import predict_mass, revealing_columns
 from multiref.search.inference.peaks import Excesses, find_excesses
 from multiref.search.inference.records import ExaminedExcess
 from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.inference.suspect import Suspect, with_margin
 from multiref.search.stats.trials import Trials
 
 # A failure of one of these is mended, if it can be, by setting aside what reveals the mass.
@@ -64,7 +65,9 @@ def repaired(first: Round, cores: int = 1, *, in_full: bool = True) -> Repaired:
 
     Without `in_full`, tests that cannot change the outcome are left out.
     """
-    current, examined, set_aside = first, [], []
+    current = first
+    examined: list[ExaminedExcess] = []
+    set_aside: list[str] = []
     while True:
         search, trials, control = current.search, current.trials, current.control
         if control:
@@ -92,7 +95,7 @@ def significance(search: Search) -> tuple[float, float]:
     overall = of_first_look(trials.of_the_best(settings.seed), settings)
     if overall.z >= tuning.EXAMINED_FROM and search.can_be_repaired:
         trial = search.trial(trials, trials.best(), trained_at)
-        if trial.columns and quick_tests(Suspect.of(search, trial, ())).failed:
+        if trial.columns and quick_tests(Suspect.of(search, trial)).failed:
             found = repaired(Round(search, trials, trained_at), in_full=False)
             if found.set_aside:
                 return found.excesses.largest.trial.z_local, found.excesses.largest.overall.z
@@ -114,14 +117,16 @@ def _examined(
     doubted = [each for each in candidates if each.trial.columns and not each.is_plain]
     trusted = [each.reach for each in candidates if not any(each is other for other in doubted)]
     if len(doubted) > 1:
-        windows = [*trusted, *(each.trial.region.window for each in doubted)]
+        sample = search.sample.without([*trusted, *(each.trial.region.window for each in doubted)])
         for each in doubted:
-            if "prediction" not in quick_tests(Suspect.of(search, each.trial, windows)).failed:
+            prediction = predict_mass(sample, each.trial.region.window, each.trial.columns)
+            if prediction.explained <= tuning.TELLING_PREDICTION:
                 trusted.append(each.reach)
     found = []
     for each in doubted:
         trial, z = each.trial, each.overall.z
-        suspect = Suspect.of(search, trial, [*trusted, each.reach])
+        others = [reach for reach in trusted if reach is not each.reach]
+        suspect = Suspect.of(search, trial, [each.reach], others)
         tests = cross_examine(suspect, cores, in_full=in_full and z >= tuning.SIGNIFICANT)
         found.append(ExaminedExcess(trial.found_by, trial.weights.description, z, tests))
     return found
@@ -149,6 +154,6 @@ def _culprits(
     plain = [each.reach for each in excesses.significant if each.is_plain]
     culprits: list[str] = []
     for window, columns in places:
-        sample = search.sample.without([window.widened(1 / tuning.BINS_PER_WIDTH), *plain])
+        sample = search.sample.without([with_margin(window), *plain])
         culprits += revealing_columns(sample, window, [x for x in columns if x not in culprits])
     return culprits if search.can_do_without(culprits) else []

@@ -42,8 +42,10 @@ def unlisted_excesses(
 def _of_trials(settings: Settings, trials: Trials) -> list[Unlisted]:
     least = np.log(trials.total_share / p_value(tuning.SIGNIFICANT))
     large = trials.only(merit(trials.z, trials.share) >= least)
-    best_at_points = pd.Series(large.z).groupby(large.point).max()
-    return [Unlisted(settings.points[at][0], z, "trials") for at, z in best_at_points.items()]
+    return [
+        Unlisted(settings.points[point][0], float(large.z[large.point == point].max()), "trials")
+        for point in np.unique(large.point).tolist()
+    ]
 
 
 def _of_neighbours(examined: Sequence[ExaminedExcess]) -> list[Unlisted]:

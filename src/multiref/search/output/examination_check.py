@@ -10,7 +10,8 @@ _NAME = "cross_examination"
 _FAILURES = {
     "prediction": "its columns predict the mass",
     "yield": "its yield shrinks under a freer background",
-    "fit": "its fit is poor",
+    "leftovers": "decorrelation has not followed its columns",
+    "edges": "an edge of one of its columns crosses the sidebands",
     "neighbours": "a neighbouring window has an excess too",
 }
 _AFTER_A_REPAIR = (

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy.special import chdtrc
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
@@ -53,21 +54,47 @@ class Bends:
         deviances[0] -= tuning.BENT_BY_CHANCE
         return float(factors[np.argmin(deviances)])
 
+    def p_values(self, counts: Floats) -> Floats:
+        """Test, for each row of counts, that a slope, a signal and the usual bends describe it."""
+        sizes, (modes, spreads) = counts.sum(axis=1), self._modes
+        information = sizes * (1 - sizes / self.totals.sum())
+        residuals = self._residuals(counts, information)
+        explained = (self._free @ np.linalg.lstsq(self._free, residuals.T)[0]).T
+        allowed = 1 - 1 / (1 + np.outer(information, np.square(spreads)))
+        chi2 = (
+            np.square(residuals - explained).sum(axis=1)
+            - (np.square(residuals @ modes) * allowed).sum(axis=1)
+            - tuning.MISFIT_OF_A_SIGNAL * np.square(explained).sum(axis=1)
+        )
+        freedom = max(np.count_nonzero(self.totals) - self._free.shape[1], 1)
+        return chdtrc(freedom, np.maximum(chi2, 0))
+
+    def _residuals(self, sums: Floats, information: Floats) -> Floats:
+        """Return how far each row is from a constant share, in each bin's standard deviations."""
+        shares = self.totals / max(self.totals.sum(), 1)
+        noise = np.sqrt(np.maximum(np.outer(information, shares), 1))
+        return (sums - np.outer(sums.sum(axis=1), shares)) / noise
+
     def _deviances(self, sums: Floats, information: Floats, factors: Floats) -> Floats:
         """If each row's bends were drawn from constraints that are wider by each of the factors."""
-        shares, (modes, spreads) = self.totals / max(self.totals.sum(), 1), self._modes
-        noise = np.sqrt(np.maximum(np.outer(information, shares), 1))
-        residuals = (sums - np.outer(sums.sum(axis=1), shares)) / noise
+        residuals, (modes, spreads) = self._residuals(sums, information), self._modes
         variances = 1 + information[:, None] * np.square(factors[:, None, None] * spreads)
         return (np.square(residuals @ modes) / variances + np.log(variances)).sum(axis=(1, 2))
 
     @cached_property
-    def _modes(self) -> tuple[Floats, Floats]:
-        """Independent bends, less what a slope or a signal, even aside or narrower, explains."""
-        roots = np.sqrt(self.totals / max(self.totals.sum(), 1))[:, None]
+    def _roots(self) -> Floats:
+        return np.sqrt(self.totals / max(self.totals.sum(), 1))[:, None]
+
+    @cached_property
+    def _free(self) -> Floats:
+        """What is never counted as a bend: a slope, and a signal, even one aside or narrower."""
         signals = self.peak, np.gradient(self.peak), np.square(self.peak)
-        free = roots * np.column_stack([self.polynomials[:, :2], *signals])
-        bends = roots * self.shapes[:, 1:] * self.widths[1:]
+        return self._roots * np.column_stack([self.polynomials[:, :2], *signals])
+
+    @cached_property
+    def _modes(self) -> tuple[Floats, Floats]:
+        """Independent bends, less what a slope or a signal explains."""
+        free, bends = self._free, self._roots * self.shapes[:, 1:] * self.widths[1:]
         modes, spreads, _ = np.linalg.svd(bends - free @ np.linalg.lstsq(free, bends)[0], False)
         return modes, spreads
 
