@@ -281,9 +281,9 @@ UNMODELLED_SHIFT = 0.12
 
 # The global significance from which an excess is examined: p = 0.05.
 EXAMINED_FROM = 1.645
-# Of the mass's variance in the sidebands. Jets' masses and substructure explain under 1%, and two
-# muons' pT, which fake 7σ, some 10%. Columns are set aside until the rest explain the second.
-TELLING_PREDICTION, HARMLESS_PREDICTION = 0.03, 0.015
+# Of the mass's variance in the sidebands. Jets' masses and substructure explain under 0.5%, and
+# muons' kinematics have faked 4σ with 2%. Columns are set aside until the rest explain the second.
+TELLING_PREDICTION, HARMLESS_PREDICTION = 0.015, 0.0075
 # In standard deviations. A prediction that correlates less with the mass counts as none.
 PREDICTED_BY_CHANCE = 3.0
 # Widened by this factor, the constraints leave P₁ to P₄ free. A true signal then keeps its yield or
@@ -293,11 +293,14 @@ FREED_BENDS, YIELD_KEPT = 30, 0.9
 MISFIT_OF_A_SIGNAL = 0.1
 # In log odds. A share that changes by more across a region rises from nothing, which no polynomial
 # follows.
-WIDEST_SWEEP = 6.0
+WIDEST_SWEEP = 9.0
+# From this local significance, an excess is left out as far as its fitted tails reach. A smaller one
+# has none that matter, and the fit of a false one may cover the sidebands that would give it away.
+TAILS_MATTER = 10.0
 # In widths, on each side. The nearer window is just clear of the excess and of the bin beside it.
 NEIGHBOURS = (1.75, 3.0)
-# A neighbour's global significance. Background gives it to one of four in under a tenth of samples.
-LOUD_NEIGHBOUR = 2.0
+# A neighbour's global significance. Background gives it to one of four in about 2% of samples.
+LOUD_NEIGHBOUR = 2.5
 
 # Limits and the control
 

@@ -16,9 +16,9 @@ from multiref.search.config import tuning
 from multiref.search.data.sample import Sample
 from multiref.search.inference.in_memory import one_thread
 
-# Half of the events train the trees, and the other half judge them.
-_FEWEST_EVENTS, _ENOUGH_EVENTS = 100, 8000
-_TREES = {"max_iter": 20, "learning_rate": 0.3, "max_leaf_nodes": 12, "max_bins": 63}
+# The events are dealt into parts, and each part is predicted from the others.
+_FEWEST_EVENTS, _ENOUGH_EVENTS, _PARTS = 100, 6000, 3
+_TREES = {"max_iter": 15, "learning_rate": 0.3, "max_leaf_nodes": 12, "max_bins": 63}
 
 
 class MassPrediction(NamedTuple):
@@ -37,21 +37,12 @@ def predict_mass(sample: Sample, window: Window, columns: Sequence[str]) -> Mass
         return MassPrediction(0.0, None)
     table = sample.table(rows[:: 1 + len(rows) // _ENOUGH_EVENTS])
     x, y = table[:, [settings.columns.index(name) for name in columns]], table[:, 0]
-    # Imported here: it takes longer to load than a small search takes to run.
-    from sklearn.ensemble import HistGradientBoostingRegressor
-
-    with one_thread():
-        trees = HistGradientBoostingRegressor(**_TREES, random_state=0)
-        # In widths, since the trees take very small differences for none.
-        y = (y - window.centre) / window.width
-        trees.fit(x[::2], y[::2])
-        x, y = x[1::2], y[1::2]
-        correlation = _correlation(trees.predict(x), y)
-        if correlation * np.sqrt(len(y)) < tuning.PREDICTED_BY_CHANCE:
-            return MassPrediction(0.0, None)
-        without_each = [
-            _correlation(trees.predict(_scrambled(x, at)), y) for at in range(len(columns))
-        ]
+    # In widths, since the trees take very small differences for none.
+    y = (y - window.centre) / window.width
+    predictions = _held_out_predictions(x, y)
+    correlation, *without_each = (_correlation(each, y) for each in predictions)
+    if correlation * np.sqrt(len(y)) < tuning.PREDICTED_BY_CHANCE:
+        return MassPrediction(0.0, None)
     return MassPrediction(correlation**2, columns[int(np.argmin(without_each))])
 
 
@@ -61,6 +52,22 @@ def revealing_columns(sample: Sample, window: Window, columns: Sequence[str]) ->
     while (found := predict_mass(sample, window, kept)).explained > tuning.HARMLESS_PREDICTION:
         kept.remove(str(found.strongest))
     return [name for name in columns if name not in kept]
+
+
+def _held_out_predictions(x: Floats, y: Floats) -> Floats:
+    """Predict each event by trees that have not seen it: as it is, then with each column spoilt."""
+    # Imported here: it takes longer to load than a small search takes to run.
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    versions = np.array([x, *(_scrambled(x, column) for column in range(x.shape[1]))])
+    predictions, parts = np.empty((len(versions), len(y))), np.arange(len(y)) % _PARTS
+    with one_thread():
+        for held_out in (parts == part for part in range(_PARTS)):
+            trees = HistGradientBoostingRegressor(**_TREES, random_state=0)
+            trees.fit(x[~held_out], y[~held_out])
+            asked = versions[:, held_out].reshape(-1, x.shape[1])
+            predictions[:, held_out] = trees.predict(asked).reshape(len(versions), -1)
+    return predictions
 
 
 def _correlation(predicted: Floats, true: Floats) -> float:

@@ -126,7 +126,8 @@ def _examined(
     for each in doubted:
         trial, z = each.trial, each.overall.z
         others = [reach for reach in trusted if reach is not each.reach]
-        suspect = Suspect.of(search, trial, [each.reach], others)
+        own = [each.reach] if trial.z_local >= tuning.TAILS_MATTER else []
+        suspect = Suspect.of(search, trial, own, others)
         tests = cross_examine(suspect, cores, in_full=in_full and z >= tuning.SIGNIFICANT)
         found.append(ExaminedExcess(trial.found_by, trial.weights.description, z, tests))
     return found
