@@ -1,12 +1,13 @@
-"""What cross-examination costs a signal that is really there.
+"""How a signal that is really there fares with misleading features, and with chance.
 
 python benchmarks/search_true_signals.py planted MuRun2010B.csv
 python benchmarks/search_true_signals.py rejections build/judge.csv
+python benchmarks/search_true_signals.py spread build/judge.csv --seeds 8
 
 `planted` puts a signal into CMS's same-sign dimuons. One honest feature marks it, and the study
 asks how many more events a claim takes if the muons' kinematics are listed too. `rejections` takes
 the amounts that search_judge.py has found for its problems, and counts the discoveries that
-cross-examination then rejects.
+cross-examination then rejects. `spread` searches the same events with `learned` and many seeds.
 """
 
 import argparse
@@ -19,7 +20,7 @@ import numpy as np
 import pandas as pd
 from search_cases import Background, Case, amount_for, draw_signal, with_tag
 from search_collisions import dimuons, like_their_neighbours
-from search_problems import PROBLEMS
+from search_problems import ODD_SHAPES, PROBLEMS
 from search_samples import add_common_options, on_cores, search_once
 from search_wrong_answers import graded
 
@@ -98,8 +99,18 @@ def rejections(path: Path, seeds: range, cores: int) -> pd.DataFrame:
     return counts.reset_index()
 
 
+def spread(path: Path, seeds: range, cores: int) -> pd.DataFrame:
+    needed, rows = pd.read_csv(path).set_index("problem")["auto"], []
+    for name, factor in product(ODD_SHAPES, BEYOND_THE_MEDIAN):
+        events = PROBLEMS[name].events(needed[name] * factor, seeds[0])
+        search = partial(search_once, events, PROBLEMS[name].search | {"method": "learned"})
+        z = pd.Series(on_cores(lambda seed, run=search: run(seed).z_global, seeds, cores))
+        rows.append({"problem": name, "mean": z.mean(), "standard deviation": z.std()})
+    return pd.DataFrame(rows).round(2)
+
+
 def main() -> None:
-    studies = {"planted": planted, "rejections": rejections}
+    studies = {"planted": planted, "rejections": rejections, "spread": spread}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

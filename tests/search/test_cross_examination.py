@@ -76,6 +76,15 @@ class TestThresholdsAndEdges:
         assert "cross_examination" in result.failed_checks
         assert "its columns predict the mass" in check_named(result, "cross_examination").finding
 
+    def test_a_further_window_can_be_set_aside_too(self, tmp_path):
+        events = muon_pairs(20_000, 0).eval("pt_sum = pt_hard + pt_soft")
+        scanned = {"feature": "pt_sum", "low": 6.5, "high": 10.5, "width": 1}
+        windows = [{"feature": "m", "low": 7.5, "high": 8.5}, scanned]
+        result = run_quietly(events, windows=windows, features=["tag"])
+        assert result.set_aside == ("pt_sum",)
+        assert result.z_global < 3
+        result.save(tmp_path)
+
     def test_a_control_loses_the_same_features(self):
         keys = {"windows": WINDOW, "control": {"path": muon_pairs(20_000, 1)}}
         result = run_quietly(muon_pairs(20_000, 0), features=MOMENTA, **keys)

@@ -177,7 +177,7 @@ rule conclude_search:
         CONDA_ENV
     resources:
         mem_mb=scaled(600, per_input_mb=10),
-        runtime=SEARCHES.runtime(scaled),
+        runtime=SEARCHES.runtime_with_repairs(scaled),
     params:
         search=lambda wildcards: SEARCHES.choices(
             wildcards, "blind", "injection", "limits", "control"

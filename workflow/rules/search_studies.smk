@@ -16,7 +16,7 @@ rule set_limit:
         CONDA_ENV
     resources:
         mem_mb=scaled(600, per_input_mb=10),
-        runtime=SEARCHES.runtime(scaled, n_searches=2),
+        runtime=SEARCHES.runtime(scaled, n_searches=4),
     params:
         search=SEARCHES.limit_choices,
         skimmed=READING.of_limit.index,

@@ -111,3 +111,14 @@ class SearchPlan:
             return scaled(10, per_mb * n_searches)(wildcards, input, attempt)
 
         return minutes
+
+    def runtime_with_repairs(self, scaled: Callable[..., Any]) -> Callable[..., int]:
+        """Minutes for a job that may repeat all of a search's training, and its control's."""
+
+        def minutes(wildcards: Any, input: Any, attempt: int) -> int:
+            settings = self.settings(wildcards)
+            n_jobs = len(settings.parts) * max(len(settings.tested_folds), 1)
+            n_repeated = 0 if settings.counts else n_jobs * (1 + ("control" in settings.entry))
+            return self.runtime(scaled, 1 + n_repeated)(wildcards, input, attempt)
+
+        return minutes

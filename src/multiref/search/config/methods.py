@@ -55,6 +55,8 @@ WEIGHTINGS = {
 }
 # What `auto` is with nothing to select on, and what limits and injection studies compare with.
 BUMP_HUNT, SIMULATED_BUMP_HUNT = "spectrum", "simulated_spectrum"
+# What stands in, at other masses, for weights that were made for one signal.
+TEMPLATES = "matched"
 # What `learned` learns with, unless it is given a classifier. It is no classifier for other uses.
 KERNELS = "kernels"
 

@@ -109,9 +109,6 @@ BENEFIT_OF_THE_DOUBT, FEW_UNDER_A_KERNEL = 0.3, 30
 # Kernels are quick, so they learn anew halfway through each fold, which gains a tenth. What they
 # find also improves faster with the number of events than what trees find.
 TURNS_OF_KERNELS, TRUST_IN_KERNELS = 2, 1.5
-# Measured, and only told to the reader: the standard deviation of a learned excess's significance
-# over values of `seed`, as a share of it, and the least that it is.
-SEED_SPREAD, LEAST_SEED_SPREAD = 0.15, 0.7
 # In normal scores: the middle and the scale of each tilt, and its relative share. Without other
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.
@@ -294,8 +291,8 @@ MISFIT_OF_A_SIGNAL = 0.1
 # In log odds. A share that changes by more across a region rises from nothing, which no polynomial
 # follows.
 WIDEST_SWEEP = 9.0
-# From this local significance, an excess is left out as far as its fitted tails reach. A smaller one
-# has none that matter, and the fit of a false one may cover the sidebands that would give it away.
+# From this local significance, an excess is left out as far as its fitted tails reach. Those of a
+# smaller one do not matter, and a false one's may cover the sidebands that would give it away.
 TAILS_MATTER = 10.0
 # In widths, on each side. The nearer window is just clear of the excess and of the bin beside it.
 NEIGHBOURS = (1.75, 3.0)

@@ -17,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.inference.in_memory import run_trials
@@ -121,7 +122,11 @@ def _neighbours(suspect: Suspect, cores: int) -> tuple[Neighbour, ...]:
         blind=False,
     )
     beside = Search(settings, search.inputs).without(whole.sample.left_out)
-    trials, found = run_trials(beside, cores)[0], []
+    try:
+        trials, found = run_trials(beside, cores)[0], []
+    except InputError:
+        # A fit that fails in a window which nobody asked for must not stop the search.
+        return ()
     for at, neighbour in enumerate(windows):
         if len((own := trials.only(trials.point // settings.points_per_region == at)).z):
             z_local, z_global = float(own.z[own.best()]), own.of_the_best(settings.seed).z

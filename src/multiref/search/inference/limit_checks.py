@@ -14,10 +14,7 @@ _MISFIT = (
     "The background, the signal and any other peaks do not describe those events, so that limit "
     "may be wrong. Leave the structure out with `veto`, or lower `sidebands`."
 )
-_WEAKER = (
-    "That limit is set without them, and so may be weaker. Give them a form that does not follow "
-    "the mass, such as pT / m."
-)
+_WEAKER = "That limit is set without them. It holds, but is weaker if they mark the signal."
 _COARSE = (
     "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
     "about four standard deviations, or a smaller `step`."

@@ -1,7 +1,7 @@
 """What cross-examination is told of the weights of a discovery, or of a limit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from multiref.arrays import Bools, Floats
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.methods import TEMPLATES, WEIGHTINGS
 from multiref.search.data.region import Region
 from multiref.search.inference.scan import Search
 from multiref.search.inference.trial import Trial
@@ -17,9 +17,6 @@ from multiref.search.stats.model import BinnedModel
 
 if TYPE_CHECKING:
     from multiref.search.inference.limit_analysis import Analysis
-
-# It stands in for weights that were made for one signal, and so exist at one mass only.
-_BLIND_WEIGHTING = "matched"
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ class Suspect:
             shapes = trial.weights.values, region.relative_peak, _clear_of(others, region)
             fit = DecorrelatedFit(region, columns, *shapes, trial.weighting.model(trial.weights))
         masked = search.without([with_margin(region.window), *own, *others])
-        weighting = _BLIND_WEIGHTING if WEIGHTINGS[name].needs_signals else name
+        weighting = TEMPLATES if WEIGHTINGS[name].needs_signals else name
         return cls(masked, region.window, weighting, trial.columns, fit)
 
     @classmethod
@@ -82,9 +79,12 @@ class Suspect:
                 _clear_of(regions.aside, region),
                 model if is_measured else None,
             )
-        masked = search.without([with_margin(region.window), *regions.shoulders, *regions.aside])
-        weighting = settings.weightings[0] if settings.counts else _BLIND_WEIGHTING
-        return cls(masked, region.window, weighting, columns, fit)
+        unused = dict.fromkeys(["cuts", "aim_at", "fit_range"])
+        # One fold keeps the file's order, so that hidden events cannot change the outcome.
+        templates = replace(settings.changed(method=TEMPLATES, **unused), folds=1)
+        left_out = [with_margin(region.window), *regions.shoulders, *regions.aside]
+        masked = Search(templates, search.inputs).without(left_out)
+        return cls(masked, region.window, TEMPLATES, columns, fit)
 
 
 def with_margin(window: Window) -> Window:

@@ -16,8 +16,7 @@ _FAILURES = {
 }
 _AFTER_A_REPAIR = (
     "The result is that of the search without them. A signal that only they mark cannot be told "
-    "from what they fake: give them a form that does not follow the mass, such as pT / m, or keep "
-    "a trigger's threshold out of the sidebands with `select`."
+    "from what they fake, unless simulations describe them: then try `background: simulations`."
 )
 _WITHOUT_A_REPAIR = (
     "The selection may have carved it. Remove the features that depend on the mass, or remove "

@@ -145,7 +145,7 @@ class Report:
             finder=finder,
             weightings=WEIGHTINGS,
             p_value=p_value,
-            seed_spread=_seed_spread(outcome),
+            rests_on_the_seed=_rests_on_the_seed(outcome),
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
             counts=METHODS[outcome.method].counts,
             is_uncut=not outcome.features and len(outcome.windows) == 1,
@@ -162,11 +162,10 @@ class Report:
         )
 
 
-def _seed_spread(outcome: Outcome) -> float | None:
-    """Return how far the seed typically moves an excess that learned weights have found."""
-    if outcome.found_by != "learned" or (z := outcome.z_global or 0) < tuning.EXAMINED_FROM:
-        return None
-    return max(tuning.SEED_SPREAD * z, tuning.LEAST_SEED_SPREAD)
+def _rests_on_the_seed(outcome: Outcome) -> bool:
+    """Whether there is an excess, from weights that were learnt without a signal to aim at."""
+    row, z = WEIGHTINGS.get(str(outcome.found_by)), outcome.z_global or 0
+    return bool(row and row.trains and not row.needs_signals) and z >= tuning.EXAMINED_FROM
 
 
 def _read_table(path: Path) -> pd.DataFrame:
