@@ -9,6 +9,7 @@ from search_events import check_named, grades, run_quietly, search_from_keywords
 
 from multiref.events.windows import Window
 from multiref.search.inference.mass_prediction import predict_mass, revealing_columns
+from multiref.search.inference.records import Examination
 from multiref.search.inference.repair import significance
 from multiref.search.output.outcome import read_outcome
 
@@ -128,6 +129,15 @@ def test_a_second_resonance_in_a_neighbouring_window_is_named_and_rejects_nothin
     assert not result.set_aside
     assert "A neighbouring window, outside the search, has an excess" in result.verdict
     assert result.unlisted[0].window.contains(4.7)
+
+
+@pytest.mark.parametrize(
+    ("failed", "yield_kept", "is_rejected"),
+    [(("yield",), 0.8, False), (("yield",), 0.2, True), (("prediction", "edges"), 1.0, True)],
+)
+def test_one_failed_test_rejects_only_if_the_yield_collapses(failed, yield_kept, is_rejected):
+    tests = Examination(Window("m", 3, 4), ("a",), 0.0, yield_kept, 1.0, (), failed)
+    assert tests.is_rejected == is_rejected
 
 
 def test_the_prediction_is_the_explained_share_of_the_variance():

@@ -286,6 +286,8 @@ PREDICTED_BY_CHANCE = 3.0
 # Widened by this factor, the constraints leave P₁ to P₄ free. A true signal then keeps its yield or
 # gains, since decorrelation has dug a trough around it. A carved bump typically loses half.
 FREED_BENDS, YIELD_KEPT = 30, 0.9
+# A true signal of 5σ hardly ever keeps less than this share, so no second test has to fail.
+YIELD_COLLAPSED = 0.5
 # No signal has quite the shape that is sought. This share of its own χ² may be left unexplained.
 MISFIT_OF_A_SIGNAL = 0.1
 # In log odds. A share that changes by more across a region rises from nothing, which no polynomial

@@ -9,7 +9,7 @@ Each asks something that a true resonance answers otherwise than a bump which we
 - `neighbours`: does the same search find an excess in the windows beside it too?
 
 A true signal fails any one of them now and then, and always the first if a feature drifts with the
-mass. So it takes two failed tests to reject an excess.
+mass. So it takes two failed tests to reject an excess, or a yield that collapses.
 """
 
 from dataclasses import replace

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from multiref.events.windows import Window
+from multiref.search.config import tuning
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ class Examination:
 
     @property
     def is_rejected(self) -> bool:
-        """Whether so many tests have failed that the weights cannot be believed."""
+        """Whether two tests have failed, or the fitted signal has lost most of its size."""
+        if self.failed == ("yield",) and self.yield_kept is not None:
+            return self.yield_kept < tuning.YIELD_COLLAPSED
         return len(self.failed) > 1
 
 
