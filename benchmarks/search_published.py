@@ -24,6 +24,11 @@ def scan(name: str, low: float, high: float, **width: Any) -> dict[str, Any]:
 
 
 DIMUONS = scan("M", 2.5, 105, relative_width=0.06) | {"define": {"M": DIMUON_MASS}}
+MOMENTA = {
+    "pt_hard": "max(hypot(px1, py1), hypot(px2, py2))",
+    "pt_soft": "min(hypot(px1, py1), hypot(px2, py2))",
+}
+WITH_MOMENTA = DIMUONS | {"define": {"M": DIMUON_MASS, **MOMENTA}, "features": list(MOMENTA)}
 SEARCHES = {
     "diphotons, one window": ("diphotons.csv", scan("m", 710, 790) | {"histogram": BINS}),
     "diphotons, a scan": ("diphotons.csv", scan("m", 250, 1300, width=80) | {"histogram": BINS}),
@@ -40,6 +45,8 @@ SEARCHES = {
         DIMUONS | {"select": "Q1 != Q2", "control": {"select": "Q1 == Q2"}},
     ),
     "dimuons of the same sign": ("MuRun2010B.csv", DIMUONS | {"select": "Q1 == Q2"}),
+    "opposite sign, with the pT": ("MuRun2010B.csv", WITH_MOMENTA | {"select": "Q1 != Q2"}),
+    "the same sign, with the pT": ("MuRun2010B.csv", WITH_MOMENTA | {"select": "Q1 == Q2"}),
 }
 
 
@@ -56,7 +63,8 @@ def main() -> None:
             continue
         peaks = "; ".join(str(each) for peak in result.peaks for each in peak.position.values())
         numbers = {key: getattr(result, key) for key in ("z_local", "z_global", "p_global")}
-        rows.append({"data": name, **numbers, "peaks": peaks, "failed": result.failed_checks})
+        doubts = {"set aside": result.set_aside, "failed": result.failed_checks}
+        rows.append({"data": name, **numbers, "peaks": peaks, **doubts})
     print(markdown(pd.DataFrame(rows).round(2)))
 
 

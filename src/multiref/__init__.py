@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from multiref.search.output.result import SearchResult as SearchResult
     from multiref.search.run import run_search as run_search
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that the Snakefile and each job load only what they need.
 _MODULE_OF = {
