@@ -90,6 +90,17 @@ def summands(rng: Random) -> Rule:
     return rule
 
 
+def back_to_back(rng: Random) -> Rule:
+    """Two azimuths that nearly fix each other, and that know nothing of the mass."""
+    spread = log_uniform(rng, 0.03, 0.5)
+
+    def rule(m: Floats, rng: Random) -> list[Floats]:
+        first = rng.uniform(0, 2 * np.pi, len(m))
+        return [first, rng.normal(first + np.pi, spread) % (2 * np.pi)]
+
+    return rule
+
+
 def thresholded(rng: Random) -> Rule:
     """Its upper edge follows the mass, and a trigger keeps its lower one fixed."""
     threshold, crowding = rng.uniform(0.2, 0.85), rng.uniform(0.3, 1.5)
@@ -143,7 +154,7 @@ def two_sources(rng: Random) -> Rule:
 
 SPECTRA = (falling, turn_on, dip, empty_tail), (dijet_like, edge, several_sources, threshold_rise)
 FEATURES = (
-    (drifting, capped, periodic, summands),
+    (drifting, capped, periodic, summands, back_to_back),
     (thresholded, point_mass, counted, with_its_ratio, two_sources),
 )
 

@@ -113,6 +113,33 @@ def test_a_cap_or_a_period_makes_no_discovery(kind):
     assert not result.failed_checks
 
 
+def back_to_back(n_signal):
+    """Two azimuths on a thin ridge. In this sample, decorrelation's noise makes 6σ of them."""
+    m, rng = falling(15_000, 1120)
+    first = rng.uniform(0, 6.28, len(m))
+    second = (first + 3.14 + 0.1 * rng.normal(size=len(m))) % 6.28
+    events = pd.DataFrame(
+        {"m": m, "first": first, "second": second, "tag": rng.normal(size=len(m))}
+    )
+    peak = {"m": rng.normal(3.5, 0.1, n_signal), "tag": rng.normal(2.5, 0.3, n_signal)}
+    events.loc[: n_signal - 1, list(peak)] = pd.DataFrame(peak)
+    return events
+
+
+@pytest.mark.parametrize("n_signal", [0, 130])
+def test_columns_that_fix_each_other_neither_fake_a_peak_nor_hide_one(n_signal):
+    keys = {"windows": PLAIN_WINDOW, "features": ["first", "second", "tag"], "seed": 1120}
+    result = run_quietly(back_to_back(n_signal), **keys)
+    assert not result.failed_checks
+    if n_signal:
+        assert result.z_global > 5
+        assert "tag" not in result.set_aside
+    else:
+        assert result.examined[0].z_global > 5
+        assert result.set_aside in {("first",), ("second",)}
+        assert result.p_global > 0.05
+
+
 def test_a_signal_in_a_feature_that_drifts_survives_and_shows_its_neighbours():
     result = run_quietly(drifting_with_signal(3.5), windows=PLAIN_WINDOW, features=["a"])
     (excess,) = result.examined

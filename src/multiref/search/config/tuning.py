@@ -281,6 +281,9 @@ EXAMINED_FROM = 1.645
 # Of the mass's variance in the sidebands. Jets' masses and substructure explain under 0.5%, and
 # muons' kinematics have faked 4σ with 2%. Columns are set aside until the rest explain the second.
 TELLING_PREDICTION, HARMLESS_PREDICTION = 0.015, 0.0075
+# Between a column's ranks and their prediction from the other columns. A column that is a function
+# of another in half of the events has about 0.6.
+REDUNDANT_CORRELATION = 0.5
 # In standard deviations. A prediction that correlates less with the mass counts as none.
 PREDICTED_BY_CHANCE = 3.0
 # Widened by this factor, the constraints leave P₁ to P₄ free. A true signal then keeps its yield or

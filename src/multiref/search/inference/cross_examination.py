@@ -68,7 +68,11 @@ def cross_examine(suspect: Suspect, cores: int = 1, *, in_full: bool = False) ->
 
 
 def _under_free_bends(model: BinnedModel) -> tuple[float, float]:
-    """Return the share of the fitted signal that is then left, and the significance of that."""
+    """Return the share of the signal that a freer background leaves, and its significance.
+
+    The fit starts without signal. If the bends alone can take up the excess, it so stays there,
+    even where the likelihood has a second maximum with a signal.
+    """
     nuisances = tuple(
         each._replace(width=each.width * tuning.FREED_BENDS)
         if each.name.startswith("bend_")

@@ -18,7 +18,7 @@ from multiref.search.inference.limit_analysis import (
     best_of,
 )
 from multiref.search.inference.limit_regions import Regions, shoulders_of, unfolded
-from multiref.search.inference.mass_prediction import revealing_columns
+from multiref.search.inference.mass_prediction import redundant_columns, revealing_columns
 from multiref.search.inference.scan import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
 from multiref.search.inference.suspect import Suspect
@@ -92,7 +92,8 @@ def _misleading_columns(search: Search, best: Analysis) -> list[str]:
     suspect = Suspect.of_a_limit(search, best)
     if not cross_examine(suspect).is_rejected:
         return []
-    return revealing_columns(suspect.search.sample, suspect.window, suspect.columns)
+    place = suspect.search.sample, suspect.window, suspect.columns
+    return revealing_columns(*place) or redundant_columns(*place)
 
 
 def _limit_without(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from multiref.arrays import Floats
 from multiref.events.windows import Window
@@ -30,15 +31,11 @@ class MassPrediction(NamedTuple):
 
 def predict_mass(sample: Sample, window: Window, columns: Sequence[str]) -> MassPrediction:
     """Predict the mass from these columns, in the window's sidebands less what is left out."""
-    mass, settings = sample.mass, sample.settings
-    rows = np.flatnonzero(window.widened(settings.sidebands).contains(mass))
-    rows = rows[sample.without([window]).is_used(mass[rows])]
-    if not columns or len(rows) < _FEWEST_EVENTS:
+    x, mass = _in_the_sidebands(sample, window, columns)
+    if not columns or len(mass) < _FEWEST_EVENTS:
         return MassPrediction(0.0, None)
-    table = sample.table(rows[:: 1 + len(rows) // _ENOUGH_EVENTS])
-    x, y = table[:, [settings.columns.index(name) for name in columns]], table[:, 0]
     # In widths, since the trees take very small differences for none.
-    y = (y - window.centre) / window.width
+    y = (mass - window.centre) / window.width
     predictions = _held_out_predictions(x, y)
     correlation, *without_each = (_correlation(each, y) for each in predictions)
     if correlation * np.sqrt(len(y)) < tuning.PREDICTED_BY_CHANCE:
@@ -52,6 +49,35 @@ def revealing_columns(sample: Sample, window: Window, columns: Sequence[str]) ->
     while (found := predict_mass(sample, window, kept)).explained > tuning.HARMLESS_PREDICTION:
         kept.remove(str(found.strongest))
     return [name for name in columns if name not in kept]
+
+
+def redundant_columns(sample: Sample, window: Window, columns: Sequence[str]) -> list[str]:
+    """Return the one column that the others predict best, or none if they predict none well.
+
+    Columns that nearly fix each other, such as two jets' azimuths, put the events on a thin ridge.
+    Decorrelation fits each column alone, so its noise moves that ridge with the mass. The scores
+    then reveal the mass although the columns do not.
+    """
+    ranks = pd.DataFrame(_in_the_sidebands(sample, window, columns)[0]).rank().to_numpy()
+    if len(columns) < 2 or len(ranks) < _FEWEST_EVENTS:
+        return []
+    correlations = [
+        _correlation(_held_out_predictions(np.delete(ranks, at, axis=1), own)[0], own)
+        for at, own in enumerate(ranks.T)
+    ]
+    is_redundant = max(correlations) > tuning.REDUNDANT_CORRELATION
+    return [columns[int(np.argmax(correlations))]] if is_redundant else []
+
+
+def _in_the_sidebands(
+    sample: Sample, window: Window, columns: Sequence[str]
+) -> tuple[Floats, Floats]:
+    """Return a table of these columns, and the mass, for enough of the sidebands' events."""
+    mass, settings = sample.mass, sample.settings
+    rows = np.flatnonzero(window.widened(settings.sidebands).contains(mass))
+    rows = rows[sample.without([window]).is_used(mass[rows])]
+    table = sample.table(rows[:: 1 + len(rows) // _ENOUGH_EVENTS])
+    return table[:, [settings.columns.index(name) for name in columns]], table[:, 0]
 
 
 def _held_out_predictions(x: Floats, y: Floats) -> Floats:

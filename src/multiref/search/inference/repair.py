@@ -16,7 +16,11 @@ from multiref.search.inference.control_bias import Control
 from multiref.search.inference.cross_examination import cross_examine, quick_tests
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.looks import of_first_look
-from multiref.search.inference.mass_prediction import predict_mass, revealing_columns
+from multiref.search.inference.mass_prediction import (
+    predict_mass,
+    redundant_columns,
+    revealing_columns,
+)
 from multiref.search.inference.peaks import Excesses, find_excesses
 from multiref.search.inference.records import ExaminedExcess
 from multiref.search.inference.scan import Search, TrainedAt
@@ -157,4 +161,6 @@ def _culprits(
     for window, columns in places:
         sample = search.sample.without([with_margin(window), *plain])
         culprits += revealing_columns(sample, window, [x for x in columns if x not in culprits])
+    if rejected and not culprits:
+        culprits = redundant_columns(search.sample.without(plain), *places[0])
     return culprits if search.can_do_without(culprits) else []
