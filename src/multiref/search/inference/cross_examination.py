@@ -93,7 +93,7 @@ def _p_of_leftovers(fit: DecorrelatedFit) -> float | None:
     for scores in region.normal_scores[fit.columns]:
         selections += [scores > x for x in np.unique(np.outer([-1, 1], ndtri(_PROBED_SHARES)))]
     # Not the region's totals, which in a blind search stand in for events that are not there.
-    totals = region.histogram(slice(None)) * fit.clear_bins.astype(np.float64)
+    totals = (region.histogram(slice(None)) * fit.clear_bins).astype(np.float64)
     counts = np.array([region.histogram(each) for each in selections]) * fit.clear_bins
     sizes = counts.sum(axis=1)
     counts = counts[np.minimum(sizes, totals.sum() - sizes) >= _FEWEST_PROBED]
