@@ -64,7 +64,7 @@ def main() -> None:
     ):
         for study in arguments.studies:
             (name, strength), task = study.split(":"), Path(scratch, "task")
-            search = search_of(name)
+            search = search_of(name.replace("+limits", ""))
             if "limits" in name:
                 search["limits"] = {"signals": [{"name": "signal", "path": signal}]}
             turns = []
