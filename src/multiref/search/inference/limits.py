@@ -185,7 +185,7 @@ def _tested(analysis: Analysis, control: Regions | None) -> tuple[AsymptoticCLs,
 
 
 def _p_of_the_fit(analysis: Analysis) -> float:
-    """In the window and its sidebands, with the signal."""
+    """Return the p-value of the fit with the signal, in the window and its sidebands."""
     model, region = analysis.fitted[0], analysis.data
     near = model.used & region.overlaps(region.window.widened(region.settings.sidebands))
     return p_of_the_best_fit(model, near)

@@ -1,6 +1,6 @@
-"""Whether some columns can predict the first mass, and which of them do.
+"""Whether some columns can predict the first mass or each other, and which of them do.
 
-Weights can only carve a peak out of smooth background if the columns that they read know the mass.
+Weights can carve a peak out of smooth background if the columns that they read do either.
 Boosted trees find that out for any kind of dependence, and for columns that know it only together.
 They see the sidebands alone, so a signal in the window plays no part.
 """
