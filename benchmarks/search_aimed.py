@@ -24,7 +24,7 @@ from search_samples import add_common_options, inject, on_cores, search_once
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.injection import crossing
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.output.conclusion import conclude
 from multiref.search.run import parse_keywords
 from multiref.seeding import stream
@@ -82,7 +82,7 @@ def calibrate(study: str, arguments: argparse.Namespace) -> None:
         search = Search(settings, read_inputs(settings))
         trials, trained_at = run_trials(search)
         found = conclude(search, trials, trained_at)
-        own = trials.only(trials.weighting == settings.weightings.index("aimed"))
+        own = trials.only(trials.weighting == settings.method.pairs.index("aimed"))
         alone = own.overall(own.z[own.best()], own.share[own.best()], seed).p if len(own.z) else 1
         numbers = {"p": found.p_global, "z": found.z_global, "alone": alone, "local": own.z}
         return numbers | {"found_by": found.found_by, "failed": found.failed_checks}

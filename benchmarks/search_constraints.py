@@ -18,7 +18,7 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.repair import significance
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.studies.tables import markdown
 
 BENDS = "STRONG_BENDS", "GENTLE_BENDS", "LEFTOVER_BENDS", "FURTHER_BENDS"

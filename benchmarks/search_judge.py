@@ -42,7 +42,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.injection import crossing
 from multiref.search.inference.repair import significance
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.seeding import stream
 from multiref.studies.roc import evaluate
 from multiref.studies.tables import markdown

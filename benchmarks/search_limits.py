@@ -28,7 +28,7 @@ from multiref.search.config.requests import EventSource, SignalSample, Uncertain
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.limits import limits_on
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_results import LimitResults

@@ -25,7 +25,7 @@ from search_samples import SEARCHES, add_common_options, on_cores, read_classes,
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.limits import limits_on
 from multiref.search.inference.repair import significance
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.run import parse_keywords
 from multiref.search.stats.cls import BANDS
 from multiref.seeding import stream

@@ -39,11 +39,11 @@ def both_fold_schemes(events: pd.DataFrame, seed: int) -> tuple[float, float]:
     """The top 30%'s significance with each fold trained on all others, and on earlier ones."""
     search = search_of("fixed") | {"cuts": [0.3]}
     settings = Settings.from_config(search | {"seed": seed})
-    sample, point = Sample(events, settings), settings.points[0]
+    sample, point = Sample(events, settings), settings.scan.points[0]
     region = Region(sample, point[0])
-    candidates, models = region.candidates(point), {}
+    candidates, models = region.votes.candidates(point), {}
     cut = Cut("cut", region, lambda point: models)
-    for fold in range(settings.folds):
+    for fold in range(settings.training.folds):
         others = candidates[sample.folds[region.members[candidates]] != fold]
         x, labels = sample.x[region.members[others]], region.in_signal_region[others]
         models[fold] = [fit_discriminant(x, labels, cut.balance[region.bins[others]])]

@@ -33,7 +33,7 @@ from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.injection import crossing
 from multiref.search.inference.repair import significance
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.run import parse_keywords
 from multiref.seeding import stream
 from multiref.studies.tables import markdown

@@ -29,7 +29,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.injection import crossing
 from multiref.search.inference.repair import significance
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.inference.simulation_closure import closure_checks
 from multiref.studies.tables import markdown
 
@@ -56,7 +56,9 @@ def search_of(structure, seed, n_signal=0, kind="loose", how_many=2, size=4, hei
 def false_alarms(run: Callable, n_samples: int, structure: str, **keys) -> dict:
     def once(seed):
         search = search_of(structure, seed, **keys)
-        checks = search.sample.simulated and closure_checks(search.sample, search.settings.ranges)
+        checks = search.sample.simulated and closure_checks(
+            search.sample, search.settings.scan.ranges
+        )
         return significance(search)[1], checks[0].grade if checks else "ok"
 
     z, grades = map(np.array, zip(*run(once, n_samples), strict=True))

@@ -58,7 +58,7 @@ def main() -> None:
 
     def run(task: tuple[int, list[int]]) -> str:
         n_events, tilts = task
-        region = Region(Sample(background[:n_events], settings), settings.ranges[0])
+        region = Region(Sample(background[:n_events], settings), settings.scan.ranges[0])
         matched = Matched("matched", region)
         weights = matched.weights(0, tilts).values
         table = tabulate(weights, region.bins, len(region.totals))

@@ -9,7 +9,7 @@ from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.run import parse_keywords
 
 MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
@@ -49,7 +49,7 @@ def sample_of(events, **options):
 
 def region_of(events, **options):
     sample = sample_of(events, **options)
-    return Region(sample, sample.settings.positions[0][0])
+    return Region(sample, sample.settings.scan.positions[0][0])
 
 
 def search_from_config(events, entry):

@@ -25,7 +25,17 @@ LAYERS = [
     "cli",
 ]
 SEARCH = PACKAGE / "search"
-SEARCH_LAYERS = ["config", "stats", "data", "weights", "inference", "output", "run", "jobs"]
+SEARCH_LAYERS = [
+    "config",
+    "stats",
+    "data",
+    "backgrounds",
+    "weights",
+    "inference",
+    "output",
+    "run",
+    "jobs",
+]
 
 
 def loaded_by(statement, modules):

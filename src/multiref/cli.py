@@ -89,7 +89,7 @@ def snakemake_arguments(arguments: Sequence[str]) -> list[str]:
 
 def _score(options: argparse.Namespace) -> None:
     # Imported here, so that `multiref run` starts without the numerical libraries.
-    from multiref.search.output.saved_model import score_file
+    from multiref.search.weights.saved_model import score_file
 
     reading = {"key": options.key, "names": options.names}
     print(score_file(options.model, options.files, options.output, **reading))

@@ -15,7 +15,7 @@ from search_events import run_quietly
 from multiref.cli import main, workflow_root
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.layers import resolve_config
-from multiref.search.output.outcome import read_outcome
+from multiref.search.inference.outcome import read_outcome
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 STORED = [folder for release in RELEASES for folder in sorted((release / "stored").iterdir())]

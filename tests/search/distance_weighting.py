@@ -33,11 +33,13 @@ class Distance(Weighting):
     scorer_type = DistanceScorer
 
     def weights(self, point, choice):
-        return Weights(far_out(self.region.normal_scores), "outliers")
+        return Weights(far_out(self.region.decorrelated.scores), "outliers")
 
     def scorer(self, point, choice):
         region = self.region
-        return DistanceScorer(self.settings.columns, region.edges, region.decorrelation.marginals)
+        return DistanceScorer(
+            self.settings.columns, region.edges, region.decorrelated.mapping.marginals
+        )
 
     def aimed(self, signal):
         return [Aimed(self.name, "outliers", far_out)]

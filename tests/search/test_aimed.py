@@ -12,7 +12,7 @@ from multiref.search.data.sample import Sample
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.injection import Injector
 from multiref.search.jobs import Jobs
-from multiref.search.output.saved_model import SearchModel
+from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.aimed import AimedAtSignals
 
 FEATURES = ["jet", "a", "b"]
@@ -62,8 +62,8 @@ def test_a_scan_spends_a_third_where_the_signals_lie():
     keys = KEYS | QUICK | {"windows": SCAN, "features": ["b"], "aim_at": aims}
     search = toy.search_from_keywords(toy.background(8000, 0), **keys)
     trials, settings = run_trials(search)[0], search.settings
-    own = trials.only(trials.weighting == settings.weightings.index("aimed"))
-    centres = [round(settings.points[point][0].centre, 2) for point in own.point]
+    own = trials.only(trials.weighting == settings.method.pairs.index("aimed"))
+    centres = [round(settings.scan.points[point][0].centre, 2) for point in own.point]
     shares = pd.Series(own.share).groupby(centres).sum()
     assert shares.to_dict() == pytest.approx({3.5: 2 / 9, 4.2: 1 / 9})
     assert trials.total_share <= 1 + 1e-9

@@ -6,7 +6,7 @@ from scipy.stats import binom, chi2_contingency
 from search_events import background, region_of
 
 from multiref.search.config.tuning import GENTLE_BENDS
-from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.polynomials import share_model
 
 REGION = region_of(background(50_000, 0))
 TOTALS, DESIGN, INSIDE = REGION.totals.astype(int), REGION.polynomials, REGION.signal_bins

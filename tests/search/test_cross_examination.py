@@ -11,7 +11,7 @@ from multiref.events.windows import Window
 from multiref.search.inference.mass_prediction import predict_mass, revealing_columns
 from multiref.search.inference.records import Examination
 from multiref.search.inference.repair import significance
-from multiref.search.output.outcome import read_outcome
+from multiref.search.inference.outcome import read_outcome
 
 KINEMATICS = [*MOMENTA, "delta_eta", "delta_phi"]
 PLAIN_WINDOW = {"m": (3.3, 3.7)}

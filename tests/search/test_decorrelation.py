@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import chi2_contingency, kstest
 
 from multiref.search.data.decorrelation import Decorrelation, group_rows
-from multiref.search.stats.backgrounds import legendre
+from multiref.search.stats.polynomials import legendre
 
 N_EVENTS, N_BINS = 60_000, 20
 RNG = np.random.default_rng(0)

@@ -12,10 +12,10 @@ from multiref import InputError
 from multiref.cli import main
 from multiref.search.inference import excess
 from multiref.search.stats import fitter
-from multiref.search.stats.backgrounds import category_model, legendre, spectrum_model
+from multiref.search.stats.polynomials import category_model, legendre, spectrum_model
 from multiref.search.stats.model import Prediction
 from multiref.search.stats.signal import Signal
-from multiref.search.stats.simulated_signal import Simulated, moving_signal
+from multiref.search.stats.simulated_signal import CategorisedSignal, moving_signal
 from multiref.search.weights.factors import soft_vote
 
 EDGES = np.linspace(-2.5, 2.5, 11)
@@ -26,7 +26,7 @@ CATEGORIES = category_model(COUNTS.astype(float)).with_bends(
     np.array([0, 0.5, 1]), POLYNOMIALS[:, 1:], [0.5, 0.2, 0.1, 0.05]
 )
 MASSES = np.random.default_rng(1).normal(5, 0.4, 6000)
-EVENTS = Simulated(MASSES, np.full(6000, 1 / 6000), np.arange(6000) // 2000, 3)
+EVENTS = CategorisedSignal(MASSES, np.full(6000, 1 / 6000), np.arange(6000) // 2000, 3)
 MOVING = moving_signal(EVENTS, 5 + EDGES, (5 + EDGES, np.eye(10)), 0.02, 0.2)
 LIMITS = {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}
 MODELS = {
@@ -77,8 +77,8 @@ def test_the_influence_is_how_a_refit_moves_with_one_more_event(name):
 
 def test_the_derivatives_of_the_fit_with_features_are_the_numerical_ones():
     region = toy.region_of(toy.mixture(20_000, 300, 0), method="matched")
-    vote = soft_vote(0, region.settings.ranges[1])
-    weights = vote(region.normal_scores[0], region.decorrelation)
+    vote = soft_vote(0, region.settings.scan.ranges[1])
+    weights = vote(region.decorrelated.scores[0], region.decorrelated.mapping)
     model = excess._Likelihood(region, [vote], weights)
     values = model.start() + np.random.default_rng(0).normal(0, 0.03, len(model.parameters))
     slope = numerical(lambda x: -model.evaluate(x).deviance / 2, values, 1e-3)

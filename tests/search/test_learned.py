@@ -14,8 +14,8 @@ from multiref.events.practice_structures import World, signal, simulations
 from multiref.reweighting.simulation import Simulation
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.inference.scan import Search
-from multiref.search.output.saved_model import SearchModel
+from multiref.search.inference.search import Search
+from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.overdensities import fit_overdensities
 
 KEYS = {"windows": [{"feature": "m", "low": 3.3, "high": 3.7}], "features": ["a", "b"]}

@@ -10,13 +10,13 @@ from scipy.optimize import brentq
 from scipy.stats import norm, poisson
 
 from multiref.search.config.tuning import FEWEST_SIGNAL_IN_THE_WINDOW
-from multiref.search.stats.backgrounds import category_model, legendre
+from multiref.search.stats.polynomials import category_model, legendre
 from multiref.search.stats.cls import AsymptoticCLs, ExactCLs, cls_for
 from multiref.search.stats.fitter import Parameter
 from multiref.search.stats.impacts import impacts_on
 from multiref.search.stats.model import BinnedModel
 from multiref.search.stats.signal import Signal
-from multiref.search.stats.simulated_signal import Simulated, moving_signal, reliability
+from multiref.search.stats.simulated_signal import CategorisedSignal, moving_signal, reliability
 
 
 def one_bin(observed, background, width, **uncertainties):
@@ -26,7 +26,7 @@ def one_bin(observed, background, width, **uncertainties):
 
 
 def simulated(mass):
-    return Simulated(mass, np.full(len(mass), 1 / len(mass)), np.zeros(len(mass), int), 1)
+    return CategorisedSignal(mass, np.full(len(mass), 1 / len(mass)), np.zeros(len(mass), int), 1)
 
 
 def normsys(name, high):

@@ -6,7 +6,7 @@ import pytest
 
 from multiref.events.practice_structures import World
 from multiref.search.data.simulated_events import correlations_of
-from multiref.search.stats.backgrounds import flat_spectrum
+from multiref.search.stats.polynomials import flat_spectrum
 from multiref.search.stats.mixture import SPREAD, STATED, Blend, Mixture, Simulations
 from multiref.search.stats.signal import AMOUNT, Signal
 

@@ -14,7 +14,7 @@ from sklearn.naive_bayes import GaussianNB
 from multiref import InputError, MultirefWarning, run_search
 from multiref.cli import _parser, main
 from multiref.search import run
-from multiref.search.output.saved_model import SearchModel
+from multiref.search.weights.saved_model import SearchModel
 
 EVENTS = mixture(10_000, 150, 0)
 SCAN = [MJJ | {"low": 3.2, "high": 3.8, "width": 0.4}, JET | {"low": 0.2, "width": 0.1}]

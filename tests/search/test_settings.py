@@ -22,7 +22,7 @@ ENTRY = SEARCH | {"data": "events.root", "method": "auto"}
 def test_an_entry_with_cuts_keeps_counting(windows, simulations, method, classifier):
     given = {"windows": windows, "simulations": simulations, "cuts": [0.1]}
     settings = Settings.from_config(ENTRY | given)
-    assert (settings.method, settings.classifier) == (method, classifier)
+    assert (settings.method.name, settings.training.classifier) == (method, classifier)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_an_entry_with_cuts_keeps_counting(windows, simulations, method, classif
 )
 def test_auto_tries_what_fits(change, method, weightings):
     settings = Settings.from_config(ENTRY | change)
-    assert (settings.method, settings.weightings) == (method, weightings)
+    assert (settings.method.name, settings.method.pairs) == (method, weightings)
 
 
 def test_a_relative_scan_covers_its_range_with_windows_that_grow():
@@ -50,13 +50,13 @@ def test_a_relative_scan_covers_its_range_with_windows_that_grow():
 def test_plain_cwola_takes_the_other_windows_features_as_inputs():
     settings = Settings.from_config(SEARCH | {"method": "cwola"})
     assert settings.features == ("jet", "a", "b")
-    assert len(settings.ranges) == 1
+    assert len(settings.scan.ranges) == 1
 
 
 def test_a_scan_covers_its_range_and_its_jobs_cover_its_points():
     windows = [MJJ | {"low": 3.1, "high": 3.7, "width": 0.4}, JET | {"high": 0.42, "width": 0.05}]
     settings = Settings.from_config(SEARCH | {"windows": windows})
-    first, second = settings.positions
+    first, second = settings.scan.positions
     assert [(w.low, w.high) for w in first] == [(3.1, 3.5), (3.2, 3.6), (3.3, 3.7)]
     assert (len(second), second[0].low, second[-1].high) == (4, 0.3, 0.42)
     parts = settings.changed(points_per_job=5).parts

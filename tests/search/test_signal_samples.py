@@ -12,7 +12,7 @@ from multiref.events.unweighting import drawing_order, most_drawn
 from multiref.search.data.reading import read_inputs
 from multiref.search.data.signals import describe_signals
 from multiref.search.inference.injection import Injector
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.inference.signal_events import read_signal
 from multiref.search.run import parse_keywords
 

@@ -7,7 +7,7 @@ from search_events import MJJ, background, region_of, sample_of
 
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.sample import deal_folds
-from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.reference import ReweightedReference
 
 OPTIONS = {"method": "multi_salad", "windows": [MJJ], "simulations": ["simulation"], "folds": 2}
 
@@ -23,12 +23,12 @@ def with_bump(events, where=True):
 
 
 def reference(*tables):
-    return SimulatedReference([Simulation(table, np.ones(len(table))) for table in tables])
+    return ReweightedReference([Simulation(table, np.ones(len(table))) for table in tables])
 
 
 def last_fold(events, simulated):
     region = region_of(events, **OPTIONS)
-    return simulated.events(region, region.settings.points[0], 1)
+    return simulated.events(region, region.settings.scan.points[0], 1)
 
 
 def checks(events, simulated):
@@ -78,11 +78,11 @@ def test_negative_weights_are_subtracted():
     # Half of the events at a > 0 cancel each other, in the window only.
     weights = np.where(inside(simulated) & (simulated["a"] > 0) & (simulated.index % 4 == 0), -1, 1)
     x, weights = last_fold(
-        background(6000, 0), SimulatedReference([Simulation(simulated, weights)])
+        background(6000, 0), ReweightedReference([Simulation(simulated, weights)])
     )
     assert np.average(x[:, 0] > 0, weights=weights) == pytest.approx(1 / 3, abs=0.06)
 
 
 def test_scikit_learn_is_imported_only_to_reweight():
-    script = "import sys, multiref.search.weights.simulations; print('sklearn' in sys.modules)"
+    script = "import sys, multiref.search.weights.reference; print('sklearn' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

@@ -11,7 +11,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.reading import read_inputs
 from multiref.search.jobs import Jobs
 from multiref.search.output.page import Report
-from multiref.search.output.saved_model import SearchModel, score_file
+from multiref.search.weights.saved_model import SearchModel, score_file
 
 EVENTS = mixture(15_000, 200, 0)
 IS_SIGNAL = np.arange(len(EVENTS)) >= 15_000

@@ -9,8 +9,8 @@ from search_events import JET, MJJ, background, search, search_from_config
 from multiref.search.config import tuning
 from multiref.search.data.marginals import Marginal
 from multiref.search.inference.excess import fit_excess
-from multiref.search.output.saved_model import SearchModel
-from multiref.search.stats.backgrounds import legendre
+from multiref.search.weights.saved_model import SearchModel
+from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.roughness import Bends
 from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.factors import Factor, weigh
@@ -53,7 +53,9 @@ def test_a_ridge_is_found_described_and_saved(tmp_path):
 def test_the_fit_counts_the_events_on_a_ridge():
     region = matched(ridge()).region
     ridges = [Factor(0, "difference", 0, 0.14, 1), Factor(2, "sum", 0, 0.14, 3)]
-    fitted = fit_excess(region, ridges, weigh(ridges, region.decorrelation, region.normal_scores))
+    fitted = fit_excess(
+        region, ridges, weigh(ridges, region.decorrelated.mapping, region.decorrelated.scores)
+    )
     assert fitted.signal_events.value == pytest.approx(N_SIGNAL, rel=0.12)
     assert list(fitted.position) == ["mjj"]
 
@@ -77,7 +79,7 @@ def test_ridges_are_found_among_many_features_and_pay_for_all_pairs():
 def test_a_limit_is_aimed_along_a_signals_ridges():
     weighting = matched(events := ridge())
     table = events[list(weighting.settings.columns)].to_numpy()[:N_SIGNAL]
-    aimed = weighting.aimed(weighting.region.normal_scores_of(table, "test"))
+    aimed = weighting.aimed(weighting.region.decorrelated.scores_of(table, "test"))
     assert aimed[1].description == "f1 rising in step with f0, f3 falling in step with f2"
 
 
@@ -91,7 +93,7 @@ def test_diagonals_spread_as_the_correlation_says_and_twins_have_no_ridge():
 def test_the_banks_tables_are_its_factors():
     bank = matched(ridge()).bank
     template = [3, *bank.ridges(np.array([0, 11]))[1:3]]
-    scores, decorrelation = bank.region.normal_scores, bank.region.decorrelation
+    scores, decorrelation = bank.region.decorrelated.scores, bank.region.decorrelated.mapping
     exact = weigh([bank.factor(at) for at in template], decorrelation, scores)
     assert bank.values(template) == pytest.approx(exact, rel=0.03)
 
@@ -101,7 +103,7 @@ def test_balanced_lists_hold_the_same_products():
     scanned.append({"feature": "c", "low": -1, "high": 1, "width": 0.5})
     events = background(5000, 0).assign(c=np.random.default_rng(1).normal(size=5000))
     bank = (weighting := matched(events, windows=scanned, features=["a", "b"])).bank
-    votes = np.array([bank.votes(at) for at in range(len(weighting.settings.points))])
+    votes = np.array([bank.votes(at) for at in range(len(weighting.settings.scan.points))])
     first, second, (rows, columns) = bank.balanced(votes, shapes := bank.all_tried())
     assert (len(votes), len(shapes), len(first), len(second)) == (15 * 7, 9, 15 * 3, 7 * 3)
     for i, j in np.ndindex(rows.shape):

@@ -5,7 +5,7 @@ from search_events import background, mixture, region_of, sample_of
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.sample import deal_folds
 from multiref.search.weights.cut import Cut
-from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.reference import ReweightedReference
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_a_folds_classifier_has_seen_only_earlier_folds(options):
     def trained(changed):
         region = region_of(events.assign(a=events["a"].where(~changed, -events["a"])), **options)
         simulation = Simulation(background(3000, 1), np.ones(3000))
-        reference = SimulatedReference([simulation]) if "simulations" in options else None
+        reference = ReweightedReference([simulation]) if "simulations" in options else None
         members = Cut("cut", region, reference=reference).train(2, [0])[0]
         return [member.to_json() for member in members]
 

@@ -6,7 +6,7 @@ from search_events import JET, MJJ, SEARCH, background
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.in_memory import run_trials
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.stats.trials import global_p
 
 INDEPENDENT = np.eye(20, 1024, dtype=np.float32)

@@ -23,7 +23,7 @@ from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.repair import significance
-from multiref.search.output.saved_model import SearchModel
+from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.factors import soft_vote
 
 ONE_WINDOW = {"windows": [MJJ], "features": ["jet", "a", "b"]}
@@ -75,8 +75,8 @@ def test_the_yield_of_a_strong_signal_in_one_feature_is_not_flattened(seed):
     jet = np.append(rng.random(n_background), rng.normal(0.35, 0.025, n_signal))
     events = pd.DataFrame({"mjj": mjj, "jet": jet, "a": rng.normal(size=len(mjj))})
     region = engine(events, features=["a"]).region(0)
-    vote = soft_vote(0, region.settings.points[0][1])
-    weights = vote(region.normal_scores[0], region.decorrelation)
+    vote = soft_vote(0, region.settings.scan.points[0][1])
+    weights = vote(region.decorrelated.scores[0], region.decorrelated.mapping)
     fitted = fit_excess(region, [vote], weights).signal_events
     assert fitted.value == pytest.approx(n_signal, rel=0.2)
 

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 from scipy.stats import hypergeom, norm
 
 from multiref.search.config.tuning import LEFTOVER_BENDS, MOST_CATEGORIES
-from multiref.search.stats.backgrounds import legendre
+from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.categories import tabulate
 from multiref.search.stats.trials import global_p
 from multiref.search.stats.weighted import WeightedTest

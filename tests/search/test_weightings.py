@@ -26,7 +26,7 @@ def new_row(monkeypatch):
 def test_a_new_row_is_tested_for_the_share_that_it_takes():
     search = toy.search_from_config(toy.background(20_000, 0), toy.SEARCH | OPTIONS)
     trials, _ = run_trials(search)
-    own = trials.only(trials.weighting == search.settings.weightings.index("distance"))
+    own = trials.only(trials.weighting == search.settings.method.pairs.index("distance"))
     assert (own.n_trials, own.total_share, trials.total_share) == pytest.approx((1, 0.5, 1))
 
 

@@ -152,11 +152,11 @@ def test_a_scan_over_widths_reports_the_fitted_width(sigma, cost, tmp_path):
 
 def test_every_width_has_the_same_share_and_covers_the_range():
     settings = Settings.from_config({"windows": scan(2, 6, width=[0.1, 1])})
-    windows, shares = settings.positions[0], settings.shares_of("spectrum")
-    assert [windows[rung[0]].width for rung in settings.rungs] == pytest.approx(
+    windows, shares = settings.scan.positions[0], settings.shares_of("spectrum")
+    assert [windows[rung[0]].width for rung in settings.scan.rungs] == pytest.approx(
         np.geomspace(0.1, 1, 5)
     )
-    for rung in settings.rungs:
+    for rung in settings.scan.rungs:
         assert (windows[rung[0]].low, windows[rung[-1]].high) == pytest.approx((2, 6))
         assert sum(shares[at] for at in rung) == pytest.approx(1 / 5)
 

@@ -126,39 +126,17 @@ rule count_search:
         "../scripts/count_search.py"
 
 
-rule judge_control:
-    input:
-        prepared=rules.prepare_search.output[0],
-        control=SEARCHES.if_given("control", "control/work/inputs.npz"),
-        parts=SEARCHES.control_trials,
-    output:
-        f"{SEARCH_DIR}/work/control.json",
-    log:
-        "results/logs/search/{search}/judge_control.log",
-    benchmark:
-        "results/benchmarks/search/{search}/judge_control.tsv"
-    conda:
-        CONDA_ENV
-    resources:
-        mem_mb=scaled(600, per_input_mb=10),
-        runtime=scaled(10, per_input_mb=0.05),
-    params:
-        search=lambda wildcards: SEARCHES.choices(wildcards, "control"),
-        code=code("judge_control.py"),
-    script:
-        "../scripts/judge_control.py"
-
-
-rule conclude_search:
+rule analyse_search:
     input:
         prepared=rules.prepare_search.output[0],
         models=SEARCHES.fold_models,
         parts=SEARCHES.trials,
-        control=SEARCHES.if_given("control", "control/work/inputs.npz", "work/control.json"),
+        control=SEARCHES.if_given("control", "control/work/inputs.npz"),
+        control_parts=SEARCHES.control_trials,
         limits=SEARCHES.limits,
         signals=READING.of_signals.files,
     output:
-        result=table(f"{SEARCH_DIR}/result.json", "search_result", "Searches", search="{search}"),
+        summary=f"{SEARCH_DIR}/work/summary.json",
         scores=f"{SEARCH_DIR}/scores.parquet",
         model=f"{SEARCH_DIR}/model.json",
         workspace=f"{SEARCH_DIR}/workspace.json",
@@ -168,9 +146,9 @@ rule conclude_search:
         overview=f"{SEARCH_DIR}/overview.csv",
         simulations=f"{SEARCH_DIR}/simulations.csv",
     log:
-        "results/logs/search/{search}/conclude.log",
+        "results/logs/search/{search}/analyse.log",
     benchmark:
-        "results/benchmarks/search/{search}/conclude.tsv"
+        "results/benchmarks/search/{search}/analyse.tsv"
     group:
         "search_results"
     conda:
@@ -179,10 +157,8 @@ rule conclude_search:
         mem_mb=scaled(600, per_input_mb=10),
         runtime=SEARCHES.runtime_with_repairs(scaled),
     params:
-        search=lambda wildcards: SEARCHES.choices(
-            wildcards, "blind", "injection", "limits", "control"
-        ),
+        search=SEARCHES.all_choices,
         skimmed=READING.of_signals.index,
-        code=code("conclude_search.py"),
+        code=code("analyse_search.py"),
     script:
-        "../scripts/conclude_search.py"
+        "../scripts/analyse_search.py"

@@ -1,10 +1,34 @@
-# What a search shows and hands on: its figures, its page and its HEPData submission.
+# What a search shows and hands on: its verdict, its figures, its page and its HEPData submission.
 
 from multiref.search.output import hepdata
 
 
+rule conclude_search:
+    input:
+        **rules.analyse_search.output,
+    output:
+        result=table(f"{SEARCH_DIR}/result.json", "search_result", "Searches", search="{search}"),
+    log:
+        "results/logs/search/{search}/conclude.log",
+    benchmark:
+        "results/benchmarks/search/{search}/conclude.tsv"
+    group:
+        "search_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(500),
+        runtime=scaled(5),
+    params:
+        search=SEARCHES.all_choices,
+        code=code("conclude_search.py"),
+    script:
+        "../scripts/conclude_search.py"
+
+
 rule plot_control:
     input:
+        **rules.analyse_search.output,
         **rules.conclude_search.output,
     output:
         search_figure("control"),
@@ -48,7 +72,7 @@ rule plot_search:
             "limits", "limits.csv", "impacts.csv", "figures/limits.png", "figures/impacts.png"
         ),
         control=SEARCHES.if_given("control", "figures/control.png"),
-        simulations=SEARCHES.if_on_simulations("simulations.csv", "figures/simulations.png"),
+        of_background=SEARCHES.background_figures,
     output:
         **{name: search_figure(name) for name in ("spectrum", "scan", "selected")},
         page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),
@@ -74,7 +98,8 @@ rule plot_search:
 
 rule export_search:
     input:
-        findings=rules.conclude_search.output,
+        findings=rules.analyse_search.output,
+        result=rules.conclude_search.output,
         limits=SEARCHES.if_given("limits", "limits.csv", "impacts.csv", "limit_workspaces.json"),
     output:
         folder=directory(f"{SEARCH_DIR}/{hepdata.FOLDER}"),

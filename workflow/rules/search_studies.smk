@@ -28,7 +28,8 @@ rule set_limit:
 rule gather_limits:
     input:
         limits=SEARCHES.limits,
-        findings=rules.conclude_search.output,
+        findings=rules.analyse_search.output,
+        result=rules.conclude_search.output,
     output:
         table=table(f"{SEARCH_DIR}/limits.csv", "search_limits", "Searches", search="{search}"),
         impacts=table(f"{SEARCH_DIR}/impacts.csv", "search_impacts", "Searches", search="{search}"),
@@ -57,6 +58,7 @@ rule gather_limits:
 rule inject_search:
     input:
         prepared=rules.prepare_search.output[0],
+        control=SEARCHES.if_given("control", "control/work/inputs.npz"),
         signal=READING.of_injection.files,
     output:
         f"{SEARCH_DIR}/work/injection_{{repeat}}.parquet",
@@ -80,7 +82,8 @@ rule inject_search:
 rule summarise_injection:
     input:
         runs=SEARCHES.injection_runs,
-        findings=rules.conclude_search.output,
+        findings=rules.analyse_search.output,
+        result=rules.conclude_search.output,
     output:
         runs=f"{SEARCH_DIR}/injection_runs.csv",
         summary=f"{SEARCH_DIR}/injection.csv",

@@ -2,10 +2,8 @@ from pathlib import Path
 
 from _job import job
 
-from multiref.search.jobs import Jobs
+from multiref.search.jobs.concluding import conclude_and_save
 
 with job(snakemake):
-    inputs, params = snakemake.input, snakemake.params
-    jobs = Jobs(params.search, inputs.prepared, params.skimmed)
     folder = Path(snakemake.output.result).parent
-    print(jobs.conclude(inputs.parts, inputs.models, inputs.control, inputs.limits, folder))
+    print(conclude_and_save(snakemake.params.search, snakemake.input.summary, folder))

@@ -1,7 +1,8 @@
 from _job import job
 
-from multiref.search.jobs import Jobs
+from multiref.search.jobs.prepared import Prepared
+from multiref.search.jobs.trying import try_part
 
 with job(snakemake):
-    inputs, part = snakemake.input, int(snakemake.wildcards.part)
-    Jobs(snakemake.params.search, inputs.prepared).test(inputs.models, part, snakemake.output[0])
+    prepared = Prepared(snakemake.params.search, snakemake.input.prepared)
+    try_part(prepared, snakemake.input.models, int(snakemake.wildcards.part), snakemake.output[0])

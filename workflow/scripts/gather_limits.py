@@ -2,7 +2,8 @@ from pathlib import Path
 
 from _job import job
 
-from multiref.search.output.limit_results import LimitResults, save_limits
+from multiref.search.inference.limit_results import LimitResults
+from multiref.search.output.limit_files import save_limits
 from multiref.search.output.page import Report
 
 with job(snakemake):

@@ -2,11 +2,8 @@ import json
 
 from _job import job
 
-from multiref.search.config.settings import Access, Settings
-from multiref.search.data.reading import read_inputs
+from multiref.search.jobs.preparing import prepare
 
 with job(snakemake):
     params = snakemake.params
-    entry = params.search | {"data": json.load(params.data)}
-    settings = Settings.from_config(entry, Access(skimmed=params.skimmed))
-    read_inputs(settings).save(snakemake.output[0])
+    prepare(params.search | {"data": json.load(params.data)}, params.skimmed, snakemake.output[0])

@@ -1,12 +1,9 @@
 from _job import job
 
-from multiref.search.inference.limits import limits_on
-from multiref.search.jobs import Jobs
-from multiref.search.output.limit_results import LimitResults
+from multiref.search.jobs.limiting import set_limit
+from multiref.search.jobs.prepared import Prepared
 
 with job(snakemake):
-    inputs = snakemake.input
-    jobs = Jobs(snakemake.params.search, inputs.prepared, snakemake.params.skimmed)
-    (task,) = jobs.settings.limits.tasks
-    control = jobs.control(inputs.control[0]) if inputs.control else None
-    LimitResults.of(limits_on(jobs.search, task, control)).dump(snakemake.output[0])
+    inputs, params = snakemake.input, snakemake.params
+    prepared = Prepared(params.search, inputs.prepared, *inputs.control, skimmed=params.skimmed)
+    set_limit(prepared, snakemake.output[0])

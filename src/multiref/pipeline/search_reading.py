@@ -79,7 +79,7 @@ class SearchReading:
     def _bins(self, wildcards: Any) -> Sequence[File]:
         settings = self._searches.settings(wildcards)
         is_binned = "histogram" in settings.entry
-        return self._checked(self._plan.files, settings.data.files) if is_binned else []
+        return self._checked(self._plan.files, settings.sources.data.files) if is_binned else []
 
     def _group(self, wildcards: Any) -> Group:
         return self._checked(self._plan.group, wildcards.files)
@@ -97,7 +97,7 @@ class SearchReading:
         return Skims(files, index)
 
     def _entry(self, need: Need, settings: Settings) -> dict[str, list[str]]:
-        groups = self._plan.groups_for(need, settings.files_per_job)
+        groups = self._plan.groups_for(need, settings.entry.get("files_per_job"))
         files = self._plan.files(need.source.files)
         return {"files": list(map(str, files)), "skims": [group.output for group in groups]}
 

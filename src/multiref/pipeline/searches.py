@@ -6,8 +6,10 @@ from typing import Any
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.io.reading.addresses import without_tokens
 from multiref.pipeline.datasets import TITLES
+from multiref.search.config.background_words import figures_of
 from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings
+from multiref.search.config.splitting import parts_of
 
 FOLDER = "results/search/{search}"
 EXAMPLE_SIGNALS = ("two_prong", "three_prong", "four_prong")
@@ -50,12 +52,12 @@ class SearchPlan:
         """More repeats leave the earlier ones as they are."""
         study = self.settings(wildcards).entry["injection"]
         own = {key: value for key, value in study.items() if key != "repeats"}
-        return self.choices(wildcards) | {"injection": without_tokens(own)}
+        return self.choices(wildcards, "control") | {"injection": without_tokens(own)}
 
     def fold_models(self, wildcards: Any) -> list[str]:
         """The models of one part, or of all."""
         settings = self.settings(wildcards)
-        parts = [wildcards.part] if wildcards.get("part") else range(len(settings.parts))
+        parts = [wildcards.part] if wildcards.get("part") else range(len(parts_of(settings)))
         return [
             f"{FOLDER}/work/part_{part}/fold_{fold}.json"
             for part in parts
@@ -63,7 +65,7 @@ class SearchPlan:
         ]
 
     def trials(self, wildcards: Any) -> list[str]:
-        n_parts = len(self.settings(wildcards).parts)
+        n_parts = len(parts_of(self.settings(wildcards)))
         return [f"{FOLDER}/work/part_{part}/trials.npz" for part in range(n_parts)]
 
     def injection_runs(self, wildcards: Any) -> list[str]:
@@ -82,22 +84,28 @@ class SearchPlan:
         return [f"{FOLDER}/work/limit_{n}.json" for n in range(len(study.tasks) if study else 0)]
 
     def control_trials(self, wildcards: Any) -> list[str]:
-        return [path.replace("/work/", "/control/work/") for path in self.trials(wildcards)]
+        paths = self.trials(wildcards) if "control" in self.settings(wildcards).entry else []
+        return [path.replace("/work/", "/control/work/") for path in paths]
+
+    def all_choices(self, wildcards: Any) -> dict[str, Any]:
+        """What the result depends on."""
+        return self.choices(wildcards, "blind", "injection", "limits", "control")
 
     def if_given(self, key: str, *names: str) -> Callable[[Any], list[str]]:
         """These files of the search's folder, if its entry has the key."""
         paths = [f"{FOLDER}/{name}" for name in names]
         return lambda wildcards: paths if key in self.settings(wildcards).entry else []
 
-    def if_on_simulations(self, *names: str) -> Callable[[Any], list[str]]:
-        paths = [f"{FOLDER}/{name}" for name in names]
-        return lambda wildcards: paths if self.settings(wildcards).on_simulations else []
+    def background_figures(self, wildcards: Any) -> list[str]:
+        """The further figures that the search's background has, and the tables behind them."""
+        names = figures_of(self.settings(wildcards).method.background)
+        return [f"{FOLDER}/{path}" for x in names for path in (f"{x}.csv", f"figures/{x}.png")]
 
     def studies(self, wildcards: Any) -> list[str]:
         return [key for key in ("injection", "limits") if key in self.settings(wildcards).entry]
 
     def data_title(self, wildcards: Any) -> str | None:
-        is_example = self.settings(wildcards).data.path == EXAMPLES["events"]
+        is_example = self.settings(wildcards).sources.data.path == EXAMPLES["events"]
         return TITLES["bundled"] if is_example else None
 
     def runtime(self, scaled: Callable[..., Any], n_searches: int = 1) -> Callable[..., int]:
@@ -105,8 +113,10 @@ class SearchPlan:
 
         def minutes(wildcards: Any, input: Any, attempt: int) -> int:
             settings = self.settings(wildcards)
-            n_fits = len(settings.parts[0]) / (1 if settings.counts else settings.points_per_region)
-            training = CLASSIFIERS[settings.taught_classifier].minutes_per_mb * n_fits
+            n_fits = len(parts_of(settings)[0]) / (
+                1 if settings.method.is_counting else settings.scan.points_per_region
+            )
+            training = CLASSIFIERS[settings.training.taught_classifier].minutes_per_mb * n_fits
             per_mb = 0.02 + training + 0.5 * settings.learns_from_simulations
             return scaled(10, per_mb * n_searches)(wildcards, input, attempt)
 
@@ -117,8 +127,10 @@ class SearchPlan:
 
         def minutes(wildcards: Any, input: Any, attempt: int) -> int:
             settings = self.settings(wildcards)
-            n_jobs = len(settings.parts) * max(len(settings.tested_folds), 1)
-            n_repeated = 0 if settings.counts else n_jobs * (1 + ("control" in settings.entry))
+            n_jobs = len(parts_of(settings)) * max(len(settings.tested_folds), 1)
+            n_repeated = (
+                0 if settings.method.is_counting else n_jobs * (1 + ("control" in settings.entry))
+            )
             return self.runtime(scaled, 1 + n_repeated)(wildcards, input, attempt)
 
         return minutes

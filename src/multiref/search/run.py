@@ -16,15 +16,19 @@ from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import is_histogram_object, object_bins
 from multiref.search.config.entries import check_schema
 from multiref.search.config.requests import GaussianPeaks, SignalSample
-from multiref.search.config.settings import Access, Settings
+from multiref.search.config.settings import Settings
+from multiref.search.config.sources import Access
+from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference import injection
-from multiref.search.inference.control import judge_control, require_separate
-from multiref.search.inference.control_bias import Control
-from multiref.search.inference.in_memory import in_threads, n_steps, run_trials, single_threaded
-from multiref.search.inference.scan import Search
+from multiref.search.inference.analysis import analyse
+from multiref.search.inference.control import require_separate
+from multiref.search.inference.description import describe
+from multiref.search.inference.in_memory import in_threads, n_steps, single_threaded
+from multiref.search.inference.inference import Depth, Inference
+from multiref.search.inference.limit_results import LimitResults
+from multiref.search.inference.search import Search
 from multiref.search.output.conclusion import conclude
-from multiref.search.output.limit_results import LimitResults
 from multiref.search.output.result import SearchResult
 
 _SECONDS_BEFORE_PROGRESS = 2
@@ -68,57 +72,66 @@ def run_search(
     (True, [])
     """
     settings, cores = parse_keywords(events, keys), _checked_cores(cores)
-    settings = replace(settings, access=Access(cores))
-    inputs, control_settings = read_inputs(settings), settings.control
-    study = injection.Injector(settings, inputs) if settings.injection else None
+    settings = replace(settings, sources=replace(settings.sources, access=Access(cores)))
+    inputs, control_settings, control_inputs = read_inputs(settings), settings.control, None
+    if control_settings:
+        control_inputs = read_inputs(control_settings)
+        require_separate(settings, inputs, control_inputs)
+    study = injection.Injector(settings, inputs, control_inputs) if settings.injection else None
     with single_threaded(settings):
-        search, control_search, control = Search(settings, inputs), None, None
-        if control_settings:
-            control_search = Search(control_settings, read_inputs(control_settings))
-            require_separate(search, control_search)
-            with _progress_bar("Control", n_steps(control_search), progress) as bar:
-                trials = run_trials(control_search, cores, bar.update)[0]
-            control = Control(control_search, judge_control(search, control_search, trials))
-        limits = _limits(search, control_search, cores, progress)
-        with _progress_bar("Searching", n_steps(search), progress) as bar:
-            trials, trained_at = run_trials(search, cores, bar.update)
-        table = limits.table if limits else None
-        findings = conclude(search, trials, trained_at, control, table, cores)
-        result = SearchResult(**vars(findings))
-        if limits:
-            result = replace(
-                result,
-                limits=limits.table,
-                impacts=limits.impacts,
-                limit_workspaces=limits.workspaces,
-            )
-        if study is None:
-            return result
-        with _progress_bar("Injecting", study.n_searches, progress) as bar:
-            repeats = in_threads(
-                lambda repeat: study.run(repeat, bar.update), study.repeats, settings, cores
-            )
-    runs = pd.concat(repeats, ignore_index=True)
-    return replace(result, injection=injection.summarise(runs), injection_runs=runs)
+        control = None
+        if control_settings and control_inputs:
+            with _progress_bar("Control", n_steps(control_settings), progress) as bar:
+                control = analyse(
+                    control_inputs,
+                    control_settings,
+                    depth=Depth.FIRST_LOOK,
+                    cores=cores,
+                    step=bar.update,
+                )
+        limits = _limits(inputs, settings, control, cores, progress)
+        with _progress_bar("Searching", n_steps(settings), progress) as bar:
+            inference = analyse(inputs, settings, control=control, cores=cores, step=bar.update)
+        findings = describe(inference, limits.table if limits else None)
+        runs = _injection_runs(study, cores, progress) if study else None
+    found: dict[str, Any] = {**vars(conclude(findings.summary, settings)), **findings.tables}
+    return SearchResult(
+        **found,
+        model=findings.model,
+        workspace=findings.workspace,
+        limits=limits.table if limits else None,
+        impacts=limits.impacts if limits else None,
+        limit_workspaces=limits.workspaces if limits else None,
+        injection=None if runs is None else injection.summarise(runs),
+        injection_runs=runs,
+    )
+
+
+def _injection_runs(study: injection.Injector, cores: int, progress: bool) -> pd.DataFrame:
+    with _progress_bar("Injecting", study.n_searches, progress) as bar:
+        repeats = in_threads(
+            lambda repeat: study.run(repeat, bar.update), study.repeats, study.settings, cores
+        )
+    return pd.concat(repeats, ignore_index=True)
 
 
 def _limits(
-    search: Search, control: Search | None, cores: int, progress: bool
+    inputs: Inputs, settings: Settings, control: Inference | None, cores: int, progress: bool
 ) -> LimitResults | None:
-    if search.settings.limits is None:
+    if settings.limits is None:
         return None
     # Imported here: only a search that sets limits waits for it.
     from multiref.search.inference.limits import limits_on
 
-    tasks = search.settings.limits.tasks
+    search, tasks = Search(settings, inputs), settings.limits.tasks
     with _progress_bar("Limits", len(tasks), progress) as bar:
 
         def limits(task: SignalSample | GaussianPeaks) -> LimitResults:
-            found = limits_on(search, task, control)
+            found = limits_on(search, task, control.search if control else None)
             bar.update()
             return LimitResults.of(found)
 
-        return LimitResults.join(in_threads(limits, tasks, search.settings, cores))
+        return LimitResults.join(in_threads(limits, tasks, settings, cores))
 
 
 def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:

@@ -1,4 +1,7 @@
-"""What an entry's keys imply: its method, its weightings, its cuts and its fitted range."""
+"""What an entry's keys imply: its method, its pairs, its classifier, its cuts and its fitted range.
+
+Each function takes an entry that has passed the schema, and refuses keys that do not go together.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,11 +11,13 @@ from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.methods import (
+    BACKGROUNDS,
     BUMP_HUNT,
+    DEFAULT_BACKGROUND,
     KERNELS,
     METHODS,
-    SIMULATED_BUMP_HUNT,
-    WEIGHTINGS,
+    PAIRS,
+    Pair,
 )
 from multiref.search.config.requests import names_files
 
@@ -22,7 +27,7 @@ def choose_method(search: Mapping[str, Any]) -> str:
     needs = {
         name: (method.needs_several_windows, method.needs_simulations)
         for name, method in METHODS.items()
-        if method.counts
+        if method.is_counting
     }
     method = search.get("method", "auto")
     if method == "auto" and not given[0] and not search.get("features"):
@@ -44,7 +49,7 @@ def choose_method(search: Mapping[str, Any]) -> str:
 
 def require_aimable(search: Mapping[str, Any], method: str) -> None:
     """Refuse an `aim_at` that the method would not use."""
-    if any(WEIGHTINGS[name].needs_signals for name in METHODS[method].weightings):
+    if any(pair.weighting.needs_signals for pair in _pairs_of(method)):
         return
     if len(search["windows"]) == 1 and not search.get("features"):
         raise InputError(
@@ -57,40 +62,57 @@ def require_aimable(search: Mapping[str, Any], method: str) -> None:
     )
 
 
-def choose_weightings(
+def choose_pairs(
     method: str, positions: Sequence[Sequence[Window]], features: Sequence[str], aims: bool
-) -> tuple[str, ...]:
-    """Those of the method's that fit what was given."""
+) -> list[Pair]:
+    """Return those of a method's pairs that can work with these windows and features.
+
+    `aims` says whether the entry has signals under `aim_at`.
+    """
     if reads_features(method) and not features and len(positions) == 1:
         raise InputError(
             f"There is one window and no feature, so {method} has nothing to select on. List "
             "`features`, add a window, or remove `method` for a plain bump hunt."
         )
-    row = METHODS[method]
-    can_train = row.counts or features or any(len(windows) > 1 for windows in positions[1:])
-    fitting = tuple(
-        name
-        for name in row.weightings
-        if (aims if WEIGHTINGS[name].needs_signals else can_train or not WEIGHTINGS[name].trains)
-    )
-    if len(positions) > 1:
+    scans_another_window = any(len(windows) > 1 for windows in positions[1:])
+    can_train = METHODS[method].is_counting or bool(features) or scans_another_window
+
+    def can_work(pair: Pair) -> bool:
+        if pair.weighting.needs_signals:
+            return aims
         # Other windows are tighter than any loose cut, and the templates follow their drift.
-        fitting = tuple(name for name in fitting if not WEIGHTINGS[name].cuts_loosely)
-    if not fitting:
+        if pair.weighting.is_backup and len(positions) > 1:
+            return False
+        return can_train or not pair.weighting.trains
+
+    pairs = list(filter(can_work, _pairs_of(method)))
+    if not pairs:
         raise InputError(f"The method {method} needs `features`. List them, or remove `method`.")
-    return fitting
+    return pairs
 
 
-def on_simulations(
-    search: Mapping[str, Any], method: str, weightings: Sequence[str]
-) -> tuple[str, ...]:
-    """The weightings that suit the entry's `background`."""
-    if search.get("background") != "simulations":
-        if "simulation_uncertainty" in search:
-            raise InputError(
-                "`simulation_uncertainty` is for `background: simulations`. Add that, or remove it."
-            )
-        return tuple(weightings)
+def on_chosen_background(
+    search: Mapping[str, Any], method: str, pairs: Sequence[Pair]
+) -> tuple[Pair, ...]:
+    """Return the pairs on the entry's `background`, without those that it cannot model."""
+    background = search.get("background", DEFAULT_BACKGROUND)
+    if BACKGROUNDS[background].needs_simulations:
+        _require_simulations(search, method)
+    elif "simulation_uncertainty" in search:
+        raise InputError(
+            "`simulation_uncertainty` is for `background: simulations`. Add that, or remove it."
+        )
+    moved = tuple(filter(None, (pair.on(background) for pair in pairs)))
+    if background != DEFAULT_BACKGROUND and all(pair.background != background for pair in moved):
+        raise InputError(
+            f"The method {method} does not use `background: {background}`. Remove `background`, "
+            "or remove `method` and `cuts`."
+        )
+    return moved
+
+
+def _require_simulations(search: Mapping[str, Any], method: str) -> None:
+    """Refuse an entry whose simulations cannot be its background."""
     n_simulations, control = len(search.get("simulations", ())), search.get("control", {})
     if not n_simulations:
         raise InputError("`background: simulations` needs `simulations`. List them, or remove it.")
@@ -99,7 +121,7 @@ def on_simulations(
             "One simulation cannot say how wrong it is. Add another, or state how well it knows "
             "the size of its peaks and edges, as in `simulation_uncertainty: 0.2` for 20%."
         )
-    if METHODS[method].counts or "fit_range" in search:
+    if METHODS[method].is_counting or "fit_range" in search:
         raise InputError(
             "`background: simulations` weights events, and fits the window with its sidebands. "
             "Remove `cuts` and `fit_range`, and use the method auto, matched, learned or spectrum."
@@ -109,8 +131,6 @@ def on_simulations(
             "The control has files of its own, which the data's simulations do not describe. Give "
             "it its own `simulations`, or take it from the data's files with a `select`."
         )
-    kept = (name for name in weightings if name == BUMP_HUNT or not WEIGHTINGS[name].is_whole)
-    return tuple(SIMULATED_BUMP_HUNT if name == BUMP_HUNT else name for name in kept)
 
 
 def choose_classifier(search: Mapping[str, Any], method: str) -> Classifier:
@@ -118,7 +138,7 @@ def choose_classifier(search: Mapping[str, Any], method: str) -> Classifier:
     if not isinstance(classifier, str) or classifier not in ("auto", KERNELS):
         check_classifier(classifier)
         return classifier
-    if not row.counts:
+    if not row.is_counting:
         return KERNELS
     if classifier == KERNELS:
         raise InputError(
@@ -129,11 +149,11 @@ def choose_classifier(search: Mapping[str, Any], method: str) -> Classifier:
 
 
 def choose_fit_range(
-    search: Mapping[str, Any], span: Window, weightings: Sequence[str]
+    search: Mapping[str, Any], span: Window, pairs: Sequence[Pair]
 ) -> Window | None:
     if "fit_range" not in search:
         return None
-    if not any(WEIGHTINGS[name].is_whole for name in weightings):
+    if not any(pair.fits_whole_spectrum for pair in pairs):
         raise InputError(
             "`fit_range` is for a fit to the whole spectrum, which this search does not make. "
             "Remove it, or remove `method` and `cuts`."
@@ -148,11 +168,12 @@ def choose_fit_range(
 
 
 def reads_features(method: str) -> bool:
-    return any(WEIGHTINGS[name].reads_features for name in METHODS[method].weightings)
+    """Return whether any of a method's weightings reads a column besides the first."""
+    return any(pair.weighting.reads_features for pair in _pairs_of(method))
 
 
-def any_trains(weightings: Sequence[str], cuts: Sequence[float]) -> bool:
-    return any(WEIGHTINGS[name].trains for name in weightings) and min(cuts, default=0) < 1
+def _pairs_of(method: str) -> list[Pair]:
+    return [PAIRS[name] for name in METHODS[method].pairs]
 
 
 def choose_cuts(

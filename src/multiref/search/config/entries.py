@@ -7,7 +7,7 @@ from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError
-from multiref.search.config.methods import KERNELS, METHODS
+from multiref.search.config.methods import KERNELS, METHODS, choosable_backgrounds
 from multiref.search.config.settings import Settings
 
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
@@ -18,7 +18,11 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
     # Imported here: jobs get entries that are checked already.
     from multiref.io.schema import validate
 
-    tables = {"methods": list(METHODS), "classifiers": ["auto", KERNELS, *CLASSIFIERS]}
+    tables = {
+        "methods": list(METHODS),
+        "backgrounds": choosable_backgrounds(),
+        "classifiers": ["auto", KERNELS, *CLASSIFIERS],
+    }
     validate(entry, SCHEMA, tables, place)
     if not re.fullmatch(r"\w[\w.+-]{0,99}", entry["name"]):
         raise InputError(

@@ -37,11 +37,14 @@ class Need:
 
 def need_of_data(settings: Settings) -> Need:
     # Files with collections are no tables of bins, and begin with no measured columns.
-    is_short = len(settings.named_columns) < COLUMNS_FOR_COPIES and not settings.preparation.objects
-    columns = _searched(settings, *settings.event_id).joined(
+    is_short = (
+        len(settings.named_columns) < COLUMNS_FOR_COPIES
+        and not settings.sources.preparation.objects
+    )
+    columns = _searched(settings, *settings.sources.event_id).joined(
         Columns(further=_SPARE if is_short else None)
     )
-    return _need(settings, settings.data, columns, lumi_mask=settings.lumi_mask)
+    return _need(settings, settings.sources.data, columns, lumi_mask=settings.sources.lumi_mask)
 
 
 def need_of_simulation(settings: Settings, source: EventSource) -> Need:
@@ -50,7 +53,9 @@ def need_of_simulation(settings: Settings, source: EventSource) -> Need:
 
 def need_of_signal(settings: Settings, source: EventSource) -> Need:
     # The columns of all its rows tell whether those that share an `event_id` are one event.
-    identified = (*settings.event_id, *settings.named_columns) if settings.event_id else ()
+    identified = (
+        (*settings.sources.event_id, *settings.named_columns) if settings.sources.event_id else ()
+    )
     # Beside a `weight`, corrections and variations are the user's choice.
     patterns = (EVENT_WEIGHT,) if source.weight else (EVENT_WEIGHT, _ANY_WEIGHT)
     likely_weights = Further(patterns, _MOST_WEIGHTS, takes_first=True)
@@ -64,10 +69,13 @@ def needs_to_prepare(settings: Settings) -> list[Need]:
         *([] if "histogram" in settings.entry else [need_of_data(settings)]),
         *(
             need_of_simulation(settings, source)
-            for each in settings.simulations
+            for each in settings.sources.simulations
             for source in each.sources
         ),
-        *(need_of_signal(settings.for_signals, signal.source) for signal in settings.aim_at),
+        *(
+            need_of_signal(settings.for_signals, signal.source)
+            for signal in settings.training.aim_at
+        ),
     ]
 
 
@@ -88,5 +96,5 @@ def _need(
     unselected: Columns | None = None,
 ) -> Need:
     names = None if source.names is None else tuple(source.names)
-    request = Request(columns, settings.preparation, source.key, names, source.select)
+    request = Request(columns, settings.sources.preparation, source.key, names, source.select)
     return Need(source, replace(request, lumi_mask=lumi_mask, unselected=unselected).pruned())

@@ -110,7 +110,7 @@ properties:
   event_id: {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   missing_values: {type: array, maxItems: 100, items: {type: number}}
   simulations: {$ref: "#/$defs/simulations"}
-  background: {enum: [sidebands, simulations]}
+  background: {enum: backgrounds}
   simulation_uncertainty: {type: number, minimum: 0, maximum: 2}
   features: {$ref: "#/$defs/names", maxItems: 200}
   windows:

@@ -29,7 +29,10 @@ _BIN_WIDTH_LIMITS = (1.1, np.inf)
 
 def histogram_inputs(settings: Settings) -> Inputs:
     require_no_events(settings.entry)
-    source, request = settings.data, HistogramRequest.of(settings.entry.get("histogram") or {})
+    source, request = (
+        settings.sources.data,
+        HistogramRequest.of(settings.entry.get("histogram") or {}),
+    )
     # A control has its own key, but shares `histogram` with the data.
     key = source.key or request.key
     loaded = read_histogram(source.files, request.columns, key=key, names=source.names)
@@ -57,12 +60,14 @@ def histogram_inputs(settings: Settings) -> Inputs:
 
 def _windows_inside(loaded: LoadedHistogram, settings: Settings) -> list[Window]:
     low, high = loaded.histogram.edges[[0, -1]]
-    inside = [window for window in settings.positions[0] if low < window.low < window.high < high]
+    inside = [
+        window for window in settings.scan.positions[0] if low < window.low < window.high < high
+    ]
     if not inside:
         raise InputError(
-            f"No window in {settings.ranges[0]} lies inside {loaded.source}, whose bins run from "
-            f"{low:g} to {high:g}. Check the unit (GeV against TeV), and give edges that leave "
-            "bins on both sides."
+            f"No window in {settings.scan.ranges[0]} lies inside {loaded.source}, whose bins run "
+            f"from {low:g} to {high:g}. Check the unit (GeV against TeV), and give edges that "
+            "leave bins on both sides."
         )
     return inside
 

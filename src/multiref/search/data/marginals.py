@@ -15,7 +15,8 @@ from scipy.special import expit, logit, ndtr, ndtri, xlogy
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.data.drift import has_spike
-from multiref.search.stats.backgrounds import share_model
+from multiref.search.stats.model import without_signal
+from multiref.search.stats.polynomials import smooth_share
 
 _SCORES = np.arange(-14, 15) / 4
 _BEYOND = ndtr(-np.abs(_SCORES))
@@ -132,7 +133,8 @@ def _moving_shares(
     known = np.minimum(pooled_shares, 1 - pooled_shares) * n_events >= tuning.FEWEST_BEYOND / 4
     # The centre is one more bin, without events.
     passing = np.pad(below[known], [(0, 0), (0, 1)])
-    logs = share_model(passing, np.append(totals, 0), design, tuning.SHARE_BENDS).null.at.logs
+    channel = smooth_share(passing, np.append(totals, 0), design, tuning.SHARE_BENDS)
+    logs = without_signal(channel).logs
     log_odds = (logs[:, 1] - logs[:, 0]).T
 
     def marginal(log_odds: Floats) -> Marginal:

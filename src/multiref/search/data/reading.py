@@ -63,7 +63,7 @@ def _event_inputs(settings: Settings, loaded: LoadedEvents, spare: pd.DataFrame)
     inputs = with_spread_masses(_repaired(inputs, settings), settings)
     _require_searchable(inputs, settings, data.source)
     accounts, simulations = [account], []
-    for entry in settings.simulations:
+    for entry in settings.sources.simulations:
         parts = [
             searched_events(
                 read_need(need_of_simulation(settings, x), settings), settings, (), x.weight
@@ -82,14 +82,14 @@ def _event_inputs(settings: Settings, loaded: LoadedEvents, spare: pd.DataFrame)
 
 def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
     """The events with their spare columns, or None if the data are a histogram."""
-    source = settings.data
+    source = settings.sources.data
     if "histogram" in settings.entry or is_histogram_object(source.files):
         return None
     with hinting_at_bins():
         reading = read_need(need_of_data(settings), settings)
     if reading.has_no_table and is_histogram(source.files, source.key):
         return None
-    data = searched_events(reading, settings, settings.event_id)
+    data = searched_events(reading, settings, settings.sources.event_id)
     spare = _spare_columns(reading, settings)
     refuse_rows_of_bins(data, spare)
     return data, spare
@@ -152,7 +152,7 @@ def _copy_checks(events: pd.DataFrame, spare: pd.DataFrame, settings: Settings) 
         # Missing values become one number, so that copies stay copies.
         events = events.join(_witnesses(spare)).fillna(0)
     mass, *rest = (events.iloc[:, at].to_numpy() for at in range(events.shape[1]))
-    centre = settings.positions[0][len(settings.positions[0]) // 2].centre
+    centre = settings.scan.positions[0][len(settings.scan.positions[0]) // 2].centre
     exact = repeated_events(mass, rest, settings.seed)
     return [exact, *near_copies(mass, rest, centre, settings.seed)]
 
@@ -174,7 +174,7 @@ def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
     events, repairs, checks = inputs.events, {}, []
     rng = stream(settings.seed, "stand-ins")
     # Trees see only the order of values, and so does a search that weights.
-    tames = settings.counts and settings.classifier != "boosted_trees"
+    tames = settings.method.is_counting and settings.training.classifier != "boosted_trees"
     for name in settings.columns:
         x, repair = events[name].to_numpy(dtype=np.float64), Repair()
         stand_in = None if "missing_values" in settings.entry else cleaning.find_stand_in(x)
@@ -208,7 +208,7 @@ def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
 def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None:
     """Refuse windows that miss the events, and a search with no position that can be tested."""
     events = inputs.events
-    for span, windows in zip(settings.ranges, settings.positions, strict=True):
+    for span, windows in zip(settings.scan.ranges, settings.scan.positions, strict=True):
         values = events[span.feature]
         # A scan's range may hold every event, as long as each of its windows does not.
         suspects = [span] if not span.contains(values).any() else []
@@ -216,7 +216,7 @@ def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None
         for window in suspects or (windows if len(windows) == 1 else []):
             # An empty window between two sidebands is an outcome, and no mistake.
             if (
-                span is not settings.ranges[0]
+                span is not settings.scan.ranges[0]
                 or not values.min() < span.low < span.high < values.max()
             ):
                 require_split(events, [window], source)

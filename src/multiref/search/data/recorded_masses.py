@@ -45,16 +45,16 @@ def with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
 
 
 def _widths(settings: Settings) -> Floats:
-    return np.array([window.width for window in settings.positions[0]])
+    return np.array([window.width for window in settings.scan.positions[0]])
 
 
 def _at_windows(masses: Floats, steps: Floats, settings: Settings) -> Floats:
-    return np.interp([window.centre for window in settings.positions[0]], masses, steps)
+    return np.interp([window.centre for window in settings.scan.positions[0]], masses, steps)
 
 
 def _check(at_windows: Floats, subject: str, settings: Settings, weight: float = 1) -> Check:
     relative = at_windows / _widths(settings)
-    step, window = at_windows[relative.argmax()], settings.positions[0][relative.argmax()]
+    step, window = at_windows[relative.argmax()], settings.scan.positions[0][relative.argmax()]
     return graded(
         "mass_rounding",
         weight * relative.max(),
@@ -71,7 +71,7 @@ def with_holes(inputs: Inputs, gaps: Iterable[tuple[float, float]], settings: Se
     name, checks = settings.columns[0], list(inputs.checks)
     holes = [Window(name, *edges) for edges in gaps]
     for hole in holes:
-        declared = sum(veto.overlap(hole) for veto in settings.vetoes if veto.feature == name)
+        declared = sum(veto.overlap(hole) for veto in settings.scan.vetoes if veto.feature == name)
         if declared < 0.9 * hole.width:
             finding = (
                 f"The spectrum has a hole: no event has {hole.low:.4g} < {name} < {hole.high:.4g}."

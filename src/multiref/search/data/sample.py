@@ -11,16 +11,14 @@ from multiref.arrays import Bools, Floats, Ints
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.histogram import Histogram
-from multiref.reweighting.simulation import Simulation
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
-from multiref.search.data.simulated_events import SimulatedEvents
 from multiref.seeding import stream
 
 
 def deal_folds(n_events: int, settings: Settings) -> Ints:
     """Each event's fold. Fold 0 only trains, so it gets half a share."""
-    shares = np.arange(2 * settings.folds - 1, dtype=np.int8)
+    shares = np.arange(2 * settings.training.folds - 1, dtype=np.int8)
     dealt = np.resize((shares + 1) // 2, n_events)
     return stream(settings.seed, "search folds", n_events).permutation(dealt)
 
@@ -44,22 +42,17 @@ class Sample:
         settings: Settings,
         holes: Sequence[Window] = (),
         histogram: Histogram | None = None,
-        simulations: Sequence[Simulation] = (),
     ) -> None:
         self.settings, self.histogram = settings, histogram
-        # Only if they are the background.
-        self.simulated: SimulatedEvents | None = None
-        if simulations and settings.on_simulations:
-            self.simulated = SimulatedEvents.of(simulations, settings)
         folds = deal_folds(len(events), settings)
         order = np.argsort(folds, kind="stable")
         self.folds = folds[order]
         self.rows = events.index.to_numpy()[order]
         self.resonant = {
             window.feature: events[window.feature].to_numpy(dtype=np.float64)[order]
-            for window in settings.ranges
+            for window in settings.scan.ranges
         }
-        self.mass = self.resonant[settings.ranges[0].feature]
+        self.mass = self.resonant[settings.scan.ranges[0].feature]
         self.x = np.empty((len(events), len(settings.features)))
         for column, name in enumerate(settings.features):
             self.x[:, column] = events[name].to_numpy()[order]
@@ -69,8 +62,8 @@ class Sample:
         else:
             self.span = _filled(histogram)
         # Ranges of the first feature that no region uses.
-        first = settings.ranges[0].feature
-        self.left_out = (*(veto for veto in settings.vetoes if veto.feature == first), *holes)
+        first = settings.scan.ranges[0].feature
+        self.left_out = (*(veto for veto in settings.scan.vetoes if veto.feature == first), *holes)
 
     @property
     def size(self) -> int:
@@ -127,10 +120,10 @@ class Sample:
 
     def suiting(self, mass: Floats, skipped: Collection[Window] = ()) -> list[Window]:
         """The positions of the first window that have the width which suits these masses best."""
-        positions, mass = self.settings.positions[0], np.sort(mass)
+        positions, mass = self.settings.scan.positions[0], np.sort(mass)
         rungs = [
             [w for at in rung if (w := positions[at]) not in skipped]
-            for rung in self.settings.rungs
+            for rung in self.settings.scan.rungs
         ]
 
         def merit(window: Window) -> float:
@@ -141,7 +134,7 @@ class Sample:
 
     def around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
         """The events and the lengths that count: windows × below, inside and above."""
-        extents = ((window, window.widened(self.settings.sidebands)) for window in windows)
+        extents = ((window, window.widened(self.settings.scan.sidebands)) for window in windows)
         edges = np.reshape([(far.low, w.low, w.high, far.high) for w, far in extents], (-1, 4))
         cuts = [edge for window in self.left_out for edge in (window.low, window.high)]
         points = np.unique([*edges.ravel(), *cuts, *self.span])
@@ -158,7 +151,7 @@ class Sample:
 
     def require_testable(self, source: str) -> None:
         """Refuse a search with no position that can be tested."""
-        windows = self.settings.positions[0]
+        windows = self.settings.scan.positions[0]
         if all(reasons := list(self.obstacles(windows).values())):
             others = ", and no other position of the scan can be tested" * (len(windows) > 1)
             raise InputError(
@@ -175,6 +168,9 @@ class Sample:
         if lengths[1] < tuning.LEAST_OF_THE_WINDOW:
             return "lies mostly in a range that is left out"
         # A window that the user has placed is tested with the sidebands that it has.
-        if len(self.settings.positions[0]) > 1 and min(lengths[::2]) < tuning.SHORTEST_SIDEBAND:
+        if (
+            len(self.settings.scan.positions[0]) > 1
+            and min(lengths[::2]) < tuning.SHORTEST_SIDEBAND
+        ):
             return "has a sideband that is shorter than a quarter of its width"
         return None

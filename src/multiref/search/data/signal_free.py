@@ -5,6 +5,7 @@ nearby, decorrelated and moved to the new mass. A real peak is thus spread thin,
 fluctuations of its own.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,9 +14,12 @@ import pandas as pd
 from multiref.arrays import Floats, Ints
 from multiref.search.data.decorrelation import Decorrelation, group_rows
 from multiref.search.data.drift import has_spike
+from multiref.search.data.inputs import Inputs
 from multiref.search.data.sample import Sample
-from multiref.search.stats.backgrounds import legendre, spectrum_model
-from multiref.search.stats.fitter import FREE, fitting
+from multiref.search.stats.fitter import fitting
+from multiref.search.stats.model import Model
+from multiref.search.stats.parameters import LOOSE
+from multiref.search.stats.polynomials import legendre, smooth_spectrum
 from multiref.seeding import stream
 
 _SPECTRUM_BINS = 40
@@ -27,10 +31,10 @@ _FEWEST_TO_MOVE = 100
 class SignalFree:
     def __init__(self, sample: Sample) -> None:
         settings, self._sample = sample.settings, sample
-        near = settings.reach.contains(sample.mass, binned=True) & sample.is_used(sample.mass)
+        near = settings.scan.reach.contains(sample.mass, binned=True) & sample.is_used(sample.mass)
         self._rows = np.flatnonzero(near)
-        mass, windows = sample.mass[near], settings.positions[0]
-        self._in_logs = settings.grows and mass.min() > 0
+        mass, windows = sample.mass[near], settings.scan.positions[0]
+        self._in_logs = settings.scan.grows and mass.min() > 0
         self._places = self._place(mass)
         self._ends = self._places.min(), self._places.max()
         width = np.diff(self._place(np.array([windows[0].low, windows[0].high]))).item()
@@ -52,14 +56,20 @@ class SignalFree:
             return legendre(places - np.mean(self._ends), np.ptp(self._ends) / _WIDTHS_PER_PIECE)
 
         centres = polynomials((edges[1:] + edges[:-1]) / 2)
-        with fitting(f"the spectrum in {self._sample.settings.reach}, for the injection study,"):
-            values = spectrum_model(counts, covered, centres, [FREE] * 4).null.values
+        with fitting(
+            f"the spectrum in {self._sample.settings.scan.reach}, for the injection study,"
+        ):
+            values = Model.of(smooth_spectrum(counts, covered, centres, [LOOSE] * 4)).null.values
         grid = np.linspace(*self._ends, 8001)
         middles = (grid[1:] + grid[:-1]) / 2
         density = np.exp(polynomials(middles) @ values) * self._sample.is_used(self._mass(middles))
         cumulative = np.append(0, np.cumsum(density))
         uniform = stream(seed, "redrawn masses").random(len(self._rows))
         return self._mass(np.interp(uniform * cumulative[-1], cumulative, grid))
+
+    def like(self, inputs: Inputs, seed: int) -> Inputs:
+        """Draw one copy, and return these inputs with it in the data's place."""
+        return replace(inputs, events=self.events(seed))
 
     def events(self, seed: int) -> pd.DataFrame:
         rng, masses = stream(seed, "moved features"), np.sort(self.masses(seed))

@@ -61,7 +61,7 @@ def window_of(
     signal: SelectedSignal, sample: Sample, title: str, skipped: Collection[Window]
 ) -> Window:
     """The position of the first window that holds most of a signal, which must be enough."""
-    first, source = sample.settings.ranges[0], signal.source
+    first, source = sample.settings.scan.ranges[0], signal.source
     mass, weights = signal.events[first.feature].to_numpy(dtype=np.float64), signal.weights
     even = unweighted_values(mass, weights)
     usable = even[sample.is_used(even)]
@@ -91,13 +91,13 @@ def window_of(
 
 def read_aims(settings: Settings, inputs: Inputs) -> list[Aim]:
     """The signals of `aim_at`, like the data of `inputs`."""
-    if not settings.aim_at:
+    if not settings.training.aim_at:
         return []
-    sample, positions = Sample(inputs.events, settings, inputs.holes), settings.positions[0]
+    sample, positions = Sample(inputs.events, settings, inputs.holes), settings.scan.positions[0]
     # A control may be too sparse where a signal lies, and then tests nothing there.
     obstacles = {} if settings.is_control else sample.obstacles(positions)
     skipped, aims = {window for window, why in obstacles.items() if why}, []
-    for signal in settings.aim_at:
+    for signal in settings.training.aim_at:
         title = title_of(signal.name)
         selected = read_selected(signal.source, settings.for_signals, title)
         window = window_of(selected, sample, title, skipped)
@@ -114,7 +114,9 @@ def describe_signals(settings: Settings) -> tuple[list[Account], list[Check]]:
     """What was read as each signal, and what was noticed in it. The data play no part."""
     limited = settings.limits.signals if settings.limits else ()
     signals = [(f"signal {each.name}", title_of(each.name), each.source) for each in limited]
-    signals += [(f"aim {each.name}", title_of(each.name), each.source) for each in settings.aim_at]
+    signals += [
+        (f"aim {each.name}", title_of(each.name), each.source) for each in settings.training.aim_at
+    ]
     if settings.injection:
         signals.append(("injection", INJECTED, settings.injection.signal))
     accounts, faults = [], []
@@ -156,10 +158,10 @@ class _Reading:
     def _ids(self) -> Ints:
         """Equal for the rows of one event."""
         ids = np.arange(len(self.rows))
-        if not self.settings.event_id:
+        if not self.settings.sources.event_id:
             return ids
         try:
-            named = self.files.events([], self.settings.event_id, unselected=True)
+            named = self.files.events([], self.settings.sources.event_id, unselected=True)
         except InputError as error:
             advice = "If an event can have several rows, give the signal the columns of `event_id`."
             self.noticed.append(
@@ -201,7 +203,7 @@ class _Reading:
         account, selected = account_of(role, self.passing), self.selected
         n_events, n_selected = int(self.ids.max()) + 1, len(selected.events)
         digest = account.fingerprint
-        if self.source.weight or self.settings.event_id:
+        if self.source.weight or self.settings.sources.event_id:
             columns = (column for _, column in self.passing.events.items())
             digest = fingerprint([*columns, self.weights, self.ids])
         weighted = f", weighted by {self.source.weight}" if self.source.weight else ""
@@ -231,7 +233,7 @@ class _Reading:
         return [*checks, copies, *peaks]
 
     def _unused_weights(self) -> list[Check]:
-        used = self.settings.preparation.sources(*filter(None, [self.source.weight]))
+        used = self.settings.sources.preparation.sources(*filter(None, [self.source.weight]))
         if any(map(signal_checks.is_event_weight, used)):
             return []
         unused = []

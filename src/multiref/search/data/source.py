@@ -20,9 +20,9 @@ _CHECK = "input_files"
 
 
 def read_need(need: Need, settings: Settings) -> Reading:
-    if settings.access.skimmed is None:
-        return read(need.source.files, need.request, settings.access.cores)
-    stored, by_file = settings.access.skimmed[need.key], dict[str, list[Skim]]()
+    if settings.sources.access.skimmed is None:
+        return read(need.source.files, need.request, settings.sources.access.cores)
+    stored, by_file = settings.sources.access.skimmed[need.key], dict[str, list[Skim]]()
     names = {name for stage in need.request.stages for name in stage.names}
     for path in stored["skims"]:
         found = defaultdict(list)
@@ -39,11 +39,11 @@ def searched_events(
     """The search's columns, without what the other windows veto."""
     columns = [*settings.columns, *filter(None, [weight])]
     # A method that uses only the first mass still heeds the other windows' vetoes.
-    only_vetoed = sorted({veto.feature for veto in settings.vetoes} - set(columns))
+    only_vetoed = sorted({veto.feature for veto in settings.scan.vetoes} - set(columns))
     loaded = reading.events([*columns, *only_vetoed], identifiers)
     logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
-    for veto in settings.vetoes:
-        if veto.feature != settings.ranges[0].feature:
+    for veto in settings.scan.vetoes:
+        if veto.feature != settings.scan.ranges[0].feature:
             kept = ~veto.contains(loaded.events[veto.feature].to_numpy())
             loaded = replace(
                 loaded,

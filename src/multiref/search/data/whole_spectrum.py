@@ -1,4 +1,4 @@
-"""The whole spectrum of the first feature in bins, and the region that one window has in it."""
+"""The whole spectrum of the first feature in bins, and the bins that one window has in it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from multiref.arrays import Bools, Floats, Ints
+from multiref.arrays import Bools, Floats
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.data.region import Region
+from multiref.search.data.region import Binning
 from multiref.search.data.sample import Sample
-from multiref.search.stats.curves import Curve, curve_under
-from multiref.search.stats.model import BinnedModel
+from multiref.search.data.slots import MOST_SLOTS, Slots
 from multiref.search.stats.ranges import Ranges
+from multiref.seeding import stream
 
 # Away from the windows, each bin is this much longer than the last, up to this share of the range.
 _GROWTH, _LONGEST_BIN = 1.1, 1 / 50
@@ -62,14 +62,14 @@ class Spectrum:
         self.edges, self.used = binned(sample, self._wanted(), self._ends)
         self.counts = sample.counts(self.edges) * self.used
         self.ranges = Ranges(
-            self.edges, self.counts, self.used, settings.sidebands, not settings.fit_range
+            self.edges, self.counts, self.used, settings.scan.sidebands, not settings.scan.fit_range
         )
 
     @cached_property
     def _ends(self) -> Floats:
         settings = self.sample.settings
-        far = edges_of([w.widened(tuning.FARTHEST_FITTED) for w in settings.positions[0]])
-        limits = edges_of([settings.fit_range]) if settings.fit_range else far
+        far = edges_of([w.widened(tuning.FARTHEST_FITTED) for w in settings.scan.positions[0]])
+        limits = edges_of([settings.scan.fit_range]) if settings.scan.fit_range else far
         low, high = self.sample.span
         # The last event lies inside the last bin.
         high = high if self.sample.histogram else np.nextafter(high, np.inf)
@@ -77,13 +77,13 @@ class Spectrum:
 
     def _wanted(self) -> Floats:
         settings, ends = self.sample.settings, self._ends
-        in_logs = settings.grows and ends[0] > 0
+        in_logs = settings.scan.grows and ends[0] > 0
         scale, unscale = (np.log, np.exp) if in_logs else (np.asarray, np.asarray)
-        narrowest = settings.positions[0][0]
+        narrowest = settings.scan.positions[0][0]
         start, stop = scale(edges_of([narrowest])[0])
         step = (stop - start) / tuning.FINE_BINS_PER_WIDTH
-        margin = round(settings.sidebands * tuning.FINE_BINS_PER_WIDTH)
-        n_steps = round((scale(settings.ranges[0].high) - start) / step)
+        margin = round(settings.scan.sidebands * tuning.FINE_BINS_PER_WIDTH)
+        n_steps = round((scale(settings.scan.ranges[0].high) - start) / step)
         return unscale(
             _growing(start + step * np.arange(-margin, n_steps + margin + 1), scale(ends))
         )
@@ -98,84 +98,30 @@ class Spectrum:
         (span,) = ranges.choose(row)
         return self.edges[[span.start, span.stop]], span.is_smooth
 
-
-class WholeRegion(Region):
-    """A window with all of the spectrum that a smooth curve describes.
-
-    The members of a histogram's are its bins. If it is `cautious`, the sidebands alone choose the
-    range and the curve's freedom, as they do when it is blind, and then without the ranges `aside`.
-    If it is `stiff`, it has only its sidebands, under a polynomial of fixed degree.
-    """
-
-    def __init__(
-        self,
-        spectrum: Spectrum,
-        window: Window,
-        *,
-        whole: bool = False,
-        cautious: bool = False,
-        aside: Sequence[Window] = (),
-        stiff: bool = False,
-    ) -> None:
-        self.spectrum, self.is_stiff, self._aside = spectrum, stiff, aside
-        self._cautious = cautious or (spectrum.sample.settings.blind and not whole)
-        super().__init__(spectrum.sample, window, whole=whole)
-
-    def _divide(self) -> None:
-        # A peak that towers shows its shape in finer detail.
-        window, per_width = self.window, tuning.FINE_BINS_PER_WIDTH * (3 if self.is_stiff else 1)
-        ends: Floats
-        if self.is_stiff:
-            bins = self.spectrum.ranges.around(edges_of([window]), self.settings.sidebands)
-            ends = self.spectrum.edges[bins[0]]
-            self.is_smooth = False
-        else:
-            hidden = [window, *self._aside] if self._cautious else []
-            ends, self.is_smooth = self.spectrum.range_of(window, hidden)
-        side = round(self.settings.sidebands * per_width)
+    def binning(self, window: Window, ends: Floats, per_width: int) -> Binning:
+        """Return bins between these ends: so many to a width near the window, and longer beyond."""
+        side = round(self.sample.settings.scan.sidebands * per_width)
         fine = window.low + window.width * np.arange(-side, side + per_width + 1) / per_width
         fine[side + per_width] = window.high
-        self.edges, used = binned(self.sample, _growing(fine, ends), ends)
-        self.covered_edges, self.lengths = self.edges, np.diff(self.edges) * used
-        self.bin_centres = (self.edges[1:] + self.edges[:-1]) / 2
-        self.signal_bins = window.contains(self.bin_centres, binned=True)
-        if not self.signal_bins.any():
-            self.signal_bins[self.bin_of(np.array(window.centre))] = True
+        edges, used = binned(self.sample, _growing(fine, ends), ends)
+        centres = (edges[1:] + edges[:-1]) / 2
+        signal_bins = window.contains(centres, binned=True)
+        if not signal_bins.any():
+            # A histogram's bin may be wider than the window.
+            signal_bins[edges.searchsorted(window.centre, side="right") - 1] = True
+        return Binning(edges, edges, np.diff(edges) * used, centres, signal_bins)
 
-    def _take_in(self) -> None:
-        if self.sample.histogram is None:
-            return super()._take_in()
-        self.members = self.bins = np.flatnonzero((self.lengths > 0) & ~self.hidden)
-        self.offsets = self.bin_centres[self.members] - self.centre
-        self._sizes = self.sample.counts(self.edges)[self.members]
-        return None
+    def sketches(self) -> Floats:
+        """Return, for each bin, what a residual of 1σ there adds to a trial's vector.
 
-    def histogram(self, chosen: Ints | Bools | slice) -> Ints:
-        if self.sample.histogram is None:
-            return super().histogram(chosen)
-        return np.bincount(self.bins[chosen], self._sizes[chosen], len(self.lengths)).astype(int)
-
-    @property
-    def counted(self) -> Window:
-        """The window's bins. Only a histogram's may have other edges than the window."""
-        inside = np.flatnonzero(self.signal_bins)
-        ends = self.edges[[inside[0], inside[-1] + 1]].tolist()
-        return Window(self.window.feature, *ends) if self.sample.histogram else self.window
-
-    @property
-    def is_narrowed(self) -> bool:
-        return bool((self.edges[[0, -1]] != self.spectrum.edges[[0, -1]]).any())
-
-    @cached_property
-    def curve(self) -> Curve:
-        counts, used = self.histogram(slice(None)).astype(np.float64), self.lengths > 0
-        if self._cautious or self.is_stiff:
-            return Curve(self.edges, counts, used, used & ~self.window_and(self._aside))
-        return curve_under(self.edges, counts, used, edges_of([self.window])[0])
-
-    @cached_property
-    def stiffness(self) -> Floats:
-        return self.curve.stiff if self.is_stiff else self.curve.judge(self.peak).stiffness[0]
-
-    def spectrum_model(self, counts: Floats | Ints) -> BinnedModel:
-        return self.curve.model(self.stiffness).with_counts(counts[..., None, :])
+        If other pairs test the same events, the vectors are made from those events' slots.
+        """
+        sample, n_bins = self.sample, len(self.counts)
+        if not sample.settings.method.pairs_by_region:
+            signs = stream(sample.settings.seed, "spectrum cells").choice([-1, 1], n_bins)
+            return np.eye(min(n_bins, MOST_SLOTS))[np.arange(n_bins) % MOST_SLOTS] * signs[:, None]
+        slots = Slots(sample)
+        places, signs = slots.with_signs
+        cells = self.edges.searchsorted(sample.mass, side="right") * slots.size + places
+        sums = np.bincount(cells, signs, (n_bins + 2) * slots.size).reshape(-1, slots.size)[1:-1]
+        return sums / np.sqrt(np.maximum(self.counts, 1))[:, None]

@@ -1,230 +1,46 @@
-"""Checks that need no labels. None of them looks at what is selected inside its signal region."""
+"""The checks of a search's premises. Each background has its own, and this gathers them.
+
+They need no labels, and none looks at what is selected inside its signal region.
+"""
 
 from collections.abc import Sequence
-from itertools import combinations, product
 
-import numpy as np
-import pandas as pd
-
-from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
-from multiref.search.config import tuning
-from multiref.search.config.settings import Point
-from multiref.search.data.grading import Check, graded
-from multiref.search.data.region import Region
-from multiref.search.data.sample import Sample
-from multiref.search.inference.curve_checks import curve_checks
-from multiref.search.inference.scan import Search
-from multiref.search.inference.simulation_closure import closure_checks
+from multiref.search.backgrounds.background import Scope
+from multiref.search.data.grading import Check
+from multiref.search.inference.search import Search
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.backgrounds import share_model, sideband_p_values
-from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.leftovers import roughness
 
-_ENOUGH_FOR_A_CORRELATION = 100_000
-_MOST_VOTES = 60
-_MOST_IN_PAIRS, _FEWEST_TO_DECORRELATE = 6, 100
+# A blind scan is checked at no more than this many of its positions.
 _MOST_REGIONS = 5
 
 
 def run_checks(
     search: Search, trial: Trial | None, trials: Trials, peaks: Sequence[Window] = ()
 ) -> list[Check]:
-    """`peaks` are ranges that `trials` leave out. A blind scan reports no `trial`."""
-    settings, masked = search.settings, search.without(peaks)
-    of_curve = curve_checks(trial, trial.whole, peaks) if trial and trial.whole else []
-    if not settings.local_weightings:
-        return of_curve
-    # A blind scan has no best point, so its middle one stands in.
-    point = (trials.point[len(trials.z) // 2] if trial is None else trial.row.point).item()
-    if settings.counts:
-        found = _of_counting(masked.region(point), point if trial else None, trials)
-    else:
-        tested = [w for w in settings.positions[0] if w not in masked.skipped]
-        windows = trial.windows[:1] if trial else tested[:: -(-len(tested) // _MOST_REGIONS)]
-        if settings.on_simulations:
-            return closure_checks(masked.sample, windows)
-        # What weights might have carved says nothing against a peak that was found without them.
-        decisive = trial is None or not trial.is_count or trial.region.is_blind
-        found = _leftovers(masked.sample, windows, decisive)
-    if trial is not None and not of_curve:
-        region = trial.region
-        # A bin that another peak reaches into was cut short before the counting.
-        own = [region.overlaps(peak) for peak in peaks if peak not in region.sample.left_out]
-        model = trial.weighting.background(trial.counts).in_bins(~np.any(own, axis=0))
-        found += _sidebands_of_point(sideband_p_values(model, region.signal_bins))
-        if trial.is_count:
-            found.append(_sideband_size((~region.in_signal_region[trial.members]).sum()))
+    """Check every background of a search, and then the reported trial.
+
+    `peaks` are the ranges that `trials` leave out. A blind scan reports no `trial`.
+    """
+    masked, pairs = search.without(peaks), search.settings.method.pairs
+    scope = _scope(masked, trial, trials)
+    backgrounds = dict.fromkeys(map(masked.background_of, pairs))
+    checks = [check for background in backgrounds for check in background.checks(scope)]
+    if trial is not None:
+        checks += trial.background.checks(trial.selection, peaks)
     if search.reference is not None:
-        found += search.reference.checks(search.region(point))
-    return [*found, *of_curve]
-
-
-def _of_counting(region: Region, point: int | None, trials: Trials) -> list[Check]:
-    settings, found = region.settings, _input_correlations(region)
-    if len(settings.ranges) > 1:
-        points = settings.points if point is None else [settings.points[point]]
-        found += _vote_independence(region, points)
-    if point is None:
-        found.append(_sideband_size(float(np.median(trials.sidebands[:, 0]))))
-    if settings.is_scan and len(trials.z):
-        found += _sidebands_of_scan(trials.sidebands[:, 1:].T)
-    return found
-
-
-def _sideband_members(region: Region) -> Ints:
-    sideband = np.flatnonzero(~region.in_signal_region)
-    return sideband[:: 1 + len(sideband) // _ENOUGH_FOR_A_CORRELATION]
-
-
-def _input_correlations(region: Region) -> list[Check]:
-    """How well the selection's inputs predict the first feature, which is what lets it sculpt.
-
-    The background model absorbs a mild trend. A bend, where an input tells near sidebands from far
-    ones on both sides, is a bump in the making, so its limits are tighter.
-    """
-    sample, first, members = region.sample, region.window.feature, _sideband_members(region)
-    if len(members) < tuning.FEWEST_SELECTED_IN_SIDEBANDS or len(sample.settings.columns) < 2:
-        return []
-    steady = [w.feature for w in sample.settings.ranges[1:] if region.drift(w.feature).follows]
-    table = pd.DataFrame(sample.table(region.members[members]), columns=sample.settings.columns)
-    ranks = table.drop(columns=steady).rank()
-    ranks = ((ranks - ranks.mean()) / ranks.std()).dropna(axis=1)
-    trend, offsets = ranks.pop(first).to_numpy(), region.offsets[members]
-    if ranks.columns.empty:
-        return []
-    line = np.column_stack([np.ones(len(offsets)), offsets / region.width])
-    bend = np.abs(line[:, 1]) - line @ np.linalg.lstsq(line, np.abs(line[:, 1]))[0]
-    noise = (np.sqrt(ranks.shape[1]) + tuning.NOISE_ALLOWANCE) ** 2 / len(offsets)
-    found = []
-    for target, what, limits in (
-        (trend, first, tuning.TREND_LIMITS),
-        (bend / max(bend.std(), 1e-9), "the distance from the window", tuning.BEND_LIMITS),
-    ):
-        explained = np.var(ranks.to_numpy() @ np.linalg.lstsq(ranks, target)[0])
-        strongest = ranks.mul(target, axis=0).sum().abs().idxmax()
-        found.append(
-            graded(
-                "mass_sculpting",
-                np.sqrt(max(explained - noise, 0)),
-                limits,
-                f"The inputs' correlation with {what} is {np.sqrt(explained):.2f} in the "
-                f"sidebands, led by {strongest}.",
-                f"A cut on these inputs can carve a bump into {first}: remove {strongest}, "
-                "decorrelate it, or give it a window of its own, whose edges follow a drift.",
-            )
-        )
-    return found
-
-
-_SIDEBAND_TESTS = (
-    (
-        "mass_sculpting",
-        "bulge around the window",
-        "The selection favours events near the window, unless a signal is wider than it: widen "
-        "the window, or remove the features that depend on the first one.",
-    ),
-    (
-        "sideband_fit",
-        "departure from the fitted background",
-        "The smooth model does not describe the sidebands: look for a trigger turn-on, a step or "
-        "another peak in the residuals, and lower `sidebands` to leave it out.",
-    ),
-)
-
-
-def _sidebands_of_point(p_values: Floats) -> list[Check]:
-    if np.isnan(p_values).all():
-        finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
-        advice = "Look at the spectrum, or raise `sidebands`."
-        return [Check("sideband_fit", "warn", finding, advice)]
-    checks = []
-    for (name, effect, cure), values in zip(_SIDEBAND_TESTS, p_values, strict=True):
-        p = min(values.min() * len(values), 1.0)
-        finding = f"The sidebands' largest {effect} has p = {p:.2g}, over all cuts."
-        checks.append(graded(name, p, tuning.P_LIMITS, finding, cure))
+        checks += search.reference.checks(search.around(pairs[0], scope.point).region)
     return checks
 
 
-def _sidebands_of_scan(p_values: Floats) -> list[Check]:
-    """A signal lies in the sidebands of a few other points, so only a wide failure counts."""
-    checks = []
-    for (name, effect, cure), values in zip(_SIDEBAND_TESTS, p_values, strict=True):
-        values, poor = values[~np.isnan(values)], tuning.P_LIMITS[0]
-        n_poor = int(np.count_nonzero(values < poor))
-        finding = (
-            f"{n_poor:,} of the scan's {len(values):,} selections have a sideband {effect} with "
-            f"p < {poor:g}."
-        )
-        share = (n_poor - tuning.NOISE_ALLOWANCE) / max(len(values), 1)
-        checks.append(graded(name, share, tuning.POOR_SELECTIONS, finding, cure))
-    return checks
-
-
-def _vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
-    """The largest correlation in the sidebands between two votes, or a vote and the mass."""
-    members = _sideband_members(region)
-    if len(members) < tuning.FEWEST_SELECTED_IN_SIDEBANDS:
-        return []
-    windows = list(dict.fromkeys(window for point in points for window in point[1:]))
-    windows = windows[:: 1 + len(windows) // _MOST_VOTES]
-    names = [region.window.feature, *(window.feature for window in windows)]
-    votes = np.array([region.offsets[members], *(region.vote(w)[members] for w in windows)])
-    with np.errstate(invalid="ignore", divide="ignore"):
-        correlations = np.nan_to_num(np.abs(np.corrcoef(votes)))
-    pairs = [(a, b) for a, b in combinations(range(len(names)), 2) if names[a] != names[b]]
-    a, b = max(pairs, key=lambda pair: correlations[pair])
-    check = graded(
-        "vote_independence",
-        correlations[a, b] - tuning.NOISE_ALLOWANCE / np.sqrt(len(members)),
-        tuning.VOTE_LIMITS,
-        f"The votes' largest correlation in the sidebands is {correlations[a, b]:.3f}, between "
-        f"{names[a]} and {names[b]}.",
-        "Windows that vote together reject little more than one of them does: use independent "
-        "features, such as one mass and a difference of masses.",
-    )
-    return [check]
-
-
-def _sideband_size(n_events: float) -> Check:
-    finding = f"The background estimate rests on {n_events:,.0f} selected sideband events."
-    cure = "With so few, the estimate is rough: see that a looser cut shows the same, or add data."
-    return graded("effective_sample_size", n_events, tuning.SIDEBAND_SIZE_LIMITS, finding, cure)
-
-
-def _leftover_p_values(sample: Sample, window: Window) -> Floats:
-    """Of the sidebands' events in each decorrelated feature's tails and each pair's corners.
-
-    They are decorrelated anew without the window, so that no signal there can move the outcome.
-    """
-    region = Region(sample.without([window.widened(1 / tuning.BINS_PER_WIDTH)]), window)
-    if len(region.members) < _FEWEST_TO_DECORRELATE:
-        return np.ones(0)
-    sides = [[-scores, scores] for scores in region.normal_scores]
-    counts = [region.histogram(side > tuning.CHECKED_TAIL) for both in sides for side in both]
-    corners = [[side > tuning.CHECKED_CORNER for side in both] for both in sides[:_MOST_IN_PAIRS]]
-    for pair in combinations(corners, 2):
-        counts += [region.histogram(a & b) for a, b in product(*pair)]
-    # Bends that the weighted test allows for can carve no bump, so they are allowed here too.
-    bends = Bends(region.totals, region.polynomials, np.zeros(len(region.totals)))
-    fewest = np.sum(counts, axis=1).min()
-    widths = bends.widths * slack(fewest, len(region.members), roughness(region, bends.peak))
-    polynomials = np.column_stack([region.polynomials[:, 0], bends.shapes])
-    model = share_model(np.array(counts), region.totals, polynomials, widths.tolist())
-    p_values = sideband_p_values(model, region.signal_bins)
-    return p_values[~np.isnan(p_values)]
-
-
-def _leftovers(sample: Sample, windows: Sequence[Window], decisive: bool) -> list[Check]:
-    p_values = np.concatenate([_leftover_p_values(sample, window) for window in windows])
-    if not len(p_values):
-        return []
-    p = min(p_values.min() * len(p_values), 1.0)
-    finding = f"What decorrelation leaves of the features' dependence on the mass has p = {p:.2g}."
-    cure = (
-        "Some feature changes with the mass too abruptly to be followed, and weights on it can "
-        "carve a bump: remove it, lower `sidebands`, or `veto` the range where it changes."
-    )
-    warn, fail = tuning.P_LIMITS
-    return [graded("mass_sculpting", p, (warn, fail if decisive else -1), finding, cure)]
+def _scope(masked: Search, trial: Trial | None, trials: Trials) -> Scope:
+    if trial is None:
+        tested = [w for w in masked.settings.scan.positions[0] if w not in masked.skipped]
+        windows = tested[:: -(-len(tested) // _MOST_REGIONS)]
+        middle = int(trials.point[len(trials.z) // 2])
+        return Scope(trials, windows, middle, is_reported=False, may_be_carved=True)
+    # What weights might have carved says nothing against a peak that was found without them.
+    may_be_carved = trial.is_graded or trial.region.is_blind
+    point = trial.row.point.item()
+    return Scope(trials, trial.windows[:1], point, is_reported=True, may_be_carved=may_be_carved)

@@ -1,7 +1,6 @@
 """The very same search on events that hold no signal: whether it stays quiet."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,34 +9,31 @@ from multiref.search.config import tuning
 from multiref.search.config.requests import names_files
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
-from multiref.search.data.inputs import Account
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.inference import Inference
 from multiref.search.inference.looks import of_first_look
 from multiref.search.inference.records import Validation
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.stats.trials import Trials
 
 _EDGES = np.arange(-10, 11) / 2
 
 
-@dataclass(frozen=True)
-class Judged:
-    validation: Validation
-    checks: Sequence[Check]
-    account: Account
+def require_separate(settings: Settings, data: Inputs, control: Inputs) -> None:
+    """Refuse a control that shares events with the data of a search with these settings.
 
-
-def require_separate(data: Search, control: Search) -> None:
-    """Shared events would bring a signal into the control, and show it to a blind search."""
-    ours, theirs = data.inputs.events, control.inputs.events
+    Shared events would bring a signal into the control, and show it to a blind search.
+    """
+    ours, theirs = data.events, control.events
     rows = ours.index.intersection(theirs.index)
-    if names_files(data.settings.entry["control"]):
+    if names_files(settings.entry["control"]):
         # Other files number their rows anew, but may be a copy.
         rows = rows[(ours.loc[rows] == theirs.loc[rows]).all(axis=1)]
-    shared, first, second = len(rows), data.inputs.histogram, control.inputs.histogram
+    shared, first, second = len(rows), data.histogram, control.histogram
     if (first is None) != (second is None):
         raise InputError("Only one of the data and `control` is a histogram. Give both alike.")
     if first and second and np.array_equal(first.counts, second.counts):
-        shared = data.sample.size
+        shared = int(first.counts.sum())
     if shared:
         raise InputError(
             f"{shared:,} events are both in the data and in `control`. Give the two selections "
@@ -45,17 +41,20 @@ def require_separate(data: Search, control: Search) -> None:
         )
 
 
-def judge_control(data: Search, control: Search, trials: Trials) -> Judged:
-    """`trials` are the control's. Of the data, only the number of events in sidebands is used."""
+def judge_control(data: Search, first_look: Inference) -> tuple[Validation, list[Check]]:
+    """Return what a control's own search has found, and the checks that follow from it.
+
+    Of the `data`, only the numbers of events in the sidebands are used.
+    """
+    control, trials, overall = first_look.search, first_look.trials, first_look.overall
     settings = control.settings
-    if not len(trials.z):
+    if overall is None:
         raise InputError(
             f"The {control.sample.size:,} events of `control` are too few to be tested. "
             "Loosen its selection, or give more."
         )
     best = trials.only([trials.best()])
-    overall = trials.of_the_best(settings.seed)
-    windows, advice = settings.positions[0], "Loosen its selection, or give more events."
+    windows, advice = settings.scan.positions[0], "Loosen its selection, or give more events."
     tried = trials.z[trials.has_vector]
     counts = np.histogram(np.clip(tried, _EDGES[0], _EDGES[-1]), _EDGES)[0]
     spread = float(tried.mean()), float(tried.std()), _EDGES.tolist(), counts.tolist()
@@ -66,7 +65,7 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Judged:
             overall.p,
             tuning.P_LIMITS,
             f"The control's largest excess is {overall.z:z.1f}σ global (p = {overall.p:.2g}), at "
-            f"{windows[best.point.item() // settings.points_per_region]}.",
+            f"{windows[best.point.item() // settings.scan.points_per_region]}.",
             "The search finds an excess where no signal can be. The significances and limits allow "
             "for a bias of that size, but find its cause: a feature, a trigger, or a known peak.",
         )
@@ -87,7 +86,7 @@ def judge_control(data: Search, control: Search, trials: Trials) -> Judged:
         for check in control.inputs.checks
         if check.grade == "fail"
     ]
-    return Judged(validation, checks, replace(control.inputs.accounts[0], role="control"))
+    return validation, checks
 
 
 def erased_by_control(settings: Settings, trials: Trials, remaining: Trials) -> list[Check]:
@@ -101,7 +100,7 @@ def erased_by_control(settings: Settings, trials: Trials, remaining: Trials) -> 
     z = of_first_look(trials.overall(before, share, settings.seed), settings).z
     if z < tuning.SIGNIFICANT or after > tuning.KEPT_BY_A_CLEAN_CONTROL * before:
         return []
-    window = settings.points[remaining.point[row]][0]
+    window = settings.scan.points[remaining.point[row]][0]
     finding = (
         f"Without it, the excess at {window} has {z:.1f}σ global. "
         f"The bias that it measures there lowers that from {before:.1f}σ to {after:z.1f}σ local."

@@ -1,17 +1,23 @@
 """A control as a measurement: each of the data's trials is repeated there with the same weights."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
+from multiref.search.data.grading import Check
+from multiref.search.data.inputs import Account
 from multiref.search.data.region import Region
-from multiref.search.inference.control import Judged
-from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.inference.control import judge_control
+from multiref.search.inference.inference import Inference
+from multiref.search.inference.records import Validation
+from multiref.search.inference.search import Search, TrainedAt
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.bias import UNMEASURED, Bias
+from multiref.search.stats.bias import UNMEASURED, Bias, measured_bias
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.trials import Trials, merit
 from multiref.search.weights.weighting import Weighting
@@ -19,19 +25,33 @@ from multiref.search.weights.weighting import Weighting
 
 @dataclass(frozen=True)
 class Control:
+    """The same search as the data's, on events that hold no signal."""
+
     search: Search
-    judged: Judged
+    # What its own search has found, and the checks that follow from that.
+    validation: Validation
+    checks: Sequence[Check]
+
+    @classmethod
+    def of(cls, data: Search, first_look: Inference) -> Self:
+        """Judge the first look of a control, which several searches of the data may share."""
+        return cls(first_look.search.for_one_thread(), *judge_control(data, first_look))
+
+    @property
+    def account(self) -> Account:
+        """What was read as the control."""
+        return replace(self.search.inputs.accounts[0], role="control")
 
     def allowing_for(self, data: Search, trials: Trials, trained_at: TrainedAt) -> Trials:
         """With the Gaussian formula, which serves to rank. `trials` are the data's."""
         quiet, weighting, twin = self._masked_like(data), None, None
         biases = np.tile(UNMEASURED.of_a_search(), (len(trials.z), 1))
         merits = merit(trials.z, trials.share)
-        regions = trials.point // data.settings.points_per_region
+        regions = trials.point // data.settings.scan.points_per_region
         matters = trials.z > tuning.MEASURED_FROM
         matters[np.lexsort([-merits, ~trials.exact])[: tuning.ALWAYS_MEASURED]] = True
         # In this order, each region and each weighting in it is set up only once.
-        keys = np.column_stack([regions, trials.weighting, trials.point])
+        keys = np.column_stack([regions, trials.pair, trials.point])
         groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         order = np.lexsort([-merits, groups])
         for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
@@ -62,7 +82,7 @@ class Control:
 def _twin(
     control: Search, trials: Trials, row: int, trained_at: TrainedAt, like: Weighting | None = None
 ) -> Weighting | None:
-    if control.settings.points[trials.point[row]][0] in control.skipped:
+    if control.settings.scan.points[trials.point[row]][0] in control.skipped:
         return None
     return control.weighting_of(trials, row, trained_at, like)
 
@@ -76,7 +96,9 @@ def _measured(weighting: Weighting, twin: Weighting | None, row: Trials) -> Bias
     if not theirs.values.any():
         return UNMEASURED
     ratio = size_ratio(weighting.region, twin.region, ours.values, theirs.values)
-    return weighting.model(ours).bias_shown_by(twin.model(theirs), ratio)
+    return measured_bias(
+        weighting.background.trial_model(ours), twin.background.trial_model(theirs), ratio
+    )
 
 
 def size_ratio(data: Region, control: Region, *weights: Floats | None) -> float:

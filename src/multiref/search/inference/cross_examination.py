@@ -20,14 +20,14 @@ from scipy.special import ndtri
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.inference.in_memory import run_trials
+from multiref.search.inference.inference import Depth
 from multiref.search.inference.mass_prediction import predict_mass
 from multiref.search.inference.records import Examination, Neighbour
-from multiref.search.inference.scan import Search
 from multiref.search.inference.suspect import DecorrelatedFit, Suspect
-from multiref.search.stats.backgrounds import p_of_the_best_fit
 from multiref.search.stats.fitter import FitError
-from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.goodness import p_of_a_fit
+from multiref.search.stats.model import Model
+from multiref.search.stats.parameters import Kind
 from multiref.search.stats.roughness import Bends
 from multiref.search.stats.signal import AMOUNT
 
@@ -36,7 +36,7 @@ from multiref.search.stats.signal import AMOUNT
 _PROBED_SHARES, _FEWEST_PROBED = np.array([0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5]), 200
 
 
-def quick_tests(suspect: Suspect) -> Examination:
+def _quick_tests(suspect: Suspect) -> Examination:
     """Make the four tests that need no further search."""
     explained = predict_mass(suspect.search.sample, suspect.window, suspect.columns).explained
     fails = {"prediction": explained > tuning.TELLING_PREDICTION}
@@ -59,7 +59,7 @@ def cross_examine(suspect: Suspect, cores: int = 1, *, in_full: bool = False) ->
     The neighbouring windows take longest. They are searched only if the outcome rests on them, or
     if an excess that survives is to be shown with all its tests, `in_full`.
     """
-    found = quick_tests(suspect)
+    found = _quick_tests(suspect)
     if found.is_rejected or not (found.failed or in_full):
         return found
     neighbours = _neighbours(suspect, cores)
@@ -67,19 +67,14 @@ def cross_examine(suspect: Suspect, cores: int = 1, *, in_full: bool = False) ->
     return replace(found, neighbours=neighbours, failed=found.failed + ("neighbours",) * is_loud)
 
 
-def _under_free_bends(model: BinnedModel) -> tuple[float, float]:
+def _under_free_bends(model: Model) -> tuple[float, float]:
     """Return the share of the signal that a freer background leaves, and its significance.
 
     The fit starts without signal. If the bends alone can take up the excess, it so stays there,
     even where the likelihood has a second maximum with a signal.
     """
-    nuisances = tuple(
-        each._replace(width=each.width * tuning.FREED_BENDS)
-        if each.name.startswith("bend_")
-        else each
-        for each in model.nuisances
-    )
-    free, amount = replace(model, nuisances=nuisances), model.best[AMOUNT]
+    free = model.changed(lambda each: each.loosened(tuning.FREED_BENDS, Kind.SLOPE, Kind.BEND))
+    amount = model.best[AMOUNT]
     try:
         return float(free.best[AMOUNT] / amount), float(np.sign(amount) * free.significance())
     except FitError:
@@ -90,7 +85,7 @@ def _p_of_leftovers(fit: DecorrelatedFit) -> float | None:
     """Test many selections' shares along the mass, and the whole model, by Bonferroni's rule."""
     region = fit.region
     selections = [fit.weights > x for x in np.quantile(fit.weights, 1 - _PROBED_SHARES)]
-    for scores in region.normal_scores[fit.columns]:
+    for scores in region.decorrelated.scores[fit.columns]:
         selections += [scores > x for x in np.unique(np.outer([-1, 1], ndtri(_PROBED_SHARES)))]
     # Not the region's totals, which in a blind search stand in for events that are not there.
     totals = (region.histogram(slice(None)) * fit.clear_bins).astype(np.float64)
@@ -100,39 +95,41 @@ def _p_of_leftovers(fit: DecorrelatedFit) -> float | None:
     p_values = [*Bends(totals, region.polynomials, fit.peak).p_values(counts)]
     if fit.model:
         allowance = tuning.MISFIT_OF_A_SIGNAL * float(fit.model.significance()) ** 2
-        p_values.append(p_of_the_best_fit(fit.model, totals > 0, allowance))
+        p_values.append(p_of_a_fit(fit.model.best.at.only, totals > 0, allowance))
     return min(float(min(p_values)) * len(p_values), 1.0) if p_values else None
 
 
 def _columns_with_edges(fit: DecorrelatedFit) -> tuple[str, ...]:
     region = fit.region
-    names, marginals = region.settings.columns[1:], region.decorrelation.marginals
+    names, marginals = region.settings.columns[1:], region.decorrelated.mapping.marginals
     sweeps = {names[at]: marginals[at].sweep(region.totals > 0) for at in fit.columns}
     return tuple(name for name, sweep in sweeps.items() if sweep > tuning.WIDEST_SWEEP)
 
 
 def _neighbours(suspect: Suspect, cores: int) -> tuple[Neighbour, ...]:
     """Search the windows on both sides with the same weighting, on the same columns."""
-    window, whole = suspect.window, suspect.search
-    search = whole.setting_aside(set(whole.settings.columns[1:]) - set(suspect.columns))
+    # Imported here, since an analysis is what asks for this test.
+    from multiref.search.inference.analysis import analyse
+
+    window, search = suspect.window, suspect.search
+    unread = set(search.settings.columns[1:]) - set(suspect.columns)
+    settings = search.settings.without(unread) if unread else search.settings
     distances = np.array(tuning.NEIGHBOURS) * window.width
     shifts = np.sort(np.append(-distances, distances)).tolist()
     windows = tuple(Window(window.feature, window.low + x, window.high + x) for x in shifts)
-    settings = replace(
-        search.settings,
-        positions=(windows, *search.settings.positions[1:]),
-        weightings=(suspect.weighting,),
-        fit_range=None,
-        blind=False,
-    )
-    beside = Search(settings, search.inputs).without(whole.sample.left_out)
+    scan = replace(settings.scan, positions=(windows, *settings.scan.positions[1:]), fit_range=None)
+    method = replace(settings.method, pairs=(suspect.pair,))
+    settings = replace(settings, scan=scan, method=method, blind=False)
+    inputs, left_out, found = search.inputs.only(settings.columns), search.sample.left_out, []
     try:
-        trials, found = run_trials(beside, cores)[0], []
+        trials = analyse(
+            inputs, settings, depth=Depth.FIRST_LOOK, left_out=left_out, cores=cores
+        ).trials
     except InputError:
         # A fit that fails in a window which nobody asked for must not stop the search.
         return ()
     for at, neighbour in enumerate(windows):
-        if len((own := trials.only(trials.point // settings.points_per_region == at)).z):
+        if len((own := trials.only(trials.point // settings.scan.points_per_region == at)).z):
             z_local, z_global = float(own.z[own.best()]), own.of_the_best(settings.seed).z
             found.append(Neighbour(neighbour, z_local, z_global))
     return tuple(found)

@@ -15,10 +15,11 @@ from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.data.decorrelation import group_rows
 from multiref.search.data.region import Region
-from multiref.search.inference.records import Estimate
-from multiref.search.stats.backgrounds import legendre
-from multiref.search.stats.fitter import FREE, FitError, Parameter, minimise, named
+from multiref.search.stats.estimate import Estimate
+from multiref.search.stats.fitter import FitError, minimise
+from multiref.search.stats.parameters import Kind, Parameter, shape_parameters
 from multiref.search.stats.peak_shapes import log_peak, peak_in_bins
+from multiref.search.stats.polynomials import legendre
 from multiref.search.weights.factors import Factor
 from multiref.seeding import stream
 
@@ -80,7 +81,7 @@ def fit_excess(region: Region, peaks: Sequence[Factor], weights: Floats) -> Fitt
         error = np.sqrt(slope @ covariance @ slope + tuning.UNMODELLED_SHIFT**2)
         edges = peak.centre + peak.scale * (centre + error * np.array([0, -1, 1]))
         if peak.kind == "peak":
-            edges = region.decorrelation.value_at_centre(peak.column, edges)
+            edges = region.decorrelated.mapping.value_at_centre(peak.column, edges)
         position[region.settings.columns[1 + peak.column]] = Estimate(*edges.tolist())
     slope = model.slope_of_sum(best, chances * (1 - chances) * in_peak)
     n_events, variance = float(chances @ in_peak), float(slope @ covariance @ slope)
@@ -126,21 +127,33 @@ class _Likelihood:
         self.polynomials = legendre(centres - region.centre, region.width)[:, 1:3]
 
         self.peaked = [
-            peak.distance(peak.along(region.normal_scores), region.decorrelation) for peak in peaks
+            peak.distance(peak.along(region.decorrelated.scores), region.decorrelated.mapping)
+            for peak in peaks
         ]
-        shifts = region.normal_scores @ weights / weights.sum()
+        shifts = region.decorrelated.scores @ weights / weights.sum()
         shifts[[peak.column for peak in peaks if peak.partner is None]] = np.nan
         others = [at for at in np.argsort(-np.abs(shifts)) if not np.isnan(shifts[at])]
         others = others[:_MOST_GAUSSIANS]
-        self.others = np.clip(region.normal_scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
+        self.others = np.clip(region.decorrelated.scores[others], -_LARGEST_SCORE, _LARGEST_SCORE)
         self.parameters = [
-            Parameter("log_odds", 0, FREE),
-            Parameter("position", *tuning.PEAK["position"][:2]),
-            Parameter("log_scale", np.log(tuning.PEAK_SCALE), tuning.EXCESS_LOG_SCALE, -5, 5),
-            *(Parameter(f"bend_{at + 1}", 0, tuning.LEFTOVER_BENDS[at]) for at in range(2)),
-            Parameter("tails", np.log(tuning.PEAK_FREEDOM), tuning.EXCESS_TAILS, 0, 5),
-            *(each for at in range(len(peaks)) for each in named(tuning.EXCESS_PEAK, f"_{at}")),
-            *(each for column in others for each in named(tuning.EXCESS_GAUSSIAN, f"_{column}")),
+            Parameter("log_odds", Kind.AMOUNT),
+            Parameter("position", Kind.SHAPE, *tuning.PEAK["position"][:2]),
+            Parameter(
+                "log_scale", Kind.SHAPE, np.log(tuning.PEAK_SCALE), tuning.EXCESS_LOG_SCALE, -5, 5
+            ),
+            Parameter("bend_1", Kind.SLOPE, 0, tuning.LEFTOVER_BENDS[0]),
+            Parameter("bend_2", Kind.BEND, 0, tuning.LEFTOVER_BENDS[1]),
+            Parameter("tails", Kind.SHAPE, np.log(tuning.PEAK_FREEDOM), tuning.EXCESS_TAILS, 0, 5),
+            *(
+                each
+                for at in range(len(peaks))
+                for each in shape_parameters(tuning.EXCESS_PEAK, f"_{at}")
+            ),
+            *(
+                each
+                for column in others
+                for each in shape_parameters(tuning.EXCESS_GAUSSIAN, f"_{column}")
+            ),
         ]
         self._start = np.array([parameter.centre for parameter in self.parameters])
         self._start[_SHARED + 3 * len(peaks) :: 2] = shifts[others]

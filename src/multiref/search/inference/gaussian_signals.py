@@ -31,7 +31,7 @@ def gaussian_signals(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEve
         why = next((f"the window {w} {why}" for w, why in obstacles.items()), "no mass is above 0")
         raise InputError(
             f"`limits.gaussian` has {spread:g}, but such a peak can be tested nowhere in "
-            f"{settings.ranges[0]}: {why}. Change that width, or move the search."
+            f"{settings.scan.ranges[0]}: {why}. Change that width, or move the search."
         )
     normal = ndtri((np.arange(_EVENTS) + 0.5) / _EVENTS)
     for window in (window for window, why in obstacles.items() if not why):
@@ -45,6 +45,8 @@ def _suiting(settings: Settings, spread: float) -> Sequence[Window]:
     def mismatch(windows: Sequence[Window]) -> float:
         return abs(np.log([w.width / (4 * spread * w.centre) for w in windows]).mean())
 
-    positions = settings.positions[0]
-    rungs = ([positions[at] for at in rung if positions[at].centre > 0] for rung in settings.rungs)
+    positions = settings.scan.positions[0]
+    rungs = (
+        [positions[at] for at in rung if positions[at].centre > 0] for rung in settings.scan.rungs
+    )
     return min(filter(None, rungs), key=mismatch, default=[])

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from multiref.search.config.settings import Settings
-from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.config.splitting import parts_of
+from multiref.search.inference.search import Search, TrainedAt, nothing_trained
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.training import Trained
 
@@ -21,7 +22,7 @@ Done = TypeVar("Done")
 @contextmanager
 def single_threaded(settings: Settings) -> Iterator[None]:
     """Hold the numerical libraries to one thread, as in a job, so that their sums round alike."""
-    if (settings.trains and settings.classifier != "linear") or settings.limits:
+    if (settings.method.trains and settings.training.classifier != "linear") or settings.limits:
         # Only a library that is loaded can be limited.
         import sklearn  # noqa: F401
     with one_thread():
@@ -58,34 +59,40 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def n_steps(search: Search) -> int:
-    """How many steps `run_trials` reports."""
-    n_points = sum(map(len, search.groups(range(len(search.settings.points)))))
-    return n_points * (len(search.settings.tested_folds) + 1)
+class Tested(NamedTuple):
+    """Every trial of a search, and the classifiers behind them."""
+
+    trials: Trials
+    trained_at: TrainedAt = nothing_trained
 
 
-def run_trials(
-    search: Search, cores: int = 1, step: Callable[[int], Any] = int
-) -> tuple[Trials, TrainedAt]:
-    """Every trial, and the classifiers behind them. `step` is told of each piece of work done."""
-    settings, whole = search.settings, search.test_whole()
-    if not settings.local_weightings:
-        step(n_steps(search))
-        return whole, lambda _: {}
+def n_steps(settings: Settings) -> int:
+    """Return how many steps `run_trials` reports."""
+    return len(settings.scan.points) * (len(settings.tested_folds) + 1)
+
+
+def run_trials(search: Search, cores: int = 1, step: Callable[[int], Any] = int) -> Tested:
+    """Train and test everywhere, on so many cores. `step` is told of each piece of work done."""
+    settings, at_once = search.settings, search.test_at_once()
+    if not settings.method.pairs_by_region:
+        step(n_steps(settings))
+        return Tested(at_once)
     # The points that are tested together, exactly as in the workflow's jobs.
-    groups = [group for part in settings.parts for group in search.groups(part)]
+    groups = [group for part in parts_of(settings) for group in search.groups(part)]
+    # Positions that cannot be tested are done already.
+    step(n_steps(settings) - sum(map(len, groups)) * (len(settings.tested_folds) + 1))
     # A scan gives each thread its own regions; otherwise the threads share out the folds.
     for_groups, for_folds = (cores, 1) if len(groups) >= cores else (1, cores)
     trained: dict[int, Trained] = {fold: {} for fold in settings.tested_folds}
     # A search that counts trains at each point, and then reports each.
-    is_slow = settings.counts and settings.classifier != "linear"
+    is_slow = settings.method.is_counting and settings.training.classifier != "linear"
 
     def run_group(points: list[int]) -> Trials:
         own = search.for_one_thread() if for_groups > 1 else search
-        region = own.region(points[0], whole=True)
-        if for_folds > 1 and not settings.counts:
+        region = own.around(settings.method.pairs_by_region[0], points[0], unblinded=True).region
+        if for_folds > 1 and not settings.method.is_counting:
             # Before the folds' threads would each work it out.
-            region.decorrelate()
+            region.decorrelated.fit()
 
         def train(fold: int) -> None:
             trainer = own.for_one_thread() if for_folds > 1 else own
@@ -100,4 +107,4 @@ def run_trials(
         return trials
 
     local = in_threads(run_group, groups, settings, for_groups)
-    return Trials.join([whole, *local]), lambda _: trained
+    return Tested(Trials.join([at_once, *local]), lambda _: trained)

@@ -2,6 +2,7 @@
 
 The background is a signal-free copy of the data, which keeps a blind search blind. The search
 itself runs twice on each sample, in other folds the second time, to show how much that matters.
+Every search is the real one, with its repairs and with the real control.
 """
 
 from collections.abc import Callable
@@ -15,18 +16,16 @@ from multiref.arrays import Floats, Ints
 from multiref.errors import InputError
 from multiref.events.injection import signal_needed
 from multiref.events.unweighting import drawing_order, most_drawn, unweighted_values
+from multiref.search.backgrounds.background import background_type
 from multiref.search.config import tuning
-from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.config.requests import INJECTED, naming, require_no_events, title_of
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Aim, Inputs
 from multiref.search.data.sample import Sample
 from multiref.search.data.signal_checks import effective_events
-from multiref.search.data.signal_free import SignalFree
 from multiref.search.data.signals import read_selected
-from multiref.search.data.simulated_data import SimulatedData
-from multiref.search.inference.repair import significance
-from multiref.search.inference.scan import Search
+from multiref.search.inference.analysis import analyse
+from multiref.search.inference.inference import Depth, Inference
 from multiref.seeding import derive_seed, stream
 
 _SIGNIFICANCES = ["z_local", "z_global", "z_other_folds"]
@@ -36,11 +35,13 @@ _COLUMNS = ["method", "repeat", "s_over_sqrt_b", "n_injected", *_SIGNIFICANCES]
 class Injector:
     """A search's injection study, once its signal is read and known to suffice."""
 
-    def __init__(self, settings: Settings, inputs: Inputs) -> None:
+    def __init__(self, settings: Settings, inputs: Inputs, control: Inputs | None = None) -> None:
+        """A search with a control must be given that control's inputs too."""
+        assert (control is None) == (settings.control is None)
         assert settings.injection is not None
         if inputs.histogram:
             require_no_events(settings.entry)
-        self.settings, self.inputs = settings, inputs
+        self.settings, self.inputs, self._control = settings, inputs, control
         self.repeats = range(settings.injection.repeats)
         loaded = read_selected(settings.injection.signal, settings, INJECTED)
         with naming(INJECTED):
@@ -52,15 +53,13 @@ class Injector:
         inside = window.contains(mass, binned=True)
         if not inside.any():
             raise InputError(
-                f"No event of {loaded.source} has {settings.ranges[0]}; there {window.feature} "
-                f"runs from {mass[0]:.4g} to {mass[-1]:.4g}. Check the unit (GeV against TeV)."
+                f"No event of {loaded.source} has {settings.scan.ranges[0]}; there "
+                f"{window.feature} runs from {mass[0]:.4g} to {mass[-1]:.4g}. Check the unit (GeV "
+                "against TeV)."
             )
         # From the smooth spectrum, so that every repeat injects the same numbers.
-        self.signal_free: SignalFree | SimulatedData = (
-            SimulatedData(sample, inputs.simulations)
-            if settings.on_simulations
-            else SignalFree(sample)
-        )
+        background = background_type(settings.method.background)(sample, inputs)
+        self.signal_free = background.signal_free()
         root_b = np.sqrt(window.contains(self.signal_free.masses(settings.seed), binned=True).sum())
         self.amounts = {
             strength: signal_needed(inside, strength * root_b, counting="expected")
@@ -76,15 +75,11 @@ class Injector:
                 "folds."
             )
         # The search itself, and the baselines with their own default classifier and cuts.
-        self.searches = {settings.method: settings}
-        baselines = ("cwola",) * (len(settings.columns) > 1) + (BUMP_HUNT, "inclusive")
-        # A count against the sidebands would discover the simulations' structure.
-        for method in (BUMP_HUNT,) if settings.on_simulations else baselines:
-            fit_range = settings.entry.get("fit_range") if method == BUMP_HUNT else None
-            baseline = settings.changed(
-                method=method, classifier=None, cuts=None, aim_at=None, fit_range=fit_range
-            )
+        unblinded = settings.changed(blind=None)
+        self.searches = {settings.method.name: unblinded}
+        for method, baseline in unblinded.baselines.items():
             self.searches.setdefault(method, baseline)
+        self._first_looks: dict[str, Inference] = {}
 
     @property
     def n_searches(self) -> int:
@@ -112,25 +107,30 @@ class Injector:
     def run(self, repeat: int, step: Callable[[int], Any] = int) -> pd.DataFrame:
         """One row for each method and strength S/√B, zero included."""
         seed = derive_seed(self.settings.seed, "injection", repeat)
-        simulations = self.inputs.simulations
-        if isinstance(self.signal_free, SimulatedData):
-            background, simulations = self.signal_free.drawn(seed)
-        else:
-            background = self.signal_free.events(seed)
-        signal = self.drawn(seed)
+        background, signal = self.signal_free.like(self.inputs, seed), self.drawn(seed)
         rows, aims = [], self.aims_without(signal)
         for strength, n_injected in self.amounts.items():
-            events = pd.concat([background, signal[:n_injected]], ignore_index=True)
-            inputs = replace(self.inputs, events=events, aims=aims, simulations=simulations)
-            for method, settings in self.searches.items():
-                z_local, z_global = significance(Search(replace(settings, seed=seed), inputs))
+            events = pd.concat([background.events, signal[:n_injected]], ignore_index=True)
+            inputs = replace(background, events=events, aims=aims)
+            for method in self.searches:
+                z_local, z_global = self._significances(method, inputs, seed)
                 again = np.nan
-                if settings is self.settings:
-                    other = replace(settings, seed=derive_seed(seed, "other folds"))
-                    again = significance(Search(other, inputs))[1]
+                if method == self.settings.method.name:
+                    again = self._significances(method, inputs, derive_seed(seed, "other folds"))[1]
                 rows.append((method, repeat, strength, n_injected, z_local, z_global, again))
                 step(1)
         return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def _significances(self, method: str, inputs: Inputs, seed: int) -> tuple[float, float]:
+        settings, control = replace(self.searches[method], seed=seed), self._first_look(method)
+        return analyse(inputs, settings, control=control, depth=Depth.SIGNIFICANCE).significances
+
+    def _first_look(self, method: str) -> Inference | None:
+        """Return a method's search of the control, which is the same for every sample."""
+        settings = self.searches[method].control
+        if settings and self._control and method not in self._first_looks:
+            self._first_looks[method] = analyse(self._control, settings, depth=Depth.FIRST_LOOK)
+        return self._first_looks.get(method)
 
 
 def _digests(events: pd.DataFrame) -> Ints:

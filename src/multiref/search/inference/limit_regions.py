@@ -1,26 +1,23 @@
-"""The regions of a limit, which neither the signal nor another peak may shape."""
+"""The backgrounds of a limit, which neither the signal nor another peak may shape."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
-from multiref.arrays import Bools
 from multiref.events.windows import Window
+from multiref.search.backgrounds.background import KeptOut, RegionBackground
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
-from multiref.search.data.region import Region
+from multiref.search.config.methods import Pair
 from multiref.search.data.sample import Sample
-from multiref.search.data.whole_spectrum import Spectrum, WholeRegion
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 from multiref.search.inference.signal_events import SignalEvents
 
 
 def shoulders_of(signal: SignalEvents, sample: Sample) -> list[Window]:
     """The signal's window, with the sidebands' bins beside it in which the signal is still high."""
     window, step = signal.window, signal.window.width / tuning.BINS_PER_WIDTH
-    side = round(sample.settings.sidebands * tuning.BINS_PER_WIDTH)
+    side = round(sample.settings.scan.sidebands * tuning.BINS_PER_WIDTH)
     edges = window.low + step * np.arange(-side, side + tuning.BINS_PER_WIDTH + 1)
     heights = np.histogram(signal.events[window.feature], edges, weights=signal.weights)[0]
     is_high = heights > tuning.SHOULDER * heights.max()
@@ -36,39 +33,28 @@ def shoulders_of(signal: SignalEvents, sample: Sample) -> list[Window]:
     return [Window(window.feature, window.low - below * step, window.high + above * step)]
 
 
-def unfolded(search: Search) -> Spectrum:
-    """One fold keeps the file's order, so that hidden events move no other's random numbers."""
-    inputs, settings = search.inputs, replace(search.settings, folds=1)
-    return Spectrum(
-        Sample(inputs.events, settings, inputs.holes, inputs.histogram, inputs.simulations)
-    )
+def unfolded(search: Search) -> Search:
+    """Return the search in one fold, so that hidden events move no other's random numbers."""
+    return Search(search.settings.in_one_fold(), search.inputs)
 
 
 @dataclass(frozen=True)
-class Regions:
-    """A window's. Its sidebands alone shape them, since a fit to it would flatten a signal."""
+class LimitBackgrounds:
+    """The backgrounds around one signal's window, each set up when a pair first needs it."""
 
-    spectrum: Spectrum
+    # As `unfolded` returns it.
+    search: Search
     window: Window
-    # Where other peaks lie, which shape them no more than the signal does.
-    aside: Sequence[Window] = ()
-    # Where the signal is high.
-    shoulders: Sequence[Window] = ()
-    # Of the local region's members, those that stand for the signal's tails.
-    tails: Bools | bool = False
+    kept_out: KeptOut
+    _by_name: dict[str, RegionBackground] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def local(self) -> Region:
-        region = Region(self.spectrum.sample, self.window)
-        return region.setting_aside(self.unseen(region)[region.bins] | self.tails)
+    def of(self, pair: Pair) -> RegionBackground:
+        """Return a pair's background in this window."""
+        if pair.background not in self._by_name:
+            background = self.search.background_of(pair)
+            self._by_name[pair.background] = background.for_limit(self.window, self.kept_out)
+        return self._by_name[pair.background]
 
-    def unseen(self, region: Region) -> Bools:
-        """The bins that the decorrelation is not fitted to."""
-        return region.window_and([*self.aside, *self.shoulders])
-
-    @cached_property
-    def whole(self) -> Region:
-        return WholeRegion(self.spectrum, self.window, cautious=True, aside=self.aside)
-
-    def of(self, weighting: str) -> Region:
-        return self.whole if WEIGHTINGS[weighting].is_whole else self.local
+    def keeping_out(self, **changes: Any) -> Self:
+        """Return the backgrounds with these fields of `KeptOut` changed."""
+        return replace(self, kept_out=self.kept_out._replace(**changes))

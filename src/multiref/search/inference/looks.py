@@ -10,7 +10,7 @@ from multiref.search.stats.trials import GlobalP, p_value
 
 
 def looks_again(settings: Settings) -> bool:
-    return len(settings.positions[0]) > 1
+    return len(settings.scan.positions[0]) > 1
 
 
 def of_first_look(overall: GlobalP, settings: Settings) -> GlobalP:

@@ -74,7 +74,7 @@ def _in_the_sidebands(
 ) -> tuple[Floats, Floats]:
     """Return a table of these columns, and the mass, for enough of the sidebands' events."""
     mass, settings = sample.mass, sample.settings
-    rows = np.flatnonzero(window.widened(settings.sidebands).contains(mass))
+    rows = np.flatnonzero(window.widened(settings.scan.sidebands).contains(mass))
     rows = rows[sample.without([window]).is_used(mass[rows])]
     table = sample.table(rows[:: 1 + len(rows) // _ENOUGH_EVENTS])
     return table[:, [settings.columns.index(name) for name in columns]], table[:, 0]

@@ -12,30 +12,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from multiref.events.windows import Window
+from multiref.search.backgrounds.peak_fit import FittedPeak
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
 from multiref.search.data.grading import Check
-from multiref.search.data.region import Region
 from multiref.search.inference.control_bias import Control
-from multiref.search.inference.curve_checks import misfit_beside
-from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.looks import looks_again, of_first_look, of_further_look
-from multiref.search.inference.peak_fit import PeakShape, fit_peak, fit_peak_on, fit_peak_over
-from multiref.search.inference.records import Peak
-from multiref.search.inference.scan import Search, TrainedAt
+from multiref.search.inference.search import Search, TrainedAt
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.backgrounds import sideband_p_values
-from multiref.search.stats.fitter import FitError
-from multiref.search.stats.model import Prediction
+from multiref.search.stats.channel import Prediction
 from multiref.search.stats.trials import GlobalP, Trials
-from multiref.search.weights.factors import soft_vote
-from multiref.search.weights.weighting import weighting_type
 
 _MOST_ROUNDS = 60
-_ONLY_THE_MASS = (
-    "Its position and yield come from the first mass alone, so the yield may hold only the "
-    "selected events. The significance does not use this fit."
-)
 _NO_PEAK = (
     "It is not listed as a peak. If a trigger or a cut made it, leave it out with `select` or "
     "`veto`; if it may be a wide resonance, widen the window."
@@ -54,27 +41,30 @@ class Excess:
     @property
     def fitted(self) -> Prediction:
         """The trial's bins, with the signal that was sought."""
-        return self.trial.model.best.at
+        return self.trial.model.best.at.only
 
 
 @dataclass(frozen=True)
-class _Found(Excess):
-    shape: PeakShape
-    # Whether `shape` describes all events, and not just the selected ones.
-    uncut: bool
+class ShapedExcess(Excess):
+    """An excess whose own position, width and yield have been fitted."""
+
+    peak: FittedPeak
 
     @property
     def fitted(self) -> Prediction:
-        """With the peak's own shape, if that was fitted to these bins."""
-        own = self.trial.whole and not self.shape.flaw and self.shape.fitted
-        return own or super().fitted
+        """The fit with the peak's own shape, unless that has a flaw."""
+        shape = self.peak.shape
+        return shape.fitted if shape.fitted and not shape.flaw else super().fitted
 
 
 @dataclass(frozen=True)
 class Excesses:
+    """All that one round of a search has found."""
+
     # The largest, significant or not.
     largest: Excess
-    peaks: Sequence[Peak]
+    # The significant ones that have the shape of a peak, from the largest.
+    peaks: Sequence[ShapedExcess]
     # The ranges that the peaks fill, and the trials with those left out.
     reaches: Sequence[Window]
     remaining: Trials
@@ -92,7 +82,7 @@ def find_excesses(
     finder = _Finder(search, trials, trained_at, control)
     largest = finder.best(search, trials)
     finder.first = largest.overall
-    found: list[_Found] = []
+    found: list[ShapedExcess] = []
     excess, remaining, scans = largest, trials, looks_again(search.settings)
     if _is_significant(largest) or (scans and _may_be_hidden(largest.trial)):
         for _ in range(_MOST_ROUNDS):
@@ -107,8 +97,11 @@ def find_excesses(
                 break
     confirmed = [finder.alone(each, found) for each in found]
     kept = sorted(filter(_is_significant, confirmed), key=lambda each: -each.overall.z)
-    peaks = [each for each in kept if not each.shape.flaw]
-    flaws = [*finder.steps.values(), *(each.shape.flaw for each in kept if each.shape.flaw)]
+    peaks = [each for each in kept if not each.peak.shape.flaw]
+    flaws = [
+        *finder.steps.values(),
+        *(each.peak.shape.flaw for each in kept if each.peak.shape.flaw),
+    ]
     checks = [Check("peak_shape", "ok", "Each excess has the shape of a peak.", "Nothing to do.")]
     if flaws:
         # It fails only if the reported significance comes from it.
@@ -116,9 +109,8 @@ def find_excesses(
         checks = [Check("peak_shape", grade, " ".join(dict.fromkeys(flaws)), _NO_PEAK)]
     if not kept:
         return Excesses(largest, [], [], trials, checks if flaws else [])
-    reaches, records = [each.reach for each in found], [_peak(each, checks) for each in peaks]
-    listed = peaks or kept[:1]
-    return Excesses(listed[0], records, reaches, remaining, checks, kept, listed)
+    reaches, listed = [each.reach for each in found], peaks or kept[:1]
+    return Excesses(listed[0], peaks, reaches, remaining, checks, kept, listed)
 
 
 def _is_significant(excess: Excess) -> bool:
@@ -126,15 +118,7 @@ def _is_significant(excess: Excess) -> bool:
 
 
 def _may_be_hidden(trial: Trial) -> bool:
-    if trial.region.simulated:
-        return False
-    if trial.whole:
-        # A second peak makes the curve bend, or its range shrink.
-        is_bent = trial.whole.is_narrowed or not trial.whole.is_smooth
-        is_large = trial.z_local > tuning.SIGNIFICANT
-        return is_large and (is_bent or misfit_beside(trial) < tuning.SUSPICIOUS_P)
-    model = trial.weighting.background(trial.region.histogram(trial.members)[None])
-    return bool(sideband_p_values(model, trial.region.signal_bins)[1, 0] < tuning.SUSPICIOUS_P)
+    return trial.background.may_hide_a_peak(trial.selection, trial.z_local)
 
 
 @dataclass
@@ -166,10 +150,10 @@ class _Finder:
             else:
                 overall = of_first_look(overall, settings)
             excess = Excess(trial, overall, trial.region.window, is_plain=not trial.columns)
-            is_optional = trial.weighting.needs_smooth_spectrum and len(settings.weightings) > 1
+            is_optional = trial.pair.rests_on_the_spectrum and len(settings.method.pairs) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
-            shape = _fitted(excess).shape
+            shape = _fitted(excess).peak.shape
             if not shape.is_step:
                 return excess
             self.steps[trial.region.window] = str(shape.flaw)
@@ -178,22 +162,24 @@ class _Finder:
         if not self.steps:
             return trials
         near = self._touching(list(self.steps))
-        misled = [weighting_type(n).needs_smooth_spectrum for n in self.search.settings.weightings]
-        clear = ~(np.isin(trials.point, near) & np.array(misled)[trials.weighting])
+        misled = [pair.rests_on_the_spectrum for pair in self.search.settings.method.pairs]
+        clear = ~(np.isin(trials.point, near) & np.array(misled)[trials.pair])
         return trials.only(clear) if trials.exact[clear].any() else trials
 
     def _touching(self, ranges: Sequence[Window]) -> list[int]:
         """The points whose window or sidebands reach into one of these."""
         settings = self.search.settings
-        extents = enumerate(window.widened(settings.sidebands) for window in settings.positions[0])
+        extents = enumerate(
+            window.widened(settings.scan.sidebands) for window in settings.scan.positions[0]
+        )
         return self._points([at for at, extent in extents if any(map(extent.overlap, ranges))])
 
     def _points(self, regions: Sequence[int]) -> list[int]:
-        return [number for at in regions for number in self.search.settings.region_points(at)]
+        return [number for at in regions for number in self.search.settings.scan.region_points(at)]
 
     def _test(self, masked: Search, points: Sequence[int], everywhere: bool = False) -> Trials:
-        whole = masked.test_whole(None if everywhere else points)
-        trials = Trials.join([whole, masked.test(points, self.trained_at)])
+        at_once = masked.test_at_once(None if everywhere else points)
+        trials = Trials.join([at_once, masked.test(points, self.trained_at)])
         return (
             self.control.allowing_for(masked, trials, self.trained_at) if self.control else trials
         )
@@ -201,19 +187,22 @@ class _Finder:
     def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
         """A fit to the whole spectrum changes wherever a range is left out."""
         touched = self._touching([changed])
-        is_whole = np.array([WEIGHTINGS[name].is_whole for name in masked.settings.weightings])
-        untouched = trials.only(~np.isin(trials.point, touched) & ~is_whole[trials.weighting])
+        at_once = masked.settings.method.pairs_at_once
+        is_stale = np.array([pair in at_once for pair in masked.settings.method.pairs])
+        untouched = trials.only(~np.isin(trials.point, touched) & ~is_stale[trials.pair])
         return Trials.join([untouched, self._test(masked, touched, everywhere=True)])
 
-    def alone(self, excess: _Found, found: Sequence[_Found]) -> _Found:
+    def alone(self, excess: ShapedExcess, found: Sequence[ShapedExcess]) -> ShapedExcess:
         others = [each.reach for each in found if each is not excess]
         region, before = excess.trial.region, excess.trial.region.sample.left_out
-        position = excess.shape.position.value
+        position = excess.peak.shape.position.value
         disturbed = any(reach not in before and reach.overlap(region.extent) for reach in others)
-        if not disturbed and (region.window.contains(position) or not excess.uncut):
+        if not disturbed and (
+            region.window.contains(position) or not excess.peak.counts_all_events
+        ):
             return excess
         masked = self.search.without(others)
-        windows = masked.settings.positions[0]
+        windows = masked.settings.scan.positions[0]
         near = [at for at, w in enumerate(windows) if w.contains(position)]
         trials = self._test(masked, self._points(near))
         if not len(trials.z):
@@ -221,82 +210,22 @@ class _Finder:
         return replace(_fitted(self.best(masked, trials)), reach=excess.reach)
 
 
-def _fitted(excess: Excess) -> _Found:
+def _fitted(excess: Excess) -> ShapedExcess:
     trial = excess.trial
-    sample, region = trial.region.sample, trial.region
-    if trial.whole:
-        shape = fit_peak_on(region, trial.weighting.background(region.histogram(trial.members)))
-        is_plain = excess.is_plain or bool(_plain_peak(Region(sample, region.window), np.inf))
-        return _Found(trial, excess.overall, shape.reach, is_plain, shape, uncut=True)
-    if region.simulated:
-        counts = region.histogram(trial.members)
-        shape = fit_peak_over(region, region.simulated_spectrum(counts, trial.simulated_members))
-        uncut = trial.simulated_members is None
-        return _Found(trial, excess.overall, shape.reach, uncut, shape, uncut)
-    mass = sample.mass[region.members]
-    shape = fit_peak(region, mass[trial.members])
-    reach, uncut = shape.reach, len(trial.members) == len(mass)
-    if not uncut and (plain := _plain_peak(region, trial.z_local)):
-        whole = fit_peak(plain, sample.mass[plain.members])
-        if not whole.is_step:
-            shape, uncut = whole, True
-    # A step that all events have is none in the selected share, which is what was tested.
-    if not uncut and shape.is_step and fit_peak(region, mass).is_step:
-        shape = replace(shape, flaw=None, is_step=False)
-    return _Found(trial, excess.overall, reach.joined(shape.reach), uncut, shape, uncut)
+    peak = trial.background.fit_peak(trial.selection, trial.z_local)
+    return ShapedExcess(trial, excess.overall, peak.reach, peak.is_plain, peak)
 
 
-def _plain_peak(region: Region, z_selected: float) -> Region | None:
-    """Where the uncut spectrum shows the excess, if it does.
-
-    A strong peak distorts the selections beside it, so it may lie outside the trial's window.
-    """
-    sample = region.sample
-
-    def significance(window: Window) -> float:
-        near = Region(sample, window)
-        return float(near.spectrum_model(near.totals).with_box(near.signal_bins).significance())
-
-    nearby = [w for w in sample.settings.positions[0] if region.extent.contains(w.centre)]
-    found = {w: significance(w) for w, why in sample.obstacles(nearby).items() if not why}
-    best = max(found, key=found.__getitem__, default=region.window)
-    least = tuning.PLAIN_TO_SEE if best.overlap(region.window) > best.width / 2 else z_selected
-    return Region(sample, best) if found.get(best, 0) > max(least, tuning.PLAIN_TO_SEE) else None
-
-
-def _add(found: list[_Found], new: _Found) -> Window:
+def _add(found: list[ShapedExcess], new: ShapedExcess) -> Window:
     """List an excess, and return the range that is newly left out.
 
     One that rises right up to a known peak is that peak's tail, and only extends its reach.
     """
-    position, window = new.shape.position.value, new.trial.region.window
-    margin = min(new.shape.scale, window.width / 4)
+    position, window = new.peak.shape.position.value, new.trial.region.window
+    margin = min(new.peak.shape.scale, window.width / 4)
     for at, known in enumerate(found):
         if known.reach.low - margin < position < known.reach.high + margin:
             found[at] = replace(known, reach=known.reach.joined(window))
             return found[at].reach
     found.append(new)
     return new.reach
-
-
-def _peak(excess: _Found, checks: list[Check]) -> Peak:
-    """A fit that fails is added to `checks`."""
-    trial = excess.trial
-    region, signal_events = trial.region, excess.shape.signal_events
-    position = {region.window.feature: excess.shape.position}
-    columns = region.settings.columns[1:]
-    peaks = [soft_vote(columns.index(w.feature), w) for w in trial.windows[1:]]
-    peaks += [
-        factor for factor in trial.weights.factors if factor.kind in ("peak", "sum", "difference")
-    ]
-    # That fit takes all other events for a smooth background.
-    if (peaks or not excess.uncut) and not region.simulated:
-        try:
-            fitted = fit_excess(region, peaks, trial.weights.values)
-            position = fitted.position | (position if excess.uncut else {})
-            signal_events = signal_events if excess.uncut else fitted.signal_events
-        except FitError:
-            finding = f"The fit to the features of the excess at {region.window} did not converge."
-            checks.append(Check("peak_shape", "warn", finding, _ONLY_THE_MASS))
-    significances, width = (trial.z_local, excess.overall.z, excess.overall.p), excess.shape.width
-    return Peak(trial.windows, trial.found_by, *significances, signal_events, position, width)

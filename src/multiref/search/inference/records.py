@@ -1,36 +1,11 @@
 """The fitted numbers that result.json holds."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A fitted value and its 68% interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def symmetric(cls, value: float, error: float) -> Self:
-        return cls(float(value), float(value - error), float(value + error))
-
-    @classmethod
-    def positive(cls, value: float, error: float) -> Self:
-        """Symmetric in the square root, as the likelihood of a number of events nearly is."""
-        root, margin = value**0.5, error / (2 * value**0.5)
-        return cls(float(value), float(max(root - margin, 0) ** 2), float((root + margin) ** 2))
-
-    def __str__(self) -> str:
-        error = (self.high - self.low) / 2
-        digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 6
-        return " ± ".join(f"{round(x, digits):,.{max(digits, 0)}f}" for x in (self.value, error))
+from multiref.search.stats.estimate import Estimate
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from multiref.events.unweighting import unweighted_values
 from multiref.events.windows import Window
 from multiref.search.config.requests import SignalSample, title_of
 from multiref.search.data.signals import read_selected, window_of
-from multiref.search.inference.scan import Search
+from multiref.search.inference.search import Search
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     window = window_of(replace(loaded, events=events), search.sample, place, set(search.skipped))
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
     # At three standard deviations, the signal must still be among the fitted bins.
-    largest = window.widened(settings.sidebands).width / 6
+    largest = window.widened(settings.scan.sidebands).width / 6
     if (shift := signal.uncertainties.mass_scale * abs(np.median(mass))) > largest:
         raise InputError(
             f"{place} of {loaded.source} has a `mass_scale` uncertainty that moves it by "

@@ -1,126 +1,115 @@
 """One trial, spelt out: its weights, the events that are counted for it, and their model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from multiref.arrays import Bools, Floats, Ints
-from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
-from multiref.search.config.settings import Point
+from multiref.arrays import Floats, Ints
+from multiref.search.backgrounds.background import RegionBackground
+from multiref.search.backgrounds.trial_weights import Selection, Weights
+from multiref.search.config.methods import Pair, WeightKind
+from multiref.search.config.scan import Point
 from multiref.search.data.region import Region
-from multiref.search.data.whole_spectrum import WholeRegion
-from multiref.search.stats.bias import Bias
-from multiref.search.stats.mixture import Mixture
-from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.bias import Bias, allowing_for
+from multiref.search.stats.model import Model
 from multiref.search.stats.trials import Trials
-from multiref.search.weights.weighting import Weighting, Weights
+from multiref.search.weights.weighting import Scorer, Weighting
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One weight that was tested, at one point, on one background."""
+
     weighting: Weighting
-    # One row.
+    # Its one row of the search's trials.
     row: Trials
-    weights: Weights
-    # The members that pass each cut. Weights are shown by the one cut that is most like them.
-    cut: float
-    passing: Mapping[float, Ints]
+    # Its weights, and the events that are shown for them.
+    selection: Selection
     # If there is a control: what is allowed for, after it was given the same weights.
     bias: Bias | None = None
 
     @classmethod
     def of(cls, weighting: Weighting, row: Trials) -> Self:
+        """Work out the weights that one row of trials stands for."""
         weights = weighting.weights(row.point.item(), row.choice[0])
-        if weights.cut and weights.passing:
-            return cls(weighting, row, weights, weights.cut, weights.passing)
-        members = _highest(weights.values, weighting.region)
-        cut = len(members) / len(weights.values)
-        return cls(weighting, row, weights, cut, {cut: members})
+        return cls(weighting, row, Selection.of(weights, weighting.region))
+
+    @property
+    def pair(self) -> Pair:
+        """The weighting and the background that it belongs to."""
+        return self.weighting.pair
+
+    @property
+    def background(self) -> RegionBackground:
+        """Its background, with the ranges left out that were left out when it was tested."""
+        return self.weighting.background
 
     @property
     def region(self) -> Region:
-        """With the ranges left out that were left out when it was tested."""
-        return self.weighting.region
+        """The region of that background."""
+        return self.background.region
 
     @property
-    def whole(self) -> WholeRegion | None:
-        """Its region, if it fits the whole spectrum."""
-        return self.region if isinstance(self.region, WholeRegion) else None
+    def weights(self) -> Weights:
+        """What it gives the region's members."""
+        return self.selection.weights
 
     @property
-    def members(self) -> Ints:
-        return self.passing[self.cut]
+    def selected_counts(self) -> Ints:
+        """The selected events in each bin."""
+        return self.region.histogram(self.selection.members)
 
     @property
-    def counts(self) -> Ints:
-        """Cuts × bins."""
-        return np.array(list(map(self.region.histogram, self.passing.values())))
+    def counts_by_cut(self) -> Ints:
+        """The events past each cut that is shown, as cuts × bins."""
+        return np.array(list(map(self.region.histogram, self.selection.passing.values())))
 
     @property
-    def is_count(self) -> bool:
-        return bool(self.weights.passing)
+    def is_graded(self) -> bool:
+        """Whether its weights take any value, and so are more than a cut."""
+        return self.weights.kind is WeightKind.GRADED
 
     @property
     def windows(self) -> Point:
-        """Those that it uses, the first always."""
+        """The windows that it uses, the first always."""
         settings = self.region.settings
-        point = settings.points[self.row.point.item()]
+        point = settings.scan.points[self.row.point.item()]
         others = self.weighting.windows_used(settings)[1:]
         return self.region.counted, *(point[at] for at in others)
 
     @property
     def columns(self) -> list[str]:
         """The columns that its weights read, which for the uncut spectrum are none."""
-        if not WEIGHTINGS[self.weighting.name].reads_features:
+        if not self.pair.weighting.reads_features:
             return []
         names, read = self.region.settings.columns[1:], self.weights.columns
         return names if read is None else [name for name in names if name in read]
 
     @property
     def found_by(self) -> str:
-        settings = self.region.settings
-        return self.weighting.name if len(settings.weightings) > 1 else settings.method
+        """What a result says has found it: its pair, or the method if that has only one."""
+        method = self.region.settings.method
+        return self.pair.name if len(method.pairs) > 1 else method.name
 
     @cached_property
-    def model(self) -> BinnedModel:
-        """With a spurious signal, if there is a control."""
-        model = self.weighting.model(self.weights)
-        return model.allowing_for(self.bias) if self.bias else model
+    def model(self) -> Model:
+        """Its model, with a spurious signal if there is a control."""
+        model = self.background.trial_model(self.weights)
+        return allowing_for(self.bias, model) if self.bias else model
 
     @property
     def z_local(self) -> float:
+        """Its local significance, from that model."""
         return float(self.model.significance())
 
-    def sidebands_fit(self, counts: Ints) -> BinnedModel:
-        """The background of its counts, as the sidebands alone predict it."""
-        if self.region.simulated:
-            return self.mixture.from_sidebands(self.region.signal_bins)
-        return self.weighting.background(counts).in_bins(~self.region.signal_bins)
+    def scorer(self) -> Scorer:
+        """Return what scores new events likewise. That may train one more classifier."""
+        return self.weighting.scorer(self.row.point.item(), self.row.choice[0])
 
-    @cached_property
-    def simulated_members(self) -> Bools | None:
-        """Which simulated events are like its members. With None, all are."""
-        theirs = self.weights.simulated
-        return None if theirs is None else theirs >= self.weights.values[self.members].min()
-
-    @cached_property
-    def mixture(self) -> Mixture:
-        """The simulations' prediction of its members."""
-        counts = self.region.histogram(self.members)
-        if self.simulated_members is None:
-            return self.region.simulated_spectrum(counts)
-        return self.region.simulated_share(counts, self.simulated_members)
-
-
-def _highest(weights: Floats, region: Region) -> Ints:
-    """The events of highest weight: as many as make the cut that is most like the weights."""
-    falling = np.sort(weights)[::-1]
-    size = np.arange(1, len(falling) + 1)
-    likeness = np.square(np.cumsum(falling - falling.mean())) / (size * (len(falling) + 1 - size))
-    sidebands = np.sort(weights[~region.in_signal_region])
-    enough = sidebands[-min(tuning.FEWEST_COUNTED, len(sidebands) // 2)]
-    return np.flatnonzero(weights >= min(falling[np.argmax(likeness)], enough))
+    def scores_of(self, *tables: Floats) -> list[Floats]:
+        """Return its scores for each table of events, which has all the search's columns."""
+        scorer = self.scorer()
+        places = [self.region.settings.columns.index(name) for name in scorer.columns]
+        return [scorer.score([*table.T[places]], None) for table in tables]

@@ -43,7 +43,9 @@ def _of_trials(settings: Settings, trials: Trials) -> list[Unlisted]:
     least = np.log(trials.total_share / p_value(tuning.SIGNIFICANT))
     large = trials.only(merit(trials.z, trials.share) >= least)
     return [
-        Unlisted(settings.points[point][0], float(large.z[large.point == point].max()), "trials")
+        Unlisted(
+            settings.scan.points[point][0], float(large.z[large.point == point].max()), "trials"
+        )
         for point in np.unique(large.point).tolist()
     ]
 

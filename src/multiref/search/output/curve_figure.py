@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from multiref.arrays import Floats
 from multiref.io.figures import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure, plain, styled
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output.figures import cut_label, logarithmic, residuals, steps
-from multiref.search.output.outcome import Outcome
 
 # In widths on each side of the window.
 _CLOSE_UP = 3

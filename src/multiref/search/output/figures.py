@@ -28,9 +28,10 @@ from multiref.io.figures import (
     styled,
 )
 from multiref.io.reading.frames import IN_MEMORY
-from multiref.search.config.methods import BUMP_HUNT, METHODS
-from multiref.search.output.outcome import Outcome
-from multiref.search.stats.model import deviances
+from multiref.search.config.background_words import words_for
+from multiref.search.config.methods import BUMP_HUNT, METHODS, bump_hunt_on
+from multiref.search.inference.outcome import Outcome
+from multiref.search.stats.deviances import deviances
 
 _BASELINE_COLOURS = {"cwola": BLUE, BUMP_HUNT: GREY}
 OTHER_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
@@ -39,8 +40,9 @@ _COUNTED = "observed", "error", "expected", "expected_uncertainty"
 
 
 def method_label(method: str, result: Outcome | None) -> str:
-    is_local = method == BUMP_HUNT and result is not None and result.on_simulations
-    return "Uncut spectrum" if is_local else METHODS[method].label
+    if method == BUMP_HUNT and result is not None:
+        return bump_hunt_on(result.background).label.capitalize()
+    return METHODS[method].label
 
 
 def cut_label(result: Outcome, cut: float) -> str:
@@ -78,10 +80,7 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
     """The events against the first feature, with the sidebands' fit and its residuals."""
     if table.empty:
         return notice("Withheld: in a scan, every bin is in some signal region.")
-    is_weighted, fit = (
-        "weighted" in table,
-        "simulations" if result.on_simulations else "sideband fit",
-    )
+    is_weighted, fit = "weighted" in table, words_for(result.background).in_legend
     figure = new_figure(9.6 if is_weighted else 6.4, 5.4)
     grid = figure.subplots(2, 1 + is_weighted, sharex=True, height_ratios=(3, 1), squeeze=False)
     if is_weighted:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from multiref.search.config.background_words import words_for
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output.hepdata_columns import (
     MISSING,
     Attachment,
@@ -19,7 +21,6 @@ from multiref.search.output.hepdata_columns import (
     positions,
 )
 from multiref.search.output.limit_groups import LimitGroup, groups_of
-from multiref.search.output.outcome import Outcome
 
 # Of workspaces, for the signals from files and again for the Gaussians. They pack to under a
 # fifth, and HEPData takes an archive of 52 MB.
@@ -80,7 +81,7 @@ def _variables(outcome: Outcome, group: LimitGroup) -> list[Variable]:
 
 
 def _amounts(outcome: Outcome, group: LimitGroup) -> Iterator[Variable]:
-    uncut = "bump hunt over simulations" if outcome.on_simulations else "whole-spectrum bump hunt"
+    uncut = words_for(outcome.background).bump_hunt
     methods = {"": uncut} if group.is_gaussian else {"": outcome.method, "bump_hunt_": uncut}
     for suffix, units in (("", "events"), ("_fb", "fb")):
         for prefix, method in methods.items():

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from multiref.search.config import tuning
+from multiref.search.config.background_words import words_for
 from multiref.search.config.methods import BUMP_HUNT
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output.hepdata_columns import (
     Table,
     as_text,
@@ -18,7 +20,6 @@ from multiref.search.output.hepdata_columns import (
     numbers,
     positions,
 )
-from multiref.search.output.outcome import Outcome
 from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
 
 # A longer scan is thinned. HEPData shows a table in the browser, and refuses one above 10 MB.
@@ -76,7 +77,7 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
         variables.append(numbers("Background, fitted with the peak", rows["background"]))
         variables.append(numbers("Fitted peak", rows["peak"]))
     window = outcome.windows[0]
-    fitted = "from simulations, corrected" if outcome.on_simulations else "as fitted"
+    fitted = words_for(outcome.background).fitted
     description = f"The spectrum around {window}, and the background {fitted} to the sidebands."
     if outcome.weighting:
         description += (

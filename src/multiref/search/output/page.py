@@ -18,13 +18,14 @@ from multiref.events.windows import merged
 from multiref.io.figures import png_bytes, save_figure
 from multiref.io.files import StrPath, write_text
 from multiref.search.config import tuning
-from multiref.search.config.methods import METHODS, WEIGHTINGS
+from multiref.search.config.background_words import figures_of, words_for
+from multiref.search.config.methods import METHODS, PAIRS
+from multiref.search.inference.outcome import Outcome, read_outcome
 from multiref.search.output import figures, hepdata
 from multiref.search.output.curve_figure import curve_figure
 from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_groups import shown_groups
-from multiref.search.output.outcome import Outcome, read_outcome
 from multiref.search.output.scan_figure import scan_map
 from multiref.search.output.simulation_figure import simulation_figure
 from multiref.search.output.verdict import finder
@@ -33,7 +34,7 @@ from multiref.search.stats.trials import p_value
 _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI, _NOTEBOOK_DPI = 200, 110
 ALWAYS_DRAWN = ("spectrum", "scan", "selected")
-_STUDIES = ("control", "limits", "impacts", "injection", "simulations")
+_STUDIES = ("control", "limits", "impacts", "injection")
 _TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation", "set_aside")
 
 
@@ -57,20 +58,19 @@ class Report:
         names = ["spectrum", "trials", "selected", "overview", *studies]
         names += ["impacts"] * ("limits" in names)
         outcome = read_outcome(Path(folder, "result.json"))
-        names += ["simulations"] * outcome.on_simulations
+        names += figures_of(outcome.background)
         tables = {name: _read_table(Path(folder, f"{name}.csv")) for name in names}
         return cls(outcome, **tables, source=source)
 
     @property
     def figure_names(self) -> list[str]:
-        simulations = self.simulations if self.outcome.on_simulations else None
-        studies = self.outcome.control, self.limits, self.impacts, self.injection, simulations
+        studies = self.outcome.control, self.limits, self.impacts, self.injection
         present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
-        return [*ALWAYS_DRAWN, *present]
+        return [*ALWAYS_DRAWN, *present, *figures_of(self.outcome.background)]
 
     def save(self, folder: StrPath) -> None:
         """Every figure, the page and the HEPData submission, in place of an earlier result's."""
-        for name in set(_STUDIES) - set(self.figure_names):
+        for name in {*_STUDIES, "simulations"} - set(self.figure_names):
             for path in _figure_paths(folder, name):
                 path.unlink(missing_ok=True)
         self.save_figures(folder, self.figure_names)
@@ -143,11 +143,12 @@ class Report:
             method=figures.method_label(outcome.method, outcome),
             cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
             finder=finder,
-            weightings=WEIGHTINGS,
+            weightings=PAIRS,
+            words=words_for(outcome.background),
             p_value=p_value,
             rests_on_the_seed=_rests_on_the_seed(outcome),
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
-            counts=METHODS[outcome.method].counts,
+            counts=METHODS[outcome.method].is_counting,
             is_uncut=not outcome.features and len(outcome.windows) == 1,
             has_selection=not self.selected.empty,
             skipped=merged(outcome.skipped),
@@ -164,8 +165,11 @@ class Report:
 
 def _rests_on_the_seed(outcome: Outcome) -> bool:
     """Whether there is an excess, from weights that were learnt without a signal to aim at."""
-    row, z = WEIGHTINGS.get(str(outcome.found_by)), outcome.z_global or 0
-    return bool(row and row.trains and not row.needs_signals) and z >= tuning.EXAMINED_FROM
+    pair, z = PAIRS.get(str(outcome.found_by)), outcome.z_global or 0
+    return (
+        bool(pair and pair.weighting.trains and not pair.weighting.needs_signals)
+        and z >= tuning.EXAMINED_FROM
+    )
 
 
 def _read_table(path: Path) -> pd.DataFrame:

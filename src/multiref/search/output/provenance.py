@@ -8,15 +8,30 @@ from multiref.io.provenance import software
 from multiref.io.reading.addresses import without_tokens
 from multiref.io.reading.frames import IN_MEMORY
 from multiref.io.records import as_plain
-from multiref.search.config.settings import JOB_KEYS, Settings
+from multiref.search.config.settings import Settings
+from multiref.search.config.splitting import JOB_KEYS
 from multiref.search.data.inputs import Account
 
 
 def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, Any]:
     """`accounts` are of all that was read. Its settings are an entry for the very same search."""
-    keys = "name", "data", "method", "folds", "ensemble", "sidebands", "seed", "blind", "cuts"
-    entry = {key: getattr(settings, key) for key in (*keys, "event_id", "simulations", "injection")}
-    entry |= {"classifier": classifier_name(settings.classifier), **dict.fromkeys(JOB_KEYS)}
+    sources, training = settings.sources, settings.training
+    entry = {
+        "name": settings.name,
+        "data": sources.data,
+        "simulations": sources.simulations,
+        "event_id": sources.event_id,
+        "sidebands": settings.scan.sidebands,
+        "method": settings.method.name,
+        "cuts": settings.method.cuts,
+        "classifier": classifier_name(training.classifier),
+        "folds": training.folds,
+        "ensemble": training.ensemble,
+        "injection": settings.injection,
+        "seed": settings.seed,
+        "blind": settings.blind,
+        **dict.fromkeys(JOB_KEYS),
+    }
     inputs = [
         {"role": a.role, "files": [*a.files] or [IN_MEMORY], "fingerprint": a.fingerprint}
         for a in accounts

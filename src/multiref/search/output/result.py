@@ -1,6 +1,6 @@
 """What Python users get from a search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,9 +8,12 @@ import pandas as pd
 
 from multiref.errors import InputError
 from multiref.io.files import StrPath, write_table
+from multiref.search.inference.findings import TABLES, save_findings
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output import hepdata
-from multiref.search.output.findings import TABLES, Findings, save_findings
-from multiref.search.output.limit_results import LIMIT_FILES, save_limits
+from multiref.search.output.conclusion import write_outcome
+from multiref.search.output.limit_files import LIMIT_FILES, save_limits
+from multiref.search.weights.saved_model import SearchModel
 
 if TYPE_CHECKING:
     from multiref.search.output.page import Report
@@ -19,7 +22,7 @@ _STUDIES = ("injection", "injection_runs")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SearchResult(Findings):
+class SearchResult(Outcome):
     """What `run_search` returns. In a notebook it shows its verdict, checks and figures.
 
     Every key of result.json is an attribute, and every saved table is a DataFrame.
@@ -63,6 +66,14 @@ class SearchResult(Findings):
     [{'feature': 'm', 'low': 3.3, 'high': 3.7}]
     """
 
+    scores: pd.DataFrame
+    spectrum: pd.DataFrame
+    trials: pd.DataFrame
+    selected: pd.DataFrame
+    overview: pd.DataFrame
+    simulations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    model: SearchModel | None
+    workspace: dict[str, Any] | None
     limits: pd.DataFrame | None = None
     impacts: pd.DataFrame | None = None
     limit_workspaces: list[dict[str, Any] | None] | None = None
@@ -86,7 +97,8 @@ class SearchResult(Findings):
                 raise InputError(
                     f"Saving in {folder} would overwrite the events in {file}. Name another folder."
                 )
-        save_findings(self, folder)
+        save_findings(vars(self), self.model, self.workspace, folder)
+        write_outcome(self, folder)
         for name, table in studies.items():
             if table is None:
                 # An earlier result's study would be taken for this one's.

@@ -19,7 +19,8 @@ from multiref.io.figures import (
     plain,
     styled,
 )
-from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.methods import PAIRS
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output.figures import (
     MOST_PANELS,
     OTHER_COLOURS,
@@ -29,13 +30,10 @@ from multiref.search.output.figures import (
     notice,
     steps,
 )
-from multiref.search.output.outcome import Outcome
 from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
 from multiref.search.output.verdict import finder
 
-_WEIGHTING_COLOURS = dict(
-    zip(WEIGHTINGS, cycle([GREY, GREEN, VERMILION, BLUE, GREY, *OTHER_COLOURS]))
-)
+_WEIGHTING_COLOURS = dict(zip(PAIRS, cycle([GREY, GREEN, VERMILION, BLUE, GREY, *OTHER_COLOURS])))
 
 
 @styled

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from multiref.search.output.outcome import Outcome
+from multiref.search.inference.outcome import Outcome
 
 
 def centres_of(outcome: Outcome, trials: pd.DataFrame) -> pd.DataFrame:

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from multiref.io.figures import BLACK, GREY, ORANGE, new_figure, plain, styled
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output.figures import OTHER_COLOURS, cut_label, notice, steps
-from multiref.search.output.outcome import Outcome
 
 
 @styled

@@ -11,12 +11,12 @@ import pandas as pd
 import yaml
 
 from multiref.io.files import StrPath, atomic_path
+from multiref.search.inference.outcome import Outcome
 from multiref.search.output.hepdata import ARCHIVE, FOLDER
 from multiref.search.output.hepdata_columns import Attachment, as_text, default_licence
 from multiref.search.output.hepdata_limits import limit_tables
 from multiref.search.output.hepdata_tables import search_tables
-from multiref.search.output.limit_results import LIMIT_FILES
-from multiref.search.output.outcome import Outcome
+from multiref.search.output.limit_files import LIMIT_FILES
 
 # HEPData would take the model for a likelihood if its description named pyhf or workspaces.
 _DESCRIPTIONS = {

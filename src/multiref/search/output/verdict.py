@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from multiref.events.windows import Window
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
-from multiref.search.config.settings import Point
+from multiref.search.config.background_words import words_for
+from multiref.search.config.methods import METHODS, PAIRS
+from multiref.search.config.scan import Point
+from multiref.search.inference.outcome import Outcome
 from multiref.search.inference.records import Peak, Unlisted
-from multiref.search.output.outcome import Outcome
 
 _MOST_PEAKS_NAMED, _MOST_OTHERS_NAMED = 8, 3
 # In standard deviations: what a control must take off a significance to be named in any case.
@@ -49,13 +50,12 @@ def _finding(outcome: Outcome, windows: Point) -> str:
         overall += (
             f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(str(outcome.found_by))}"
         )
-        if WEIGHTINGS[str(outcome.found_by)].needs_signals:
+        if PAIRS[str(outcome.found_by)].weighting.needs_signals:
             overall += f", which favour {outcome.weighting}"
-    overall += ", over the simulations" * outcome.on_simulations
+    words = words_for(outcome.background)
+    overall += words.after_significance
     place = f"at {', '.join(map(str, windows))}"
-    if outcome.weighting is None and not (
-        (outcome.fit_range or outcome.on_simulations) and outcome.peaks
-    ):
+    if outcome.weighting is None and (METHODS[outcome.method].is_counting or not outcome.peaks):
         # Counts stand beside a significance only where it was made from them.
         place = (
             f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "
@@ -64,9 +64,9 @@ def _finding(outcome: Outcome, windows: Point) -> str:
         if outcome.spurious_signal:
             place += ", after allowing for the control's bias"
     elif outcome.peaks:
-        selected = "selected " * (outcome.on_simulations and outcome.weighting is not None)
+        events = "signal events" if outcome.weighting is None else words.weighted_yield
         largest = outcome.peaks[0]
-        place = f"with {largest.signal_events} {selected}signal events at {position(largest)}"
+        place = f"with {largest.signal_events} {events} at {position(largest)}"
     finding = (
         f"an excess of {overall}"
         if z >= tuning.SIGNIFICANT
@@ -79,7 +79,7 @@ def _finding(outcome: Outcome, windows: Point) -> str:
 
 
 def finder(weighting: str) -> str:
-    return f"the {WEIGHTINGS[weighting].label}"
+    return f"the {PAIRS[weighting].label}"
 
 
 def position(peak: Peak) -> str:

@@ -1,9 +1,16 @@
 """A bias, as a control measures it: the excess that the same test finds where no signal can be."""
 
 import math
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from multiref.arrays import Floats
 from multiref.search.config import tuning
+from multiref.search.stats.fitter import root_of
+from multiref.search.stats.model import Model
 
 
 class Bias(NamedTuple):
@@ -32,3 +39,54 @@ class Bias(NamedTuple):
 
 
 UNMEASURED = Bias(0, math.inf)
+# Under this significance, the amount of signal is in proportion to it.
+_LINEAR_BELOW = 0.1
+
+
+def measured_bias(data: Model, control: Model, size_ratio: float) -> Bias:
+    """Return the bias of a test of the data, from the same test of a control.
+
+    The data have `size_ratio` times the control's events. A bias is a share of the background, so
+    its significance grows as the root of their number, less what the background's freedom takes.
+    """
+    error = float(np.sqrt(size_ratio) * _dilution(control) / _dilution(data))
+    return Bias(float(control.significance()) * error, error)
+
+
+def _dilution(model: Model) -> Floats:
+    """Return the factor by which the background's freedom widens the error of the amount."""
+    at = model.place_of_amount
+    return model.error * np.sqrt(model.null.information[at, at])
+
+
+def allowing_for(bias: Bias, model: Model) -> Model:
+    """Return the model with a spurious signal: the amount that alone has this significance."""
+    if not bias.error:
+        return model
+    model = model.linear()
+    has_free_bins = all(channel.free_bins for channel in model.channels)
+
+    @cache
+    def significance(amount: float) -> float:
+        # A few events cannot be so significant, whatever their share.
+        if has_free_bins and amount > 1e4:
+            return np.inf
+        values = model.best.values.copy()
+        values[model.place_of_amount] = amount
+        return float(model.asimov(values).significance())
+
+    def amount_with(z: float) -> float:
+        guess = z * float(model.error)
+        if z < _LINEAR_BELOW:
+            return guess
+        return root_of(lambda amount: min(significance(amount) - z, z), guess)
+
+    # With few events, an excess also widens the error with which it is measured.
+    excess = max(bias.value, 0)
+    widened = amount_with(excess + bias.error) - amount_with(excess)
+    faked, error = amount_with(bias.value), max(widened, bias.error * float(model.error))
+    return model.changed(
+        lambda channel: replace(
+            channel, signal=channel.signal and replace(channel.signal, bias=faked, spurious=error)
+        )
+    )

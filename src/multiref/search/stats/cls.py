@@ -13,8 +13,8 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from multiref.search.config import tuning
 from multiref.search.stats.exact import Ratio
-from multiref.search.stats.fitter import Fit, lowest, root_of
-from multiref.search.stats.model import BinnedModel, Prediction
+from multiref.search.stats.fitter import lowest, root_of
+from multiref.search.stats.model import Model, ModelFit
 from multiref.search.stats.signal import AMOUNT
 
 ALPHA = 0.05
@@ -27,17 +27,22 @@ _RAREST = 1e-7
 class AsymptoticCLs:
     name = "asymptotic"
 
-    def __init__(self, model: BinnedModel) -> None:
-        assert model.signal is not None
-        self.model, self._further_starts = model, model.signal.further_starts
-        self._may_move = bool(self._further_starts or model.signal.beside)
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._further_starts = max((signal.further_starts for signal in model.signals), key=len)
+        self._has_other_peaks = any(signal.beside for signal in model.signals)
+        self._may_move = bool(self._further_starts) or self._has_other_peaks
         self.asimov = asimov = model.asimov(model.null.values)
         self.asimov_fit = cache(partial(self.fit, asimov))
-        in_the_bins = max((model.signal.nominal * model.used).sum(), 1e-12)
+        expected = (
+            (each.signal.nominal * each.used).sum() for each in model.channels if each.signal
+        )
+        in_the_bins = max(sum(expected), 1e-12)
+        n_events = sum(channel.observed.sum() for channel in model.channels)
         # No outcome excludes a signal that leaves no event as often as that.
         self._floor = float(-np.log(ALPHA) / in_the_bins)
         # Where the background mimics the signal, it still cannot hold more than all events.
-        self._scale = min(float(asimov.error), (model.counts.sum() + 3) / in_the_bins)
+        self._scale = min(float(asimov.error), (n_events + 3) / in_the_bins)
 
     def expected(self, sigmas: float = 0) -> float:
         """The limit from background alone, if that fluctuates by so many standard deviations.
@@ -55,16 +60,16 @@ class AsymptoticCLs:
         return self._limit(self.model)
 
     @cached_property
-    def best(self) -> Fit[Prediction]:
+    def best(self) -> ModelFit:
         """With an amount that is not negative."""
         return self.fit(self.model, 0, np.inf)
 
-    def fit(self, model: BinnedModel, least: float, most: float | None = None) -> Fit[Prediction]:
+    def fit(self, model: Model, least: float, most: float | None = None) -> ModelFit:
         """With the amount between these bounds, or fixed at the first."""
         names = [parameter.name for parameter in model.parameters]
         shifts = ([shift.get(name, 0) for name in names] for shift in ({}, *self._further_starts))
         starts = [model.null.values + shift for shift in shifts]
-        if model is self.model and model.signal and model.signal.beside:
+        if model is self.model and self._has_other_peaks:
             # Without the signal, another peak may have moved to take its place.
             starts.append(model.first_values)
         amounts = least, least if most is None else most
@@ -76,13 +81,19 @@ class AsymptoticCLs:
     def _root(self, rising: Callable[[float], float], guess: float) -> float:
         return max(root_of(cache(rising), max(guess, self._floor)), self._floor)
 
-    def _fluctuated(self, sigmas: float) -> BinnedModel:
+    def _fluctuated(self, sigmas: float) -> Model:
         """The Asimov data, moved so that only the fitted amount changes, by so many errors."""
         model, size = self.asimov, sigmas / self.asimov.error
-        counts = model.counts * np.maximum(1 + size * model.influence, 0)
-        return replace(model, counts=counts, centres=model.null.values + size * model.covariances)
+        channels = tuple(
+            each.with_counts(
+                each.observed * np.maximum(1 + size * moves / each.counts.precision, 0)
+            )
+            for each, moves in zip(model.channels, model.influences, strict=True)
+        )
+        centres = model.null.values + size * model.covariances
+        return replace(model, channels=channels, centres=centres)
 
-    def _limit(self, model: BinnedModel) -> float:
+    def _limit(self, model: Model) -> float:
         best = self.best if model is self.model else self.fit(model, 0, np.inf)
 
         def surplus(amount: float) -> float:
@@ -92,7 +103,7 @@ class AsymptoticCLs:
 
         return self._root(surplus, float(best[AMOUNT]) + 2 * self._scale)
 
-    def _log_cls(self, tested: Fit[Prediction], best: Fit[Prediction]) -> float:
+    def _log_cls(self, tested: ModelFit, best: ModelFit) -> float:
         """By eqs. 16 and 66."""
         q = max(float(tested.deviance - best.deviance), 0)
         q_asimov = self._q_asimov(float(tested[AMOUNT]))
@@ -115,15 +126,15 @@ class ExactCLs(AsymptoticCLs):
 
         return self._root(surplus, 2 * self._scale * 1.4**sigmas)
 
-    def _log_cls(self, tested: Fit[Prediction], best: Fit[Prediction]) -> float:
+    def _log_cls(self, tested: ModelFit, best: ModelFit) -> float:
         ratio = Ratio(tested, best)
-        value = ratio.of(self.model.counts) + ratio.tie
+        value = ratio.of(self.model) + ratio.tie
         if (alone := ratio.under(self.model.null).below(value)) < _RAREST:
             return super()._log_cls(tested, best)
         return float(np.log(ratio.under(tested).below(value) / alone))
 
 
-def cls_for(model: BinnedModel) -> AsymptoticCLs:
+def cls_for(model: Model) -> AsymptoticCLs:
     """The background that is expected under the signal decides, and not the outcome."""
     cls = AsymptoticCLs(model)
     ratio = Ratio(cls.asimov_fit(cls.expected()), cls.asimov.null)

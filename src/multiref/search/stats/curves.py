@@ -13,11 +13,14 @@ from scipy.special import expit, log_expit, stdtr
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
-from multiref.search.stats.backgrounds import share_model, spectrum_model
-from multiref.search.stats.fitter import Parameter
+from multiref.search.stats.channel import Channel
+from multiref.search.stats.counts import Counts
+from multiref.search.stats.deviances import skewed_significance
 from multiref.search.stats.freedom import Expansion, Judgement
-from multiref.search.stats.model import BinnedModel, skewed_significance
+from multiref.search.stats.model import Model
+from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.peak_shapes import peak_in_bins
+from multiref.search.stats.polynomials import smooth_share, smooth_spectrum
 from multiref.search.stats.signal import AMOUNT, Signal
 
 _NODES, _WEIGHTS = leggauss(4)
@@ -27,6 +30,8 @@ _FIRST_BENDS, _FIRST_BENDS_OF_A_SHARE = (99.0, 10.0, 3.0, 1.0, 0.5, 0.3), (5.0, 
 _NEAR_ZERO = 0.005
 # In a term's own errors: a constraint under which it is dropped, and one from which it is free.
 _NEGLIGIBLE, _AS_GOOD_AS_FREE = 0.1, 1e3
+# Beyond this constraint, in the same unit, a term is reported as free and has no pull.
+_REPORTED_AS_FREE = 100
 
 _MOST_ROUNDS = 3
 
@@ -79,8 +84,10 @@ class Curve:
         # The model's constant is a small change to this start.
         start = np.append(0, first[1:])
         offset = logs - polynomials[:, :size] @ start + np.log(np.maximum(known, 1e-30))
-        model = spectrum_model(seen, lengths * known, polynomials[:, :size], bends)
-        first = first - start + replace(model, offset=offset[None], start=start).null.values
+        channel = smooth_spectrum(seen, lengths * known, polynomials[:, :size], bends)
+        first = (
+            first - start + Model.of(replace(channel, offset=offset[None], start=start)).null.values
+        )
         logs, self.polynomials = integrated(first)
         self.logs = np.maximum(logs, -60)
         self.expected = np.exp(self.logs)
@@ -97,16 +104,16 @@ class Curve:
         """The stiffness of a polynomial of fixed degree."""
         return 1.0 * (np.arange(self.polynomials.shape[1]) > tuning.STIFF_DEGREE)
 
-    def model(self, stiffness: Floats) -> BinnedModel:
-        counts, everywhere = self.counts[None], np.ones((1, 1, len(self.counts)))
-        model = BinnedModel(
-            counts, self.used, self.logs[None], (Parameter("category"),), everywhere
-        )
-        return _with_terms(model, self.expansion, stiffness, everywhere[0], "bend")
+    def channel(self, stiffness: Floats) -> Channel:
+        """Return the spectrum as a channel, in which each term is as stiff as this says."""
+        counts, everywhere = Counts.of_events(self.counts[None]), np.ones((1, 1, len(self.counts)))
+        factor = Parameter("category", Kind.FACTOR)
+        channel = Channel(counts, self.used, self.logs[None], (factor,), everywhere)
+        return _with_terms(channel, self.expansion, stiffness, everywhere[0], "bend")
 
-    def with_peak(self, peak: Floats) -> BinnedModel:
+    def with_peak(self, peak: Floats) -> Model:
         """With the freedom that the data give it beside this peak, which is one row."""
-        return self.model(self.judge(peak).stiffness[0]).with_signal(Signal.fixed(peak))
+        return Model.of(self.channel(self.judge(peak).stiffness[0]).with_signal(Signal.fixed(peak)))
 
 
 def towering(peak: Floats, lengths: Floats) -> Signal:
@@ -137,9 +144,11 @@ class Shares:
         self.curve, self.passing, totals = curve, passing, curve.counts * curve.known
         polynomials = curve.polynomials[:, : tuning.SHARE_DEGREE + 1]
         bends = _FIRST_BENDS_OF_A_SHARE[: polynomials.shape[1] - 1]
-        model = share_model(passing * curve.known, totals, polynomials[:, : len(bends) + 1], bends)
-        first = model.null.values.copy()
-        first[..., 0] += np.diff(model.offset[..., 0])[..., 0]
+        channel = smooth_share(
+            passing * curve.known, totals, polynomials[:, : len(bends) + 1], bends
+        )
+        first = Model.of(channel).null.values.copy()
+        first[..., 0] += np.diff(channel.offset[..., 0])[..., 0]
         self.log_odds = (first @ polynomials[:, : len(bends) + 1].T).clip(-30, 30)
         self.shares = shares = expit(self.log_odds)
         self.rises = curve.rises / shares
@@ -151,33 +160,39 @@ class Shares:
         """What the shares add to the spectrum's judgement, for a signal that passes whole."""
         return self.expansion.judge(peaks, self.rises)
 
-    def model(self, spectrum: BinnedModel, stiffness: Floats) -> BinnedModel:
-        """Of one cut: the spectrum's model, split into the events that fail and those that pass."""
+    def channel(self, spectrum: Channel, stiffness: Floats) -> Channel:
+        """Split a spectrum's channel into the events that fail one cut and those that pass it."""
         # A change of the share leaves each bin's sum as it is.
         strengths = np.array([-self.shares, 1 - self.shares])
-        model = replace(
-            spectrum,
-            counts=np.array([self.curve.counts - self.passing, self.passing]),
+        split = replace(
+            spectrum.with_counts(np.array([self.curve.counts - self.passing, self.passing])),
             offset=spectrum.offset + log_expit(np.array([-self.log_odds, self.log_odds])),
             design=spectrum.design.repeat(2, axis=1),
         )
-        return _with_terms(model, self.expansion, stiffness, strengths, "share_bend", lowest=0)
+        return _with_terms(split, self.expansion, stiffness, strengths, "share_bend", lowest=0)
 
 
 def _with_terms(
-    model: BinnedModel,
+    channel: Channel,
     expansion: Expansion,
     stiffness: Floats,
     strengths: Floats,
     name: str,
     lowest: int = 1,
-) -> BinnedModel:
-    """The model's offset is the first fit. Free terms start from that, and the others from zero."""
+) -> Channel:
+    """Give a channel, whose offset is the first fit, the terms of a curve from the `lowest` on.
+
+    Free terms start from that fit, and the others from zero.
+    """
     widths = np.sqrt(1 / np.maximum(stiffness, 1e-100) - 1 + 1e-12)
     is_held = widths < _AS_GOOD_AS_FREE
-    offset = model.offset - strengths * (expansion.terms @ (expansion.fitted * is_held))
+    offset = channel.offset - strengths * (expansion.terms @ (expansion.fitted * is_held))
     kept = [at for at in range(lowest, len(widths)) if widths[at] > _NEGLIGIBLE]
-    terms = [Parameter(f"{name}_{at}", 0, min(widths[at], _AS_GOOD_AS_FREE)) for at in kept]
-    start = np.append(model.first_values, (expansion.fitted * is_held * (1 - stiffness))[kept])
-    model = model.with_nuisances(terms, expansion.terms.T[kept, None] * strengths)
-    return replace(model, offset=offset, start=start)
+    kinds = [Kind.FREE_TERM if width > _REPORTED_AS_FREE else Kind.BEND for width in widths]
+    terms = [
+        Parameter(f"{name}_{at}", kinds[at], 0, min(widths[at], _AS_GOOD_AS_FREE)) for at in kept
+    ]
+    starts = (expansion.fitted * is_held * (1 - stiffness))[kept]
+    start = np.append(Model.of(channel).first_values, starts)
+    channel = channel.with_nuisances(terms, expansion.terms.T[kept, None] * strengths)
+    return replace(channel, offset=offset, start=start)

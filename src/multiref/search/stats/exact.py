@@ -5,13 +5,13 @@ constraints' Gaussians. Its characteristic function is known, and is inverted as
 Both fits have already taken up what the nuisance parameters can, so the sum needs no further fit.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.search.stats.fitter import Fit
-from multiref.search.stats.model import Prediction
+from multiref.search.stats.model import Model, ModelFit
 
 # In the sum's standard deviations: how far single counts are blurred so that the series ends, how
 # near an outcome counts as a tie, and how far the series reaches.
@@ -45,32 +45,39 @@ class Distribution:
 class Ratio:
     """Of the likelihood under `tested` to that under `other`, less a constant."""
 
-    def __init__(self, tested: Fit[Prediction], other: Fit[Prediction]) -> None:
-        self._used = used = tested.at.model.used
-        logs = np.log(tested.at.expected[:, used] / other.at.expected[:, used]).ravel()
+    def __init__(self, tested: ModelFit, other: ModelFit) -> None:
+        self._channels = [prediction.channel for prediction in tested.at.by_channel]
+        logs = np.log(self._rates(tested) / self._rates(other))
         self._logs = logs.clip(-_LARGEST_LOG, _LARGEST_LOG)
-        self._centres, widths = np.array([each[1:3] for each in tested.parameters]).T
+        self._centres, widths = np.array([(p.centre, p.width) for p in tested.parameters]).T
         self._slopes = (tested.values - other.values) / widths**2
         self._constraints = float(np.square(self._slopes * widths).sum())
         self._spread = np.sqrt(self._variance(tested) + 1e-20)
         self.tie = _TIE * self._spread
 
-    def _cells(self, table: Floats) -> Floats:
-        return table[:, self._used].ravel()
+    def _cells(self, tables: Iterable[Floats]) -> Floats:
+        """Return the effective events in all fitted cells, from a table for each channel."""
+        pairs = zip(tables, self._channels, strict=True)
+        return np.concatenate(
+            [(table * each.counts.precision)[:, each.used].ravel() for table, each in pairs]
+        )
 
-    def _variance(self, truth: Fit[Prediction]) -> float:
-        return float(self._cells(truth.at.expected) @ self._logs**2 + self._constraints)
+    def _rates(self, fit: ModelFit) -> Floats:
+        return self._cells(prediction.expected for prediction in fit.at.by_channel)
 
-    def of(self, counts: Floats) -> float:
-        return float(self._cells(counts) @ self._logs)
+    def _variance(self, truth: ModelFit) -> float:
+        return float(self._rates(truth) @ self._logs**2 + self._constraints)
 
-    def effective_events(self, truth: Fit[Prediction]) -> float:
+    def of(self, model: Model) -> float:
+        return float(self._cells(channel.observed for channel in model.channels) @ self._logs)
+
+    def effective_events(self, truth: ModelFit) -> float:
         """The mean of a single count that is as skewed."""
-        skew = self._cells(truth.at.expected) @ np.abs(self._logs) ** 3
+        skew = self._rates(truth) @ np.abs(self._logs) ** 3
         return float(self._variance(truth) ** 3 / (skew**2 + 1e-300))
 
-    def under(self, truth: Fit[Prediction]) -> Distribution:
-        rates = self._cells(truth.at.expected)
+    def under(self, truth: ModelFit) -> Distribution:
+        rates = self._rates(truth)
         mean = rates @ self._logs + self._slopes @ (truth.values - self._centres)
         is_few = (rates > _NEVER) & (rates < _MANY)
         gaussian = self._constraints + (rates * self._logs**2)[~is_few].sum()

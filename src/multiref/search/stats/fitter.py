@@ -6,16 +6,13 @@ Leading axes of the parameters' values stand for independent fits.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from multiref.arrays import Floats
 from multiref.errors import InputError
-from multiref.search.config import tuning
-
-# The constraint on the logarithm of a free factor. It only keeps fits finite.
-FREE = 100.0
+from multiref.search.stats.parameters import Parameter
 
 _MOST_ITERATIONS, _LARGEST_STEP, _AT_A_BOUND = 300, 2.0, 1e-4
 # A fit that takes more steps also learns the curvature from them, and slowly forgets it again.
@@ -41,20 +38,6 @@ def fitting(what: str) -> Iterator[None]:
             "a step or an empty range, and leave it out with `veto` or `select`; or change "
             "`sidebands`."
         ) from None
-
-
-class Parameter(NamedTuple):
-    """With a Gaussian constraint, and bounds. Equal bounds fix it."""
-
-    name: str
-    centre: float = 0.0
-    width: float = FREE
-    low: float = -np.inf
-    high: float = np.inf
-
-
-def named(constraints: tuning.Constraints, suffix: str = "") -> tuple[Parameter, ...]:
-    return tuple(Parameter(name + suffix, *each) for name, each in constraints.items())
 
 
 class Evaluation(Protocol):
@@ -106,7 +89,7 @@ def minimise(
     tolerance: float,
 ) -> Fit[At]:
     """The minimum of the deviance, to within `tolerance`; or else a `FitError`."""
-    centres, widths, lows, highs = np.array([parameter[1:] for parameter in parameters]).T
+    centres, widths, lows, highs = np.array([parameter[2:] for parameter in parameters]).T
     precision, identity = widths**-2.0, np.eye(len(widths))
 
     def constrained(values: Floats) -> tuple[At, Floats]:

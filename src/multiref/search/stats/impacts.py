@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from multiref.search.stats.cls import AsymptoticCLs
-from multiref.search.stats.fitter import FREE
 from multiref.search.stats.mixture import NOISE
-from multiref.search.stats.other_peaks import PREFIX
-from multiref.search.stats.signal import AMOUNT
+from multiref.search.stats.parameters import Kind
 
 
 class Impact(NamedTuple):
     uncertainty: str
+    kind: Kind
     # In the best fit, and in units of the constraint. A parameter that is free has none.
     pull: float
     pull_error: float
@@ -27,7 +26,7 @@ def impacts_on(cls: AsymptoticCLs, limit: float) -> list[Impact]:
     """
     model, best = cls.model, cls.best
     at_limit = model.null.values.copy()
-    at_limit[at := len(model.nuisances)] = limit
+    at_limit[at := model.place_of_amount] = limit
     covariance = np.linalg.inv(model.asimov(at_limit).fit((limit, limit)).information)
     impacts = covariance[at] / np.sqrt(np.abs(np.diag(covariance)))
     errors = np.sqrt(np.abs(np.diag(np.linalg.inv(best.information))))
@@ -35,14 +34,16 @@ def impacts_on(cls: AsymptoticCLs, limit: float) -> list[Impact]:
     for each, value, error, impact in zip(
         model.parameters, best.values, errors, impacts, strict=True
     ):
-        if each.name.startswith(NOISE):
+        if each.kind is Kind.CELL_NOISE:
             of_cells.append(impact)
-        elif each.name != AMOUNT and each.width != FREE:
-            is_free = each.name.startswith(PREFIX) or each.width > FREE
+        elif each.kind not in (Kind.AMOUNT, Kind.FACTOR):
+            is_free = each.kind in (Kind.OTHER_PEAK, Kind.FREE_TERM)
             unit = np.nan if is_free else each.width
             pull = float((value - each.centre) / unit)
-            found.append(Impact(each.name, pull, float(error / unit), float(impact)))
+            found.append(Impact(each.name, each.kind, pull, float(error / unit), float(impact)))
     if of_cells:
         # Those of single cells are nearly independent, and too many to list.
-        found.append(Impact(NOISE, np.nan, np.nan, float(np.linalg.norm(of_cells))))
+        found.append(
+            Impact(NOISE, Kind.CELL_NOISE, np.nan, np.nan, float(np.linalg.norm(of_cells)))
+        )
     return sorted(found, key=lambda each: -abs(each.impact))

@@ -15,8 +15,9 @@ from numpy.polynomial.legendre import legvander
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
-from multiref.search.stats.fitter import FREE, Parameter
-from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.channel import Channel
+from multiref.search.stats.model import Model, without_signal
+from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.signal import Signal
 
 SPREAD, STATED, NOISE = "simulation_spread", "simulation_uncertainty", "simulation_size"
@@ -48,7 +49,7 @@ class Blend:
 
 
 @dataclass(frozen=True)
-class Simulations:
+class SimulatedCounts:
     """In the cells of one model."""
 
     # Of their weights, in simulations × categories × bins.
@@ -75,7 +76,7 @@ class Simulations:
 @dataclass(frozen=True)
 class Mixture:
     # The data's counts under a smooth background, which is free to bend as a correction is.
-    smooth: BinnedModel
+    smooth: Channel
     blend: Blend
     # Simulations × categories × bins: only scaled, then corrected, and the noise of that.
     scaled: Floats
@@ -86,22 +87,24 @@ class Mixture:
     sidebands: Bools
 
     @classmethod
-    def fit(cls, flat: BinnedModel, strengths: Floats, simulations: Simulations) -> Self:
+    def fit(cls, flat: Channel, strengths: Floats, simulations: SimulatedCounts) -> Self:
         """`flat` has only free factors. `strengths` say how far a bend moves each category."""
         if flat.free_bins:
-            flat = flat.in_bins(flat.counts.sum(axis=0) > 0)
+            flat = flat.in_bins(flat.observed.sum(axis=0) > 0)
         shapes = legvander(simulations.places, len(tuning.CORRECTION_BENDS))[:, 1:]
         smooth = flat.with_bends(strengths, shapes, tuning.CORRECTION_BENDS, _BEND)
         for at, own in enumerate(np.eye(len(strengths)) if len(strengths) > 2 else ()):
-            smooth = smooth.with_bends(own, shapes[:, :1], [tuning.OWN_SLOPE], f"{_BEND}_of_{at}")
+            smooth = smooth.with_bends(
+                own, shapes[:, :1], [tuning.OWN_SLOPE], f"{_BEND}_of_{at}", Kind.CATEGORY_BEND
+            )
         sums, squares = _never_empty(simulations.sums, simulations.squares)
         sidebands, blend = simulations.sidebands & flat.used, simulations.blend
-        counts = np.broadcast_to(flat.counts, sums.shape)
-        scaled = _scaled(sums, flat.counts, sidebands)
+        counts = np.broadcast_to(flat.observed, sums.shape)
+        scaled = _scaled(sums, flat.observed, sidebands)
         offsets = _offset(scaled, flat.free_bins)
-        fit = replace(smooth, counts=counts, offset=offsets, used=sidebands).null
-        corrected = np.maximum(fit.at.expected, 1e-30)
-        is_bend = np.array([each.width != FREE for each in smooth.nuisances])
+        fit = Model.of(replace(smooth.with_counts(counts), offset=offsets, used=sidebands)).null
+        corrected = np.maximum(fit.at.only.expected, 1e-30)
+        is_bend = np.array([each.kind is not Kind.FACTOR for each in smooth.nuisances])
         noise, bends = corrected * np.sqrt(squares) / sums, blend.mean(fit.values) * is_bend
         return cls(smooth, blend, scaled, corrected, noise, bends, sidebands)
 
@@ -109,55 +112,60 @@ class Mixture:
     def expected(self) -> Floats:
         return self.blend.mean(self.corrected)
 
-    def standing_in(self, bins: Bools) -> Self:
+    def standing_in(self, bins: Bools | bool) -> Self:
         """With its own prediction in place of the data in these bins."""
-        counts = np.where(bins, self.expected, self.smooth.counts)
+        counts = np.where(bins, self.expected, self.smooth.observed)
         return replace(self, smooth=self.smooth.with_counts(counts))
 
     @cached_property
-    def background(self) -> BinnedModel:
+    def background(self) -> Channel:
         smooth = self.smooth
         # Without the bends, whose constraints are centred on the simulations as they came.
         unbent = self.expected * np.exp(-np.tensordot(self.bends, smooth.design, 1))
-        offset = _offset(_scaled(unbent, smooth.counts, smooth.used), smooth.free_bins)
+        offset = _offset(_scaled(unbent, smooth.observed, smooth.used), smooth.free_bins)
         relative = np.sqrt(self.blend.variance_of_mean(self.noise)) / self.expected
         cells = np.argwhere(np.broadcast_to(smooth.used, relative.shape))
-        noise = [Parameter(f"{NOISE}_{row}_{at}", 0, relative[row, at]) for row, at in cells]
+        noise = [
+            Parameter(f"{NOISE}_{row}_{at}", Kind.CELL_NOISE, 0, relative[row, at])
+            for row, at in cells
+        ]
         design = np.zeros((len(cells), *relative.shape))
         design[np.arange(len(cells)), *cells.T] = 1
         return replace(smooth, offset=offset, start=self.bends).with_nuisances(noise, design)
 
-    def model(self, signal: Signal) -> BinnedModel:
+    def channel(self, signal: Signal) -> Channel:
         model = widened(self.background.with_signal(signal))
-        null = model.null
+        null, channel = model.null, model.only
         # How far the fitted amount moves if a cell's expectation changes by one event.
-        influence = model.influence * model.used * null.at.expected / self.expected
+        influence = model.influences[0] * channel.used * null.at.only.expected / self.expected
         amounts = np.tensordot(self.corrected, influence, 2)
         noise = np.sqrt(np.tensordot(np.square(self.noise), np.square(influence), 2))
         faked = {SPREAD: float(np.sqrt(self.blend.spread(amounts, noise)))}
         if self.blend.uncertainty:
             faked[STATED] = self.blend.uncertainty * abs(float((self.structure * influence).sum()))
         signal = replace(signal, faked={name: size for name, size in faked.items() if size > 0})
-        return replace(model, signal=signal, start=null.values[: len(model.nuisances)])
+        return replace(channel, signal=signal, start=null.values[: len(channel.nuisances)])
 
-    def from_sidebands(self, window: Bools) -> BinnedModel:
+    def from_sidebands(self, window: Bools) -> Channel:
         """A model that has not seen the window, and may fake a rise of its last category."""
         box = Signal.fixed(np.outer(np.eye(len(self.expected))[-1], window), "log")
-        return self.standing_in(window).model(box).in_bins(~window)
+        return self.standing_in(window).channel(box).in_bins(~window)
 
     @cached_property
     def structure(self) -> Floats:
         """What it has beyond a smooth curve through its own sidebands."""
-        free = _with_wider_bends(self.smooth, tuning.CURVE_UNDER_A_STRUCTURE)
+        free = self.smooth.loosened(tuning.CURVE_UNDER_A_STRUCTURE, Kind.BEND)
         return (
-            self.expected - free.with_counts(self.expected).in_bins(self.sidebands).null.at.expected
+            self.expected
+            - without_signal(free.with_counts(self.expected).in_bins(self.sidebands)).expected
         )
 
 
-def widened(model: BinnedModel) -> BinnedModel:
+def widened(channel: Channel) -> Model:
     """With as free a correction as the marginal likelihood demands, even with a signal."""
-    places = [at for at, each in enumerate(model.nuisances) if _is_curved(each)]
-    fit, widths = model.best, np.array([model.nuisances[at].width for at in places])
+    model = Model.of(channel)
+    places = [at for at, each in enumerate(channel.nuisances) if each.kind is Kind.BEND]
+    fit, widths = model.best, np.array([channel.nuisances[at].width for at in places])
     variances, modes = np.linalg.eigh(
         fit.covariance[np.ix_(places, places)] / np.outer(widths, widths)
     )
@@ -168,17 +176,7 @@ def widened(model: BinnedModel) -> BinnedModel:
     deviances = (np.log(wider * factors**2) - np.square(pulls) / wider).sum(axis=1)
     deviances[0] -= tuning.BENT_BY_CHANCE
     best = int(np.argmin(deviances))
-    return _with_wider_bends(model, factors[best].item()) if best else model
-
-
-def _is_curved(parameter: Parameter) -> bool:
-    order = parameter.name.removeprefix(f"{_BEND}_")
-    return order.isdecimal() and order != "1"
-
-
-def _with_wider_bends(model: BinnedModel, factor: float) -> BinnedModel:
-    wider = (p._replace(width=p.width * factor) if _is_curved(p) else p for p in model.nuisances)
-    return replace(model, nuisances=tuple(wider))
+    return Model.of(channel.loosened(factors[best].item(), Kind.BEND)) if best else model
 
 
 def _never_empty(sums: Floats, squares: Floats) -> tuple[Floats, Floats]:

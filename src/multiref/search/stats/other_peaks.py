@@ -12,16 +12,17 @@ import numpy as np
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
-from multiref.search.stats.fitter import Fit, FitError, Parameter
-from multiref.search.stats.model import BinnedModel, Prediction, skewed_significance
+from multiref.search.stats.channel import Channel
+from multiref.search.stats.deviances import skewed_significance
+from multiref.search.stats.fitter import FitError
+from multiref.search.stats.model import ANY_AMOUNT, Model, ModelFit
+from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.peak_shapes import tailed_peak
 from multiref.search.stats.signal import differentiated
 
 _NODES = np.arange(-3.5, 4) / 8
 _SHAPE = "position", "width", "lower_tail", "upper_tail"
-_ANY_AMOUNT = -np.inf, np.inf
 _SHORT_TAIL = 0.05
-PREFIX = "other_peak"
 
 
 class Axis(NamedTuple):
@@ -71,7 +72,10 @@ class OtherPeaks:
             # No bound lies at a likely truth, where it would spoil the test's distribution.
             for at, events in zip(peak.units.argmax(axis=1), peak.amounts, strict=True):
                 own[f"events_{at}"] = events, 30 + abs(events), -3, np.inf
-            found += [Parameter(f"{PREFIX}_{number}_{name}", *each) for name, each in own.items()]
+            found += [
+                Parameter(f"other_peak_{number}_{name}", Kind.OTHER_PEAK, *each)
+                for name, each in own.items()
+            ]
         return tuple(found)
 
     def __call__(self, values: Floats) -> Floats:
@@ -90,7 +94,7 @@ class OtherPeaks:
             peak.position + peak.scale * shift, peak.scale * np.exp(log_scale), *tails
         )
 
-    def as_fitted(self, fit: Fit[Prediction]) -> Self:
+    def as_fitted(self, fit: ModelFit) -> Self:
         """With their constraints centred on the fit, except for the tail that faces the signal.
 
         That tail can take the signal's events. Centred on its own fit it would keep them, and the
@@ -115,11 +119,11 @@ class OtherPeaks:
         return [tuple((p.position + p.scale * reach).tolist()) for p in self.peaks]
 
 
-def with_other_peaks(model: BinnedModel, axis: Axis) -> tuple[BinnedModel, OtherPeaks]:
+def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]:
     """The model with every peak that it clearly needs besides its signal, and those peaks."""
-    signal, found = model.signal, OtherPeaks(axis)
+    signal, found = channel.signal, OtherPeaks(axis)
     assert signal is not None
-    fit = model.fit(_ANY_AMOUNT)
+    fit = Model.of(channel).fit(ANY_AMOUNT)
     for _ in range(tuning.MOST_OTHER_PEAKS):
         if (candidate := _most_promising(fit, axis)) is None:
             break
@@ -128,34 +132,39 @@ def with_other_peaks(model: BinnedModel, axis: Axis) -> tuple[BinnedModel, Other
             more = replace(found, peaks=(*found.peaks, candidate))
             # Its first guess may be far off, so the second fit starts around the first.
             for _ in range(2):
-                better = replace(model, signal=replace(signal, beside=more)).fit(_ANY_AMOUNT)
+                better = Model.of(replace(channel, signal=replace(signal, beside=more))).fit(
+                    ANY_AMOUNT
+                )
                 more = more.as_fitted(better)
         if better is None or fit.deviance - better.deviance < tuning.OTHER_PEAK_FROM**2:
             break
         found, fit = more, better
-        start = fit.values[: len(model.nuisances)]
-        model = replace(model, signal=replace(signal, beside=found), start=start)
-    return model, found
+        start = fit.values[: len(channel.nuisances)]
+        channel = replace(channel, signal=replace(signal, beside=found), start=start)
+    return channel, found
 
 
-def _most_promising(fit: Fit[Prediction], axis: Axis) -> _Peak | None:
+def _most_promising(fit: ModelFit, axis: Axis) -> _Peak | None:
     """By a score test of Gaussians in one category, or shared out as the signal is."""
-    model, (low, high) = fit.at.model, axis.core
-    assert model.signal is not None
-    places = np.flatnonzero(model.used & ((axis.centres < low) | (axis.centres > high)))
+    fitted, (low, high) = fit.at.only, axis.core
+    channel = fitted.channel
+    assert channel.signal is not None
+    places = np.flatnonzero(channel.used & ((axis.centres < low) | (axis.centres > high)))
     scales = np.maximum(
         np.multiply.outer(tuning.OTHER_PEAK_SCALES, (high - low) / 2)[:, None],
         axis.lengths[places] / 2,
     )
     positions, scales = np.tile(axis.centres[places], len(scales)), scales.ravel()
-    shapes = axis.peaks(positions[:, None], scales[:, None], np.zeros(1), np.zeros(1)) * model.used
-    like_signal = model.signal.nominal.sum(axis=1)
+    shapes = (
+        axis.peaks(positions[:, None], scales[:, None], np.zeros(1), np.zeros(1)) * channel.used
+    )
+    like_signal = channel.signal.nominal.sum(axis=1)
     shares = np.vstack([np.eye(len(like_signal)), like_signal / max(like_signal.sum(), 1e-300)])
 
-    expected = np.maximum(fit.at.expected, 0.1)
-    score = shares @ ((model.counts - fit.at.expected) / expected) @ shapes.T
+    expected = np.maximum(fitted.expected, 0.1)
+    score = shares @ ((channel.observed - fitted.expected) / expected) @ shapes.T
     second, third = (shares**k @ expected ** (1 - k) @ (shapes**k).T + 1e-100 for k in (2, 3))
-    shared = shares @ (fit.at.slopes * fit.at.expected / expected) @ shapes.T
+    shared = shares @ (fitted.slopes * fitted.expected / expected) @ shapes.T
     absorbed = np.einsum("pcs,pcs->cs", shared, np.tensordot(fit.covariance, shared, 1))
     variance = np.maximum(second - absorbed, 1e-4 * second)
     z = skewed_significance(score / np.sqrt(variance), third / second**1.5)
@@ -165,8 +174,8 @@ def _most_promising(fit: Fit[Prediction], axis: Axis) -> _Peak | None:
     best = np.argmax(np.where(z >= tuning.OTHER_PEAK_FROM, score / np.sqrt(second), -np.inf))
     at = np.unravel_index(best, z.shape)[1]
     shape = shapes[at] / (shapes[at] @ shapes[at])
-    excess, background = (model.counts - fit.at.expected) @ shape, expected @ shape
-    noise = np.sqrt((model.counts + 1) @ np.square(shape))
+    excess, background = (channel.observed - fitted.expected) @ shape, expected @ shape
+    noise = np.sqrt((channel.observed + 1) @ np.square(shape))
     free = np.arange(len(excess))
     if len(free) > 1:
         # Each bin has a free factor, so only the contrast with the least raised category counts.

@@ -7,7 +7,7 @@ from typing import Literal, Protocol, Self
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.search.stats.fitter import FREE, Parameter
+from multiref.search.stats.parameters import LOOSE, Kind, Parameter
 
 AMOUNT, SPURIOUS = "mu", "spurious_signal"
 Unit = Literal["events", "share", "log"]
@@ -54,8 +54,9 @@ class Signal:
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        amount = Parameter(AMOUNT, 0, FREE if self.unit == "log" else _UNCONSTRAINED)
-        pulls = (Parameter(name, 0, 1) for name in (*self.yields, *self.fakes))
+        amount = Parameter(AMOUNT, Kind.AMOUNT, 0, LOOSE if self.unit == "log" else _UNCONSTRAINED)
+        pulls = [Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name in self.yields]
+        pulls += [Parameter(name, Kind.FAKED_SIGNAL, 0, 1) for name in self.fakes]
         others = self.beside.parameters if self.beside else ()
         return amount, *pulls, *self.shape_parameters, *others
 

@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 
 from multiref.arrays import Floats, Ints
 from multiref.events.unweighting import unweighted_values
-from multiref.search.stats.fitter import Parameter
+from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.signal import Signal
 
 # The grid of the cumulative distributions reaches this many regions beyond each end.
@@ -17,7 +17,7 @@ _MARGIN, _STEPS_PER_BIN = 1, 2
 _FURTHER_STARTS = {"mass_scale": -1.5}, {"mass_scale": 1.5}
 
 
-class Simulated(NamedTuple):
+class CategorisedSignal(NamedTuple):
     """Each event's first mass, its share of the whole signal, of either sign, and its category."""
 
     mass: Floats
@@ -33,7 +33,7 @@ class Simulated(NamedTuple):
 
 
 def moving_signal(
-    events: Simulated,
+    events: CategorisedSignal,
     edges: Floats,
     pieces: tuple[Floats, Floats],
     mass_scale: float,
@@ -70,11 +70,13 @@ def moving_signal(
         return Signal.fixed(shape(np.zeros(0))[0])
     may_move_far = mass_scale * abs(median) > np.median(np.abs(typical - median)) / 2
     named = {"mass_scale": mass_scale, "resolution": resolution}
-    pulls = tuple(Parameter(name, 0, 1) for name, size in named.items() if size)
+    pulls = tuple(
+        Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name, size in named.items() if size
+    )
     return Signal(shape, pulls, further_starts=_FURTHER_STARTS if may_move_far else ())
 
 
-def reliability(events: Simulated, sizes: Floats, edges: Floats, totals: Floats) -> float:
+def reliability(events: CategorisedSignal, sizes: Floats, edges: Floats, totals: Floats) -> float:
     """The share of a shape's contrast with the background that is not the noise of its events.
 
     A noisy shape fits too little signal by this factor, as a noisy regressor flattens a slope.

@@ -30,11 +30,13 @@ CHOICE_LENGTH = 4
 class Trials:
     """Arrays with one row for each trial."""
 
-    # Places in the settings' `weightings` and `points`.
-    weighting: Ints
+    # Places among the method's `pairs` and the scan's `points`.
+    pair: Ints
     point: Ints
     # Which of that weighting's weights: a few positive numbers, padded with 0.
     choice: Ints
+    # Which of its background's ways to test them. The usual one is 0.
+    variant: Ints
     z: Floats
     # Its share of the search's false-alarm rate, fixed before the masses are seen.
     share: Floats
@@ -54,7 +56,7 @@ class Trials:
     @classmethod
     def of(
         cls,
-        weighting: int,
+        pair: int,
         point: Ints | int,
         choice: Ints,
         z: Floats,
@@ -69,9 +71,10 @@ class Trials:
         n_rows = len(z)
         lengths = np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-30)
         return cls(
-            np.full(n_rows, weighting, dtype=np.int8),
+            np.full(n_rows, pair, dtype=np.int8),
             np.full(n_rows, point, dtype=np.int64),
             np.pad(choice, [(0, 0), (0, CHOICE_LENGTH - choice.shape[1])]).astype(np.int32),
+            np.zeros(n_rows, dtype=np.int8),
             np.asarray(z, dtype=np.float64),
             np.full(n_rows, share, dtype=np.float64),
             (vectors / lengths).astype(np.float32),

@@ -12,16 +12,18 @@ the mass, and h levels off with w as the signal does. Neither κ nor h knows any
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
-from multiref.search.stats.backgrounds import category_model
 from multiref.search.stats.categories import joined_until, merged
-from multiref.search.stats.mixture import Blend, Mixture, Simulations
-from multiref.search.stats.model import BinnedModel, skewed_significance
+from multiref.search.stats.channel import Channel
+from multiref.search.stats.deviances import skewed_significance
+from multiref.search.stats.mixture import Blend, Mixture, SimulatedCounts
 from multiref.search.stats.peak_shapes import peak_in_bins
+from multiref.search.stats.polynomials import flat_shares
 from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.signal import Signal
 
@@ -51,7 +53,13 @@ class WeightedTest:
     # As `Bends.of_many` measures it. With None, no event's mass moves the constraints.
     roughness: float | None = None
 
-    def model(self, weights: Floats, counts: Floats, *, merging: bool = False) -> BinnedModel:
+    @classmethod
+    def for_signal(cls, signal: Signal, totals: Floats, polynomials: Floats) -> Self:
+        """Return the test that seeks this signal's peak, and whose constraints no mass moves."""
+        peak = signal.nominal.sum(axis=0) / (totals + 1)
+        return cls(totals, polynomials, peak / peak.max())
+
+    def channel(self, weights: Floats, counts: Floats, *, merging: bool = False) -> Channel:
         """`counts` has a row for each of the categories' mean `weights`."""
         sizes = counts.sum(axis=1)
         signal, strengths = self._terms(weights, sizes)
@@ -63,10 +71,15 @@ class WeightedTest:
         if merging:
             counts, signal, strengths = _joined(merged(strengths, sizes), counts, signal, strengths)
         bends = strengths, *self._bends_felt(strengths, counts.sum(axis=1))
-        return category_model(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
+        return flat_shares(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
 
-    def on_simulations(
-        self, weights: Floats, counts: Floats, simulations: Simulations, *, merging: bool = False
+    def mixture(
+        self,
+        weights: Floats,
+        counts: Floats,
+        simulations: SimulatedCounts,
+        *,
+        merging: bool = False,
     ) -> tuple[Mixture, Signal]:
         """The shares follow the simulations', which also have what decorrelation leaves."""
         sizes = counts.sum(axis=1)
@@ -76,7 +89,7 @@ class WeightedTest:
             members = joined_until(members, simulations.effective, tuning.FEWEST_SIMULATED)
             counts, signal, strengths = _joined(members, counts, signal, strengths)
             simulations = simulations.merged(members)
-        mixture = Mixture.fit(category_model(counts), strengths, simulations)
+        mixture = Mixture.fit(flat_shares(counts), strengths, simulations)
         return mixture, Signal.fixed(signal, "log")
 
     def _slack(self, information: Floats) -> Floats:

@@ -18,13 +18,14 @@ from scipy.special import expit
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
+from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
+from multiref.search.config.shares import share_of
 from multiref.search.data.inputs import Aim
 from multiref.search.data.region import Region
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.factors import FactorScorer
-from multiref.search.weights.leftovers import Decorrelated
 from multiref.search.weights.training import (
     FoldScorer,
     Tagged,
@@ -33,7 +34,7 @@ from multiref.search.weights.training import (
     trust_in_folds,
     with_tag,
 )
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
+from multiref.search.weights.weighting import ENOUGH_TO_AIM, Weighting
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,7 @@ class AimedScorer:
         return scores
 
 
-@dataclass(eq=False)
-class AimedAtSignals(Decorrelated):
+class AimedAtSignals(Weighting):
     """It sees every column but the first, and no other window.
 
     Its choices count from 1, through `AIMED_POWERS_AND_LEVELS` for one of `aims` after the other.
@@ -67,12 +67,10 @@ class AimedAtSignals(Decorrelated):
 
     scorer_type = AimedScorer
 
-    aims: Sequence[Aim] = ()
-
     def __post_init__(self) -> None:
         super().__post_init__()
         self._inputs = list(range(len(self.settings.columns) - 1))
-        positions, window = self.settings.positions[0], self.region.window
+        positions, window = self.settings.scan.positions[0], self.region.window
         # The places in `aims` of the signals that lie in this window.
         self._here = [at for at, aim in enumerate(self.aims) if positions[aim.position] == window]
         self._scores: dict[int, list[Floats]] = {}
@@ -108,27 +106,27 @@ class AimedAtSignals(Decorrelated):
         rows = rows[wanted[region.bins[rows]] > 0]
         rows = rows[:: 1 + len(rows) // ENOUGH_TO_AIM]
         of_data = (wanted / np.maximum(region.histogram(rows), 1))[region.bins[rows]]
-        signal = region.normal_scores_of(table, "aimed ties").T
-        x = np.vstack([signal, as_inputs(region.normal_scores, rows, self._inputs)])
+        signal = region.decorrelated.scores_of(table, "aimed ties").T
+        x = np.vstack([signal, as_inputs(region.decorrelated.scores, rows, self._inputs)])
         labels = np.arange(len(x)) < len(table)
         return fit_fold(self.settings, fold, x, labels, np.append(weights, of_data), None)
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
         """Each signal has an equal part of the weighting's share, all of it at its own position."""
-        part = len(self._here) / len(self.settings.aim_at)
-        return super().trials(points, self.settings.share_of(self.name) * part)
+        part = len(self._here) / len(self.settings.training.aim_at)
+        return super().trials(points, share_of(self.pair, self.settings) * part)
 
     @cached_property
     def _folds(self) -> list[Ints]:
-        """Of the members, and then of any simulated events."""
-        region, n_folds = self.region, self.settings.folds
-        simulated = [region.simulated.events.turns(n_folds)] if region.simulated else []
-        return [np.repeat(np.arange(n_folds), np.diff(region.fold_starts)), *simulated]
+        """Of the members, and then of the background's extra events."""
+        region, n_folds = self.region, self.settings.training.folds
+        of_extra_events = [each.events.turns(n_folds) for each in self.background.extra_events]
+        return [np.repeat(np.arange(n_folds), np.diff(region.fold_starts)), *of_extra_events]
 
     def _scores_of(self, fold: int) -> list[Floats]:
         if fold not in self._scores:
             region = self._region_of(fold)
-            both = [region.normal_scores, *([region.simulated_scores] if region.simulated else [])]
+            both = [region.decorrelated.scores, *self.background.extra_scores(region)]
             pairs = zip(both, self._folds, strict=True)
             self._scores[fold] = [scores[:, folds == fold] for scores, folds in pairs]
         return self._scores[fold]
@@ -151,12 +149,12 @@ class AimedAtSignals(Decorrelated):
         """Fold 0 has nothing to learn from, and gets none."""
         signal, (power, level) = _meaning(choice)
         trust = trust_in_folds(self.region.fold_starts)
-        values, *simulated = (
+        values, *of_extra_events = (
             expit(power * (ratios - np.log(level))) * trust[folds]
             for ratios, folds in zip(self._log_ratios(point, signal), self._folds, strict=True)
         )
         words = f"events like the signal {self.aims[signal].name}"
-        return Weights(values, words, simulated=simulated[0] if simulated else None)
+        return Weights(values, words, of_extra_events)
 
     def scorer(self, point: int, choice: Ints) -> AimedScorer:
         signal, folds = _meaning(choice)[0], []
@@ -168,10 +166,6 @@ class AimedAtSignals(Decorrelated):
             scorer = FactorScorer.of(self._region_of(fold), [], ensemble)
             folds.append(replace(scorer, inputs=self._inputs))
         return AimedScorer(folds)
-
-    def aimed(self, signal: Floats) -> list[Aimed]:
-        """The other weightings of `auto` aim a limit at its own signal."""
-        return []
 
 
 def _meaning(choice: Ints) -> tuple[int, tuple[int, int]]:

@@ -30,19 +30,19 @@ _MOST_BALANCED = 50_000
 
 class Bank:
     def __init__(self, region: Region) -> None:
-        self.region, settings, scores = region, region.settings, region.normal_scores
-        n_others, self.n_features = len(settings.ranges) - 1, len(settings.features)
-        marginals = region.decorrelation.marginals[n_others:]
+        self.region, settings, scores = region, region.settings, region.decorrelated.scores
+        n_others, self.n_features = len(settings.scan.ranges) - 1, len(settings.features)
+        marginals = region.decorrelated.mapping.marginals[n_others:]
         finest = [
             tuning.BLURRED_PEAK * (m.change_of_shape > tuning.STEADY_SHAPE) for m in marginals
         ]
         shapes = [
-            feature_factors(n_others + at, not n_others, x, settings.on_simulations)
+            feature_factors(n_others + at, not n_others, x, settings.method.background_row.tilts)
             for at, x in enumerate(finest)
         ]
         priors = {factor: prior for each in shapes for factor, prior in each.items()}
         self.n_shapes = len(priors)
-        for column, windows in enumerate(settings.positions[1:]):
+        for column, windows in enumerate(settings.scan.positions[1:]):
             priors |= {soft_vote(column, window): 1 / len(windows) for window in windows}
         self.plain: list[Factor] = list(priors)
         self._numbers = {factor: number for number, factor in enumerate(priors, start=1)}
@@ -87,7 +87,7 @@ class Bank:
 
     def votes(self, point: int) -> list[int]:
         """The factors of a point's other windows."""
-        others = self.region.settings.points[point][1:]
+        others = self.region.settings.scan.points[point][1:]
         return [self._numbers[soft_vote(column, window)] for column, window in enumerate(others)]
 
     def ridges(self, diagonals: Ints) -> Ints:
@@ -185,7 +185,7 @@ class Bank:
         if number not in self._tables:
             # A sum or a difference has twice the range of a score.
             grid = _SCORES if number < self._first_ridge else 2 * _SCORES
-            values = self.factor(number)(grid, self.region.decorrelation)
+            values = self.factor(number)(grid, self.region.decorrelated.mapping)
             self._tables[number] = values.astype(np.float32)
         return self._tables[number]
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
+from multiref.search.backgrounds.categorising import Categories
+from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.config import tuning
-from multiref.search.config.settings import Point
+from multiref.search.config.methods import WeightKind
+from multiref.search.config.scan import Point
 from multiref.search.data.drift import inside_tilted
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.learned import taught
 from multiref.search.weights.training import FoldScorer, fit_fold, squeezed_output
-from multiref.search.weights.weighting import Aimed, Weighting, Weights
+from multiref.search.weights.weighting import LimitWeights, Weighting
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class CutScorer:
 
 
 class Cut(Weighting):
-    """A choice is a place in `settings.cuts`, from 1."""
+    """A choice is a place in `settings.method.cuts`, from 1."""
 
     scorer_type = CutScorer
 
@@ -55,7 +58,7 @@ class Cut(Weighting):
         region, found = self.region, {}
         for point in points:
             rows, x = self._training(point, fold)
-            windows = self.settings.points[point]
+            windows = self.settings.scan.points[point]
             simulated = self.reference.events(region, windows, fold) if self.reference else None
             labels, weights = region.in_signal_region[rows], self.balance[region.bins[rows]]
             found[point] = fit_fold(self.settings, fold, x, labels, weights, simulated)
@@ -63,7 +66,7 @@ class Cut(Weighting):
 
     def _training(self, point: int, fold: int) -> tuple[Ints, Floats]:
         region = self.region
-        rows = region.training(region.candidates(self.settings.points[point]), fold)
+        rows = region.training(region.votes.candidates(self.settings.scan.points[point]), fold)
         return rows, region.sample.x.take(region.members[rows], axis=0)
 
     @cached_property
@@ -88,9 +91,11 @@ class Cut(Weighting):
         nothing of where the events lie. Tied scores fail together: a file may be sorted by mass.
         """
         region = self.region
-        candidates = region.candidates(self.settings.points[point])
+        candidates = region.votes.candidates(self.settings.scan.points[point])
         starts = candidates.searchsorted(region.fold_starts)
-        passing = {cut: [candidates if cut == 1 else candidates[:0]] for cut in self.settings.cuts}
+        passing = {
+            cut: [candidates if cut == 1 else candidates[:0]] for cut in self.settings.method.cuts
+        }
         for fold, members in self.trained(point).items():
             chosen = candidates[starts[fold] : starts[fold + 1]]
             if not len(chosen):
@@ -108,10 +113,10 @@ class Cut(Weighting):
         return bool(n_in_sidebands >= tuning.FEWEST_SELECTED_IN_SIDEBANDS)
 
     def weights(self, point: int, choice: Ints) -> Weights:
-        cut, passing = self.settings.cuts[choice[0] - 1], self.passing(point)
+        cut, passing = self.settings.method.cuts[choice[0] - 1], self.passing(point)
         values = np.bincount(passing[cut], minlength=len(self.region.members)).astype(np.float64)
         shown = {at: rows for at, rows in passing.items() if at == cut or self._can_test(rows)}
-        return Weights(values, cut=cut, passing=shown)
+        return Weights(values, kind=WeightKind.CUT, cut=cut, passing=shown)
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
         """As the other weightings do, but with all of the region's cuts in one fit."""
@@ -127,32 +132,41 @@ class Cut(Weighting):
         *about, selections = zip(*rows, strict=True)
         tested, choices, cuts = map(np.array, about)
         counts = np.array([region.histogram(chosen) for chosen in selections])
-        model = self.count_model(counts)
-        z, vectors = model.significance(), self._sketch(selections, *model.influence.swapaxes(0, 1))
-        each = share / (settings.points_per_region * len(settings.cuts))
+        categories = Categories.of_cuts(WeightKind.CUT, counts, region)
+        model = self.background.model(categories)
+        z, vectors = (
+            model.significance(),
+            self._sketch(selections, *model.influences[0].swapaxes(0, 1)),
+        )
+        each = share / (settings.scan.points_per_region * len(settings.method.cuts))
         row = tested, choices[:, None], z, each, vectors
-        return Trials.of(self.number, *row, cut=cuts, sidebands=self.judge_sidebands(counts))
+        return Trials.of(
+            self.place_of_pair,
+            *row,
+            cut=cuts,
+            sidebands=self.background.sideband_summaries(categories),
+        )
 
     def _sketch(self, selections: Sequence[Ints], failing: Floats, passing: Floats) -> Floats:
         """From what an event adds in each bin. Most fail, so those are summed only once."""
-        region, (slots, signs) = self.region, self.region.slots
-        places = region.bins.astype(np.int32) * region.n_slots + slots
-        everyone = np.bincount(places, signs, len(region.totals) * region.n_slots)
+        region, (slots, signs) = self.region, self.region.slots.with_signs
+        places = region.bins.astype(np.int32) * region.slots.size + slots
+        everyone = np.bincount(places, signs, len(region.totals) * region.slots.size)
         vectors = failing @ everyone.reshape(len(region.totals), -1)
         for vector, chosen, by_bin in zip(vectors, selections, passing - failing, strict=True):
-            vector += region.sketch(by_bin[region.bins[chosen]], chosen)
+            vector += region.slots.sketch(by_bin[region.bins[chosen]], chosen)
         return vectors
 
     def scorer(self, point: int, choice: Ints) -> CutScorer:
-        region, windows, folds = self.region, self.settings.points[point], []
+        region, windows, folds = self.region, self.settings.scan.points[point], []
         if ensembles := self.trained(point):
             ensembles = {0: self.train(0, [point])[point]} | dict(ensembles)
             folds = [FoldScorer.of(e, self._training(point, at)[1]) for at, e in ensembles.items()]
-        slopes = [region.slopes(window) for window in windows[1:]]
+        slopes = [region.votes.slopes(window) for window in windows[1:]]
         reach = float(region.edges[-1] - region.centre)
         return CutScorer(windows, slopes, reach, self.settings.features, folds)
 
-    def aimed(self, signal: Floats) -> list[Aimed]:
+    def for_limit(self, signal: Floats) -> list[LimitWeights]:
         return [taught(self.region, signal)]
 
 

@@ -83,7 +83,7 @@ def weigh(factors: Sequence[Factor], decorrelation: Decorrelation, scores: Float
 
 def describe(factors: Sequence[Factor], region: Region) -> str:
     names = region.settings.columns[1:]
-    return ", ".join(f.describe(names, region.decorrelation) for f in factors)
+    return ", ".join(f.describe(names, region.decorrelated.mapping) for f in factors)
 
 
 def soft_vote(column: int, window: Window) -> Factor:
@@ -95,17 +95,19 @@ def hard_vote(column: int, window: Window) -> Factor:
 
 
 def feature_factors(
-    column: int, with_peaks: bool, finest: float = 0, on_simulations: bool = False
+    column: int,
+    with_peaks: bool,
+    finest: float = 0,
+    tilts: Sequence[tuple[float, float, float]] = tuning.TILTS_WITHOUT,
 ) -> dict[Factor, float]:
     """What a signal may look like in a feature without a window, and the prior share of each.
 
     No peak has a smaller scale than `finest`.
     """
-    without_windows = tuning.TILTS_ON_SIMULATIONS if on_simulations else tuning.TILTS_WITHOUT
     priors = {
         Factor(column, "tilt", side * middle, side * scale): share / 2
         for side in (-1, 1)
-        for middle, scale, share in (without_windows if with_peaks else tuning.TILTS_WITH_WINDOWS)
+        for middle, scale, share in (tilts if with_peaks else tuning.TILTS_WITH_WINDOWS)
     }
     for scale, step, last, share in tuning.PEAK_GRIDS if with_peaks else ():
         centres = np.linspace(-last, last, round(2 * last / step) + 1).round(3).tolist()
@@ -133,7 +135,7 @@ class FactorScorer:
 
     @classmethod
     def of(cls, region: Region, factors: Sequence[Factor], *folds: FoldScorer) -> Self:
-        settings, fitted = region.settings, region.decorrelation
+        settings, fitted = region.settings, region.decorrelated.mapping
         maps = fitted.marginals, fitted.mixing
         inputs = settings.classifier_inputs if folds else []
         return cls(settings.columns, region.edges, *maps, factors, inputs, folds)

@@ -15,12 +15,12 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member, ensemble_output
+from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.config import tuning
 from multiref.search.config.methods import KERNELS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
 from multiref.search.weights.factors import FactorScorer, describe, hard_vote, weigh
-from multiref.search.weights.leftovers import Decorrelated
 from multiref.search.weights.overdensities import fit_overdensities
 from multiref.search.weights.training import (
     FoldScorer,
@@ -31,7 +31,7 @@ from multiref.search.weights.training import (
     trust_in_folds,
     with_tag,
 )
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weights
+from multiref.search.weights.weighting import ENOUGH_TO_AIM, LimitWeights, Weighting
 from multiref.seeding import stream
 
 _LIMIT_FOLDS = 2
@@ -48,7 +48,7 @@ class _Events(NamedTuple):
     turns: Ints
 
 
-class Learned(Decorrelated):
+class Learned(Weighting):
     """A choice is a place in `LEARNED_REACHES`, from 1. A region's points share what is learnt.
 
     Each fold is ranked in one or more *turns*, and each turn learns from all before it.
@@ -61,30 +61,31 @@ class Learned(Decorrelated):
         super().__post_init__()
         region, settings = self.region, self.settings
         fixed = self.windows_used(settings)[1:]
-        self._votes = [hard_vote(at - 1, settings.positions[at][0]) for at in fixed]
-        self._has_kernels = settings.classifier == KERNELS
+        self._votes = [hard_vote(at - 1, settings.scan.positions[at][0]) for at in fixed]
+        self._has_kernels = settings.training.classifier == KERNELS
         self._per_fold = per_fold = tuning.TURNS_OF_KERNELS if self._has_kernels else 1
-        eligible = self._inside(region.normal_scores)
+        eligible = self._inside(region.decorrelated.scores)
         size = min(len(eligible), tuning.MOST_LEARNED)
         rows: Ints = eligible[np.arange(size) * len(eligible) // max(size, 1)]
         folds = region.fold_starts.searchsorted(rows, side="right") - 1
         turns: Ints = folds * per_fold + np.arange(size) % per_fold
-        # The data's, and then the simulations'.
-        self._events = [_Events(region.normal_scores, eligible, rows, turns)]
-        if region.simulated:
-            events, own = region.simulated.events, self._inside(region.simulated_scores)
+        # The data's, and then the background's extra events.
+        self._events = [_Events(region.decorrelated.scores, eligible, rows, turns)]
+        extra_events = self.background.extra_events
+        for extra, scores in zip(extra_events, self.background.extra_scores(), strict=True):
+            inside = self._inside(scores)
             # The lots' first digits choose the fold.
-            rows = own[events.lots[own] * 1000 % 1 * len(eligible) < size]
-            turns = events.turns(settings.folds, per_fold)[rows]
-            self._events.append(_Events(region.simulated_scores, own, rows, turns))
+            rows = inside[extra.events.lots[inside] * 1000 % 1 * len(eligible) < size]
+            turns = extra.events.turns(settings.training.folds, per_fold)[rows]
+            self._events.append(_Events(scores, inside, rows, turns))
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
         inputs = settings.classifier_inputs
-        return [at for at in range(len(settings.ranges)) if at - 1 not in inputs]
+        return [at for at in range(len(settings.scan.ranges)) if at - 1 not in inputs]
 
     def _inside(self, scores: Floats) -> Ints:
-        return np.flatnonzero(weigh(self._votes, self.region.decorrelation, scores))
+        return np.flatnonzero(weigh(self._votes, self.region.decorrelated.mapping, scores))
 
     def _x(self, events: _Events, rows: Ints) -> Floats:
         return as_inputs(events.scores, rows, self.settings.classifier_inputs)
@@ -100,17 +101,17 @@ class Learned(Decorrelated):
 
     def _fit(self, fold: int, turn: int) -> list[Member]:
         region, rows = self.region, self._training(turn)
-        if not self._has_kernels and not region.simulated:
+        if not self._has_kernels and len(rows) == 1:
             own = thinned(rows[0], region.in_signal_region)
             x, labels = self._x(self._events[0], own), region.in_signal_region[own]
             return fit_fold(self.settings, fold, x, labels, np.ones(len(own)), None)
         # Its mean is what shuffling the masses for ever would give, so no reference adds noise.
-        influence = self.test.influence(np.array(_TYPICAL_INFORMATION))
+        influence = self.background.test.influence(np.array(_TYPICAL_INFORMATION))
         residuals, weights = influence[region.bins[rows[0]]], np.ones(len(rows[0]))
-        if region.simulated:
+        for extra, its_rows in zip(self.background.extra_events, rows[1:], strict=True):
             # The influence ignores what is smooth in the mass, so most of their flaws cancel.
-            theirs = region.simulated.per_event(region.totals)[rows[1]]
-            residuals = np.append(residuals, influence[region.simulated.bins[rows[1]]])
+            theirs = extra.per_event(region.totals)[its_rows]
+            residuals = np.append(residuals, influence[extra.bins[its_rows]])
             weights = np.append(weights, -theirs * len(weights) / max(theirs.sum(), 1e-9))
         x = np.vstack([self._x(*pair) for pair in zip(self._events, rows, strict=True)])
         if self._has_kernels:
@@ -143,7 +144,9 @@ class Learned(Decorrelated):
 
     def weights(self, point: int, choice: Ints) -> Weights:
         reach, found = tuning.LEARNED_REACHES[choice[0] - 1], []
-        sizes = np.bincount(self._events[0].turns, minlength=self.settings.folds * self._per_fold)
+        sizes = np.bincount(
+            self._events[0].turns, minlength=self.settings.training.folds * self._per_fold
+        )
         trust = trust_in_folds(np.append(0, np.cumsum(sizes)))
         trust[: self._per_fold] = 0
         trust **= tuning.TRUST_IN_KERNELS if self._has_kernels else 1
@@ -156,7 +159,7 @@ class Learned(Decorrelated):
             found.append(values)
         place = " inside the other windows" if self._votes else ""
         description = f"about the top {100 * reach:g}% of the classifier's ranking{place}"
-        return Weights(found[0], description, simulated=found[1] if found[1:] else None)
+        return Weights(found[0], description, found[1:])
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
         """Of each fold's first turn, which has seen none of that fold."""
@@ -168,11 +171,11 @@ class Learned(Decorrelated):
             folds.append(FoldScorer.of(with_tag(members, 0), self._x(self._events[0], seen)))
         return FactorScorer.of(self.region, self._votes, *folds)
 
-    def aimed(self, signal: Floats) -> list[Aimed]:
+    def for_limit(self, signal: Floats) -> list[LimitWeights]:
         return [taught(self.region, signal)]
 
 
-def taught(region: Region, signal: Floats) -> Aimed:
+def taught(region: Region, signal: Floats) -> LimitWeights:
     """For a limit: the classifier, taught a signal against the data, inside any windows that vote.
 
     No event is weighted by a classifier that has seen it.
@@ -181,25 +184,27 @@ def taught(region: Region, signal: Floats) -> Aimed:
     votes = [
         max(
             (hard_vote(column, window) for window in windows),
-            key=lambda vote: vote(signal[vote.column], region.decorrelation).sum(),
+            key=lambda vote: vote(signal[vote.column], region.decorrelated.mapping).sum(),
         )
-        for column, windows in enumerate(settings.positions[1:])
+        for column, windows in enumerate(settings.scan.positions[1:])
         if column not in inputs
     ]
-    inside = partial(weigh, votes, region.decorrelation)
+    inside = partial(weigh, votes, region.decorrelated.mapping)
     if not inputs:
-        return Aimed("windows", describe(votes, region), inside)
+        return LimitWeights("windows", describe(votes, region), inside)
 
     def folds_of(scores: Floats) -> Ints:
         """Each event's fold, or -1 outside the windows."""
         folds = stream(settings.seed, "limit folds").integers(_LIMIT_FOLDS, size=scores.shape[1])
         return np.where(inside(scores) > 0, folds, -1)
 
-    folds, ensembles = folds_of(region.normal_scores), []
+    folds, ensembles = folds_of(region.decorrelated.scores), []
     aimed = as_inputs(signal, np.flatnonzero(inside(signal))[:ENOUGH_TO_AIM], inputs)
     for fold in range(_LIMIT_FOLDS):
         rows = np.flatnonzero((folds >= 0) & (folds != fold))
-        seen = as_inputs(region.normal_scores, rows[:: 1 + len(rows) // ENOUGH_TO_AIM], inputs)
+        seen = as_inputs(
+            region.decorrelated.scores, rows[:: 1 + len(rows) // ENOUGH_TO_AIM], inputs
+        )
         both = np.vstack([aimed, seen])
         labels = np.arange(len(both)) < len(aimed)
         ensembles.append(fit_fold(settings, fold, both, labels, np.ones(len(both)), None))
@@ -212,7 +217,9 @@ def taught(region: Region, signal: Floats) -> Aimed:
         return weights
 
     place = f", for {describe(votes, region)}" if votes else ""
-    return Aimed("learned", f"a classifier that was taught this signal{place}", taught_weights)
+    return LimitWeights(
+        "learned", f"a classifier that was taught this signal{place}", taught_weights
+    )
 
 
 WEIGHTING = Learned

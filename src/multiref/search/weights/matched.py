@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
+from multiref.search.backgrounds.categorising import Categories
+from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.config import tuning
-from multiref.search.stats.mixture import Blend
 from multiref.search.stats.trials import CHOICE_LENGTH, Trials, merit
 from multiref.search.weights.bank import Bank, runs
 from multiref.search.weights.factors import Factor, FactorScorer, describe, weigh
-from multiref.search.weights.leftovers import Decorrelated
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, Aimed, Weighting, Weights
+from multiref.search.weights.weighting import ENOUGH_TO_AIM, LimitWeights, Weighting
 
 
 class _Ranked(NamedTuple):
@@ -32,7 +32,7 @@ class _Ranked(NamedTuple):
     shares: Floats
 
 
-class Matched(Decorrelated):
+class Matched(Weighting):
     """A point gives the factors of the other windows, and a choice those of the features."""
 
     scorer_type = FactorScorer
@@ -42,36 +42,35 @@ class Matched(Decorrelated):
         self.bank = Bank(self.region)
 
     @cached_property
-    def _simulated_bank(self) -> Bank:
-        return self.bank.at(self.region.simulated_scores)
+    def _banks_of_extra_events(self) -> list[Bank]:
+        return [self.bank.at(scores) for scores in self.background.extra_scores()]
 
     def _values(self, template: Sequence[int]) -> Weights:
-        simulated = self._simulated_bank.values(template) if self.region.simulated else None
-        return Weights(self.bank.values(template), simulated=simulated)
+        of_extra_events = [bank.values(template) for bank in self._banks_of_extra_events]
+        return Weights(self.bank.values(template), of_extra_events=of_extra_events)
 
-    def _template(self, point: int, choice: Ints) -> list[Factor]:
+    def factors(self, point: int, choice: Ints) -> list[Factor]:
+        """Return the factors of the point's other windows, and then those of the choice."""
         return [self.bank.factor(at) for at in (*self.bank.votes(point), *choice) if at]
 
     def weights(self, point: int, choice: Ints) -> Weights:
-        template = self._template(point, choice)
-        own, words = (
-            self._values([*self.bank.votes(point), *choice]),
-            describe(template, self.region),
-        )
-        names = self.settings.columns[1:]
-        read = {names[at] for f in template for at in (f.column, f.partner) if at is not None}
-        values = own.values.astype(np.float64)
-        return Weights(values, words, template, simulated=own.simulated, columns=read)
+        """Return one template's values, with its description and the columns that it reads."""
+        factors, names = self.factors(point, choice), self.settings.columns[1:]
+        weights = self._values([*self.bank.votes(point), *choice])
+        read = {names[at] for f in factors for at in (f.column, f.partner) if at is not None}
+        values, words = weights.values.astype(np.float64), describe(factors, self.region)
+        return Weights(values, words, weights.of_extra_events, columns=read)
 
     def carried_to(self, twin: Weighting, point: int, choice: Ints) -> Weights:
-        """Another region's bank may number its factors otherwise."""
-        template, region = self._template(point, choice), twin.region
-        values = partial(weigh, template, region.decorrelation)
-        simulated = values(region.simulated_scores) if region.simulated else None
-        return Weights(values(region.normal_scores), simulated=simulated)
+        """Return the same factors' values in a control, whose bank may number them otherwise."""
+        decorrelated = twin.region.decorrelated
+        values = partial(weigh, self.factors(point, choice), decorrelated.mapping)
+        of_extra_events = list(map(values, twin.background.extra_scores()))
+        return Weights(values(decorrelated.scores), of_extra_events=of_extra_events)
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
-        return FactorScorer.of(self.region, self._template(point, choice))
+        """Return the template with the region's decorrelation."""
+        return FactorScorer.of(self.region, self.factors(point, choice))
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
         bank, places = self.bank, np.array(points)
@@ -85,20 +84,22 @@ class Matched(Decorrelated):
         )
         ranked = _Ranked(places[left], votes[left], shapes[right], z, shares)
         rows = ranked.points, ranked.shapes, z, shares, vectors[left, right]
-        found = [Trials.of(self.number, *rows, exact=exact)]
+        found = [Trials.of(self.place_of_pair, *rows, exact=exact)]
 
         def extended(smaller: Sequence[Ints], singles: Ints, kinds: tuple[int, slice]) -> _Ranked:
             """With one more factor. The best stands for all templates of these kinds."""
             larger, exact = self._extend(*smaller, singles=singles, share=share)
             untried = len(points) * bank.sizes[kinds].sum(), share * bank.shares[kinds].sum()
             rows = larger.points[exact], larger.shapes[exact], larger.z[exact], larger.shares[exact]
-            no_vectors = np.zeros((exact.sum(), self.region.n_slots))
-            found.append(Trials.of(self.number, *rows, no_vectors, untried=untried))
+            no_vectors = np.zeros((exact.sum(), self.region.slots.size))
+            found.append(Trials.of(self.place_of_pair, *rows, no_vectors, untried=untried))
             return larger
 
         singles = np.arange(1, bank.n_shapes + 1)
         if len(bank.diagonals):
-            influence = self.test.influence(np.array(np.median(information)))[self.region.bins]
+            influence = self.background.test.influence(np.array(np.median(information)))[
+                self.region.bins
+            ]
             ridges = bank.ridges(bank.diagonals.promising(influence))
             alone = extended((places, votes, shapes[:1, :0]), ridges, (1, slice(1, None)))
             ranked = _Ranked._make(map(np.concatenate, zip(ranked, alone, strict=True)))
@@ -141,7 +142,8 @@ class Matched(Decorrelated):
             return z, np.zeros(0, dtype=bool)
         if merits[best[0]] < -np.log(tuning.HOPELESS):
             best = best[: tuning.EXACT_OF_HOPELESS]
-        models = [self.weighted_model(self._values([*votes[at], *shapes[at]])) for at in best]
+        weights = (self._values([*votes[at], *shapes[at]]) for at in best)
+        models = [self.background.model(Categories.of_weights(x, self.region)) for x in weights]
         refined = np.array([model.significance() for model in models])
         top = np.argmax(merit(refined, shares[best]))
         refined[top] = models[top].settled().significance()
@@ -153,7 +155,7 @@ class Matched(Decorrelated):
         """The approximate significance, information and Σw of each left × each right product."""
         bins = self.region.bins
         left, right, pairs = self.bank.balanced(left, right)
-        simulated = self._predicted(left, right, pairs)
+        of_extra = self._sums_of_extra_events(left, right, pairs)
         sums = np.zeros((len(self.region.totals), len(left), len(right)))
         squares = np.zeros((len(left), len(right)))
         for block, a, b in self.bank.blocks(left, right, np.argsort(bins, kind="stable")):
@@ -162,45 +164,47 @@ class Matched(Decorrelated):
             squares += np.square(a, out=a) @ np.square(b, out=b).T
         sums, squares = sums[:, *pairs], squares[pairs]
         totals = sums.sum(axis=0)
-        z = self.test.approximate(np.moveaxis(sums, 0, -1), squares, simulated)
-        return z, self.test.information(totals, squares), totals
+        z = self.background.approximate(np.moveaxis(sums, 0, -1), squares, of_extra)
+        return z, self.background.test.information(totals, squares), totals
 
-    def _predicted(
+    def _sums_of_extra_events(
         self, left: Ints, right: Ints, pairs: tuple[Ints, Ints]
-    ) -> tuple[Floats, Floats, Blend] | None:
-        """As `WeightedTest.approximate` takes it."""
-        if (simulated := self.region.simulated) is None:
-            return None
-        shape, shares = simulated.totals[0][:, 0].shape, simulated.blend.shares
-        cells = simulated.events.sources * shape[1] + simulated.bins
-        weights = simulated.per_event(self.region.totals) / shares[simulated.events.sources]
-        sums = np.zeros((shape[0] * shape[1], len(left), len(right)))
-        order = np.argsort(cells.astype(np.int16), kind="stable")
-        for block, a, b in self._simulated_bank.blocks(left, right, order):
-            b *= weights[block].astype(np.float32)
-            for cell, span in runs(cells[block]):
-                sums[cell] += a[:, span] @ b[:, span].T
-        predicted = np.moveaxis(sums[:, *pairs].reshape(*shape, *pairs[0].shape), 1, -1)
-        return predicted, simulated.noise, simulated.blend
+    ) -> list[Floats]:
+        """Return the same products' sums for each set of extra events, in the cells it names."""
+        found: list[Floats] = []
+        for extra, bank in zip(
+            self.background.extra_events, self._banks_of_extra_events, strict=True
+        ):
+            cells, n_cells, weights = extra.for_ranking(self.region.totals)
+            sums = np.zeros((n_cells, len(left), len(right)))
+            order = np.argsort(cells.astype(np.int16), kind="stable")
+            for block, a, b in bank.blocks(left, right, order):
+                b *= weights[block].astype(np.float32)
+                for cell, span in runs(cells[block]):
+                    sums[cell] += a[:, span] @ b[:, span].T
+            found.append(sums[:, *pairs])
+        return found
 
     def _sketch(self, left: Ints, right: Ints, information: Floats, totals: Floats) -> Floats:
         """The vectors of the same products, for the pseudo-experiments."""
-        region, (slots, signs) = self.region, self.region.slots
-        influence = self.test.influence(np.array(np.median(information)))[region.bins]
+        region, (slots, signs) = self.region, self.region.slots.with_signs
+        influence = self.background.test.influence(np.array(np.median(information)))[region.bins]
         signed = (signs * influence).astype(np.float32)
         left, right, pairs = self.bank.balanced(left, right)
-        vectors = np.zeros((region.n_slots, len(left), len(right)), dtype=np.float32)
+        vectors = np.zeros((region.slots.size, len(left), len(right)), dtype=np.float32)
         by_slot = np.argsort(slots, kind="stable")
         for block, a, b in self.bank.blocks(left, right, by_slot):
             b *= signed[block]
             for slot, span in runs(slots[block]):
                 vectors[slot] += a[:, span] @ b[:, span].T
         means = totals / len(signed)
-        return np.moveaxis(vectors, 0, -1)[pairs] - means[:, :, None] * region.sketch(influence)
+        return np.moveaxis(vectors, 0, -1)[pairs] - means[:, :, None] * region.slots.sketch(
+            influence
+        )
 
-    def aimed(self, signal: Floats) -> list[Aimed]:
+    def for_limit(self, signal: Floats) -> list[LimitWeights]:
         """The most promising template with each number of features."""
-        region, data = self.region, self.region.normal_scores
+        region, data = self.region, self.region.decorrelated.scores
         step = 1 + data.shape[1] // ENOUGH_TO_AIM
         signal, bank = signal[:, :ENOUGH_TO_AIM], self.bank
         # A diagonal that the signal follows counts as one more column.
@@ -209,7 +213,9 @@ class Matched(Decorrelated):
         by_column += [[bank.diagonals.ridge(at, s) for s in tuning.RIDGES] for at in followed]
         seen, aimed = (
             [
-                np.array([f(f.along(scores), region.decorrelation) for f in own], dtype=np.float32)
+                np.array(
+                    [f(f.along(scores), region.decorrelated.mapping) for f in own], dtype=np.float32
+                )
                 for own in by_column
             ]
             for scores in (data[:, ::step], signal)
@@ -230,7 +236,7 @@ class Matched(Decorrelated):
 
         # Column: the row of its factor. Each round adds a feature, then chooses every factor again.
         template: dict[int, int] = {}
-        n_windows, found = len(self.settings.ranges) - 1, []
+        n_windows, found = len(self.settings.scan.ranges) - 1, []
         columns = list(range(n_windows))
         while True:
             for column in columns * 2:
@@ -242,7 +248,11 @@ class Matched(Decorrelated):
                 break
             columns.insert(0, max(spare, key=lambda column: best_factor(template, column)))
         return [
-            Aimed(self.name, describe(each, region), partial(weigh, each, region.decorrelation))
+            LimitWeights(
+                self.pair.name,
+                describe(each, region),
+                partial(weigh, each, region.decorrelated.mapping),
+            )
             for each in found
         ]
 

@@ -19,7 +19,7 @@ from scipy.special import log_ndtr, softmax
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Grid, Grids, Member
 from multiref.search.config import tuning
-from multiref.search.stats.model import skewed_significance
+from multiref.search.stats.deviances import skewed_significance
 
 # In normal scores. The outermost cells also hold all that lies beyond.
 _REACH = 3.2

@@ -67,7 +67,9 @@ def fit_fold(
     if min(n_inside, len(labels) - n_inside) < _FEWEST_IN_A_CLASS:
         return []
     seed = _classifier_seed(settings.seed, fold)
-    return fit_members(settings.taught_classifier, settings.ensemble, x, labels, weights, seed)
+    return fit_members(
+        settings.training.taught_classifier, settings.training.ensemble, x, labels, weights, seed
+    )
 
 
 def trust_in_folds(starts: Ints) -> Floats:

@@ -1,9 +1,12 @@
-"""What every weighting does. Each is a module in this folder, and a row in `config/methods.py`."""
+"""The interface of every weighting. Each is a module here, and a row in `config/methods.py`.
+
+A weighting only scores events, and says which of its weights are worth trying. Every significance
+comes from the background that it is paired with.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 from typing import ClassVar, Protocol
 
@@ -11,17 +14,16 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Member
+from multiref.search.backgrounds.background import CountedCuts, RegionBackground
+from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.methods import Pair
 from multiref.search.config.settings import Settings
-from multiref.search.data.region import Region
-from multiref.search.stats.backgrounds import share_model, sideband_p_values
-from multiref.search.stats.categories import categories_of, tabulate
-from multiref.search.stats.model import BinnedModel
+from multiref.search.data.inputs import Aim
+from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.stats.trials import Trials
-from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.factors import Factor
-from multiref.search.weights.simulations import SimulatedReference
+from multiref.search.weights.reference import ReweightedReference
 
 # Each fold's classifiers.
 Ensembles = Mapping[int, Sequence[Member]]
@@ -35,38 +37,22 @@ class Scorer(Protocol):
     kind: ClassVar[str]
 
     @property
-    def columns(self) -> Sequence[str]: ...
+    def columns(self) -> Sequence[str]:
+        """The names of the columns that it reads."""
 
     def score(self, columns: Sequence[Floats], folds: Ints | None) -> Floats:
-        """Only the searched events have `folds`."""
+        """Return a score for each event, from its `columns`. Only searched events have `folds`."""
 
 
 @dataclass(frozen=True)
-class Weights:
-    """What one trial gives a region's members. They must not depend on those events' masses."""
-
-    values: Floats
-    # In words, what they favour.
-    description: str | None = None
-    # If they are a template. The fit of an excess starts from its peaks.
-    factors: Sequence[Factor] = ()
-    # Only of a count, whose values are 0 and 1: its cut, and the members that pass each cut that
-    # is shown beside it.
-    cut: float | None = None
-    passing: Mapping[float, Ints] | None = None
-    # What it gives the region's simulated events, if those are the background.
-    simulated: Floats | None = None
-    # The columns that they read, unless they may read all.
-    columns: Collection[str] | None = None
-
-
-@dataclass(frozen=True)
-class Aimed:
+class LimitWeights:
     """Weights for a limit on one signal. They see normal scores, and never the first mass."""
 
+    # What limits.csv gives under `weighting`, and in words under `weights`.
     name: str
     description: str
-    # Only the weights' order matters. Without any, the limit comes from the uncut spectrum.
+    # From events' normal scores to weights, of which only the order matters. Without it, the limit
+    # comes from the uncut spectrum.
     weigh: Callable[[Floats], Floats] | None
 
 
@@ -74,111 +60,90 @@ class Aimed:
 class Weighting(ABC):
     """One way to weight one region's events.
 
-    A `point` is a place in `settings.points`, and a `choice` is as in `Trials`.
+    A `point` is a place among the scan's points. A `choice` is a few positive numbers that say
+    which of the weighting's weights are meant.
     """
 
     scorer_type: ClassVar[type[Scorer]]
-    # Whether its test rests on the spectrum being smooth, so that a trigger's step misleads it.
-    needs_smooth_spectrum: ClassVar[bool] = False
 
-    name: str
-    region: Region
-    # What `train` returned for a point, in each tested fold.
+    pair: Pair
+    # The pair's background in this region.
+    background: RegionBackground
+    # Gives what `train` returned for a point, in each tested fold.
     trained: Callable[[int], Ensembles] = lambda point: {}
-    reference: SimulatedReference | None = None
+    # What some weightings learn from, besides the data: reweighted simulations, and signals.
+    reference: ReweightedReference | None = None
+    aims: Sequence[Aim] = ()
 
     def __post_init__(self) -> None:
+        self.region = self.background.region
         self.settings = self.region.settings
+
+    @abstractmethod
+    def weights(self, point: int, choice: Ints) -> Weights:
+        """Weigh the region's members, and the background's extra events."""
+
+    @abstractmethod
+    def scorer(self, point: int, choice: Ints) -> Scorer:
+        """Return what weighs new events likewise, and is saved as model.json."""
+
+    def for_limit(self, signal: Floats) -> list[LimitWeights]:
+        """Return the weights that a limit should try, given the normal scores of its signal."""
+        return []
+
+    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
+        """Train one fold's classifiers at the region's points, and return them by point."""
+        return {}
+
+    def choices(self) -> Sequence[int]:
+        """Return positive numbers for the weights that `trials` tries at each point."""
+        return [1]
+
+    def factors(self, point: int, choice: Ints) -> Sequence[Factor]:
+        """Return a template's factors, from whose peaks the fit of an excess starts."""
+        return ()
+
+    def carried_to(self, twin: "Weighting", point: int, choice: Ints) -> Weights:
+        """Return one trial's weights for a control. `twin` is this weighting in its region."""
+        return twin.weights(point, choice)
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
-        """Which of a point's windows it depends on, the first always."""
-        return list(range(len(settings.ranges)))
+        """Return the places of the windows of a point that it depends on, the first always."""
+        return list(range(len(settings.scan.ranges)))
 
-    def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
-        return {}
-
-    @abstractmethod
-    def weights(self, point: int, choice: Ints) -> Weights: ...
-
-    def carried_to(self, twin: "Weighting", point: int, choice: Ints) -> Weights:
-        """The same trial's weights for other events. `twin` is this weighting in their region."""
-        return twin.weights(point, choice)
-
-    @abstractmethod
-    def scorer(self, point: int, choice: Ints) -> Scorer: ...
-
-    @abstractmethod
-    def aimed(self, signal: Floats) -> list[Aimed]:
-        """Candidates for a limit, given the normal scores of a signal's events."""
-
-    def choices(self) -> Sequence[int]:
-        """Positive numbers for the weights that `trials` tries at each point."""
-        return [1]
-
-    def trials(self, points: Sequence[int], share: float) -> Trials:
-        """Test every choice. `points` are the region's, which have this share between them."""
-        # Points that differ only in windows that it does not use are one.
-        used, windows = self.windows_used(self.settings), self.settings.points
-        tested = {tuple(windows[each][at] for at in used): each for each in points[::-1]}.values()
-        region, choices, found = self.region, self.choices(), []
-        for point in tested:
-            for choice in np.array(choices, dtype=np.intp)[:, None]:
-                given = self.weights(point, choice)
-                weights = given.values
-                information = self.test.information(weights.sum(), np.square(weights).sum())
-                if information < tuning.FEWEST_EFFECTIVE:
-                    continue
-                z = self.weighted_model(given).settled().significance()[None]
-                influence = self.test.influence(np.array(information))
-                vector = region.sketch((weights - weights.mean()) * influence[region.bins])
-                own = share / (len(tested) * len(choices))
-                found.append(Trials.of(self.number, point, choice[None], z, own, vector[None]))
-        return Trials.join(found)
+    @classmethod
+    def cuts_in(cls, spectrum: Spectrum) -> CountedCuts | None:
+        """Count its cuts all along a spectrum, for a background that fits the whole of that."""
+        return None
 
     @property
-    def number(self) -> int:
-        return self.settings.weightings.index(self.name)
+    def place_of_pair(self) -> int:
+        """The place of its pair among the method's, by which trials name it."""
+        return self.settings.method.pairs.index(self.pair)
 
-    @cached_property
-    def test(self) -> WeightedTest:
-        region = self.region
-        return WeightedTest(region.totals, region.polynomials, region.relative_peak)
-
-    def model(self, weights: Weights) -> BinnedModel:
-        if weights.passing:
-            return self.count_model(self.region.histogram(weights.values > 0))
-        return self.weighted_model(weights).settled()
-
-    def weighted_model(self, weights: Weights) -> BinnedModel:
-        region = self.region
-        means, counts = tabulate(weights.values, region.bins, len(region.totals))
-        if region.simulated is None:
-            return self.test.model(means, counts, merging=True)
-        assert weights.simulated is not None
-        rows = categories_of(weights.simulated, weights.values)
-        simulations = region.simulated.in_categories(rows, len(means))
-        mixture, signal = self.test.on_simulations(means, counts, simulations, merging=True)
-        return mixture.model(signal)
-
-    def count_model(self, counts: Ints) -> BinnedModel:
-        """Of some of the events, in each bin. Its signal raises the window's bins alike."""
-        return self.background(counts).with_box(self.region.signal_bins)
-
-    def background(self, counts: Ints) -> BinnedModel:
-        settings, region = self.settings, self.region
-        is_flexible = settings.counts and len(settings.ranges) == 1
-        bends = tuning.STRONG_BENDS if is_flexible else tuning.GENTLE_BENDS
-        return share_model(counts, region.totals, region.polynomials, bends)
-
-    def judge_sidebands(self, counts: Ints) -> Floats | float:
-        """The `sidebands` of these counts' trials, if the checks of a scan will ask for them."""
-        if not (self.settings.counts and self.settings.is_scan):
-            return np.nan
-        inside = self.region.signal_bins
-        p_values = sideband_p_values(self.background(counts), inside)
-        return np.column_stack([counts[:, ~inside].sum(axis=1), *p_values])
+    def trials(self, points: Sequence[int], share: float) -> Trials:
+        """Have the background test every choice at the region's points, which have this share."""
+        # Points that differ only in windows that it does not use are one.
+        used, windows = self.windows_used(self.settings), self.settings.scan.points
+        tested = {tuple(windows[each][at] for at in used): each for each in points[::-1]}.values()
+        region, test, choices, found = self.region, self.background.test, self.choices(), []
+        for point in tested:
+            for choice in np.array(choices, dtype=np.intp)[:, None]:
+                weights = self.weights(point, choice)
+                values = weights.values
+                information = test.information(values.sum(), np.square(values).sum())
+                if information < tuning.FEWEST_EFFECTIVE:
+                    continue
+                z = self.background.trial_model(weights).significance()[None]
+                influence = test.influence(np.array(information))
+                vector = region.slots.sketch((values - values.mean()) * influence[region.bins])
+                part = share / (len(tested) * len(choices))
+                row = point, choice[None], z, part, vector[None]
+                found.append(Trials.of(self.place_of_pair, *row))
+        return Trials.join(found)
 
 
-def weighting_type(name: str) -> type[Weighting]:
-    return import_module(WEIGHTINGS[name].module).WEIGHTING
+def weighting_type(pair: Pair) -> type[Weighting]:
+    """Return the class of a pair's weighting."""
+    return import_module(pair.weighting.module).WEIGHTING

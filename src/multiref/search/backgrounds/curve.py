@@ -1,0 +1,196 @@
+"""The background `curve`: one smooth curve through as much of the spectrum as it describes.
+
+The data choose the curve's range and its freedom, as `stats/ranges.py` and `stats/freedom.py` say.
+After a cut, the share of the events that pass gets a smooth curve of its own.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.events.windows import Window
+from multiref.search.backgrounds import curve_scan
+from multiref.search.backgrounds.background import (
+    Background,
+    KeptOut,
+    RegionBackground,
+    ScanRequest,
+)
+from multiref.search.backgrounds.curve_checks import p_of_residuals, range_check
+from multiref.search.backgrounds.peak_fit import FittedPeak
+from multiref.search.backgrounds.sidebands import plain_peak
+from multiref.search.backgrounds.trial_weights import Selection
+from multiref.search.config import tuning
+from multiref.search.data.grading import Check
+from multiref.search.data.region import Region
+from multiref.search.data.whole_spectrum import Spectrum, edges_of
+from multiref.search.stats.channel import Channel
+from multiref.search.stats.curves import Curve, Shares, curve_under, towering
+from multiref.search.stats.fitter import FitError
+from multiref.search.stats.signal import Signal
+from multiref.search.stats.trials import Trials, merit
+
+# Of the trials that beat their neighbours, this many get the likelihood ratio at most. Beside the
+# best, only those do that come within this factor of its p-value, or that may be significant.
+_MOST_EXACT, _NEARLY_BEST = 6, 2.0
+# A peak that towers shows its shape in bins that are this many times finer.
+_FINER_IF_STIFF = 3
+
+
+class UnderACurve(RegionBackground):
+    """The curve under one window.
+
+    If it is `cautious`, the window plays no part in choosing the range and the curve's freedom, and
+    nor do the `peaks`. A blind region is always cautious. If it is `stiff`, it has only the
+    window's sidebands, under a polynomial of fixed degree.
+    """
+
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        window: Window,
+        *,
+        unblinded: bool = False,
+        cautious: bool = False,
+        peaks: Sequence[Window] = (),
+        stiff: bool = False,
+    ) -> None:
+        self._spectrum, self._is_stiff, self._peaks = spectrum, stiff, peaks
+        settings = spectrum.sample.settings
+        self._is_cautious = cautious or (settings.blind and not unblinded)
+        ends: Floats
+        if stiff:
+            (bins,) = spectrum.ranges.around(edges_of([window]), settings.scan.sidebands)
+            ends, self.is_smooth = spectrum.edges[bins], False
+        else:
+            hidden = [window, *peaks] if self._is_cautious else []
+            ends, self.is_smooth = spectrum.range_of(window, hidden)
+        per_width = tuning.FINE_BINS_PER_WIDTH * (_FINER_IF_STIFF if stiff else 1)
+        binning = spectrum.binning(window, ends, per_width)
+        region = Region(spectrum.sample, window, binning, unblinded=unblinded)
+        self.fit_range = region.extent
+        self.is_narrowed = bool((region.edges[[0, -1]] != spectrum.edges[[0, -1]]).any())
+        super().__init__(region)
+
+    @cached_property
+    def curve(self) -> Curve:
+        """The first fit, around which the curve's terms are expanded."""
+        region = self.region
+        counts, used = region.histogram(slice(None)).astype(np.float64), region.lengths > 0
+        if self._is_cautious or self._is_stiff:
+            return Curve(region.edges, counts, used, used & ~region.window_and(self._peaks))
+        return curve_under(region.edges, counts, used, edges_of([region.window])[0])
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """For each term of the curve: 0 if it is free, and 1 if it is held at zero."""
+        return self.curve.stiff if self._is_stiff else self.curve.judge(self.peak).stiffness[0]
+
+    def spectrum(self, counts: Floats | Ints) -> Channel:
+        """Return the uncut spectrum under the curve."""
+        return self.curve.channel(self.stiffness).with_counts(counts[..., None, :])
+
+    def share(self, passing: Floats | Ints) -> Channel:
+        """Return the events that fail and pass one cut, with a second curve for the log odds."""
+        totals, passing = self.region.totals, passing.astype(np.float64)
+        shares = Shares(self.curve, passing.ravel())
+        channel = shares.channel(self.spectrum(totals), shares.judge(self.peak).stiffness[0])
+        return channel.with_counts(np.stack([totals - passing, passing], axis=-2))
+
+    def sought(self, background: Channel) -> Signal:
+        """Return a peak that passes any cut whole. Over a stiff curve it multiplies the curve."""
+        if self._is_stiff:
+            return towering(background.in_last_category(self.peak[0]), self.region.lengths)
+        return super().sought(background)
+
+    def fit_peak(self, selection: Selection, z_local: float) -> FittedPeak:
+        """Fit a peak on the curve, and say whether the uncut spectrum shows it too."""
+        fitted = super().fit_peak(selection, z_local)
+        if fitted.is_plain:
+            return fitted
+        with_sidebands = Region(self.region.sample, self.region.window)
+        return replace(fitted, is_plain=plain_peak(with_sidebands, np.inf) is not None)
+
+    def may_hide_a_peak(self, selection: Selection, z_local: float) -> bool:
+        """Return whether a large excess has a curve that is bent or fits badly."""
+        if not z_local > tuning.SIGNIFICANT:
+            return False
+        if self._may_follow_a_peak:
+            return True
+        return p_of_residuals(self.under(selection), self.region) < tuning.SUSPICIOUS_P
+
+    @property
+    def _may_follow_a_peak(self) -> bool:
+        """Whether the range has shrunk or the curve is not smooth, as a second peak makes them."""
+        return self.is_narrowed or not self.is_smooth
+
+    def checks(self, selection: Selection, peaks: Sequence[Window]) -> list[Check]:
+        """Check the residuals, and say how far and how freely the curve was fitted."""
+        narrowed_from = self._spectrum.edges[[0, -1]] if self.is_narrowed else None
+        of_range = range_check(
+            self.region.extent, self.stiffness, narrowed_from, self.is_smooth, bool(peaks)
+        )
+        return [*super().checks(selection, peaks), of_range]
+
+    def stiffer(self) -> RegionBackground | None:
+        """Return a stiff curve through the sidebands, if this one may have followed a peak."""
+        if not self._may_follow_a_peak:
+            return None
+        return UnderACurve(self._spectrum, self.region.window, stiff=True)
+
+
+class WholeCurve(Background):
+    """All windows share the bins of the whole spectrum, and a few fitted ranges."""
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """The whole spectrum, in bins that are fine enough for every window."""
+        return Spectrum(self.sample)
+
+    @classmethod
+    def window_of(cls, window: Window, variant: int) -> Window:
+        """Return the window, or the wider one in which a peak that towers is also tested."""
+        return curve_scan.window_of(window, variant)
+
+    def around(self, window: Window, *, unblinded: bool = False, variant: int = 0) -> UnderACurve:
+        """Return the curve under a window. Every variant but 0 is stiff."""
+        tested = self.window_of(window, variant)
+        return UnderACurve(self.spectrum, tested, unblinded=unblinded, stiff=bool(variant))
+
+    def for_limit(self, window: Window, kept_out: KeptOut) -> UnderACurve:
+        """Return a curve whose range and freedom neither the window nor another peak has chosen."""
+        return UnderACurve(self.spectrum, window, cautious=True, peaks=kept_out.peaks)
+
+    def scan(self, request: ScanRequest) -> Trials:
+        """Rank all positions by an approximation, and give the best few the likelihood ratio."""
+        trials = curve_scan.ranked(self.spectrum, request)
+        z, merits = trials.z.copy(), merit(trials.z, trials.share)
+        fitted: dict[int, Window] = {}
+        for row in np.argsort(-merits, kind="stable").tolist():
+            is_far_behind = merits[row] < merits.max() - np.log(_NEARLY_BEST)
+            is_quiet = is_far_behind and z[row] < tuning.SIGNIFICANT
+            if len(fitted) == _MOST_EXACT or (fitted and is_quiet):
+                break
+            point, variant = int(trials.point[row]), int(trials.variant[row])
+            position = self.sample.settings.scan.points[point][0]
+            window = self.window_of(position, variant)
+            if is_far_behind and any(map(window.overlap, fitted.values())):
+                continue
+            z[row] = 0
+            # Beside a huge peak the fit may fail. That peak's own window has it.
+            with suppress(FitError):
+                background = self.around(position, unblinded=True, variant=variant)
+                weights = request.weights_in(background, point, trials.choice[row])
+                z[row] = background.trial_model(weights).significance()
+                fitted[row] = window
+        is_lost = ((z == 0) & (trials.z > tuning.SIGNIFICANT)).any()
+        if len(z) and (not fitted or (is_lost and z[list(fitted)].max() < tuning.TOWERING)):
+            raise FitError
+        return replace(trials, z=z, exact=np.isin(np.arange(len(z)), list(fitted)))
+
+
+BACKGROUND = WholeCurve

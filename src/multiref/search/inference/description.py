@@ -1,0 +1,141 @@
+"""From an inference to its findings: the numbers of result.json, the tables and the model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from multiref.classifiers.table import classifier_name
+from multiref.errors import InputError
+from multiref.events.windows import Window
+from multiref.search.config import tuning
+from multiref.search.config.scan import Point
+from multiref.search.data.grading import worst_of_each
+from multiref.search.data.signals import describe_signals
+from multiref.search.inference import tables
+from multiref.search.inference.control import erased_by_control
+from multiref.search.inference.findings import Findings, Summary
+from multiref.search.inference.inference import Inference
+from multiref.search.inference.limit_checks import limit_checks
+from multiref.search.inference.outcome import Outcome
+from multiref.search.inference.trial import Trial
+from multiref.search.inference.unlisted import unlisted_excesses
+from multiref.search.stats.fitter import fitting
+from multiref.search.stats.model import expectation
+from multiref.search.stats.trials import Trials, p_value
+from multiref.search.stats.workspace import workspace_of
+from multiref.search.weights.saved_model import SearchModel
+
+
+def describe(inference: Inference, limits: pd.DataFrame | None = None) -> Findings:
+    """Return the findings of an inference at full depth. `limits` is the table of its limits."""
+    search, trial, excesses = inference.search, inference.trial, inference.excesses
+    settings, inputs = search.settings, search.inputs
+    if not len(inference.trials.z):
+        raise InputError(
+            f"Of the {search.sample.size:,} events, no window and cut selects "
+            f"{tuning.FEWEST_SELECTED_IN_SIDEBANDS} in the sidebands, so there is no background "
+            "estimate. Widen the windows, loosen `cuts`, add data, remove `method`, or check that "
+            "the features vary and do not reveal the first window."
+        )
+    with fitting(f"the reported trial in {settings.scan.ranges[0]}"):
+        outcome = _outcome(inference, limits)
+        if not settings.blind:
+            outcome = _with_the_excess(outcome, inference, limits)
+        listed_trials = Trials.join([]) if settings.blind else inference.trials
+        shown_windows = () if settings.blind else settings.scan.positions[0]
+        by_name = {
+            "scores": tables.no_scores(),
+            "spectrum": tables.spectrum_table(trial, excesses.largest if excesses else None),
+            "trials": tables.trials_table(settings, listed_trials, outcome),
+            "selected": tables.feature_table(trial, outcome, inputs.repairs),
+            "overview": tables.overview_table(search.sample, shown_windows),
+            "simulations": tables.sources_table(trial),
+        }
+        summary = Summary(outcome, trial.windows if trial else ())
+        if settings.blind or trial is None:
+            return Findings(summary, by_name)
+        scorer = trial.scorer()
+        by_name["scores"] = tables.scores_table(trial, scorer, inputs).astype(tables.SCORE_TYPES)
+        model = SearchModel(scorer, inputs.repairs, settings.sources.preparation)
+        return Findings(summary, by_name, model, workspace_of(trial.model))
+
+
+def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
+    """Return what a blind search reports too. It names the search with all its columns."""
+    search, control, trial = inference.asked, inference.control, inference.trial
+    settings, excesses = search.settings, inference.excesses
+    signals, of_signals = describe_signals(settings)
+    checks = [*inference.checks, *limit_checks(limits)]
+    if control and excesses:
+        checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
+    checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]
+    trains = settings.method.trains
+    outcome = Outcome(
+        name=settings.name,
+        method=settings.method.name,
+        classifier=classifier_name(settings.training.classifier) if trains else None,
+        features=settings.features,
+        blind=settings.blind,
+        background=settings.method.background,
+        windows=settings.scan.ranges if trial is None else _all_windows(trial),
+        n_trials=inference.trials.n_trials,
+        searched=tuple(search.searched(inference.trials)),
+        skipped=tuple(search.skipped),
+        control=control.validation if control else None,
+        checks=tuple(worst_of_each(checks)),
+        inputs=(*search.inputs.accounts, *([control.account] if control else ())),
+        signals=tuple(signals),
+    )
+    if trial is None:
+        return outcome
+    channel = trial.background.from_sidebands(trial.selection, trial.selected_counts)
+    expected, uncertainty = expectation(channel, trial.region.signal_bins[None])
+    return replace(
+        outcome,
+        cut=trial.selection.cut,
+        fit_range=trial.background.fit_range,
+        weighting=trial.weights.description,
+        expected=expected.item(),
+        expected_uncertainty=uncertainty.item(),
+    )
+
+
+def _with_the_excess(
+    outcome: Outcome, inference: Inference, limits: pd.DataFrame | None
+) -> Outcome:
+    """Add all that the events of the signal region decide."""
+    trial, overall, excesses = inference.trial, inference.overall, inference.excesses
+    assert trial is not None
+    assert overall is not None
+    assert excesses is not None
+    listed, examined = [each.reach for each in excesses.listed], inference.examined
+    settings = inference.search.settings
+    return replace(
+        outcome,
+        observed=int(trial.selected_counts[trial.region.signal_bins].sum()),
+        p_local=p_value(trial.z_local),
+        z_local=trial.z_local,
+        p_global=overall.p,
+        z_global=overall.z,
+        p_global_is_bound=overall.is_bound,
+        n_pseudo_experiments=overall.n_toys,
+        found_by=trial.found_by,
+        peaks=tuple(inference.peaks),
+        examined=tuple(examined),
+        set_aside=tuple(inference.set_aside),
+        unlisted=tuple(unlisted_excesses(settings, inference.trials, limits, examined, listed)),
+        control_bias=trial.bias.value if trial.bias else None,
+        spurious_signal=trial.bias.error if trial.bias else None,
+        z_global_without_control=inference.z_without_control,
+    )
+
+
+def _all_windows(trial: Trial) -> Point:
+    """Return a window for each resonant feature. One that the trial does not use holds all."""
+    used = {window.feature: window for window in trial.windows}
+    return tuple(
+        used.get(name)
+        or Window(name, *np.nextafter([x.min(), x.max()], [-np.inf, np.inf]).tolist())
+        for name, x in trial.region.sample.resonant.items()
+    )

@@ -1,0 +1,225 @@
+"""The ways to test one signal for a limit, and the choice among them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.events.unweighting import resampled, unweighted_values
+from multiref.events.windows import Window
+from multiref.search.backgrounds.background import RegionBackground
+from multiref.search.backgrounds.categorising import Categories
+from multiref.search.config import tuning
+from multiref.search.config.methods import Pair, WeightKind
+from multiref.search.config.requests import Uncertainties
+from multiref.search.inference.control_bias import size_ratio
+from multiref.search.inference.limit_regions import LimitBackgrounds
+from multiref.search.inference.limit_signal import signal_in_categories
+from multiref.search.inference.signal_events import SignalEvents
+from multiref.search.stats.bias import Bias, measured_bias
+from multiref.search.stats.categories import thresholds_of
+from multiref.search.stats.cls import AsymptoticCLs
+from multiref.search.stats.fitter import FitError
+from multiref.search.stats.model import Model, without_signal
+from multiref.search.stats.other_peaks import Axis, OtherPeaks, with_other_peaks
+from multiref.search.stats.signal import AMOUNT, Signal
+from multiref.search.stats.simulated_signal import CategorisedSignal
+from multiref.search.weights.weighting import LimitWeights, weighting_type
+from multiref.seeding import stream
+
+# Of every six events of a signal, these aim the weights, compare the weightings, and measure what
+# the best one keeps. Events that took part in a choice would flatter it.
+_AIMING, _COMPARING, _MEASURING = (0, 2), (4,), (1, 3, 5)
+# A limit that has grown by less than this share of its error is taken as it is.
+_MOST_ROUNDS, _SETTLED = 4, 0.3
+_SLICES = 10
+
+
+@dataclass(frozen=True)
+class Target:
+    """A signal that is to be limited, with the data's backgrounds around its window."""
+
+    backgrounds: LimitBackgrounds
+    signal: SignalEvents
+    uncertainties: Uncertainties
+    _scores: dict[str, Floats] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The first mass of each of the signal's events."""
+        return self.signal.events[self.signal.window.feature].to_numpy(dtype=np.float64)
+
+    @cached_property
+    def quantiles(self) -> list[float]:
+        """The signal's median, between the ends of its central 68%."""
+        masses = unweighted_values(self.mass, self.signal.weights)
+        return np.quantile(masses, [0.16, 0.5, 0.84]).tolist()
+
+    def scores(self, pair: Pair) -> Floats:
+        """Return the signal's normal scores, by the decorrelation of a pair's region."""
+        if pair.background not in self._scores:
+            decorrelated = self.backgrounds.of(pair).region.decorrelated
+            table = self.signal.events.to_numpy(float)
+            self._scores[pair.background] = decorrelated.scores_of(table, "limit ties")
+        return self._scores[pair.background]
+
+    def rows(self, part: Sequence[int]) -> Ints:
+        """Return the signal's events that have one of these places among every six."""
+        return np.flatnonzero(np.isin(np.arange(len(self.mass)) % 6, part))
+
+
+class LimitTest:
+    """One way to test a signal: in categories of some weights, or in the uncut spectrum.
+
+    `background` and `region` are the data's, and `sizes` has its events in each category.
+    """
+
+    def __init__(self, target: Target, weights: LimitWeights, pair: Pair) -> None:
+        self.target, self.weights, self.pair = target, weights, pair
+        self.background = target.backgrounds.of(pair)
+        self.region = self.background.region
+        self.sizes = self.region.totals.sum()[None]
+        if weights.weigh:
+            values = weights.weigh(self.region.decorrelated.scores)
+            self._thresholds = thresholds_of(values)
+            self._of_data = self._thresholds.searchsorted(values, side="right")
+            self.sizes = np.bincount(self._of_data).astype(np.float64)
+
+    def _category_of(self, scores: Floats) -> Ints:
+        assert self.weights.weigh is not None
+        return self._thresholds.searchsorted(self.weights.weigh(scores), side="right")
+
+    def _signal(
+        self, background: RegionBackground, part: Sequence[int], uncertainties: Uncertainties
+    ) -> Signal:
+        """Return the signal in a region's cells, from a part of its events if they are weighed."""
+        target, signal = self.target, self.target.signal
+        if self.weights.weigh:
+            rows = target.rows(part)
+            categories = self._category_of(target.scores(self.pair)[:, rows])
+        else:
+            rows, categories = np.arange(len(target.mass)), np.zeros(len(target.mass), dtype=int)
+        shares = signal.weights[rows] * signal.efficiency / signal.weights[rows].sum()
+        events = CategorisedSignal(target.mass[rows], shares, categories, len(self.sizes))
+        return signal_in_categories(background, self.sizes, events, uncertainties)
+
+    def _categories(
+        self, background: RegionBackground, signal: Signal, shuffled: bool = False
+    ) -> Categories:
+        """Count a region's events. If they are `shuffled`, no category's masses are looked at."""
+        region = background.region
+        if not self.weights.weigh:
+            return Categories.of_cuts(WeightKind.UNCUT, region.totals, region)
+        is_data = background is self.background
+        of_members = self._of_data if is_data else self._category_of(region.decorrelated.scores)
+        of_extra_events = list(map(self._category_of, background.extra_scores()))
+        shares = signal.nominal.sum(axis=1)
+        return Categories.for_limit(of_members, of_extra_events, shares, region, shuffled)
+
+    def promise(self, part: Sequence[int]) -> float:
+        """Return the expected limit, without a look at how the categories lie along the mass."""
+        background = self.background
+        signal = self._signal(background, part, Uncertainties())
+        categories = self._categories(background, signal, shuffled=True)
+        return AsymptoticCLs(background.model(categories, signal)).expected()
+
+    def _with_peaks(self, background: RegionBackground, signal: Signal) -> tuple[Model, OtherPeaks]:
+        """Return a region's model with the other peaks that it needs, and those peaks."""
+        region, (low, _, high) = background.region, self.target.quantiles
+        channel = background.model(self._categories(background, signal), signal).only
+        axis = Axis(region.bin_centres, region.lengths, (low, high))
+        visible, peaks = with_other_peaks(channel.in_bins(~region.hidden), axis)
+        if not peaks.peaks:
+            return Model.of(channel), peaks
+        if region.is_blind:
+            counts = np.where(region.hidden, without_signal(visible).expected, channel.observed)
+            visible = replace(visible.with_counts(counts), used=channel.used)
+        return Model.of(visible), peaks
+
+    @cached_property
+    def fitted(self) -> tuple[Model, OtherPeaks]:
+        """The model that gives the limit, and the other peaks in it."""
+        signal = self._signal(self.background, _MEASURING, self.target.uncertainties)
+        return self._with_peaks(self.background, signal)
+
+    @property
+    def filled(self) -> list[Window]:
+        """The ranges that other peaks fill. A background that is too free may have followed one."""
+        ranges = self.fitted[1].ranges
+        if stiffer := self.background.stiffer():
+            with suppress(FitError):
+                signal = self._signal(stiffer, _MEASURING, Uncertainties())
+                ranges = self._with_peaks(stiffer, signal)[1].ranges or ranges
+        return [Window(self.region.window.feature, *ends) for ends in ranges]
+
+    def without_tails(self) -> "LimitTest":
+        """Return the test with a decorrelation that has not seen the signal in the sidebands.
+
+        Those events would push the background around them into lower categories, and so hide some
+        of the signal. The amount that is allowed for is the limit, which grows as less is hidden.
+        """
+        if not (self.weights.weigh and self.background.assumes_smooth_shares):
+            return self
+        test, allowed = self, 0.0
+        for _ in range(_MOST_ROUNDS):
+            best = test.fitted[0].best
+            error = float(best.error(AMOUNT))
+            amount = max(float(best[AMOUNT]), 0) + tuning.TAILS_ALLOWED * error
+            if amount < allowed + _SETTLED * error:
+                break
+            if len((again := test._thinned(amount)).sizes) < 2:
+                break
+            test, allowed = again, amount
+        return test
+
+    def _thinned(self, amount: float) -> "LimitTest":
+        """Leave each event out of the decorrelation with its chance of being signal."""
+        target, region, weigh = self.target, self.region, self.weights.weigh
+        assert weigh is not None
+        of_signal, of_data = weigh(target.scores(self.pair)), weigh(region.decorrelated.scores)
+        shares = target.signal.weights
+        # Finer than the categories, since signal is not spread evenly within those.
+        levels = np.arange(1, _SLICES) / _SLICES
+        slices = np.quantile(unweighted_values(of_signal, shares), levels, method="lower")
+        shares = shares * amount * target.signal.efficiency / shares.sum()
+        events = CategorisedSignal(target.mass, shares, slices.searchsorted(of_signal), _SLICES)
+        cells = slices.searchsorted(of_data) * len(region.totals) + region.bins
+        chances = events.tabulate(region.edges)[:, 1:-1].ravel()[cells] / np.bincount(cells)[cells]
+        draws = stream(region.settings.seed, "limit tails").random(len(cells))
+        backgrounds = target.backgrounds.keeping_out(tails=draws < chances)
+        return LimitTest(replace(target, backgrounds=backgrounds), self.weights, self.pair)
+
+    def bias(self, control: LimitBackgrounds) -> Bias:
+        """Return the bias that the same signal shows, fitted to a control with the same weights."""
+        background = control.of(self.pair)
+        signal = self._signal(background, _MEASURING, Uncertainties())
+        model, of_data, of_control = self._with_peaks(background, signal)[0], None, None
+        if self.weights.weigh:
+            worth = signal.nominal.sum(axis=1) / self.sizes
+            of_data = worth[self._of_data]
+            of_control = worth[self._category_of(background.region.decorrelated.scores)]
+        ratio = size_ratio(self.region, background.region, of_data, of_control)
+        return measured_bias(self.fitted[0], model, ratio)
+
+
+def tests_of(target: Target, pair: Pair) -> list[LimitTest]:
+    """Return a pair's best test of a signal, or none if the events are too few for categories."""
+    background = target.backgrounds.of(pair)
+    weighting, region = weighting_type(pair)(pair, background), background.region
+    if not pair.weighting.reads_features:
+        return [LimitTest(target, each, pair) for each in weighting.for_limit(np.empty((0, 0)))]
+    if np.count_nonzero(~region.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
+        return []
+    rows = target.rows(_AIMING)
+    rows = rows[region.window.contains(target.mass[rows])]
+    scores = target.scores(pair)[:, rows[resampled(target.signal.weights[rows])]]
+    tests = (LimitTest(target, weights, pair) for weights in weighting.for_limit(scores))
+    return best_of([each for each in tests if len(each.sizes) > 1], _AIMING + _COMPARING)
+
+
+def best_of(tests: list[LimitTest], part: Sequence[int] = _COMPARING) -> list[LimitTest]:
+    """Return a list of the one test with the lowest expected limit, if there is any."""
+    return tests if len(tests) < 2 else [min(tests, key=lambda each: each.promise(part))]

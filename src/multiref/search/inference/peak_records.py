@@ -1,0 +1,50 @@
+"""The measurement of each listed peak: its yield, and its position in every feature."""
+
+from collections.abc import Sequence
+
+from multiref.search.data.grading import Check
+from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.peaks import ShapedExcess
+from multiref.search.inference.records import Peak
+from multiref.search.stats.fitter import FitError
+from multiref.search.weights.factors import Factor, soft_vote
+
+_ONLY_THE_MASS = (
+    "Its position and yield come from the first mass alone, so the yield may hold only the "
+    "selected events. The significance does not use this fit."
+)
+
+
+def measured_peaks(excesses: Sequence[ShapedExcess]) -> tuple[list[Peak], list[Check]]:
+    """Return each excess as result.json lists it, and a warning for each fit that has failed."""
+    peaks, checks = [], []
+    for excess in excesses:
+        trial, shape, is_complete = excess.trial, excess.peak.shape, excess.peak.counts_all_events
+        region, factors = trial.region, _peaking_factors(excess)
+        signal_events, position = shape.signal_events, {region.window.feature: shape.position}
+        # The fit with features takes all other events for a smooth background.
+        if (factors or not is_complete) and trial.background.assumes_smooth_shares:
+            try:
+                fitted = fit_excess(region, factors, trial.weights.values)
+                position = fitted.position | (position if is_complete else {})
+                signal_events = signal_events if is_complete else fitted.signal_events
+            except FitError:
+                finding = (
+                    f"The fit to the features of the excess at {region.window} did not converge."
+                )
+                checks.append(Check("peak_shape", "warn", finding, _ONLY_THE_MASS))
+        significances = trial.z_local, excess.overall.z, excess.overall.p
+        measures = signal_events, position, shape.width
+        peaks.append(Peak(trial.windows, trial.found_by, *significances, *measures))
+    return peaks, checks
+
+
+def _peaking_factors(excess: ShapedExcess) -> list[Factor]:
+    """Return where the trial's other windows and its template say that features peak."""
+    trial = excess.trial
+    columns = trial.region.settings.columns[1:]
+    factors = trial.weighting.factors(trial.row.point.item(), trial.row.choice[0])
+    return [
+        *(soft_vote(columns.index(window.feature), window) for window in trial.windows[1:]),
+        *(factor for factor in factors if factor.kind in ("peak", "sum", "difference")),
+    ]

@@ -1,0 +1,47 @@
+"""The job that turns the trials of all parts into a search's findings.
+
+If columns have misled the search, this job repeats it without them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from multiref.io.files import StrPath
+from multiref.search.inference.analysis import analyse
+from multiref.search.inference.control import require_separate
+from multiref.search.inference.description import describe
+from multiref.search.inference.findings import save_findings
+from multiref.search.inference.in_memory import Tested
+from multiref.search.inference.inference import Depth
+from multiref.search.inference.limit_results import LimitResults
+from multiref.search.jobs.prepared import Prepared
+from multiref.search.jobs.trying import load_classifiers, load_trials
+
+
+@dataclass(frozen=True)
+class EarlierJobs:
+    """The files that earlier jobs have written."""
+
+    # The trials of each part, and the classifiers of each part and fold.
+    trials: Sequence[StrPath]
+    models: Sequence[StrPath]
+    # The trials of each part of the control, and each signal's limits.
+    control_trials: Sequence[StrPath] = ()
+    limits: Sequence[StrPath] = ()
+
+
+def analyse_and_save(
+    prepared: Prepared, earlier: EarlierJobs, folder: StrPath, summary: StrPath
+) -> None:
+    """Write a search's tables, model and workspace into its folder, and its `summary`."""
+    (inputs, settings), control = prepared.load(), None
+    if loaded := prepared.load_control():
+        require_separate(settings, inputs, loaded[0])
+        of_control = Tested(load_trials(earlier.control_trials))
+        control = analyse(*loaded, depth=Depth.FIRST_LOOK, tested=of_control)
+    tested = Tested(load_trials(earlier.trials), load_classifiers(settings, earlier.models))
+    inference = analyse(inputs, settings, control=control, tested=tested)
+    limits = LimitResults.load(earlier.limits).table if earlier.limits else None
+    findings = describe(inference, limits)
+    save_findings(findings.tables, findings.model, findings.workspace, folder)
+    findings.summary.save(summary)

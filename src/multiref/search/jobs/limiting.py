@@ -1,0 +1,17 @@
+"""The job that sets the limits on one signal."""
+
+from multiref.io.files import StrPath
+from multiref.search.inference.limit_results import LimitResults
+from multiref.search.inference.limits import limits_on
+from multiref.search.inference.search import Search
+from multiref.search.jobs.prepared import Prepared
+
+
+def set_limit(prepared: Prepared, output: StrPath) -> None:
+    """Save the limits on the one signal, or the one Gaussian width, that the entry names."""
+    (inputs, settings), control = prepared.load(), None
+    if loaded := prepared.load_control():
+        control = Search(loaded[1], loaded[0])
+    assert settings.limits is not None
+    (task,) = settings.limits.tasks
+    LimitResults.of(limits_on(Search(settings, inputs), task, control)).dump(output)

@@ -1,0 +1,125 @@
+"""A search's model as JSON, and the scores that it gives new events."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from multiref.arrays import Floats
+from multiref.errors import InputError
+from multiref.events.columns import feature_matrix
+from multiref.events.loading import read_columns
+from multiref.events.preparation import UNPREPARED, Preparation
+from multiref.io.files import StrPath, write_table, write_text
+from multiref.io.reading.reader import list_columns
+from multiref.io.reading.sources import Source
+from multiref.io.records import as_plain, from_plain
+from multiref.search.config.methods import PAIRS
+from multiref.search.data.cleaning import Repair
+from multiref.search.weights.weighting import Scorer, weighting_type
+
+FORMAT, FORMAT_VERSION = "multiref search model", 3
+_DAMAGE = LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError
+
+
+@dataclass(frozen=True)
+class SearchModel:
+    scorer: Scorer
+    # What the search did to a column before anything saw it.
+    repairs: Mapping[str, Repair] = field(default_factory=dict)
+    preparation: Preparation = UNPREPARED
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.scorer.columns)
+
+    def score(self, events: pd.DataFrame) -> Floats:
+        """One score for each row of new events; NaN if it fails `select` or misses a value.
+
+        The scores of the searched events are in the result's `scores`.
+        """
+        prepared = read_columns(events, self.columns, preparation=self.preparation).events
+        scores = np.full(len(events), np.nan)
+        scores[prepared.index] = self.score_prepared(prepared)
+        return scores
+
+    def score_prepared(self, events: pd.DataFrame) -> Floats:
+        columns = zip(self.columns, feature_matrix(events, self.columns).T, strict=True)
+        repaired = [self.repairs[name](x) if name in self.repairs else x for name, x in columns]
+        return self.scorer.score(repaired, None)
+
+    def save(self, path: StrPath) -> None:
+        """Write plain numbers, which `multiref score` reads."""
+        before = as_plain({"preparation": self.preparation, "repairs": self.repairs})
+        write_model({"kind": self.scorer.kind, **before, **as_plain(self.scorer)}, path)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        content = _read(path)
+        types = (weighting_type(pair).scorer_type for pair in PAIRS.values())
+        kinds = {each.kind: each for each in types}
+        try:
+            # Version 1 has none of these three keys.
+            scorer = from_plain(kinds[content.get("kind", "counting")], content)
+            repairs = from_plain(dict[str, Repair], content.get("repairs", {}))
+            model = cls(scorer, repairs, from_plain(Preparation, content.get("preparation", {})))
+            model.preparation.check()
+            # Scoring one event finds any array of the wrong shape.
+            model.score_prepared(pd.DataFrame(0.0, [0], model.columns))
+        except _DAMAGE as error:
+            raise InputError(f"{path} is damaged ({error!r}). Run its search again.") from None
+        return model
+
+
+def write_model(content: Mapping[str, Any], path: StrPath) -> None:
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    write_text(json.dumps({**header, **content}, allow_nan=False) + "\n", path)
+
+
+def _read(path: StrPath) -> dict[str, Any]:
+    cure = "Give the model.json in a search's results."
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {cure}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not JSON, or is truncated. {cure}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{path} is not a saved search model. {cure}")
+    if content.get("format_version") not in (1, 2, FORMAT_VERSION):
+        raise InputError(
+            f"{path} has format version {content.get('format_version')}, and this multiref reads "
+            f"versions up to {FORMAT_VERSION}. Upgrade multiref."
+        )
+    if content.get("withheld"):
+        raise InputError(f"{path} is from a blind search. Run it with `blind: false` first.")
+    if content.get("refused"):
+        raise InputError(f"{path} holds no model. {content['refused']}")
+    return content
+
+
+def score_file(
+    model: StrPath,
+    source: Source,
+    output: StrPath,
+    *,
+    key: str | None = None,
+    names: Sequence[str] | None = None,
+) -> str:
+    """Write `row` and `score` for new events as Parquet or CSV, and return what was read."""
+    if Path(output).suffix not in (".parquet", ".csv"):
+        raise InputError(f"Cannot write scores to {output}. End its name in .parquet or .csv.")
+    # With the output forgotten, the last of several event files would be taken for it.
+    if Path(output).exists() and list_columns(output) != ["row", "score"]:
+        raise InputError(f"The scores would overwrite the events in {output}. Name a new file.")
+    loaded_model = SearchModel.load(model)
+    loaded = read_columns(
+        source, loaded_model.columns, key, names, preparation=loaded_model.preparation
+    )
+    scores = {"row": loaded.events.index, "score": loaded_model.score_prepared(loaded.events)}
+    write_table(pd.DataFrame(scores), output)
+    return loaded.describe()
