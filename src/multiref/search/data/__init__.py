@@ -1,1 +1,1 @@
-"""From the user's files to the regions that a search tests."""
+"""The way from the user's files to the regions that a search tests."""

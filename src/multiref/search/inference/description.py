@@ -1,4 +1,4 @@
-"""From an inference to its findings: the numbers of result.json, the tables and the model."""
+"""The findings of an inference: the numbers of result.json, the tables and the model."""
 
 from dataclasses import replace
 

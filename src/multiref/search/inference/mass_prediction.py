@@ -36,7 +36,8 @@ def predict_mass(sample: Sample, window: Window, columns: Sequence[str]) -> Mass
         return MassPrediction(0.0, None)
     # In widths, since the trees take very small differences for none.
     y = (mass - window.centre) / window.width
-    predictions = _held_out_predictions(x, y)
+    spoilt = [_scrambled(x, column) for column in range(x.shape[1])]
+    predictions = _held_out_predictions([x, *spoilt], y)
     correlation, *without_each = (_correlation(each, y) for each in predictions)
     if correlation * np.sqrt(len(y)) < tuning.PREDICTED_BY_CHANCE:
         return MassPrediction(0.0, None)
@@ -62,8 +63,8 @@ def redundant_columns(sample: Sample, window: Window, columns: Sequence[str]) ->
     if len(columns) < 2 or len(ranks) < _FEWEST_EVENTS:
         return []
     correlations = [
-        _correlation(_held_out_predictions(np.delete(ranks, at, axis=1), own)[0], own)
-        for at, own in enumerate(ranks.T)
+        _correlation(_held_out_predictions([np.delete(ranks, at, axis=1)], column)[0], column)
+        for at, column in enumerate(ranks.T)
     ]
     is_redundant = max(correlations) > tuning.REDUNDANT_CORRELATION
     return [columns[int(np.argmax(correlations))]] if is_redundant else []
@@ -80,12 +81,12 @@ def _in_the_sidebands(
     return table[:, [settings.columns.index(name) for name in columns]], table[:, 0]
 
 
-def _held_out_predictions(x: Floats, y: Floats) -> Floats:
-    """Predict each event by trees that have not seen it: as it is, then with each column spoilt."""
+def _held_out_predictions(tables: Sequence[Floats], y: Floats) -> Floats:
+    """Predict `y` from each table, by trees that have learnt from other events of the first."""
     # Imported here: it takes longer to load than a small search takes to run.
     from sklearn.ensemble import HistGradientBoostingRegressor
 
-    versions = np.array([x, *(_scrambled(x, column) for column in range(x.shape[1]))])
+    x, versions = tables[0], np.array(tables)
     predictions, parts = np.empty((len(versions), len(y))), np.arange(len(y)) % _PARTS
     with one_thread():
         for held_out in (parts == part for part in range(_PARTS)):

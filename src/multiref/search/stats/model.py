@@ -104,7 +104,7 @@ class Model:
 
     @cached_property
     def places(self) -> _Places:
-        """For each channel, where its parameters stand among `parameters`."""
+        """The places that each channel's parameters have among `parameters`."""
         if len(self.channels) == 1:
             return [slice(0, len(self.parameters))]
         place_of = {parameter.name: at for at, parameter in enumerate(self.parameters)}
@@ -178,7 +178,7 @@ class Model:
 
     @property
     def influences(self) -> list[Floats]:
-        """For each channel, how far one more event in each cell moves the fitted amount."""
+        """A table for each channel, of how far one more event in a cell moves the fitted amount."""
         return [
             np.einsum("...p,...pcb->...cb", self.covariances[..., where], each.slopes)
             * each.channel.counts.precision

@@ -18,7 +18,7 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
-from multiref.search.stats.categories import joined_until, merged
+from multiref.search.stats.categories import categorise
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.deviances import skewed_significance
 from multiref.search.stats.mixture import Blend, Mixture, SimulatedCounts
@@ -69,7 +69,8 @@ class WeightedTest:
             widening = self._bends.of_one(strengths @ counts, information, widening)
         strengths = strengths * widening
         if merging:
-            counts, signal, strengths = _joined(merged(strengths, sizes), counts, signal, strengths)
+            members = categorise(strengths, sizes, tuning.MOST_CATEGORIES)
+            counts, signal, strengths = _joined(members, counts, signal, strengths)
         bends = strengths, *self._bends_felt(strengths, counts.sum(axis=1))
         return flat_shares(counts).with_bends(*bends).with_signal(Signal.fixed(signal, "log"))
 
@@ -85,8 +86,8 @@ class WeightedTest:
         sizes = counts.sum(axis=1)
         signal, strengths = self._terms(weights, sizes)
         if merging:
-            members = merged(strengths, sizes, tuning.MOST_SIMULATED_CATEGORIES)
-            members = joined_until(members, simulations.effective, tuning.FEWEST_SIMULATED)
+            most, fewest = tuning.MOST_SIMULATED_CATEGORIES, tuning.FEWEST_SIMULATED
+            members = categorise(strengths, sizes, most, fewest, simulations.effective)
             counts, signal, strengths = _joined(members, counts, signal, strengths)
             simulations = simulations.merged(members)
         mixture = Mixture.fit(flat_shares(counts), strengths, simulations)
