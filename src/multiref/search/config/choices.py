@@ -1,6 +1,7 @@
 """What an entry's keys imply: its method, its pairs, its classifier, its cuts and its fitted range.
 
-Each function takes an entry that has passed the schema, and refuses keys that do not go together.
+The argument `search` is an entry of the config's `searches` that has passed the schema, and
+`method` is a key of `METHODS`. Keys that do not go together are refused with an `InputError`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,24 +24,34 @@ from multiref.search.config.requests import names_files
 
 
 def choose_method(search: Mapping[str, Any]) -> str:
-    given = len(search["windows"]) > 1, bool(search.get("simulations"))
-    needs = {
-        name: (method.needs_several_windows, method.needs_simulations)
-        for name, method in METHODS.items()
-        if method.is_counting
-    }
+    """Return the key of `METHODS` that an entry runs, or refuse a method that lacks what it needs.
+
+    `auto` becomes a test of the uncut spectrum if there is only the first mass. Otherwise, with
+    `cuts`, it becomes the counting method that suits the entry's windows and simulations.
+    """
+    has_several_windows = len(search["windows"]) > 1
+    has_simulations = bool(search.get("simulations"))
+    counting = {name: row for name, row in METHODS.items() if row.is_counting}
     method = search.get("method", "auto")
-    if method == "auto" and not given[0] and not search.get("features"):
+    if method == "auto" and not has_several_windows and not search.get("features"):
         return "inclusive" if "cuts" in search else BUMP_HUNT
     if method == "auto" and "cuts" in search:
-        return next(name for name in needs if needs[name] == given)
-    if method not in needs and "cuts" in search:
-        raise InputError(
-            f"The method {method} weights every event and makes no cut. Remove `cuts`, or remove "
-            "`method` to count the events that pass them."
+        return next(
+            name
+            for name, row in counting.items()
+            if row.needs_several_windows == has_several_windows
+            and row.needs_simulations == has_simulations
         )
-    for needed, present, what in zip(
-        needs.get(method, ()), given, ("two or more `windows`", "`simulations`"), strict=False
+    if method not in counting:
+        if "cuts" in search:
+            raise InputError(
+                f"The method {method} weights every event and makes no cut. Remove `cuts`, or "
+                "remove `method` to count the events that pass them."
+            )
+        return method
+    for needed, present, what in (
+        (counting[method].needs_several_windows, has_several_windows, "two or more `windows`"),
+        (counting[method].needs_simulations, has_simulations, "`simulations`"),
     ):
         if needed and not present:
             raise InputError(f"The method {method} needs {what}. Add them, or remove `method`.")
@@ -67,7 +78,8 @@ def choose_pairs(
 ) -> list[Pair]:
     """Return those of a method's pairs that can work with these windows and features.
 
-    `aims` says whether the entry has signals under `aim_at`.
+    `positions` has the positions of each window. `aims` says whether the entry has signals under
+    `aim_at`.
     """
     if reads_features(method) and not features and len(positions) == 1:
         raise InputError(
@@ -113,7 +125,8 @@ def on_chosen_background(
 
 def _require_simulations(search: Mapping[str, Any], method: str) -> None:
     """Refuse an entry whose simulations cannot be its background."""
-    n_simulations, control = len(search.get("simulations", ())), search.get("control", {})
+    n_simulations = len(search.get("simulations", ()))
+    control = search.get("control", {})
     if not n_simulations:
         raise InputError("`background: simulations` needs `simulations`. List them, or remove it.")
     if n_simulations == 1 and "simulation_uncertainty" not in search:
@@ -134,7 +147,12 @@ def _require_simulations(search: Mapping[str, Any], method: str) -> None:
 
 
 def choose_classifier(search: Mapping[str, Any], method: str) -> Classifier:
-    classifier, row = search.get("classifier", "auto"), METHODS[method]
+    """Return the classifier that an entry names, or the method's default in place of `auto`.
+
+    It is a name or, from Python, a classifier of the user's own. A counting method refuses kernels.
+    """
+    classifier = search.get("classifier", "auto")
+    row = METHODS[method]
     if not isinstance(classifier, str) or classifier not in ("auto", KERNELS):
         check_classifier(classifier)
         return classifier
@@ -151,6 +169,11 @@ def choose_classifier(search: Mapping[str, Any], method: str) -> Classifier:
 def choose_fit_range(
     search: Mapping[str, Any], span: Window, pairs: Sequence[Pair]
 ) -> Window | None:
+    """Return the entry's `fit_range`, or None if it leaves the range to the data.
+
+    It must reach beyond both ends of `span`, the range that the first window covers, and one of the
+    `pairs` must fit the whole spectrum.
+    """
     if "fit_range" not in search:
         return None
     if not any(pair.fits_whole_spectrum for pair in pairs):
@@ -173,19 +196,28 @@ def reads_features(method: str) -> bool:
 
 
 def _pairs_of(method: str) -> list[Pair]:
+    """Return the pairs that the table lists for a method, whatever the entry allows."""
     return [PAIRS[name] for name in METHODS[method].pairs]
 
 
 def choose_cuts(
     search: Mapping[str, Any], features: Sequence[str], n_windows: int
 ) -> tuple[float, ...]:
+    """Return the shares of the events that a counting method's cuts keep, from the loosest.
+
+    They are the entry's `cuts`, or the defaults for this number of windows. A share of 1 is no cut.
+    It is the only one if there are no `features`, and otherwise needs several windows.
+    """
     if not features:
         return (1.0,)
-    several = n_windows > 1
-    cuts = search.get("cuts") or (tuning.CUTS_WITH_WINDOWS if several else tuning.CUTS_WITHOUT)
-    if not all(0 < cut <= 1 for cut in cuts) or (max(cuts) == 1 and not several):
+    has_several_windows = n_windows > 1
+    defaults = tuning.CUTS_WITH_WINDOWS if has_several_windows else tuning.CUTS_WITHOUT
+    cuts = search.get("cuts") or defaults
+    if not all(0 < cut <= 1 for cut in cuts) or (max(cuts) == 1 and not has_several_windows):
+        bound = (
+            "at most 1" if has_several_windows else "below 1 (for no cut, set `method: inclusive`)"
+        )
         raise InputError(
-            f"`cuts` is {list(cuts)}, but each is the fraction of events kept: above 0 and "
-            f"{'at most 1' if several else 'below 1 (for no cut, set `method: inclusive`)'}."
+            f"`cuts` is {list(cuts)}, but each is the fraction of events kept: above 0 and {bound}."
         )
     return tuple(sorted(map(float, set(cuts)), reverse=True))

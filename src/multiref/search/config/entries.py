@@ -10,11 +10,15 @@ from multiref.errors import InputError
 from multiref.search.config.methods import KERNELS, METHODS, choosable_backgrounds
 from multiref.search.config.settings import Settings
 
+# The JSON Schema of one entry. It names its lists of choices, which `check_schema` fills in.
 SCHEMA = Path(__file__).with_name("search.schema.yaml")
 
 
 def check_schema(entry: dict[str, Any], place: str = "") -> None:
-    """Convert an entry's values in place, and refuse unknown keys and impossible values."""
+    """Convert an entry's values in place, and refuse unknown keys and impossible values.
+
+    `place` is where messages say that the entry stands in the config, such as "searches[0]".
+    """
     # Imported here: jobs get entries that are checked already.
     from multiref.io.schema import validate
 
@@ -32,7 +36,10 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
 
 
 def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
-    """The config's `searches` by name, once all are known to make sense."""
+    """Check and parse each of the config's `searches`, and return their settings by name.
+
+    The first mistake raises an `InputError` that says which search it is in.
+    """
     by_name: dict[str, Settings] = {}
     for index, search in enumerate(searches):
         check_schema(search, f"searches[{index}]")

@@ -15,21 +15,30 @@ def check_expressions(
     data_selects: Iterable[str | None],
     signal_selects: Iterable[str | None],
 ) -> None:
-    """Only a signal's own `select` may read truth labels."""
-    of_data = list(filter(None, data_selects))
+    """Refuse expressions that read truth labels, or that ROOT and Python would compute differently.
+
+    `columns` are the entry's windows and features. `data_selects` are the `select` of the data and
+    of the control, and `signal_selects` those of the signals, with None where there is none. Only
+    a signal's own `select` may read truth labels.
+    """
+    selects_of_data = list(filter(None, data_selects))
     for column in columns:
         _refuse_truth([column], "the windows or features")
         _refuse_truth(preparation.sources(column), f"what {column!r} reads")
-    for select in filter(None, [preparation.select, *of_data]):
+    for select in filter(None, [preparation.select, *selects_of_data]):
         names = replace(preparation, select=select).selecting_names()
         _refuse_truth(preparation.sources(*names), "what 'select' reads")
-    trees = [tree for trees in preparation.trees.values() for tree in trees]
-    trees += [parse("select", select) for select in filter(None, [*of_data, *signal_selects])]
-    defines = {k.name: each[0] for k, each in preparation.trees.items() if k.section == DEFINE}
-    refuse_remainders_of_quotients(trees, defines)
+    all_trees = [tree for trees in preparation.trees.values() for tree in trees]
+    for select in filter(None, [*selects_of_data, *signal_selects]):
+        all_trees.append(parse("select", select))
+    defines = {
+        key.name: trees[0] for key, trees in preparation.trees.items() if key.section == DEFINE
+    }
+    refuse_remainders_of_quotients(all_trees, defines)
 
 
 def _refuse_truth(names: Iterable[str], place: str) -> None:
+    """Refuse a column named `label` among these names, which the message calls `place`."""
     for name in names:
         if name.strip().casefold() == "label":
             raise InputError(

@@ -4,87 +4,108 @@ The Snakefile plans the jobs that read files from this, so it imports nothing he
 the same columns whatever the method and the windows' edges, so that changing those rereads nothing.
 """
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 
 from multiref.events.skims.request import Columns, Further, Request, digest
 from multiref.io.reading.addresses import without_tokens
 from multiref.search.config.requests import EventSource
 from multiref.search.config.settings import Settings
 
-# Copies are sought in at least this many columns. A search of fewer looks at spare ones.
-COLUMNS_FOR_COPIES, SPARE_COLUMNS = 3, 8
+# Copies of events are sought in at least this many columns. A search of fewer looks at spare ones.
+COLUMNS_FOR_COPIES = 3
+# The most spare columns that checks look at. Those are columns of the data that are not searched.
+SPARE_COLUMNS = 8
+# Matches the usual names of a whole event weight, such as genWeight or weight_mc.
 EVENT_WEIGHT = (
     r"(.*\.)?((gen|generator|mc|ev|evt|event|lhe|total)_?)*(weights?|wgt|wt?)(_?(mc|nominal))?"
 )
 
+# Also matches the names of what may be one factor of an event weight, or a variation of it.
 _ANY_WEIGHT = r".*(weight|wgt).*|(ev|evt|event|gen|mc)?_?wt?"
+# The most columns with such names that are read of a signal, to warn of those that are not used.
 _MOST_WEIGHTS = 4
-# They are fetched from a server only if the table is short enough to be one of bins.
+# The spare columns: any but the truth label, with room for the searched ones among the first. They
+# are fetched from a server only if the table is short enough to be one of bins.
 _SPARE = Further(("(?!label$).*",), SPARE_COLUMNS + COLUMNS_FOR_COPIES - 1, most_remote_rows=1000)
 
 
 @dataclass(frozen=True)
 class Need:
+    """The files of one source, and the rows and columns that a search wants of them."""
+
     source: EventSource
     request: Request
 
     @property
     def key(self) -> str:
-        """Of a source in the config, which is no table in memory."""
+        """A digest of the files' names and of the request, by which the workflow finds the skims.
+
+        Only a source in the config has one, since a table in memory has no name.
+        """
         files = without_tokens([self.source.path, self.source.list])
         return digest([files, asdict(self.request)])
 
 
 def need_of_data(settings: Settings) -> Need:
+    """Return the need for the data's searched columns and `event_id`, within the `lumi_mask`.
+
+    A search of few columns also asks for spare ones, which show copied events and tables of bins.
+    """
+    sources = settings.sources
+    has_few_columns = len(settings.named_columns) < COLUMNS_FOR_COPIES
     # Files with collections are no tables of bins, and begin with no measured columns.
-    is_short = (
-        len(settings.named_columns) < COLUMNS_FOR_COPIES
-        and not settings.sources.preparation.objects
-    )
-    columns = _searched(settings, *settings.sources.event_id).joined(
-        Columns(further=_SPARE if is_short else None)
-    )
-    return _need(settings, settings.sources.data, columns, lumi_mask=settings.sources.lumi_mask)
+    wants_spare = has_few_columns and not sources.preparation.objects
+    spare = Columns(further=_SPARE if wants_spare else None)
+    columns = _searched(settings, also=sources.event_id).joined(spare)
+    return _need(settings, sources.data, columns, lumi_mask=sources.lumi_mask)
 
 
 def need_of_simulation(settings: Settings, source: EventSource) -> Need:
-    return _need(settings, source, _searched(settings, *filter(None, [source.weight])))
+    """Return the need for the searched columns and event weights of a simulation, or of a part."""
+    return _need(settings, source, _searched(settings, also=source.weight_columns))
 
 
 def need_of_signal(settings: Settings, source: EventSource) -> Need:
+    """Return the need for a signal's searched columns, and for what its efficiency takes.
+
+    The efficiency counts the rows that fail the search's `select` too. So the event weight, the
+    `event_id` and any columns that are named like event weights are also read of those.
+    """
+    event_id = settings.sources.event_id
     # The columns of all its rows tell whether those that share an `event_id` are one event.
-    identified = (
-        (*settings.sources.event_id, *settings.named_columns) if settings.sources.event_id else ()
-    )
+    identifying = (*event_id, *settings.named_columns) if event_id else ()
     # Beside a `weight`, corrections and variations are the user's choice.
     patterns = (EVENT_WEIGHT,) if source.weight else (EVENT_WEIGHT, _ANY_WEIGHT)
     likely_weights = Further(patterns, _MOST_WEIGHTS, takes_first=True)
-    unselected = Columns((*filter(None, [source.weight]),), identified, likely_weights)
+    unselected = Columns(
+        required=source.weight_columns, optional=identifying, further=likely_weights
+    )
     return _need(settings, source, _searched(settings), unselected=unselected)
 
 
 def needs_to_prepare(settings: Settings) -> list[Need]:
-    """A table of bins is not among them, as it is read whole."""
-    return [
-        *([] if "histogram" in settings.entry else [need_of_data(settings)]),
-        *(
-            need_of_simulation(settings, source)
-            for each in settings.sources.simulations
-            for source in each.sources
-        ),
-        *(
-            need_of_signal(settings.for_signals, signal.source)
-            for signal in settings.training.aim_at
-        ),
-    ]
+    """Return the needs of a search's inputs: its data, its simulations and the signals it aims at.
+
+    The data of an entry with `histogram` are not among them, since a table of bins is read whole.
+    """
+    needs = [] if "histogram" in settings.entry else [need_of_data(settings)]
+    for simulation in settings.sources.simulations:
+        needs += [need_of_simulation(settings, source) for source in simulation.sources]
+    for signal in settings.training.aim_at:
+        needs.append(need_of_signal(settings.for_signals, signal.source))
+    return needs
 
 
 def needs_of_signals(settings: Settings) -> list[Need]:
+    """Return the need of every signal: for limits, to aim at, and to inject."""
     return [need_of_signal(settings, source) for source in settings.signal_sources]
 
 
-def _searched(settings: Settings, *also: str) -> Columns:
-    return Columns((*settings.columns, *also)).joined(Columns((), (*settings.named_columns,)))
+def _searched(settings: Settings, also: Sequence[str] = ()) -> Columns:
+    """Require the method's columns and `also`, and make the entry's other columns optional."""
+    required = Columns(required=(*settings.columns, *also))
+    return required.joined(Columns(optional=tuple(settings.named_columns)))
 
 
 def _need(
@@ -95,6 +116,14 @@ def _need(
     lumi_mask: str | None = None,
     unselected: Columns | None = None,
 ) -> Need:
-    names = None if source.names is None else tuple(source.names)
-    request = Request(columns, settings.sources.preparation, source.key, names, source.select)
-    return Need(source, replace(request, lumi_mask=lumi_mask, unselected=unselected).pruned())
+    """Return the need for these columns, without the definitions that they do not depend on."""
+    request = Request(
+        selected=columns,
+        preparation=settings.sources.preparation,
+        key=source.key,
+        names=None if source.names is None else tuple(source.names),
+        select=source.select,
+        lumi_mask=lumi_mask,
+        unselected=unselected,
+    )
+    return Need(source, request.pruned())

@@ -1,4 +1,8 @@
-"""The parts of an entry that name events: its data, and its studies of signals."""
+"""The parts of an entry that name events: its data, its simulations and its studies of signals.
+
+Each type's `of` parses a part that has passed the schema, or raises an `InputError`. No file is
+opened here.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,9 +20,13 @@ INJECTED = "The injected signal"
 
 @dataclass(frozen=True)
 class EventSource:
+    """Where the events of the data, of a simulation or of a signal are stored."""
+
     # A path, a glob, an address or a list of those; from Python, also a DataFrame.
     path: Any = None
+    # Which table or tree of a file, if it holds several.
     key: str | None = None
+    # The names of all columns in order, for a plain array or a text file.
     names: Sequence[str] | None = None
     # The column with the event weights of a simulation or a signal.
     weight: str | None = None
@@ -29,7 +37,7 @@ class EventSource:
 
     @classmethod
     def of(cls, entry: Any) -> Self:
-        """From a path, or from a mapping that may have further keys."""
+        """Parse a bare `path`, or a mapping. Keys that are no fields of this type are ignored."""
         if not isinstance(entry, Mapping):
             return cls(entry)
         if ("path" in entry) == ("list" in entry):
@@ -37,24 +45,35 @@ class EventSource:
                 "Events are named by either `path` or `list`, which is a text file of paths and "
                 f"addresses. Give one of them where the keys are {', '.join(entry) or 'missing'}."
             )
-        return cls(**{f.name: entry[f.name] for f in fields(cls) if f.name in entry})
+        return cls(
+            **{field.name: entry[field.name] for field in fields(cls) if field.name in entry}
+        )
 
     @property
     def files(self) -> Any:
-        """As the readers take them."""
+        """The `path` or the `list`, in the form that the readers take."""
         return self.path if self.list is None else FileList(self.list)
+
+    @property
+    def weight_columns(self) -> tuple[str, ...]:
+        """The columns to read for its event weights: `weight`, or none."""
+        return (self.weight,) if self.weight else ()
 
 
 @dataclass(frozen=True)
 class SimulationSource(EventSource):
-    """Some files, or several `parts` that each have their own files and `scale`."""
+    """One simulation: some files, or several `parts` that each have their files and `scale`."""
 
+    # What results call it.
     name: str | None = None
+    # The factor on a part's event weights, usually cross section / sum of generated weights.
     scale: float | None = None
+    # The samples that add up to it, such as processes or slices in HT.
     parts: tuple["SimulationSource", ...] = ()
 
     @classmethod
     def of(cls, entry: Any) -> Self:
+        """Parse one of `simulations`. Its parts inherit its keys, except for its `name`."""
         if not isinstance(entry, Mapping) or "parts" not in entry:
             return super().of(entry)
         if names_files(entry):
@@ -62,20 +81,23 @@ class SimulationSource(EventSource):
                 "A simulation has both `parts` and files of its own. Make those one more part."
             )
         shared = {key: value for key, value in entry.items() if key not in ("name", "parts")}
-        return cls(name=entry.get("name"), parts=tuple(cls.of(shared | x) for x in entry["parts"]))
+        parts = tuple(cls.of(shared | part) for part in entry["parts"])
+        return cls(name=entry.get("name"), parts=parts)
 
     @property
     def sources(self) -> Sequence["SimulationSource"]:
+        """The sources that have files: its parts, or itself if it has none."""
         return self.parts or (self,)
 
 
 def names_files(entry: Mapping[str, Any]) -> bool:
+    """Return whether a part of an entry, such as its `control`, has files of its own."""
     return "path" in entry or "list" in entry
 
 
 @dataclass(frozen=True)
 class HistogramRequest:
-    """An entry's `histogram`."""
+    """An entry's `histogram`, which says where in the data's files the bins are."""
 
     # Which histogram of a ROOT file, or which variable of a HEPData table.
     key: str | None
@@ -84,6 +106,7 @@ class HistogramRequest:
 
     @classmethod
     def of(cls, entry: Mapping[str, str]) -> Self:
+        """Parse `histogram`, and refuse columns that do not describe a table of bins."""
         columns = {part: name for part, name in entry.items() if part != "key"}
         if set(columns) not in (set(), {"count", "low", "high"}, {"count", "centre"}):
             raise InputError(
@@ -106,7 +129,8 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
         given.append("every window but the first")
     if "select" in entry.get("control", {}):
         given.append("the control's `select`")
-    if (method := entry.get("method", "auto")) not in ("auto", BUMP_HUNT):
+    method = entry.get("method", "auto")
+    if method not in ("auto", BUMP_HUNT):
         given.append(f"`method: {method}`")
     if given:
         raise InputError(
@@ -116,12 +140,13 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
 
 
 def title_of(name: str) -> str:
+    """Return what messages call the signal of this name."""
     return f"Signal {name!r}"
 
 
 @contextmanager
 def naming(title: str) -> Iterator[None]:
-    """Say which signal a refusal is about."""
+    """Put a signal's `title` before the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -129,6 +154,7 @@ def naming(title: str) -> Iterator[None]:
 
 
 def _signal(entry: Any, title: str) -> EventSource:
+    """Parse where a signal's events are, and refuse a mistake in its own `select`."""
     with naming(title):
         signal = EventSource.of(entry)
         Preparation(select=signal.select).check()
@@ -137,12 +163,17 @@ def _signal(entry: Any, title: str) -> EventSource:
 
 @dataclass(frozen=True)
 class InjectionStudy:
+    """An entry's `injection`: searches of background with known amounts of a signal added."""
+
     signal: EventSource
+    # The amounts to add, as S/√B in the signal's window before any cut. Zero is always tried too.
     strengths: Sequence[float] = (0.5, 1, 1.5, 2, 3, 5)
+    # The number of background samples that are searched at each strength.
     repeats: int = 10
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
+        """Parse an entry's `injection`."""
         signal = _signal(entry["signal"], INJECTED)
         return cls(**{**entry, "signal": signal})
 
@@ -158,6 +189,8 @@ class Uncertainties:
 
 @dataclass(frozen=True)
 class SignalSample:
+    """A simulated signal, as `limits.signals` or `aim_at` lists it."""
+
     name: str
     source: EventSource
     uncertainties: Uncertainties = Uncertainties()
@@ -166,9 +199,10 @@ class SignalSample:
 
     @classmethod
     def of(cls, entry: Mapping[str, Any], shared: Mapping[str, float]) -> Self:
+        """Parse one signal. It has the `shared` uncertainties, except where it states its own."""
         uncertainties = Uncertainties(**{**shared, **entry.get("uncertainties", {})})
-        events = _signal(entry, title_of(entry["name"]))
-        return cls(entry["name"], events, uncertainties, entry.get("acceptance"))
+        source = _signal(entry, title_of(entry["name"]))
+        return cls(entry["name"], source, uncertainties, entry.get("acceptance"))
 
 
 @dataclass(frozen=True)
@@ -181,26 +215,32 @@ class GaussianPeaks:
 
     @property
     def name(self) -> str:
+        """What results call these signals, such as "Gaussian 3%"."""
         return f"Gaussian {100 * self.relative_width:g}%"
 
 
 @dataclass(frozen=True)
 class LimitStudy:
+    """An entry's `limits`: the signals on which upper limits are set."""
+
     signals: tuple[SignalSample, ...]
-    # In 1/fb.
+    # The integrated luminosity in 1/fb. With an `acceptance`, it turns events into a cross section.
     luminosity: float | None = None
+    # The generic signals, with one item for each relative width.
     gaussian: tuple[GaussianPeaks, ...] = ()
 
     @property
     def tasks(self) -> tuple[SignalSample | GaussianPeaks, ...]:
-        """Each is one job of the workflow."""
+        """The simulated signals and then the generic ones. Each is one job of the workflow."""
         return *self.signals, *self.gaussian
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> Self:
+        """Parse an entry's `limits`, which must have some signal and no name twice."""
         shared = entry.get("uncertainties", {})
         signals = tuple(SignalSample.of(signal, shared) for signal in entry.get("signals", ()))
-        widths = given if isinstance(given := entry.get("gaussian", []), list) else [given]
+        gaussian = entry.get("gaussian", [])
+        widths = gaussian if isinstance(gaussian, list) else [gaussian]
         peaks = tuple(GaussianPeaks(width, Uncertainties(**shared)) for width in widths)
         study = cls(signals, entry.get("luminosity"), peaks)
         if not study.tasks:
@@ -210,6 +250,7 @@ class LimitStudy:
 
 
 def require_own_names(names: Sequence[str], key: str) -> None:
+    """Refuse a name that occurs twice among those listed under the entry's `key`."""
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two of `{key}` are named {name!r}. Rename one.")

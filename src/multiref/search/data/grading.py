@@ -1,38 +1,52 @@
-"""How a check is graded."""
+"""The record of a check of a search's premises, and how a measured value gives its grade."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+# The grades, from the best to the worst.
 GRADES = ("ok", "warn", "fail")
+# The advice of a check whose value is NaN.
 _UNMEASURED = "Its measure is not a number, so look at the figures for what it would have found."
 
 
 @dataclass(frozen=True)
 class Check:
-    """One test of a search's premises: its `grade` is ok, warn or fail."""
+    """The outcome of one test of a search's premises."""
 
+    # What results list it under. Several checks may share a name: see `worst_of_each`.
     name: str
+    # One of `GRADES`.
     grade: str
+    # Sentences for the user: what was seen, and what to do about it.
     finding: str
     advice: str
 
 
 def graded(name: str, value: float, limits: tuple[float, float], finding: str, cure: str) -> Check:
-    """`limits` are where warn and fail begin; if they fall, small values are the bad ones."""
+    """Return the check of this name, with the grade that a measured `value` earns.
+
+    `limits` are the values beyond which it warns and fails. If the second is the lower, small
+    values are the bad ones. `cure` is the advice unless the grade is ok. A value of NaN warns.
+    """
     if math.isnan(value):
         return Check(name, "warn", f"This check could not be made. {finding}", _UNMEASURED)
     sign = 1 if limits[1] > limits[0] else -1
-    grade = GRADES[sum(bool(sign * value > sign * limit) for limit in limits)]
+    exceeded = [limit for limit in limits if sign * value > sign * limit]
+    grade = GRADES[len(exceeded)]
     return Check(name, grade, finding, "Nothing to do." if grade == "ok" else cure)
 
 
 def worst_of_each(checks: Sequence[Check]) -> list[Check]:
-    """One check for each name: the worst grade, with the findings of that grade."""
+    """Merge the checks that share a name, and return one for each name in the order given.
+
+    It has their worst grade, all findings of that grade, and the advice of the first of those.
+    """
     merged = []
     for name in dict.fromkeys(check.name for check in checks):
         alike = [check for check in checks if check.name == name]
         grade = max((check.grade for check in alike), key=GRADES.index)
         worst = [check for check in alike if check.grade == grade]
-        merged.append(Check(name, grade, " ".join(c.finding for c in worst), worst[0].advice))
+        findings = " ".join(check.finding for check in worst)
+        merged.append(Check(name, grade, findings, worst[0].advice))
     return merged

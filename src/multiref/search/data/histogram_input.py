@@ -1,4 +1,4 @@
-"""A histogram as the inputs of a search."""
+"""Reading data that are a histogram as the inputs of a search, and checking its bins."""
 
 import logging
 
@@ -20,37 +20,35 @@ from multiref.search.data.whole_spectrum import Spectrum
 
 logger = logging.getLogger(__name__)
 
-# A count's rounding step in √count. These add 2% and 12% to its variance.
+# Where a count's rounding step warns and fails, in √count. These add 2% and 12% to its variance.
 _COUNT_ROUNDING_LIMITS = (0.5, 1.2)
-# A bin in widths of the window. A wider one costs sensitivity but raises no false alarm, so this
-# never fails.
+# Where a bin's width warns, in widths of the window. A wider bin costs sensitivity but raises no
+# false alarm, so this never fails.
 _BIN_WIDTH_LIMITS = (1.1, np.inf)
 
 
 def histogram_inputs(settings: Settings) -> Inputs:
+    """Read the data as a histogram, and return inputs that hold it and no events.
+
+    Keys that need single events are refused, and so is a histogram in which no window can be
+    tested or too few bins are left to fit.
+    """
     require_no_events(settings.entry)
-    source, request = (
-        settings.sources.data,
-        HistogramRequest.of(settings.entry.get("histogram") or {}),
-    )
+    source = settings.sources.data
+    request = HistogramRequest.of(settings.entry.get("histogram") or {})
     # A control has its own key, but shares `histogram` with the data.
     key = source.key or request.key
     loaded = read_histogram(source.files, request.columns, key=key, names=source.names)
     logger.info("%s", loaded.describe())
-    histogram, name = loaded.histogram, settings.columns[0]
-    edges, counts = histogram.edges, histogram.counts
+    histogram = loaded.histogram
     checks = [*_bin_width_checks(loaded, settings), *_rounding_checks(loaded)]
-    files, digest = list(map(str, loaded.files)), fingerprint([edges, counts])
-    account = Account("data", files, int(counts.sum()), 0, loaded.describe(), (), digest)
-    events = pd.DataFrame({name: np.zeros(0)})
-    inputs = Inputs(events, accounts=[account], checks=checks, histogram=histogram)
-    gaps = [(float(edges[at]), float(edges[at + 1])) for at in np.flatnonzero(loaded.is_gap)]
-    empty = find_empty_stretches(edges, counts)
-    gaps = [gap for gap in gaps if not any(low <= gap[0] < high for low, high in empty)]
-    inputs = with_holes(inputs, sorted([*gaps, *empty]), settings)
-    sample = Sample(events, settings, inputs.holes, histogram)
+    no_events = pd.DataFrame({settings.columns[0]: np.zeros(0)})
+    inputs = Inputs(no_events, accounts=[_account_of(loaded)], checks=checks, histogram=histogram)
+    inputs = with_holes(inputs, _holes_in(loaded), settings)
+    sample = Sample(no_events, settings, inputs.holes, histogram)
     sample.require_testable(loaded.source)
-    if (n_bins := np.count_nonzero(Spectrum(sample).used)) < FEWEST_BINS:
+    n_bins = np.count_nonzero(Spectrum(sample).used)
+    if n_bins < FEWEST_BINS:
         raise InputError(
             f"Only {n_bins} bins of {loaded.source} are left to fit, and a curve with a peak takes "
             f"{FEWEST_BINS}. Give finer bins, widen `fit_range`, or shorten a `veto`."
@@ -58,7 +56,30 @@ def histogram_inputs(settings: Settings) -> Inputs:
     return inputs
 
 
+def _account_of(loaded: LoadedHistogram) -> Account:
+    """Return the record of what was read, in which each event counts as a row."""
+    histogram = loaded.histogram
+    return Account(
+        role="data",
+        files=list(map(str, loaded.files)),
+        rows=int(histogram.counts.sum()),
+        rows_not_finite=0,
+        summary=loaded.describe(),
+        fingerprint=fingerprint([histogram.edges, histogram.counts]),
+    )
+
+
+def _holes_in(loaded: LoadedHistogram) -> list[tuple[float, float]]:
+    """Return the sorted ranges that have no bin, or whose bins cannot be empty by chance."""
+    edges = loaded.histogram.edges
+    gaps = [(float(edges[at]), float(edges[at + 1])) for at in np.flatnonzero(loaded.is_gap)]
+    empty = find_empty_stretches(edges, loaded.histogram.counts)
+    other_gaps = [gap for gap in gaps if not any(low <= gap[0] < high for low, high in empty)]
+    return sorted([*other_gaps, *empty])
+
+
 def _windows_inside(loaded: LoadedHistogram, settings: Settings) -> list[Window]:
+    """Return the first window's positions that lie inside the histogram, or refuse if none does."""
     low, high = loaded.histogram.edges[[0, -1]]
     inside = [
         window for window in settings.scan.positions[0] if low < window.low < window.high < high
@@ -73,11 +94,16 @@ def _windows_inside(loaded: LoadedHistogram, settings: Settings) -> list[Window]
 
 
 def _bin_width_checks(loaded: LoadedHistogram, settings: Settings) -> list[Check]:
-    windows, edges = _windows_inside(loaded, settings), loaded.histogram.edges
-    at = edges.searchsorted([window.centre for window in windows]) - 1
-    bins = np.where(loaded.is_gap, 0, np.diff(edges))[at]
-    relative = bins / [window.width for window in windows]
-    width, window = bins[relative.argmax()], windows[relative.argmax()]
+    """Grade the bin that is widest beside the window whose centre it holds. Gaps do not count."""
+    windows = _windows_inside(loaded, settings)
+    edges = loaded.histogram.edges
+    central_bins = edges.searchsorted([window.centre for window in windows]) - 1
+    bin_widths = np.where(loaded.is_gap, 0, np.diff(edges))[central_bins]
+    relative = bin_widths / [window.width for window in windows]
+    worst = relative.argmax()
+    width, window = bin_widths[worst], windows[worst]
+    if not width:
+        return []
     finding = (
         f"The bin at {window.feature} = {window.centre:.4g} is {width:.3g} wide, beside a window "
         f"that is {window.width:.3g} wide."
@@ -86,13 +112,14 @@ def _bin_width_checks(loaded: LoadedHistogram, settings: Settings) -> list[Check
         "The bins cannot show so narrow a peak, nor measure its width. Give finer bins, or widen "
         f"the window there to at least {width:.3g}."
     )
-    return [graded("bin_width", relative.max(), _BIN_WIDTH_LIMITS, finding, cure)] if width else []
+    return [graded("bin_width", relative.max(), _BIN_WIDTH_LIMITS, finding, cure)]
 
 
 def _rounding_checks(loaded: LoadedHistogram) -> list[Check]:
+    """Grade the rounding step that is largest beside √count, if any counts are rounded."""
     if not loaded.roundings:
         return []
-    step, count = max(loaded.roundings, key=lambda each: each[0] ** 2 / each[1])
+    step, count = max(loaded.roundings, key=lambda rounding: rounding[0] ** 2 / rounding[1])
     finding = (
         f"The counts are rounded: {count:,.0f} is given in steps of {step:,.0f}, beside a "
         f"statistical error of {count**0.5:,.0f}."

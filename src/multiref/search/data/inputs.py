@@ -23,16 +23,21 @@ from multiref.search.data.grading import Check
 class Account:
     """What was read as the data, or as one simulation or signal."""
 
+    # One of "data", "simulation" and "injection", or "signal" or "aim" followed by its name.
     role: str
+    # The names of its files. A table in memory has none.
     files: Sequence[str]
+    # All rows of the files. For a histogram, the events in its bins.
     rows: int
+    # The rows that pass the selection, but hold NaN, infinity or a missing value.
     rows_not_finite: int
+    # The same in sentences, with notes on what was done to the rows.
     summary: str
-    # The rows that are left after each condition of `select`.
+    # Each condition of the selection, with the number of rows that are left after it.
     cut_flow: Sequence[Sequence[Any]] = ()
     # The SHA-256 of the values that were kept.
     fingerprint: str | None = None
-    # Only of a signal: its events, those that the search selects, and their share by weight.
+    # Only for a signal: its events, those that the search selects, and their share by event weight.
     events: int | None = None
     selected: int | None = None
     efficiency: float | None = None
@@ -43,7 +48,10 @@ class Account:
 
 
 def fingerprint(columns: Iterable[Any]) -> str:
-    """Not of the files, of which a search often reads only a small part."""
+    """Return the SHA-256 of these columns' values as 64-bit floats, in hexadecimal.
+
+    The values are hashed and not the files, of which a search often reads only a small part.
+    """
     digest = hashlib.sha256()
     for column in columns:
         digest.update(np.ascontiguousarray(column, dtype="<f8").data)
@@ -52,37 +60,45 @@ def fingerprint(columns: Iterable[Any]) -> str:
 
 @dataclass(frozen=True)
 class Aim:
-    """A signal of `aim_at`: its position of the first window, and its events inside that."""
+    """A signal of `aim_at`, with the events from which aimed weights learn it."""
 
     name: str
+    # The number of the first window's position that holds most of it, and its events in there.
     position: int
     events: pd.DataFrame
-    # All positive.
+    # Their event weights, which are all positive.
     weights: Floats
 
 
+# The fields of `Inputs` that are saved as JSON, and not as arrays.
 _RECORDS = "accounts", "checks", "holes", "repairs"
 
 
 @dataclass(frozen=True)
 class Inputs:
-    # One row an event, indexed by its position in the user's table.
+    """All that a search has read: its data, its simulations and the signals that it aims at."""
+
+    # The data's `settings.columns`. Each event has one row, indexed by its place in the files.
     events: pd.DataFrame
     simulations: Sequence[Simulation] = ()
     # What was read, and what was noticed in it.
     accounts: Sequence[Account] = ()
     checks: Sequence[Check] = ()
+    # The ranges of the first mass in which the data lack events, and which are left out.
     holes: Sequence[Window] = ()
+    # By column, what was done to the data's values, and must be done to any other events'.
     repairs: Mapping[str, Repair] = field(default_factory=dict)
-    # An event's further rows are only scored. For each, the row that is tested in its place.
+    # The further rows of events that have several, which are only scored. For each of them,
+    # `stand_for` has the index of the row of `events` that is tested in its place.
     spare_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     stand_for: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    # If the data are one, `events` has its column and no row, and its gaps are `holes`.
+    # The data, if they are a histogram. Then `events` has the first mass's column and no row, and
+    # the histogram's gaps are among the `holes`.
     histogram: Histogram | None = None
     aims: Sequence[Aim] = ()
 
     def like_the_data(self, events: pd.DataFrame) -> pd.DataFrame:
-        """Other events, with the repairs that the data had."""
+        """Return other events, such as a signal's, with the repairs that the data had."""
         repairs = self.repairs.items()
         return events.assign(**{name: repair(events[name].to_numpy()) for name, repair in repairs})
 
@@ -91,12 +107,16 @@ class Inputs:
         return replace(
             self,
             events=self.events[columns],
-            simulations=[replace(each, events=each.events[columns]) for each in self.simulations],
+            simulations=[
+                replace(simulation, events=simulation.events[columns])
+                for simulation in self.simulations
+            ],
             repairs={name: repair for name, repair in self.repairs.items() if name in columns},
             aims=[replace(aim, events=aim.events[columns]) for aim in self.aims],
         )
 
     def save(self, path: StrPath) -> None:
+        """Write everything to one .npz file for `load`. The file appears only once it is whole."""
         about = {name: as_plain(getattr(self, name)) for name in _RECORDS}
         about["columns"] = list(self.events)
         about["aims"] = [(aim.name, aim.position) for aim in self.aims]
@@ -109,9 +129,11 @@ class Inputs:
             tables[f"simulation_{number}"] = simulation.events
             arrays[f"weights_{number}"] = simulation.weights
         for number, aim in enumerate(self.aims):
-            tables[f"aim_{number}"], arrays[f"aim_{number}_weights"] = aim.events, aim.weights
+            tables[f"aim_{number}"] = aim.events
+            arrays[f"aim_{number}_weights"] = aim.weights
         for name, table in tables.items():
-            arrays |= {name: _numbers(table), f"{name}_rows": table.index.to_numpy(dtype=np.int64)}
+            arrays[name] = _numbers(table)
+            arrays[f"{name}_rows"] = table.index.to_numpy(dtype=np.int64)
         if self.histogram:
             arrays |= {"edges": self.histogram.edges, "counts": self.histogram.counts}
         with atomic_path(path) as scratch:
@@ -119,31 +141,41 @@ class Inputs:
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Read the inputs from a file that `save` has written."""
         with np.load(path, allow_pickle=False) as arrays:
             about = json.loads(arrays["about"].item())
 
             def table(name: str) -> pd.DataFrame:
-                rows, columns = arrays[f"{name}_rows"], about["columns"]
-                return pd.DataFrame(arrays[name], rows, columns, copy=False)
+                rows = arrays[f"{name}_rows"]
+                return pd.DataFrame(arrays[name], index=rows, columns=about["columns"], copy=False)
 
+            n_simulations = sum(name.startswith("weights_") for name in arrays)
             simulations = [
                 Simulation(table(f"simulation_{number}"), arrays[f"weights_{number}"])
-                for number in range(sum(name.startswith("weights_") for name in arrays))
+                for number in range(n_simulations)
             ]
             records = {
                 name: from_plain(cls.__annotations__[name], about[name]) for name in _RECORDS
             }
-            spare = {"spare_rows": table("spare"), "stand_for": arrays["stand_for"]}
             histogram = Histogram(arrays["edges"], arrays["counts"]) if "edges" in arrays else None
             aims = [
                 Aim(name, position, table(f"aim_{number}"), arrays[f"aim_{number}_weights"])
                 for number, (name, position) in enumerate(about["aims"])
             ]
             return cls(
-                table("events"), simulations, **records, **spare, histogram=histogram, aims=aims
+                events=table("events"),
+                simulations=simulations,
+                spare_rows=table("spare"),
+                stand_for=arrays["stand_for"],
+                histogram=histogram,
+                aims=aims,
+                **records,
             )
 
 
 def _numbers(events: pd.DataFrame) -> Floats:
-    """Left alone, pandas joins a boolean column and floats into an array of objects."""
+    """Return a table as one array of floats, events × columns, in a type that suits all columns.
+
+    Left alone, pandas joins a boolean column and floats into an array of objects.
+    """
     return events.to_numpy(dtype=np.result_type(np.float32, *events.dtypes))

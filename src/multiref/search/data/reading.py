@@ -1,4 +1,4 @@
-"""From a search's settings to its inputs: read the events, repair them, and say what was found."""
+"""Reading a search's inputs: its events are loaded, repaired and checked."""
 
 import logging
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.events.skims.merging import Reading
 from multiref.events.votes import require_split
@@ -41,47 +42,61 @@ logger = logging.getLogger(__name__)
 
 
 def read_inputs(settings: Settings) -> Inputs:
-    """Everything that a search trains and tests on."""
-    of_keys = unused_keys(settings)
-    for check in of_keys:
-        logger.warning("%s %s", check.finding, check.advice)
-    found = _read_data(settings)
-    inputs = _event_inputs(settings, *found) if found else histogram_inputs(settings)
-    return replace(inputs, checks=[*inputs.checks, *of_keys])
+    """Read everything that a search trains and tests on, whether its data are events or bins.
+
+    What cannot be searched raises an `InputError`. What is only doubtful is among the `checks`.
+    """
+    key_checks = unused_keys(settings)
+    _log_warnings(key_checks)
+    data = _read_data(settings)
+    if data is None:
+        inputs = histogram_inputs(settings)
+    else:
+        loaded, spare_columns = data
+        inputs = _event_inputs(settings, loaded, spare_columns)
+    return replace(inputs, checks=[*inputs.checks, *key_checks])
 
 
-def _event_inputs(settings: Settings, loaded: LoadedEvents, spare: pd.DataFrame) -> Inputs:
-    data, of_ids = told_apart(loaded)
-    account, inputs = account_of("data", data), _one_row_an_event(data, settings)
-    if len(inputs.spare_rows):
-        note = f"They are {len(inputs.events):,} events, and one row of each is tested."
-        account = replace(account, summary=f"{account.summary} {note}")
-    for check in of_ids:
+def _log_warnings(checks: Sequence[Check]) -> None:
+    for check in checks:
         logger.warning("%s %s", check.finding, check.advice)
-        account = replace(account, summary=f"{account.summary} {check.finding}")
-    of_files, copies = checks_of_files(data), _copy_checks(inputs.events, spare, settings)
+
+
+def _event_inputs(settings: Settings, loaded: LoadedEvents, spare_columns: pd.DataFrame) -> Inputs:
+    """Check and repair the data's events, and add the simulations and the signals of `aim_at`."""
+    data, id_checks = told_apart(loaded)
+    inputs = _one_row_an_event(data, settings)
+    _log_warnings(id_checks)
+    accounts = [_account_of_data(data, inputs, id_checks)]
+    file_checks = checks_of_files(data)
+    copy_checks = _copy_checks(inputs.events, spare_columns, settings)
     inputs = with_spread_masses(_repaired(inputs, settings), settings)
     _require_searchable(inputs, settings, data.source)
-    accounts, simulations = [account], []
+    simulations = []
     for entry in settings.sources.simulations:
-        parts = [
-            searched_events(
-                read_need(need_of_simulation(settings, x), settings), settings, (), x.weight
-            )
-            for x in entry.sources
-        ]
-        simulation, own = _simulation(parts, entry, settings, data, inputs)
+        parts = [_read_part(source, settings) for source in entry.sources]
+        simulation, accounts_of_parts = _simulation(parts, entry, settings, data, inputs)
         simulations.append(simulation)
-        accounts += own
-        of_files += [check for part in parts for check in checks_of_files(part)]
-    for check in of_files:
-        logger.warning("%s %s", check.finding, check.advice)
-    checks, aims = [*copies, *of_ids, *of_files, *inputs.checks], read_aims(settings, inputs)
+        accounts += accounts_of_parts
+        file_checks += [check for part in parts for check in checks_of_files(part)]
+    _log_warnings(file_checks)
+    checks = [*copy_checks, *id_checks, *file_checks, *inputs.checks]
+    aims = read_aims(settings, inputs)
     return replace(inputs, simulations=simulations, accounts=accounts, checks=checks, aims=aims)
 
 
+def _account_of_data(data: LoadedEvents, inputs: Inputs, id_checks: Sequence[Check]) -> Account:
+    """Return the record of the data, whose summary also says how its rows became events."""
+    account = account_of("data", data)
+    sentences = [account.summary]
+    if len(inputs.spare_rows):
+        sentences.append(f"They are {len(inputs.events):,} events, and one row of each is tested.")
+    sentences += [check.finding for check in id_checks]
+    return replace(account, summary=" ".join(sentences))
+
+
 def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
-    """The events with their spare columns, or None if the data are a histogram."""
+    """Return the data's rows and their spare columns, or None if the data are a histogram."""
     source = settings.sources.data
     if "histogram" in settings.entry or is_histogram_object(source.files):
         return None
@@ -90,9 +105,15 @@ def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
     if reading.has_no_table and is_histogram(source.files, source.key):
         return None
     data = searched_events(reading, settings, settings.sources.event_id)
-    spare = _spare_columns(reading, settings)
-    refuse_rows_of_bins(data, spare)
-    return data, spare
+    spare_columns = _spare_columns(reading, settings)
+    refuse_rows_of_bins(data, spare_columns)
+    return data, spare_columns
+
+
+def _read_part(source: SimulationSource, settings: Settings) -> LoadedEvents:
+    """Return the searched columns and any event weights of one part of a simulation."""
+    reading = read_need(need_of_simulation(settings, source), settings)
+    return searched_events(reading, settings, weight=source.weight)
 
 
 def _simulation(
@@ -102,124 +123,170 @@ def _simulation(
     data: LoadedEvents,
     inputs: Inputs,
 ) -> tuple[Simulation, list[Account]]:
-    """Its rows count through all parts, as they do through the files of one."""
-    tables, weights, accounts, start = [], [], [], 0
+    """Join the parts of a simulation, and return it with an account of each part.
+
+    Its rows are numbered through all parts, as they are through the files of one. `data` are the
+    data as they were read, which no part may equal, and `inputs` has the repairs that it gets too.
+    """
+    tables, event_weights, accounts = [], [], []
+    first_row = 0
     for loaded, source in zip(parts, entry.sources, strict=True):
-        events, account = loaded.events[settings.columns], account_of("simulation", loaded)
+        events = loaded.events[settings.columns]
+        account = account_of("simulation", loaded)
         if events.equals(data.events):
             raise InputError(
                 f"A simulation, {loaded.source}, holds the data. Remove it from `simulations`."
             )
-        own = loaded.events[source.weight] if source.weight else np.ones(len(events))
-        weights.append(np.asarray(own, dtype=float) * (source.scale or 1))
-        if (negative := int((weights[-1] < 0).sum())) and settings.learns_from_simulations:
-            note = f"Its {negative:,} negative weights were cancelled against their neighbours'."
+        unscaled = loaded.events[source.weight] if source.weight else np.ones(len(events))
+        scaled = np.asarray(unscaled, dtype=float) * (source.scale or 1)
+        n_negative = int((scaled < 0).sum())
+        if n_negative and settings.learns_from_simulations:
+            note = f"Its {n_negative:,} negative weights were cancelled against their neighbours'."
             account = replace(account, summary=f"{account.summary} {note}")
-        tables.append(events.set_axis(events.index + start))
+        tables.append(events.set_axis(events.index + first_row))
+        event_weights.append(scaled)
         accounts.append(account)
-        start += loaded.n_rows
-    events, named = pd.concat(tables), " and ".join(part.source for part in parts[:3])
-    _require_searchable(Inputs(events), settings, named)
+        first_row += loaded.n_rows
+    events = pd.concat(tables)
+    name_in_messages = " and ".join(part.source for part in parts[:3])
+    _require_searchable(Inputs(events), settings, name_in_messages)
     if not settings.learns_from_simulations:
-        # Their bins must hold their fair share too.
+        # Its rounded masses are spread too, so that each bin holds its fair share.
         events = with_spread_masses(Inputs(events), settings).events
-    simulation = Simulation(inputs.like_the_data(events), np.concatenate(weights))
-    # This also refuses weights that are no density. Counts keep their signs, which blurs no edge.
-    positive = simulation.made_positive(named, settings.seed)
+    simulation = Simulation(inputs.like_the_data(events), np.concatenate(event_weights))
+    # This also refuses event weights that are no density, so it is done in either case.
+    positive = simulation.made_positive(name_in_messages, settings.seed)
+    # Only a classifier needs them positive. Counts keep their signs, which blurs no edge.
     return positive if settings.learns_from_simulations else simulation, accounts
 
 
 def _one_row_an_event(data: LoadedEvents, settings: Settings) -> Inputs:
-    """The row is drawn at random. Any choice by its values would have to be the user's own."""
+    """Return inputs with one row of each `event_id` as the events, and the rest as spare rows.
+
+    The row is drawn at random. Any choice by its values would have to be the user's own.
+    """
     if data.ids is None:
         return Inputs(data.events)
     order = stream(settings.seed, "one row an event").permutation(len(data.ids))
-    _, first, event = np.unique(data.ids[order], return_index=True, return_inverse=True)
-    if len(first) < len(order) / 100:
+    _, first_drawn, event_of_row = np.unique(
+        data.ids[order], return_index=True, return_inverse=True
+    )
+    n_events = len(first_drawn)
+    if n_events < len(order) / 100:
         raise InputError(
-            f"By `event_id`, the {len(order):,} rows of {data.source} are only {len(first):,} "
+            f"By `event_id`, the {len(order):,} rows of {data.source} are only {n_events:,} "
             "events. Name the columns that together tell events apart, such as [run, event]."
         )
+    # For each row, the one that is tested for its event.
     chosen = np.empty(len(order), dtype=np.int64)
-    chosen[order] = order[first][event]
-    tested = chosen == np.arange(len(chosen))
-    stand_for = data.events.index.to_numpy()[chosen[~tested]]
-    return Inputs(data.events[tested], spare_rows=data.events[~tested], stand_for=stand_for)
+    chosen[order] = order[first_drawn][event_of_row]
+    is_tested = chosen == np.arange(len(chosen))
+    stand_for = data.events.index.to_numpy()[chosen[~is_tested]]
+    return Inputs(data.events[is_tested], spare_rows=data.events[~is_tested], stand_for=stand_for)
 
 
-def _copy_checks(events: pd.DataFrame, spare: pd.DataFrame, settings: Settings) -> list[Check]:
+def _copy_checks(
+    events: pd.DataFrame, spare_columns: pd.DataFrame, settings: Settings
+) -> list[Check]:
+    """Check for exact copies among all events, and for near ones around the middle of the scan."""
     if len(settings.columns) < COLUMNS_FOR_COPIES:
         # Missing values become one number, so that copies stay copies.
-        events = events.join(_witnesses(spare)).fillna(0)
-    mass, *rest = (events.iloc[:, at].to_numpy() for at in range(events.shape[1]))
-    centre = settings.scan.positions[0][len(settings.scan.positions[0]) // 2].centre
+        events = events.join(_measured_columns(spare_columns)).fillna(0)
+    mass, *rest = (column.to_numpy() for _, column in events.items())
+    positions = settings.scan.positions[0]
+    centre = positions[len(positions) // 2].centre
     exact = repeated_events(mass, rest, settings.seed)
     return [exact, *near_copies(mass, rest, centre, settings.seed)]
 
 
-def _witnesses(table: pd.DataFrame) -> pd.DataFrame:
-    """Further measured columns of the data, which only serve to tell events apart."""
+def _measured_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the first few columns that hold fractions, which only serve to tell events apart."""
     # A whole number may be the row's own, which would tell its copies apart.
     measured = [name for name in table if (table[name].dropna() % 1).any()]
     return table[measured[: COLUMNS_FOR_COPIES + 1]]
 
 
 def _spare_columns(reading: Reading, settings: Settings) -> pd.DataFrame:
-    """A few columns of the data that the search does not use."""
-    table, taken = reading.others(), {name.casefold() for name in settings.columns}
-    return table[[name for name in table if str(name).casefold() not in taken][:SPARE_COLUMNS]]
+    """Return a few columns of the data that the search does not use."""
+    table = reading.others()
+    searched = {name.casefold() for name in settings.columns}
+    unused = [name for name in table if str(name).casefold() not in searched]
+    return table[unused[:SPARE_COLUMNS]]
 
 
 def _repaired(inputs: Inputs, settings: Settings) -> Inputs:
-    events, repairs, checks = inputs.events, {}, []
+    """Return the inputs with their stand-ins and wild tails repaired, and a record of that.
+
+    A stand-in is a value such as -999 that means "not measured". Rows with one in the first mass
+    are left out, and elsewhere it is filled in. Tails are tamed only if a classifier minds them.
+    """
+    events = inputs.events
+    repairs, checks = {}, []
     rng = stream(settings.seed, "stand-ins")
     # Trees see only the order of values, and so does a search that weights.
     tames = settings.method.is_counting and settings.training.classifier != "boosted_trees"
     for name in settings.columns:
-        x, repair = events[name].to_numpy(dtype=np.float64), Repair()
-        stand_in = None if "missing_values" in settings.entry else cleaning.find_stand_in(x)
+        values = events[name].to_numpy(dtype=np.float64)
+        repair = Repair()
+        stand_in = None if "missing_values" in settings.entry else cleaning.find_stand_in(values)
         if stand_in is not None:
-            is_first = name == settings.columns[0]
-            fate = "were left out" if is_first else "got the values of other rows, drawn at random"
-            finding = (
-                f"{name} is {stand_in:g} in {(x == stand_in).sum():,} rows, far from all else."
-            )
-            advice = (
-                f"It was taken for a missing value, and those rows {fate}. List it under "
-                "`missing_values` to leave them out, or set `missing_values: []` to keep it."
-            )
-            logger.warning("%s %s", finding, advice)
-            checks.append(Check("missing_values", "warn", finding, advice))
-            if is_first:
-                events = events[x != stand_in]
+            is_first_mass = name == settings.columns[0]
+            check = _stand_in_check(name, values, stand_in, is_first_mass)
+            _log_warnings([check])
+            checks.append(check)
+            if is_first_mass:
+                events = events[values != stand_in]
                 continue
-            x = cleaning.fill_in(x, stand_in, rng)
-            repair = Repair(stand_in, float(np.median(x)))
+            values = cleaning.fill_in(values, stand_in, rng)
+            repair = Repair(stand_in, typical=float(np.median(values)))
         if tames and name in settings.features:
-            repair = Repair(repair.stand_in, repair.typical, *cleaning.taming(x))
+            quantiles, scores = cleaning.taming(values)
+            repair = replace(repair, values=quantiles, scores=scores)
         if repair.stand_in is not None or repair.values:
-            repairs[name], events = repair, events.assign(**{name: repair(x)})
-    inputs = replace(inputs, events=events, repairs=repairs, checks=checks)
-    kept = np.isin(inputs.stand_for, events.index)
-    spare = inputs.like_the_data(inputs.spare_rows[kept]) if kept.size else inputs.spare_rows
-    return replace(inputs, spare_rows=spare, stand_for=inputs.stand_for[kept])
+            repairs[name] = repair
+            events = events.assign(**{name: repair(values)})
+    return _with_repaired_spare_rows(replace(inputs, events=events, repairs=repairs, checks=checks))
+
+
+def _stand_in_check(name: str, values: Floats, stand_in: float, is_first_mass: bool) -> Check:
+    """Return the warning that a value of this column was taken for a missing one."""
+    n_rows = (values == stand_in).sum()
+    fate = "were left out" if is_first_mass else "got the values of other rows, drawn at random"
+    finding = f"{name} is {stand_in:g} in {n_rows:,} rows, far from all else."
+    advice = (
+        f"It was taken for a missing value, and those rows {fate}. List it under "
+        "`missing_values` to leave them out, or set `missing_values: []` to keep it."
+    )
+    return Check("missing_values", "warn", finding, advice)
+
+
+def _with_repaired_spare_rows(inputs: Inputs) -> Inputs:
+    """Give the spare rows the events' repairs, and drop those whose event was left out."""
+    kept = np.isin(inputs.stand_for, inputs.events.index)
+    spare_rows = inputs.like_the_data(inputs.spare_rows[kept]) if kept.size else inputs.spare_rows
+    return replace(inputs, spare_rows=spare_rows, stand_for=inputs.stand_for[kept])
 
 
 def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None:
-    """Refuse windows that miss the events, and a search with no position that can be tested."""
+    """Refuse events on which the search cannot run. `source` is what messages call them.
+
+    A window may miss them or hold them all, another column may be the first mass again, or no
+    position may be fit to test.
+    """
     events = inputs.events
     for span, windows in zip(settings.scan.ranges, settings.scan.positions, strict=True):
         values = events[span.feature]
+        least, most = values.min(), values.max()
+        # An empty window between two sidebands is an outcome, and no mistake.
+        if span is settings.scan.ranges[0] and least < span.low < span.high < most:
+            continue
         # A scan's range may hold every event, as long as each of its windows does not.
         suspects = [span] if not span.contains(values).any() else []
-        suspects += [w for w in windows if w.low < values.min() and values.max() < w.high]
-        for window in suspects or (windows if len(windows) == 1 else []):
-            # An empty window between two sidebands is an outcome, and no mistake.
-            if (
-                span is not settings.scan.ranges[0]
-                or not values.min() < span.low < span.high < values.max()
-            ):
-                require_split(events, [window], source)
+        suspects += [window for window in windows if window.low < least and most < window.high]
+        if not suspects and len(windows) == 1:
+            suspects = list(windows)
+        for window in suspects:
+            require_split(events, [window], source)
     first, *others = settings.columns
     # Names are matched whatever their case, so two spellings can be one column.
     for name in others:

@@ -1,4 +1,7 @@
-"""Copies of an event leak between folds, and make counts vary more than the test assumes."""
+"""The checks for exact and for near copies of events.
+
+Copies of an event leak between folds, and make counts vary more than the test assumes.
+"""
 
 from collections.abc import Sequence
 
@@ -13,52 +16,77 @@ from multiref.search.data.grading import Check, graded
 from multiref.search.data.heaps import find_heaps
 from multiref.seeding import stream
 
+# The name of both checks in a result, and their advice.
 _NAME = "repeated_events"
 _CURE = (
     "Repeated events inflate the significance. If a file has a row for each candidate, name the "
     "event's number in `event_id`; otherwise remove the copies, and never resample with "
     "replacement."
 )
-# Near copies are sought among this many rows of neighbouring mass, in this many other columns.
-_SLAB, _QUERIES, _MOST_COLUMNS = 20_000, 2000, 3
-_FEWEST_ROWS, _FEWEST_VALUES = 100, 50
+# Near copies are sought among this many rows of neighbouring mass.
+_SLAB = 20_000
+# At most this many of those rows have their neighbours looked up.
+_QUERIES = 2000
+# Distances are measured in the mass and in at most this many other columns.
+_MOST_COLUMNS = 3
+# Near copies are not sought among fewer rows than this.
+_FEWEST_ROWS = 100
+# A column with fewer distinct values than this is not used for distances.
+_FEWEST_VALUES = 50
 # A row's neighbours of these ranks are no copies of it any more.
 _BEYOND_COPIES = 20, 30
 
 
 def repeated_events(mass: Floats, rest: Sequence[Floats], seed: int) -> Check:
-    # With nothing else to tell them apart, the events of a heap would pass for copies.
-    if not rest and (found := find_heaps(mass.astype(np.float64), stream(seed, "heaped masses"))):
-        mass = np.delete(mass, np.concatenate([heaps.rows for heaps in found]))
+    """Check whether more events equal another in every column than rounding explains.
 
-    def n_repeats(columns: Sequence[Floats]) -> int:
-        digest = np.zeros(len(mass), dtype=np.uint64)
-        for column in columns:
-            digest = pd.util.hash_array(digest ^ pd.util.hash_array(column))
-        digest.sort()
-        return int(np.count_nonzero(digest[1:] == digest[:-1]))
-
-    repeats = n_repeats([mass, *rest])
-    # Rounded values coincide by chance, as often as when the masses are moved to other events.
-    chance = (
-        n_repeats([np.roll(mass, _odd_shift(len(mass))), *rest]) if rest else _chance_ties(mass)
-    )
+    `mass` is the first mass and `rest` are the other columns, each with one value for each event.
+    With r repeats among n events, of which chance explains c, the graded share of copies is
+    (r - 1.5 c - k √c) / n, where k is `tuning.NOISE_ALLOWANCE`.
+    """
+    if not rest:
+        # With nothing else to tell them apart, the events of a heap would pass for copies.
+        all_heaps = find_heaps(mass.astype(np.float64), stream(seed, "heaped masses"))
+        if all_heaps:
+            mass = np.delete(mass, np.concatenate([heaps.rows for heaps in all_heaps]))
+    repeats = _n_repeats([mass, *rest])
+    if rest:
+        # Rounded values coincide by chance, as often as when the masses are moved to other events.
+        chance = _n_repeats([np.roll(mass, _odd_shift(len(mass))), *rest])
+    else:
+        chance = _chance_ties(mass)
+    beyond_chance = repeats - 1.5 * chance - tuning.NOISE_ALLOWANCE * np.sqrt(chance)
     return graded(
         _NAME,
-        (repeats - 1.5 * chance - tuning.NOISE_ALLOWANCE * np.sqrt(chance)) / max(len(mass), 1),
+        beyond_chance / max(len(mass), 1),
         tuning.COPY_LIMITS,
         f"{repeats:,} events repeat another in every column; chance explains about {chance:,}.",
         _CURE,
     )
 
 
+def _n_repeats(columns: Sequence[Floats]) -> int:
+    """Return the number of rows that equal an earlier row in all these columns."""
+    digest = np.zeros(len(columns[0]), dtype=np.uint64)
+    for column in columns:
+        digest = pd.util.hash_array(digest ^ pd.util.hash_array(column))
+    digest.sort()
+    return int(np.count_nonzero(digest[1:] == digest[:-1]))
+
+
 def _odd_shift(n_rows: int) -> int:
-    """No simple fraction of the rows, which for a file read several times would change nothing."""
+    """Return a shift that divides the rows in the golden ratio.
+
+    A shift by a simple fraction of the rows would change nothing in a file read several times.
+    """
     return round(n_rows * (3 - 5**0.5) / 2)
 
 
 def _chance_ties(mass: Floats) -> int:
-    """About as many values coincide by rounding as lie one step apart."""
+    """Estimate how many masses equal an earlier one only because they are rounded.
+
+    About as many values coincide by rounding as lie one rounding step apart.
+    """
     distinct = np.unique(mass)
     steps = rounding_steps(distinct.astype(np.float64))
     if steps is None:
@@ -73,24 +101,33 @@ def near_copies(mass: Floats, rest: Sequence[Floats], centre: float, seed: int) 
     """Check whether rows have nearer neighbours than places among the rows that hold none.
 
     Such a place lies half-way between two rows that are close to each other. Where the columns
-    depend on each other or on the mass, it so stays on the thin sheet that the rows fill.
+    depend on each other or on the mass, it so stays on the thin sheet that the rows fill. The
+    graded share is the most by which the cumulative distribution of the rows' distances exceeds
+    that of the places' (a one-sided Kolmogorov-Smirnov distance), less an allowance for noise.
+
+    `mass` and `rest` are as in `repeated_events`, and only rows with a mass around `centre` are
+    looked at. There is no check if the rows are too few, or no column has enough distinct values.
     """
     rng = stream(seed, "near copies")
     start = np.clip(np.count_nonzero(mass < centre) - _SLAB // 2, 0, max(len(mass) - _SLAB, 0))
     rows = np.argsort(mass)[start : start + _SLAB]
     columns = [column[rows] for column in rest[: 2 * _MOST_COLUMNS]]
     # A value that many rows share says little about which of them are copies.
-    columns = [x for x in columns if len(np.unique(x)) >= _FEWEST_VALUES][:_MOST_COLUMNS]
+    columns = [column for column in columns if len(np.unique(column)) >= _FEWEST_VALUES]
+    columns = columns[:_MOST_COLUMNS]
     if not columns or len(rows) < _FEWEST_ROWS:
         return []
-    along = _ranks(mass[rows], rng) * len(rows) / len(mass)
-    points = np.column_stack([along, *(_ranks(x, rng) for x in columns)])
-    tree, asked = KDTree(points, balanced_tree=False), points[:: 1 + len(points) // _QUERIES]
+    # These rows span only their share of the ranks of all masses.
+    mass_ranks = _ranks(mass[rows], rng) * len(rows) / len(mass)
+    points = np.column_stack([mass_ranks, *(_ranks(column, rng) for column in columns)])
+    tree = KDTree(points, balanced_tree=False)
+    asked = points[:: 1 + len(points) // _QUERIES]
     # A row's first neighbour is the row itself.
     distances, neighbours = tree.query(asked, [2, *_BEYOND_COPIES], p=np.inf)
-    between = points[neighbours[:, 1:]].mean(axis=1)
-    near, control = np.sort(distances[:, 0]), np.sort(tree.query(between, p=np.inf)[0])
-    excess = np.max(np.arange(len(near)) - control.searchsorted(near)) / len(asked)
+    places = points[neighbours[:, 1:]].mean(axis=1)
+    from_rows = np.sort(distances[:, 0])
+    from_places = np.sort(tree.query(places, p=np.inf)[0])
+    excess = np.max(np.arange(len(from_rows)) - from_places.searchsorted(from_rows)) / len(asked)
     return [
         graded(
             _NAME,

@@ -1,4 +1,4 @@
-"""What may be wrong with a signal's sample: weights that are not used, or several peaks."""
+"""What may be wrong with a signal's sample: event weights that are not used, or several peaks."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,9 @@ from multiref.search.config import tuning
 from multiref.search.config.needs import EVENT_WEIGHT
 from multiref.search.data.grading import Check
 
+# The name of every check of a signal's sample in a result.
 NAME = "signal_sample"
+# What is reported if no signal has a fault.
 SOUND = Check(
     NAME,
     "ok",
@@ -18,14 +20,20 @@ SOUND = Check(
     "Nothing to do.",
 )
 
-# A weight that is a product with a column follows it at least this closely.
+# An event weight that has a column as a factor has at least this correlation with it.
 _FOLLOWING = 0.3
-# The shares of the events over which a density is measured.
-_STRETCHES, _FEWEST_IN_A_STRETCH = (0.1, 0.05, 0.02, 0.01), 50
+# A density is measured over a stretch of rows of neighbouring mass. These shares of all rows are
+# tried as its size.
+_STRETCHES = (0.1, 0.05, 0.02, 0.01)
+# The fewest rows in a stretch.
+_FEWEST_IN_A_STRETCH = 50
 
 
 def effective_events(weights: Floats) -> float:
-    """How many events of equal weight are worth as much. Weights that cancel are worth none."""
+    """Return (Σw)² / Σw², the number of unweighted events as precise as these event weights.
+
+    It is 0 if the event weights cancel, so that their sum is not positive.
+    """
     # Imported here: a search without signals does not wait for scikit-learn.
     from multiref.reweighting.weight_diagnostics import effective_size
 
@@ -33,17 +41,25 @@ def effective_events(weights: Floats) -> float:
 
 
 def is_event_weight(name: str) -> bool:
+    """Return whether a column's name is a usual one for a whole event weight."""
     return re.fullmatch(EVENT_WEIGHT, name, re.IGNORECASE) is not None
 
 
 def is_left_out(column: Floats, weights: Floats) -> bool:
-    """Whether a column varies, and the weights in use do not follow it."""
+    """Return whether a column varies, and the event weights in use do not follow it.
+
+    Both arrays have one finite value for each of the same rows.
+    """
     if not len(column) or np.ptp(column) <= 1e-6 * np.abs(column).max():
         return False
     return not np.ptp(weights) or bool(np.corrcoef(column, weights)[0, 1] < _FOLLOWING)
 
 
 def unused_weights(names: Sequence[str], source: str) -> list[Check]:
+    """Return a warning that these columns look like event weights and are not used.
+
+    `source` is what messages call the signal's files. Without `names`, there is no warning.
+    """
     if not names:
         return []
     finding = (
@@ -57,36 +73,57 @@ def unused_weights(names: Sequence[str], source: str) -> list[Check]:
 
 
 def several_peaks(mass: Floats, weights: Floats, name: str, source: str) -> list[Check]:
-    """A failed check, if some stretch of the masses is far sparser than one on each side."""
+    """Return a failed check if some stretch of the masses is far sparser than one on each side.
+
+    `mass` and `weights` have each event's first mass and event weight. `name` and `source` are
+    what messages call that column and the signal's files.
+    """
+    peaks = _peaks_beside_a_valley(mass, weights)
+    if peaks is None:
+        return []
+    low, high = peaks
+    finding = (
+        f"There are several peaks in {name} in {source}, such as at {low:.3g} and "
+        f"{high:.3g}, and all are taken for one signal."
+    )
+    advice = "If they are mass points, list each as a signal with its own `select`."
+    return [Check(NAME, "fail", finding, advice)]
+
+
+def _peaks_beside_a_valley(mass: Floats, weights: Floats) -> tuple[float, float] | None:
+    """Return the masses of the highest peaks below and above a deep valley, if there is one."""
     order = np.argsort(mass)
-    ordered, shares = mass[order].astype(np.float64), weights[order] / weights.sum()
-    sums, squares = (np.append(0, np.cumsum(x)) for x in (shares, np.square(shares)))
+    ordered = mass[order].astype(np.float64)
+    shares = weights[order] / weights.sum()
     # Rounded masses are known to no better than their step.
     gaps = np.diff(np.unique(ordered))
     blur = 2 * np.median(gaps) if len(gaps) else 1.0
-    for share in _STRETCHES:
-        n_rows = max(int(share * len(mass)), _FEWEST_IN_A_STRETCH)
+    for stretch in _STRETCHES:
+        n_rows = max(int(stretch * len(mass)), _FEWEST_IN_A_STRETCH)
         beside = max(int(tuning.BESIDE_A_VALLEY * len(mass)), n_rows)
-        if not len(valleys := np.arange(beside, len(mass) - n_rows - beside)):
+        # The rows at which a valley may start.
+        valleys = np.arange(beside, len(mass) - n_rows - beside)
+        if not len(valleys):
             continue
-        # Of the stretch of so many rows that starts at each row.
-        held, variance = (x[n_rows:-1] - x[: -n_rows - 1] for x in (sums, squares))
+        # For the stretch that starts at each row, the least and the most density that noise allows.
+        held = _sums_over_stretches(shares, n_rows)
+        variance = _sums_over_stretches(np.square(shares), n_rows)
+        noise = tuning.VALLEY_BY_CHANCE * np.sqrt(np.abs(variance))
         lengths = ordered[n_rows:] - ordered[:-n_rows] + blur
-        least, most = (
-            (held + sign * tuning.VALLEY_BY_CHANCE * np.sqrt(np.abs(variance))) / lengths
-            for sign in (-1, 1)
-        )
-        below = np.maximum.accumulate(least)[valleys - n_rows]
-        above = np.maximum.accumulate(least[::-1])[::-1][valleys + n_rows]
-        depths = np.minimum(below, above) - tuning.DEEP_VALLEY * np.abs(most[valleys])
+        least = (held - noise) / lengths
+        most = (held + noise) / lengths
+        peak_below = np.maximum.accumulate(least)[valleys - n_rows]
+        peak_above = np.maximum.accumulate(least[::-1])[::-1][valleys + n_rows]
+        depths = np.minimum(peak_below, peak_above) - tuning.DEEP_VALLEY * np.abs(most[valleys])
         if depths.max() > 0:
-            at = valleys[depths.argmax()]
-            peaks = least[:at].argmax(), at + least[at:].argmax()
-            low, high = (ordered[row + n_rows // 2] for row in peaks)
-            finding = (
-                f"There are several peaks in {name} in {source}, such as at {low:.3g} and "
-                f"{high:.3g}, and all are taken for one signal."
-            )
-            advice = "If they are mass points, list each as a signal with its own `select`."
-            return [Check(NAME, "fail", finding, advice)]
-    return []
+            deepest = valleys[depths.argmax()]
+            start_below = least[:deepest].argmax()
+            start_above = deepest + least[deepest:].argmax()
+            return ordered[start_below + n_rows // 2], ordered[start_above + n_rows // 2]
+    return None
+
+
+def _sums_over_stretches(values: Floats, n_rows: int) -> Floats:
+    """Return the sum of the `n_rows` values that start at each row, except at the last `n_rows`."""
+    running = np.append(0, np.cumsum(values))
+    return running[n_rows:-1] - running[: -n_rows - 1]

@@ -16,27 +16,38 @@ from multiref.search.data.inputs import Account, fingerprint
 
 logger = logging.getLogger(__name__)
 
+# The name of the checks of files in a result.
 _CHECK = "input_files"
 
 
 def read_need(need: Need, settings: Settings) -> Reading:
-    if settings.sources.access.skimmed is None:
-        return read(need.source.files, need.request, settings.sources.access.cores)
-    stored, by_file = settings.sources.access.skimmed[need.key], dict[str, list[Skim]]()
+    """Return the rows and columns that a need asks for, from all files of its source.
+
+    In the workflow, other jobs have skimmed those files, and their skims are loaded instead.
+    """
+    access = settings.sources.access
+    if access.skimmed is None:
+        return read(need.source.files, need.request, access.cores)
+    stored = access.skimmed[need.key]
     names = {name for stage in need.request.stages for name in stage.names}
+    by_file: dict[str, list[Skim]] = {}
     for path in stored["skims"]:
-        found = defaultdict(list)
+        in_group = defaultdict(list)
         for skim in load_skims(path, names):
-            found[skim.file].append(skim)
+            in_group[skim.file].append(skim)
         # A file may be in several groups, and counts once.
-        by_file = found | by_file
+        by_file = in_group | by_file
     return Reading(need.request, (skim for file in stored["files"] for skim in by_file[file]))
 
 
 def searched_events(
     reading: Reading, settings: Settings, identifiers: Sequence[str] = (), weight: str | None = None
 ) -> LoadedEvents:
-    """The search's columns, without what the other windows veto."""
+    """Return the search's columns of the selected, finite rows that no further window vetoes.
+
+    `identifiers` are the columns that give the rows their `ids`, and `weight` names a column of
+    event weights to add. Rows in a veto of the first window stay: `Sample` leaves those ranges out.
+    """
     columns = [*settings.columns, *filter(None, [weight])]
     # A method that uses only the first mass still heeds the other windows' vetoes.
     only_vetoed = sorted({veto.feature for veto in settings.scan.vetoes} - set(columns))
@@ -55,30 +66,36 @@ def searched_events(
 
 
 def account_of(role: str, loaded: LoadedEvents) -> Account:
+    """Return the record of what was read from one source. `role` is as in `Account`."""
     columns = [column for _, column in loaded.events.items()]
     digest = fingerprint(columns if loaded.ids is None else [*columns, loaded.ids])
     return Account(
-        role,
-        list(loaded.files),
-        loaded.n_rows,
-        loaded.n_unusable,
-        loaded.describe(),
-        loaded.cut_flow,
-        digest,
+        role=role,
+        files=list(loaded.files),
+        rows=loaded.n_rows,
+        rows_not_finite=loaded.n_unusable,
+        summary=loaded.describe(),
+        cut_flow=loaded.cut_flow,
+        fingerprint=digest,
         passed_over=dict(loaded.passed_over),
-        absent_columns={each.name: each.n_lacking for each in loaded.absent},
+        absent_columns={column.name: column.n_lacking for column in loaded.absent},
     )
 
 
 def checks_of_files(loaded: LoadedEvents) -> list[Check]:
-    """What was tolerated in reading, but may be a mistake."""
+    """Return warnings of what was tolerated in reading, but may be a mistake.
+
+    Those are files without a table of events, and columns that no file has.
+    """
     checks = []
-    if doubtful := [why for why in loaded.passed_over.values() if why != NO_ROWS]:
+    doubtful = [why for why in loaded.passed_over.values() if why != NO_ROWS]
+    if doubtful:
         finding = f"No table of events was found in {len(doubtful):,} of the {loaded.source}."
         advice = f"Make sure that those had no events to write. The first: {doubtful[0]}"
         checks.append(Check(_CHECK, "warn", finding, advice))
-    for each in (each for each in loaded.absent if each.n_lacking == each.n_files):
-        finding = f"The column {each.name} is nowhere in {loaded.source}, and counts as missing."
-        advice = f"Check its spelling. {each.nearest}".strip()
+    nowhere = [column for column in loaded.absent if column.n_lacking == column.n_files]
+    for column in nowhere:
+        finding = f"The column {column.name} is nowhere in {loaded.source}, and counts as missing."
+        advice = f"Check its spelling. {column.nearest}".strip()
         checks.append(Check(_CHECK, "warn", finding, advice))
     return checks
