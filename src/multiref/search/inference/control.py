@@ -1,4 +1,8 @@
-"""The very same search on events that hold no signal: whether it stays quiet."""
+"""Whether a control is fit for use, and whether the very same search stays quiet in it.
+
+A control has events like the data's that cannot hold the signal. `control_bias.py` uses it to
+measure the bias of each trial.
+"""
 
 from dataclasses import replace
 
@@ -16,6 +20,7 @@ from multiref.search.inference.records import Validation
 from multiref.search.inference.search import Search
 from multiref.search.stats.trials import Trials
 
+# The edges of the histogram of a control's local significances, in standard deviations.
 _EDGES = np.arange(-10, 11) / 2
 
 
@@ -24,16 +29,16 @@ def require_separate(settings: Settings, data: Inputs, control: Inputs) -> None:
 
     Shared events would bring a signal into the control, and show it to a blind search.
     """
-    ours, theirs = data.events, control.events
-    rows = ours.index.intersection(theirs.index)
+    rows = data.events.index.intersection(control.events.index)
     if names_files(settings.entry["control"]):
         # Other files number their rows anew, but may be a copy.
-        rows = rows[(ours.loc[rows] == theirs.loc[rows]).all(axis=1)]
-    shared, first, second = len(rows), data.histogram, control.histogram
-    if (first is None) != (second is None):
+        rows = rows[(data.events.loc[rows] == control.events.loc[rows]).all(axis=1)]
+    shared = len(rows)
+    of_data, of_control = data.histogram, control.histogram
+    if (of_data is None) != (of_control is None):
         raise InputError("Only one of the data and `control` is a histogram. Give both alike.")
-    if first and second and np.array_equal(first.counts, second.counts):
-        shared = int(first.counts.sum())
+    if of_data and of_control and np.array_equal(of_data.counts, of_control.counts):
+        shared = int(of_data.counts.sum())
     if shared:
         raise InputError(
             f"{shared:,} events are both in the data and in `control`. Give the two selections "
@@ -44,59 +49,82 @@ def require_separate(settings: Settings, data: Inputs, control: Inputs) -> None:
 def judge_control(data: Search, first_look: Inference) -> tuple[Validation, list[Check]]:
     """Return what a control's own search has found, and the checks that follow from it.
 
-    Of the `data`, only the numbers of events in the sidebands are used.
+    `first_look` is that search's inference, which is refused if it could test nothing. Of the
+    `data`, only the numbers of events in the sidebands and the skipped positions are used.
     """
     control, trials, overall = first_look.search, first_look.trials, first_look.overall
-    settings = control.settings
+    scan = control.settings.scan
     if overall is None:
         raise InputError(
             f"The {control.sample.size:,} events of `control` are too few to be tested. "
             "Loosen its selection, or give more."
         )
     best = trials.only([trials.best()])
-    windows, advice = settings.scan.positions[0], "Loosen its selection, or give more events."
-    tried = trials.z[trials.has_vector]
-    counts = np.histogram(np.clip(tried, _EDGES[0], _EDGES[-1]), _EDGES)[0]
-    spread = float(tried.mean()), float(tried.std()), _EDGES.tolist(), counts.tolist()
-    validation = Validation(best.z.item(), overall.z, overall.p, *spread)
-    checks = [
-        graded(
-            "control",
-            overall.p,
-            tuning.P_LIMITS,
-            f"The control's largest excess is {overall.z:z.1f}σ global (p = {overall.p:.2g}), at "
-            f"{windows[best.point.item() // settings.scan.points_per_region]}.",
-            "The search finds an excess where no signal can be. The significances and limits allow "
-            "for a bias of that size, but find its cause: a feature, a trigger, or a known peak.",
-        )
-    ]
-    if missed := [w for w in control.skipped if w not in data.skipped]:
-        finding = f"It has too few events to test {len(missed):,} positions, from {missed[0]} on."
-        checks.append(Check("control", "warn", finding, advice))
-    ours, theirs = (each.sample.around(windows)[0][:, ::2].sum() for each in (data, control))
-    if theirs < tuning.SMALLEST_CONTROL * ours:
-        finding = (
-            f"It has only {theirs / ours:.0%} of the data's events, and so cannot see a bias of "
-            f"under {2 * np.sqrt(ours / theirs):.0f}σ in the data."
-        )
-        checks.append(Check("control", "warn", finding, advice))
+    significances = trials.z[trials.has_vector]
+    counts = np.histogram(np.clip(significances, _EDGES[0], _EDGES[-1]), _EDGES)[0]
+    validation = Validation(
+        z_local=best.z.item(),
+        z_global=overall.z,
+        p_global=overall.p,
+        mean=float(significances.mean()),
+        spread=float(significances.std()),
+        edges=_EDGES.tolist(),
+        counts=counts.tolist(),
+    )
+    window = scan.positions[0][best.point.item() // scan.points_per_region]
+    of_excess = graded(
+        "control",
+        overall.p,
+        tuning.P_LIMITS,
+        f"The control's largest excess is {overall.z:z.1f}σ global (p = {overall.p:.2g}), at "
+        f"{window}.",
+        "The search finds an excess where no signal can be. The significances and limits allow "
+        "for a bias of that size, but find its cause: a feature, a trigger, or a known peak.",
+    )
+    of_size = _size_checks(data, control)
     # Copies or wrongly joined events there would spoil its measurement.
-    checks += [
+    of_inputs = [
         Check("control", "warn", f"In the control: {check.finding}", check.advice)
         for check in control.inputs.checks
         if check.grade == "fail"
     ]
-    return validation, checks
+    return validation, [of_excess, *of_size, *of_inputs]
+
+
+def _size_checks(data: Search, control: Search) -> list[Check]:
+    """Warn if a control is too small to test all the data's positions, or to see their bias."""
+    advice = "Loosen its selection, or give more events."
+    checks = []
+    missed = [window for window in control.skipped if window not in data.skipped]
+    if missed:
+        finding = f"It has too few events to test {len(missed):,} positions, from {missed[0]} on."
+        checks.append(Check("control", "warn", finding, advice))
+    windows = control.settings.scan.positions[0]
+    # Every other column is a sideband: that below each window, and that above.
+    n_data, n_control = (
+        search.sample.around(windows)[0][:, ::2].sum() for search in (data, control)
+    )
+    if n_control < tuning.SMALLEST_CONTROL * n_data:
+        finding = (
+            f"It has only {n_control / n_data:.0%} of the data's events, and so cannot see a bias "
+            f"of under {2 * np.sqrt(n_data / n_control):.0f}σ in the data."
+        )
+        checks.append(Check("control", "warn", finding, advice))
+    return checks
 
 
 def erased_by_control(settings: Settings, trials: Trials, remaining: Trials) -> list[Check]:
-    """Names an excess that only the control has kept from the peaks. `remaining` lack those."""
+    """Return a warning if only the control's bias keeps an excess from being listed as a peak.
+
+    `trials` are all the data's, and `remaining` those with the listed peaks left out. Both allow
+    for the bias. There is no warning if the excess has lost no more than a clean control costs.
+    """
     if not len(remaining.z):
         return []
     row = replace(remaining, z=remaining.z_uncontrolled).best()
-    before, after, share = (
-        float(x[row]) for x in (remaining.z_uncontrolled, remaining.z, remaining.share)
-    )
+    before = float(remaining.z_uncontrolled[row])
+    after = float(remaining.z[row])
+    share = float(remaining.share[row])
     z = of_first_look(trials.overall(before, share, settings.seed), settings).z
     if z < tuning.SIGNIFICANT or after > tuning.KEPT_BY_A_CLEAN_CONTROL * before:
         return []

@@ -6,7 +6,9 @@ from multiref.search.config import tuning
 from multiref.search.data.grading import Check
 from multiref.search.inference.records import ExaminedExcess
 
+# The name of the check.
 _NAME = "cross_examination"
+# What it means, in words, that an excess has failed each test.
 _FAILURES = {
     "prediction": "its columns predict the mass",
     "yield": "its yield shrinks under a freer background",
@@ -14,10 +16,12 @@ _FAILURES = {
     "edges": "an edge of one of its columns crosses the sidebands",
     "neighbours": "a neighbouring window has an excess too",
 }
+# The advice if the search has set columns aside.
 _AFTER_A_REPAIR = (
     "The result is that of the search without them. A signal that only they mark cannot be told "
     "from what they fake, unless simulations describe them: then try `background: simulations`."
 )
+# The advice if a rejected excess is still part of the result.
 _WITHOUT_A_REPAIR = (
     "The selection may have carved it. Remove the features that depend on the mass, or remove "
     "`method` and `cuts` so that the search can set them aside. If a second resonance lies beside "
@@ -26,12 +30,17 @@ _WITHOUT_A_REPAIR = (
 
 
 def examination_checks(examined: Sequence[ExaminedExcess], set_aside: Sequence[str]) -> list[Check]:
-    """Return the check `cross_examination`, or none if there was nothing to examine or repair."""
+    """Return the results of the check `cross_examination`, which may be none.
+
+    There is a warning if columns were `set_aside`, and a result for each excess that still stands.
+    """
     checks = []
     if set_aside:
         finding = f"The search has set aside {', '.join(set_aside)}, for revealing the mass."
         checks.append(Check(_NAME, "warn", finding, _AFTER_A_REPAIR))
-    for excess in (each for each in examined if each.stands):
+    for excess in examined:
+        if not excess.stands:
+            continue
         place = f"The excess at {excess.tests.window}"
         if excess.tests.is_rejected:
             grade = "fail" if excess.z_global >= tuning.SIGNIFICANT else "warn"

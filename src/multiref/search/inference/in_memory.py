@@ -1,4 +1,4 @@
-"""All stages of a search in one process, on threads."""
+"""The training and testing of a search in one process, on threads, without the workflow's jobs."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +15,7 @@ from multiref.search.inference.search import Search, TrainedAt, nothing_trained
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.training import Trained
 
+# What a piece of work takes, and what it gives.
 Task = TypeVar("Task")
 Done = TypeVar("Done")
 
@@ -36,14 +37,20 @@ def one_thread() -> AbstractContextManager[Any]:
 
 @lru_cache(maxsize=1)
 def _thread_pools(n_modules: int) -> ThreadpoolController:
-    """Finding them takes as long as a small search, and only an import can add one."""
+    """Return the thread pools of the loaded libraries, and keep them while `n_modules` is the same.
+
+    Finding them takes as long as a small search, and only an import can add one.
+    """
     return ThreadpoolController()
 
 
 def in_threads(
     work: Callable[[Task], Done], tasks: Sequence[Task], settings: Settings, cores: int
 ) -> list[Done]:
-    """The results in the tasks' order. After an error or Ctrl-C, no further task starts."""
+    """Do the work for each task on up to `cores` threads, and return the results in the same order.
+
+    After an error or Ctrl-C, no further task starts.
+    """
     if min(cores, len(tasks)) < 2:
         return list(map(work, tasks))
 
@@ -63,48 +70,55 @@ class Tested(NamedTuple):
     """Every trial of a search, and the classifiers behind them."""
 
     trials: Trials
+    # Gives the classifiers that each tested fold has trained for a point.
     trained_at: TrainedAt = nothing_trained
 
 
 def n_steps(settings: Settings) -> int:
-    """Return how many steps `run_trials` reports."""
+    """Return how many steps `run_trials` reports: at each point, each tested fold and the test."""
     return len(settings.scan.points) * (len(settings.tested_folds) + 1)
 
 
 def run_trials(search: Search, cores: int = 1, step: Callable[[int], Any] = int) -> Tested:
-    """Train and test everywhere, on so many cores. `step` is told of each piece of work done."""
-    settings, at_once = search.settings, search.test_at_once()
+    """Train and test at every point of a search, on so many cores, and return all its trials.
+
+    `step` is called with the number of steps that have just been done, of `n_steps` in all.
+    """
+    settings = search.settings
+    tested_at_once = search.test_at_once()
     if not settings.method.pairs_by_region:
         step(n_steps(settings))
-        return Tested(at_once)
+        return Tested(tested_at_once)
     # The points that are tested together, exactly as in the workflow's jobs.
     groups = [group for part in parts_of(settings) for group in search.groups(part)]
     # Positions that cannot be tested are done already.
     step(n_steps(settings) - sum(map(len, groups)) * (len(settings.tested_folds) + 1))
     # A scan gives each thread its own regions; otherwise the threads share out the folds.
-    for_groups, for_folds = (cores, 1) if len(groups) >= cores else (1, cores)
+    cores_for_groups, cores_for_folds = (cores, 1) if len(groups) >= cores else (1, cores)
     trained: dict[int, Trained] = {fold: {} for fold in settings.tested_folds}
     # A search that counts trains at each point, and then reports each.
     is_slow = settings.method.is_counting and settings.training.classifier != "linear"
 
     def run_group(points: list[int]) -> Trials:
-        own = search.for_one_thread() if for_groups > 1 else search
-        region = own.around(settings.method.pairs_by_region[0], points[0], unblinded=True).region
-        if for_folds > 1 and not settings.method.is_counting:
+        """Train every tested fold at the points of one region, and return the trials there."""
+        tester = search.for_one_thread() if cores_for_groups > 1 else search
+        region = tester.around(settings.method.pairs_by_region[0], points[0], unblinded=True).region
+        if cores_for_folds > 1 and not settings.method.is_counting:
             # Before the folds' threads would each work it out.
             region.decorrelated.fit()
+        batches = [[point] for point in points] if is_slow else [points]
 
         def train(fold: int) -> None:
-            trainer = own.for_one_thread() if for_folds > 1 else own
-            for batch in [[point] for point in points] if is_slow else [points]:
+            trainer = tester.for_one_thread() if cores_for_folds > 1 else tester
+            for batch in batches:
                 trained[fold].update(trainer.train(fold, batch))
                 step(len(batch))
 
         # The last fold learns from the most events, so it starts first.
-        in_threads(train, settings.tested_folds[::-1], settings, for_folds)
-        trials = own.test(points, lambda _: trained)
+        in_threads(train, settings.tested_folds[::-1], settings, cores_for_folds)
+        trials = tester.test(points, lambda _: trained)
         step(len(points))
         return trials
 
-    local = in_threads(run_group, groups, settings, for_groups)
-    return Tested(Trials.join([at_once, *local]), lambda _: trained)
+    tested_by_region = in_threads(run_group, groups, settings, cores_for_groups)
+    return Tested(Trials.join([tested_at_once, *tested_by_region]), lambda _: trained)

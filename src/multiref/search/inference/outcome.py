@@ -14,6 +14,7 @@ from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
 from multiref.search.inference.records import ExaminedExcess, Peak, Unlisted, Validation
 
+# The version of the layout of result.json, which that file records.
 FORMAT_VERSION = 4
 
 
@@ -21,49 +22,65 @@ FORMAT_VERSION = 4
 class Outcome:
     """The keys of result.json. Those that a blind search withholds are None."""
 
+    # The search's name, and its conclusion in words.
     name: str
     verdict: str = ""
+    # The settings that it ran with. `classifier` is None if the method trains none.
     method: str
     classifier: str | None
     features: tuple[str, ...]
     blind: bool
     background: str = DEFAULT_BACKGROUND
+    # The reported trial's window in each resonant feature. One that it does not use holds all
+    # values. A blind scan reports no trial, and has the scanned ranges here.
     windows: tuple[Window, ...]
+    # The selected events in the first window, and the number that the sidebands predict there.
     observed: int | None = None
     expected: float | None = None
     expected_uncertainty: float | None = None
+    # The one-sided p-value and the significance of the reported trial alone.
     p_local: float | None = None
     z_local: float | None = None
+    # The same, after allowing for all trials.
     p_global: float | None = None
     z_global: float | None = None
+    # Whether `p_global` is only an upper bound, and how many pseudo-experiments were drawn for it.
     p_global_is_bound: bool | None = None
     n_pseudo_experiments: int | None = None
+    # The fraction of the events that the reported trial selects.
     cut: float | None = None
+    # The number of trials that the global p-value allows for.
     n_trials: int
+    # The name of the reported trial's pair, or of the method if that has only one.
     found_by: str | None = None
     # In words, what the reported trial's weights favour.
     weighting: str | None = None
-    # Of the reported trial, if that fits the whole spectrum.
+    # The range of the reported trial's fit, if that fits the whole spectrum.
     fit_range: Window | None = None
+    # The significant excesses that have the shape of a peak, the largest first.
     peaks: tuple[Peak, ...] = ()
     # The excesses that features have found, with their tests; and the columns that have misled.
     examined: tuple[ExaminedExcess, ...] = ()
     set_aside: tuple[str, ...] = ()
+    # The large excesses that stand in the search's tables, but are not among `peaks`.
     unlisted: tuple[Unlisted, ...] = ()
     # The ranges of the first feature that were really tested. Earlier releases did not record them.
     searched: tuple[Window, ...] = ()
     # The positions of the first window that could not be tested.
     skipped: tuple[Window, ...] = ()
+    # What the same search found in the control, if there is one.
     control: Validation | None = None
     # The bias that z_local allows for, and its uncertainty, in standard deviations.
     control_bias: float | None = None
     spurious_signal: float | None = None
-    # Of the largest excess as it would be without the control.
+    # The global significance that the largest excess would have without the control.
     z_global_without_control: float | None = None
+    # The worst result of each check.
     checks: tuple[Check, ...]
+    # What was read: as the data, the simulations and the control; and as each signal.
     inputs: tuple[Account, ...]
     signals: tuple[Account, ...] = ()
-    # Earlier releases did not record it.
+    # The versions, settings and files that repeat the search. Earlier releases did not record them.
     provenance: Mapping[str, Any] | None = None
 
     @property
@@ -77,13 +94,13 @@ class Outcome:
         return BACKGROUNDS[self.background].needs_simulations
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of result.json."""
+        """Return the content of result.json, as plain values."""
         content = {field.name: as_plain(getattr(self, field.name)) for field in fields(Outcome)}
         return {"name": self.name, "format_version": FORMAT_VERSION} | content
 
 
 def read_outcome(path: StrPath) -> Outcome:
-    """A result.json of this release or of an earlier one, which lacks some keys."""
+    """Read a result.json of this release, or of an earlier one that lacks some keys."""
     content = json.loads(Path(path).read_bytes())
     found_by = None if content["z_local"] is None else content["method"]
     return from_plain(Outcome, {"found_by": found_by} | content)

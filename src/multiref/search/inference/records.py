@@ -1,4 +1,8 @@
-"""The fitted numbers that result.json holds."""
+"""The records within result.json: peaks, cross-examinations, other excesses and the control.
+
+Every `z_local` is the significance of one trial alone, and every `z_global` allows for the other
+trials. Both are one-sided, and in standard deviations.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,14 +16,19 @@ from multiref.search.stats.estimate import Estimate
 class Peak:
     """One significant excess, tested and fitted with the others left out."""
 
+    # The windows that its trial uses, beginning with that of the first mass.
     windows: tuple[Window, ...]
+    # The name of its trial's pair, or of the method if that has only one.
     found_by: str
     z_local: float
     z_global: float
     p_global: float
+    # The fitted number of its events.
     signal_events: Estimate
+    # Its fitted centre in the first mass, and in each feature in which it peaks, by their names.
     position: Mapping[str, Estimate]
-    # In the first mass, at half its height. Earlier releases did not record it.
+    # Its full width at half its height in the first mass, or None if the fit cannot measure that.
+    # Earlier releases did not record it.
     width: Estimate | None = None
 
 
@@ -36,18 +45,20 @@ class Neighbour:
 class Examination:
     """The outcome of the tests in cross_examination.py. A test that was not made has None."""
 
+    # The excess's window in the first mass.
     window: Window
     # The columns that the weights read, and the share of the mass's variance that those explain.
     columns: tuple[str, ...]
     mass_explained: float
     # The share of the fitted signal that is left if the background may bend freely.
     yield_kept: float | None
-    # Of the dependence on the mass that decorrelation has left, beside the signal.
+    # The p-value of the dependence on the mass that decorrelation has left, beside the signal.
     p_leftovers: float | None
     # The columns with values that are common at one end of the sidebands, and absent at the other.
     with_edges: tuple[str, ...] | None
     # The names of the tests that have failed.
     failed: tuple[str, ...]
+    # What the same weighting has found in each window beside it that could be tested.
     neighbours: tuple[Neighbour, ...] | None = None
 
     @property
@@ -62,7 +73,9 @@ class Examination:
 class ExaminedExcess:
     """An excess that features have found, and how it has fared in its cross-examination."""
 
+    # As in `Peak`.
     found_by: str
+    # In words, what its trial's weights favour.
     weighting: str | None
     z_global: float
     tests: Examination
@@ -78,7 +91,7 @@ class Unlisted:
     z_local: float
     # Where it stands: in "trials", in "limits", or among the "neighbours" of an examined excess.
     table: str
-    # Only of a limit: its signal's name, and whether that is a simulated one or a Gaussian peak.
+    # If it stands in "limits": the signal's name, and whether that is simulated or a Gaussian peak.
     signal: str | None = None
     is_simulated: bool = False
 
@@ -87,11 +100,13 @@ class Unlisted:
 class Validation:
     """What the same search found in the control events."""
 
+    # The significance of its largest excess.
     z_local: float
     z_global: float
     p_global: float
-    # Of all its local significances, which should be standard normal: also as a histogram.
+    # The mean and the standard deviation of its local significances, which should be 0 and 1.
     mean: float
     spread: float
+    # Their histogram, whose outer bins also hold all that lies beyond them.
     edges: Sequence[float]
     counts: Sequence[int]

@@ -30,27 +30,30 @@ def unlisted_excesses(
     for all the trials or for all the limits.
     """
     candidates = [*_of_trials(settings, trials), *_of_neighbours(examined)]
-    candidates += [] if limits is None else _of_limits(limits)
-    found: list[Unlisted] = []
-    for excess in sorted(candidates, key=lambda each: -each.z_local):
-        taken = *listed, *(each.window for each in found)
+    if limits is not None:
+        candidates += _of_limits(limits)
+    unlisted: list[Unlisted] = []
+    taken = list(listed)
+    for excess in sorted(candidates, key=lambda candidate: -candidate.z_local):
         if not any(map(excess.window.overlap, taken)):
-            found.append(excess)
-    return found
+            unlisted.append(excess)
+            taken.append(excess.window)
+    return unlisted
 
 
 def _of_trials(settings: Settings, trials: Trials) -> list[Unlisted]:
-    least = np.log(trials.total_share / p_value(tuning.SIGNIFICANT))
-    large = trials.only(merit(trials.z, trials.share) >= least)
-    return [
-        Unlisted(
-            settings.scan.points[point][0], float(large.z[large.point == point].max()), "trials"
-        )
-        for point in np.unique(large.point).tolist()
-    ]
+    """Return the highest of the large excesses among the trials, at each point that has any."""
+    least_merit = np.log(trials.total_share / p_value(tuning.SIGNIFICANT))
+    large = trials.only(merit(trials.z, trials.share) >= least_merit)
+    excesses = []
+    for point in np.unique(large.point).tolist():
+        z_local = float(large.z[large.point == point].max())
+        excesses.append(Unlisted(settings.scan.points[point][0], z_local, "trials"))
+    return excesses
 
 
 def _of_neighbours(examined: Sequence[ExaminedExcess]) -> list[Unlisted]:
+    """Return the significant excesses in the windows beside the examined ones that still stand."""
     return [
         Unlisted(neighbour.window, neighbour.z_local, "neighbours")
         for excess in examined
@@ -60,6 +63,7 @@ def _of_neighbours(examined: Sequence[ExaminedExcess]) -> list[Unlisted]:
 
 
 def _of_limits(limits: pd.DataFrame) -> list[Unlisted]:
+    """Return the large excesses among the rows of the table of limits."""
     is_large = ndtr(-limits["z_local"]) * len(limits) <= p_value(tuning.SIGNIFICANT)
     return [
         Unlisted(

@@ -10,20 +10,28 @@ class Estimate:
     """A fitted value and its 68% interval."""
 
     value: float
+    # The ends of the interval, in the value's unit.
     low: float
     high: float
 
     @classmethod
     def symmetric(cls, value: float, error: float) -> Self:
+        """Return the estimate whose interval reaches one `error` to either side."""
         return cls(float(value), float(value - error), float(value + error))
 
     @classmethod
     def positive(cls, value: float, error: float) -> Self:
-        """Symmetric in the square root, as the likelihood of a number of events nearly is."""
-        root, margin = value**0.5, error / (2 * value**0.5)
+        """Return the estimate of a positive number, whose interval stays at or above 0.
+
+        The interval is symmetric in the square root, as the likelihood of a number of events nearly
+        is. Its ends are (√value ± error / (2 √value))².
+        """
+        root = value**0.5
+        margin = error / (2 * root)
         return cls(float(value), float(max(root - margin, 0) ** 2), float((root + margin) ** 2))
 
     def __str__(self) -> str:
+        """Return "value ± half the interval", rounded to two digits of the latter."""
         error = (self.high - self.low) / 2
         digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 6
         return " ± ".join(f"{round(x, digits):,.{max(digits, 0)}f}" for x in (self.value, error))

@@ -10,9 +10,13 @@ from multiref.search.stats.parameters import Kind
 
 
 class Impact(NamedTuple):
+    """What one nuisance parameter does in the fit of a limit."""
+
+    # The parameter's name and kind.
     uncertainty: str
     kind: Kind
-    # In the best fit, and in units of the constraint. A parameter that is free has none.
+    # In the best fit: its distance from its constraint's centre, and its error, both in units of
+    # the constraint's width. They are NaN for a free parameter, and for the cells' combined noise.
     pull: float
     pull_error: float
     # How far the fitted amount moves if the parameter rises by its fitted error.
@@ -20,30 +24,32 @@ class Impact(NamedTuple):
 
 
 def impacts_on(cls: AsymptoticCLs, limit: float) -> list[Impact]:
-    """From the largest, without the free factors. The fit has as much signal as the limit.
+    """Return the impacts of all nuisance parameters but the free factors, the largest first.
 
-    Without any signal, its own uncertainties would have no impact.
+    The impact of θ on the amount μ is cov(μ, θ) / σ(θ). It is taken in Asimov data that hold as
+    much signal as the `limit`, since without any the signal's uncertainties would have no impact.
     """
     model, best = cls.model, cls.best
     at_limit = model.null.values.copy()
-    at_limit[at := model.place_of_amount] = limit
+    at_limit[model.place_of_amount] = limit
     covariance = np.linalg.inv(model.asimov(at_limit).fit((limit, limit)).information)
-    impacts = covariance[at] / np.sqrt(np.abs(np.diag(covariance)))
+    shifts = covariance[model.place_of_amount] / np.sqrt(np.abs(np.diag(covariance)))
     errors = np.sqrt(np.abs(np.diag(np.linalg.inv(best.information))))
-    found, of_cells = [], []
-    for each, value, error, impact in zip(
-        model.parameters, best.values, errors, impacts, strict=True
+    impacts = []
+    shifts_by_cells = []
+    for parameter, value, error, shift in zip(
+        model.parameters, best.values, errors, shifts, strict=True
     ):
-        if each.kind is Kind.CELL_NOISE:
-            of_cells.append(impact)
-        elif each.kind not in (Kind.AMOUNT, Kind.FACTOR):
-            is_free = each.kind in (Kind.OTHER_PEAK, Kind.FREE_TERM)
-            unit = np.nan if is_free else each.width
-            pull = float((value - each.centre) / unit)
-            found.append(Impact(each.name, each.kind, pull, float(error / unit), float(impact)))
-    if of_cells:
+        if parameter.kind is Kind.CELL_NOISE:
+            shifts_by_cells.append(shift)
+        elif parameter.kind not in (Kind.AMOUNT, Kind.FACTOR):
+            is_free = parameter.kind in (Kind.OTHER_PEAK, Kind.FREE_TERM)
+            unit = np.nan if is_free else parameter.width
+            pull = float((value - parameter.centre) / unit)
+            pull_error = float(error / unit)
+            impacts.append(Impact(parameter.name, parameter.kind, pull, pull_error, float(shift)))
+    if shifts_by_cells:
         # Those of single cells are nearly independent, and too many to list.
-        found.append(
-            Impact(NOISE, Kind.CELL_NOISE, np.nan, np.nan, float(np.linalg.norm(of_cells)))
-        )
-    return sorted(found, key=lambda each: -abs(each.impact))
+        in_quadrature = float(np.linalg.norm(shifts_by_cells))
+        impacts.append(Impact(NOISE, Kind.CELL_NOISE, np.nan, np.nan, in_quadrature))
+    return sorted(impacts, key=lambda each: -abs(each.impact))

@@ -9,29 +9,45 @@ import numpy as np
 from multiref.arrays import Floats
 from multiref.search.stats.parameters import LOOSE, Kind, Parameter
 
-AMOUNT, SPURIOUS = "mu", "spurious_signal"
+# The name of the parameter of interest, which is the amount of signal.
+AMOUNT = "mu"
+# The name of the nuisance parameter for the error of a control's bias.
+SPURIOUS = "spurious_signal"
+# What a signal's table holds: events, shares of the background, or the log of a factor on that.
 Unit = Literal["events", "share", "log"]
-# From values of its parameters to a table of categories × bins, followed by its derivatives.
+# A function from the values of its parameters to a stack of tables of categories × bins. The first
+# is the shape itself, and its derivative in each parameter follows.
 Shape = Callable[[Floats], Floats]
 
-_UNCONSTRAINED, _STEP = 1e15, 1e-5
+# A constraint of this width leaves any number of events free.
+_UNCONSTRAINED = 1e15
+# The step of a numerical derivative, in the parameter's own unit.
+_STEP = 1e-5
 
 
 class Beside(Protocol):
-    """Events that are there whatever the amount of signal."""
+    """Events that are there whatever the amount of signal, such as those of other peaks."""
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]: ...
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters on which these events depend."""
 
     def __call__(self, values: Floats) -> Floats:
-        """As a `Shape`."""
+        """Return the events in each cell and their derivatives, as a `Shape` does."""
 
 
 @dataclass(frozen=True)
 class Signal:
+    """A signal in the cells of a channel, with its uncertainties and what may fake it.
+
+    Its table is (μ · Π (1 + yield)^θ + bias + Σ fake · θ) · shape + beside, where μ is the amount,
+    and each θ is a nuisance parameter with a standard normal constraint.
+    """
+
+    # The table for an amount of 1, and the parameters on which that depends.
     shape: Shape
     shape_parameters: tuple[Parameter, ...] = ()
-    # What it holds: events, shares of the background, or the logarithm of a factor on that.
+    # What the table holds.
     unit: Unit = "events"
     # Each named uncertainty of its yield: relative, and log-normal.
     yields: Mapping[str, float] = field(default_factory=dict)
@@ -40,20 +56,25 @@ class Signal:
     spurious: float = 0.0
     # Further amounts that it may fake, each with its name and its standard deviation.
     faked: Mapping[str, float] = field(default_factory=dict)
+    # The events of other peaks, which are fitted together with it.
     beside: Beside | None = None
     # Shifts of named parameters, from which to seek other minima.
     further_starts: Sequence[Mapping[str, float]] = ()
 
     @classmethod
     def fixed(cls, table: Floats, unit: Unit = "events") -> Self:
+        """Return the signal whose shape is always this table of categories × bins."""
         return cls(lambda values: table[None], unit=unit)
 
     @property
     def fakes(self) -> dict[str, float]:
-        return {**({SPURIOUS: self.spurious} if self.spurious else {}), **self.faked}
+        """The standard deviation of each amount that may be faked, by its parameter's name."""
+        spurious = {SPURIOUS: self.spurious} if self.spurious else {}
+        return {**spurious, **self.faked}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
+        """The amount, and then the parameters of `yields`, `fakes`, the shape and `beside`."""
         amount = Parameter(AMOUNT, Kind.AMOUNT, 0, LOOSE if self.unit == "log" else _UNCONSTRAINED)
         pulls = [Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name in self.yields]
         pulls += [Parameter(name, Kind.FAKED_SIGNAL, 0, 1) for name in self.fakes]
@@ -62,30 +83,44 @@ class Signal:
 
     @property
     def nominal(self) -> Floats:
+        """The table for an amount of 1, with each shape parameter at its constraint's centre."""
         return self.shape(np.array([parameter.centre for parameter in self.shape_parameters]))[0]
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:
-        """The table at these values of `parameters`, and its derivative in each."""
-        amount, *pulls = values.T[..., None, None]
+        """Return the table at these values of `parameters`, and its derivative in each.
+
+        The table is categories × bins, and the derivatives are parameters × categories × bins.
+        """
+        # Each step below takes its own values from the front of `remaining`.
+        amount, *remaining = values.T[..., None, None]
+        # The derivatives of the total amount, which multiplies the shape.
         slopes = [np.ones_like(amount)]
         if self.yields:
             rates = np.log1p(list(self.yields.values()))
-            factor = np.exp(np.clip(sum(rate * pulls.pop(0) for rate in rates), -100, 100))
+            factor = np.exp(np.clip(sum(rate * remaining.pop(0) for rate in rates), -100, 100))
             amount = amount * factor
             slopes = [factor, *(amount * rate for rate in rates)]
         amount = amount + self.bias
         for size in self.fakes.values():
-            amount = amount + size * pulls.pop(0)
+            amount = amount + size * remaining.pop(0)
             slopes.append(size * np.ones_like(amount))
-        own, others = np.split(np.ravel(pulls), [len(self.shape_parameters)])
-        table, *moves = self.shape(own)
-        tables = [*(slope * table for slope in slopes), *(amount * move for move in moves)]
-        further, *changes = self.beside(others) if self.beside else [0]
-        return amount * table + further, np.stack([*tables, *changes], axis=-3)
+        shape_values, beside_values = np.split(np.ravel(remaining), [len(self.shape_parameters)])
+        table, *shape_slopes = self.shape(shape_values)
+        beside, *beside_slopes = self.beside(beside_values) if self.beside else [0]
+        derivatives = [
+            *(slope * table for slope in slopes),
+            *(amount * slope for slope in shape_slopes),
+            *beside_slopes,
+        ]
+        return amount * table + beside, np.stack(derivatives, axis=-3)
 
 
 def differentiated(spectrum: Callable[[Floats], Floats]) -> Shape:
-    """From a function that takes columns of values, and gives a table for each."""
+    """Return a `Shape` that adds a function's derivatives to it, by central differences.
+
+    `spectrum` takes several sets of values at once, as parameters × sets × 1, and gives a table for
+    each set.
+    """
 
     def shape(values: Floats) -> Floats:
         steps = _STEP * np.eye(len(values))

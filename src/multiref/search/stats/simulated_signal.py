@@ -12,21 +12,27 @@ from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.signal import Signal
 
 # The grid of the cumulative distributions reaches this many regions beyond each end.
-_MARGIN, _STEPS_PER_BIN = 1, 2
+_MARGIN = 1
+# It divides each bin into this many steps.
+_STEPS_PER_BIN = 2
 # In standard deviations. A peak that moves far may hide on either side, so fits start on both.
 _FURTHER_STARTS = {"mass_scale": -1.5}, {"mass_scale": 1.5}
 
 
 class CategorisedSignal(NamedTuple):
-    """Each event's first mass, its share of the whole signal, of either sign, and its category."""
+    """The simulated events of a signal, each in one of a channel's categories."""
 
+    # Each event's first mass, its share of the whole signal, of either sign, and its category.
     mass: Floats
     shares: Floats
     categories: Ints
     n_categories: int
 
     def tabulate(self, edges: Floats, power: int = 1) -> Floats:
-        """The sums of the shares, in categories × (below the edges, each bin, and above them)."""
+        """Return the sums of the events' shares to this power, with a row for each category.
+
+        The columns are for the masses below all `edges`, for each bin, and for those above.
+        """
         cells = self.categories * (len(edges) + 1) + edges.searchsorted(self.mass, side="right")
         sums = np.bincount(cells, self.shares**power, self.n_categories * (len(edges) + 1))
         return sums.reshape(self.n_categories, -1).astype(np.float64)
@@ -39,53 +45,71 @@ def moving_signal(
     mass_scale: float,
     resolution: float,
 ) -> Signal:
-    """In these bins, with a nuisance parameter for each uncertainty that is not zero.
+    """Return the signal of these events in these bins, with the uncertainties of its mass.
 
+    `mass_scale` and `resolution` are relative, and each gets a nuisance parameter unless it is 0.
     Each event keeps its category while its mass is scaled, and stretched about the median. Unlike
     blending histograms, that holds for shifts of any size. `pieces` are as in `Sample.pieces`.
     """
-    (points, in_bins), reach = pieces, _MARGIN * (edges[-1] - edges[0])
-    n_steps = _STEPS_PER_BIN * (len(edges) - 1)
-    inner = np.interp(np.arange(n_steps + 1) / _STEPS_PER_BIN, np.arange(len(edges)), edges)
-    outer = np.linspace(0, reach, _MARGIN * n_steps + 1)[1:]
-    grid = np.concatenate([edges[0] - outer[::-1], inner, edges[-1] + outer])
-    # Where negative weights outweigh the others, they cancel those of the nearest masses.
-    counted = [isotonic_regression(row).x for row in events.tabulate(grid).cumsum(axis=1)[:, :-1]]
-    below = PchipInterpolator(grid, counted, axis=1)
+    points, in_bins = pieces
+    grid = _grid_around(edges)
+    cumulative = events.tabulate(grid).cumsum(axis=1)[:, :-1]
+    # Where negative event weights outweigh the others, they cancel those of the nearest masses.
+    rising = [isotonic_regression(row).x for row in cumulative]
+    share_below = PchipInterpolator(grid, rising, axis=1)
     typical = unweighted_values(events.mass, events.shares)
-    median, rates = np.median(typical), np.log1p([mass_scale, resolution])
-    is_uncertain = np.append(True, rates > 0)
+    median = np.median(typical)
+    rates = np.log1p([mass_scale, resolution])
+    # Of the table and its two derivatives, those that the shape gives.
+    is_wanted = np.append(True, rates > 0)
 
     def shape(pulls: Floats) -> Floats:
         logs = np.diag(rates)[:, rates > 0] @ pulls
         scale, stretch = np.exp(logs.clip(-20, 20))
         unscaled = points / scale
         offsets = (unscaled - median) / stretch
+        # The simulated masses that these pulls move onto the points.
         origins = np.clip(median + offsets, grid[0], grid[-1])
-        density = below(origins, 1) * (grid[0] < origins) * (origins < grid[-1])
-        moves = -rates[:, None] * [unscaled / stretch, offsets]
-        return (np.diff([below(origins), *(density * moves[:, None])]) @ in_bins)[is_uncertain]
+        density = share_below(origins, 1) * (grid[0] < origins) * (origins < grid[-1])
+        origin_slopes = -rates[:, None] * [unscaled / stretch, offsets]
+        at_points = [share_below(origins), *(density * origin_slopes[:, None])]
+        return (np.diff(at_points) @ in_bins)[is_wanted]
 
     if not rates.any():
         return Signal.fixed(shape(np.zeros(0))[0])
     may_move_far = mass_scale * abs(median) > np.median(np.abs(typical - median)) / 2
-    named = {"mass_scale": mass_scale, "resolution": resolution}
-    pulls = tuple(
-        Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name, size in named.items() if size
+    sizes = {"mass_scale": mass_scale, "resolution": resolution}
+    parameters = tuple(
+        Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name, size in sizes.items() if size
     )
-    return Signal(shape, pulls, further_starts=_FURTHER_STARTS if may_move_far else ())
+    return Signal(shape, parameters, further_starts=_FURTHER_STARTS if may_move_far else ())
+
+
+def _grid_around(edges: Floats) -> Floats:
+    """Return masses that divide these bins further, and go on for a margin beyond both ends."""
+    reach = _MARGIN * (edges[-1] - edges[0])
+    n_steps = _STEPS_PER_BIN * (len(edges) - 1)
+    inner = np.interp(np.arange(n_steps + 1) / _STEPS_PER_BIN, np.arange(len(edges)), edges)
+    outer = np.linspace(0, reach, _MARGIN * n_steps + 1)[1:]
+    return np.concatenate([edges[0] - outer[::-1], inner, edges[-1] + outer])
 
 
 def reliability(events: CategorisedSignal, sizes: Floats, edges: Floats, totals: Floats) -> float:
-    """The share of a shape's contrast with the background that is not the noise of its events.
+    """Return the share of a shape's contrast with the background that is not its events' noise.
 
-    A noisy shape fits too little signal by this factor, as a noisy regressor flattens a slope.
-    `sizes` are the numbers of data events in each category.
+    That is 1 - noise / contrast, but at least a half. The contrast is the χ² of the shape against
+    the data's spectrum, and the noise is what the simulated events' fluctuations add to that. A
+    noisy shape fits too little signal by this factor, as a noisy regressor flattens a slope.
+
+    `sizes` has the data's events in each category, and `totals` those in each bin between `edges`.
     """
-    shares = totals[totals > 0] / totals.sum()
-    counts, variances = (events.tabulate(edges, k)[:, 1:-1][:, totals > 0] for k in (1, 2))
-    residuals = counts - np.outer(counts.sum(axis=1), shares)
+    is_filled = totals > 0
+    spectrum = totals[is_filled] / totals.sum()
+    counts = events.tabulate(edges)[:, 1:-1][:, is_filled]
+    variances = events.tabulate(edges, power=2)[:, 1:-1][:, is_filled]
+    residuals = counts - np.outer(counts.sum(axis=1), spectrum)
     # Near the limit, a bin's variance is never less than one event's.
-    precision = 1 / (np.outer(sizes, shares) + 1)
-    noise, contrast = (variances * precision).sum(), (residuals**2 * precision).sum()
+    precision = 1 / (np.outer(sizes, spectrum) + 1)
+    noise = (variances * precision).sum()
+    contrast = (residuals**2 * precision).sum()
     return float(1 - noise / max(contrast, 2 * noise, 1e-300))
