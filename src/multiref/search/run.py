@@ -1,4 +1,8 @@
-"""A whole search as one function."""
+"""A whole search as one function, for use from Python and from the command line.
+
+`run_search` does in one process what the workflow does in jobs. It reads the events, searches the
+control, sets the limits, searches the data and runs the injection study, as far as each is asked.
+"""
 
 import os
 import sys
@@ -31,6 +35,7 @@ from multiref.search.inference.search import Search
 from multiref.search.output.conclusion import conclude
 from multiref.search.output.result import SearchResult
 
+# Work that ends sooner than this shows no progress bar.
 _SECONDS_BEFORE_PROGRESS = 2
 
 
@@ -71,9 +76,12 @@ def run_search(
     >>> result.z_global > 5, result.failed_checks
     (True, [])
     """
-    settings, cores = parse_keywords(events, keys), _checked_cores(cores)
+    settings = parse_keywords(events, keys)
+    cores = _checked_cores(cores)
     settings = replace(settings, sources=replace(settings.sources, access=Access(cores)))
-    inputs, control_settings, control_inputs = read_inputs(settings), settings.control, None
+    inputs = read_inputs(settings)
+    control_settings = settings.control
+    control_inputs = None
     if control_settings:
         control_inputs = read_inputs(control_settings)
         require_separate(settings, inputs, control_inputs)
@@ -81,22 +89,16 @@ def run_search(
     with single_threaded(settings):
         control = None
         if control_settings and control_inputs:
-            with _progress_bar("Control", n_steps(control_settings), progress) as bar:
-                control = analyse(
-                    control_inputs,
-                    control_settings,
-                    depth=Depth.FIRST_LOOK,
-                    cores=cores,
-                    step=bar.update,
-                )
+            control = _search_control(control_inputs, control_settings, cores, progress)
         limits = _limits(inputs, settings, control, cores, progress)
         with _progress_bar("Searching", n_steps(settings), progress) as bar:
             inference = analyse(inputs, settings, control=control, cores=cores, step=bar.update)
         findings = describe(inference, limits.table if limits else None)
         runs = _injection_runs(study, cores, progress) if study else None
-    found: dict[str, Any] = {**vars(conclude(findings.summary, settings)), **findings.tables}
+    outcome = conclude(findings.summary, settings)
+    outcome_and_tables: dict[str, Any] = {**vars(outcome), **findings.tables}
     return SearchResult(
-        **found,
+        **outcome_and_tables,
         model=findings.model,
         workspace=findings.workspace,
         limits=limits.table if limits else None,
@@ -107,7 +109,14 @@ def run_search(
     )
 
 
+def _search_control(inputs: Inputs, settings: Settings, cores: int, progress: bool) -> Inference:
+    """Take the first look at the control, given the control's own inputs and settings."""
+    with _progress_bar("Control", n_steps(settings), progress) as bar:
+        return analyse(inputs, settings, depth=Depth.FIRST_LOOK, cores=cores, step=bar.update)
+
+
 def _injection_runs(study: injection.Injector, cores: int, progress: bool) -> pd.DataFrame:
+    """Run an injection study, and return a row for each repeat, amount of signal and method."""
     with _progress_bar("Injecting", study.n_searches, progress) as bar:
         repeats = in_threads(
             lambda repeat: study.run(repeat, bar.update), study.repeats, study.settings, cores
@@ -118,24 +127,30 @@ def _injection_runs(study: injection.Injector, cores: int, progress: bool) -> pd
 def _limits(
     inputs: Inputs, settings: Settings, control: Inference | None, cores: int, progress: bool
 ) -> LimitResults | None:
+    """Set every limit that the settings ask for, or return None if they ask for none."""
     if settings.limits is None:
         return None
     # Imported here: only a search that sets limits waits for it.
     from multiref.search.inference.limits import limits_on
 
-    search, tasks = Search(settings, inputs), settings.limits.tasks
+    search = Search(settings, inputs)
+    tasks = settings.limits.tasks
     with _progress_bar("Limits", len(tasks), progress) as bar:
 
-        def limits(task: SignalSample | GaussianPeaks) -> LimitResults:
-            found = limits_on(search, task, control.search if control else None)
+        def run_task(task: SignalSample | GaussianPeaks) -> LimitResults:
+            limits = limits_on(search, task, control.search if control else None)
             bar.update()
-            return LimitResults.of(found)
+            return LimitResults.of(limits)
 
-        return LimitResults.join(in_threads(limits, tasks, settings, cores))
+        return LimitResults.join(in_threads(run_task, tasks, settings, cores))
 
 
 def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
-    """Python's spelling of an entry, through the config's checks."""
+    """Return the settings that the arguments `events` and `keys` of `run_search` stand for.
+
+    They are rewritten as an entry of the config, and pass the same checks as one. A key whose
+    value is None counts as not given.
+    """
     if "data" in keys:
         raise InputError("The events are given twice. Pass them first, and leave out `data`.")
     given = {"name": "search", "data": events} | {k: v for k, v in keys.items() if v is not None}
@@ -145,8 +160,8 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     if isinstance(given.get("simulations"), pd.DataFrame):
         given["simulations"] = [given["simulations"]]
     # A schema knows neither tables nor classifiers, so text stands in for them.
-    own_classifier = not isinstance(given.get("classifier", ""), str)
-    classifier = {"classifier": given.pop("classifier")} if own_classifier else {}
+    is_object = not isinstance(given.get("classifier", ""), str)
+    classifier = {"classifier": given.pop("classifier")} if is_object else {}
     frames: dict[str, pd.DataFrame | Bins] = {}
     entry = _as_config(given, frames)
     check_schema(entry)
@@ -154,16 +169,23 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
 
 
 def _with_bins(source: Any) -> Any:
-    """Only here can a pair of arrays be told from a list of the config's."""
+    """Return a source of events, with any histogram in memory turned into `Bins`.
+
+    This must precede `_as_config`, after which a pair of arrays looks like a list of the config's.
+    """
     if isinstance(source, Mapping) and "path" in source:
         return {**source, "path": _with_bins(source["path"])}
     return object_bins(source) if is_histogram_object(source) else source
 
 
 def _as_config(value: Any, frames: dict[str, pd.DataFrame | Bins]) -> Any:
-    """The value as YAML would have given it, with each table moved to `frames`."""
+    """Return a value as YAML would have given it.
+
+    Each table in it is moved to `frames`, and its key there takes its place.
+    """
     if isinstance(value, pd.DataFrame | Bins):
-        frames[name := f"<table {len(frames) + 1} in memory>"] = value
+        name = f"<table {len(frames) + 1} in memory>"
+        frames[name] = value
         return name
     if isinstance(value, Window):
         value = asdict(value)
@@ -182,6 +204,7 @@ def _as_config(value: Any, frames: dict[str, pd.DataFrame | Bins]) -> Any:
 
 
 def _with_frames(value: Any, frames: Mapping[str, pd.DataFrame | Bins]) -> Any:
+    """Return a value with the tables put back that `_as_config` has moved to `frames`."""
     if isinstance(value, dict):
         return {key: _with_frames(item, frames) for key, item in value.items()}
     if isinstance(value, list):
@@ -190,6 +213,7 @@ def _with_frames(value: Any, frames: Mapping[str, pd.DataFrame | Bins]) -> Any:
 
 
 def _checked_cores(cores: int | None) -> int:
+    """Return how many cores to use. None means all that this process may use."""
     if cores is None:
         allowed = getattr(os, "sched_getaffinity", None)
         return len(allowed(0)) if allowed else os.cpu_count() or 1
@@ -199,6 +223,7 @@ def _checked_cores(cores: int | None) -> int:
 
 
 def _progress_bar(task: str, total: int, shown: bool) -> "tqdm[Any]":
+    """Return a bar of `total` steps, which appears only if `shown` and if the work is slow."""
     # A log file or a notebook keeps every update, so those get few.
     interval = 0.2 if sys.stderr.isatty() else 5
     return tqdm(

@@ -1,4 +1,4 @@
-"""From a search's summary to result.json, which adds the verdict and the provenance."""
+"""The last step to result.json, which adds the verdict and the provenance to a summary."""
 
 from dataclasses import replace
 from pathlib import Path

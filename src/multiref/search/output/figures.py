@@ -1,9 +1,12 @@
-"""A search's figures. They read its outcome and its tables, never the events."""
+"""The figures of the spectrum, the selected events, the control and the injection study.
+
+The other figures have modules of their own, and take their labels and helpers from here. Figures
+read a search's outcome and its tables, never the events. Their sizes are in inches.
+"""
 
 import textwrap
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.special import ndtr
 
 from multiref.arrays import Floats
+from multiref.events.windows import Window
 from multiref.io.figures import (
     BLACK,
     BLUE,
@@ -33,19 +37,41 @@ from multiref.search.config.methods import BUMP_HUNT, METHODS, bump_hunt_on
 from multiref.search.inference.outcome import Outcome
 from multiref.search.stats.deviances import deviances
 
+# The methods with which an injection study's figure compares the search's own.
 _BASELINE_COLOURS = {"cwola": BLUE, BUMP_HUNT: GREY}
+# The colours that further cuts, weightings or simulations take in turn.
 OTHER_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
+# A figure with a panel for each column, or for each pair of windows, shows only so many.
 MOST_PANELS = 12
-_COUNTED = "observed", "error", "expected", "expected_uncertainty"
+
+
+class _Columns(NamedTuple):
+    """The names of the columns from which one spectrum is drawn."""
+
+    # The points and their error bars.
+    observed: str
+    error: str
+    # The background and the half-width of its band.
+    expected: str
+    expected_uncertainty: str
+
+
+# The columns of the numbers of events, and those of the sums of their weights.
+_COUNTED = _Columns("observed", "error", "expected", "expected_uncertainty")
+_WEIGHTED = _Columns(
+    "weighted", "weighted_error", "weighted_expected", "weighted_expected_uncertainty"
+)
 
 
 def method_label(method: str, result: Outcome | None) -> str:
+    """Return the label of a key of `METHODS`. The bump hunt's depends on the background."""
     if method == BUMP_HUNT and result is not None:
         return bump_hunt_on(result.background).label.capitalize()
     return METHODS[method].label
 
 
 def cut_label(result: Outcome, cut: float) -> str:
+    """Return the words for the events that pass a cut, given the fraction that it keeps."""
     if result.weighting is not None:
         which = "that pass the cuts" if result.fit_range else "of highest weight"
         return f"the {100 * cut:.2g}% {which}"
@@ -70,6 +96,7 @@ def add_title(figure: Figure, result: Outcome, source: str | None = None) -> Non
 
 
 def notice(text: str) -> Figure:
+    """Return a figure of one line of text, to stand in for one that has nothing to show."""
     figure = new_figure(height=1.2)
     figure.text(0.5, 0.3, text, ha="center", color=GREY)
     return figure
@@ -77,86 +104,122 @@ def notice(text: str) -> Figure:
 
 @styled
 def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
-    """The events against the first feature, with the sidebands' fit and its residuals."""
+    """Draw spectrum.csv: the events against the first mass, the background and the residuals.
+
+    The background is the sidebands' fit, or what takes its place. If the table has sums of weights,
+    those get a second pair of panels, on the left.
+    """
     if table.empty:
         return notice("Withheld: in a scan, every bin is in some signal region.")
-    is_weighted, fit = "weighted" in table, words_for(result.background).in_legend
+    is_weighted = "weighted" in table
+    fit_label = words_for(result.background).in_legend
     figure = new_figure(9.6 if is_weighted else 6.4, 5.4)
-    grid = figure.subplots(2, 1 + is_weighted, sharex=True, height_ratios=(3, 1), squeeze=False)
+    n_across = 2 if is_weighted else 1
+    grid = figure.subplots(2, n_across, sharex=True, height_ratios=(3, 1), squeeze=False)
     if is_weighted:
-        names = "weighted", "weighted_error", "weighted_expected", "weighted_expected_uncertainty"
-        _draw_fitted(grid[0, 0], grid[1, 0], table, names, "every event, weighted", fit)
+        _draw_fitted(grid[0, 0], grid[1, 0], table, _WEIGHTED, "every event, weighted", fit_label)
         grid[0, 0].set_ylabel("Sum of weights per bin")
-    top, bottom = grid[:, -1]
-    for at, (_, rows) in enumerate(table.groupby("cut", sort=False)):
-        rows = rows.assign(error=np.sqrt(rows["observed"].astype(float)))
-        label, names = cut_label(result, rows["cut"].iloc[0]), _COUNTED
-        if np.isclose(rows["cut"].iloc[0], result.cut or 0):
-            several = table["cut"].nunique() > 1
-            _draw_fitted(top, bottom, rows, names, label + " (reported)" * several, fit)
-        else:
-            colour = OTHER_COLOURS[at % len(OTHER_COLOURS)]
-            _draw_points(top, rows, names, ms=2.5, c=colour, label=label)
-            top.stairs(*steps(rows, rows["expected"]), baseline=None, color=colour)
-    top.set_ylabel("Events per bin")
-    window = result.windows[0]
+    _draw_cuts(grid[0, -1], grid[1, -1], result, table, fit_label)
+    is_blind = bool(table["observed"].isna().any())
     for top, bottom in grid.T:
-        for axes in (top, bottom):
-            axes.axvspan(window.low, window.high, color=ORANGE, alpha=0.12, lw=0, zorder=0)
-        if table["observed"].isna().any():
-            place = {"ha": "center", "transform": bottom.get_xaxis_transform()}
-            bottom.text(window.centre, 0.6, "blind", **place)
-        low, high = max(top.dataLim.y0, 0), top.dataLim.y1
-        if high > 8 * low and high > 30:
-            top.set(yscale="log", ylim=(max(low / 2, 0.3, high * 1e-6), high * 2))
-        else:
-            top.set_ylim(0, high * 1.1)
-        # Above the axes, where it covers no point.
-        top.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
-        bottom.axhline(0, color=BLACK, lw=0.8)
-        bottom.set(xlabel=plain(window.feature), ylabel="Residual [σ]")
+        _finish_spectrum(top, bottom, result.windows[0], is_blind)
     return figure
 
 
+def _draw_cuts(
+    top: Axes, bottom: Axes, result: Outcome, table: pd.DataFrame, fit_label: str
+) -> None:
+    """Draw the counts that pass each cut. Only the reported cut gets a band and residuals."""
+    for index, (_, rows) in enumerate(table.groupby("cut", sort=False)):
+        rows = rows.assign(error=np.sqrt(rows["observed"].astype(float)))
+        cut = rows["cut"].iloc[0]
+        label = cut_label(result, cut)
+        if np.isclose(cut, result.cut or 0):
+            if table["cut"].nunique() > 1:
+                label += " (reported)"
+            _draw_fitted(top, bottom, rows, _COUNTED, label, fit_label)
+        else:
+            colour = OTHER_COLOURS[index % len(OTHER_COLOURS)]
+            _draw_points(top, rows, _COUNTED, ms=2.5, c=colour, label=label)
+            top.stairs(*steps(rows, rows["expected"]), baseline=None, color=colour)
+    top.set_ylabel("Events per bin")
+
+
+def _finish_spectrum(top: Axes, bottom: Axes, window: Window, is_blind: bool) -> None:
+    """Shade the window, and give a spectrum and its residuals their scale, legend and labels."""
+    for axes in (top, bottom):
+        axes.axvspan(window.low, window.high, color=ORANGE, alpha=0.12, lw=0, zorder=0)
+    if is_blind:
+        bottom.text(
+            window.centre, 0.6, "blind", ha="center", transform=bottom.get_xaxis_transform()
+        )
+    low, high = max(top.dataLim.y0, 0), top.dataLim.y1
+    if high > 8 * low and high > 30:
+        top.set(yscale="log", ylim=(max(low / 2, 0.3, high * 1e-6), high * 2))
+    else:
+        top.set_ylim(0, high * 1.1)
+    # Above the axes, where it covers no point.
+    top.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    bottom.axhline(0, color=BLACK, lw=0.8)
+    bottom.set(xlabel=plain(window.feature), ylabel="Residual [σ]")
+
+
 def steps(rows: pd.DataFrame, values: Any) -> tuple[Floats, Floats]:
-    """Values and edges for `stairs`, with a gap wherever bins are missing."""
+    """Return the values and the edges for `Axes.stairs`, with NaN wherever bins are missing.
+
+    `rows` has the columns `low` and `high` of some bins, and `values` has a number for each row.
+    """
     edges = np.unique(rows[["low", "high"]])
     filled = np.full(len(edges) - 1, np.nan)
     filled[edges.searchsorted(rows["low"])] = values
     return filled, edges
 
 
-def _draw_points(axes: Axes, rows: pd.DataFrame, names: Sequence[str], **style: Any) -> None:
-    values, errors = (rows[name].to_numpy(dtype=float) for name in names[:2])
+def _draw_points(axes: Axes, rows: pd.DataFrame, columns: _Columns, **style: Any) -> None:
+    """Draw the observed value at the centre of each bin, with its error bar."""
+    values = rows[columns.observed].to_numpy(dtype=float)
+    errors = rows[columns.error].to_numpy(dtype=float)
     axes.errorbar((rows["low"] + rows["high"]) / 2, values, errors, fmt="o", lw=0.8, **style)
 
 
 def _draw_fitted(
-    top: Axes, bottom: Axes, rows: pd.DataFrame, names: Sequence[str], label: str, fit: str
+    top: Axes, bottom: Axes, rows: pd.DataFrame, columns: _Columns, label: str, fit_label: str
 ) -> None:
-    """`names` are the columns of the values, the fit, and their errors."""
-    observed, _, expected, error = (rows[name].to_numpy(dtype=float) for name in names)
-    _draw_points(top, rows, names, ms=4, c=BLACK, label=label)
-    top.stairs(*steps(rows, expected), baseline=None, color=VERMILION, label=fit)
-    lower = steps(rows, np.maximum(expected - error, expected / 4))[0]
+    """Draw the points and the background with its band on `top`, and the residuals on `bottom`.
+
+    In the signal region, a residual is divided by √(1 + σ²/b), for a background of b ± σ.
+    """
+    observed = rows[columns.observed].to_numpy(dtype=float)
+    expected = rows[columns.expected].to_numpy(dtype=float)
+    error = rows[columns.expected_uncertainty].to_numpy(dtype=float)
+    _draw_points(top, rows, columns, ms=4, c=BLACK, label=label)
+    top.stairs(*steps(rows, expected), baseline=None, color=VERMILION, label=fit_label)
+    lower, _ = steps(rows, np.maximum(expected - error, expected / 4))
     top.stairs(
         *steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
     )
     # Outside the window the fit has seen the counts, so its error is not added there.
     dilution = 1 + np.square(error * rows["in_signal_region"].to_numpy()) / (expected + 1e-9)
-    pulls, widths = residuals(observed, expected) / np.sqrt(dilution), rows["high"] - rows["low"]
-    bottom.bar(rows["low"], pulls, widths, align="edge", color=GREY, edgecolor="white")
+    heights = residuals(observed, expected) / np.sqrt(dilution)
+    widths = rows["high"] - rows["low"]
+    bottom.bar(rows["low"], heights, widths, align="edge", color=GREY, edgecolor="white")
 
 
 def residuals(observed: Floats, expected: Floats) -> Floats:
+    """Return how far each count n lies from its expectation b, in standard deviations.
+
+    That is the signed root of the Poisson deviance, sign(n - b) √(2 (n log(n / b) - n + b)).
+    """
     return np.sign(observed - expected) * np.sqrt(abs(deviances(observed, expected)))
 
 
 def grow(edges: Floats) -> bool:
+    """Say whether the bins with these edges widen so much that a logarithmic axis suits them."""
     return bool(edges[-1] - edges[-2] > 1.4 * (edges[1] - edges[0]))
 
 
 def logarithmic(axes: Axes) -> None:
+    """Make the x axis logarithmic, with plain numbers at ticks that suit what is drawn so far."""
     axes.set_xscale("log")
     low, high = axes.dataLim.intervalx
     marks = (1, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 100 * low else (1,)
@@ -167,7 +230,10 @@ def logarithmic(axes: Axes) -> None:
 
 @styled
 def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
-    """Each column of the selected events, against the background that they should resemble."""
+    """Draw selected.csv: the selected events in each column, over the background they should match.
+
+    That background is the selected events of the sidebands, scaled to the expected number.
+    """
     if table.empty:
         return notice("Withheld." if result.blind else "This search selects nothing.")
     columns = list(table.groupby("column", sort=False))[:MOST_PANELS]
@@ -177,7 +243,8 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
         axes.stairs(rows["sidebands"], edges, fill=True, color=SKY, label="selected, sidebands")
         axes.stairs(rows["all"], edges, color=GREY, ls="--", label="before selection")
         if rows["selected"].notna().any():
-            counts, label = rows["selected"], "selected, signal region"
+            counts = rows["selected"]
+            label = "selected, signal region"
             centres = (edges[1:] + edges[:-1]) / 2
             axes.errorbar(
                 centres, counts, np.sqrt(counts), fmt="o", ms=3, lw=0.8, c=BLACK, label=label
@@ -191,17 +258,19 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
 
 
 def _panels(n_panels: int, across: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its `n_panels` axes, in rows of at most `across`."""
     across = min(across, n_panels)
     down = -(-n_panels // across)
     figure = new_figure(max(3.2 * across, 6.4), 2.3 * down + 0.8)
-    return figure, [figure.add_subplot(down, across, at + 1) for at in range(n_panels)]
+    return figure, [figure.add_subplot(down, across, index + 1) for index in range(n_panels)]
 
 
 @styled
 def control(result: Outcome) -> Figure:
-    """The control's local significances against a standard normal distribution."""
+    """Draw the local significances of a result's control against a standard normal distribution."""
     assert result.control is not None
-    edges, counts = np.array(result.control.edges), np.array(result.control.counts)
+    edges = np.array(result.control.edges)
+    counts = np.array(result.control.counts)
     figure = new_figure(height=3.6)
     axes = figure.subplots()
     label = f"control: mean {result.control.mean:z.2f}, spread {result.control.spread:.2f}"
@@ -215,14 +284,20 @@ def control(result: Outcome) -> Figure:
 
 
 def compared(summary: pd.DataFrame) -> list[str]:
-    """An injection study's methods: the search's own, and of the bump hunts only the stronger."""
-    own, *others = summary["method"].unique()
-    return [own, *(method for method in others if method in _BASELINE_COLOURS)]
+    """Return the methods that are shown of an injection study, given its `summary`.
+
+    The search's own comes first. Of the bump hunts, only the stronger is shown.
+    """
+    searched_with, *baselines = summary["method"].unique()
+    return [searched_with, *(method for method in baselines if method in _BASELINE_COLOURS)]
 
 
 @styled
 def injection(summary: pd.DataFrame, result: Outcome | None = None) -> Figure:
-    """The global significance against the number of injected events."""
+    """Draw injection.csv: each method's global significance against the number of injected events.
+
+    The search's `result` only decides what the bump hunt is called.
+    """
     figure = new_figure()
     axes = figure.subplots()
     for method in compared(summary):
@@ -236,7 +311,8 @@ def injection(summary: pd.DataFrame, result: Outcome | None = None) -> Figure:
     axes.axhline(5, color=BLACK, lw=0.8, ls=":")
     axes.set(xlabel="Injected signal events", ylabel="Global significance [σ]")
     axes.legend(title="Median and 68% band", loc="upper left")
-    if (most := summary["n_injected"].max()) > 0:
+    most = summary["n_injected"].max()
+    if most > 0:
         scale = summary["s_over_sqrt_b"].max() / most
         axes.tick_params(top=False)
         upper = axes.secondary_xaxis("top", (lambda n: scale * n, lambda s: s / scale))

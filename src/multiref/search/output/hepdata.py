@@ -1,9 +1,15 @@
-"""Whether a HEPData submission can be written. The Snakefile asks, so this stays light."""
+"""Where a HEPData submission is saved, and whether one can be written.
+
+The Snakefile imports this module, so it loads no large library. `submission.py` does the writing.
+"""
 
 from importlib.util import find_spec
 
-FOLDER, ARCHIVE = "hepdata", "hepdata.tar.gz"
+# The submission's names in a search's folder: unpacked, and as the archive that is uploaded.
+FOLDER = "hepdata"
+ARCHIVE = "hepdata.tar.gz"
 
 
 def is_available() -> bool:
+    """Say whether the optional library hepdata-lib is installed, without importing it."""
     return find_spec("hepdata_lib") is not None

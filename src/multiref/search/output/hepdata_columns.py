@@ -1,4 +1,8 @@
-"""Numbers and users' text as the variables, tables and attachments of hepdata-lib."""
+"""Turn numbers and users' text into the variables, tables and attachments of hepdata-lib.
+
+A *variable* is one column of a table. An independent one is an axis, such as the bins of a mass,
+and a dependent one holds the values along it.
+"""
 
 import re
 import warnings
@@ -16,59 +20,75 @@ with warnings.catch_warnings():
 
 # HEPData's sign for a missing value.
 MISSING = "-"
+# The significant digits that are kept of a bin's edge or of a position.
 _DIGITS_OF_EDGES = 10
 
 
 class Attachment(NamedTuple):
-    """A file that is no table."""
+    """A file of the submission that is no table."""
 
+    # The file's name in the submission, and what HEPData shows beside it.
     name: str
     description: str
     content: bytes
+    # Whether it is a likelihood for pyhf.
     is_workspace: bool
 
     @property
     def entry(self) -> dict[str, str]:
-        """In `additional_resources`. HEPData recognises a likelihood by this type."""
+        """Its item under `additional_resources`. HEPData recognises a likelihood by the type."""
         entry = {"location": self.name, "description": as_text(self.description)}
         return entry | ({"type": "HistFactory"} if self.is_workspace else {})
 
 
 def default_licence() -> dict[str, str]:
+    """Return the licence that hepdata-lib gives a submission, as the value of `data_license`."""
     return dict(Submission.get_license())
 
 
 def new_table(name: str, source: str, description: str, variables: Sequence[Variable]) -> Table:
+    """Return a table of these variables. `source` names the result's file that they come from."""
     table = Table(name)
-    table.description, table.location = as_text(description), f"From {source}"
+    table.description = as_text(description)
+    table.location = f"From {source}"
     for variable in variables:
         table.add_variable(variable)
     return table
 
 
 def bins(name: str, low: Iterable[float], high: Iterable[float]) -> Variable:
+    """Return an independent variable of bins, given their lower and upper edges."""
     variable = Variable(as_text(name), values=list(zip(low, high, strict=True)))
     variable.digits = _DIGITS_OF_EDGES
     return variable
 
 
 def labels(name: str, values: Iterable[Any], is_independent: bool = True) -> Variable:
-    """HEPData takes 500 for a number, and refuses 500-100 as a range, unless they are quoted."""
+    """Return a variable whose values are text.
+
+    HEPData takes 500 for a number, and refuses 500-100 as a range, so such text is put in quotes.
+    """
     texts = [
-        f'"{x}"' if re.match(r"\s*[\d.+-]", x) and x != MISSING else x for x in map(str, values)
+        f'"{text}"' if re.match(r"\s*[\d.+-]", text) and text != MISSING else text
+        for text in map(str, values)
     ]
     cells = list(map(as_text, texts))
     return Variable(name, is_independent=is_independent, is_binned=False, values=cells)
 
 
 def positions(name: str, values: Iterable[float], digits: int = _DIGITS_OF_EDGES) -> Variable:
+    """Return an independent variable of points, with this many significant `digits`."""
     variable = Variable(as_text(name), is_binned=False, values=list(map(float, values)))
     variable.digits = digits
     return variable
 
 
 def numbers(name: str, values: Iterable[Any], **errors: Iterable[float]) -> Variable:
-    cells = [MISSING if pd.isna(x) else int(x) if x == int(x) else float(x) for x in values]
+    """Return a dependent variable of numbers, in which NaN and None count as missing.
+
+    Each further keyword labels a symmetric error, and gives its size for each value.
+    """
+    cells = list(map(_cell, values))
     variable = Variable(
         as_text(name),
         is_independent=False,
@@ -80,18 +100,30 @@ def numbers(name: str, values: Iterable[Any], **errors: Iterable[float]) -> Vari
     largest = max((abs(cell) for cell in cells if not isinstance(cell, str)), default=0)
     variable.digits = max(variable.digits, len(str(int(largest))))
     for label, sizes in errors.items():
-        add_errors(variable, label, list(sizes), True)
+        add_errors(variable, label, list(sizes), is_symmetric=True)
     return variable
 
 
+def _cell(value: Any) -> str | int | float:
+    """Return a number as a table holds it: as missing, as a whole number or as a decimal."""
+    if pd.isna(value):
+        return MISSING
+    return int(value) if value == int(value) else float(value)
+
+
 def add_errors(variable: Variable, label: str, sizes: list[Any], is_symmetric: bool) -> None:
-    """A missing value gets errors of zero, which hepdata-lib leaves out."""
-    errors, nothing = Uncertainty(label, is_symmetric), 0 if is_symmetric else (0, 0)
+    """Give a variable one more error, with one of the `sizes` for each of its values.
+
+    An asymmetric size is a pair of signed shifts, down and up. A missing value gets errors of
+    zero, which hepdata-lib leaves out.
+    """
+    errors = Uncertainty(label, is_symmetric)
+    nothing = 0 if is_symmetric else (0, 0)
     pairs = zip(variable.values, sizes, strict=True)
     errors.values = [nothing if value == MISSING else size for value, size in pairs]
     variable.add_uncertainty(errors)
 
 
 def as_text(text: str) -> str:
-    """Users' text, kept from being read as TeX or HTML."""
+    """Escape users' text, so that HEPData reads it neither as TeX nor as HTML."""
     return re.sub(r"<(?=[A-Za-z/!?])", "&lt;", text).replace("$", r"\$")

@@ -22,52 +22,70 @@ from multiref.search.output.hepdata_columns import (
 )
 from multiref.search.output.limit_groups import LimitGroup, groups_of
 
-# Of workspaces, for the signals from files and again for the Gaussians. They pack to under a
-# fifth, and HEPData takes an archive of 52 MB.
+# The most bytes of workspaces that are attached for the signals from files, and again for the
+# Gaussians. They pack to under a fifth, and HEPData takes an archive of 52 MB.
 MOST_BYTES = 100e6
+# The significant digits that are kept of a signal's mass.
 _DIGITS_OF_MASSES = 6
 
 
 def limit_tables(
     outcome: Outcome, limits: pd.DataFrame, workspaces: Sequence[Any]
 ) -> Iterator[tuple[Table, list[Attachment]]]:
-    """`workspaces` has one or None for each row."""
-    texts = _within_the_size(limits, workspaces)
+    """Yield a table for each group of limits, with the workspaces that are to be attached to it.
+
+    `workspaces` has a pyhf workspace, or None, for each row of the table of `limits`.
+    """
+    contents = _workspaces_that_fit(limits, workspaces)
     for group in groups_of(limits):
         attached = {
-            at: Attachment(f"limit_workspace_{at + 1}.json", _about(row), texts[at], True)
-            for at, row in zip(group.rows.index, group.rows.to_dict("records"), strict=True)
-            if at in texts
+            index: Attachment(
+                name=f"limit_workspace_{index + 1}.json",
+                description=_workspace_description(row),
+                content=contents[index],
+                is_workspace=True,
+            )
+            for index, row in zip(group.rows.index, group.rows.to_dict("records"), strict=True)
+            if index in contents
         }
         variables = _variables(outcome, group)
         if attached:
-            names = (attached[at].name if at in attached else MISSING for at in group.rows.index)
+            names = (
+                attached[index].name if index in attached else MISSING for index in group.rows.index
+            )
             variables.append(labels("Workspace", names, is_independent=False))
         name = "Limits"
         if group.is_gaussian:
             name = f"Gaussian limits {group.rows['relative_width'].iloc[0]}"
-        description = _description(outcome, group, len(attached))
+        description = _table_description(outcome, group, len(attached))
         yield new_table(name, "limits.csv", description, variables), list(attached.values())
 
 
-def _within_the_size(limits: pd.DataFrame, workspaces: Sequence[Any]) -> dict[int, bytes]:
-    """By row. Of too many, every second is kept, or every third, and so on."""
+def _workspaces_that_fit(limits: pd.DataFrame, workspaces: Sequence[Any]) -> dict[int, bytes]:
+    """Return the workspaces as JSON, by the position of their row in the table of limits.
+
+    If they exceed `MOST_BYTES`, only every second is kept, or every third, and so on.
+    """
     kept: dict[int, bytes] = {}
     for is_gaussian in (False, True):
-        texts = [
-            (at, json.dumps(each, separators=(",", ":")).encode())
-            for at, each in enumerate(workspaces)
-            if each and pd.notna(limits["relative_width"].iloc[at]) == is_gaussian
+        contents = [
+            (index, json.dumps(workspace, separators=(",", ":")).encode())
+            for index, workspace in enumerate(workspaces)
+            if workspace and pd.notna(limits["relative_width"].iloc[index]) == is_gaussian
         ]
-        kept |= texts[:: max(math.ceil(sum(len(text) for _, text in texts) / MOST_BYTES), 1)]
+        n_bytes = sum(len(content) for _, content in contents)
+        stride = max(math.ceil(n_bytes / MOST_BYTES), 1)
+        kept |= contents[::stride]
     return kept
 
 
 def _variables(outcome: Outcome, group: LimitGroup) -> list[Variable]:
-    rows, by_mass = group.rows, group.is_curve or group.is_gaussian
+    """Return a group's columns. The independent one is the mass, or else the signal's name."""
+    rows = group.rows
+    by_mass = group.is_curve or group.is_gaussian
     names = labels("Signal", rows["signal"], is_independent=not by_mass)
     axis = positions(group.mass_label, rows["mass"], _DIGITS_OF_MASSES) if by_mass else names
-    variables = [axis, *_amounts(outcome, group)]
+    variables = [axis, *_upper_limits(outcome, group)]
     if not group.is_gaussian:
         variables.append(names if by_mass else numbers(group.mass_label, rows["mass"]))
         variables.append(numbers("Efficiency of the selection", rows["efficiency"]))
@@ -80,9 +98,13 @@ def _variables(outcome: Outcome, group: LimitGroup) -> list[Variable]:
     return variables
 
 
-def _amounts(outcome: Outcome, group: LimitGroup) -> Iterator[Variable]:
-    uncut = words_for(outcome.background).bump_hunt
-    methods = {"": uncut} if group.is_gaussian else {"": outcome.method, "bump_hunt_": uncut}
+def _upper_limits(outcome: Outcome, group: LimitGroup) -> Iterator[Variable]:
+    """Yield a column for each limit that is known: by unit, by method, observed and expected."""
+    bump_hunt = words_for(outcome.background).bump_hunt
+    # Each method's name, by the prefix of its columns. Gaussians are tested by the bump hunt alone.
+    methods = (
+        {"": bump_hunt} if group.is_gaussian else {"": outcome.method, "bump_hunt_": bump_hunt}
+    )
     for suffix, units in (("", "events"), ("_fb", "fb")):
         for prefix, method in methods.items():
             for kind in ("observed", "expected"):
@@ -93,13 +115,22 @@ def _amounts(outcome: Outcome, group: LimitGroup) -> Iterator[Variable]:
                 variable.units = units
                 variable.add_qualifier("Limit", kind.title())
                 variable.add_qualifier("Method", method)
-                for sigmas in (1, 2) if prefix + kind == "expected" else ():
-                    ends = (group.rows[f"{e}_{sigmas}{suffix}"] - values for e in ("minus", "plus"))
-                    add_errors(variable, f"{sigmas} s.d.", list(zip(*ends, strict=True)), False)
+                if prefix + kind == "expected":
+                    _add_bands(variable, group.rows, suffix)
                 yield variable
 
 
-def _description(outcome: Outcome, group: LimitGroup, n_attached: int) -> str:
+def _add_bands(variable: Variable, rows: pd.DataFrame, suffix: str) -> None:
+    """Give an expected limit its 1σ and 2σ bands as errors, from the columns with this suffix."""
+    expected = rows[f"expected{suffix}"]
+    for sigmas in (1, 2):
+        down = rows[f"minus_{sigmas}{suffix}"] - expected
+        up = rows[f"plus_{sigmas}{suffix}"] - expected
+        add_errors(variable, f"{sigmas} s.d.", list(zip(down, up, strict=True)), is_symmetric=False)
+
+
+def _table_description(outcome: Outcome, group: LimitGroup, n_attached: int) -> str:
+    """Return the text above a group's table, of whose rows `n_attached` have a workspace."""
     if group.is_gaussian:
         text = (
             f"{group.title}: upper limits by CLs on the events that pass the selection. A limit "
@@ -127,7 +158,8 @@ def _description(outcome: Outcome, group: LimitGroup, n_attached: int) -> str:
     return text
 
 
-def _about(row: Mapping[Any, Any]) -> str:
+def _workspace_description(row: Mapping[Any, Any]) -> str:
+    """Return the text beside the workspace of one row of the table of limits."""
     in_fb = f", or {row['expected_fb']:.5g} fb" if pd.notna(row.get("expected_fb")) else ""
     text = (
         f"The pyhf workspace of the limit on {row['signal']} at {row['feature']} = "

@@ -22,8 +22,10 @@ from multiref.search.output.hepdata_columns import (
 )
 from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
 
-# A longer scan is thinned. HEPData shows a table in the browser, and refuses one above 10 MB.
+# A scan with more positions than this is thinned. HEPData shows a table in the browser, and
+# refuses one above 10 MB.
 MOST_ROWS = 2000
+# The keys of result.json that the summary lists, each with its label.
 _SUMMARY = {
     "observed": "Observed events in the signal region",
     "expected": "Expected background in the signal region",
@@ -36,6 +38,7 @@ _SUMMARY = {
 
 
 def search_tables(outcome: Outcome, spectrum: pd.DataFrame, trials: pd.DataFrame) -> list[Table]:
+    """Return the summary, and a table from each of spectrum.csv and trials.csv that has rows."""
     tables = [_summary(outcome)]
     if len(spectrum):
         tables.append(_spectrum(outcome, spectrum))
@@ -45,24 +48,26 @@ def search_tables(outcome: Outcome, spectrum: pd.DataFrame, trials: pd.DataFrame
 
 
 def _summary(outcome: Outcome) -> Table:
+    """Return the table of the main numbers, without those that a blind search withholds."""
     known = {label: getattr(outcome, key) for key, label in _SUMMARY.items()}
     known = {label: value for label, value in known.items() if value is not None}
     windows = ", ".join(map(str, outcome.windows))
-    bound = " The global p-value is an upper bound." * bool(outcome.p_global_is_bound)
+    bound = " The global p-value is an upper bound." if outcome.p_global_is_bound else ""
     variables = [labels("Quantity", known), numbers("Value", known.values())]
     return new_table("Summary", "result.json", f"The result for {windows}.{bound}", variables)
 
 
 def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
+    """Return the table of each bin's counts and background, with any weights and fitted peak."""
     variables = []
     for cut, rows in table.groupby("cut", sort=False):
-        pair = [
+        of_this_cut = [
             numbers("Observed events", rows["observed"]),
             numbers("Expected background", rows["expected"], fit=rows["expected_uncertainty"]),
         ]
-        for variable in pair:
+        for variable in of_this_cut:
             variable.add_qualifier("Fraction of events kept", f"{cut:.4g}")
-        variables += pair
+        variables += of_this_cut
     # Every cut has the same bins, and a search that weights has one cut.
     if "weighted" in rows:
         variables += [
@@ -83,16 +88,21 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
         description += (
             f" The {'cuts keep' if outcome.fit_range else 'weights favour'} {outcome.weighting}."
         )
-    description += " The signal region is blind." * bool(rows["observed"].isna().any())
+    if rows["observed"].isna().any():
+        description += " The signal region is blind."
     edges = bins(window.feature, rows["low"], rows["high"])
     return new_table("Spectrum", "spectrum.csv", description, [edges, *variables])
 
 
 def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
-    """Along the first window that moves, with a column for each width and weighting or cut."""
-    centres, rungs = centres_of(outcome, trials), rungs_of(trials)
-    first = outcome.windows[0].feature
-    feature = next((name for name in centres if centres[name].nunique() > 1), first)
+    """Return the table of the largest local significance along the first window that moves.
+
+    It has a row for each position, and a column for each width and weighting or cut.
+    """
+    centres = centres_of(outcome, trials)
+    rungs = rungs_of(trials)
+    first_mass = outcome.windows[0].feature
+    feature = next((name for name in centres if centres[name].nunique() > 1), first_mass)
     kind = "weighting" if "weighting" in trials else "cut"
     largest = trials["z_local"].groupby([centres[feature], rungs, trials[kind]], sort=False).max()
     table = largest.unstack([1, 2]).sort_index().sort_index(axis=1).dropna(axis=1, how="all")
@@ -110,11 +120,12 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     variables = [positions(f"Centre of the window in {feature}", table.index)]
     widths = {rung: width_label(rows) for rung, rows in trials.groupby(rungs)}
     columns: list[Any] = list(table)
-    for rung, which in columns:
-        variables.append(column := numbers("Local significance", table[rung, which]))
-        column.add_qualifier(as_text(f"Width in {first}"), widths[rung])
+    for rung, weighting_or_cut in columns:
+        column = numbers("Local significance", table[rung, weighting_or_cut])
+        column.add_qualifier(as_text(f"Width in {first_mass}"), widths[rung])
         if "weighting" not in trials:
-            column.add_qualifier("Fraction of events kept", f"{which:.4g}")
+            column.add_qualifier("Fraction of events kept", f"{weighting_or_cut:.4g}")
         else:
-            column.add_qualifier("Weighting", which)
+            column.add_qualifier("Weighting", weighting_or_cut)
+        variables.append(column)
     return new_table("Scan", "trials.csv", description, variables)

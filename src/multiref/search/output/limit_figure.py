@@ -1,7 +1,7 @@
-"""The limit plot. It reads the table of limits and nothing else."""
+"""The figure of the upper limits. It reads the table of limits and nothing else."""
 
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,33 @@ from multiref.io.figures import BLACK, BLUE, new_figure, plain, styled
 from multiref.search.output.figures import logarithmic
 from multiref.search.output.limit_groups import LimitGroup, shown_groups
 
-# The colours that every limit plot has.
+# The customary colours of the expected limit's bands, by their half-width in standard deviations.
 _BANDS = {2: "#FFDF3F", 1: "#4FBF5F"}
-# Each test's prefix in the table, its name, colour and marker.
-_TESTS = ("", "", BLACK, "o"), ("bump_hunt_", "Bump hunt", BLUE, "s")
+# The search's test and the bump hunt: the prefix of its columns, its name, colour and marker.
+_SEARCH = "", "", BLACK, "o"
+_BUMP_HUNT = "bump_hunt_", "Bump hunt", BLUE, "s"
+# Half the height of a signal's bands, where the signals' rows lie 1 apart.
 _HALF_ROW = 0.36
 # More signals than this are numbered, since their names could not be read.
 _MOST_NAMED = 40
 
 
+class _Line(NamedTuple):
+    """How one column of limits is drawn."""
+
+    column: str
+    # An observed limit has a marker. An expected one has "", and is dashed.
+    marker: str
+    # Further keywords for matplotlib, with the legend's label among them.
+    look: dict[str, Any]
+
+
 @styled
 def limit_figure(table: pd.DataFrame) -> Figure:
-    """A panel for each group: against the mass, or else with a row for each signal."""
+    """Draw limits.csv, with a panel for each group of limits.
+
+    A group is drawn against the mass if each signal has its own, or else with a row for each.
+    """
     groups = shown_groups(table)
     heights = [_height(group) for group in groups]
     figure = new_figure(height=sum(heights) + 0.75 * len(groups) + 0.9)
@@ -33,62 +48,76 @@ def limit_figure(table: pd.DataFrame) -> Figure:
     entries: dict[str, Any] = {}
     for axes, group in zip(panels, groups, strict=True):
         axes.use_sticky_edges = False
-        (_draw_curves if group.is_curve else _draw_rows)(axes, group)
+        if group.is_curve:
+            _draw_curves(axes, group)
+        else:
+            _draw_rows(axes, group)
         if group.is_gaussian or len(groups) > 1:
             axes.set_title(textwrap.fill(group.title, 60))
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
     labels = sorted(entries, key=_legend_order)
     columns = 3 if len(labels) > 4 else 4
-    figure.legend([entries[x] for x in labels], labels, loc="outside lower center", ncols=columns)
+    handles = [entries[label] for label in labels]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
     return figure
 
 
 def mass_axis(axes: Axes, group: LimitGroup) -> None:
+    """Label the x axis with a group's mass, and make it logarithmic if that spans over a decade."""
     axes.set_xlabel(plain(group.mass_label))
     if 0 < 10 * group.rows["mass"].min() < group.rows["mass"].max():
         logarithmic(axes)
 
 
 def signal_label(name: object, width: int = 28) -> str:
+    """Return a signal's name as a label, in lines of at most `width` characters."""
     return plain(textwrap.fill(str(name), width))
 
 
 def _height(group: LimitGroup) -> float:
+    """Return the height of a group's panel, in inches."""
     return 2.9 if group.is_curve else 0.1 + 0.42 * min(len(group.rows), _MOST_NAMED)
 
 
 def _unit(group: LimitGroup) -> tuple[str, str]:
-    """The suffix of the columns that are drawn, and what they limit."""
+    """Return the suffix of the columns that are drawn, and the words for what they limit."""
     if "expected_fb" not in group.rows or group.rows["expected_fb"].isna().any():
         return "", "signal events"
     return "_fb", "σ × A × ε [fb]" if group.is_gaussian else "the cross-section [fb]"
 
 
-def _lines(group: LimitGroup) -> list[tuple[str, str, dict[str, Any]]]:
-    """The column of each limit that is known, its marker if it is observed, and its look."""
-    lines, is_dense = [], len(group.rows) > _MOST_NAMED
+def _lines(group: LimitGroup) -> list[_Line]:
+    """Return a line for each limit that is known. The bump hunt's are left out if they repeat."""
+    suffix, _ = _unit(group)
     is_bump_hunt = group.rows["expected"].equals(group.rows["bump_hunt_expected"])
-    for prefix, name, colour, marker in _TESTS[: 1 if is_bump_hunt else None]:
+    tests = [_SEARCH] if is_bump_hunt else [_SEARCH, _BUMP_HUNT]
+    lines = []
+    for prefix, name, colour, marker in tests:
         for kind in ("expected", "observed"):
-            look: dict[str, Any] = {"label": f"{name}, {kind}" if name else kind.title()}
+            column = prefix + kind + suffix
+            if group.rows[column].isna().all():
+                continue
+            label = f"{name}, {kind}" if name else kind.title()
+            look: dict[str, Any] = {"label": label, "color": colour}
             if kind == "observed":
                 # The bump hunt's is open and larger, to show where both are the same.
                 look |= {"ms": 7, "mfc": "none"} if prefix else {"ms": 4.5}
-                look["ms"] /= 1 + 0.7 * is_dense
-            if group.rows[column := prefix + kind + _unit(group)[0]].notna().any():
-                lines.append((column, marker * (kind == "observed"), look | {"color": colour}))
+                if len(group.rows) > _MOST_NAMED:
+                    look["ms"] /= 1.7
+            lines.append(_Line(column, marker if kind == "observed" else "", look))
     return lines
 
 
 def _draw_curves(axes: Axes, group: LimitGroup) -> None:
-    unit, quantity = _unit(group)
+    """Draw a group's limits and bands against the mass."""
+    suffix, quantity = _unit(group)
     for rows in group.stretches:
         if len(rows) == 1:
             # A band needs a width.
             rows = pd.concat([rows.assign(mass=rows["mass"] * (1 + x)) for x in (-2e-3, 0, 2e-3)])
         for sigmas, colour in _BANDS.items():
-            low, high = (rows[f"{end}_{sigmas}{unit}"] for end in ("minus", "plus"))
+            low, high = (rows[f"{end}_{sigmas}{suffix}"] for end in ("minus", "plus"))
             label = f"Expected ± {sigmas}σ"
             axes.fill_between(rows["mass"], low, high, color=colour, lw=0, label=label)
         for column, marker, look in _lines(group):
@@ -99,18 +128,21 @@ def _draw_curves(axes: Axes, group: LimitGroup) -> None:
 
 
 def _draw_rows(axes: Axes, group: LimitGroup) -> None:
-    (unit, quantity), rows = _unit(group), group.rows
+    """Draw a group's limits and bands with a row for each signal, from the top down."""
+    suffix, quantity = _unit(group)
+    rows = group.rows
     places = np.arange(len(rows)) + 1
     for sigmas, colour in _BANDS.items():
-        low, high = (rows[f"{end}_{sigmas}{unit}"] for end in ("minus", "plus"))
+        low, high = (rows[f"{end}_{sigmas}{suffix}"] for end in ("minus", "plus"))
         label = f"Expected ± {sigmas}σ"
         axes.barh(places, high - low, 2 * _HALF_ROW, low, color=colour, label=label)
     for column, marker, look in _lines(group):
         if marker:
             axes.plot(rows[column], places, marker, **look)
         else:
-            ends = places - _HALF_ROW, places + _HALF_ROW
-            axes.vlines(rows[column], *ends, linestyles="--", **look)
+            axes.vlines(
+                rows[column], places - _HALF_ROW, places + _HALF_ROW, linestyles="--", **look
+            )
     axes.set(xscale="log", xlabel=f"95% CL upper limit on {quantity}", ylim=(len(rows) + 0.6, 0.4))
     if len(rows) > _MOST_NAMED:
         axes.set_ylabel("Signal, numbered as in the table")
@@ -121,6 +153,7 @@ def _draw_rows(axes: Axes, group: LimitGroup) -> None:
 
 
 def _round_ticks(axis: Axis) -> None:
+    """Give a logarithmic axis ticks at round numbers, fewer in each decade the more it spans."""
     least, most = axis.get_view_interval()
     marks = (1, 2, 3, 5, 7) if most < 12 * least else (1, 2, 5) if most < 1000 * least else (1,)
     axis.set_major_locator(LogLocator(subs=marks))
@@ -129,4 +162,5 @@ def _round_ticks(axis: Axis) -> None:
 
 
 def _legend_order(label: str) -> tuple[bool, bool, bool, str]:
+    """Return a key that sorts labels as observed, expected, the bands, and the bump hunt's."""
     return "Bump" in label, "σ" in label, "bserved" not in label, label

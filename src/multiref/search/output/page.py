@@ -1,4 +1,7 @@
-"""A search's page: one HTML file that needs no network, or the same inside a notebook."""
+"""A search's report: its figures, its page and its HEPData submission.
+
+The page is one HTML file that needs no network. A notebook shows the same inside a cell.
+"""
 
 import base64
 from collections.abc import Callable, Iterable, Mapping
@@ -31,32 +34,54 @@ from multiref.search.output.simulation_figure import simulation_figure
 from multiref.search.output.verdict import finder
 from multiref.search.stats.trials import p_value
 
+# The page's Jinja template.
 _TEMPLATE = Path(__file__).with_name("page.html")
-_DPI, _NOTEBOOK_DPI = 200, 110
+# The dots per inch of a saved figure, and of one in a notebook.
+_DPI = 200
+_NOTEBOOK_DPI = 110
+# The figures that every search has, and those that only some have.
 ALWAYS_DRAWN = ("spectrum", "scan", "selected")
 _STUDIES = ("control", "limits", "impacts", "injection")
+# The columns of saved tables that are read as text, even where they look like numbers.
 _TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation", "set_aside")
 
 
 @dataclass(frozen=True)
 class Report:
+    """A search's outcome and tables, from which its figures and its page are made.
+
+    Each table is the content of the CSV file of the same name.
+    """
+
     outcome: Outcome
+    # The counts and the background in each bin around the reported trial.
     spectrum: pd.DataFrame
+    # The windows and the local significance of each listed trial.
     trials: pd.DataFrame
+    # Histograms of the selected events, in each column but the first.
     selected: pd.DataFrame
+    # The uncut spectrum over the whole scan. It is empty if the first window does not move.
     overview: pd.DataFrame
+    # The summary of the injection study, if there is one.
     injection: pd.DataFrame | None = None
+    # Any upper limits, and the pulls and impacts of their uncertainties.
     limits: pd.DataFrame | None = None
     impacts: pd.DataFrame | None = None
+    # Each simulation before and after its correction, if the simulations are the background.
     simulations: pd.DataFrame | None = None
     # How figures name the data, if not by their file.
     source: str | None = None
 
     @classmethod
     def load(cls, folder: StrPath, studies: Iterable[str] = (), source: str | None = None) -> Self:
-        """`studies` says which of "injection" and "limits" the folder holds."""
+        """Read result.json and the tables from a search's folder.
+
+        `studies` says which of "injection" and "limits" are to be read too. `source` is what the
+        figures' titles call the data, in place of the file's name.
+        """
         names = ["spectrum", "trials", "selected", "overview", *studies]
-        names += ["impacts"] * ("limits" in names)
+        if "limits" in names:
+            names.append("impacts")
         outcome = read_outcome(Path(folder, "result.json"))
         names += figures_of(outcome.background)
         tables = {name: _read_table(Path(folder, f"{name}.csv")) for name in names}
@@ -64,12 +89,16 @@ class Report:
 
     @property
     def figure_names(self) -> list[str]:
+        """The names of the figures that this search has, which are the stems of their files."""
         studies = self.outcome.control, self.limits, self.impacts, self.injection
         present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
         return [*ALWAYS_DRAWN, *present, *figures_of(self.outcome.background)]
 
     def save(self, folder: StrPath) -> None:
-        """Every figure, the page and the HEPData submission, in place of an earlier result's."""
+        """Write every figure, the page and the HEPData submission, in place of earlier ones.
+
+        The submission is left out if hepdata-lib is not installed.
+        """
         for name in {*_STUDIES, "simulations"} - set(self.figure_names):
             for path in _figure_paths(folder, name):
                 path.unlink(missing_ok=True)
@@ -81,14 +110,16 @@ class Report:
             Path(folder, hepdata.ARCHIVE).unlink(missing_ok=True)
 
     def save_submission(self, folder: StrPath) -> None:
-        """With the model and the workspaces that are saved in the folder."""
+        """Write the HEPData submission, with the model and the workspaces that the folder holds."""
         if not hepdata.is_available():
             raise InputError("HEPData needs hepdata-lib. Run: pip install 'multiref[export]'")
+        # Imported here: it needs hepdata-lib, which is optional.
         from multiref.search.output.submission import save
 
         save(folder, self.outcome, self.spectrum, self.trials, self.limits)
 
     def save_figures(self, folder: StrPath, names: Iterable[str], dpi: int = _DPI) -> None:
+        """Draw these of `figure_names`, and write each to the folder's figures/ as PNG and PDF."""
         for name in names:
             save_figure(self._figure(name), _figure_paths(folder, name), dpi)
 
@@ -100,17 +131,17 @@ class Report:
         write_text(self._render(pictures, whole_page=True), Path(folder, "report.html"))
 
     def fragment(self) -> str:
-        """The page's body, with styles that reach nothing around it."""
+        """Return the page's body for a notebook, with styles that reach nothing around it."""
         pictures = {
             name: png_bytes(self._figure(name), _NOTEBOOK_DPI) for name in self.figure_names
         }
         return self._render(pictures, whole_page=False)
 
     def _figure(self, name: str) -> Figure:
-        drawn: dict[str, Callable[[], Figure]] = {
-            "spectrum": lambda: (curve_figure if self.outcome.fit_range else figures.spectrum)(
-                self.outcome, self.spectrum
-            ),
+        """Draw the figure of this name, with its title."""
+        draw_spectrum = curve_figure if self.outcome.fit_range else figures.spectrum
+        drawers: dict[str, Callable[[], Figure]] = {
+            "spectrum": lambda: draw_spectrum(self.outcome, self.spectrum),
             "scan": lambda: scan_map(self.outcome, self.trials, self.overview),
             "selected": lambda: figures.selected_events(self.outcome, self.selected),
             "control": lambda: figures.control(self.outcome),
@@ -119,22 +150,25 @@ class Report:
             "injection": lambda: figures.injection(pd.DataFrame(self.injection), self.outcome),
             "simulations": lambda: simulation_figure(self.outcome, pd.DataFrame(self.simulations)),
         }
-        figure = drawn[name]()
+        figure = drawers[name]()
         figures.add_title(figure, self.outcome, self.source)
         return figure
 
     def _events_needed(self) -> dict[str, str]:
+        """Return, by each method's label, how many injected events it needs for a median of 5σ."""
         if self.injection is None:
             return {}
         needed = {}
         for method in figures.compared(self.injection):
             rows = self.injection[self.injection["method"] == method]
-            count, most = rows["n_for_5_sigma"].iloc[0], rows["n_injected"].max()
+            count = rows["n_for_5_sigma"].iloc[0]
+            most = rows["n_injected"].max()
             text = f"more than {most:,}" if pd.isna(count) else f"{count:,.0f}"
             needed[figures.method_label(method, self.outcome)] = text
         return needed
 
     def _render(self, pictures: Mapping[str, bytes], whole_page: bool) -> str:
+        """Return the HTML around these PNG `pictures`: a whole document, or else only its body."""
         outcome = self.outcome
         environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
         return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
@@ -164,16 +198,17 @@ class Report:
 
 
 def _rests_on_the_seed(outcome: Outcome) -> bool:
-    """Whether there is an excess, from weights that were learnt without a signal to aim at."""
-    pair, z = PAIRS.get(str(outcome.found_by)), outcome.z_global or 0
-    return (
-        bool(pair and pair.weighting.trains and not pair.weighting.needs_signals)
-        and z >= tuning.EXAMINED_FROM
-    )
+    """Say whether there is an excess, from weights that were learnt without a signal to aim at."""
+    pair = PAIRS.get(str(outcome.found_by))
+    is_learnt = bool(pair and pair.weighting.trains and not pair.weighting.needs_signals)
+    return is_learnt and (outcome.z_global or 0) >= tuning.EXAMINED_FROM
 
 
 def _read_table(path: Path) -> pd.DataFrame:
-    """Users' names stay text, even NA, and lose the quote that guards a spreadsheet."""
+    """Read a saved table, in which users' names stay text, even a name such as NA.
+
+    A name loses the quote that was put before it so that no spreadsheet takes it for a formula.
+    """
     types = dict.fromkeys(_TEXT_COLUMNS, str)
     table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in table.columns.intersection(list(types)):

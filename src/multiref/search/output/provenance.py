@@ -1,4 +1,4 @@
-"""What made a search's result: the software, the settings and the inputs."""
+"""The record of what made a search's result: the software, the settings and the inputs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +12,18 @@ from multiref.search.config.settings import Settings
 from multiref.search.config.splitting import JOB_KEYS
 from multiref.search.data.inputs import Account
 
+# These keys of an entry say something even when they are empty.
+_KEPT_WHEN_EMPTY = ("missing_values", "histogram")
+
 
 def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, Any]:
-    """`accounts` are of all that was read. Its settings are an entry for the very same search."""
-    sources, training = settings.sources, settings.training
+    """Return what result.json holds under `provenance`.
+
+    `accounts` describe all that was read, the signals too. The record's `settings` are an entry of
+    the config for the very same search, with defaults filled in and access tokens taken out.
+    """
+    sources = settings.sources
+    training = settings.training
     entry = {
         "name": settings.name,
         "data": sources.data,
@@ -30,22 +38,33 @@ def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, 
         "injection": settings.injection,
         "seed": settings.seed,
         "blind": settings.blind,
+        # The split into jobs changes no result, so these are unset, and `_tidy` drops them.
         **dict.fromkeys(JOB_KEYS),
     }
     inputs = [
-        {"role": a.role, "files": [*a.files] or [IN_MEMORY], "fingerprint": a.fingerprint}
-        for a in accounts
+        {
+            "role": account.role,
+            "files": [*account.files] or [IN_MEMORY],
+            "fingerprint": account.fingerprint,
+        }
+        for account in accounts
     ]
     resolved = without_tokens(_tidy(as_plain({**settings.entry, **entry})))
     return {**software(), "settings": resolved, "inputs": inputs}
 
 
 def _tidy(value: Any) -> Any:
-    """In one order, and without what is not set. Two keys say something even when empty."""
+    """Return a value with its keys sorted, and without the keys that are not set.
+
+    An object that JSON cannot hold is replaced by the text `IN_MEMORY`.
+    """
     if isinstance(value, dict):
         items = ((key, _tidy(value[key])) for key in sorted(value))
-        telling = "missing_values", "histogram"
-        return {k: v for k, v in items if v not in (None, [], {}) or k in telling}
+        return {
+            key: item
+            for key, item in items
+            if item not in (None, [], {}) or key in _KEPT_WHEN_EMPTY
+        }
     if isinstance(value, list):
         return list(map(_tidy, value))
     return value if isinstance(value, str | int | float | None) else IN_MEMORY

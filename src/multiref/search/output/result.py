@@ -1,5 +1,6 @@
-"""What Python users get from a search."""
+"""The object that `run_search` returns, which can show itself and save all its files."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,8 @@ from multiref.search.weights.saved_model import SearchModel
 if TYPE_CHECKING:
     from multiref.search.output.page import Report
 
-_STUDIES = ("injection", "injection_runs")
+# The attributes that hold the injection study. Each is saved as a CSV file of its name.
+_INJECTION_TABLES = ("injection", "injection_runs")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -73,6 +75,7 @@ class SearchResult(Outcome):
     overview: pd.DataFrame
     simulations: pd.DataFrame = field(default_factory=pd.DataFrame)
     model: SearchModel | None
+    # The likelihood of the reported trial, for pyhf. A blind search has None.
     workspace: dict[str, Any] | None
     limits: pd.DataFrame | None = None
     impacts: pd.DataFrame | None = None
@@ -88,18 +91,11 @@ class SearchResult(Outcome):
         folder : path
             It is created if need be, and the files of an earlier result in it are replaced.
         """
-        studies = {f"{name}.csv": getattr(self, name) for name in _STUDIES}
-        written = {Path(folder, name).resolve() for name in (*TABLES, *studies, *LIMIT_FILES)}
-        submission = Path(folder, hepdata.FOLDER).resolve()
-        for file in (file for account in (*self.inputs, *self.signals) for file in account.files):
-            # The submission's folder is replaced as a whole.
-            if (path := Path(file).resolve()) in written or submission in path.parents:
-                raise InputError(
-                    f"Saving in {folder} would overwrite the events in {file}. Name another folder."
-                )
+        injection_tables = {f"{name}.csv": getattr(self, name) for name in _INJECTION_TABLES}
+        self._refuse_to_overwrite_events(folder, [*TABLES, *injection_tables, *LIMIT_FILES])
         save_findings(vars(self), self.model, self.workspace, folder)
         write_outcome(self, folder)
-        for name, table in studies.items():
+        for name, table in injection_tables.items():
             if table is None:
                 # An earlier result's study would be taken for this one's.
                 Path(folder, name).unlink(missing_ok=True)
@@ -114,12 +110,34 @@ class SearchResult(Outcome):
             )
         self._report().save(folder)
 
+    def _refuse_to_overwrite_events(self, folder: StrPath, names: Iterable[str]) -> None:
+        """Refuse a folder in which these files, or the submission, would replace an input."""
+        written = {Path(folder, name).resolve() for name in names}
+        submission = Path(folder, hepdata.FOLDER).resolve()
+        for file in (file for account in (*self.inputs, *self.signals) for file in account.files):
+            path = Path(file).resolve()
+            # The submission's folder is replaced as a whole.
+            if path in written or submission in path.parents:
+                raise InputError(
+                    f"Saving in {folder} would overwrite the events in {file}. Name another folder."
+                )
+
     def _report(self) -> "Report":
+        """Return the report, which draws this result's figures and writes its page."""
         # Imported here: matplotlib takes longer to load than a small search takes to run.
         from multiref.search.output.page import Report
 
-        tables = self.spectrum, self.trials, self.selected, self.overview
-        return Report(self, *tables, self.injection, self.limits, self.impacts, self.simulations)
+        return Report(
+            outcome=self,
+            spectrum=self.spectrum,
+            trials=self.trials,
+            selected=self.selected,
+            overview=self.overview,
+            injection=self.injection,
+            limits=self.limits,
+            impacts=self.impacts,
+            simulations=self.simulations,
+        )
 
     def __repr__(self) -> str:
         return f"<SearchResult {self.name!r}: {self.verdict}>"

@@ -1,6 +1,7 @@
 """The scan map: the local significance of everything that a search tried."""
 
 import textwrap
+from collections.abc import Sequence
 from itertools import combinations, cycle
 
 import numpy as np
@@ -33,69 +34,103 @@ from multiref.search.output.figures import (
 from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
 from multiref.search.output.verdict import finder
 
+# The colour of the line of each key of `PAIRS`.
 _WEIGHTING_COLOURS = dict(zip(PAIRS, cycle([GREY, GREEN, VERMILION, BLUE, GREY, *OTHER_COLOURS])))
 
 
 @styled
 def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> Figure:
-    """The largest local significance at each window position, or of each trial if none moves."""
+    """Draw trials.csv: the largest local significance at each position of the windows.
+
+    From the top, the figure has the uncut spectrum of `overview`, the significance along the first
+    window that moves, a strip for each width, and a map for each pair of windows that move. A panel
+    that does not apply is left out. If no window moves, each trial is a bar.
+    """
     if trials.empty:
         return notice("Withheld: the search is blind.")
     names = [window.feature for window in result.windows]
-    centres, rungs = centres_of(result, trials), rungs_of(trials)
+    centres = centres_of(result, trials)
+    rungs = rungs_of(trials)
     moving = [name for name in names if centres[name].nunique() > 1]
-    z, pairs = trials["z_local"], list(combinations(moving, 2))[:MOST_PANELS]
-    n_across = max(min(len(pairs), 3), 1)
-    n_down = -(-len(pairs) // n_across)
+    planes = list(combinations(moving, 2))[:MOST_PANELS]
+    n_across = max(min(len(planes), 3), 1)
+    n_down = -(-len(planes) // n_across)
     has_widths = bool(rungs.max())
-    heights = [2.6] * (not overview.empty) + [2.2] + [1.8] * has_widths + [2.3] * n_down
+
+    heights = [] if overview.empty else [2.6]
+    main_row = len(heights)
+    heights.append(2.2)
+    if has_widths:
+        heights.append(1.8)
+    first_row_of_maps = len(heights)
+    heights += [2.3] * n_down
     figure = new_figure(9.6 if moving else 6.4, sum(heights) + 0.8)
     grid = figure.add_gridspec(len(heights), n_across, height_ratios=heights)
-    axes = figure.add_subplot(grid[int(not overview.empty), :])
+
+    axes = figure.add_subplot(grid[main_row, :])
     if moving:
         _draw_profile(axes, trials, centres[moving[0]], rungs)
     else:
-        labels = trials["weighting"].map(finder) if "weighting" in trials else trials["cut"]
-        texts = (x if isinstance(x, str) else cut_label(result, x) for x in labels)
-        axes.bar([textwrap.fill(text, 14) for text in texts], z, 0.5, color=BLUE)
+        _draw_bars(axes, result, trials)
     axes.axhline(0, color=BLACK, lw=0.8)
     axes.set_ylabel("Local significance [σ]")
     if has_widths:
-        below = figure.add_subplot(grid[int(not overview.empty) + 1, :], sharex=axes)
+        below = figure.add_subplot(grid[main_row + 1, :], sharex=axes)
         _draw_widths(below, trials, centres[names[0]], rungs)
         below.set_xlabel(axes.get_xlabel())
         axes.set_xlabel("")
     if not overview.empty:
         _draw_overview(figure.add_subplot(grid[0, :], sharex=axes), result, overview)
-    panels = [
-        figure.add_subplot(grid[at // n_across - n_down, at % n_across]) for at in range(len(pairs))
-    ]
-    for axes, (across, up) in zip(panels, pairs, strict=True):
+    if planes:
+        panels = [
+            figure.add_subplot(grid[first_row_of_maps + index // n_across, index % n_across])
+            for index in range(len(planes))
+        ]
+        _draw_maps(panels, planes, trials["z_local"], centres)
+    return figure
+
+
+def _draw_bars(axes: Axes, result: Outcome, trials: pd.DataFrame) -> None:
+    """Draw each trial's local significance as a bar, named by its weighting or by its cut."""
+    if "weighting" in trials:
+        labels = [finder(weighting) for weighting in trials["weighting"]]
+    else:
+        labels = [cut_label(result, cut) for cut in trials["cut"]]
+    axes.bar([textwrap.fill(label, 14) for label in labels], trials["z_local"], 0.5, color=BLUE)
+
+
+def _draw_maps(
+    panels: list[Axes],
+    planes: Sequence[tuple[str, str]],
+    z: "pd.Series[float]",
+    centres: pd.DataFrame,
+) -> None:
+    """Draw the largest `z` in each plane of two windows' centres, with a cross on the highest."""
+    for axes, (across, up) in zip(panels, planes, strict=True):
         largest = z.groupby([centres[up], centres[across]]).max().unstack()
         mesh = axes.pcolormesh(
             largest.columns, largest.index, largest, shading="nearest", vmin=0, vmax=max(5, z.max())
         )
-        best = centres.iloc[int(z.where(centres[[across, up]].notna().all(axis=1)).argmax())]
+        uses_both = centres[[across, up]].notna().all(axis=1)
+        best = centres.iloc[int(z.where(uses_both).argmax())]
         axes.plot(best[across], best[up], "+", color=VERMILION, ms=10, mew=2)
         axes.set(xlabel=plain(across), ylabel=plain(up))
-    if panels:
-        figure.colorbar(mesh, ax=panels, label="Largest local significance [σ]")
-    return figure
+    axes.figure.colorbar(mesh, ax=panels, label="Largest local significance [σ]")
 
 
 def _draw_widths(
     axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]", rungs: "pd.Series[int]"
 ) -> None:
-    """A strip for each width, in which each position has its largest significance."""
-    labels, most = list[str](), min(max(5, trials["z_local"].max()), 10)
-    for _, rows in trials.groupby(rungs):
-        widths, z = rows["high_1"] - rows["low_1"], rows["z_local"].groupby(centres).max()
-        half = np.gradient(z.index) / 2 if len(z) > 1 else widths.to_numpy()[:1] / 8
-        edges, strip = (
-            np.append(z.index - half, z.index[-1] + half[-1]),
-            len(labels) + np.array([-0.5, 0.5]),
-        )
-        mesh = axes.pcolormesh(edges, strip, z.to_numpy()[None], vmin=0, vmax=most)
+    """Draw a strip for each width, in which each position has its largest significance."""
+    labels = []
+    top_of_scale = min(max(5, trials["z_local"].max()), 10)
+    for index, (_, rows) in enumerate(trials.groupby(rungs)):
+        widths = rows["high_1"] - rows["low_1"]
+        z = rows["z_local"].groupby(centres).max()
+        half_steps = np.gradient(z.index) / 2 if len(z) > 1 else widths.to_numpy()[:1] / 8
+        edges = np.append(z.index - half_steps, z.index[-1] + half_steps[-1])
+        strip = index + np.array([-0.5, 0.5])
+        mesh = axes.pcolormesh(edges, strip, z.to_numpy()[None], vmin=0, vmax=top_of_scale)
         labels.append(width_label(rows))
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylabel("Width")
@@ -105,13 +140,17 @@ def _draw_widths(
 def _draw_profile(
     axes: Axes, trials: pd.DataFrame, centres: "pd.Series[float]", rungs: "pd.Series[int]"
 ) -> None:
-    kinds = trials["weighting"] if "weighting" in trials else np.full(len(trials), "")
-    for kind, z in trials["z_local"].groupby(kinds, sort=False):
-        label, colour = finder(str(kind)) if kind else None, _WEIGHTING_COLOURS.get(str(kind), BLUE)
-        for _, own in z.groupby(rungs):
-            if len(largest := own.groupby(centres).max()):
+    """Draw the largest significance at each centre, with a line for each weighting and width."""
+    weightings = trials["weighting"] if "weighting" in trials else np.full(len(trials), "")
+    for weighting, z in trials["z_local"].groupby(weightings, sort=False):
+        label = finder(str(weighting)) if weighting else None
+        colour = _WEIGHTING_COLOURS.get(str(weighting), BLUE)
+        for _, z_of_rung in z.groupby(rungs):
+            largest = z_of_rung.groupby(centres).max()
+            if len(largest):
                 size = 3 if len(largest) < 60 and not rungs.max() else 0
                 axes.plot(largest, "o-", ms=size, lw=1, c=colour, label=label)
+                # The legend names each weighting once.
                 label = None
     if "weighting" in trials:
         axes.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -123,7 +162,7 @@ def _draw_profile(
 
 
 def _draw_overview(axes: Axes, result: Outcome, overview: pd.DataFrame) -> None:
-    """The whole spectrum, with each peak marked."""
+    """Draw the uncut spectrum over the whole scan, with each peak marked."""
     events, edges = steps(overview, overview["events"])
     axes.stairs(events, edges, baseline=None, color=BLACK, lw=0.8)
     axes.set(yscale="log", ylabel="All events per bin")

@@ -1,4 +1,8 @@
-"""A search's outcome in words."""
+"""The verdict, which gives a search's outcome in words.
+
+Its first sentence is the finding. Remarks follow, each made by one function here, which returns
+empty text if it has nothing to say.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +15,13 @@ from multiref.search.config.scan import Point
 from multiref.search.inference.outcome import Outcome
 from multiref.search.inference.records import Peak, Unlisted
 
-_MOST_PEAKS_NAMED, _MOST_OTHERS_NAMED = 8, 3
+# The verdict names at most so many further peaks, and so many ranges that were not searched.
+_MOST_PLACES_NAMED = 8
+# It names at most so many of the excesses that are not listed as peaks.
+_MOST_UNLISTED_NAMED = 3
 # In standard deviations: what a control must take off a significance to be named in any case.
 _NOTABLE_LOSS = 0.5
+# The significances that are by custom called evidence and a discovery.
 _THRESHOLDS = tuning.SIGNIFICANT, 5
 
 
@@ -24,10 +32,10 @@ def verdict(outcome: Outcome, windows: Point, unsearched: Sequence[Window]) -> s
     range that no trial has tested.
     """
     remarks = (
-        _further(outcome),
+        _further_peaks(outcome),
         _without_control(outcome),
         _set_aside(outcome),
-        *map(_unlisted, outcome.unlisted[:_MOST_OTHERS_NAMED]),
+        *map(_unlisted, outcome.unlisted[:_MOST_UNLISTED_NAMED]),
         _more_unlisted(outcome),
         _not_searched(unsearched),
     )
@@ -35,54 +43,68 @@ def verdict(outcome: Outcome, windows: Point, unsearched: Sequence[Window]) -> s
 
 
 def _finding(outcome: Outcome, windows: Point) -> str:
+    """Return the first sentence: any failed check, and the largest excess's size and place."""
     failed = " and ".join(name.replace("_", " ") for name in outcome.failed_checks)
-    z, bound = outcome.z_global, outcome.p_global_is_bound
+    z = outcome.z_global
     if z is None:
         state = f"a check failed ({failed})" if failed else "no check failed"
         return f"Blind: the signal region's outcome is withheld, and {state}."
-    p = f"p {'≤' if bound else '='} {outcome.p_global:.2g}"
-    overall = f"{'at least ' if bound else ''}{_sigmas(z)} global ({p})"
-    if z < 0:
-        # A negative significance reads like a deficit, or like a fault.
-        share = "over 99%" if (chance := outcome.p_global or 1) > 0.99 else f"{chance:.0%}"
-        overall = f"one that background alone exceeds in {share} of samples (global {p})"
-    if outcome.found_by != outcome.method or outcome.weighting is not None:
-        overall += (
-            f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(str(outcome.found_by))}"
-        )
-        if PAIRS[str(outcome.found_by)].weighting.needs_signals:
-            overall += f", which favour {outcome.weighting}"
-    words = words_for(outcome.background)
-    overall += words.after_significance
-    place = f"at {', '.join(map(str, windows))}"
-    if outcome.weighting is None and (METHODS[outcome.method].is_counting or not outcome.peaks):
-        # Counts stand beside a significance only where it was made from them.
-        place = (
-            f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "
-            f"{outcome.expected_uncertainty:,.1f} are expected, {place}"
-        )
-        if outcome.spurious_signal:
-            place += ", after allowing for the control's bias"
-    elif outcome.peaks:
-        events = "signal events" if outcome.weighting is None else words.weighted_yield
-        largest = outcome.peaks[0]
-        place = f"with {largest.signal_events} {events} at {position(largest)}"
-    finding = (
-        f"an excess of {overall}"
-        if z >= tuning.SIGNIFICANT
-        else f"no significant excess; the largest is {overall}"
-    )
-    finding = f"{finding}, {place}."
+    size = _size_and_finder(outcome, z)
+    place = _events_and_place(outcome, windows)
+    if z >= tuning.SIGNIFICANT:
+        finding = f"an excess of {size}, {place}."
+    else:
+        finding = f"no significant excess; the largest is {size}, {place}."
     if failed:
         return f"Not to be trusted, since a check failed ({failed}): {finding}"
     return finding[0].upper() + finding[1:]
 
 
+def _size_and_finder(outcome: Outcome, z: float) -> str:
+    """Say how large the excess of global significance `z` is, and which weights found it."""
+    is_bound = outcome.p_global_is_bound
+    p = f"p {'≤' if is_bound else '='} {outcome.p_global:.2g}"
+    text = f"{'at least ' if is_bound else ''}{_sigmas(z)} global ({p})"
+    if z < 0:
+        # A negative significance reads like a deficit, or like a fault.
+        chance = outcome.p_global or 1
+        share = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+        text = f"one that background alone exceeds in {share} of samples (global {p})"
+    if outcome.found_by != outcome.method or outcome.weighting is not None:
+        pair = str(outcome.found_by)
+        text += f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(pair)}"
+        if PAIRS[pair].weighting.needs_signals:
+            text += f", which favour {outcome.weighting}"
+    return text + words_for(outcome.background).after_significance
+
+
+def _events_and_place(outcome: Outcome, windows: Point) -> str:
+    """Say where the largest excess lies, with its counts or its fitted yield if those apply."""
+    place = f"at {', '.join(map(str, windows))}"
+    if outcome.weighting is None and (METHODS[outcome.method].is_counting or not outcome.peaks):
+        # Counts stand beside a significance only where it was made from them.
+        text = (
+            f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "
+            f"{outcome.expected_uncertainty:,.1f} are expected, {place}"
+        )
+        if outcome.spurious_signal:
+            text += ", after allowing for the control's bias"
+        return text
+    if outcome.peaks:
+        words = words_for(outcome.background)
+        events = "signal events" if outcome.weighting is None else words.weighted_yield
+        largest = outcome.peaks[0]
+        return f"with {largest.signal_events} {events} at {position(largest)}"
+    return place
+
+
 def finder(weighting: str) -> str:
+    """Return what a sentence calls a key of `PAIRS`, such as "the matched templates"."""
     return f"the {PAIRS[weighting].label}"
 
 
 def position(peak: Peak) -> str:
+    """Return a peak's fitted position as text, with "feature = estimate" for each feature."""
     return ", ".join(f"{name} = {estimate}" for name, estimate in peak.position.items())
 
 
@@ -95,34 +117,40 @@ def _sigmas(z: float) -> str:
 
 def _without_control(outcome: Outcome) -> str:
     """Say what the control has taken, if that is much or decides between evidence and none."""
-    z, without = outcome.z_global, outcome.z_global_without_control
-    if z is None or without is None:
+    z = outcome.z_global
+    z_without = outcome.z_global_without_control
+    if z is None or z_without is None:
         return ""
-    if without - max(z, 0) < _NOTABLE_LOSS and not any(z < x <= without for x in _THRESHOLDS):
+    crosses_a_threshold = any(z < threshold <= z_without for threshold in _THRESHOLDS)
+    if z_without - max(z, 0) < _NOTABLE_LOSS and not crosses_a_threshold:
         return ""
-    return f"Without the control, the largest excess would have {_sigmas(without)} global."
+    return f"Without the control, the largest excess would have {_sigmas(z_without)} global."
 
 
 def _set_aside(outcome: Outcome) -> str:
+    """Name the columns that were set aside, and the largest excess that fell with them."""
     if not outcome.set_aside:
         return ""
-    words = f"Set aside, for revealing the mass: {', '.join(outcome.set_aside)}."
-    if rejected := [each for each in outcome.examined if not each.stands]:
-        largest = max(rejected, key=lambda each: each.z_global)
-        words += (
+    text = f"Set aside, for revealing the mass: {', '.join(outcome.set_aside)}."
+    if rejected := [excess for excess in outcome.examined if not excess.stands]:
+        largest = max(rejected, key=lambda excess: excess.z_global)
+        text += (
             f" Before that, an excess of {_sigmas(largest.z_global)} global at "
             f"{largest.tests.window} failed its cross-examination."
         )
-    return words
+    return text
 
 
 def _unlisted(excess: Unlisted) -> str:
+    """Name a large excess that is not listed as a peak, and say where it was seen."""
     size = f"{excess.z_local:.1f}σ local at {excess.window}"
     if excess.table == "neighbours":
         return f"A neighbouring window, outside the search, has an excess of {size}."
     if excess.table == "trials":
         return f"The trials also hold an excess of {size}, which is not listed as a peak."
-    advice = "; give that signal to `aim_at` for a global significance" * excess.is_simulated
+    advice = ""
+    if excess.is_simulated:
+        advice = "; give that signal to `aim_at` for a global significance"
     return (
         f"The limit on {excess.signal} shows an excess of {size}, which the search does not "
         f"list{advice}."
@@ -130,24 +158,28 @@ def _unlisted(excess: Unlisted) -> str:
 
 
 def _more_unlisted(outcome: Outcome) -> str:
-    more = len(outcome.unlisted) - _MOST_OTHERS_NAMED
+    """Say how many unlisted excesses the verdict does not name."""
+    more = len(outcome.unlisted) - _MOST_UNLISTED_NAMED
     return f"result.json has {more} more under `unlisted`." if more > 0 else ""
 
 
 def _not_searched(ranges: Sequence[Window]) -> str:
+    """Name the ranges of the first mass that were asked for, but that no trial has tested."""
     if not ranges:
         return ""
-    named = [f"{each.low:.4g} to {each.high:.4g}" for each in ranges[:_MOST_PEAKS_NAMED]]
+    named = [f"{gap.low:.4g} to {gap.high:.4g}" for gap in ranges[:_MOST_PLACES_NAMED]]
     more = f", and {len(ranges) - len(named)} more ranges" if len(ranges) > len(named) else ""
     return f"Not searched: {ranges[0].feature} from {', '.join(named)}{more}."
 
 
-def _further(outcome: Outcome) -> str:
-    name, others = outcome.windows[0].feature, outcome.peaks[1:]
+def _further_peaks(outcome: Outcome) -> str:
+    """Name the peaks after the largest, each with its position and its global significance."""
+    name = outcome.windows[0].feature
+    others = outcome.peaks[1:]
     if not others:
         return ""
     listed = [
-        f"{peak.position[name]} ({peak.z_global:.1f}σ)" for peak in others[:_MOST_PEAKS_NAMED]
+        f"{peak.position[name]} ({peak.z_global:.1f}σ)" for peak in others[:_MOST_PLACES_NAMED]
     ]
     more = f", and {len(others) - len(listed)} more" if len(others) > len(listed) else ""
     subject = "Further peaks lie" if len(others) > 1 else "A further peak lies"
