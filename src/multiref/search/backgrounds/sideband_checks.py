@@ -1,7 +1,12 @@
-"""The checks of a background from the sidebands. None looks at what is selected in a window."""
+"""Check what a background from the sidebands assumes: that no selection carves a bump.
+
+A method that counts is checked on its columns as they are, and one that weights on what
+decorrelation leaves of them. No check looks at what is selected in a window.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,57 +24,75 @@ from multiref.search.stats.polynomials import smooth_share
 from multiref.search.stats.roughness import Bends, slack
 from multiref.search.stats.trials import Trials
 
+# A correlation is measured with at most this many events.
 _ENOUGH_FOR_A_CORRELATION = 100_000
+# The votes of at most this many positions of the other windows are compared.
 _MOST_VOTES = 60
-_MOST_IN_PAIRS, _FEWEST_TO_DECORRELATE = 6, 100
+# The corners of two features are checked among the first so many.
+_MOST_IN_PAIRS = 6
+# With fewer events in a region's sidebands, what decorrelation leaves is not checked.
+_FEWEST_TO_DECORRELATE = 100
 
 
 def of_counting(region: Region, point: int | None, trials: Trials) -> list[Check]:
-    settings, found = region.settings, _input_correlations(region)
-    if len(settings.scan.ranges) > 1:
-        points = settings.scan.points if point is None else [settings.scan.points[point]]
-        found += _vote_independence(region, points)
+    """Check the columns and the votes of a method that counts, and the sidebands of its scan.
+
+    The columns and the votes are checked in the sidebands of `region`. `point` is the number of the
+    reported trial's point. If none is reported, the votes of all points are checked, and so is the
+    median number of sideband events among the `trials`.
+    """
+    scan = region.settings.scan
+    checks = _input_correlations(region)
+    if len(scan.ranges) > 1:
+        points = scan.points if point is None else [scan.points[point]]
+        checks += _vote_independence(region, points)
     if point is None:
-        found.append(of_the_size(float(np.median(trials.sidebands[:, 0]))))
-    if settings.scan.moves and len(trials.z):
-        found += _sidebands_of_scan(trials.sidebands[:, 1:].T)
-    return found
+        checks.append(of_the_size(float(np.median(trials.sidebands[:, 0]))))
+    if scan.moves and len(trials.z):
+        checks += _sidebands_of_scan(trials.sidebands[:, 1:].T)
+    return checks
 
 
 def _sideband_members(region: Region) -> Ints:
+    """Return the places, among a region's members, of enough sideband events for a correlation."""
     sideband = np.flatnonzero(~region.in_signal_region)
     return sideband[:: 1 + len(sideband) // _ENOUGH_FOR_A_CORRELATION]
 
 
 def _input_correlations(region: Region) -> list[Check]:
-    """How well the selection's inputs predict the first feature, which is what lets it sculpt.
+    """Check how well the selection's inputs predict the first mass, which lets it sculpt.
 
-    The background model absorbs a mild trend. A bend, where an input tells near sidebands from far
-    ones on both sides, is a bump in the making, so its limits are tighter.
+    The measure is the multiple correlation R of a linear fit to the inputs' ranks in the sidebands,
+    less what noise gives. The background model absorbs a mild trend. A bend, where an input tells
+    near sidebands from far ones on both sides, is a bump in the making, so its limits are tighter.
     """
-    sample, first, members = region.sample, region.window.feature, _sideband_members(region)
+    sample = region.sample
+    first = region.window.feature
+    members = _sideband_members(region)
     if len(members) < tuning.FEWEST_SELECTED_IN_SIDEBANDS or len(sample.settings.columns) < 2:
         return []
-    steady = [
-        w.feature for w in sample.settings.scan.ranges[1:] if region.votes.drift(w.feature).follows
-    ]
+    # A window that follows its feature's drift keeps a steady share, so that feature is no risk.
+    resonant = [window.feature for window in sample.settings.scan.ranges[1:]]
+    steady = [feature for feature in resonant if region.votes.drift(feature).follows]
     table = pd.DataFrame(sample.table(region.members[members]), columns=sample.settings.columns)
     ranks = table.drop(columns=steady).rank()
     ranks = ((ranks - ranks.mean()) / ranks.std()).dropna(axis=1)
-    trend, offsets = ranks.pop(first).to_numpy(), region.offsets[members]
+    trend = ranks.pop(first).to_numpy()
+    offsets = region.offsets[members]
     if ranks.columns.empty:
         return []
     line = np.column_stack([np.ones(len(offsets)), offsets / region.width])
+    # The distance from the window's centre, less the part that a straight line explains.
     bend = np.abs(line[:, 1]) - line @ np.linalg.lstsq(line, np.abs(line[:, 1]))[0]
     noise = (np.sqrt(ranks.shape[1]) + tuning.NOISE_ALLOWANCE) ** 2 / len(offsets)
-    found = []
+    checks = []
     for target, what, limits in (
         (trend, first, tuning.TREND_LIMITS),
         (bend / max(bend.std(), 1e-9), "the distance from the window", tuning.BEND_LIMITS),
     ):
         explained = np.var(ranks.to_numpy() @ np.linalg.lstsq(ranks, target)[0])
         strongest = ranks.mul(target, axis=0).sum().abs().idxmax()
-        found.append(
+        checks.append(
             graded(
                 "mass_sculpting",
                 np.sqrt(max(explained - noise, 0)),
@@ -80,17 +103,27 @@ def _input_correlations(region: Region) -> list[Check]:
                 "decorrelate it, or give it a window of its own, whose edges follow a drift.",
             )
         )
-    return found
+    return checks
 
 
+class _SidebandTest(NamedTuple):
+    """The words for one of the tests that `sideband_p_values` makes."""
+
+    # The name of its check, what it looks for, and the advice if it finds that.
+    name: str
+    effect: str
+    cure: str
+
+
+# These are in the order of that function's p-values.
 _SIDEBAND_TESTS = (
-    (
+    _SidebandTest(
         "mass_sculpting",
         "bulge around the window",
         "The selection favours events near the window, unless a signal is wider than it: widen "
         "the window, or remove the features that depend on the first one.",
     ),
-    (
+    _SidebandTest(
         "sideband_fit",
         "departure from the fitted background",
         "The smooth model does not describe the sidebands: look for a trigger turn-on, a step or "
@@ -100,6 +133,11 @@ _SIDEBAND_TESTS = (
 
 
 def of_one_point(p_values: Floats) -> list[Check]:
+    """Check the sidebands of one point's cuts for a bulge around the window, and for a poor fit.
+
+    `p_values` is 2 × cuts, as `sideband_p_values` gives it. Each check grades the least p-value of
+    its row, times the number of cuts (Bonferroni).
+    """
     if np.isnan(p_values).all():
         finding = "Too little of the sidebands lies clear of the peaks and vetoes to be checked."
         advice = "Look at the spectrum, or raise `sidebands`."
@@ -113,10 +151,14 @@ def of_one_point(p_values: Floats) -> list[Check]:
 
 
 def _sidebands_of_scan(p_values: Floats) -> list[Check]:
-    """A signal lies in the sidebands of a few other points, so only a wide failure counts."""
+    """Grade the share of a scan's selections with poor sidebands, given 2 × selections p-values.
+
+    A signal lies in the sidebands of a few other points, so only a wide failure counts.
+    """
+    poor = tuning.P_LIMITS[0]
     checks = []
-    for (name, effect, cure), values in zip(_SIDEBAND_TESTS, p_values, strict=True):
-        values, poor = values[~np.isnan(values)], tuning.P_LIMITS[0]
+    for (name, effect, cure), row in zip(_SIDEBAND_TESTS, p_values, strict=True):
+        values = row[~np.isnan(row)]
         n_poor = int(np.count_nonzero(values < poor))
         finding = (
             f"{n_poor:,} of the scan's {len(values):,} selections have a sideband {effect} with "
@@ -128,16 +170,21 @@ def _sidebands_of_scan(p_values: Floats) -> list[Check]:
 
 
 def _vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
-    """The largest correlation in the sidebands between two votes, or a vote and the mass."""
+    """Grade the largest correlation in the sidebands between two votes, or a vote and the mass.
+
+    A vote is whether an event lies in one of the other windows of these points. Two votes on the
+    same feature are not compared.
+    """
     members = _sideband_members(region)
     if len(members) < tuning.FEWEST_SELECTED_IN_SIDEBANDS:
         return []
     windows = list(dict.fromkeys(window for point in points for window in point[1:]))
     windows = windows[:: 1 + len(windows) // _MOST_VOTES]
     names = [region.window.feature, *(window.feature for window in windows)]
-    votes = np.array([region.offsets[members], *(region.votes.inside(w)[members] for w in windows)])
+    votes = [region.votes.inside(window)[members] for window in windows]
+    mass_and_votes = np.array([region.offsets[members], *votes])
     with np.errstate(invalid="ignore", divide="ignore"):
-        correlations = np.nan_to_num(np.abs(np.corrcoef(votes)))
+        correlations = np.nan_to_num(np.abs(np.corrcoef(mass_and_votes)))
     pairs = [(a, b) for a, b in combinations(range(len(names)), 2) if names[a] != names[b]]
     a, b = max(pairs, key=lambda pair: correlations[pair])
     check = graded(
@@ -153,24 +200,32 @@ def _vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
 
 
 def of_the_size(n_events: float) -> Check:
+    """Check that this many selected events in the sidebands suffice to estimate a background."""
     finding = f"The background estimate rests on {n_events:,.0f} selected sideband events."
     cure = "With so few, the estimate is rough: see that a looser cut shows the same, or add data."
     return graded("effective_sample_size", n_events, tuning.SIDEBAND_SIZE_LIMITS, finding, cure)
 
 
-def _leftover_p_values(sample: Sample, window: Window) -> Floats:
-    """Of the sidebands' events in each decorrelated feature's tails and each pair's corners.
+def _counts_in_tails_and_corners(region: Region) -> list[Ints]:
+    """Return the events in each bin, for each decorrelated feature's tails and pair's corners."""
+    sides = [[-scores, scores] for scores in region.decorrelated.scores]
+    counts = [region.histogram(side > tuning.CHECKED_TAIL) for both in sides for side in both]
+    outer = [[side > tuning.CHECKED_CORNER for side in both] for both in sides[:_MOST_IN_PAIRS]]
+    for one, other in combinations(outer, 2):
+        counts += [region.histogram(a & b) for a, b in product(one, other)]
+    return counts
 
-    They are decorrelated anew without the window, so that no signal there can move the outcome.
+
+def _leftover_p_values(sample: Sample, window: Window) -> Floats:
+    """Return p-values that the shares in the decorrelated features' tails and corners are smooth.
+
+    Each tail of a feature, and each corner of two, gets the two tests of `sideband_p_values`. The
+    events are decorrelated anew without the window, so that no signal there can move the outcome.
     """
     region = Region(sample.without([with_margin(window)]), window)
     if len(region.members) < _FEWEST_TO_DECORRELATE:
         return np.ones(0)
-    sides = [[-scores, scores] for scores in region.decorrelated.scores]
-    counts = [region.histogram(side > tuning.CHECKED_TAIL) for both in sides for side in both]
-    corners = [[side > tuning.CHECKED_CORNER for side in both] for both in sides[:_MOST_IN_PAIRS]]
-    for pair in combinations(corners, 2):
-        counts += [region.histogram(a & b) for a, b in product(*pair)]
+    counts = _counts_in_tails_and_corners(region)
     # Bends that the weighted test allows for can carve no bump, so they are allowed here too.
     bends = Bends(region.totals, region.polynomials, np.zeros(len(region.totals)))
     fewest = np.sum(counts, axis=1).min()
@@ -182,6 +237,11 @@ def _leftover_p_values(sample: Sample, window: Window) -> Floats:
 
 
 def of_leftovers(sample: Sample, windows: Sequence[Window], decisive: bool) -> list[Check]:
+    """Check that decorrelation leaves no abrupt dependence on the mass beside these windows.
+
+    It grades the least p-value, times their number (Bonferroni). Unless it is `decisive`, the check
+    can only warn. There is no check if nothing can be tested.
+    """
     p_values = np.concatenate([_leftover_p_values(sample, window) for window in windows])
     if not len(p_values):
         return []

@@ -1,4 +1,7 @@
-"""Whether the simulations have an excess too, in a search against its sidebands."""
+"""Check whether the simulations have an excess too, if it was found against a smooth background.
+
+If they do, it is likely a known structure, such as a peak or a threshold, and no signal.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -24,6 +27,7 @@ from multiref.search.stats.model import Model
 from multiref.search.stats.polynomials import smooth_share
 from multiref.search.stats.signal import Signal
 
+# The name of the check, and the advice that it ends with.
 _SHOWN = "simulated_structure"
 _CURE = "Set `background: simulations` to look for a signal on top of it."
 
@@ -32,21 +36,27 @@ class Excess(Protocol):
     """The trial that has found an excess."""
 
     @property
-    def pair(self) -> Pair: ...
+    def pair(self) -> Pair:
+        """The weighting and the background that it tested."""
 
     @property
-    def background(self) -> RegionBackground: ...
+    def background(self) -> RegionBackground:
+        """Its background, in the region around its window."""
 
     @property
-    def selection(self) -> Selection: ...
+    def selection(self) -> Selection:
+        """The events that it selects."""
 
     def scores_of(self, *tables: Floats) -> list[Floats]:
         """Return its scores for each table of events, which has all the search's columns."""
 
 
 def shown_by_simulations(excesses: Sequence[Excess], inputs: Inputs) -> list[Check]:
-    """Check whether the simulations have each excess too, unless they were its background."""
-    excesses = [each for each in excesses if not each.background.extra_events]
+    """Check whether the simulations have each excess too, unless they were its background.
+
+    There are no checks without simulations, and a check whose fit fails is left out.
+    """
+    excesses = [excess for excess in excesses if not excess.background.extra_events]
     if not (excesses and inputs.simulations):
         return []
     pooled = PooledEvents.of(inputs.simulations, excesses[0].background.region.settings)
@@ -58,9 +68,16 @@ def shown_by_simulations(excesses: Sequence[Excess], inputs: Inputs) -> list[Che
 
 
 def _checks_of(excess: Excess, pooled: PooledEvents) -> Iterator[Check]:
+    """Yield the check of one excess, in the spectrum or the share in which it was found.
+
+    If the simulations do not have it in a share, but have a structure in the uncut spectrum there,
+    a warning follows.
+    """
     region = Region(excess.background.region.sample, excess.background.region.window)
-    smooth, simulated = BetweenSidebands(region), ExtraEvents.in_region(pooled, region)
-    (passing, alike), totals = _selected_alike(excess, region, simulated), region.totals
+    smooth = BetweenSidebands(region)
+    simulated = ExtraEvents.in_region(pooled, region)
+    passing, alike = _selected_alike(excess, region, simulated)
+    totals = region.totals
     if excess.pair.rests_on_the_spectrum:
         yield _shown(smooth, smooth.spectrum(passing), simulated.mixed_spectrum(passing, alike))
         return
@@ -68,7 +85,7 @@ def _checks_of(excess: Excess, pooled: PooledEvents) -> Iterator[Check]:
     selected = _shown(smooth, share, simulated.mixed_share(passing, totals, alike))
     yield selected
     uncut = _shown(smooth, smooth.spectrum(totals), simulated.mixed_spectrum(totals))
-    if selected.grade == "ok" != uncut.grade:
+    if selected.grade == "ok" and uncut.grade != "ok":
         finding = (
             f"The simulations have a structure in the uncut spectrum at {region.window}. "
             "It does not explain the significance, but may be in the fitted signal."
@@ -77,35 +94,50 @@ def _checks_of(excess: Excess, pooled: PooledEvents) -> Iterator[Check]:
 
 
 def _shown(background: RegionBackground, smooth: Channel, mixture: Mixture) -> Check:
-    """Grade the share of the data's excess over a smooth channel that the mixture has too."""
-    region, peak = background.region, smooth.in_last_category(background.relative_peak)
+    """Grade the share of the data's excess over a smooth channel that the mixture has too.
+
+    Each excess is the amount of signal that a fit would give, to first order. The data's is taken
+    to be at least one standard deviation.
+    """
+    peak = smooth.in_last_category(background.relative_peak)
     model = Model.of(smooth.with_signal(Signal.fixed(peak, "log")))
-    influence, without = model.influences[0] * smooth.used, model.null.at.only.expected
-    ours, theirs = (((x - without) * influence).sum() for x in (smooth.observed, mixture.expected))
+    influence = model.influences[0] * smooth.used
+    without_signal = model.null.at.only.expected
+    in_data = ((smooth.observed - without_signal) * influence).sum()
+    in_mixture = ((mixture.expected - without_signal) * influence).sum()
     noise = np.sqrt((mixture.blend.variance_of_mean(mixture.noise) * influence**2).sum())
-    scale = max(ours, float(model.error))
-    share, error = theirs / scale, noise / scale
+    scale = max(in_data, float(model.error))
+    share, error = in_mixture / scale, noise / scale
+    # Beyond one of the two limits the check warns, and beyond both it fails.
     limits = zip(tuning.SHOWN_SHARES, tuning.SHOWN_SIGNIFICANCES, strict=True)
+    n_exceeded = sum(share > max(least, sigmas * error) for least, sigmas in limits)
+    window = background.region.window
     return graded(
         _SHOWN,
-        sum(share > max(least, sigmas * error) for least, sigmas in limits),
+        n_exceeded,
         (0, 1),
-        f"The simulations have {share:z.0%} ± {error:.0%} of the excess at {region.window}.",
+        f"The simulations have {share:z.0%} ± {error:.0%} of the excess at {window}.",
         f"It looks like a known structure, which the sidebands cannot predict. {_CURE}",
     )
 
 
 def _selected_alike(excess: Excess, region: Region, simulated: ExtraEvents) -> tuple[Floats, Bools]:
-    """Return the data's counts, and the simulated events, past the cut most like the trial."""
-    tested, members = excess.background.region, excess.selection.members
+    """Apply the cut on the scores that is most like the trial's selection.
+
+    Return the data's events that pass it in each bin of `region`, and which simulated events do.
+    """
+    tested = excess.background.region
+    members = excess.selection.members
     kept = len(members) / len(tested.members)
     if kept == 1:
         return region.totals, np.ones(len(simulated.bins), dtype=bool)
-    ours, theirs = excess.scores_of(region.sample.table(region.members), simulated.events.table)
+    data_table = region.sample.table(region.members)
+    data_scores, simulated_scores = excess.scores_of(data_table, simulated.events.table)
     if excess.pair.fits_whole_spectrum:
         # A loose cut keeps another share of the whole spectrum than of these bins.
-        least = ours.max()
-        passing = region.histogram(ours >= least)
+        least = data_scores.max()
+        passing = region.histogram(data_scores >= least)
     else:
-        least, passing = np.quantile(ours, 1 - kept, method="higher"), tested.histogram(members)
-    return passing.astype(np.float64), theirs >= least
+        least = np.quantile(data_scores, 1 - kept, method="higher")
+        passing = tested.histogram(members)
+    return passing.astype(np.float64), simulated_scores >= least

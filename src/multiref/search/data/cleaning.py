@@ -1,4 +1,8 @@
-"""What recorded values need before a search: stand-ins, wild tails, rounding and holes."""
+"""Find the flaws that recorded values may have, and repair them before a search.
+
+There are four: a stand-in, such as -999, for a value that was not measured; tails so long that they
+would rule a linear fit; rounding to a grid; and holes, which are ranges that hold no event.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +14,13 @@ from scipy.special import ndtr
 from multiref.arrays import Floats
 from multiref.search.config import tuning
 
+# The normal scores at which the map that tames a column has its knots.
 _SCORES = np.linspace(-3.5, 3.5, 29)
 # The distinct values on one side among which a rounding step is sought.
 _NEARBY = 21
 # The events on each side of a gap that give the density there.
 _BESIDE_A_HOLE = 40
+# A column's quantiles are taken from at most this many events.
 _ENOUGH_EVENTS = 200_000
 
 
@@ -25,21 +31,26 @@ class Repair:
     # A value that stands for "not measured", and what takes its place.
     stand_in: float | None = None
     typical: float = 0.0
-    # If any, each of these values becomes its normal score.
+    # The knots of the map from a value to its normal score. Without any, values stay as they are.
     values: Sequence[float] = ()
     scores: Sequence[float] = ()
 
     def __call__(self, x: Floats) -> Floats:
+        """Return a column's values with any stand-in replaced, and then any tails tamed."""
         if self.stand_in is not None:
             x = np.where(np.isclose(x, self.stand_in, rtol=1e-6, atol=0), self.typical, x)
         return np.interp(x, self.values, self.scores) if self.values else x
 
     def undone(self, x: Floats) -> Floats:
+        """Return repaired values in the column's recorded unit. Stand-ins are not restored."""
         return np.interp(x, self.scores, self.values) if self.values else x
 
 
 def find_stand_in(x: Floats) -> float | None:
-    """A repeated lowest or highest value, farther from the others than they are wide."""
+    """Return the value that stands for "not measured" in a column, or None if there is none.
+
+    It is a repeated lowest or highest value that is farther from the others than they are wide.
+    """
     most = tuning.LARGEST_SHARE_OF_STAND_INS * len(x)
     for extreme in (x.min(), x.max()):
         is_extreme = x == extreme
@@ -52,37 +63,48 @@ def find_stand_in(x: Floats) -> float | None:
 
 
 def fill_in(x: Floats, stand_in: float, rng: np.random.Generator) -> Floats:
-    """Other events' values in place of the stand-ins, so that those rows look like any other."""
-    missing, filled = x == stand_in, x.copy()
-    filled[missing] = rng.choice(x[~missing], missing.sum())
+    """Return a copy of a column in which each stand-in is the value of a random other event.
+
+    Those rows then look like any other.
+    """
+    is_missing = x == stand_in
+    filled = x.copy()
+    filled[is_missing] = rng.choice(x[~is_missing], is_missing.sum())
     return filled
 
 
 def taming(x: Floats) -> tuple[list[float], list[float]]:
-    """The `values` and `scores` of a repair, if outliers or long tails would rule a linear fit."""
+    """Return the `values` and `scores` of a `Repair` that maps a column to its normal scores.
+
+    Both are empty unless outliers or long tails would rule a linear fit.
+    """
     some = x[:: 1 + len(x) // _ENOUGH_EVENTS]
     lower, upper = np.quantile(some, [0.25, 0.75])
+    # A Gaussian's quartiles are 1.35 standard deviations apart.
     if not 0 < tuning.WILD_TAILS * (upper - lower) / 1.35 < x.std():
         return [], []
-    values, group = np.unique(
-        np.quantile(some, ndtr(_SCORES), method="nearest"), return_inverse=True
-    )
-    return values.tolist(), (np.bincount(group, _SCORES) / np.bincount(group)).tolist()
+    quantiles = np.quantile(some, ndtr(_SCORES), method="nearest")
+    # A value that is several of the quantiles gets the mean of their scores.
+    values, group = np.unique(quantiles, return_inverse=True)
+    scores = np.bincount(group, _SCORES) / np.bincount(group)
+    return values.tolist(), scores.tolist()
 
 
 def rounding_steps(distinct: Floats) -> Floats | None:
-    """The rounding step in each gap between sorted values, or None if they lie on no grid.
+    """Return the rounding step in each gap between sorted, distinct values.
 
-    The step may change along the way, as it does for a fixed number of significant digits.
+    Values that lie on no grid give None. The step may change along the way, as it does for a fixed
+    number of significant digits.
     """
     if len(distinct) < 3:
         return None
     gaps = np.diff(distinct)
     # The smallest gap on each side is found apart, so that a change of step stays sharp.
-    sides = (
-        minimum_filter1d(gaps, _NEARBY, mode="mirror", origin=at * (_NEARBY // 2)) for at in (-1, 1)
+    smallest_after, smallest_before = (
+        minimum_filter1d(gaps, _NEARBY, mode="mirror", origin=side * (_NEARBY // 2))
+        for side in (-1, 1)
     )
-    steps = np.maximum(*sides)
+    steps = np.maximum(smallest_after, smallest_before)
     multiples = gaps / steps
     # Only short gaps tell: a step that is known to a few digits does not predict a long one.
     short = multiples[multiples < 8]
@@ -93,23 +115,31 @@ def rounding_steps(distinct: Floats) -> Floats | None:
 
 
 def find_empty_stretches(edges: Floats, counts: Floats) -> list[tuple[float, float]]:
-    """The same as `find_holes`, for the runs of empty bins in a histogram."""
-    filled, total = np.flatnonzero(counts), np.append(0, np.cumsum(counts))
+    """Return the two ends of each run of a histogram's empty bins that is a hole.
+
+    As in `find_holes`, that is a run which is far too long for the density on both its sides.
+    """
+    filled = np.flatnonzero(counts)
+    n_below = np.append(0, np.cumsum(counts))
+    # These four are places among the edges: each run's ends, and how far its two sides reach.
     start, stop = filled[:-1] + 1, filled[1:]
-    inner = (total[start] >= _BESIDE_A_HOLE) & (total[start] <= total[-1] - _BESIDE_A_HOLE)
-    start, stop = start[inner], stop[inner]
-    before = total.searchsorted(total[start] - _BESIDE_A_HOLE, side="right") - 1
-    after = total.searchsorted(total[stop] + _BESIDE_A_HOLE)
+    is_inner = (n_below[start] >= _BESIDE_A_HOLE) & (n_below[start] <= n_below[-1] - _BESIDE_A_HOLE)
+    start, stop = start[is_inner], stop[is_inner]
+    before = n_below.searchsorted(n_below[start] - _BESIDE_A_HOLE, side="right") - 1
+    after = n_below.searchsorted(n_below[stop] + _BESIDE_A_HOLE)
     density = np.minimum(
-        (total[start] - total[before]) / (edges[start] - edges[before]),
-        (total[after] - total[stop]) / (edges[after] - edges[stop]),
+        (n_below[start] - n_below[before]) / (edges[start] - edges[before]),
+        (n_below[after] - n_below[stop]) / (edges[after] - edges[stop]),
     )
-    found = density * (edges[stop] - edges[start]) > np.log(len(counts)) + tuning.HOLE_LOG_ODDS
-    return list(zip(edges[start[found]].tolist(), edges[stop[found]].tolist(), strict=True))
+    is_hole = density * (edges[stop] - edges[start]) > np.log(len(counts)) + tuning.HOLE_LOG_ODDS
+    return list(zip(edges[start[is_hole]].tolist(), edges[stop[is_hole]].tolist(), strict=True))
 
 
 def find_holes(distinct: Floats) -> list[tuple[float, float]]:
-    """The gaps between sorted values that are far too long for the density on both their sides."""
+    """Return the two ends of each hole among sorted, distinct values.
+
+    A hole is a gap that is far too long for the density on both its sides.
+    """
     side = _BESIDE_A_HOLE
     if len(distinct) < 2 * side + 2:
         return []
@@ -117,5 +147,6 @@ def find_holes(distinct: Floats) -> list[tuple[float, float]]:
     gaps = np.diff(distinct)[side:-side]
     sparser = np.maximum(spacing[: len(gaps)], spacing[side + 1 :])
     # A gap of k spacings has a chance of about exp(-k), and there are many gaps.
-    found = side + np.flatnonzero(gaps > (np.log(len(distinct)) + tuning.HOLE_LOG_ODDS) * sparser)
-    return [(float(distinct[at]), float(distinct[at + 1])) for at in found]
+    is_hole = gaps > (np.log(len(distinct)) + tuning.HOLE_LOG_ODDS) * sparser
+    starts = side + np.flatnonzero(is_hole)
+    return [(float(distinct[start]), float(distinct[start + 1])) for start in starts]

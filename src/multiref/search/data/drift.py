@@ -13,6 +13,7 @@ from multiref.arrays import Bools, Floats
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 
+# The shares of the events below the quantiles that are followed. They are even in their log odds.
 _SHARES = 1 / (1 + np.exp(-np.linspace(-6, 6, 17)))
 # More events than this no longer improve the slopes.
 _ENOUGH_EVENTS = 300_000
@@ -20,46 +21,56 @@ _ENOUGH_EVENTS = 300_000
 
 @dataclass(frozen=True)
 class Drift:
-    """Quantiles at the signal region's centre, and their slopes against the first feature."""
+    """Some quantiles of one resonant feature, each as a straight line in the first mass."""
 
+    # Their values at the centre of the first window, and their slopes against the first mass.
     quantiles: Floats
     slopes: Floats
+    # Whether windows follow the drift. If not, every slope is 0.
     follows: bool
 
     @classmethod
     def fit(cls, values: Floats, offsets: Floats) -> Self:
-        """Join the quantiles of the two sidebands; `offsets` are distances from the centre."""
+        """Fit the lines that join a feature's quantiles in the two sidebands.
+
+        For each event of the sidebands, `values` has the feature, and `offsets` the first mass less
+        the window's centre. Nothing is followed if events are too few, or many share one value.
+        """
         stride = 1 + len(values) // _ENOUGH_EVENTS
         values, offsets = values[::stride], offsets[::stride]
-        sides = [(values[side], offsets[side]) for side in (offsets < 0, offsets > 0)]
-        tail = tuning.FEWEST_BEYOND_A_DRIFT / max(min(len(side[0]) for side in sides), 1)
+        left_values, left_offsets = values[offsets < 0], offsets[offsets < 0]
+        right_values, right_offsets = values[offsets > 0], offsets[offsets > 0]
+        tail = tuning.FEWEST_BEYOND_A_DRIFT / max(min(len(left_values), len(right_values)), 1)
         shares = _SHARES[np.minimum(_SHARES, 1 - _SHARES) >= tail]
         if not len(shares) or has_spike(np.sort(values)):
             return cls(np.zeros(1), np.zeros(1), follows=False)
-        left, right = (side[1].mean() for side in sides)
+        left_centre, right_centre = left_offsets.mean(), right_offsets.mean()
         quantiles, slopes = np.zeros((2, len(shares)))
         # Any slope smears the quantile within a sideband, so it is taken out and refined.
-        for at, share in enumerate(shares):
-            slopes[at] = slopes[at - 1] if at else 0.0
-            for _ in range(2 if at else 8):
-                below, above = (_quantile(v - slopes[at] * o, share) for v, o in sides)
-                correction = (above - below) / (right - left)
-                quantiles[at] = below - correction * left
-                slopes[at] += correction
+        for row, share in enumerate(shares):
+            slopes[row] = slopes[row - 1] if row else 0.0
+            for _ in range(2 if row else 8):
+                left = _quantile(left_values - slopes[row] * left_offsets, share)
+                right = _quantile(right_values - slopes[row] * right_offsets, share)
+                correction = (right - left) / (right_centre - left_centre)
+                quantiles[row] = left - correction * left_centre
+                slopes[row] += correction
         return cls(np.maximum.accumulate(quantiles), slopes, follows=True)
 
     def slopes_of(self, window: Window) -> tuple[float, float]:
+        """Return the slopes of the lower and the upper edge of a window in this feature."""
         low, high = np.interp([window.low, window.high], self.quantiles, self.slopes)
         return float(low), float(high)
 
 
 def has_spike(ordered: Floats) -> bool:
-    """Whether many of these sorted values are one and the same."""
+    """Return whether many of these sorted values are one and the same."""
     most = max(int(tuning.LARGEST_SHARE_OF_ONE_VALUE * len(ordered)), 5)
     return bool(np.any(ordered[most:] == ordered[:-most]))
 
 
 def _quantile(values: Floats, share: float) -> float:
+    """Return the value that has this share of the values below it, without interpolating."""
     rank = int(share * len(values))
     return np.partition(values, rank)[rank]
 
@@ -67,5 +78,9 @@ def _quantile(values: Floats, share: float) -> float:
 def inside_tilted(
     values: Floats, offsets: Floats, window: Window, slopes: tuple[float, float]
 ) -> Bools:
-    """Whether events lie in a window that has its stated edges at offset zero."""
+    """Return which events lie in a window whose two edges move with the first mass.
+
+    `values` and `offsets` are as in `Drift.fit`. The window has its stated edges at an offset of 0,
+    and they move with these `slopes`.
+    """
     return window.contains(values, moved=(slopes[0] * offsets, slopes[1] * offsets))

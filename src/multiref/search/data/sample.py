@@ -1,4 +1,8 @@
-"""The events of a search, dealt into folds."""
+"""The sample: the events of a search, dealt into folds, or its histogram.
+
+It also knows which parts of the first mass *count*: those that lie within the data, and in no range
+that is left out. From that it says which positions of the first window can be tested.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from copy import copy
@@ -17,24 +21,46 @@ from multiref.seeding import stream
 
 
 def deal_folds(n_events: int, settings: Settings) -> Ints:
-    """Each event's fold. Fold 0 only trains, so it gets half a share."""
-    shares = np.arange(2 * settings.training.folds - 1, dtype=np.int8)
-    dealt = np.resize((shares + 1) // 2, n_events)
+    """Return a random fold for each of so many events.
+
+    Fold 0 only trains, so it gets half as many events as each of the others.
+    """
+    half_shares = np.arange(2 * settings.training.folds - 1, dtype=np.int8)
+    dealt = np.resize((half_shares + 1) // 2, n_events)
     return stream(settings.seed, "search folds", n_events).permutation(dealt)
 
 
-def _filled(histogram: Histogram) -> tuple[float, float]:
-    """Where its events begin and end. A full bin beside an empty end may be cut in two."""
-    counts, (first, last) = histogram.counts, np.flatnonzero(histogram.counts)[[0, -1]]
-    is_cut = counts[[first, last]] >= tuning.FEWEST_BESIDE_A_CUT
-    start = first + (is_cut[0] and first > 0)
-    # One empty bin shows that a spectrum has died out, and more would add nothing.
-    stop = last + 1 if last + 1 == len(counts) else last if is_cut[1] else last + 2
+def _span_of(histogram: Histogram) -> tuple[float, float]:
+    """Return the edges at which a histogram's events begin and end.
+
+    A full bin beside an empty end is left out, since a cut on the mass may have cut it in two.
+    """
+    counts = histogram.counts
+    first, last = np.flatnonzero(counts)[[0, -1]]
+    is_first_cut, is_last_cut = counts[[first, last]] >= tuning.FEWEST_BESIDE_A_CUT
+    start = first + 1 if is_first_cut and first > 0 else first
+    if last + 1 == len(counts):
+        stop = last + 1
+    elif is_last_cut:
+        stop = last
+    else:
+        # One empty bin shows that a spectrum has died out, and more would add nothing.
+        stop = last + 2
     return histogram.edges[start], histogram.edges[max(stop, start)]
 
 
 class Sample:
-    """Events sorted by fold, so that earlier folds are a prefix. A histogram has no events."""
+    """The events of a search, sorted by fold, so that the earlier folds are a prefix.
+
+    These attributes have an entry for each event, in that order:
+    - `folds` has its fold, and `rows` its label in the table that it came from;
+    - `resonant` has the values of each resonant feature by name, and `mass` those of the first;
+    - `x` has the other features, as events × features.
+
+    If the data are a `histogram`, there are no events. `span` has the two ends of the data in the
+    first mass. `left_out` has the ranges of it that no region uses: the vetoes, the `holes`, and
+    any that `without` has added. `settings` are the search's.
+    """
 
     def __init__(
         self,
@@ -43,7 +69,8 @@ class Sample:
         holes: Sequence[Window] = (),
         histogram: Histogram | None = None,
     ) -> None:
-        self.settings, self.histogram = settings, histogram
+        self.settings = settings
+        self.histogram = histogram
         folds = deal_folds(len(events), settings)
         order = np.argsort(folds, kind="stable")
         self.folds = folds[order]
@@ -52,48 +79,52 @@ class Sample:
             window.feature: events[window.feature].to_numpy(dtype=np.float64)[order]
             for window in settings.scan.ranges
         }
-        self.mass = self.resonant[settings.scan.ranges[0].feature]
+        first = settings.scan.ranges[0].feature
+        self.mass = self.resonant[first]
         self.x = np.empty((len(events), len(settings.features)))
         for column, name in enumerate(settings.features):
             self.x[:, column] = events[name].to_numpy()[order]
         if histogram is None:
-            self._ordered = np.sort(self.mass)
-            self.span = self._ordered[0], self._ordered[-1]
+            self._sorted_mass = np.sort(self.mass)
+            self.span = self._sorted_mass[0], self._sorted_mass[-1]
         else:
-            self.span = _filled(histogram)
-        # Ranges of the first feature that no region uses.
-        first = settings.scan.ranges[0].feature
+            self.span = _span_of(histogram)
         self.left_out = (*(veto for veto in settings.scan.vetoes if veto.feature == first), *holes)
 
     @property
     def size(self) -> int:
+        """The number of events, or the sum of a histogram's counts."""
         return int(self.histogram.counts.sum()) if self.histogram else len(self.mass)
 
     @property
     def columns(self) -> list[Floats]:
-        """All of `settings.columns`."""
+        """The events' values in each of `settings.columns`."""
         return [*self.resonant.values(), *self.x.T]
 
     def without(self, ranges: Iterable[Window]) -> Self:
-        """The same events and folds, with more ranges of the first feature left out."""
+        """Return the same events and folds, with more ranges of the first mass left out."""
         masked = copy(self)
         masked.left_out = (*self.left_out, *ranges)
         return masked
 
     def pieces(self, edges: Floats) -> tuple[Floats, Floats]:
-        """Points that divide the bins further, and which pieces between them count for each bin.
+        """Divide some bins further, wherever the data or a range that is left out begin or end.
 
-        A piece counts if it lies within the data, and is not left out.
+        Return the edges of the pieces, and a table of pieces × bins. That has 1 where a piece lies
+        in a bin and counts, which it does if it lies within the data and is not left out.
         """
         cuts = [edge for window in self.left_out for edge in (window.low, window.high)]
         points = np.unique(np.clip([*edges, *cuts, *self.span], edges[0], edges[-1]))
         middles = (points[1:] + points[:-1]) / 2
-        counts = (self.span[0] < middles) & (middles < self.span[1]) & self.is_used(middles)
+        is_counted = (self.span[0] < middles) & (middles < self.span[1]) & self.is_used(middles)
         bins = np.searchsorted(edges, middles).clip(1, len(edges) - 1) - 1
-        return points, np.eye(len(edges) - 1)[bins] * counts[:, None]
+        return points, np.eye(len(edges) - 1)[bins] * is_counted[:, None]
 
     def coverage(self, edges: Floats) -> tuple[Floats, Floats]:
-        """For each bin, the length that counts, and that part's centre."""
+        """Return the length that counts in each bin between these edges, and that part's centre.
+
+        A bin of which nothing counts keeps its own centre.
+        """
         points, in_bins = self.pieces(edges)
         lengths = np.diff(points) @ in_bins
         moments = (np.diff(points) * (points[1:] + points[:-1]) / 2) @ in_bins
@@ -101,28 +132,36 @@ class Sample:
         return lengths, np.divide(moments, lengths, out=centres, where=lengths > 0)
 
     def is_used(self, mass: Floats) -> Bools:
+        """Return which of these masses lie in no range that is left out."""
         used = np.ones(len(mass), dtype=bool)
         for window in self.left_out:
             used &= ~window.contains(mass)
         return used
 
     def table(self, chosen: Ints) -> Floats:
-        """All of `settings.columns` for some events."""
+        """Return the events at these places, as a table of events × `settings.columns`."""
         resonant = [values[chosen] for values in self.resonant.values()]
         return np.column_stack([*resonant, self.x[chosen]])
 
     def counts(self, edges: Floats) -> Floats:
-        """All events between each two edges. Those of a histogram's bin are spread evenly."""
+        """Return the number of events between each two edges, even in a range that is left out.
+
+        The events of a histogram's bin are taken to be spread evenly over it.
+        """
         if self.histogram is None:
-            return np.diff(self._ordered.searchsorted(edges)).astype(np.float64)
-        below = np.append(0, np.cumsum(self.histogram.counts))
-        return np.diff(np.interp(edges, self.histogram.edges, below))
+            return np.diff(self._sorted_mass.searchsorted(edges)).astype(np.float64)
+        n_below = np.append(0, np.cumsum(self.histogram.counts))
+        return np.diff(np.interp(edges, self.histogram.edges, n_below))
 
     def suiting(self, mass: Floats, skipped: Collection[Window] = ()) -> list[Window]:
-        """The positions of the first window that have the width which suits these masses best."""
-        positions, mass = self.settings.scan.positions[0], np.sort(mass)
+        """Return the first window's positions of that width which best suits a signal's masses.
+
+        The positions in `skipped` are neither judged nor returned.
+        """
+        positions = self.settings.scan.positions[0]
+        mass = np.sort(mass)
         rungs = [
-            [w for at in rung if (w := positions[at]) not in skipped]
+            [positions[number] for number in rung if positions[number] not in skipped]
             for rung in self.settings.scan.rungs
         ]
 
@@ -133,27 +172,42 @@ class Sample:
         return max(rungs, key=lambda rung: max(map(merit, rung), default=-1))
 
     def around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
-        """The events and the lengths that count: windows × below, inside and above."""
+        """Return the numbers of events, and the lengths, that count around each of these windows.
+
+        Both have a row for each window, and three columns: the lower sideband, the window itself,
+        and the upper sideband.
+        """
         extents = ((window, window.widened(self.settings.scan.sidebands)) for window in windows)
-        edges = np.reshape([(far.low, w.low, w.high, far.high) for w, far in extents], (-1, 4))
+        rows = [(extent.low, window.low, window.high, extent.high) for window, extent in extents]
+        edges = np.reshape(rows, (-1, 4))
         cuts = [edge for window in self.left_out for edge in (window.low, window.high)]
         points = np.unique([*edges.ravel(), *cuts, *self.span])
         middles = (points[1:] + points[:-1]) / 2
-        used, places = self.is_used(middles), points.searchsorted(edges)
+        used = self.is_used(middles)
         lengths = np.diff(points) * (self.span[0] < middles) * (middles < self.span[1])
-        events, length = (np.append(0, np.cumsum(x * used)) for x in (self.counts(points), lengths))
-        return np.diff(events[places]), np.diff(length[places])
+        events_below = np.append(0, np.cumsum(self.counts(points) * used))
+        length_below = np.append(0, np.cumsum(lengths * used))
+        places = points.searchsorted(edges)
+        return np.diff(events_below[places]), np.diff(length_below[places])
 
     def obstacles(self, windows: Sequence[Window]) -> dict[Window, str | None]:
-        """For each position of the first window, why it cannot be tested, or None if it can."""
-        rows = zip(windows, *(each.tolist() for each in self.around(windows)), strict=True)
-        return {w: self._obstacle(n, [x / w.width for x in lengths]) for w, n, lengths in rows}
+        """Return why each of these positions of the first window cannot be tested, or None.
+
+        A reason continues a sentence that begins with the window.
+        """
+        all_events, all_lengths = self.around(windows)
+        rows = zip(windows, all_events.tolist(), all_lengths.tolist(), strict=True)
+        return {
+            window: self._obstacle(events, [length / window.width for length in lengths])
+            for window, events, lengths in rows
+        }
 
     def require_testable(self, source: str) -> None:
-        """Refuse a search with no position that can be tested."""
+        """Refuse a search with no position that can be tested. `source` names the data."""
         windows = self.settings.scan.positions[0]
-        if all(reasons := list(self.obstacles(windows).values())):
-            others = ", and no other position of the scan can be tested" * (len(windows) > 1)
+        reasons = list(self.obstacles(windows).values())
+        if all(reasons):
+            others = ", and no other position of the scan can be tested" if len(windows) > 1 else ""
             raise InputError(
                 f"In {source}, the window {windows[0]} {reasons[0]}{others}; {windows[0].feature} "
                 f"runs from {self.span[0]:.4g} to {self.span[1]:.4g}. The background is "
@@ -162,15 +216,15 @@ class Sample:
             )
 
     def _obstacle(self, events: Sequence[float], lengths: Sequence[float]) -> str | None:
+        """Return one window's obstacle, given its rows of `around` with the lengths in widths."""
         below, _, above = map(round, events)
         if min(below, above) < tuning.FEWEST_IN_ONE or below + above < tuning.FEWEST_IN_BOTH:
             return f"has {below:,} events in the sideband below and {above:,} in the one above"
-        if lengths[1] < tuning.LEAST_OF_THE_WINDOW:
+        length_below, length_inside, length_above = lengths
+        if length_inside < tuning.LEAST_OF_THE_WINDOW:
             return "lies mostly in a range that is left out"
         # A window that the user has placed is tested with the sidebands that it has.
-        if (
-            len(self.settings.scan.positions[0]) > 1
-            and min(lengths[::2]) < tuning.SHORTEST_SIDEBAND
-        ):
+        is_scanned = len(self.settings.scan.positions[0]) > 1
+        if is_scanned and min(length_below, length_above) < tuning.SHORTEST_SIDEBAND:
             return "has a sideband that is shorter than a quarter of its width"
         return None

@@ -1,4 +1,8 @@
-"""The whole spectrum of the first feature in bins, and the bins that one window has in it."""
+"""The whole spectrum of the first mass in bins, to which the background `curve` is fitted.
+
+A scan tests all its positions in one set of bins. A single window gets bins of its own, over the
+range in which a smooth curve describes the spectrum.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,87 +19,108 @@ from multiref.search.data.slots import MOST_SLOTS, Slots
 from multiref.search.stats.ranges import Ranges
 from multiref.seeding import stream
 
-# Away from the windows, each bin is this much longer than the last, up to this share of the range.
-_GROWTH, _LONGEST_BIN = 1.1, 1 / 50
+# Away from the windows, each bin is longer than the last by this factor.
+_GROWTH = 1.1
+# No bin grows beyond this share of the whole range.
+_LONGEST_BIN = 1 / 50
 # A histogram's own bins are all kept, if they are no more than this.
 _FEW_BINS = 300
 
 
 def edges_of(windows: Sequence[Window]) -> Floats:
+    """Return a table with a row for each window, which has its lower and its upper edge."""
     return np.array([(window.low, window.high) for window in windows]).reshape(-1, 2)
 
 
 def _growing(fine: Floats, ends: Floats) -> Floats:
-    """Evenly spaced edges, continued to both ends by ever longer bins."""
-    step, length = fine[1] - fine[0], ends[1] - ends[0]
+    """Continue evenly spaced edges on both sides by ever longer bins, to beyond the two `ends`."""
+    step = fine[1] - fine[0]
+    length = ends[1] - ends[0]
     steps = np.minimum(step * _GROWTH ** np.arange(1, 400), max(step, _LONGEST_BIN * length))
     return np.concatenate([fine[0] - steps.cumsum()[::-1], fine, fine[-1] + steps.cumsum()])
 
 
 def binned(sample: Sample, wanted: Floats, ends: Floats) -> tuple[Floats, Bools]:
-    """Edges like those wanted, and which bins count. Each lies whole on one side of a veto."""
-    vetoes = edges_of(sample.left_out)
+    """Return edges like those `wanted` between two `ends`, and which of their bins count.
+
+    A bin that counts lies wholly outside the ranges that are left out. A histogram's bins cannot be
+    split, so it gets its own edges: all of them if they are few, and otherwise the nearest.
+    """
+    left_out = edges_of(sample.left_out)
     if sample.histogram is None:
-        edges = np.unique(np.clip([*wanted, *vetoes.ravel()], *ends))
+        edges = np.unique(np.clip([*wanted, *left_out.ravel()], *ends))
         edges = edges[np.append(np.diff(edges) > 1e-9 * np.ptp(ends), True)]
         edges[0] = ends[0]
         return edges, sample.is_used((edges[1:] + edges[:-1]) / 2)
-    own = sample.histogram.edges
+    recorded = sample.histogram.edges
 
     def nearest(points: Floats) -> Floats:
-        return own[np.interp(points, own, np.arange(len(own))).round().astype(np.intp)]
+        places = np.interp(points, recorded, np.arange(len(recorded)))
+        return recorded[places.round().astype(np.intp)]
 
     ends = nearest(ends)
-    edges = own[(ends[0] <= own) & (own <= ends[1])]
+    edges = recorded[(ends[0] <= recorded) & (recorded <= ends[1])]
     if len(edges) > _FEW_BINS:
-        edges = np.unique(nearest(np.clip([*wanted, *vetoes.ravel()], *ends)))
+        edges = np.unique(nearest(np.clip([*wanted, *left_out.ravel()], *ends)))
     lows, highs = edges[:-1, None], edges[1:, None]
-    overlaps = np.minimum(highs, vetoes[:, 1]) - np.maximum(lows, vetoes[:, 0])
+    overlaps = np.minimum(highs, left_out[:, 1]) - np.maximum(lows, left_out[:, 0])
     return edges, (overlaps <= 1e-6 * (highs - lows)).all(axis=1)
 
 
 class Spectrum:
-    """Its bins are fine enough for every position of the first window."""
+    """The uncut spectrum of a `sample`, in bins that are fine enough for every position of a scan.
+
+    The bins have these `edges`. `used` says which of them count, and `counts` has the events of
+    those, and 0 for the others. `ranges` chooses the bins to which each window's curve is fitted.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        self.sample, settings = sample, sample.settings
-        self.edges, self.used = binned(sample, self._wanted(), self._ends)
+        self.sample = sample
+        scan = sample.settings.scan
+        self.edges, self.used = binned(sample, self._wanted_edges(), self._ends)
         self.counts = sample.counts(self.edges) * self.used
         self.ranges = Ranges(
-            self.edges, self.counts, self.used, settings.scan.sidebands, not settings.scan.fit_range
+            self.edges, self.counts, self.used, scan.sidebands, may_narrow=not scan.fit_range
         )
 
     @cached_property
     def _ends(self) -> Floats:
-        settings = self.sample.settings
-        far = edges_of([w.widened(tuning.FARTHEST_FITTED) for w in settings.scan.positions[0]])
-        limits = edges_of([settings.scan.fit_range]) if settings.scan.fit_range else far
+        """The ends of `fit_range`, or else of all that any window may fit, within the data."""
+        scan = self.sample.settings.scan
+        farthest = [window.widened(tuning.FARTHEST_FITTED) for window in scan.positions[0]]
+        limits = edges_of([scan.fit_range] if scan.fit_range else farthest)
         low, high = self.sample.span
         # The last event lies inside the last bin.
         high = high if self.sample.histogram else np.nextafter(high, np.inf)
         return np.array([max(limits.min(), low), min(limits.max(), high)])
 
-    def _wanted(self) -> Floats:
-        settings, ends = self.sample.settings, self._ends
-        in_logs = settings.scan.grows and ends[0] > 0
+    def _wanted_edges(self) -> Floats:
+        """Return edges that are fine across the scan and its sidebands, and coarser beyond.
+
+        If the window grows along the scan, the fine ones are even in the logarithm of the mass.
+        """
+        scan = self.sample.settings.scan
+        in_logs = scan.grows and self._ends[0] > 0
         scale, unscale = (np.log, np.exp) if in_logs else (np.asarray, np.asarray)
-        narrowest = settings.scan.positions[0][0]
+        narrowest = scan.positions[0][0]
         start, stop = scale(edges_of([narrowest])[0])
         step = (stop - start) / tuning.FINE_BINS_PER_WIDTH
-        margin = round(settings.scan.sidebands * tuning.FINE_BINS_PER_WIDTH)
-        n_steps = round((scale(settings.scan.ranges[0].high) - start) / step)
-        return unscale(
-            _growing(start + step * np.arange(-margin, n_steps + margin + 1), scale(ends))
-        )
+        margin = round(scan.sidebands * tuning.FINE_BINS_PER_WIDTH)
+        n_steps = round((scale(scan.ranges[0].high) - start) / step)
+        fine = start + step * np.arange(-margin, n_steps + margin + 1)
+        return unscale(_growing(fine, scale(self._ends)))
 
     def range_of(self, window: Window, hidden: Sequence[Window]) -> tuple[Floats, bool]:
-        """Its ends, and whether it is smooth. The events of the `hidden` ranges play no part."""
-        ranges, row = self.ranges, edges_of([window])
+        """Return the two ends of the range of a window's curve, and whether that range is smooth.
+
+        The events of the `hidden` ranges play no part in choosing it.
+        """
+        ranges = self.ranges
         if hidden:
-            lows, highs = edges_of([each.widened(-1e-9) for each in hidden]).T[..., None]
+            lows, highs = edges_of([part.widened(-1e-9) for part in hidden]).T[..., None]
             clear = ((self.edges[1:] <= lows) | (self.edges[:-1] >= highs)).all(axis=0)
             ranges = replace(ranges, counts=self.counts * clear, used=self.used & clear)
-        (span,) = ranges.choose(row)
+        (span,) = ranges.choose(edges_of([window]))
         return self.edges[[span.start, span.stop]], span.is_smooth
 
     def binning(self, window: Window, ends: Floats, per_width: int) -> Binning:
@@ -112,11 +137,12 @@ class Spectrum:
         return Binning(edges, edges, np.diff(edges) * used, centres, signal_bins)
 
     def sketches(self) -> Floats:
-        """Return, for each bin, what a residual of 1σ there adds to a trial's vector.
+        """Return what a residual of 1σ in each bin adds to a trial's vector, as bins × slots.
 
         If other pairs test the same events, the vectors are made from those events' slots.
         """
-        sample, n_bins = self.sample, len(self.counts)
+        sample = self.sample
+        n_bins = len(self.counts)
         if not sample.settings.method.pairs_by_region:
             signs = stream(sample.settings.seed, "spectrum cells").choice([-1, 1], n_bins)
             return np.eye(min(n_bins, MOST_SLOTS))[np.arange(n_bins) % MOST_SLOTS] * signs[:, None]
