@@ -2,10 +2,11 @@
 
 import os
 import shutil
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 import pytest
+from search_events import SEARCH, background, mixture, signal
 from toys import toy_events
 from workflow.harness import ROOT, run, snakemake, snakemake_command
 
@@ -157,3 +158,23 @@ def test_another_dataset_leaves_the_first_ones_results(rerun, folder):
     assert rerun({"dataset": awkward_name}) == FROM_THE_FILE
     assert len(list(folder.glob("results/cwola/*/auc.csv"))) == 2
     assert rerun({}, "--dry-run") == {}
+
+
+def test_a_change_to_a_searchs_output_repeats_no_training_and_no_fit(root, tmp_path):
+    mixture(4000, 60, 0).to_parquet(tmp_path / "data.parquet")
+    background(4000, 1).to_parquet(tmp_path / "control.parquet")
+    signal(1000, 2).to_parquet(tmp_path / "signal.parquet")
+    entry = SEARCH | {"data": "data.parquet", "control": {"path": "control.parquet"}, "folds": 2}
+    entry |= {"limits": {"gaussian": 0.03}}
+    entry |= {"injection": {"signal": "signal.parquet", "strengths": [1], "repeats": 1}}
+    config = {"searches": [entry | {"ensemble": 1}], "plots": {"dpi": 30}}
+    first = snakemake(tmp_path, "search", config=config, root=root, cores=2).jobs
+    fitting = {"train_search", "count_search", "analyse_search", "set_limit", "inject_search"}
+    assert fitting < set(first)
+    with ExitStack() as edits:
+        search = root / "src/multiref/search"
+        for path in (*search.glob("output/*.py"), search / "config/background_words.py"):
+            edits.enter_context(edited(path))
+        again = snakemake(tmp_path, "search", "--dry-run", config=config, root=root).jobs
+    assert "conclude_search" in again
+    assert not set(again) & {*fitting, "prepare_search", "read_files"}
