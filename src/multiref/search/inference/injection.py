@@ -123,6 +123,9 @@ class Injector:
 
     def _significances(self, method: str, inputs: Inputs, seed: int) -> tuple[float, float]:
         settings, control = replace(self.searches[method], seed=seed), self._first_look(method)
+        if control and not control.overall:
+            # The control is too small for this baseline, whose real search would be refused.
+            return 0.0, 0.0
         return analyse(inputs, settings, control=control, depth=Depth.SIGNIFICANCE).significances
 
     def _first_look(self, method: str) -> Inference | None:
