@@ -37,6 +37,7 @@ from multiref.search.stats.channel import Channel
 from multiref.search.stats.curves import peaks_in
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.model import Model, without_signal
+from multiref.search.stats.other_peaks import Axis, has_other_peak
 from multiref.search.stats.polynomials import smooth_share
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials
@@ -168,9 +169,11 @@ class RegionBackground(ABC):
         is_uncut = selection.weights.kind is WeightKind.UNCUT
         return FittedPeak(shape, shape.reach, is_plain=is_uncut, counts_all_events=True)
 
-    def may_hide_a_peak(self, selection: Selection, z_local: float) -> bool:
-        """Return whether a second peak nearby may keep this trial from being significant."""
-        return False
+    def may_hide_a_peak(self, weights: Weights) -> bool:
+        """Return whether a second peak nearby may keep a trial from being significant."""
+        region = self.region
+        axis = Axis(region.bin_centres, region.lengths, (region.window.low, region.window.high))
+        return has_other_peak(self.trial_model(weights), axis)
 
     def checks(self, selection: Selection, peaks: Sequence[Window]) -> list[Check]:
         """Check the reported trial, without a look into its window or into these `peaks`."""

@@ -20,10 +20,10 @@ from multiref.search.backgrounds.background import (
     RegionBackground,
     ScanRequest,
 )
-from multiref.search.backgrounds.curve_checks import p_of_residuals, range_check
+from multiref.search.backgrounds.curve_checks import range_check
 from multiref.search.backgrounds.peak_fit import FittedPeak
 from multiref.search.backgrounds.sidebands import plain_peak
-from multiref.search.backgrounds.trial_weights import Selection
+from multiref.search.backgrounds.trial_weights import Selection, Weights
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check
 from multiref.search.data.region import Region
@@ -115,13 +115,9 @@ class UnderACurve(RegionBackground):
         with_sidebands = Region(self.region.sample, self.region.window)
         return replace(fitted, is_plain=plain_peak(with_sidebands, np.inf) is not None)
 
-    def may_hide_a_peak(self, selection: Selection, z_local: float) -> bool:
-        """Return whether a large excess has a curve that is bent or fits badly."""
-        if not z_local > tuning.SIGNIFICANT:
-            return False
-        if self._may_follow_a_peak:
-            return True
-        return p_of_residuals(self.under(selection), self.region) < tuning.SUSPICIOUS_P
+    def may_hide_a_peak(self, weights: Weights) -> bool:
+        """Return whether the curve may have followed a second peak, or has left one standing."""
+        return self._may_follow_a_peak or super().may_hide_a_peak(weights)
 
     @property
     def _may_follow_a_peak(self) -> bool:

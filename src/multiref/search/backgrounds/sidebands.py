@@ -100,12 +100,6 @@ class BetweenSidebands(RegionBackground):
             shape = replace(shape, flaw=None, is_step=False)
         return FittedPeak(shape, reach.joined(shape.reach), is_plain, counts_all_events=is_plain)
 
-    def may_hide_a_peak(self, selection: Selection, z_local: float) -> bool:
-        """Return whether the selected events' sidebands fit so badly that they may hold a peak."""
-        counts = self.region.histogram(selection.members)[None]
-        channel = self.of_selected(selection.weights.kind, counts)
-        return bool(sideband_p_values(channel, self.region.signal_bins)[1, 0] < tuning.SUSPICIOUS_P)
-
     def checks(self, selection: Selection, peaks: Sequence[Window]) -> list[Check]:
         """Check that the sidebands of each cut are smooth, and that a count has enough events."""
         region, kind = self.region, selection.weights.kind

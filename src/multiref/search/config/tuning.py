@@ -245,8 +245,6 @@ LARGEST_SHARE_OF_ONE_VALUE = 0.003
 SIGNIFICANT = 3.0
 # From this local significance, the uncut spectrum gives the yield and the mass.
 PLAIN_TO_SEE = 5.0
-# Sidebands that fit this badly may hold a second peak, which would hide the first.
-SUSPICIOUS_P = 1e-3
 # A scan looks again with its excesses left out. That gets this many false alarms for each of the
 # first look's, which costs the first 0.02σ at 5σ, and a peak that only the second shows 0.5σ.
 FURTHER_LOOK = 0.1
@@ -316,7 +314,7 @@ FEWEST_SIGNAL_IN_THE_WINDOW = 200
 SMALLEST_SIGNAL_SHARE = 0.1
 # With fewer background events under the signal, in effect, the asymptotic limit is over 2% too low.
 FEWEST_FOR_ASYMPTOTICS = 50
-# The local significance from which a peak beside the signal is modelled. Chance gives a few limits
+# The local significance from which a peak beside the signal counts. Chance gives a few limits
 # in 100 such a peak, which only weakens them.
 OTHER_PEAK_FROM, MOST_OTHER_PEAKS = 3.5, 6
 # The scales that are tried, in the signal's; the least that a fit may give one, in bins; and how

@@ -118,7 +118,8 @@ def _is_significant(excess: Excess) -> bool:
 
 
 def _may_be_hidden(trial: Trial) -> bool:
-    return trial.background.may_hide_a_peak(trial.selection, trial.z_local)
+    """Return whether a trial would be significant by itself, and may lie beside a second peak."""
+    return trial.z_local > tuning.SIGNIFICANT and trial.background.may_hide_a_peak(trial.weights)
 
 
 @dataclass

@@ -1,6 +1,7 @@
-"""Peaks beside a limit's signal, which are sought in its own model and then added to that.
+"""Peaks beside the signal that is tested, which are sought in the test's own model.
 
-Left to the background, such a peak would lift it, and hide the signal under a false deficit.
+Left to the background, such a peak would lift it, and hide the signal under a false deficit. So a
+limit adds each to its model, and a scan that finds one looks again with its excess left out.
 """
 
 from contextlib import suppress
@@ -144,6 +145,11 @@ def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]
     return channel, found
 
 
+def has_other_peak(model: Model, axis: Axis) -> bool:
+    """Return whether the counts of a model's one channel show a peak beside its signal."""
+    return _most_promising(model.best, axis) is not None
+
+
 def _most_promising(fit: ModelFit, axis: Axis) -> _Peak | None:
     """By a score test of Gaussians in one category, or shared out as the signal is."""
     fitted, (low, high) = fit.at.only, axis.core
@@ -158,7 +164,8 @@ def _most_promising(fit: ModelFit, axis: Axis) -> _Peak | None:
     shapes = (
         axis.peaks(positions[:, None], scales[:, None], np.zeros(1), np.zeros(1)) * channel.used
     )
-    like_signal = channel.signal.nominal.sum(axis=1)
+    unit = 1 if channel.signal.unit == "events" else fitted.background
+    like_signal = (channel.signal.nominal * unit).sum(axis=1)
     shares = np.vstack([np.eye(len(like_signal)), like_signal / max(like_signal.sum(), 1e-300)])
 
     expected = np.maximum(fitted.expected, 0.1)
