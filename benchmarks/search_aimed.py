@@ -21,11 +21,13 @@ from search_calibration import report
 from search_problems import SIGNALS, shipped
 from search_samples import add_common_options, inject, on_cores, search_once
 
+from multiref.search.config.methods import PAIRS
 from multiref.search.data.reading import read_inputs
+from multiref.search.inference.analysis import analyse
+from multiref.search.inference.description import describe
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.injection import crossing
 from multiref.search.inference.search import Search
-from multiref.search.output.conclusion import conclude
 from multiref.search.run import parse_keywords
 from multiref.seeding import stream
 
@@ -80,9 +82,10 @@ def calibrate(study: str, arguments: argparse.Namespace) -> None:
         keys = problem.search | {"features": list(events)[1:], "aim_at": aims, "seed": seed}
         settings = parse_keywords(events, keys)
         search = Search(settings, read_inputs(settings))
-        trials, trained_at = run_trials(search)
-        found = conclude(search, trials, trained_at)
-        own = trials.only(trials.weighting == settings.method.pairs.index("aimed"))
+        # From before any repair, which may set the aimed weights aside.
+        tested = run_trials(search)
+        found = describe(analyse(search.inputs, settings, tested=tested)).summary.outcome
+        own = tested.trials.only(tested.trials.pair == settings.method.pairs.index(PAIRS["aimed"]))
         alone = own.overall(own.z[own.best()], own.share[own.best()], seed).p if len(own.z) else 1
         numbers = {"p": found.p_global, "z": found.z_global, "alone": alone, "local": own.z}
         return numbers | {"found_by": found.found_by, "failed": found.failed_checks}

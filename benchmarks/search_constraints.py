@@ -12,13 +12,9 @@ from unittest.mock import patch
 
 import pandas as pd
 from search_backgrounds import BentBackground, FreshBackground
-from search_samples import add_common_options, inject, on_cores, read_classes, search_of
+from search_samples import add_common_options, analysed, inject, on_cores, read_classes, search_of
 
 from multiref.search.config import tuning
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
-from multiref.search.inference.repair import significance
-from multiref.search.inference.search import Search
 from multiref.studies.tables import markdown
 
 BENDS = "STRONG_BENDS", "GENTLE_BENDS", "LEFTOVER_BENDS", "FURTHER_BENDS"
@@ -32,7 +28,7 @@ STUDIES = [
 def scaled_significance(events: pd.DataFrame, entry: dict, factor: float) -> float:
     widths = {name: tuple(factor * width for width in getattr(tuning, name)) for name in BENDS}
     with patch.multiple(tuning, **widths):
-        return significance(Search(Settings.from_config(entry), Inputs(events)))[1]
+        return analysed(events, entry).significances[1]
 
 
 def main() -> None:

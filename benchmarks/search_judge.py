@@ -31,18 +31,14 @@ from search_problems import (
     Shipped,
     shipped,
 )
-from search_samples import add_common_options, on_cores
-from search_textbook import analyse
+from search_samples import add_common_options, analysed, on_cores
+from search_textbook import analyse as by_the_textbook
 
 from multiref.arrays import Floats
 from multiref.io.figures import save_figure
 from multiref.io.files import write_table
 from multiref.methods.supervised import Supervised
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
 from multiref.search.inference.injection import crossing
-from multiref.search.inference.repair import significance
-from multiref.search.inference.search import Search
 from multiref.seeding import stream
 from multiref.studies.roc import evaluate
 from multiref.studies.tables import markdown
@@ -103,10 +99,10 @@ def run_once(problem: Problem, analysis: str, strength: float, seed: int) -> tup
     else:
         events = problem.events(strength, seed)
     if analysis == "textbook":
-        excesses = analyse(events, problem.search, problem.plateau)
+        excesses = by_the_textbook(events, problem.search, problem.plateau)
         return excesses.z_local, excesses.z_global
     entry = problem.search | {"seed": seed} | LEARNERS.get(analysis, {"method": analysis})
-    return significance(Search(Settings.from_config(entry), Inputs(events)))
+    return analysed(events, entry).significances
 
 
 class Runs:

@@ -27,11 +27,11 @@ from multiref.io.figures import png_bytes, save_figure
 from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
+from multiref.search.inference.limit_results import LimitResults
 from multiref.search.inference.limits import limits_on
 from multiref.search.inference.search import Search
 from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
-from multiref.search.output.limit_results import LimitResults
 from multiref.studies.tables import markdown
 
 ONE_WINDOW = {"windows": FIXED[:1], "features": COLUMNS[1:]}

@@ -20,11 +20,10 @@ import pandas as pd
 from scipy.stats import crystalball
 from search_backgrounds import FreshBackground, falling, peak
 from search_problems import SIGNALS
-from search_samples import SEARCHES, add_common_options, on_cores, read_classes, window
+from search_samples import SEARCHES, add_common_options, analysed, on_cores, read_classes, window
 
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.limits import limits_on
-from multiref.search.inference.repair import significance
 from multiref.search.inference.search import Search
 from multiref.search.run import parse_keywords
 from multiref.search.stats.cls import BANDS
@@ -145,7 +144,8 @@ def experiment(name: str, amount: float, seed: int, searched: bool) -> dict[str,
     # The bands take most of the time, and only say something without signal.
     with patch.dict(BANDS, dict.fromkeys(BANDS, 0) if amount else {}):
         (limit,) = limits_on(search, settings.limits.tasks[0])
-    return limit.row | {"z_search": significance(search)[1] if searched else np.nan}
+    z = analysed(search.inputs, settings.entry).significances[1] if searched else np.nan
+    return limit.row | {"z_search": z}
 
 
 def summary(runs: pd.DataFrame, amount: float) -> dict[str, float]:

@@ -14,9 +14,10 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.model_selection import KFold, cross_val_predict
 
 from multiref.classifiers.discriminant import fit_discriminant
+from multiref.search.config.methods import PAIRS
 from multiref.search.config.settings import Settings
-from multiref.search.data.region import Region
-from multiref.search.data.sample import Sample
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.search import Search
 from multiref.search.weights.cut import Cut
 
 
@@ -39,10 +40,10 @@ def both_fold_schemes(events: pd.DataFrame, seed: int) -> tuple[float, float]:
     """The top 30%'s significance with each fold trained on all others, and on earlier ones."""
     search = search_of("fixed") | {"cuts": [0.3]}
     settings = Settings.from_config(search | {"seed": seed})
-    sample, point = Sample(events, settings), settings.scan.points[0]
-    region = Region(sample, point[0])
+    background = Search(settings, Inputs(events)).around(PAIRS["cut"], 0)
+    region, sample, point = background.region, background.region.sample, settings.scan.points[0]
     candidates, models = region.votes.candidates(point), {}
-    cut = Cut("cut", region, lambda point: models)
+    cut = Cut(PAIRS["cut"], background, lambda point: models)
     for fold in range(settings.training.folds):
         others = candidates[sample.folds[region.members[candidates]] != fold]
         x, labels = sample.x[region.members[others]], region.in_signal_region[others]

@@ -4,7 +4,7 @@ A study's name is a search, followed by any variations: `fixed+shifted`, `one_wi
 """
 
 import argparse
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,10 @@ from multiref.events.injection import add_signal
 from multiref.events.loading import read_columns
 from multiref.events.windows import Window
 from multiref.search.config.methods import METHODS
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.analysis import analyse
+from multiref.search.inference.inference import Depth, Inference
 from multiref.seeding import stream
 
 SIGNAL_REGION = Window("mjj", 3.3, 3.7)
@@ -93,6 +97,12 @@ def inject(
 
 def search_once(events: pd.DataFrame, search: dict[str, Any], seed: int) -> SearchResult:
     return run_search(events, cores=1, progress=False, seed=seed, **search)
+
+
+def analysed(events: pd.DataFrame | Inputs, entry: Mapping[str, Any]) -> Inference:
+    """The search of these events as they are, as far as its `significances` and `checks` need."""
+    inputs = events if isinstance(events, Inputs) else Inputs(events)
+    return analyse(inputs, Settings.from_config(entry), depth=Depth.SIGNIFICANCE)
 
 
 def add_common_options(parser: argparse.ArgumentParser) -> None:

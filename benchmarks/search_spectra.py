@@ -24,15 +24,12 @@ import pandas as pd
 import yaml
 from scipy.special import expit, ndtr, ndtri
 from search_problems import PROBLEMS
-from search_samples import add_common_options, on_cores
+from search_samples import add_common_options, analysed, on_cores
 
 from multiref import SearchResult, run_search
 from multiref.arrays import Floats
-from multiref.search.config.settings import Settings
-from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.inference.injection import crossing
-from multiref.search.inference.repair import significance
 from multiref.search.inference.search import Search
 from multiref.search.run import parse_keywords
 from multiref.seeding import stream
@@ -150,8 +147,10 @@ def loose_peaks(arguments: argparse.Namespace) -> pd.DataFrame:
     def run(seed: int) -> dict[str, float]:
         events = problem.events(problem.strength_of(150), seed)
         entries = {"its window": problem.search, "a scan": problem.search | {"windows": blind}}
-        searches = {k: Settings.from_config(entry | {"seed": seed}) for k, entry in entries.items()}
-        return {k: significance(Search(each, Inputs(events)))[1] for k, each in searches.items()}
+        return {
+            name: analysed(events, entry | {"seed": seed}).significances[1]
+            for name, entry in entries.items()
+        }
 
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     runs = pd.DataFrame(on_cores(run, seeds, arguments.cores))
@@ -168,7 +167,7 @@ def bound(arguments: argparse.Namespace) -> pd.DataFrame:
     rng, rows = stream(arguments.first_seed, "bound"), []
     for searched in (0.1, [0.03, 0.3]):
         settings = parse_keywords((counts.round(), edges), {"windows": [scan(1.5, 4, searched)]})
-        trials = Search(settings, read_inputs(settings)).test_whole()
+        trials = Search(settings, read_inputs(settings)).test_at_once()
         vectors, shares = trials.vectors, trials.share / trials.share.sum()
         for z in (3.5, 5):
             thresholds, forced = -ndtri(ndtr(-z) * shares), rng.choice(len(shares), 4000, p=shares)

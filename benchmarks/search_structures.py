@@ -19,18 +19,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from search_problems import COLUMNS, PROBLEMS, RESOURCES
-from search_samples import add_common_options, on_cores, read_classes, search_once
+from search_samples import add_common_options, analysed, on_cores, read_classes, search_once
 
 from multiref import run_search
 from multiref.events.practice_structures import World, signal, simulations
 from multiref.io.figures import BLUE, GREY, VERMILION, new_figure, save_figure, styled
 from multiref.reweighting.simulation import Simulation
-from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.injection import crossing
-from multiref.search.inference.repair import significance
-from multiref.search.inference.search import Search
-from multiref.search.inference.simulation_closure import closure_checks
 from multiref.studies.tables import markdown
 
 SEARCH = {"windows": [{"feature": "m", "low": 3.3, "high": 3.7}], "features": ["a", "b"]}
@@ -42,7 +38,7 @@ STATED = 0.25
 
 
 def search_of(structure, seed, n_signal=0, kind="loose", how_many=2, size=4, height=1.0):
-    """With no simulation, it is the default search."""
+    """The inputs and the entry. With no simulation, it is the default search."""
     background = World(height).draw(structure, N_EVENTS, seed, "data")
     events = pd.concat([background, signal(n_signal, seed, *SIGNALS[kind])], ignore_index=True)
     tables, entry = simulations(structure, size * N_EVENTS, seed, how_many), SEARCH | {"seed": seed}
@@ -50,16 +46,14 @@ def search_of(structure, seed, n_signal=0, kind="loose", how_many=2, size=4, hei
         entry |= {"background": "simulations", "simulations": ["in memory"] * how_many}
         entry |= {"simulation_uncertainty": STATED} if how_many == 1 else {}
     simulated = [Simulation(table, np.ones(len(table))) for table in tables]
-    return Search(Settings.from_config(entry), Inputs(events, simulated))
+    return Inputs(events, simulated), entry
 
 
 def false_alarms(run: Callable, n_samples: int, structure: str, **keys) -> dict:
     def once(seed):
-        search = search_of(structure, seed, **keys)
-        checks = search.sample.simulated and closure_checks(
-            search.sample, search.settings.scan.ranges
-        )
-        return significance(search)[1], checks[0].grade if checks else "ok"
+        found = analysed(*search_of(structure, seed, **keys))
+        grades = (check.grade for check in found.checks if check.name == "simulation_closure")
+        return found.significances[1], next(grades, "ok")
 
     z, grades = map(np.array, zip(*run(once, n_samples), strict=True))
     found = {"p < 0.05": z > 1.645, "p < 0.01": z > 2.326, "3σ": z > 3}
@@ -72,7 +66,7 @@ def needed(run: Callable, n_seeds: int, structure: str, kind: str = "loose", **k
     """For a median of 5σ global, from two amounts that lie a fifth apart."""
 
     def z(amount, seed):
-        return significance(search_of(structure, seed, round(amount), kind, **keys))[1]
+        return analysed(*search_of(structure, seed, round(amount), kind, **keys)).significances[1]
 
     amount, medians = (280 if kind == "loose" else 45), {}
     while not min(medians.values(), default=9) < 5 <= max(medians.values(), default=0):
@@ -150,7 +144,7 @@ def limits(run, options):
     """How often the limit holds a true signal of about the expected limit's size."""
 
     def once(structure, n_signal, seed):
-        events = search_of(structure, seed, n_signal, how_many=0).inputs.events
+        events = search_of(structure, seed, n_signal, how_many=0)[0].events
         sample = {"signals": [{"name": "loose", "path": signal(5000, seed + 10**6)}]}
         keys = {"simulations": simulations(structure, 4 * N_EVENTS, seed), "limits": sample}
         keys |= {"background": "simulations", "method": "matched", "cores": 1, "progress": False}

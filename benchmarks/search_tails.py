@@ -14,10 +14,12 @@ import numpy as np
 from scipy.special import ndtri
 from search_samples import add_common_options, on_cores, read_classes, search_of
 
+from multiref.search.config.methods import PAIRS
 from multiref.search.config.settings import Settings
-from multiref.search.data.region import Region
-from multiref.search.data.sample import Sample
+from multiref.search.data.inputs import Inputs
+from multiref.search.inference.search import Search
 from multiref.search.stats.categories import tabulate
+from multiref.search.stats.model import Model
 from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.matched import Matched
 from multiref.seeding import stream
@@ -33,13 +35,14 @@ def true_significances(
     """The significances of the chances that the test gives each of CLAIMED or more."""
     rng, used, sizes = stream(seed, "tails"), test.totals > 0, table.sum(axis=1)
     null = test.totals / test.totals.sum()
-    tilted = null * np.exp(STRENGTHS[:, None, None] * test.model(means, table).signal.nominal)
+    tilted = null * np.exp(STRENGTHS[:, None, None] * test.channel(means, table).signal.nominal)
     tilted /= tilted.sum(axis=2, keepdims=True)
     log_ratios, beyond = np.log(tilted[:, :, used] / null[used]), np.zeros(len(CLAIMED))
     for draw in range(draws):
         counts = rng.multinomial(sizes.astype(int), tilted[draw % len(STRENGTHS)])
         weight = 1 / np.exp((counts[:, used] * log_ratios).sum(axis=(1, 2))).mean()
-        z = test.model(means, counts.astype(float), merging=True).settled().significance()
+        channel = test.channel(means, counts.astype(float), merging=True)
+        z = Model.of(channel).settled().significance()
         beyond += weight * (z >= CLAIMED)
     return -ndtri(beyond / draws)
 
@@ -58,12 +61,13 @@ def main() -> None:
 
     def run(task: tuple[int, list[int]]) -> str:
         n_events, tilts = task
-        region = Region(Sample(background[:n_events], settings), settings.scan.ranges[0])
-        matched = Matched("matched", region)
-        weights = matched.weights(0, tilts).values
+        pair = PAIRS["matched"]
+        around = Search(settings, Inputs(background[:n_events])).around(pair, 0)
+        region, test = around.region, around.test
+        weights = Matched(pair, around).weights(0, tilts).values
         table = tabulate(weights, region.bins, len(region.totals))
-        true = true_significances(matched.test, *table, arguments.draws, arguments.first_seed)
-        effective = matched.test.information(weights.sum(), np.square(weights).sum())
+        true = true_significances(test, *table, arguments.draws, arguments.first_seed)
+        effective = test.information(weights.sum(), np.square(weights).sum())
         return f"{n_events:,} events, {effective:,.0f} effective: {true.round(2)}"
 
     print(f"What a local significance of {CLAIMED} is truly worth:")

@@ -1,16 +1,28 @@
 """Toy dijets for the search's tests, with jet masses that rise with mjj."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
 from multiref import run_search
+from multiref.search.config.methods import PAIRS
 from multiref.search.config.settings import Settings
+from multiref.search.config.splitting import parts_of
 from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.data.region import Region
 from multiref.search.data.sample import Sample
+from multiref.search.inference.analysis import analyse
+from multiref.search.inference.inference import Depth
 from multiref.search.inference.search import Search
+from multiref.search.jobs.analysing import EarlierJobs, analyse_and_save
+from multiref.search.jobs.concluding import conclude_and_save
+from multiref.search.jobs.prepared import Prepared
+from multiref.search.jobs.preparing import prepare
+from multiref.search.jobs.trying import train, try_part
 from multiref.search.run import parse_keywords
+from multiref.search.weights.weighting import weighting_type
 
 MJJ = {"feature": "mjj", "low": 3.3, "high": 3.7}
 JET = {"feature": "jet", "low": 0.3, "high": 0.4}
@@ -61,6 +73,34 @@ def search_from_keywords(data, /, **keys):
     """A `Search` that has not run, with its keys checked and its data read as by `run_search`."""
     settings = parse_keywords(data, keys)
     return Search(settings, read_inputs(settings))
+
+
+def weighting_of(search, name, **fields):
+    """The weighting of one of `PAIRS` in a search's first region, with nothing trained."""
+    pair = PAIRS[name].on(search.settings.method.background)
+    return weighting_type(pair)(pair, search.around(pair, 0), aims=search.inputs.aims, **fields)
+
+
+def significances(search):
+    """The local and the global significance, as a study gets them."""
+    return analyse(search.inputs, search.settings, depth=Depth.SIGNIFICANCE).significances
+
+
+def run_jobs(entry, folder):
+    """Run the workflow's jobs one after the other, and return what result.json holds."""
+    settings, prepared = Settings.from_config(entry), Prepared(entry, folder / "inputs.npz")
+    prepare(entry, None, prepared.path)
+    trials, models = [], []
+    for part in range(len(parts_of(settings))):
+        own = [folder / f"{part}_{fold}.json" for fold in settings.tested_folds]
+        for fold, path in zip(settings.tested_folds, own, strict=True):
+            train(prepared, fold, part, path)
+        trials.append(folder / f"{part}.npz")
+        try_part(prepared, own, part, trials[-1])
+        models += own
+    analyse_and_save(prepared, EarlierJobs(trials, models), folder, folder / "summary.json")
+    conclude_and_save(entry, folder / "summary.json", folder)
+    return json.loads((folder / "result.json").read_bytes())
 
 
 def run_quietly(data, /, cores=1, **keys):

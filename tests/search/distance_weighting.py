@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from multiref.arrays import Floats
+from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.data.decorrelation import Decorrelation, rows_by_bin
 from multiref.search.data.marginals import Marginal
-from multiref.search.weights.weighting import Aimed, Weighting, Weights
+from multiref.search.weights.weighting import LimitWeights, Weighting
 
 
 def far_out(scores):
@@ -36,13 +37,11 @@ class Distance(Weighting):
         return Weights(far_out(self.region.decorrelated.scores), "outliers")
 
     def scorer(self, point, choice):
-        region = self.region
-        return DistanceScorer(
-            self.settings.columns, region.edges, region.decorrelated.mapping.marginals
-        )
+        marginals = self.region.decorrelated.mapping.marginals
+        return DistanceScorer(self.settings.columns, self.region.edges, marginals)
 
-    def aimed(self, signal):
-        return [Aimed(self.name, "outliers", far_out)]
+    def for_limit(self, signal):
+        return [LimitWeights(self.pair.name, "outliers", far_out)]
 
 
 WEIGHTING = Distance

@@ -1,4 +1,3 @@
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +6,10 @@ import pytest
 import search_events as toy
 
 from multiref.errors import InputError
-from multiref.search.data.region import Region
-from multiref.search.data.sample import Sample
+from multiref.search.config.methods import PAIRS
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.inference.injection import Injector
-from multiref.search.jobs import Jobs
 from multiref.search.weights.saved_model import SearchModel
-from multiref.search.weights.aimed import AimedAtSignals
 
 FEATURES = ["jet", "a", "b"]
 AIM = toy.signal(1000, 100)
@@ -30,7 +26,7 @@ def aiming(signal=AIM, **keys):
 
 def trained_on(events, **keys):
     search = toy.search_from_keywords(events, **keys)
-    untrained = AimedAtSignals("aimed", search.region(0), aims=search.inputs.aims)
+    untrained = toy.weighting_of(search, "aimed")
     trained = {fold: untrained.train(fold, [0])[0] for fold in search.settings.tested_folds}
     return replace(untrained, trained=lambda _: trained)
 
@@ -62,12 +58,12 @@ def test_a_scan_spends_a_third_where_the_signals_lie():
     keys = KEYS | QUICK | {"windows": SCAN, "features": ["b"], "aim_at": aims}
     search = toy.search_from_keywords(toy.background(8000, 0), **keys)
     trials, settings = run_trials(search)[0], search.settings
-    own = trials.only(trials.weighting == settings.method.pairs.index("aimed"))
+    own = trials.only(trials.pair == settings.method.pairs.index(PAIRS["aimed"]))
     centres = [round(settings.scan.points[point][0].centre, 2) for point in own.point]
     shares = pd.Series(own.share).groupby(centres).sum()
     assert shares.to_dict() == pytest.approx({3.5: 2 / 9, 4.2: 1 / 9})
     assert trials.total_share <= 1 + 1e-9
-    assert "aimed" not in settings.changed(aim_at=None).weightings
+    assert PAIRS["aimed"] not in settings.changed(aim_at=None).method.pairs
 
 
 def test_a_signal_that_differs_only_by_its_mass_gets_no_weight_for_that():
@@ -99,8 +95,8 @@ def test_a_fold_learns_from_earlier_folds_and_is_decorrelated_without_them():
 def test_the_same_classifiers_weigh_another_region():
     weighting = trained_on(toy.background(4000, 0), **aiming(**QUICK))
     weighting.weights(0, FIRST)
-    sample = Sample(toy.mixture(3000, 50, 1), weighting.settings)
-    other = replace(weighting, region=Region(sample, weighting.region.window))
+    search = toy.search_from_config(toy.mixture(3000, 50, 1), weighting.settings.entry)
+    sample, other = search.sample, replace(weighting, background=search.around(weighting.pair, 0))
     weights, is_signal = other.weights(0, FIRST).values, sample.rows[other.region.members] >= 3000
     assert np.median(weights[is_signal]) > np.quantile(weights[~is_signal], 0.9)
 
@@ -133,15 +129,9 @@ def test_the_jobs_give_what_one_process_does(tmp_path):
     keys["aim_at"][0]["weight"] = "w"
     keys |= {"windows": [toy.MJJ, toy.JET], "features": []}
     search = toy.search_from_keywords(events, **toy.SEARCH | keys)
-    search.inputs.save(tmp_path / "inputs.npz")
-    jobs = Jobs(search.settings.entry, tmp_path / "inputs.npz")
-    models = [tmp_path / f"{fold}.json" for fold in (1, 2)]
-    for fold, path in enumerate(models, 1):
-        jobs.train(fold, 0, path)
-    jobs.test(models, 0, tmp_path / "trials.npz")
-    jobs.conclude([tmp_path / "trials.npz"], models, [], [], tmp_path)
+    saved_result = toy.run_jobs(search.settings.entry, tmp_path)
     result = toy.search(events, **keys)
-    assert json.loads((tmp_path / "result.json").read_text()) == result.to_dict()
+    assert saved_result == result.to_dict()
     saved = pd.read_csv(tmp_path / "trials.csv").set_index("weighting")["z_local"]
     assert saved["aimed"] == pytest.approx(result.trials["z_local"].iloc[-1], rel=1e-12)
 

@@ -10,9 +10,10 @@ import search_events as toy
 from hepdata_reader import WARNINGS, validated
 
 from multiref.errors import InputError
+from multiref.search.inference.findings import save_findings
 from multiref.search.output import hepdata, hepdata_limits, hepdata_tables
-from multiref.search.output.findings import save_findings
-from multiref.search.output.limit_results import save_limits
+from multiref.search.output.conclusion import write_outcome
+from multiref.search.output.limit_files import save_limits
 from multiref.search.output.page import Report
 
 pytestmark = pytest.mark.filterwarnings(*WARNINGS)
@@ -22,9 +23,14 @@ NAMES = ["500-100", "$x$ <b>: #1"]
 GAUSSIAN, LOCAL = "Gaussian limits 0.03", "Local significance"
 
 
+def save_with_outcome(result, folder):
+    save_findings(vars(result), result.model, result.workspace, folder)
+    write_outcome(result, folder)
+
+
 def exported(result, folder):
     """What `save` does, without the figures."""
-    save_findings(result, folder)
+    save_with_outcome(result, folder)
     if result.limits is not None:
         save_limits(result.limits, result.impacts, result.limit_workspaces, folder)
     result._report().save_submission(folder)
@@ -202,7 +208,7 @@ def test_a_blind_submission_shows_nothing_observed_in_a_signal_region(windows, t
 
 
 def test_a_model_that_was_refused_is_not_attached(scanned, tmp_path):
-    save_findings(scanned, tmp_path)
+    save_with_outcome(scanned, tmp_path)
     (tmp_path / "model.json").write_text(json.dumps({"refused": "It is not portable."}))
     Report.load(tmp_path).save_submission(tmp_path)
     assert list(attached(validated(tmp_path / "hepdata.tar.gz").header)) == ["workspace.json"]

@@ -5,13 +5,12 @@ import pandas as pd
 import pytest
 from kinematic_events import MOMENTA, WINDOW, muon_pairs, tagged_pairs, with_signal
 from public_data import shared
-from search_events import check_named, grades, run_quietly, search_from_keywords
+from search_events import check_named, grades, run_quietly, search_from_keywords, significances
 
 from multiref.events.windows import Window
 from multiref.search.inference.mass_prediction import predict_mass, revealing_columns
-from multiref.search.inference.records import Examination
-from multiref.search.inference.repair import significance
 from multiref.search.inference.outcome import read_outcome
+from multiref.search.inference.records import Examination
 
 KINEMATICS = [*MOMENTA, "delta_eta", "delta_phi"]
 PLAIN_WINDOW = {"m": (3.3, 3.7)}
@@ -61,7 +60,7 @@ class TestThresholdsAndEdges:
 
     def test_studies_get_the_repaired_significance_too(self, repaired):
         search = search_from_keywords(muon_pairs(20_000, 0), windows=WINDOW, features=MOMENTA)
-        assert significance(search) == (repaired.z_local, repaired.z_global)
+        assert significances(search) == (repaired.z_local, repaired.z_global)
 
     def test_an_honest_feature_still_finds_its_signal(self):
         result = run_quietly(

@@ -20,7 +20,7 @@ def test_a_window_keeps_the_same_events_when_the_feature_is_shifted():
     for drift in (0, 0.1):
         sample = sample_of(background(50_000, 0, drift))
         first, other = sample.settings.scan.ranges
-        votes.append(Region(sample, first).vote(other))
+        votes.append(Region(sample, first).votes.inside(other))
     assert (votes[0] != votes[1]).sum() < 0.02 * votes[0].sum()
 
 

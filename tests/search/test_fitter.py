@@ -12,8 +12,10 @@ from multiref import InputError
 from multiref.cli import main
 from multiref.search.inference import excess
 from multiref.search.stats import fitter
-from multiref.search.stats.polynomials import category_model, legendre, spectrum_model
-from multiref.search.stats.model import Prediction
+from multiref.search.stats.channel import Prediction
+from multiref.search.stats.counts import Counts
+from multiref.search.stats.model import Model
+from multiref.search.stats.polynomials import flat_shares, legendre, smooth_spectrum
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.simulated_signal import CategorisedSignal, moving_signal
 from multiref.search.weights.factors import soft_vote
@@ -22,15 +24,15 @@ EDGES = np.linspace(-2.5, 2.5, 11)
 CENTRES = (EDGES[1:] + EDGES[:-1]) / 2
 POLYNOMIALS, PEAK = legendre(CENTRES, 1), np.outer([0.1, 0.5, 1], np.exp(-2 * CENTRES**2))
 COUNTS = np.random.default_rng(0).poisson(np.outer([300, 40, 5], np.exp(-CENTRES / 3)) + 9 * PEAK)
-CATEGORIES = category_model(COUNTS.astype(float)).with_bends(
+CATEGORIES = flat_shares(COUNTS.astype(float)).with_bends(
     np.array([0, 0.5, 1]), POLYNOMIALS[:, 1:], [0.5, 0.2, 0.1, 0.05]
 )
 MASSES = np.random.default_rng(1).normal(5, 0.4, 6000)
 EVENTS = CategorisedSignal(MASSES, np.full(6000, 1 / 6000), np.arange(6000) // 2000, 3)
 MOVING = moving_signal(EVENTS, 5 + EDGES, (5 + EDGES, np.eye(10)), 0.02, 0.2)
 LIMITS = {"signals": [{"name": "s", "path": toy.signal(999, 1)}]}
-MODELS = {
-    "spectrum": spectrum_model(COUNTS[0], np.ones(10), POLYNOMIALS).with_box(abs(CENTRES) < 1),
+CHANNELS = {
+    "spectrum": smooth_spectrum(COUNTS[0], np.ones(10), POLYNOMIALS).with_box(abs(CENTRES) < 1),
     "sidebands": CATEGORIES.in_bins(abs(CENTRES) > 1),
     "log": CATEGORIES.with_signal(Signal.fixed(PEAK, "log")),
     "share": CATEGORIES.with_signal(replace(Signal.fixed(PEAK, "share"), spurious=0.3)),
@@ -46,33 +48,34 @@ def numerical(function, values, step=1e-6):
 
 
 @pytest.mark.parametrize("amount", [-2, 4], ids=["deficit", "excess"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", CHANNELS)
 def test_a_models_derivatives_are_the_numerical_ones(name, amount):
-    model = MODELS[name]
-    values = np.random.default_rng(2).normal(0, 0.1, len(model.parameters))
-    values[[parameter.name == "mu" for parameter in model.parameters]] = amount
-    at = Prediction(model, values)
+    channel = CHANNELS[name]
+    values = np.random.default_rng(2).normal(0, 0.1, len(channel.parameters))
+    values[[parameter.name == "mu" for parameter in channel.parameters]] = amount
+    at = Prediction(channel, values)
     assert at.slopes == pytest.approx(
-        numerical(lambda x: np.log(Prediction(model, x).expected), values), abs=1e-6
+        numerical(lambda x: np.log(Prediction(channel, x).expected), values), abs=1e-6
     )
-    slope = numerical(lambda x: -Prediction(model, x).deviance / 2, values)
+    slope = numerical(lambda x: -Prediction(channel, x).deviance / 2, values)
     assert at.derivatives()[0] == pytest.approx(slope, abs=1e-4)
     # On data without fluctuations, the information is the curvature.
-    exact = model.asimov(values)
+    exact = Model.of(channel).asimov(values).only
     curvature = numerical(lambda x: -Prediction(exact, x).derivatives()[0], values)
     assert Prediction(exact, values).derivatives()[1] == pytest.approx(curvature, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["spectrum", "log"])
 def test_the_influence_is_how_a_refit_moves_with_one_more_event(name):
-    model = MODELS[name].asimov(MODELS[name].null.values)
+    observed = Model.of(CHANNELS[name])
+    model = observed.asimov(observed.null.values)
 
     def fitted(counts):
-        moved = replace(model, counts=counts.reshape(model.counts.shape))
+        moved = model.changed(lambda each: each.with_counts(counts.reshape(each.observed.shape)))
         return moved.fit((-9, 9), model.null.values, 1e-14)["mu"]
 
-    slopes = numerical(fitted, model.counts.ravel(), 0.01)
-    assert model.influence.ravel() == pytest.approx(slopes, abs=1e-4)
+    slopes = numerical(fitted, model.only.observed.ravel(), 0.01)
+    assert model.influences[0].ravel() == pytest.approx(slopes, abs=1e-4)
 
 
 def test_the_derivatives_of_the_fit_with_features_are_the_numerical_ones():
@@ -87,7 +90,7 @@ def test_the_derivatives_of_the_fit_with_features_are_the_numerical_ones():
 
 @pytest.mark.parametrize("name", ["log", "share"])
 def test_free_bins_and_their_factors_are_one_model(name):
-    short, long = MODELS[name], MODELS[name].with_bin_factors()
+    short, long = Model.of(CHANNELS[name]), Model.of(CHANNELS[name].with_bin_factors())
     assert len(long.parameters) == len(short.parameters) + 10
     assert long.significance() == pytest.approx(short.significance(), abs=1e-3)
     assert long.best.error("mu") == pytest.approx(short.best.error("mu"), rel=1e-3)
@@ -95,12 +98,12 @@ def test_free_bins_and_their_factors_are_one_model(name):
 
 @pytest.mark.parametrize("amounts", [(-np.inf, np.inf), (0, 5), (500, 500)])
 def test_a_fit_within_bounds_is_minuits(amounts):
-    model = MODELS["events"]
-    centres, widths = np.array([parameter[1:3] for parameter in model.parameters]).T
+    model = Model.of(CHANNELS["events"])
+    centres, widths = np.array([(each.centre, each.width) for each in model.parameters]).T
     fit = model.fit(amounts)
 
     def cost(values):
-        return Prediction(model, values).deviance + np.square((values - centres) / widths).sum()
+        return model.predict(values).deviance + np.square((values - centres) / widths).sum()
 
     minuit = Minuit(cost, np.clip(centres, -1, 1), name=[p.name for p in model.parameters])
     minuit.values["mu"], minuit.limits["mu"] = np.clip(1, *amounts), amounts
@@ -108,11 +111,14 @@ def test_a_fit_within_bounds_is_minuits(amounts):
 
 
 def test_rows_are_fitted_as_if_alone():
-    rows = spectrum_model(COUNTS, np.ones(10), POLYNOMIALS).with_box(abs(CENTRES) < 1)
+    rows = smooth_spectrum(COUNTS, np.ones(10), POLYNOMIALS).with_box(abs(CENTRES) < 1)
     alone = [
-        replace(rows, counts=c, offset=o) for c, o in zip(rows.counts, rows.offset, strict=True)
+        Model.of(replace(rows, counts=Counts(c), offset=o))
+        for c, o in zip(rows.observed, rows.offset, strict=True)
     ]
-    assert rows.significance() == pytest.approx([each.significance() for each in alone], abs=1e-9)
+    assert Model.of(rows).significance() == pytest.approx(
+        [each.significance() for each in alone], abs=1e-9
+    )
 
 
 def test_a_wrong_slope_is_no_minimum():
@@ -121,9 +127,9 @@ def test_a_wrong_slope_is_no_minimum():
             slope, information = super().derivatives()
             return -slope, information
 
-    model = MODELS["log"]
+    channel = CHANNELS["log"]
     with pytest.raises(fitter.FitError):
-        fitter.minimise(lambda x: Misled(model, x), model.parameters, np.zeros(7), 1e-6)
+        fitter.minimise(lambda x: Misled(channel, x), channel.parameters, np.zeros(7), 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -150,12 +156,13 @@ def test_the_command_gives_one_message_for_a_failed_fit(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("fit", "grade"), [("peak_fit._Spectrum.fit_step", "fail"), ("excess.minimise", "warn")]
+    ("fit", "grade"),
+    [("backgrounds.peak_fit._Spectrum.fit_step", "fail"), ("inference.excess.minimise", "warn")],
 )
 def test_a_failed_fit_of_a_peak_is_named_and_its_numbers_are_not_used(fit, grade, monkeypatch):
     events = toy.mixture(10_000, 100, 0)
     sound = toy.search(events, method="matched")
-    monkeypatch.setattr(f"multiref.search.inference.{fit}", Mock(side_effect=fitter.FitError))
+    monkeypatch.setattr(f"multiref.search.{fit}", Mock(side_effect=fitter.FitError))
     result = toy.search(events, method="matched")
     (check,) = (check for check in result.checks if check.grade != "ok")
     assert (check.name, check.grade) == ("peak_shape", grade)

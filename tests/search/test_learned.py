@@ -15,8 +15,8 @@ from multiref.reweighting.simulation import Simulation
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.search import Search
-from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.overdensities import fit_overdensities
+from multiref.search.weights.saved_model import SearchModel
 
 KEYS = {"windows": [{"feature": "m", "low": 3.3, "high": 3.7}], "features": ["a", "b"]}
 QUIET = World().draw("none", 30_000, 0, "test")
@@ -59,7 +59,7 @@ def test_a_turn_learns_only_from_the_data_and_the_simulated_events_before_it():
 
     def trained(which, turn):
         """Fold 2, with the scores of one turn mirrored."""
-        weighting = whole._weighting("learned", whole.region(0))
+        weighting = toy.weighting_of(whole, "learned")
         own = weighting._events[which]
         scores = own.scores.copy()
         scores[:, own.rows[own.turns == turn]] *= -1

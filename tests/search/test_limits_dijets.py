@@ -70,8 +70,9 @@ def limits_by_minuit(background, widths, mass, spread, start=0):
 def test_a_fit_of_the_same_curve_gives_the_same_limits(mass, spread):
     """Only the curve's terms and their constraints are taken from our model."""
     limit = our_limit(mass, spread)
-    model, widths = limit.model, np.array([each.width for each in limit.model.nuisances])
-    first = model.first_values[: len(widths)]
+    model = limit.model.only
+    widths = np.array([each.width for each in model.nuisances])
+    first = limit.model.first_values[: len(widths)]
     # In units of about each parameter's error, which Minuit needs for 29 million events.
     units = np.where(np.arange(len(widths)), 1, 2e-4)
 

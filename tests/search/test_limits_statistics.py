@@ -10,19 +10,22 @@ from scipy.optimize import brentq
 from scipy.stats import norm, poisson
 
 from multiref.search.config.tuning import FEWEST_SIGNAL_IN_THE_WINDOW
-from multiref.search.stats.polynomials import category_model, legendre
+from multiref.search.stats.channel import Channel
 from multiref.search.stats.cls import AsymptoticCLs, ExactCLs, cls_for
-from multiref.search.stats.fitter import Parameter
+from multiref.search.stats.counts import Counts
 from multiref.search.stats.impacts import impacts_on
-from multiref.search.stats.model import BinnedModel
+from multiref.search.stats.model import Model
+from multiref.search.stats.parameters import Kind, Parameter
+from multiref.search.stats.polynomials import flat_shares, legendre
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.simulated_signal import CategorisedSignal, moving_signal, reliability
 
 
 def one_bin(observed, background, width, **uncertainties):
-    arrays = np.array([[observed]], float), np.array([True]), np.log([[background]])
-    model = BinnedModel(*arrays, (Parameter("level", 0, width),), np.ones((1, 1, 1)))
-    return AsymptoticCLs(model.with_signal(replace(Signal.fixed(np.ones((1, 1))), **uncertainties)))
+    arrays = Counts(np.array([[observed]], float)), np.array([True]), np.log([[background]])
+    channel = Channel(*arrays, (Parameter("level", Kind.BEND, 0, width),), np.ones((1, 1, 1)))
+    signal = replace(Signal.fixed(np.ones((1, 1))), **uncertainties)
+    return AsymptoticCLs(Model.of(channel.with_signal(signal)))
 
 
 def simulated(mass):
@@ -75,10 +78,9 @@ def test_many_bins_with_nuisance_parameters_agree_with_pyhf(present):
         data = [*counts.ravel(), *theirs.config.auxdata]
         return pyhf.infer.hypotest(events / 30, data, theirs, return_expected=True)
 
-    model = category_model(counts).with_bends(strengths, shapes, widths)
-    ours = AsymptoticCLs(
-        model.with_signal(replace(Signal.fixed(signal), yields={"yield": 0.15}, spurious=2))
-    )
+    channel = flat_shares(counts).with_bends(strengths, shapes, widths)
+    uncertain = replace(Signal.fixed(signal), yields={"yield": 0.15}, spurious=2)
+    ours = AsymptoticCLs(Model.of(channel.with_signal(uncertain)))
     assert cls(ours.observed())[0] == pytest.approx(0.05, rel=0.02)
     assert cls(ours.expected())[1] == pytest.approx(0.05, rel=0.02)
 

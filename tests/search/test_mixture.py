@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from multiref.events.practice_structures import World
-from multiref.search.data.simulated_events import correlations_of
+from multiref.search.backgrounds.simulated_events import correlations_of
+from multiref.search.stats.mixture import SPREAD, STATED, Blend, Mixture, SimulatedCounts
+from multiref.search.stats.model import Model
 from multiref.search.stats.polynomials import flat_spectrum
-from multiref.search.stats.mixture import SPREAD, STATED, Blend, Mixture, Simulations
 from multiref.search.stats.signal import AMOUNT, Signal
 
 PLACES = np.linspace(-0.95, 0.95, 20)
@@ -21,9 +22,9 @@ def model_of(counts, tables, size=1e6, correlation=0, uncertainty=0, sidebands=~
     """Each simulation has `size` times the data's events."""
     sums, n = size * np.array(tables)[:, None, :], len(tables)
     blend = Blend(np.full(n, 1 / n), np.where(np.eye(n), 1, correlation), uncertainty)
-    simulations = Simulations(sums, sums, blend, PLACES, sidebands)
+    simulations = SimulatedCounts(sums, sums, blend, PLACES, sidebands)
     mixture = Mixture.fit(flat_spectrum(counts, np.ones(20)), np.ones(1), simulations)
-    return mixture.model(Signal.fixed(PEAK[None]))
+    return Model.of(mixture.channel(Signal.fixed(PEAK[None])))
 
 
 def test_a_known_peak_is_no_signal_whatever_the_simulations_slope_and_size():
@@ -42,7 +43,7 @@ def test_the_simulations_noise_adds_as_in_an_on_off_experiment(n, correlation, w
 def test_disagreement_and_a_stated_uncertainty_add_to_the_error_in_quadrature():
     truth, tables = SMOOTH + 1000 * PEAK, [SMOOTH + 800 * PEAK, SMOOTH + 1200 * PEAK]
     model = model_of(truth, tables, uncertainty=0.3)
-    assert model.signal.faked == pytest.approx({SPREAD: 200, STATED: 300}, rel=0.02)
+    assert model.only.signal.faked == pytest.approx({SPREAD: 200, STATED: 300}, rel=0.02)
     alone = model_of(truth, [truth]).error
     assert model.error == pytest.approx(np.sqrt(alone**2 + 200**2 + 300**2), rel=0.02)
 
@@ -56,7 +57,7 @@ def test_a_huge_structure_of_another_shape_stays_within_one_sigma_of_the_simulat
 def test_noise_alone_is_not_counted_again_as_disagreement():
     rng = np.random.default_rng(0)
     models = [model_of(SMOOTH, rng.poisson(SMOOTH, (4, 20)), size=1) for _ in range(30)]
-    spreads = np.array([model.signal.faked.get(SPREAD, 0) / model.error for model in models])
+    spreads = np.array([model.only.signal.faked.get(SPREAD, 0) / model.error for model in models])
     assert np.median(spreads) < 0.2
 
 

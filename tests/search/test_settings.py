@@ -6,6 +6,7 @@ from search_events import JET, MJJ, SEARCH
 from multiref.errors import InputError
 from multiref.search.config.entries import check_searches
 from multiref.search.config.settings import Settings
+from multiref.search.config.splitting import parts_of
 
 ENTRY = SEARCH | {"data": "events.root", "method": "auto"}
 
@@ -36,12 +37,15 @@ def test_an_entry_with_cuts_keeps_counting(windows, simulations, method, classif
 )
 def test_auto_tries_what_fits(change, method, weightings):
     settings = Settings.from_config(ENTRY | change)
-    assert (settings.method.name, settings.method.pairs) == (method, weightings)
+    assert (settings.method.name, tuple(pair.name for pair in settings.method.pairs)) == (
+        method,
+        weightings,
+    )
 
 
 def test_a_relative_scan_covers_its_range_with_windows_that_grow():
     scan = {"feature": "mjj", "low": 2.5, "high": 105, "relative_width": 0.06}
-    (windows,) = Settings.from_config({"windows": [scan]}).positions
+    (windows,) = Settings.from_config({"windows": [scan]}).scan.positions
     assert (windows[0].low, windows[-1].high) == pytest.approx((2.5, 105))
     assert [w.width / w.centre for w in windows] == pytest.approx([0.06] * len(windows))
     assert all(0.24 < (b.low - a.low) / a.width <= 0.25 for a, b in pairwise(windows))
@@ -59,7 +63,7 @@ def test_a_scan_covers_its_range_and_its_jobs_cover_its_points():
     first, second = settings.scan.positions
     assert [(w.low, w.high) for w in first] == [(3.1, 3.5), (3.2, 3.6), (3.3, 3.7)]
     assert (len(second), second[0].low, second[-1].high) == (4, 0.3, 0.42)
-    parts = settings.changed(points_per_job=5).parts
+    parts = parts_of(settings.changed(points_per_job=5))
     assert (len(parts), [n for part in parts for n in part]) == (3, list(range(12)))
 
 
@@ -103,4 +107,4 @@ def test_a_control_keeps_the_simulations_that_a_named_method_requires_though_not
     given = {"method": "multi_window_salad", "windows": [MJJ, JET], "features": []}
     given |= {"simulations": ["s.root"], "control": {"select": "q == 0"}}
     control = Settings.from_config(ENTRY | given).control
-    assert (control.method, control.trains) == ("multi_window_salad", False)
+    assert (control.method.name, control.method.trains) == ("multi_window_salad", False)

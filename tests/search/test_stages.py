@@ -3,13 +3,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from search_events import JET, MJJ, SEARCH, mixture, search
+from search_events import JET, MJJ, SEARCH, mixture, run_jobs, search
 from sklearn.metrics import roc_auc_score
 
 from multiref.errors import InputError
-from multiref.search.config.settings import Settings
-from multiref.search.data.reading import read_inputs
-from multiref.search.jobs import Jobs
 from multiref.search.output.page import Report
 from multiref.search.weights.saved_model import SearchModel, score_file
 
@@ -22,18 +19,7 @@ def run_stages(folder, blind=False, events=EVENTS, **options):
     """As the workflow's jobs do."""
     events.to_parquet(folder / "events.parquet")
     entry = SEARCH | {"data": str(folder / "events.parquet"), "blind": blind, **options}
-    settings = Settings.from_config(entry)
-    read_inputs(settings).save(folder / "inputs.npz")
-    jobs, parts, models = Jobs(entry, folder / "inputs.npz"), [], []
-    for part in range(len(settings.parts)):
-        own = [folder / f"{part}_{fold}.json" for fold in settings.tested_folds]
-        for fold, path in zip(settings.tested_folds, own, strict=True):
-            jobs.train(fold, part, path)
-        parts.append(folder / f"{part}.npz")
-        jobs.test(own, part, parts[-1])
-        models += own
-    jobs.conclude(parts, models, [], [], folder)
-    return json.loads((folder / "result.json").read_bytes())
+    return run_jobs(entry, folder)
 
 
 def page_of(folder):

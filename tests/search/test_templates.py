@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from search_events import JET, MJJ, background, search, search_from_config
+from search_events import JET, MJJ, background, search, search_from_config, weighting_of
 
 from multiref.search.config import tuning
 from multiref.search.data.marginals import Marginal
 from multiref.search.inference.excess import fit_excess
-from multiref.search.weights.saved_model import SearchModel
+from multiref.search.stats.model import Model
 from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.roughness import Bends
 from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.factors import Factor, weigh
-from multiref.search.weights.matched import Matched
 from multiref.search.weights.ridges import Diagonals
+from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.training import thinned
 
 OFFSETS = (np.arange(20) - 9.5) / 4
@@ -36,7 +36,7 @@ def ridge(n_features=4):
 
 def matched(events, **entry):
     entry = {"windows": [MJJ], "features": list(events)[:-1], "method": "matched"} | entry
-    return Matched("matched", search_from_config(events, entry).region(0))
+    return weighting_of(search_from_config(events, entry), "matched")
 
 
 def test_a_ridge_is_found_described_and_saved(tmp_path):
@@ -64,7 +64,7 @@ def test_ridges_are_found_among_many_features_and_pay_for_all_pairs():
     weighting = matched(ridge(12))
     trials = weighting.trials([0], 1)
     assert trials.total_share == pytest.approx(1)
-    factors = weighting.weights(0, trials.choice[trials.best()]).factors
+    factors = weighting.factors(0, trials.choice[trials.best()])
     found = {(f.column, f.kind, f.partner) for f in factors}
     assert found >= {(0, "difference", 1), (2, "sum", 3)}
     one = weighting.bank.share(
@@ -79,7 +79,7 @@ def test_ridges_are_found_among_many_features_and_pay_for_all_pairs():
 def test_a_limit_is_aimed_along_a_signals_ridges():
     weighting = matched(events := ridge())
     table = events[list(weighting.settings.columns)].to_numpy()[:N_SIGNAL]
-    aimed = weighting.aimed(weighting.region.decorrelated.scores_of(table, "test"))
+    aimed = weighting.for_limit(weighting.region.decorrelated.scores_of(table, "test"))
     assert aimed[1].description == "f1 rising in step with f0, f3 falling in step with f2"
 
 
@@ -114,7 +114,8 @@ def significance(n_events, share, logs, roughness):
     """Of a cut whose log odds depart by exactly this much in each bin."""
     totals, passing = n_events * SHARES, expit(np.log(share / (1 - share)) + logs)
     test = WeightedTest(totals, POLYNOMIALS, PEAK, roughness)
-    return test.model(np.array([0.0, 1]), np.array([1 - passing, passing]) * totals).significance()
+    counts = np.array([1 - passing, passing]) * totals
+    return Model.of(test.channel(np.array([0.0, 1]), counts)).significance()
 
 
 def test_a_ripple_that_four_bends_cannot_follow_is_no_signal_in_millions_of_events(monkeypatch):

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from search_events import background, mixture, region_of, sample_of
+from search_events import SEARCH, background, mixture, sample_of, search_from_config, weighting_of
 
 from multiref.reweighting.simulation import Simulation
+from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import Inputs
 from multiref.search.data.sample import deal_folds
-from multiref.search.weights.cut import Cut
-from multiref.search.weights.reference import ReweightedReference
+from multiref.search.inference.search import Search
 
 
 @pytest.mark.parametrize(
@@ -22,10 +23,11 @@ def test_a_folds_classifier_has_seen_only_earlier_folds(options):
     folds = deal_folds(len(events), sample_of(events).settings)
 
     def trained(changed):
-        region = region_of(events.assign(a=events["a"].where(~changed, -events["a"])), **options)
+        mirrored = events.assign(a=events["a"].where(~changed, -events["a"]))
         simulation = Simulation(background(3000, 1), np.ones(3000))
-        reference = ReweightedReference([simulation]) if "simulations" in options else None
-        members = Cut("cut", region, reference=reference).train(2, [0])[0]
+        inputs = Inputs(mirrored, [simulation] if "simulations" in options else [])
+        search = Search(Settings.from_config(SEARCH | options), inputs)
+        members = weighting_of(search, "cut", reference=search.reference).train(2, [0])[0]
         return [member.to_json() for member in members]
 
     original = trained(folds < 0)
@@ -34,10 +36,12 @@ def test_a_folds_classifier_has_seen_only_earlier_folds(options):
 
 
 def test_a_cut_keeps_its_fraction_of_each_fold_and_ties_never_follow_the_files_order():
-    region = region_of(background(40_000, 0).sort_values("mjj"), cuts=[1, 0.1])
-    ensembles = {1: Cut("cut", region).train(1, [0])[0], 2: []}
-    chosen = Cut("cut", region, lambda point: ensembles).passing(0)
-    sample, members = region.sample, region.members
+    events = background(40_000, 0).sort_values("mjj")
+    search = search_from_config(events, SEARCH | {"cuts": [1, 0.1]})
+    untrained = weighting_of(search, "cut")
+    ensembles = {1: untrained.train(1, [0])[0], 2: []}
+    chosen = weighting_of(search, "cut", trained=lambda point: ensembles).passing(0)
+    sample, members = search.sample, untrained.region.members
     before, after = (
         np.bincount(sample.folds[members[chosen[cut]]], minlength=5) for cut in (1, 0.1)
     )

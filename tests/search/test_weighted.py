@@ -15,16 +15,16 @@ from search_events import (
     search,
     search_from_config,
     signal,
+    significances,
 )
 from sklearn.metrics import roc_auc_score
 
 from multiref.search.config import tuning
-from multiref.search.config.methods import WEIGHTINGS
+from multiref.search.config.methods import PAIRS
 from multiref.search.inference.excess import fit_excess
 from multiref.search.inference.in_memory import run_trials
-from multiref.search.inference.repair import significance
-from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.factors import soft_vote
+from multiref.search.weights.saved_model import SearchModel
 
 ONE_WINDOW = {"windows": [MJJ], "features": ["jet", "a", "b"]}
 
@@ -35,7 +35,7 @@ def engine(events, **entry):
 
 
 def share_of(name, beside):
-    return WEIGHTINGS[name].share / sum(WEIGHTINGS[each].share for each in (name, *beside))
+    return PAIRS[name].share / sum(PAIRS[each].share for each in (name, *beside))
 
 
 def test_background_alone_is_calibrated_though_the_features_follow_the_mass():
@@ -43,7 +43,7 @@ def test_background_alone_is_calibrated_though_the_features_follow_the_mass():
         events = background(6000, seed, drift=0.2)
         return events.assign(b=events["b"] * (1 + 0.3 * np.sin(2 * events["mjj"])) + events["mjj"])
 
-    z = np.array([significance(engine(sample(seed), seed=seed))[1] for seed in range(120)])
+    z = np.array([significances(engine(sample(seed), seed=seed))[1] for seed in range(120)])
     assert (z > 1.645).mean() <= 0.09
     assert 0.3 < (z > 0).mean() < 0.6
 
@@ -74,7 +74,7 @@ def test_the_yield_of_a_strong_signal_in_one_feature_is_not_flattened(seed):
     mjj = np.append(2 + rng.exponential(1.5, n_background), rng.normal(3.5, 0.1, n_signal))
     jet = np.append(rng.random(n_background), rng.normal(0.35, 0.025, n_signal))
     events = pd.DataFrame({"mjj": mjj, "jet": jet, "a": rng.normal(size=len(mjj))})
-    region = engine(events, features=["a"]).region(0)
+    region = engine(events, features=["a"]).around(PAIRS["matched"], 0).region
     vote = soft_vote(0, region.settings.scan.points[0][1])
     weights = vote(region.decorrelated.scores[0], region.decorrelated.mapping)
     fitted = fit_excess(region, [vote], weights).signal_events

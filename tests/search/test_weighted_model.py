@@ -5,8 +5,9 @@ from scipy.special import ndtri
 from scipy.stats import hypergeom, norm
 
 from multiref.search.config.tuning import LEFTOVER_BENDS, MOST_CATEGORIES
-from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.categories import tabulate
+from multiref.search.stats.model import Model
+from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.trials import global_p
 from multiref.search.stats.weighted import WeightedTest
 
@@ -15,13 +16,17 @@ TOTALS = np.round(3000 * np.exp(-0.4 * OFFSETS))
 TEST = WeightedTest(TOTALS, legendre(OFFSETS, 1), np.exp(-(OFFSETS**2) / 0.2))
 
 
+def model_of(test, means, counts, **options):
+    return Model.of(test.channel(means, counts, **options))
+
+
 @pytest.mark.parametrize("observed", [12, 16, 22])
 def test_with_two_bins_and_a_cut_it_is_fishers_exact_test(observed):
     counts = np.array([[2000.0 - observed, 8000 - 30 + observed], [observed, 30 - observed]])
     test = WeightedTest(counts.sum(axis=0), np.zeros((2, 5)), np.array([1.0, 0]))
     exact = hypergeom(10_000, 30, 2000)
     mid_p = exact.sf(observed) + exact.pmf(observed) / 2
-    z = test.model(np.array([0.0, 1]), counts).settled().significance()
+    z = model_of(test, np.array([0.0, 1]), counts).settled().significance()
     assert z == pytest.approx(-ndtri(mid_p), abs=0.12)
 
 
@@ -31,7 +36,7 @@ def test_with_many_events_it_is_the_likelihood_ratio_that_minuit_finds():
     counts = np.random.default_rng(0).poisson(expected).astype(float)
     test = WeightedTest(counts.sum(axis=0), TEST.polynomials, TEST.peak)
     sizes = counts.sum(axis=1)
-    signal = test.model(means, counts).signal.nominal
+    signal = test.channel(means, counts).signal.nominal
     levelled = signal @ (test.totals * test.peak)
     levelled *= sizes @ levelled / (sizes @ levelled**2)
     effective = sizes @ levelled * (1 - sizes @ levelled / sizes.sum())
@@ -50,7 +55,7 @@ def test_with_many_events_it_is_the_likelihood_ratio_that_minuit_finds():
     null.fixed[0] = True
     root = np.sqrt(null.migrad().fval - free.migrad().fval)
     assert root > 3
-    model = test.model(means, counts)
+    model = model_of(test, means, counts)
     assert model.significance() == pytest.approx(root, abs=0.002)
     assert model.settled().significance() == pytest.approx(root, abs=0.04)
 
@@ -62,7 +67,7 @@ def test_the_ranking_approximates_the_test_and_both_are_standard_normal():
     for _ in range(250):
         rng.shuffle(weights)
         rough = TEST.approximate(np.bincount(bins, weights), np.square(weights).sum())
-        model = TEST.model(*tabulate(weights, bins, 10), merging=True)
+        model = model_of(TEST, *tabulate(weights, bins, 10), merging=True)
         z.append((model.settled().significance(), rough))
     assert np.mean(z, axis=0) == pytest.approx([0, 0], abs=0.2)
     assert np.std(z, axis=0) == pytest.approx([1, 1], abs=0.12)
@@ -74,7 +79,7 @@ def test_a_broad_weight_on_many_events_takes_no_bend_for_a_signal():
     test = WeightedTest(4 * TOTALS, TEST.polynomials, TEST.peak)
     counts = np.outer(shares, test.totals) * np.exp(np.outer(means, -0.15 * TEST.polynomials[:, 2]))
     counts *= test.totals / counts.sum(axis=0)
-    assert abs(test.model(means, counts).settled().significance()) < 0.15
+    assert abs(model_of(test, means, counts).settled().significance()) < 0.15
     assert abs(test.approximate(counts[1], counts[1].sum())) < 0.15
 
 
@@ -84,10 +89,10 @@ def test_few_categories_keep_every_event_and_nearly_all_of_the_significance(powe
     means, sizes = tabulate(weights, np.zeros(30_000, dtype=np.int8), 1)
     assert means @ sizes == pytest.approx(weights.sum())
     counts = sizes * TOTALS / TOTALS.sum()
-    counts *= np.exp(TEST.model(means, counts).signal.nominal)
-    fine, few = (TEST.model(means, counts, merging=merging) for merging in (False, True))
-    assert len(few.counts) <= MOST_CATEGORIES < len(fine.counts)
-    assert few.counts.sum(axis=0) == pytest.approx(counts.sum(axis=0))
+    counts *= np.exp(TEST.channel(means, counts).signal.nominal)
+    fine, few = (model_of(TEST, means, counts, merging=merging) for merging in (False, True))
+    assert len(few.only.observed) <= MOST_CATEGORIES < len(fine.only.observed)
+    assert few.only.observed.sum(axis=0) == pytest.approx(counts.sum(axis=0))
     assert few.significance() == pytest.approx(fine.significance(), rel=0.01)
 
 

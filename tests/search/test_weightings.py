@@ -1,4 +1,4 @@
-"""The table of weightings: a module and a row are all that a new one needs."""
+"""The table of pairs: a module and a row are all that a new weighting needs."""
 
 import ast
 
@@ -8,17 +8,18 @@ import search_events as toy
 from imports import PACKAGE
 
 from multiref.cli import main
-from multiref.search.config.methods import METHODS, WEIGHTINGS, Row, methods_of
+from multiref.search.config.methods import METHODS, PAIRS, Pair, WeightingRow, methods_of
 from multiref.search.inference.in_memory import run_trials
 
 OPTIONS = {"windows": [toy.MJJ], "method": "auto", "classifier": "linear", "folds": 2}
+ROW = Pair("distance", WeightingRow("distance_weighting"), "sidebands", "distant events", share=11)
 
 
 @pytest.fixture
 def new_row(monkeypatch):
     monkeypatch.syspath_prepend(PACKAGE.parents[1] / "tests/search")
-    monkeypatch.setitem(WEIGHTINGS, "distance", Row("distance_weighting", "distant events", 11))
-    for name, method in methods_of(WEIGHTINGS).items():
+    monkeypatch.setitem(PAIRS, ROW.name, ROW)
+    for name, method in methods_of(PAIRS).items():
         monkeypatch.setitem(METHODS, name, method)
 
 
@@ -26,7 +27,7 @@ def new_row(monkeypatch):
 def test_a_new_row_is_tested_for_the_share_that_it_takes():
     search = toy.search_from_config(toy.background(20_000, 0), toy.SEARCH | OPTIONS)
     trials, _ = run_trials(search)
-    own = trials.only(trials.weighting == search.settings.method.pairs.index("distance"))
+    own = trials.only(trials.pair == search.settings.method.pairs.index(ROW))
     assert (own.n_trials, own.total_share, trials.total_share) == pytest.approx((1, 0.5, 1))
 
 
@@ -57,4 +58,4 @@ def test_no_code_compares_with_a_weightings_name():
                 sides = [node.left, *node.comparators]
                 sides += [each for side in sides for each in getattr(side, "elts", [])]
                 texts = {side.value for side in sides if isinstance(side, ast.Constant)}
-                assert not texts & set(WEIGHTINGS), f"{path}:{node.lineno}"
+                assert not texts & set(PAIRS), f"{path}:{node.lineno}"

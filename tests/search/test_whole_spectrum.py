@@ -10,9 +10,12 @@ from search_events import check_named, grades, run_quietly
 
 from multiref import InputError
 from multiref.cli import main
+from multiref.search.config.methods import PAIRS
 from multiref.search.config.settings import Settings
+from multiref.search.config.shares import shares_by_position
 from multiref.search.output.page import Report
 from multiref.search.stats.curves import Curve, peaks_in
+from multiref.search.stats.model import Model
 from multiref.search.stats.signal import Signal
 
 EDGES, WINDOW = np.geomspace(2, 8, 81), {"m": (3.3, 3.7)}
@@ -47,7 +50,7 @@ def test_a_curve_of_fixed_degree_gives_what_an_independent_fit_does():
     counts = drawn(falling(1e5, edges) + gaussian(600, edges=edges))[0].astype(float)
     used, peak = np.ones(len(counts), dtype=bool), peaks_in(edges, np.array([[3.3, 3.7]]))
     curve = Curve(edges, counts, used, used)
-    ours = curve.model(curve.stiff).with_signal(Signal.fixed(peak)).significance()
+    ours = Model.of(curve.channel(curve.stiff).with_signal(Signal.fixed(peak))).significance()
 
     points = edges[:-1, None] + np.outer(np.diff(edges), (np.arange(200) + 0.5) / 200)
     shape = np.diff(stdtr(8, np.clip((edges - 3.5) / 0.4, -1.5, 1.5) / 0.24))
@@ -152,7 +155,7 @@ def test_a_scan_over_widths_reports_the_fitted_width(sigma, cost, tmp_path):
 
 def test_every_width_has_the_same_share_and_covers_the_range():
     settings = Settings.from_config({"windows": scan(2, 6, width=[0.1, 1])})
-    windows, shares = settings.scan.positions[0], settings.shares_of("spectrum")
+    windows, shares = settings.scan.positions[0], shares_by_position(PAIRS["spectrum"], settings)
     assert [windows[rung[0]].width for rung in settings.scan.rungs] == pytest.approx(
         np.geomspace(0.1, 1, 5)
     )

@@ -30,7 +30,13 @@ def test_the_tutorial_does_what_it_says(tmp_path):
     (blind_jobs, blind), (unblind_jobs, _), *_, (_, final) = steps
     assert blind["first"]["p_global"] is None
     assert blind_jobs["train_search"] == 4
-    assert set(unblind_jobs) == {"conclude_search", "plot_search", "export_search", "search"}
+    assert set(unblind_jobs) == {
+        "analyse_search",
+        "conclude_search",
+        "plot_search",
+        "export_search",
+        "search",
+    }
     assert final["first"]["z_global"] > 5
     for name in ("first", "scan"):
         assert "fail" not in [check["grade"] for check in final[name]["checks"]]
