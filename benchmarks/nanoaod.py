@@ -6,6 +6,7 @@
 The files hold our generated dijets among soft events, and the search is that of the how-to.
 """
 
+import argparse
 import json
 import os
 import re
@@ -181,9 +182,20 @@ def differences(one, other, place):
     return [] if one == other else [place]
 
 
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    steps = {"write": lambda: write(40, 130), "read": lambda: ours(arguments.files, 1)}
+    studies = {"speed": speed, "cluster": cluster} | steps
+    parser.add_argument("study", choices=studies, help="write and read are steps of speed")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("files", nargs="*", help="for read")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    os.chdir(arguments.folder)
+    studies[arguments.study]()
+
+
 if __name__ == "__main__":
-    study, folder, *given = sys.argv[1:]
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    os.chdir(folder)
-    steps = {"write": lambda: write(40, 130), "read": lambda: ours(given, 1)}
-    (steps | {"speed": speed, "cluster": cluster})[study]()
+    main()

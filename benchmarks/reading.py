@@ -3,6 +3,7 @@
 Usage: python benchmarks/reading.py [ROWS ...]
 """
 
+import argparse
 import resource
 import sys
 import tempfile
@@ -59,11 +60,14 @@ def peak_mb() -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", type=int, nargs="*", default=[1_000_000, 10_000_000])
+    sizes = parser.parse_args().rows
     print("| format | rows | CPU seconds | peak MB |\n|---|---|---|---|")
     # A fresh process for each step, so that the peak is that step's own.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for name in FORMATS:
-            for n_rows in [int(rows) for rows in sys.argv[1:]] or [1_000_000, 10_000_000]:
+            for n_rows in sizes:
                 with tempfile.TemporaryDirectory() as folder:
                     path = Path(folder, name)
                     pool.submit(write, path, n_rows).result()

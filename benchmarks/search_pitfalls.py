@@ -54,15 +54,19 @@ def both_fold_schemes(events: pd.DataFrame, seed: int) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("labelled", type=Path)
-    background, _ = read_classes([parser.parse_args().labelled])
-    fresh = FreshBackground(background)
+    parser.add_argument("--naive", type=int, default=20, help="samples for the naive count")
+    parser.add_argument("--samples", type=int, default=1000, help="for the two ways to fold")
+    parser.add_argument("--events", type=int, help="in each fresh sample; by default, the file's")
+    arguments = parser.parse_args()
+    background, _ = read_classes([arguments.labelled])
+    fresh, size = FreshBackground(background), arguments.events or len(background)
     pairs = np.triu_indices(background.shape[1], 1)
     real, drawn = (e.corr("spearman").to_numpy()[pairs] for e in (background, fresh.draw(10**6, 0)))
     print(f"Rank correlations, fresh against real: at most {np.abs(real - drawn).max():.3f} apart")
-    on_real = [naive_count(background, seed) for seed in range(5)]
-    on_fresh = [naive_count(fresh.draw(len(background), seed), seed) for seed in range(20)]
+    on_real = [naive_count(background, seed) for seed in range(min(arguments.naive, 5))]
+    on_fresh = [naive_count(fresh.draw(size, seed), seed) for seed in range(arguments.naive)]
     print(f"Naive count, median: real {np.median(on_real):.1f}σ, fresh {np.median(on_fresh):.1f}σ")
-    z = np.array([both_fold_schemes(fresh.draw(len(background), s), s) for s in range(1000)])
+    z = np.array([both_fold_schemes(fresh.draw(size, s), s) for s in range(arguments.samples)])
     for name, values in zip(("all other folds", "earlier folds"), z.T, strict=True):
         print(
             f"Trained on {name}: spread {values.std():.2f}, p < 0.05 in "

@@ -3,7 +3,7 @@
 Usage: python benchmarks/selection.py [ROWS [FORMAT ...]]
 """
 
-import sys
+import argparse
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -57,14 +57,17 @@ def select(path: Path) -> tuple[int, float, float]:
 
 
 def main() -> None:
-    n_rows = int(sys.argv[1]) if sys.argv[1:] else 50_000_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", type=int, nargs="?", default=50_000_000)
+    parser.add_argument("formats", nargs="*", default=FORMATS, help=", ".join(FORMATS))
+    arguments = parser.parse_args()
     print("| format | file MB | rows kept | CPU seconds | peak MB |\n|---|---|---|---|---|")
     # A fresh process for each step, so that the peak is that step's own.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for name in sys.argv[2:] or FORMATS:
+        for name in arguments.formats:
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, name)
-                pool.submit(write, path, n_rows).result()
+                pool.submit(write, path, arguments.rows).result()
                 size = path.stat().st_size / 1e6
                 kept, seconds, peak = pool.submit(select, path).result()
             print(f"| {name} | {size:,.0f} | {kept:,} | {seconds:.1f} | {peak:.0f} |", flush=True)
