@@ -1,7 +1,9 @@
 """A region's templates: their numbers, their shares of the false alarms, and their values.
 
-A template is a row of factors' numbers, where 0 is no factor. The features' factors come first,
-then the other windows', then the ridges. No number and no share depends on the events.
+A template is a row of factors' numbers, where 0 is no factor. Its *votes* are the factors of the
+other windows, and its *shapes* are the rest: tilts, peaks and ridges. The features' factors are
+numbered first, then the other windows', then the ridges. No number and no share depends on the
+events.
 """
 
 import math
@@ -19,28 +21,40 @@ from multiref.search.data.region import Region
 from multiref.search.weights.factors import Factor, feature_factors, soft_vote
 from multiref.search.weights.ridges import Diagonals
 
-# Factors are looked up at this many scores, and for ranking at one in so many of those.
-_GRID, _COARSER = 8192, 8
+# A factor's values are looked up in a table, at this many evenly spaced normal scores.
+_GRID = 8192
 _SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, _GRID)
-# The values held at once, which stay in the processor's cache.
+# Ranking needs less precision, and uses one in so many of a table's entries.
+_COARSER = 8
+# The number of values that are held at once, so that they stay in the processor's cache.
 _BLOCK = 400_000
 # With more products, seeking shorter lists would take longer than it saves.
 _MOST_BALANCED = 50_000
 
 
 class Bank:
+    """All templates of one `region`, with what gives their values at its events quickly.
+
+    `plain` lists the factors that are no ridges, in the order of their numbers. The first
+    `n_shapes` of them are the tilts and peaks of the `n_features` features. `diagonals` has the
+    directions in which ridges may lie.
+
+    `sources` says for each factor's number what that factor reads. It is a row of the normal
+    scores, or beyond those a diagonal, or -1 for the number 0.
+
+    `sizes` has the number of templates of each kind at one point, and `shares` the part of the
+    false alarms that they have together. The row is the number of a template's shapes, and the
+    column the number of ridges among those.
+    """
+
     def __init__(self, region: Region) -> None:
-        self.region, settings, scores = region, region.settings, region.decorrelated.scores
-        n_others, self.n_features = len(settings.scan.ranges) - 1, len(settings.features)
-        marginals = region.decorrelated.mapping.marginals[n_others:]
-        finest = [
-            tuning.BLURRED_PEAK * (m.change_of_shape > tuning.STEADY_SHAPE) for m in marginals
-        ]
-        shapes = [
-            feature_factors(n_others + at, not n_others, x, settings.method.background_row.tilts)
-            for at, x in enumerate(finest)
-        ]
-        priors = {factor: prior for each in shapes for factor, prior in each.items()}
+        self.region = region
+        settings = region.settings
+        scores = region.decorrelated.scores
+        has_other_windows = len(settings.scan.ranges) > 1
+        self.n_features = len(settings.features)
+
+        priors = _priors_of_features(region)
         self.n_shapes = len(priors)
         for column, windows in enumerate(settings.scan.positions[1:]):
             priors |= {soft_vote(column, window): 1 / len(windows) for window in windows}
@@ -48,69 +62,86 @@ class Bank:
         self._numbers = {factor: number for number, factor in enumerate(priors, start=1)}
 
         # As with peaks, only a search without other windows has ridges.
-        self.diagonals, n_scales = Diagonals(scores[:0] if n_others else scores), len(tuning.RIDGES)
-        of_ridges = np.arange(len(self.diagonals)).repeat(n_scales)
+        self.diagonals = Diagonals(scores[:0] if has_other_windows else scores)
+        n_scales = len(tuning.RIDGES)
+        diagonal_of_ridge = np.arange(len(self.diagonals)).repeat(n_scales)
         self._first_ridge = len(priors) + 1
-        self._priors = np.append([1.0, *priors.values()], np.full(len(of_ridges), 1 / n_scales))
-        # What each factor reads: a column, or beyond those a diagonal.
-        self.sources = np.append([-1, *(f.column for f in priors)], len(scores) + of_ridges)
-        self._share_out(tuning.SHARES_WITH_WINDOWS if n_others else tuning.SHARES_WITHOUT)
+        ridge_priors = np.full(len(diagonal_of_ridge), 1 / n_scales)
+        self._priors = np.append([1.0, *priors.values()], ridge_priors)
+        columns = [factor.column for factor in priors]
+        self.sources = np.append([-1, *columns], len(scores) + diagonal_of_ridge)
+        self._share_out(tuning.SHARES_WITH_WINDOWS if has_other_windows else tuning.SHARES_WITHOUT)
 
         self._tables = {0: np.ones(_GRID, dtype=np.float32)}
         self._places = _places_of(scores)
 
     def at(self, scores: Floats) -> Self:
-        """The same templates, for other events."""
+        """Return the same templates for other events, whose normal scores are columns × events."""
         other = copy(self)
         other._places = _places_of(scores)
         return other
 
     def _share_out(self, by_length: Sequence[float]) -> None:
-        """Tables with a row for each number of factors, and a column for the ridges among those."""
-        lengths = np.array(by_length[: self.n_features + 1])
-        self._choices, self.sizes = np.zeros((2, len(lengths), len(tuning.SHARES_BY_RIDGES)))
+        """Fill `sizes` and `shares`, given the shares of the templates with 0, 1, 2 ... shapes."""
+        of_lengths = np.array(by_length[: self.n_features + 1])
+        self.sizes = np.zeros((len(of_lengths), len(tuning.SHARES_BY_RIDGES)))
+        # For each kind, the number of ways to choose the features and diagonals that it reads.
+        self._ways = np.zeros(self.sizes.shape)
         per_feature = self.n_shapes // max(self.n_features, 1)
-        for length, ridges in np.ndindex(self.sizes.shape):
-            if (others := length - ridges) >= 0:
-                ways = math.comb(len(self.diagonals), ridges) * math.comb(self.n_features, others)
-                self._choices[length, ridges] = ways
-                self.sizes[length, ridges] = (
-                    ways * len(tuning.RIDGES) ** ridges * per_feature**others
-                )
-        split = (self.sizes > 0) * tuning.SHARES_BY_RIDGES
-        self.shares = split * (lengths / lengths.sum() / split.sum(axis=1))[:, None]
+        for length, n_ridges in np.ndindex(self.sizes.shape):
+            n_plain = length - n_ridges
+            if n_plain < 0:
+                continue
+            ways = math.comb(len(self.diagonals), n_ridges) * math.comb(self.n_features, n_plain)
+            per_way = len(tuning.RIDGES) ** n_ridges * per_feature**n_plain
+            self._ways[length, n_ridges] = ways
+            self.sizes[length, n_ridges] = ways * per_way
+        by_ridges = (self.sizes > 0) * tuning.SHARES_BY_RIDGES
+        self.shares = by_ridges * (of_lengths / of_lengths.sum() / by_ridges.sum(axis=1))[:, None]
 
     def share(self, votes: Ints, shapes: Ints) -> Floats:
+        """Return each template's part of the region's false alarms, from a row of both arrays.
+
+        The share of its kind is divided equally among the ways to choose what it reads, and then
+        multiplied by the prior of each of its factors.
+        """
         kinds = np.count_nonzero(shapes, axis=1), self.is_ridge(shapes).sum(axis=1)
         priors = self._priors[votes].prod(axis=1) * self._priors[shapes].prod(axis=1)
-        return self.shares[kinds] / self._choices[kinds] * priors
+        return self.shares[kinds] / self._ways[kinds] * priors
 
     def votes(self, point: int) -> list[int]:
-        """The factors of a point's other windows."""
+        """Return the numbers of the factors that stand for a point's other windows."""
         others = self.region.settings.scan.points[point][1:]
         return [self._numbers[soft_vote(column, window)] for column, window in enumerate(others)]
 
     def ridges(self, diagonals: Ints) -> Ints:
+        """Return the numbers of the ridges of every scale on these diagonals, as one flat array."""
         n_scales = len(tuning.RIDGES)
         return (self._first_ridge + n_scales * diagonals[:, None] + np.arange(n_scales)).ravel()
 
     def is_ridge(self, numbers: Ints) -> Bools:
+        """Return which of these factors' numbers stand for ridges."""
         return numbers >= self._first_ridge
 
     def factor(self, number: int) -> Factor:
+        """Return the factor that has this number, which must not be 0."""
         if number < self._first_ridge:
             return self.plain[number - 1]
         diagonal, scale = divmod(number - self._first_ridge, len(tuning.RIDGES))
         return self.diagonals.ridge(diagonal, tuning.RIDGES[scale])
 
     def all_tried(self) -> Ints:
-        """The products of the features' factors that are few enough to be tried everywhere."""
-        within = int(np.sum(self.sizes[:, 0].cumsum() <= tuning.MOST_TRIED_AT_A_POINT))
-        last = min(max(within, 2), len(self.sizes)) - 1
+        """Return the shapes of the templates that are few enough to be tried at every point.
+
+        Each has a row, which is padded with 0. None has a ridge. Those with one tilt or peak are
+        always included, however many they are.
+        """
+        n_lengths = int(np.sum(self.sizes[:, 0].cumsum() <= tuning.MOST_TRIED_AT_A_POINT))
+        longest = min(max(n_lengths, 2), len(self.sizes)) - 1
         by_feature = np.arange(1, self.n_shapes + 1).reshape(max(self.n_features, 1), -1)
         shapes = [
-            [*factors, *[0] * (last - length)]
-            for length in range(last + 1)
+            [*factors, *[0] * (longest - length)]
+            for length in range(longest + 1)
             if self.shares[length, 0]
             for chosen in combinations(by_feature, length)
             for factors in product(*chosen)
@@ -118,13 +149,17 @@ class Bank:
         return np.array(shapes, dtype=np.intp)
 
     def values(self, template: Sequence[int]) -> Floats:
+        """Return each event's weight, as a 32-bit float, given a template's factors' numbers."""
         weights = np.ones(self._places.shape[1], dtype=np.float32)
         for number in filter(None, template):
             weights *= self._table(number).take(self._read(self.sources[number], self._places))
         return weights
 
     def balanced(self, left: Ints, right: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints]]:
-        """Two lists with the same products, shorter if possible; and where each product then lies.
+        """Return two lists of templates with the same products as these two, shorter if possible.
+
+        The third result finds the old products among the new. It is two arrays of left × right,
+        which hold a row of the first new list and a row of the second.
 
         The work for each event grows with the lists' lengths, so 39 × 33 is quicker than 143 × 9.
         """
@@ -132,6 +167,7 @@ class Bank:
         if not 0 < rows.size <= _MOST_BALANCED:
             return left, right, (rows, columns)
         templates = np.hstack([left[rows.ravel()], right[columns.ravel()]])
+        # One list gets the factors of the even sources, and the other those of the odd ones.
         is_even = self.sources[templates] % 2 == 0
         (first, in_first), (second, in_second) = (
             np.unique(np.sort(templates * side, axis=1), return_inverse=True, axis=0)
@@ -143,36 +179,46 @@ class Bank:
         return first, second, (in_first.reshape(rows.shape), in_second.reshape(rows.shape))
 
     def blocks(self, left: Ints, right: Ints, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Some of the events at a time, with the values of two lists of products at each."""
+        """Yield the events in `rows` a block at a time, with the values of two lists of templates.
+
+        Each list's values are templates × the block's events, and precise enough for ranking. The
+        caller may overwrite them.
+        """
         size = max(_BLOCK // (1 + len(np.unique(left)) + len(left) + len(right)), 256)
-        sides = self._evaluator(left), self._evaluator(right)
+        values_of_left = self._evaluator(left)
+        values_of_right = self._evaluator(right)
         for start in range(0, len(rows), size):
             block = rows[start : start + size]
             places = self._places.take(block, axis=1)
-            yield block, sides[0](places), sides[1](places)
+            yield block, values_of_left(places), values_of_right(places)
 
     def _evaluator(self, templates: Ints) -> Callable[[Ints], Floats]:
-        """From some events' places to templates × events, precise enough for ranking."""
+        """Return a function from events' places to coarse values, as templates × events."""
         if not templates.size:
             return lambda places: np.ones((len(templates), places.shape[1]), dtype=np.float32)
         used, inverse = np.unique(templates, return_inverse=True)
         tables = np.array([self._table(number)[_COARSER // 2 :: _COARSER] for number in used])
         # The factors of one source have consecutive numbers.
         spans = list(runs(self.sources[used]))
-        by_place = [np.ascontiguousarray(tables[own].T) for _, own in spans]
+        by_place = [np.ascontiguousarray(tables[span].T) for _, span in spans]
 
         def singles(places: Ints) -> Floats:
-            """One look-up fetches all of a source's factors, which is several times as quick."""
+            """Evaluate templates that are one factor each, in the order of their numbers.
+
+            One look-up fetches all of a source's factors, which is several times as quick.
+            """
             values = np.empty((places.shape[1], len(used)), dtype=np.float32)
-            for (source, own), table in zip(spans, by_place, strict=True):
-                values[:, own] = table.take(self._read(source, places) // _COARSER, axis=0)
+            for (source, span), table in zip(spans, by_place, strict=True):
+                values[:, span] = table.take(self._read(source, places) // _COARSER, axis=0)
             return values.T
 
         def products(places: Ints) -> Floats:
+            """Evaluate any templates, by looking up each factor once and multiplying."""
             values = np.empty((len(used), places.shape[1]), dtype=np.float32)
-            for source, own in spans:
+            for source, span in spans:
+                coarse_places = self._read(source, places) // _COARSER
                 # In its default mode, `take` would write to a buffer first.
-                tables[own].take(self._read(source, places) // _COARSER, 1, values[own], "clip")
+                tables[span].take(coarse_places, axis=1, out=values[span], mode="clip")
             first, *others = inverse.reshape(templates.shape).T
             result = values[first]
             for factors in others:
@@ -182,6 +228,7 @@ class Bank:
         return singles if np.array_equal(templates, used[:, None]) else products
 
     def _table(self, number: int) -> Floats:
+        """Return a factor's values all along the grid, and keep them for next time."""
         if number not in self._tables:
             # A sum or a difference has twice the range of a score.
             grid = _SCORES if number < self._first_ridge else 2 * _SCORES
@@ -190,20 +237,42 @@ class Bank:
         return self._tables[number]
 
     def _read(self, source: int, places: Ints) -> Ints:
-        """Events' places in the tables of a source, from those in the columns'."""
+        """Return events' places in the tables of one source, given their places in each column."""
         if source < len(places):
             return places[source]
-        at, diagonals = source - len(places), self.diagonals
-        first, second = places[diagonals.first[at]], places[diagonals.second[at]]
-        return (first + (second if diagonals.signs[at] > 0 else _GRID - 1 - second)) >> 1
+        diagonal = source - len(places)
+        first = places[self.diagonals.first[diagonal]]
+        second = places[self.diagonals.second[diagonal]]
+        if self.diagonals.signs[diagonal] < 0:
+            second = _GRID - 1 - second
+        # A diagonal's grid has steps twice as long.
+        return (first + second) >> 1
+
+
+def _priors_of_features(region: Region) -> dict[Factor, float]:
+    """Return the tilts and peaks of one feature after the other, each with its prior share."""
+    settings = region.settings
+    n_other_windows = len(settings.scan.ranges) - 1
+    marginals = region.decorrelated.mapping.marginals
+    priors: dict[Factor, float] = {}
+    for column in range(n_other_windows, len(marginals)):
+        is_blurred = marginals[column].change_of_shape > tuning.STEADY_SHAPE
+        priors |= feature_factors(
+            column,
+            with_peaks=not n_other_windows,
+            finest=tuning.BLURRED_PEAK if is_blurred else 0.0,
+            tilts=settings.method.background_row.tilts,
+        )
+    return priors
 
 
 def _places_of(scores: Floats) -> Ints:
+    """Return the place on the grid that is nearest to each of these normal scores."""
     return np.rint((scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)).astype(np.int16)
 
 
 def runs(values: Ints) -> Iterator[tuple[int, slice]]:
-    """Each run of equal values, and where it stands."""
+    """Yield the value and the slice of each run of equal values, in an array that is not empty."""
     edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
     for start, end in pairwise(edges):
         yield int(values[start]), slice(start, end)

@@ -1,4 +1,4 @@
-"""`learned`: weights from what earlier folds have taught, to kernels or to a classifier.
+"""The weighting `learned`: what earlier folds have taught to kernels or to a classifier.
 
 Fixed other windows choose the events that it sees, and scanned ones join its inputs. An event's
 weight follows from its rank within its fold, so the weights of a fold are the same set of numbers
@@ -8,7 +8,6 @@ too, so that none of their events both shapes a weight and predicts what that se
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from multiref.search.config import tuning
 from multiref.search.config.methods import KERNELS
 from multiref.search.config.settings import Settings
 from multiref.search.data.region import Region
-from multiref.search.weights.factors import FactorScorer, describe, hard_vote, weigh
+from multiref.search.weights.factors import Factor, FactorScorer, describe, hard_vote, weigh
 from multiref.search.weights.overdensities import fit_overdensities
 from multiref.search.weights.training import (
     FoldScorer,
@@ -34,24 +33,33 @@ from multiref.search.weights.training import (
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, LimitWeights, Weighting
 from multiref.seeding import stream
 
+# The number of folds of a classifier that is taught a limit's signal.
 _LIMIT_FOLDS = 2
+# The number of training events that suffice for the mean and the spread of a fold's output.
 _FOR_A_SCALE = 10_000
-# Of a weight whose bends are still held by their constraints.
+# The `WeightedTest.information`, in effective events, at which residuals are worked out. It is that
+# of a weight whose bends are still held by their constraints.
 _TYPICAL_INFORMATION = 300.0
 
 
 class _Events(NamedTuple):
+    """One set of events that get weights: the region's members, or a background's extra events."""
+
+    # Their normal scores, as columns × events.
     scores: Floats
-    # Those inside the other windows; those of them that are ranked; and the turn of each of those.
+    # The places of those that lie inside the fixed other windows.
     eligible: Ints
+    # The places of the eligible ones that are learnt from and ranked, and the turn of each.
     rows: Ints
     turns: Ints
 
 
 class Learned(Weighting):
-    """A choice is a place in `LEARNED_REACHES`, from 1. A region's points share what is learnt.
+    """Weights that fall with an event's rank, by what was learnt from the events before it.
 
-    Each fold is ranked in one or more *turns*, and each turn learns from all before it.
+    Each fold is ranked in one or more *turns*, which are numbered on through the folds. Each turn
+    learns from all before it. A region's points share what is learnt. A choice is a place in
+    `LEARNED_REACHES`, counted from 1.
     """
 
     scorer_type = FactorScorer
@@ -59,167 +67,257 @@ class Learned(Weighting):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        region, settings = self.region, self.settings
+        settings = self.settings
         fixed = self.windows_used(settings)[1:]
-        self._votes = [hard_vote(at - 1, settings.scan.positions[at][0]) for at in fixed]
+        self._votes = [hard_vote(place - 1, settings.scan.positions[place][0]) for place in fixed]
         self._has_kernels = settings.training.classifier == KERNELS
-        self._per_fold = per_fold = tuning.TURNS_OF_KERNELS if self._has_kernels else 1
-        eligible = self._inside(region.decorrelated.scores)
-        size = min(len(eligible), tuning.MOST_LEARNED)
-        rows: Ints = eligible[np.arange(size) * len(eligible) // max(size, 1)]
-        folds = region.fold_starts.searchsorted(rows, side="right") - 1
-        turns: Ints = folds * per_fold + np.arange(size) % per_fold
-        # The data's, and then the background's extra events.
-        self._events = [_Events(region.decorrelated.scores, eligible, rows, turns)]
-        extra_events = self.background.extra_events
-        for extra, scores in zip(extra_events, self.background.extra_scores(), strict=True):
-            inside = self._inside(scores)
-            # The lots' first digits choose the fold.
-            rows = inside[extra.events.lots[inside] * 1000 % 1 * len(eligible) < size]
-            turns = extra.events.turns(settings.training.folds, per_fold)[rows]
-            self._events.append(_Events(scores, inside, rows, turns))
+        self._turns_per_fold = tuning.TURNS_OF_KERNELS if self._has_kernels else 1
+        data = self._dealt_data()
+        # The data's come first, and then each set of the background's extra events.
+        self._events = [data, *self._dealt_extra_events(data)]
+
+    def _dealt_data(self) -> _Events:
+        """Pick the members that are ranked, evenly spaced, and deal each fold's into its turns."""
+        scores = self.region.decorrelated.scores
+        eligible = self._inside(scores)
+        n_ranked = min(len(eligible), tuning.MOST_LEARNED)
+        rows: Ints = eligible[np.arange(n_ranked) * len(eligible) // max(n_ranked, 1)]
+        folds = self.region.fold_starts.searchsorted(rows, side="right") - 1
+        turns: Ints = folds * self._turns_per_fold + np.arange(n_ranked) % self._turns_per_fold
+        return _Events(scores, eligible, rows, turns)
+
+    def _dealt_extra_events(self, data: _Events) -> list[_Events]:
+        """Pick the same share of each set of extra events as of the data, and give them turns."""
+        background = self.background
+        dealt = []
+        for extra, scores in zip(background.extra_events, background.extra_scores(), strict=True):
+            eligible = self._inside(scores)
+            # The lots' first digits choose the fold, so their later ones choose who is ranked.
+            later_digits = extra.events.lots[eligible] * 1000 % 1
+            rows = eligible[later_digits * len(data.eligible) < len(data.rows)]
+            turns = extra.events.turns(self.settings.training.folds, self._turns_per_fold)[rows]
+            dealt.append(_Events(scores, eligible, rows, turns))
+        return dealt
 
     @classmethod
     def windows_used(cls, settings: Settings) -> list[int]:
+        """Return the first window and the fixed ones. A scanned one's column is an input."""
         inputs = settings.classifier_inputs
-        return [at for at in range(len(settings.scan.ranges)) if at - 1 not in inputs]
+        return [place for place in range(len(settings.scan.ranges)) if place - 1 not in inputs]
 
     def _inside(self, scores: Floats) -> Ints:
+        """Return the places of the events inside the fixed other windows, from normal scores."""
         return np.flatnonzero(weigh(self._votes, self.region.decorrelated.mapping, scores))
 
-    def _x(self, events: _Events, rows: Ints) -> Floats:
+    def _inputs(self, events: _Events, rows: Ints) -> Floats:
+        """Return what the learner sees of some events of one set, as events × inputs."""
         return as_inputs(events.scores, rows, self.settings.classifier_inputs)
 
     def _training(self, turn: int) -> list[Ints]:
-        """Fold 0's enters no test, and uses all the rest."""
-        return [e.rows[e.turns < turn if turn else e.turns >= self._per_fold] for e in self._events]
+        """Return the rows of each set of events that a turn learns from: those of earlier turns.
+
+        Turn 0 enters no test, and learns from all folds but its own.
+        """
+        if turn == 0:
+            return [events.rows[events.turns >= self._turns_per_fold] for events in self._events]
+        return [events.rows[events.turns < turn] for events in self._events]
 
     def train(self, fold: int, points: Sequence[int]) -> dict[int, list[Member]]:
-        parts = range(self._per_fold if fold else 1)
-        fitted = ((part, self._fit(fold, fold * self._per_fold + part)) for part in parts)
-        return {points[0]: [Tagged(each, part) for part, members in fitted for each in members]}
+        """Train an ensemble for each turn of a fold, and return all under the first of `points`.
+
+        Each member is tagged with its turn's place in the fold. Fold 0 trains only its first turn.
+        """
+        n_turns = self._turns_per_fold if fold else 1
+        tagged: list[Member] = [
+            Tagged(member, place)
+            for place in range(n_turns)
+            for member in self._fit(fold, fold * self._turns_per_fold + place)
+        ]
+        return {points[0]: tagged}
 
     def _fit(self, fold: int, turn: int) -> list[Member]:
-        region, rows = self.region, self._training(turn)
-        if not self._has_kernels and len(rows) == 1:
-            own = thinned(rows[0], region.in_signal_region)
-            x, labels = self._x(self._events[0], own), region.in_signal_region[own]
-            return fit_fold(self.settings, fold, x, labels, np.ones(len(own)), None)
+        """Fit one turn's ensemble.
+
+        A classifier that has only the data tells the window from its sidebands. Kernels, and a
+        classifier that has extra events too, learn from the events' residuals instead.
+        """
+        rows_by_set = self._training(turn)
+        if not self._has_kernels and len(rows_by_set) == 1:
+            rows = thinned(rows_by_set[0], self.region.in_signal_region)
+            x = self._inputs(self._events[0], rows)
+            labels = self.region.in_signal_region[rows]
+            return fit_fold(self.settings, fold, x, labels, np.ones(len(rows)), simulated=None)
+        residuals, training_weights = self._residuals(rows_by_set)
+        sets = zip(self._events, rows_by_set, strict=True)
+        x = np.vstack([self._inputs(events, rows) for events, rows in sets])
+        if self._has_kernels:
+            return fit_overdensities(x, residuals, training_weights, n_data=len(rows_by_set[0]))
+        terms = residuals * training_weights
+        return fit_fold(self.settings, fold, x, terms > 0, np.abs(terms), simulated=None)
+
+    def _residuals(self, rows_by_set: Sequence[Ints]) -> tuple[Floats, Floats]:
+        """Return the residual and the training weight of these rows, one set after the other.
+
+        A residual is what an event in that bin adds to a significance. Each event of the data has
+        the training weight 1, and the extra events are subtracted from them.
+        """
+        region = self.region
+        data_rows, *extra_rows = rows_by_set
         # Its mean is what shuffling the masses for ever would give, so no reference adds noise.
         influence = self.background.test.influence(np.array(_TYPICAL_INFORMATION))
-        residuals, weights = influence[region.bins[rows[0]]], np.ones(len(rows[0]))
-        for extra, its_rows in zip(self.background.extra_events, rows[1:], strict=True):
+        residuals = influence[region.bins[data_rows]]
+        training_weights = np.ones(len(data_rows))
+        for extra, rows in zip(self.background.extra_events, extra_rows, strict=True):
             # The influence ignores what is smooth in the mass, so most of their flaws cancel.
-            theirs = extra.per_event(region.totals)[its_rows]
-            residuals = np.append(residuals, influence[extra.bins[its_rows]])
-            weights = np.append(weights, -theirs * len(weights) / max(theirs.sum(), 1e-9))
-        x = np.vstack([self._x(*pair) for pair in zip(self._events, rows, strict=True)])
-        if self._has_kernels:
-            return fit_overdensities(x, residuals, weights, len(rows[0]))
-        terms = residuals * weights
-        return fit_fold(self.settings, fold, x, terms > 0, np.abs(terms), None)
+            residuals = np.append(residuals, influence[extra.bins[rows]])
+            event_weights = extra.per_event(region.totals)[rows]
+            subtracted = -event_weights * len(training_weights) / max(event_weights.sum(), 1e-9)
+            training_weights = np.append(training_weights, subtracted)
+        return residuals, training_weights
 
     def _ranked(self, point: int) -> list[Floats]:
-        """The share of its turn's data that outranks each row; a half if that is untrained."""
+        """Return the rank of each row of each set, which is worked out only once.
+
+        A rank is the share of the turn's data that has a higher output, with ties counted half. So
+        the best event has about 0. The rows of a turn that was not trained have a half.
+        """
         if self._ranks is None:
-            ranks = [np.full(len(events.rows), 0.5) for events in self._events]
-            for (fold, trained), part in product(
-                self.trained(point).items(), range(self._per_fold)
-            ):
-                members, turn = with_tag(trained, part), fold * self._per_fold + part
-                outputs = [
-                    -ensemble_output(members, self._x(events, events.rows[events.turns == turn]))
-                    for events in self._events
-                ]
-                if len(ordered := np.sort(outputs[0])):
-                    for events, own, output in zip(self._events, ranks, outputs, strict=True):
-                        ends = ordered.searchsorted(output) + ordered.searchsorted(output, "right")
-                        own[events.turns == turn] = ends / 2 / len(ordered)
-            self._ranks = ranks
+            by_set = [np.full(len(events.rows), 0.5) for events in self._events]
+            for fold, members in self.trained(point).items():
+                for place in range(self._turns_per_fold):
+                    turn = fold * self._turns_per_fold + place
+                    self._rank_turn(turn, with_tag(members, place), by_set)
+            self._ranks = by_set
         return self._ranks
 
+    def _rank_turn(self, turn: int, ensemble: Sequence[Member], by_set: Sequence[Floats]) -> None:
+        """Write the ranks of one turn's rows into the arrays of `by_set`."""
+        # They are negated, so that sorting puts the best first.
+        outputs = [
+            -ensemble_output(ensemble, self._inputs(events, events.rows[events.turns == turn]))
+            for events in self._events
+        ]
+        of_data = np.sort(outputs[0])
+        if not len(of_data):
+            return
+        for events, ranks, output in zip(self._events, by_set, outputs, strict=True):
+            n_better = of_data.searchsorted(output)
+            n_as_good = of_data.searchsorted(output, "right")
+            ranks[events.turns == turn] = (n_better + n_as_good) / 2 / len(of_data)
+
     def choices(self) -> list[int]:
-        n_events, reaches = len(self._events[0].rows), enumerate(tuning.LEARNED_REACHES, start=1)
-        return [at for at, reach in reaches if reach * n_events >= tuning.FEWEST_EFFECTIVE]
+        """Return the choices whose reach takes in enough of the ranked events to be tested."""
+        n_ranked = len(self._events[0].rows)
+        return [
+            choice
+            for choice, reach in enumerate(tuning.LEARNED_REACHES, start=1)
+            if reach * n_ranked >= tuning.FEWEST_EFFECTIVE
+        ]
+
+    def _trust(self) -> Floats:
+        """Return how far each turn's ranking is trusted, from 0 in fold 0 to 1 in the last turn."""
+        n_turns = self.settings.training.folds * self._turns_per_fold
+        sizes = np.bincount(self._events[0].turns, minlength=n_turns)
+        trust = trust_in_folds(np.append(0, np.cumsum(sizes)))
+        trust[: self._turns_per_fold] = 0
+        if self._has_kernels:
+            trust **= tuning.TRUST_IN_KERNELS
+        return trust
 
     def weights(self, point: int, choice: Ints) -> Weights:
-        reach, found = tuning.LEARNED_REACHES[choice[0] - 1], []
-        sizes = np.bincount(
-            self._events[0].turns, minlength=self.settings.training.folds * self._per_fold
-        )
-        trust = trust_in_folds(np.append(0, np.cumsum(sizes)))
-        trust[: self._per_fold] = 0
-        trust **= tuning.TRUST_IN_KERNELS if self._has_kernels else 1
-        # Without trust, an event has the mean weight over all ranks.
+        """Return m + t · [(1 + rank / reach)⁻² - m] for each member and each extra event.
+
+        t is the trust in the event's turn, and m = reach / (1 + reach) the mean weight over all
+        ranks. An event that is not ranked gets m, and one outside the fixed other windows gets 0.
+        """
+        reach = tuning.LEARNED_REACHES[choice[0] - 1]
+        trust = self._trust()
         mean = reach / (1 + reach)
+        by_set = []
         for events, ranks in zip(self._events, self._ranked(point), strict=True):
             values = np.zeros(events.scores.shape[1])
             values[events.eligible] = mean
             values[events.rows] = mean + trust[events.turns] * ((1 + ranks / reach) ** -2 - mean)
-            found.append(values)
-        place = " inside the other windows" if self._votes else ""
-        description = f"about the top {100 * reach:g}% of the classifier's ranking{place}"
-        return Weights(found[0], description, found[1:])
+            by_set.append(values)
+        where = " inside the other windows" if self._votes else ""
+        description = f"about the top {100 * reach:g}% of the classifier's ranking{where}"
+        return Weights(by_set[0], description, of_extra_events=by_set[1:])
 
     def scorer(self, point: int, choice: Ints) -> FactorScorer:
-        """Of each fold's first turn, which has seen none of that fold."""
+        """Return the fixed windows with an ensemble for each fold, whichever reach is chosen.
+
+        It is that of the fold's first turn, which has seen none of the fold. Fold 0's enters no
+        test, so it is trained only now.
+        """
+        members_by_fold = {0: self.train(0, [point])[point]} | dict(self.trained(point))
         folds = []
-        for fold, members in (
-            {0: self.train(0, [point])[point]} | dict(self.trained(point))
-        ).items():
-            seen = self._training(fold * self._per_fold)[0][:_FOR_A_SCALE]
-            folds.append(FoldScorer.of(with_tag(members, 0), self._x(self._events[0], seen)))
+        for fold, members in members_by_fold.items():
+            seen = self._training(fold * self._turns_per_fold)[0][:_FOR_A_SCALE]
+            folds.append(FoldScorer.of(with_tag(members, 0), self._inputs(self._events[0], seen)))
         return FactorScorer.of(self.region, self._votes, *folds)
 
     def for_limit(self, signal: Floats) -> list[LimitWeights]:
+        """Return the weights of a classifier that is taught the signal with these normal scores."""
         return [taught(self.region, signal)]
 
 
 def taught(region: Region, signal: Floats) -> LimitWeights:
-    """For a limit: the classifier, taught a signal against the data, inside any windows that vote.
+    """Return a limit's weights from a classifier that is taught its signal against the data.
 
-    No event is weighted by a classifier that has seen it.
+    `signal` has the signal's normal scores, as columns × events. The classifier works inside the
+    other windows whose columns it does not see. If it sees no column, those windows alone are the
+    weights. No event of the data is weighted by a classifier that has seen it.
     """
-    settings, inputs = region.settings, region.settings.classifier_inputs
-    votes = [
-        max(
-            (hard_vote(column, window) for window in windows),
-            key=lambda vote: vote(signal[vote.column], region.decorrelated.mapping).sum(),
-        )
-        for column, windows in enumerate(settings.scan.positions[1:])
-        if column not in inputs
-    ]
+    settings = region.settings
+    inputs = settings.classifier_inputs
+    votes = _votes_for(region, signal)
     inside = partial(weigh, votes, region.decorrelated.mapping)
     if not inputs:
         return LimitWeights("windows", describe(votes, region), inside)
 
     def folds_of(scores: Floats) -> Ints:
-        """Each event's fold, or -1 outside the windows."""
+        """Return each event's fold, or -1 outside the windows. Every call deals them alike."""
         folds = stream(settings.seed, "limit folds").integers(_LIMIT_FOLDS, size=scores.shape[1])
         return np.where(inside(scores) > 0, folds, -1)
 
-    folds, ensembles = folds_of(region.decorrelated.scores), []
-    aimed = as_inputs(signal, np.flatnonzero(inside(signal))[:ENOUGH_TO_AIM], inputs)
+    data = region.decorrelated.scores
+    data_folds = folds_of(data)
+    signal_x = as_inputs(signal, np.flatnonzero(inside(signal))[:ENOUGH_TO_AIM], inputs)
+    ensembles = []
     for fold in range(_LIMIT_FOLDS):
-        rows = np.flatnonzero((folds >= 0) & (folds != fold))
-        seen = as_inputs(
-            region.decorrelated.scores, rows[:: 1 + len(rows) // ENOUGH_TO_AIM], inputs
-        )
-        both = np.vstack([aimed, seen])
-        labels = np.arange(len(both)) < len(aimed)
-        ensembles.append(fit_fold(settings, fold, both, labels, np.ones(len(both)), None))
+        rows = np.flatnonzero((data_folds >= 0) & (data_folds != fold))
+        data_x = as_inputs(data, rows[:: 1 + len(rows) // ENOUGH_TO_AIM], inputs)
+        x = np.vstack([signal_x, data_x])
+        is_signal = np.arange(len(x)) < len(signal_x)
+        ensembles.append(fit_fold(settings, fold, x, is_signal, np.ones(len(x)), simulated=None))
 
     def taught_weights(scores: Floats) -> Floats:
-        weights, folds = np.full(scores.shape[1], -np.inf), folds_of(scores)
-        for fold, members in enumerate(ensembles):
-            if len(rows := np.flatnonzero(folds == fold)):
-                weights[rows] = ensemble_output(members, as_inputs(scores, rows, inputs))
+        """Return the log odds that each event's own fold gives it, or -∞ outside the windows."""
+        weights = np.full(scores.shape[1], -np.inf)
+        folds = folds_of(scores)
+        for fold, ensemble in enumerate(ensembles):
+            rows = np.flatnonzero(folds == fold)
+            if len(rows):
+                weights[rows] = ensemble_output(ensemble, as_inputs(scores, rows, inputs))
         return weights
 
-    place = f", for {describe(votes, region)}" if votes else ""
-    return LimitWeights(
-        "learned", f"a classifier that was taught this signal{place}", taught_weights
-    )
+    where = f", for {describe(votes, region)}" if votes else ""
+    description = f"a classifier that was taught this signal{where}"
+    return LimitWeights("learned", description, taught_weights)
+
+
+def _votes_for(region: Region, signal: Floats) -> list[Factor]:
+    """Return a box for each other window that no classifier sees, where it holds most signal."""
+    settings = region.settings
+
+    def n_inside(vote: Factor) -> float:
+        return float(vote(signal[vote.column], region.decorrelated.mapping).sum())
+
+    return [
+        max((hard_vote(column, window) for window in windows), key=n_inside)
+        for column, windows in enumerate(settings.scan.positions[1:])
+        if column not in settings.classifier_inputs
+    ]
 
 
 WEIGHTING = Learned

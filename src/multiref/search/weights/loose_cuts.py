@@ -22,15 +22,21 @@ from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.weights.cut import CutScorer
 from multiref.search.weights.weighting import Weighting
 
-# A cut is a window that ends here on its open side.
+# A cut is a window that ends at plus or minus this value on its open side.
 _FAR = 1e300
+# The quantiles at which the cuts lie are measured on at most this many events.
 _ENOUGH_EVENTS = 200_000
 
 
 def loose_cuts(sample: Sample) -> list[Window]:
-    """For each feature: the cuts that keep low values, and then those that keep high ones."""
+    """Return the cuts on one feature after the other, each as a window that is open on one side.
+
+    A feature's first cuts keep its low values, and the others its high ones. They keep the shares
+    in `LOOSE_CUTS` of the events that some window or sideband of the scan covers.
+    """
     near = np.flatnonzero(sample.settings.scan.reach.contains(sample.mass))
-    x, kept = sample.x[near[:: 1 + len(near) // _ENOUGH_EVENTS]], np.array(tuning.LOOSE_CUTS)
+    x = sample.x[near[:: 1 + len(near) // _ENOUGH_EVENTS]]
+    kept = np.array(tuning.LOOSE_CUTS)
     cuts = []
     for name, values in zip(sample.settings.features, x.T, strict=True):
         lows, highs = np.quantile(values, [kept, 1 - kept], method="nearest").tolist()
@@ -40,7 +46,10 @@ def loose_cuts(sample: Sample) -> list[Window]:
 
 
 class LooseCuts(Weighting):
-    """A choice is one or two places in `loose_cuts`, from 1."""
+    """Cuts on the features' own values, which are the same at every position of the window.
+
+    A choice is one or two places in what `loose_cuts` returns, counted from 1.
+    """
 
     scorer_type = CutScorer
 
@@ -51,70 +60,121 @@ class LooseCuts(Weighting):
 
     @classmethod
     def cuts_in(cls, spectrum: Spectrum) -> CountedCuts:
-        """Count the events that pass each cut, and each pair of cuts, in a spectrum's bins."""
-        return CountedCuts(*_counted(spectrum), per_feature=2 * len(tuning.LOOSE_CUTS))
+        """Count the events that pass each cut, and each pair of cuts, in a spectrum's bins.
+
+        Only cuts on different features are paired, and none are if the features are too many.
+        """
+        cuts = loose_cuts(spectrum.sample)
+        n_features = spectrum.sample.x.shape[1]
+        by_feature = np.arange(len(cuts)).reshape(n_features, -1)
+        groups: list[tuple[int, ...]] = [(feature,) for feature in range(n_features)]
+        if n_features <= tuning.MOST_FEATURES_IN_PAIRS:
+            groups += combinations(range(n_features), 2)
+        # A single cut's choice is padded with 0.
+        choices = [
+            [*numbers, 0][:2]
+            for group in groups
+            for numbers in product(*by_feature[list(group)] + 1)
+        ]
+        return CountedCuts(
+            choices=np.array(choices),
+            parts=_parts(n_singles=len(cuts), n_pairs=len(choices) - len(cuts)),
+            passing=_passing(spectrum, cuts, by_feature, groups),
+            per_feature=2 * len(tuning.LOOSE_CUTS),
+        )
 
     @cached_property
     def _cuts(self) -> list[Window]:
         return loose_cuts(self.region.sample)
 
     def _chosen(self, choice: Ints) -> list[Window]:
-        return [self._cuts[at - 1] for at in choice if at]
+        """Return the one or two cuts that a choice names."""
+        return [self._cuts[number - 1] for number in choice if number]
 
     def weights(self, point: int, choice: Ints) -> Weights:
-        region, cuts = self.region, self._chosen(choice)
+        """Return 1 for each member that passes all chosen cuts, and 0 for the others."""
+        region = self.region
+        cuts = self._chosen(choice)
         passes = np.ones(len(region.members), dtype=bool)
         for cut in cuts:
             column = self.settings.features.index(cut.feature)
             passes &= cut.contains(region.sample.x[region.members, column])
-        description = " and ".join(
-            f"{cut.feature} < {cut.high:.3g}"
-            if cut.low == -_FAR
-            else f"{cut.feature} > {cut.low:.3g}"
-            for cut in cuts
-        )
         kept = float(passes.mean())
-        passing, read = {kept: np.flatnonzero(passes)}, [cut.feature for cut in cuts]
         return Weights(
-            1.0 * passes, description, kind=WeightKind.CUT, cut=kept, passing=passing, columns=read
+            passes.astype(np.float64),
+            description=" and ".join(map(_in_words, cuts)),
+            kind=WeightKind.CUT,
+            cut=kept,
+            passing={kept: np.flatnonzero(passes)},
+            columns=[cut.feature for cut in cuts],
         )
 
     def scorer(self, point: int, choice: Ints) -> CutScorer:
+        """Return a scorer that counts the chosen cuts that an event passes, as fixed windows."""
         cuts = self._chosen(choice)
-        return CutScorer((self.region.window, *cuts), [(0, 0)] * len(cuts), 0, [], [])
+        windows = (self.region.window, *cuts)
+        return CutScorer(windows, slopes=[(0, 0)] * len(cuts), reach=0, features=[], folds=[])
 
 
 WEIGHTING = LooseCuts
 
 
-def _counted(spectrum: Spectrum) -> tuple[Ints, Floats, Floats]:
-    """Every choice, its part of the share, and the events that pass it in each bin."""
-    sample, n_bins, cuts = spectrum.sample, len(spectrum.counts), loose_cuts(spectrum.sample)
-    bins = spectrum.edges.searchsorted(sample.mass, side="right")
-    by_feature = np.arange(len(cuts)).reshape(sample.x.shape[1], -1)
-    # The cuts of a feature divide it into a few classes, so a pair needs one histogram.
-    classes, passes = [], []
-    for values, own in zip(sample.x.T, by_feature, strict=True):
-        codes = np.zeros(len(values), dtype=np.intp)
-        for bit, at in enumerate(own):
-            codes += cuts[at].contains(values) << bit
-        present = np.bincount(codes) > 0
-        classes.append((np.cumsum(present, dtype=np.int8) - 1)[codes])
-        passes.append(np.flatnonzero(present) >> np.arange(len(own))[:, None] & 1)
+def _in_words(cut: Window) -> str:
+    """Return a cut as an inequality, such as "tau21 < 0.3"."""
+    if cut.low == -_FAR:
+        return f"{cut.feature} < {cut.high:.3g}"
+    return f"{cut.feature} > {cut.low:.3g}"
 
-    def count(columns: Sequence[int]) -> Floats:
-        cells, table = bins, np.ones((1, 1))
-        for column in columns:
-            cells = cells * passes[column].shape[1] + classes[column]
-            table = np.kron(table, passes[column])
+
+def _parts(n_singles: int, n_pairs: int) -> Floats:
+    """Return the part of the false alarms of each single cut, and then of each pair of cuts."""
+    of_singles = tuning.SHARE_OF_SINGLE_CUTS
+    of_one = [of_singles / n_singles, (1 - of_singles) / max(n_pairs, 1)]
+    parts = np.repeat(of_one, [n_singles, n_pairs])
+    return parts / parts.sum()
+
+
+def _passing(
+    spectrum: Spectrum, cuts: Sequence[Window], by_feature: Ints, groups: Sequence[Sequence[int]]
+) -> Floats:
+    """Return the events that pass, as choices × bins. Bins that are not used have none.
+
+    `by_feature` has a row for each feature, with the places of its `cuts`. Each group of one or two
+    features has a choice for each way to take one cut on each of them.
+    """
+    sample = spectrum.sample
+    n_bins = len(spectrum.counts)
+    # Here the first and the last bin hold the events beyond the spectrum's ends.
+    bins = spectrum.edges.searchsorted(sample.mass, side="right")
+    # The cuts of a feature divide it into a few classes, so a pair needs one histogram.
+    classified = [
+        _classify(values, [cuts[place] for place in places])
+        for values, places in zip(sample.x.T, by_feature, strict=True)
+    ]
+
+    def count(group: Sequence[int]) -> Floats:
+        cells = bins
+        # Which combinations of classes pass, with a row for each combination of cuts.
+        table = np.ones((1, 1))
+        for feature in group:
+            classes, passes = classified[feature]
+            cells = cells * passes.shape[1] + classes
+            table = np.kron(table, passes)
         counts = np.bincount(cells, minlength=(n_bins + 2) * table.shape[1])
         return table @ counts.reshape(n_bins + 2, -1)[1:-1].T * spectrum.used
 
-    columns = range(len(by_feature))
-    groups: list[tuple[int, ...]] = [(column,) for column in columns]
-    if len(columns) <= tuning.MOST_FEATURES_IN_PAIRS:
-        groups += combinations(columns, 2)
-    choices = [[*each, 0][:2] for own in groups for each in product(*by_feature[list(own)] + 1)]
-    n_pairs, single = len(choices) - len(cuts), tuning.SHARE_OF_SINGLE_CUTS
-    parts = np.repeat([single / len(cuts), (1 - single) / max(n_pairs, 1)], [len(cuts), n_pairs])
-    return np.array(choices), parts / parts.sum(), np.vstack(list(map(count, groups)))
+    return np.vstack(list(map(count, groups)))
+
+
+def _classify(values: Floats, cuts: Sequence[Window]) -> tuple[Ints, Ints]:
+    """Sort one feature's values into classes whose events pass the same cuts.
+
+    Return each event's class, and a table of cuts × classes that has 1 where a class passes.
+    """
+    codes = np.zeros(len(values), dtype=np.intp)
+    for bit, cut in enumerate(cuts):
+        codes += cut.contains(values) << bit
+    is_present = np.bincount(codes) > 0
+    classes = (np.cumsum(is_present, dtype=np.int8) - 1)[codes]
+    passes = (np.flatnonzero(is_present) >> np.arange(len(cuts))[:, None]) & 1
+    return classes, passes

@@ -1,4 +1,4 @@
-"""`matched`: a bank of smooth templates. Nothing is trained, so no fold is lost.
+"""The weighting `matched`: a bank of smooth templates. Nothing is trained, so no fold is lost.
 
 A template is a product of factors: a peak in each other window, and up to four tilts or peaks in a
 feature, or ridges in two. Matrix products rank many templates at once, and the best few get the
@@ -6,7 +6,7 @@ likelihood ratio. Templates with few factors are all tried. Those with more are 
 the best so far are extended, and the global p-value pays as if all had been tried.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -23,17 +23,22 @@ from multiref.search.weights.weighting import ENOUGH_TO_AIM, LimitWeights, Weigh
 
 
 class _Ranked(NamedTuple):
-    """A row for each template."""
+    """A table of templates that have been ranked, whose arrays have a row for each."""
 
     points: Ints
+    # The numbers that its factors have in the `Bank`: those of the other windows, and the rest.
     votes: Ints
     shapes: Ints
+    # Its local significance, which for most is approximate, and its share of the false alarms.
     z: Floats
     shares: Floats
 
 
 class Matched(Weighting):
-    """A point gives the factors of the other windows, and a choice those of the features."""
+    """The templates of one region, which its `bank` numbers.
+
+    A point gives the factors of the other windows, and a choice lists the numbers of the rest.
+    """
 
     scorer_type = FactorScorer
 
@@ -46,20 +51,26 @@ class Matched(Weighting):
         return [self.bank.at(scores) for scores in self.background.extra_scores()]
 
     def _values(self, template: Sequence[int]) -> Weights:
+        """Return the weights of the members and the extra events, given the factors' numbers."""
         of_extra_events = [bank.values(template) for bank in self._banks_of_extra_events]
         return Weights(self.bank.values(template), of_extra_events=of_extra_events)
 
     def factors(self, point: int, choice: Ints) -> list[Factor]:
         """Return the factors of the point's other windows, and then those of the choice."""
-        return [self.bank.factor(at) for at in (*self.bank.votes(point), *choice) if at]
+        return [self.bank.factor(number) for number in (*self.bank.votes(point), *choice) if number]
 
     def weights(self, point: int, choice: Ints) -> Weights:
         """Return one template's values, with its description and the columns that it reads."""
-        factors, names = self.factors(point, choice), self.settings.columns[1:]
+        factors = self.factors(point, choice)
         weights = self._values([*self.bank.votes(point), *choice])
-        read = {names[at] for f in factors for at in (f.column, f.partner) if at is not None}
-        values, words = weights.values.astype(np.float64), describe(factors, self.region)
-        return Weights(values, words, weights.of_extra_events, columns=read)
+        names = self.settings.columns[1:]
+        read = [column for factor in factors for column in (factor.column, factor.partner)]
+        return Weights(
+            weights.values.astype(np.float64),
+            description=describe(factors, self.region),
+            of_extra_events=weights.of_extra_events,
+            columns={names[column] for column in read if column is not None},
+        )
 
     def carried_to(self, twin: Weighting, point: int, choice: Ints) -> Weights:
         """Return the same factors' values in a control, whose bank may number them otherwise."""
@@ -73,50 +84,87 @@ class Matched(Weighting):
         return FactorScorer.of(self.region, self.factors(point, choice))
 
     def trials(self, points: Sequence[int], share: float) -> Trials:
-        bank, places = self.bank, np.array(points)
-        votes, shapes = np.array(list(map(bank.votes, points)), dtype=np.intp), bank.all_tried()
-        z, information, totals = self._rank(votes, shapes)
-        vectors = self._sketch(votes, shapes, information, totals)
-        left, right = np.nonzero(information >= tuning.FEWEST_EFFECTIVE)
-        shares = share * bank.share(votes[left], shapes[right])
-        z, exact = self._refine(
-            votes[left], shapes[right], z[left, right], shares, tuning.EXACT_OF_ALL_TRIED
-        )
-        ranked = _Ranked(places[left], votes[left], shapes[right], z, shares)
-        rows = ranked.points, ranked.shapes, z, shares, vectors[left, right]
-        found = [Trials.of(self.place_of_pair, *rows, exact=exact)]
+        """Test the templates at the region's points, which have this share of the false alarms.
 
-        def extended(smaller: Sequence[Ints], singles: Ints, kinds: tuple[int, slice]) -> _Ranked:
-            """With one more factor. The best stands for all templates of these kinds."""
-            larger, exact = self._extend(*smaller, singles=singles, share=share)
-            untried = len(points) * bank.sizes[kinds].sum(), share * bank.shares[kinds].sum()
-            rows = larger.points[exact], larger.shapes[exact], larger.z[exact], larger.shares[exact]
-            no_vectors = np.zeros((exact.sum(), self.region.slots.size))
-            found.append(Trials.of(self.place_of_pair, *rows, no_vectors, untried=untried))
-            return larger
+        Each template of `Bank.all_tried` that has enough effective events gets a row. Single ridges
+        are tried next, and then the best templates gain one factor at a time. Each of those steps
+        adds only its best template, which pays for all templates of its kind.
+        """
+        bank = self.bank
+        places = np.array(points)
+        votes = np.array(list(map(bank.votes, points)), dtype=np.intp)
+        shapes = bank.all_tried()
+        ranked, trials, influence = self._try_all(places, votes, shapes, share)
+        parts = [trials]
+
+        def paying_for(kinds: tuple[int, slice], tried: _Ranked, exact: Bools) -> Trials:
+            """Return the `exact` template, as the one row for these cells of `Bank.sizes`."""
+            return Trials.of(
+                self.place_of_pair,
+                point=tried.points[exact],
+                choice=tried.shapes[exact],
+                z=tried.z[exact],
+                share=tried.shares[exact],
+                vectors=np.zeros((exact.sum(), self.region.slots.size)),
+                untried=(len(points) * bank.sizes[kinds].sum(), share * bank.shares[kinds].sum()),
+            )
 
         singles = np.arange(1, bank.n_shapes + 1)
         if len(bank.diagonals):
-            influence = self.background.test.influence(np.array(np.median(information)))[
-                self.region.bins
-            ]
             ridges = bank.ridges(bank.diagonals.promising(influence))
-            alone = extended((places, votes, shapes[:1, :0]), ridges, (1, slice(1, None)))
+            no_shapes = shapes[:1, :0]
+            alone, exact = self._extend(places, votes, no_shapes, ridges, share)
+            parts.append(paying_for((1, slice(1, None)), alone, exact))
             ranked = _Ranked._make(map(np.concatenate, zip(ranked, alone, strict=True)))
-            best = alone.shapes[np.argsort(-alone.z, kind="stable")[: tuning.RIDGES_ADDED], 0]
-            singles = np.append(singles, np.sort(best))
-        more = np.clip(bank.n_features / tuning.FEATURES_EXTENDED, 1, tuning.MOST_MORE_EXTENDED)
+            best_ridges = alone.shapes[
+                np.argsort(-alone.z, kind="stable")[: tuning.RIDGES_ADDED], 0
+            ]
+            singles = np.append(singles, np.sort(best_ridges))
         for length in range(shapes.shape[1] + 1, len(bank.shares)):
-            order = np.argsort(-merit(ranked.z, ranked.shares), kind="stable")
-            order = order[np.count_nonzero(ranked.shapes[order], axis=1) == length - 1]
-            n_best = tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER
-            best = order[: round(n_best * more)]
-            ranked = extended([each[best] for each in ranked[:3]], singles, (length, slice(None)))
-        return Trials.join(found)
+            best = self._worth_extending(ranked, length)
+            ranked, exact = self._extend(
+                ranked.points[best], ranked.votes[best], ranked.shapes[best], singles, share
+            )
+            parts.append(paying_for((length, slice(None)), ranked, exact))
+        return Trials.join(parts)
 
-    def _extend(self, *smaller: Ints, singles: Ints, share: float) -> tuple[_Ranked, Bools]:
-        """Each of these points, votes and shapes with each single factor; and which is exact."""
-        bank, (points, votes, shapes) = self.bank, smaller
+    def _try_all(
+        self, points: Ints, votes: Ints, shapes: Ints, share: float
+    ) -> tuple[_Ranked, Trials, Floats]:
+        """Test each row of `shapes` at each of the points, whose `votes` have a row for each.
+
+        Return the ranked templates, the same as trials, and what each member adds to the
+        significance of a typical one.
+        """
+        z, information, totals = self._rank(votes, shapes)
+        by_bin = self.background.test.influence(np.array(np.median(information)))
+        influence = by_bin[self.region.bins]
+        vectors = self._sketch(votes, shapes, influence, totals)
+        left, right = np.nonzero(information >= tuning.FEWEST_EFFECTIVE)
+        points, votes, shapes = points[left], votes[left], shapes[right]
+        shares = share * self.bank.share(votes, shapes)
+        z, exact = self._refine(votes, shapes, z[left, right], shares, tuning.EXACT_OF_ALL_TRIED)
+        vectors = vectors[left, right]
+        trials = Trials.of(self.place_of_pair, points, shapes, z, shares, vectors, exact=exact)
+        return _Ranked(points, votes, shapes, z, shares), trials, influence
+
+    def _worth_extending(self, ranked: _Ranked, length: int) -> Ints:
+        """Return the rows of the best templates that have one shape less than `length`."""
+        order = np.argsort(-merit(ranked.z, ranked.shares), kind="stable")
+        order = order[np.count_nonzero(ranked.shapes[order], axis=1) == length - 1]
+        n_best = tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER
+        growth = self.bank.n_features / tuning.FEATURES_EXTENDED
+        return order[: round(n_best * np.clip(growth, 1, tuning.MOST_MORE_EXTENDED))]
+
+    def _extend(
+        self, points: Ints, votes: Ints, shapes: Ints, singles: Ints, share: float
+    ) -> tuple[_Ranked, Bools]:
+        """Rank the templates that arise if each of these gains each of the factors in `singles`.
+
+        The first three arrays have a row for each template, and `share` is the region's. No
+        template reads a source twice. The second result marks the row that is exact.
+        """
+        bank = self.bank
         z, information, _ = self._rank(np.hstack([votes, shapes]), singles[:, None])
         taken = bank.sources[shapes][:, :, None] == bank.sources[singles]
         n_ridges = bank.is_ridge(shapes).sum(axis=1, keepdims=True) + bank.is_ridge(singles)
@@ -124,26 +172,31 @@ class Matched(Weighting):
         left, right = np.nonzero((information >= tuning.FEWEST_EFFECTIVE) & allowed)
         shapes = np.sort(np.column_stack([shapes[left], singles[right]]), axis=1)
         # A template may be reached from several smaller ones.
-        _, first = np.unique(np.column_stack([points[left], shapes]), True, axis=0)
+        _, first = np.unique(np.column_stack([points[left], shapes]), return_index=True, axis=0)
         left, right, shapes = left[first], right[first], shapes[first]
-        shares = share * bank.share(votes[left], shapes)
-        z, exact = self._refine(
-            votes[left], shapes, z[left, right], shares, tuning.EXACT_OF_EXTENDED
-        )
-        return _Ranked(points[left], votes[left], shapes, z, shares), exact
+        points, votes = points[left], votes[left]
+        shares = share * bank.share(votes, shapes)
+        z, exact = self._refine(votes, shapes, z[left, right], shares, tuning.EXACT_OF_EXTENDED)
+        return _Ranked(points, votes, shapes, z, shares), exact
 
     def _refine(
         self, votes: Ints, shapes: Ints, z: Floats, shares: Floats, n_best: int
     ) -> tuple[Floats, Bools]:
-        """Fit the best by their approximations, which no other may then exceed, and settle one."""
+        """Fit the binned model to up to `n_best` templates, the best by their approximate `z`.
+
+        Return all significances, of which no approximate one exceeds the largest fitted one, and a
+        mask of the one that is exact. That is the best of the fitted, whose model is also settled.
+        """
         merits = merit(z, shares)
         best = np.argsort(-merits, kind="stable")[:n_best]
         if not len(best):
             return z, np.zeros(0, dtype=bool)
         if merits[best[0]] < -np.log(tuning.HOPELESS):
             best = best[: tuning.EXACT_OF_HOPELESS]
-        weights = (self._values([*votes[at], *shapes[at]]) for at in best)
-        models = [self.background.model(Categories.of_weights(x, self.region)) for x in weights]
+        models = []
+        for row in best:
+            weights = self._values([*votes[row], *shapes[row]])
+            models.append(self.background.model(Categories.of_weights(weights, self.region)))
         refined = np.array([model.significance() for model in models])
         top = np.argmax(merit(refined, shares[best]))
         refined[top] = models[top].settled().significance()
@@ -152,109 +205,152 @@ class Matched(Weighting):
         return z, np.arange(len(z)) == best[top]
 
     def _rank(self, left: Ints, right: Ints) -> tuple[Floats, Floats, Floats]:
-        """The approximate significance, information and Σw of each left × each right product."""
+        """Rank the product of each template in `left` with each in `right`.
+
+        Return three tables of left × right: the approximate significance, the information as in
+        `WeightedTest`, and the sum of the members' weights.
+        """
         bins = self.region.bins
-        left, right, pairs = self.bank.balanced(left, right)
-        of_extra = self._sums_of_extra_events(left, right, pairs)
+        left, right, wanted = self.bank.balanced(left, right)
+        of_extra = self._sums_of_extra_events(left, right, wanted)
         sums = np.zeros((len(self.region.totals), len(left), len(right)))
         squares = np.zeros((len(left), len(right)))
-        for block, a, b in self.bank.blocks(left, right, np.argsort(bins, kind="stable")):
+        order = np.argsort(bins, kind="stable")
+        for block, of_left, of_right in self.bank.blocks(left, right, order):
             for mass_bin, span in runs(bins[block]):
-                sums[mass_bin] += a[:, span] @ b[:, span].T
-            squares += np.square(a, out=a) @ np.square(b, out=b).T
-        sums, squares = sums[:, *pairs], squares[pairs]
+                sums[mass_bin] += of_left[:, span] @ of_right[:, span].T
+            squares += np.square(of_left, out=of_left) @ np.square(of_right, out=of_right).T
+        sums, squares = sums[:, *wanted], squares[wanted]
         totals = sums.sum(axis=0)
         z = self.background.approximate(np.moveaxis(sums, 0, -1), squares, of_extra)
         return z, self.background.test.information(totals, squares), totals
 
     def _sums_of_extra_events(
-        self, left: Ints, right: Ints, pairs: tuple[Ints, Ints]
+        self, left: Ints, right: Ints, wanted: tuple[Ints, Ints]
     ) -> list[Floats]:
-        """Return the same products' sums for each set of extra events, in the cells it names."""
-        found: list[Floats] = []
-        for extra, bank in zip(
-            self.background.extra_events, self._banks_of_extra_events, strict=True
-        ):
-            cells, n_cells, weights = extra.for_ranking(self.region.totals)
+        """Return the products' sums for each set of extra events, in the cells that it names.
+
+        The arguments are what `Bank.balanced` returned.
+        """
+        by_set: list[Floats] = []
+        sets = zip(self.background.extra_events, self._banks_of_extra_events, strict=True)
+        for extra, bank in sets:
+            cells, n_cells, event_weights = extra.for_ranking(self.region.totals)
             sums = np.zeros((n_cells, len(left), len(right)))
             order = np.argsort(cells.astype(np.int16), kind="stable")
-            for block, a, b in bank.blocks(left, right, order):
-                b *= weights[block].astype(np.float32)
+            for block, of_left, of_right in bank.blocks(left, right, order):
+                of_right *= event_weights[block].astype(np.float32)
                 for cell, span in runs(cells[block]):
-                    sums[cell] += a[:, span] @ b[:, span].T
-            found.append(sums[:, *pairs])
-        return found
+                    sums[cell] += of_left[:, span] @ of_right[:, span].T
+            by_set.append(sums[:, *wanted])
+        return by_set
 
-    def _sketch(self, left: Ints, right: Ints, information: Floats, totals: Floats) -> Floats:
-        """The vectors of the same products, for the pseudo-experiments."""
-        region, (slots, signs) = self.region, self.region.slots.with_signs
-        influence = self.background.test.influence(np.array(np.median(information)))[region.bins]
+    def _sketch(self, left: Ints, right: Ints, influence: Floats, totals: Floats) -> Floats:
+        """Return the products' vectors for the pseudo-experiments, as left × right × slots.
+
+        Each member adds its `influence` times its weight less the mean weight. `totals` has the
+        products' sums of weights, as `_rank` gives them.
+        """
+        slots, signs = self.region.slots.with_signs
         signed = (signs * influence).astype(np.float32)
-        left, right, pairs = self.bank.balanced(left, right)
-        vectors = np.zeros((region.slots.size, len(left), len(right)), dtype=np.float32)
-        by_slot = np.argsort(slots, kind="stable")
-        for block, a, b in self.bank.blocks(left, right, by_slot):
-            b *= signed[block]
+        left, right, wanted = self.bank.balanced(left, right)
+        vectors = np.zeros((self.region.slots.size, len(left), len(right)), dtype=np.float32)
+        order = np.argsort(slots, kind="stable")
+        for block, of_left, of_right in self.bank.blocks(left, right, order):
+            of_right *= signed[block]
             for slot, span in runs(slots[block]):
-                vectors[slot] += a[:, span] @ b[:, span].T
+                vectors[slot] += of_left[:, span] @ of_right[:, span].T
         means = totals / len(signed)
-        return np.moveaxis(vectors, 0, -1)[pairs] - means[:, :, None] * region.slots.sketch(
-            influence
-        )
+        of_means = means[:, :, None] * self.region.slots.sketch(influence)
+        return np.moveaxis(vectors, 0, -1)[wanted] - of_means
 
     def for_limit(self, signal: Floats) -> list[LimitWeights]:
-        """The most promising template with each number of features."""
-        region, data = self.region, self.region.decorrelated.scores
-        step = 1 + data.shape[1] // ENOUGH_TO_AIM
-        signal, bank = signal[:, :ENOUGH_TO_AIM], self.bank
-        # A diagonal that the signal follows counts as one more column.
-        by_column = [[f for f in bank.plain if f.column == at] for at in range(len(data))]
-        followed = bank.diagonals.followed_by(signal, len(tuning.SHARES_BY_RIDGES) - 1)
-        by_column += [[bank.diagonals.ridge(at, s) for s in tuning.RIDGES] for at in followed]
-        seen, aimed = (
-            [
-                np.array(
-                    [f(f.along(scores), region.decorrelated.mapping) for f in own], dtype=np.float32
-                )
-                for own in by_column
-            ]
-            for scores in (data[:, ::step], signal)
-        )
+        """Return the most promising template with each number of features, for a limit's signal.
 
-        def best_factor(template: dict[int, int], column: int) -> tuple[float, int]:
-            """By S²/B, where B is no less than the top category's events would make it."""
-            b, s = (np.ones(tables[0].shape[1], dtype=np.float32) for tables in (seen, aimed))
-            for other, row in template.items():
-                if other != column:
-                    b, s = b * seen[other][row], s * aimed[other][row]
-            b, s = b / b.max(), s / b.max()
-            total = np.maximum(aimed[column] @ s, 1e-30).astype(np.float64)
-            typical = np.square(aimed[column]) @ np.square(s, dtype=np.float64) / total
-            noise = step * (np.square(seen[column]) @ np.square(b))
-            merits = total**2 / (noise + tuning.FEWEST_IN_A_CATEGORY * typical**2)
-            return float(merits.max()), int(merits.argmax())
-
-        # Column: the row of its factor. Each round adds a feature, then chooses every factor again.
-        template: dict[int, int] = {}
-        n_windows, found = len(self.settings.scan.ranges) - 1, []
-        columns = list(range(n_windows))
-        while True:
-            for column in columns * 2:
-                template[column] = best_factor(template, column)[1]
-            if template:
-                found.append([by_column[column][row] for column, row in sorted(template.items())])
-            spare = [column for column in range(len(by_column)) if column not in template]
-            if not spare or len(template) - n_windows == CHOICE_LENGTH:
-                break
-            columns.insert(0, max(spare, key=lambda column: best_factor(template, column)))
+        `signal` has its normal scores, as columns × events.
+        """
+        region = self.region
         return [
             LimitWeights(
                 self.pair.name,
-                describe(each, region),
-                partial(weigh, each, region.decorrelated.mapping),
+                describe(factors, region),
+                partial(weigh, factors, region.decorrelated.mapping),
             )
-            for each in found
+            for factors in _LimitTemplates(self.bank, signal).most_promising()
         ]
+
+
+class _LimitTemplates:
+    """The choice of templates for a known signal, which uses no event's mass.
+
+    Here a template maps each column that it reads to the place of its factor among that column's.
+    A diagonal that the signal follows counts as one more column.
+    """
+
+    def __init__(self, bank: Bank, signal: Floats) -> None:
+        self._region = bank.region
+        data = self._region.decorrelated.scores
+        signal = signal[:, :ENOUGH_TO_AIM]
+        self._factors = [
+            [factor for factor in bank.plain if factor.column == column]
+            for column in range(len(data))
+        ]
+        for diagonal in bank.diagonals.followed_by(signal, len(tuning.SHARES_BY_RIDGES) - 1):
+            self._factors.append([bank.diagonals.ridge(diagonal, scale) for scale in tuning.RIDGES])
+        # Only one in so many of the data's events is used.
+        self._step = 1 + data.shape[1] // ENOUGH_TO_AIM
+        self._at_data = self._tables(data[:, :: self._step])
+        self._at_signal = self._tables(signal)
+
+    def _tables(self, scores: Floats) -> list[Floats]:
+        """Return, for each column, its factors' values at these events, as factors × events."""
+        mapping = self._region.decorrelated.mapping
+        return [
+            np.array([factor(factor.along(scores), mapping) for factor in factors], np.float32)
+            for factors in self._factors
+        ]
+
+    def _best_factor(self, template: Mapping[int, int], column: int) -> tuple[float, int]:
+        """Return the merit and the place of a column's best factor, beside the template's others.
+
+        The merit is S² / B, where S = Σw over the signal and B = Σw² over the data. B also gets
+        what the top category's fewest events would add, at the signal's typical weight.
+        """
+        at_data, at_signal = self._at_data, self._at_signal
+        of_data = np.ones(at_data[0].shape[1], dtype=np.float32)
+        of_signal = np.ones(at_signal[0].shape[1], dtype=np.float32)
+        for other, place in template.items():
+            if other != column:
+                of_data = of_data * at_data[other][place]
+                of_signal = of_signal * at_signal[other][place]
+        largest = of_data.max()
+        of_data, of_signal = of_data / largest, of_signal / largest
+        total = np.maximum(at_signal[column] @ of_signal, 1e-30).astype(np.float64)
+        typical = np.square(at_signal[column]) @ np.square(of_signal, dtype=np.float64) / total
+        noise = self._step * (np.square(at_data[column]) @ np.square(of_data))
+        merits = total**2 / (noise + tuning.FEWEST_IN_A_CATEGORY * typical**2)
+        return float(merits.max()), int(merits.argmax())
+
+    def most_promising(self) -> list[list[Factor]]:
+        """Return the factors of the best template that is found with each number of features.
+
+        It starts from the other windows. Each round adds the column that gains most, and then
+        chooses every factor again, twice over.
+        """
+        n_other_windows = len(self._region.settings.scan.ranges) - 1
+        columns = list(range(n_other_windows))
+        template: dict[int, int] = {}
+        by_length = []
+        while True:
+            for column in columns * 2:
+                _, template[column] = self._best_factor(template, column)
+            if template:
+                chosen = sorted(template.items())
+                by_length.append([self._factors[column][place] for column, place in chosen])
+            spare = [column for column in range(len(self._factors)) if column not in template]
+            if not spare or len(template) - n_other_windows == CHOICE_LENGTH:
+                return by_length
+            columns.insert(0, max(spare, key=partial(self._best_factor, template)))
 
 
 WEIGHTING = Matched

@@ -15,13 +15,19 @@ from multiref.search.weights.factors import Factor
 
 # The cosines of these multiples of a distance add up to a peak about as wide as a ridge.
 _FREQUENCIES = 1, 2, 3, 4
+# The number of events whose cosines and sines are held at once.
 _BLOCK = 4096
 
 
 class Diagonals:
-    """The difference of every pair of scores, and then the sum of every pair, numbered in turn."""
+    """The difference of every pair of normal scores, and then the sum of every pair.
+
+    They are numbered in that order. For each, `first` and `second` have its two columns, and
+    `signs` has -1 for a difference and 1 for a sum.
+    """
 
     def __init__(self, scores: Floats) -> None:
+        """Take the data's normal scores, as columns × events."""
         self._scores = scores
         pairs = np.triu_indices(len(scores), 1)
         self.first, self.second = np.tile(pairs, 2)
@@ -32,19 +38,30 @@ class Diagonals:
 
     @cached_property
     def spreads(self) -> Floats:
-        """Each one's standard deviation."""
+        """Each diagonal's standard deviation in the data: √(2 ± 2ρ) for a correlation of ρ."""
         moments = self.signs * correlations(self._scores)[self.first, self.second]
         return np.sqrt(np.maximum(2 + 2 * moments, 0))
 
     def ridge(self, diagonal: int, scale: float) -> Factor:
-        column, partner = int(self.first[diagonal]), int(self.second[diagonal])
-        scale *= max(float(self.spreads[diagonal]), tuning.THINNEST_DIAGONAL)
+        """Return the peak at 0 in one diagonal, with a `scale` in units of that diagonal's spread.
+
+        A spread below `THINNEST_DIAGONAL` counts as that.
+        """
+        spread = max(float(self.spreads[diagonal]), tuning.THINNEST_DIAGONAL)
         return Factor(
-            column, "sum" if self.signs[diagonal] > 0 else "difference", 0, scale, partner
+            column=int(self.first[diagonal]),
+            kind="sum" if self.signs[diagonal] > 0 else "difference",
+            centre=0,
+            scale=scale * spread,
+            partner=int(self.second[diagonal]),
         )
 
     def promising(self, influence: Floats) -> Ints:
-        """Those worth trying, given what each event would add to a significance."""
+        """Return the diagonals that are worth trying, given what each event adds to a significance.
+
+        If the usable ones are few, it is all of them. Otherwise it is those with the largest
+        Σ influence · cos(k d), summed over the events' values d in them and over `_FREQUENCIES` k.
+        """
         usable = self._usable()
         if len(usable) <= tuning.MOST_DIAGONALS:
             return usable
@@ -58,11 +75,17 @@ class Diagonals:
                 for total, wave in (cosines, np.cos(angles)), (sines, np.sin(angles)):
                     total += (wave * influence[block]) @ wave.T
         excess = cosines[self.first, self.second] - self.signs * sines[self.first, self.second]
-        return np.sort(usable[np.argsort(-excess[usable], kind="stable")[: tuning.MOST_DIAGONALS]])
+        largest = np.argsort(-excess[usable], kind="stable")[: tuning.MOST_DIAGONALS]
+        return np.sort(usable[largest])
 
     def followed_by(self, signal: Floats, most: int) -> Ints:
-        """Those to which a signal's events keep closest, if twice as close as the data's."""
-        moments, usable = signal @ signal.T / signal.shape[1], self._usable()
+        """Return up to `most` diagonals in which a signal keeps closest to 0, the closest first.
+
+        `signal` has its normal scores, as columns × events. Its root mean square in a diagonal must
+        be less than half of the data's.
+        """
+        usable = self._usable()
+        moments = signal @ signal.T / signal.shape[1]
         squares = moments[self.first, self.first] + moments[self.second, self.second]
         squares += 2 * self.signs * moments[self.first, self.second]
         ratios = squares[usable] / np.square(self.spreads[usable])
@@ -70,4 +93,5 @@ class Diagonals:
         return usable[closest[ratios[closest] < 1 / 4]]
 
     def _usable(self) -> Ints:
+        """Return the diagonals that spread enough to be more than an error of decorrelation."""
         return np.flatnonzero(self.spreads >= tuning.THINNEST_DIAGONAL)

@@ -1,4 +1,7 @@
-"""A search's model as JSON, and the scores that it gives new events."""
+"""What a search saves as model.json, and the scores that this gives new events.
+
+This model is the reported trial's way to score events. The likelihood is in `stats/model.py`.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -22,25 +25,34 @@ from multiref.search.config.methods import PAIRS
 from multiref.search.data.cleaning import Repair
 from multiref.search.weights.weighting import Scorer, weighting_type
 
-FORMAT, FORMAT_VERSION = "multiref search model", 3
+# What a model.json says under `format`, by which it is told from other JSON.
+FORMAT = "multiref search model"
+# The version that is written. All earlier ones can still be read.
+FORMAT_VERSION = 3
+# The errors that loading or using a damaged model may raise.
 _DAMAGE = LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError
 
 
 @dataclass(frozen=True)
 class SearchModel:
+    """The scorer of a search's reported trial, with what makes new events like the searched."""
+
     scorer: Scorer
-    # What the search did to a column before anything saw it.
+    # What the search did to a column before anything saw it, by the column's name.
     repairs: Mapping[str, Repair] = field(default_factory=dict)
+    # How the search made its columns and chose its rows, when it read its events.
     preparation: Preparation = UNPREPARED
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns that it reads, once the events are prepared."""
         return list(self.scorer.columns)
 
     def score(self, events: pd.DataFrame) -> Floats:
-        """One score for each row of new events; NaN if it fails `select` or misses a value.
+        """Return a score for each row of new events, which is higher if it is more signal-like.
 
-        The scores of the searched events are in the result's `scores`.
+        A row that fails `select` or misses a value gets NaN. The scores of the searched events are
+        in the result's `scores`.
         """
         prepared = read_columns(events, self.columns, preparation=self.preparation).events
         scores = np.full(len(events), np.nan)
@@ -48,39 +60,47 @@ class SearchModel:
         return scores
 
     def score_prepared(self, events: pd.DataFrame) -> Floats:
+        """Repair and score new events to which `preparation` has been applied already."""
         columns = zip(self.columns, feature_matrix(events, self.columns).T, strict=True)
         repaired = [self.repairs[name](x) if name in self.repairs else x for name, x in columns]
         return self.scorer.score(repaired, None)
 
     def save(self, path: StrPath) -> None:
-        """Write plain numbers, which `multiref score` reads."""
-        before = as_plain({"preparation": self.preparation, "repairs": self.repairs})
-        write_model({"kind": self.scorer.kind, **before, **as_plain(self.scorer)}, path)
+        """Write the model to a JSON file of plain numbers, which `multiref score` reads."""
+        before_scoring = as_plain({"preparation": self.preparation, "repairs": self.repairs})
+        write_model({"kind": self.scorer.kind, **before_scoring, **as_plain(self.scorer)}, path)
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Read a model that `save` has written. Any other file raises an `InputError`."""
         content = _read(path)
         types = (weighting_type(pair).scorer_type for pair in PAIRS.values())
-        kinds = {each.kind: each for each in types}
+        kinds = {scorer_type.kind: scorer_type for scorer_type in types}
         try:
             # Version 1 has none of these three keys.
             scorer = from_plain(kinds[content.get("kind", "counting")], content)
             repairs = from_plain(dict[str, Repair], content.get("repairs", {}))
-            model = cls(scorer, repairs, from_plain(Preparation, content.get("preparation", {})))
+            preparation = from_plain(Preparation, content.get("preparation", {}))
+            model = cls(scorer, repairs, preparation)
             model.preparation.check()
             # Scoring one event finds any array of the wrong shape.
-            model.score_prepared(pd.DataFrame(0.0, [0], model.columns))
+            model.score_prepared(pd.DataFrame(0.0, index=[0], columns=model.columns))
         except _DAMAGE as error:
             raise InputError(f"{path} is damaged ({error!r}). Run its search again.") from None
         return model
 
 
 def write_model(content: Mapping[str, Any], path: StrPath) -> None:
+    """Write a model.json with the format's header and this content.
+
+    The content is a model, or says under `withheld` or `refused` that there is none.
+    """
     header = {"format": FORMAT, "format_version": FORMAT_VERSION}
     write_text(json.dumps({**header, **content}, allow_nan=False) + "\n", path)
 
 
 def _read(path: StrPath) -> dict[str, Any]:
+    """Return the content of a model.json, and refuse a file that holds no readable model."""
     cure = "Give the model.json in a search's results."
     try:
         content = json.loads(Path(path).read_bytes())
@@ -110,7 +130,11 @@ def score_file(
     key: str | None = None,
     names: Sequence[str] | None = None,
 ) -> str:
-    """Write `row` and `score` for new events as Parquet or CSV, and return what was read."""
+    """Score the new events in `source` with the model.json at `model`, and say what was read.
+
+    `output` is a Parquet or CSV file, which gets the columns `row` and `score`. `key` names the
+    table in a file that holds several, and `names` the columns of a file that names none.
+    """
     if Path(output).suffix not in (".parquet", ".csv"):
         raise InputError(f"Cannot write scores to {output}. End its name in .parquet or .csv.")
     # With the output forgotten, the last of several event files would be taken for it.

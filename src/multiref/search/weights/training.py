@@ -24,9 +24,10 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.seeding import derive_seed
 
-# One fold's classifiers, by weighting and point.
+# One fold's classifiers, by the pair's name and the point.
 Trained = dict[tuple[str, int], list[Member]]
 
+# No classifier is trained unless each class has this many events.
 _FEWEST_IN_A_CLASS = 2
 
 READER.register_structure_hook(Member, lambda content, _: member_from_json(content))
@@ -34,19 +35,23 @@ READER.register_structure_hook(Member, lambda content, _: member_from_json(conte
 
 @dataclass(frozen=True)
 class Tagged:
-    """A member that says which ensemble it belongs to, where one point has several."""
+    """A classifier that says which ensemble it belongs to, where one point has several."""
 
     member: Member
+    # The number of its ensemble, such as a signal's place or a turn's place in its fold.
     tag: int
 
     def __call__(self, x: Floats) -> Floats:
+        """Return the classifier's output for each row of events × inputs."""
         return self.member(x)
 
     def to_json(self) -> dict[str, Any]:
+        """Return the classifier as plain numbers, with its tag."""
         return {**self.member.to_json(), "tag": self.tag}
 
 
 def with_tag(members: Sequence[Member], tag: int) -> list[Member]:
+    """Return the ensemble of those classifiers that have this tag, with the tag taken off."""
     return [each.member for each in members if isinstance(each, Tagged) and each.tag == tag]
 
 
@@ -58,13 +63,21 @@ def fit_fold(
     weights: Floats,
     simulated: tuple[Floats, Floats] | None,
 ) -> list[Member]:
-    """`labels` mark the signal region. Simulated events and weights replace the sidebands."""
+    """Fit one fold's ensemble, whose mean output is the log odds that a label is true.
+
+    `x` is events × inputs, and `weights` says how much each event counts in the training. `labels`
+    mark the signal region, or a signal that is taught. If `simulated` inputs and event weights are
+    given, they replace the unmarked events, and the marked ones all count alike.
+
+    The ensemble is empty if either class has too few events.
+    """
     if simulated is not None:
-        weights = np.concatenate([np.ones(labels.sum()), simulated[1]])
-        x = np.concatenate([x[labels], simulated[0]])
+        simulated_x, event_weights = simulated
+        weights = np.concatenate([np.ones(labels.sum()), event_weights])
+        x = np.concatenate([x[labels], simulated_x])
         labels = np.arange(len(x)) < labels.sum()
-    n_inside = np.count_nonzero(labels)
-    if min(n_inside, len(labels) - n_inside) < _FEWEST_IN_A_CLASS:
+    n_marked = np.count_nonzero(labels)
+    if min(n_marked, len(labels) - n_marked) < _FEWEST_IN_A_CLASS:
         return []
     seed = _classifier_seed(settings.seed, fold)
     return fit_members(
@@ -73,12 +86,20 @@ def fit_fold(
 
 
 def trust_in_folds(starts: Ints) -> Floats:
-    """For each, from 0 to 1. A later fold has learnt from more events, so counts more."""
+    """Return how much each fold counts, from 0 to 1, given where each starts and the last ends.
+
+    It is √(n / n_last), where a fold has learnt from the n events before it. So later folds count
+    more.
+    """
     return np.sqrt(starts[:-1] / max(starts[-2], 1))
 
 
 def thinned(rows: Ints, in_signal_region: Bools) -> Ints:
-    """Without the sidebands' events that would add little. The rest are evenly spaced."""
+    """Return these rows without the sidebands' events that would add little to a training.
+
+    `in_signal_region` is a mask of all the region's members. The rows that it marks are all kept,
+    and those that are kept of the others are evenly spaced.
+    """
     kept = in_signal_region[rows]
     sidebands = np.flatnonzero(~kept)
     enough = max(tuning.SIDEBANDS_LEARNT_FROM * int(kept.sum()), tuning.FEW_TO_LEARN_FROM)
@@ -89,26 +110,29 @@ def thinned(rows: Ints, in_signal_region: Bools) -> Ints:
 
 
 def as_inputs(scores: Floats, rows: Ints, columns: Sequence[int]) -> Floats:
-    """Some events' normal scores, laid out for a classifier."""
+    """Return some events × some columns for a classifier, from scores as columns × events."""
     return scores.take(rows, axis=1)[list(columns)].T.astype(np.float64)
 
 
 @cache
 def _classifier_seed(seed: int, fold: int) -> int:
-    """Cached, since deriving it takes as long as a small linear fit."""
+    """Return a fold's seed. It is cached, since deriving it takes as long as a small linear fit."""
     return derive_seed(seed, "search classifier", fold)
 
 
 def save_fold(trained: Trained, path: StrPath) -> None:
+    """Write one fold's classifiers to a JSON file, from which a later job tests them."""
     write_text(json.dumps(as_plain(list(trained.items())), allow_nan=False), path)
 
 
 def load_fold(path: StrPath) -> Trained:
-    pairs = json.loads(Path(path).read_bytes())
-    return {tuple(key): list(map(_member, members)) for key, members in pairs}
+    """Read the classifiers that `save_fold` has written."""
+    entries = json.loads(Path(path).read_bytes())
+    return {tuple(key): list(map(_member, members)) for key, members in entries}
 
 
 def _member(content: Mapping[str, Any]) -> Member:
+    """Return the classifier that these plain numbers stand for, with its tag if it had one."""
     member = member_from_json(content)
     return Tagged(member, content["tag"]) if "tag" in content else member
 
@@ -118,23 +142,29 @@ class FoldScorer:
     """One fold's ensemble, with what puts its output on the scale of the other folds'."""
 
     members: Sequence[Member]
+    # What is taken off its output, and what that is then divided by.
     mean: float
     spread: float
+    # The number of its training events, by which it counts in the score of a new event.
     n_training: int
 
     @classmethod
     def of(cls, members: Sequence[Member], training: Floats) -> Self:
+        """Return an ensemble with its output's mean and spread on `training`, events × inputs."""
         output = ensemble_output(members, training) if members and len(training) else np.zeros(1)
         return cls(members, float(output.mean()), float(output.std()) or 1.0, len(training))
 
     def standardised(self, x: Floats) -> Floats:
+        """Return (output - mean) / spread for each row of events × inputs."""
         return (ensemble_output(self.members, x) - self.mean) / self.spread
 
 
 def squeezed_output(scorers: Sequence[FoldScorer], x: Floats, folds: Ints | None) -> Floats:
-    """Between 0 and 1. An event of the search gets its own fold's ensemble, which has not seen it.
+    """Return 1/2 + arctan(s) / π, which lies between 0 and 1, for each row of events × inputs.
 
-    New events have no `folds`. They get the mean, with each fold counted by its training events.
+    s is a standardised output. An event of the search gets that of its own fold's ensemble, which
+    has not seen it. New events have no `folds`. They get the mean over all ensembles, in which each
+    counts by its training events.
     """
     output = np.zeros(len(x))
     n_training = max(sum(scorer.n_training for scorer in scorers), 1)
