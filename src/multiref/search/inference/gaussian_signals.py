@@ -18,35 +18,47 @@ _EVENTS = 30_000
 
 
 def gaussian_signals(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEvents]:
-    """One at each position that can be tested, in a window of ±2σ."""
-    settings, spread = sample.settings, peaks.relative_width
+    """Yield a Gaussian signal at each position of the scan that can be tested.
+
+    Its σ is `peaks.relative_width` times its mass, and its window spans ±2σ. If no position can be
+    tested, the width is refused.
+    """
+    settings = sample.settings
+    spread = peaks.relative_width
     masses = {}
-    for position in _suiting(settings, spread):
+    for position in _suiting_positions(settings, spread):
         mass = position.centre
         window = Window(position.feature, mass * (1 - 2 * spread), mass * (1 + 2 * spread))
         # A blind search hides its own window too.
         masses[window.joined(position) if settings.blind else window] = mass
     obstacles = sample.obstacles(list(masses))
     if all(obstacles.values()):
-        why = next((f"the window {w} {why}" for w, why in obstacles.items()), "no mass is above 0")
+        reasons = (f"the window {window} {obstacle}" for window, obstacle in obstacles.items())
+        why = next(reasons, "no mass is above 0")
         raise InputError(
             f"`limits.gaussian` has {spread:g}, but such a peak can be tested nowhere in "
             f"{settings.scan.ranges[0]}: {why}. Change that width, or move the search."
         )
     normal = ndtri((np.arange(_EVENTS) + 0.5) / _EVENTS)
-    for window in (window for window, why in obstacles.items() if not why):
-        events = pd.DataFrame({window.feature: masses[window] * (1 + spread * normal)})
-        yield SignalEvents(events, np.ones(_EVENTS), 1.0, window)
+    for window, obstacle in obstacles.items():
+        if not obstacle:
+            events = pd.DataFrame({window.feature: masses[window] * (1 + spread * normal)})
+            yield SignalEvents(events, weights=np.ones(_EVENTS), efficiency=1.0, window=window)
 
 
-def _suiting(settings: Settings, spread: float) -> Sequence[Window]:
-    """The positions of the scan's width that is nearest to 4σ."""
+def _suiting_positions(settings: Settings, spread: float) -> Sequence[Window]:
+    """Return the scan's positions of that width which is nearest to 4σ, at masses above 0.
+
+    `spread` is σ divided by the mass.
+    """
 
     def mismatch(windows: Sequence[Window]) -> float:
-        return abs(np.log([w.width / (4 * spread * w.centre) for w in windows]).mean())
+        ratios = [window.width / (4 * spread * window.centre) for window in windows]
+        return abs(np.log(ratios).mean())
 
     positions = settings.scan.positions[0]
     rungs = (
-        [positions[at] for at in rung if positions[at].centre > 0] for rung in settings.scan.rungs
+        [positions[number] for number in rung if positions[number].centre > 0]
+        for rung in settings.scan.rungs
     )
     return min(filter(None, rungs), key=mismatch, default=[])

@@ -6,15 +6,19 @@ from scipy.special import ndtr
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check, graded
 
+# The advice if the data lie far below the background.
 _DEFICIT = (
     "The limit lies far below its band, and is too strong if the background is wrong there. Look "
     "for a dip, a step or a large peak in the spectrum, and leave it out with `veto`."
 )
+# The advice if a limit's model fits badly.
 _MISFIT = (
     "The background, the signal and any other peaks do not describe those events, so that limit "
     "may be wrong. Leave the structure out with `veto`, or lower `sidebands`."
 )
+# The advice if a limit has set columns aside.
 _WEAKER = "That limit is set without them. It holds, but is weaker if they mark the signal."
+# The advice if the Gaussian peaks lie far apart.
 _COARSE = (
     "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
     "about four standard deviations, or a smaller `step`."
@@ -22,24 +26,45 @@ _COARSE = (
 
 
 def limit_checks(table: pd.DataFrame | None) -> list[Check]:
-    """Each p-value pays for the number of rows. A blind search has no p-values."""
+    """Check the table of limits.csv, and return the results. Without a table there are none."""
     if table is None:
         return []
     table = table.reset_index(drop=True)
+    return [*_deficit_and_misfit(table), *_coarse_gaussians(table), *_columns_set_aside(table)]
+
+
+def _deficit_and_misfit(table: pd.DataFrame) -> list[Check]:
+    """Grade the deepest deficit and the worst fit. A blind search has no p-values for either.
+
+    The least p-value is multiplied by the number of rows, which is Bonferroni's rule.
+    """
     # A peak that is plain to see shows every flaw of the signal's shape, and raises the limit.
     fits = table["p_fit"].where(table["z_local"] < tuning.PLAIN_TO_SEE)
     tests = {"deepest deficit": (ndtr(table["z_local"]), _DEFICIT), "worst fit": (fits, _MISFIT)}
     checks = []
-    for what, (p_values, cure) in tests.items():
+    for what, (p_values, advice) in tests.items():
         if p_values.notna().any():
-            row, p = table.loc[p_values.idxmin()], min(p_values.min() * len(table), 1.0)
+            row = table.loc[p_values.idxmin()]
+            p = min(p_values.min() * len(table), 1.0)
             place = f"{row['signal']} at {row['feature']} = {row['mass']:.4g}"
             finding = f"The limits' {what} has p = {p:.2g}, for {place}."
-            checks.append(graded("limits", p, tuning.P_LIMITS, finding, cure))
+            checks.append(graded("limits", p, tuning.P_LIMITS, finding, advice))
+    return checks
+
+
+def _coarse_gaussians(table: pd.DataFrame) -> list[Check]:
+    """Warn if the Gaussian peaks of some width lie so far apart that a signal could hide."""
+    # In standard deviations. A simulated signal has no relative width, and so gives NaN.
     steps = table.groupby("signal")["mass"].diff() / (table["relative_width"] * table["mass"])
     if steps.groupby(table["signal"]).median().max() > tuning.COARSEST_GAUSSIANS:
         finding = f"The Gaussian peaks lie up to {steps.max():.1f} standard deviations apart."
-        checks.append(Check("limits", "warn", finding, _COARSE))
+        return [Check("limits", "warn", finding, _COARSE)]
+    return []
+
+
+def _columns_set_aside(table: pd.DataFrame) -> list[Check]:
+    """Warn of each limit that was set without some columns."""
+    checks = []
     for row in table[table["set_aside"].fillna("") != ""].to_dict("records"):
         signal, columns = row["signal"], row["set_aside"]
         finding = f"The limit on {signal} has set aside {columns}, for revealing the mass."

@@ -15,21 +15,27 @@ from multiref.search.inference.signal_events import SignalEvents
 
 
 def shoulders_of(signal: SignalEvents, sample: Sample) -> list[Window]:
-    """The signal's window, with the sidebands' bins beside it in which the signal is still high."""
-    window, step = signal.window, signal.window.width / tuning.BINS_PER_WIDTH
+    """Return the signal's window, widened by the bins beside it in which the signal is still high.
+
+    The list has that one range. It stops short of `tuning.CLEAR_OF_SHOULDERS` usable bins in each
+    sideband, so that the decorrelation has some to be fitted to.
+    """
+    window = signal.window
+    step = window.width / tuning.BINS_PER_WIDTH
     side = round(sample.settings.scan.sidebands * tuning.BINS_PER_WIDTH)
     edges = window.low + step * np.arange(-side, side + tuning.BINS_PER_WIDTH + 1)
     heights = np.histogram(signal.events[window.feature], edges, weights=signal.weights)[0]
     is_high = heights > tuning.SHOULDER * heights.max()
     is_used = sample.coverage(edges)[0] > step / 2
-    outwards = slice(side - 1, None, -1), slice(-side, None)
-    below, above = (
-        min(
-            np.append(is_high[own], False).argmin(),
-            max(is_used[own].sum() - tuning.CLEAR_OF_SHOULDERS, 0),
-        )
-        for own in outwards
-    )
+
+    def shoulder_bins(outwards: slice) -> int:
+        """Count the shoulder's bins in one sideband, whose bins are given from the window out."""
+        n_high = np.append(is_high[outwards], False).argmin()
+        n_spare = max(is_used[outwards].sum() - tuning.CLEAR_OF_SHOULDERS, 0)
+        return min(n_high, n_spare)
+
+    below = shoulder_bins(slice(side - 1, None, -1))
+    above = shoulder_bins(slice(-side, None))
     return [Window(window.feature, window.low - below * step, window.high + above * step)]
 
 
@@ -42,10 +48,12 @@ def unfolded(search: Search) -> Search:
 class LimitBackgrounds:
     """The backgrounds around one signal's window, each set up when a pair first needs it."""
 
-    # As `unfolded` returns it.
+    # The search of the data or of a control, as `unfolded` returns it.
     search: Search
+    # The signal's window, and what else must not shape the backgrounds.
     window: Window
     kept_out: KeptOut
+    # The backgrounds that have been set up, by their keys in `BACKGROUNDS`.
     _by_name: dict[str, RegionBackground] = field(default_factory=dict, init=False)
 
     def of(self, pair: Pair) -> RegionBackground:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from multiref.arrays import Floats
+from multiref.events.windows import Window
 from multiref.search.backgrounds.background import RegionBackground
 from multiref.search.config import tuning
 from multiref.search.config.requests import Uncertainties
@@ -22,25 +23,44 @@ def signal_in_categories(
     events: CategorisedSignal,
     uncertainties: Uncertainties,
 ) -> Signal:
-    """Return a signal in a region's cells. `sizes` has the data's events in each category."""
+    """Return the signal that these simulated events make in the cells of a background's region.
+
+    `sizes` has the data's events in each category. Besides the stated `uncertainties`, the yield
+    has one for the size of the simulated sample. If the categories rest on decorrelation, it also
+    has one for the signal's tails in the sidebands. Negligible ones are dropped.
+    """
     region = background.region
     reliable = events.shares * reliability(events, sizes, region.edges, region.totals)
-    pieces = region.sample.pieces(region.edges)
-    moves = uncertainties.mass_scale, uncertainties.resolution
-    signal = moving_signal(events._replace(shares=reliable), region.edges, pieces, *moves)
-    # The efficiency is measured on few events, each of which counts as much as its category's S/B.
-    inside = region.window.contains(events.mass) * events.shares
-    worth = inside * (np.bincount(events.categories, inside, len(sizes)) / sizes)[events.categories]
-    # The share of all events that a test keeps has a binomial's error, and not a count's.
-    variance = worth @ worth / max(worth.sum() ** 2, 1e-300)
-    variance -= events.shares @ events.shares / events.shares.sum()
+    signal = moving_signal(
+        events._replace(shares=reliable),
+        region.edges,
+        region.sample.pieces(region.edges),
+        mass_scale=uncertainties.mass_scale,
+        resolution=uncertainties.resolution,
+    )
     yields = {
         "signal_yield": uncertainties.signal_yield,
-        "signal_sample_size": math.sqrt(max(variance, 0)),
+        "signal_sample_size": _sample_size_error(events, sizes, region.window),
     }
     if len(sizes) > 1 and background.assumes_smooth_shares:
         in_sidebands = np.abs(
             signal.nominal[:, ~region.signal_bins].sum() / max(signal.nominal.sum(), 1e-300)
         )
         yields["signal_tails"] = tuning.TAILS_UNCERTAINTY * float(in_sidebands)
-    return replace(signal, yields={name: x for name, x in yields.items() if x > _NEGLIGIBLE})
+    kept = {name: error for name, error in yields.items() if error > _NEGLIGIBLE}
+    return replace(signal, yields=kept)
+
+
+def _sample_size_error(events: CategorisedSignal, sizes: Floats, window: Window) -> float:
+    """Return the relative error of a signal's efficiency, which is measured on few events.
+
+    It is √(Σv² / (Σv)² - Σs² / Σs). Here s is an event's share of the signal. Its worth v is s
+    times its category's S/B if it lies in the window, and 0 otherwise.
+    """
+    inside = window.contains(events.mass) * events.shares
+    signal_to_background = np.bincount(events.categories, inside, len(sizes)) / sizes
+    worth = inside * signal_to_background[events.categories]
+    variance = worth @ worth / max(worth.sum() ** 2, 1e-300)
+    # The share of all events that a test keeps has a binomial's error, and not a count's.
+    variance -= events.shares @ events.shares / events.shares.sum()
+    return math.sqrt(max(variance, 0))

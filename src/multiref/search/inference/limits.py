@@ -1,4 +1,9 @@
-"""Upper limits: on a simulated signal beside the bump hunt's, and on Gaussian peaks."""
+"""Upper limits by CLs: on a simulated signal beside the bump hunt's, and on Gaussian peaks.
+
+For each signal, the test with the lowest expected limit is chosen (`limit_choice.py`), with any
+other peaks kept out of its background. Its weights are cross-examined, and if they are rejected,
+the choice is made again without the columns to blame. The limit then allows for a control's bias.
+"""
 
 import logging
 import math
@@ -30,47 +35,65 @@ logger = logging.getLogger(__name__)
 
 # The columns that hold amounts of signal. Each has a twin in fb, if that can be worked out.
 AMOUNTS = ("observed", *BANDS, "bump_hunt_observed", "bump_hunt_expected")
+# The most times that a test is chosen again, because further peaks were found beside the signal.
 _MOST_ROUNDS = 3
 
 
 @dataclass(frozen=True)
 class Limit:
-    # Of limits.csv.
+    """The upper limit on one signal at one mass."""
+
+    # Its row of limits.csv, by column name.
     row: dict[str, Any]
+    # What each uncertainty does to it, the largest impact first.
     impacts: Sequence[Impact]
-    # A blind search has none.
+    # The model that gives it. A blind search has none.
     model: Model | None
 
 
 def limits_on(
     search: Search, task: SignalSample | GaussianPeaks, control: Search | None = None
 ) -> list[Limit]:
-    """`control` is the same search on events that hold no signal."""
-    study, data = search.settings.limits, unfolded(search)
-    quiet = unfolded(control) if control else None
-    luminosity = study.luminosity if study else None
+    """Return the limit on a simulated signal, or those on a Gaussian peak at each testable mass.
+
+    A simulated signal is tested with the search's pairs, and Gaussian peaks with the bump hunt
+    alone. `control` is the same search on events that hold no signal.
+    """
+    data = unfolded(search)
+    unfolded_control = unfolded(control) if control else None
     if isinstance(task, GaussianPeaks):
-        about = {"signal": task.name, "relative_width": task.relative_width}
-        peaks, pairs = gaussian_signals(search.sample, task), [search.settings.method.bump_hunt]
-        per_fb = luminosity
+        relative_width = task.relative_width
+        signals = gaussian_signals(search.sample, task)
+        pairs = [search.settings.method.bump_hunt]
     else:
-        about = {"signal": task.name, "relative_width": math.nan}
-        peaks, pairs = [read_signal(search, task)], list(search.settings.method.pairs)
-        per_fb = luminosity and task.acceptance and luminosity * task.acceptance
-    found = []
-    for events in peaks:
-        with fitting(f"signal {task.name!r} around {events.window}"):
-            best, uncut = _tests(data, events, task.uncertainties, pairs)
+        relative_width = math.nan
+        signals = [read_signal(search, task)]
+        pairs = list(search.settings.method.pairs)
+    per_fb = _events_per_fb(search, task)
+    limits = []
+    for signal in signals:
+        with fitting(f"signal {task.name!r} around {signal.window}"):
+            best, uncut = _tests(data, signal, task.uncertainties, pairs)
             if culprits := _misleading_columns(search, best):
                 limit = _limit_without(culprits, search, control, best.target)
             else:
-                limit = _limit(best, uncut, quiet)
+                limit = _limit(best, uncut, unfolded_control)
+        # The order of the keys is that of the columns.
         row = {"signal": task.name} | {name: limit.row[name] for name in AMOUNTS}
         if per_fb:
             row |= {f"{name}_fb": limit.row[name] / per_fb for name in AMOUNTS}
-        row |= limit.row | about | {"set_aside": ", ".join(culprits)}
-        found.append(replace(limit, row=row))
-    return found
+        row |= limit.row | {"relative_width": relative_width, "set_aside": ", ".join(culprits)}
+        limits.append(replace(limit, row=row))
+    return limits
+
+
+def _events_per_fb(search: Search, task: SignalSample | GaussianPeaks) -> float | None:
+    """Return the signal events that a cross section of 1 fb gives, if the entry says enough."""
+    study = search.settings.limits
+    luminosity = study.luminosity if study else None
+    if isinstance(task, GaussianPeaks):
+        return luminosity
+    return luminosity * task.acceptance if luminosity and task.acceptance else None
 
 
 def _tests(
@@ -89,42 +112,42 @@ def _misleading_columns(search: Search, best: LimitTest) -> list[str]:
     suspect = Suspect.of_a_limit(search, best)
     if not cross_examine(suspect).is_rejected:
         return []
-    place = suspect.search.sample, suspect.window, suspect.columns
-    return revealing_columns(*place) or redundant_columns(*place)
+    sample = suspect.search.sample
+    revealing = revealing_columns(sample, suspect.window, suspect.columns)
+    return revealing or redundant_columns(sample, suspect.window, suspect.columns)
 
 
 def _limit_without(
     columns: Sequence[str], search: Search, control: Search | None, target: Target
 ) -> Limit:
-    """Set the same limit with fewer columns. Without any, it comes from the uncut spectrum."""
+    """Set the same limit without these columns. If none is left, it uses the uncut spectrum."""
     fewer = search.setting_aside(columns)
-    quiet = unfolded(control.setting_aside(columns)) if control else None
+    unfolded_control = unfolded(control.setting_aside(columns)) if control else None
     signal = replace(target.signal, events=target.signal.events[fewer.settings.columns])
-    pairs = fewer.settings.method.pairs
-    return _limit(*_tests(unfolded(fewer), signal, target.uncertainties, pairs), quiet)
+    best, uncut = _tests(unfolded(fewer), signal, target.uncertainties, fewer.settings.method.pairs)
+    return _limit(best, uncut, unfolded_control)
 
 
 def _limit(best: LimitTest, uncut: LimitTest, control: Search | None) -> Limit:
-    signal, window = best.target.signal, best.target.signal.window
-    quiet = (
-        replace(best.target.backgrounds.keeping_out(tails=False), search=control)
-        if control
-        else None
-    )
-    if quiet and quiet.search.sample.obstacles([window])[window]:
-        logger.warning("The control has too few events around %s to test it.", window)
-        quiet = None
-    (cls, z_local), is_blind = _tested(best, quiet), best.region.is_blind
-    plain = cls if best is uncut else _tested(uncut, quiet)[0]
-    model, expected = cls.model, {name: cls.expected(sigmas) for name, sigmas in BANDS.items()}
-    (with_bias,) = model.signals
+    """Set the limit with the `best` test, and quote that of the bump hunt, `uncut`, beside it.
+
+    In a blind search, all that would tell of the observed events is NaN or empty.
+    """
+    signal = best.target.signal
+    window = signal.window
+    is_blind = best.region.is_blind
+    in_control = _control_backgrounds(best.target, control)
+    cls, z_local = _tested(best, in_control)
+    bump_hunt = cls if best is uncut else _tested(uncut, in_control)[0]
+    expected = {name: cls.expected(sigmas) for name, sigmas in BANDS.items()}
+    (with_bias,) = cls.model.signals
     observed = math.nan if is_blind else cls.observed()
     row = {
         "observed": observed,
         **expected,
-        "bump_hunt_observed": observed if is_blind or plain is cls else plain.observed(),
-        "bump_hunt_expected": expected["expected"] if plain is cls else plain.expected(),
-        "spurious_signal": with_bias.spurious if quiet else math.nan,
+        "bump_hunt_observed": observed if is_blind or bump_hunt is cls else bump_hunt.observed(),
+        "bump_hunt_expected": expected["expected"] if bump_hunt is cls else bump_hunt.expected(),
+        "spurious_signal": with_bias.spurious if in_control else math.nan,
         "weighting": best.weights.name,
         "weights": best.weights.description,
         "feature": window.feature,
@@ -134,40 +157,65 @@ def _limit(best: LimitTest, uncut: LimitTest, control: Search | None) -> Limit:
         "z_local": math.nan if is_blind else z_local,
         "efficiency": signal.efficiency,
         "test": cls.name,
-        "control_bias": with_bias.bias if quiet else math.nan,
+        "control_bias": with_bias.bias if in_control else math.nan,
         "p_fit": math.nan if is_blind else _p_of_the_fit(best),
-        "other_peaks": "" if is_blind else "; ".join(f"{x:.4g}" for x in best.fitted[1].positions),
+        "other_peaks": "" if is_blind else _positions_of_other_peaks(best),
     }
     impacts = impacts_on(cls, expected["expected"] if is_blind else observed)
     if not is_blind:
-        return Limit(row, impacts, model)
-    # In a scan, the sidebands are other positions' windows.
-    shown = (each for each in impacts if each.kind is not Kind.OTHER_PEAK)
-    return Limit(row, [each._replace(pull=math.nan, pull_error=math.nan) for each in shown], None)
+        return Limit(row, impacts, cls.model)
+    # Other peaks stay hidden too: in a scan, the sidebands are other positions' windows.
+    blinded = [
+        impact._replace(pull=math.nan, pull_error=math.nan)
+        for impact in impacts
+        if impact.kind is not Kind.OTHER_PEAK
+    ]
+    return Limit(row, blinded, None)
+
+
+def _control_backgrounds(target: Target, control: Search | None) -> LimitBackgrounds | None:
+    """Return the control's backgrounds around a signal, or None if no control can test it there."""
+    if not control:
+        return None
+    window = target.signal.window
+    if control.sample.obstacles([window])[window]:
+        logger.warning("The control has too few events around %s to test it.", window)
+        return None
+    # The tails are events of the data, and mean nothing among the control's.
+    return replace(target.backgrounds.keeping_out(tails=False), search=control)
 
 
 def _chosen_beside_peaks(target: Target, pairs: Sequence[Pair]) -> tuple[LimitTest, LimitTest]:
-    """A peak bends the curve and the decorrelation, so both are fitted again without it."""
+    """Return the tests of `_chosen`, once other peaks are kept out of their backgrounds.
+
+    A peak bends the curve and the decorrelation, so both are fitted again without it. At last, the
+    signal's own tails are kept out of the best test's decorrelation too.
+    """
     best, uncut = _chosen(target, pairs)
     for _ in range(_MOST_ROUNDS):
-        aside = target.backgrounds.kept_out.peaks
+        known = target.backgrounds.kept_out.peaks
         # A bent decorrelation makes false peaks beside the true one, which is found first.
-        if not (more := _outside(uncut.filled, aside) or _outside(best.filled, aside)[:1]):
+        new = _outside(uncut.filled, known) or _outside(best.filled, known)[:1]
+        if not new:
             break
-        target = replace(target, backgrounds=target.backgrounds.keeping_out(peaks=(*aside, *more)))
+        target = replace(target, backgrounds=target.backgrounds.keeping_out(peaks=(*known, *new)))
         best, uncut = _chosen(target, pairs)
     return best.without_tails(), uncut
 
 
 def _outside(ranges: Sequence[Window], known: Sequence[Window]) -> list[Window]:
-    return [w for w in ranges if not any(each.contains(w.centre) for each in known)]
+    """Return those of the ranges whose centre lies in none of the `known` ones."""
+    return [new for new in ranges if not any(old.contains(new.centre) for old in known)]
 
 
 def _chosen(target: Target, pairs: Sequence[Pair]) -> tuple[LimitTest, LimitTest]:
-    """The one that is expected to give the lowest limit, and the bump hunt."""
+    """Return these pairs' test with the lowest expected limit, and the bump hunt.
+
+    If none of the pairs has a test, both are the bump hunt.
+    """
     bump_hunt = target.backgrounds.search.settings.method.bump_hunt
     (uncut,) = tests_of(target, bump_hunt)
-    finalists = [uncut] * (bump_hunt in pairs)
+    finalists = [uncut] if bump_hunt in pairs else []
     for pair in pairs:
         if pair != bump_hunt and pair.weighting.serves_limits:
             finalists += tests_of(target, pair)
@@ -176,8 +224,11 @@ def _chosen(target: Target, pairs: Sequence[Pair]) -> tuple[LimitTest, LimitTest
 
 
 def _tested(test: LimitTest, control: LimitBackgrounds | None) -> tuple[AsymptoticCLs, float]:
-    """Its limits, and the signal's local significance. Each allows for the control's bias."""
-    model = test.fitted[0]
+    """Return the CLs that gives a test's limits, and the signal's local significance.
+
+    Each allows for the control's bias, which may shrink an excess but never turns it to a deficit.
+    """
+    model, _ = test.fitted
     bias = test.bias(control) if control else UNMEASURED
     z = float(model.significance())
     if control and z > 0:
@@ -187,6 +238,13 @@ def _tested(test: LimitTest, control: LimitBackgrounds | None) -> tuple[Asymptot
 
 def _p_of_the_fit(test: LimitTest) -> float:
     """Return the p-value of the fit with the signal, in the window and its sidebands."""
-    model, region = test.fitted[0], test.region
+    model, _ = test.fitted
+    region = test.region
     near = model.only.used & region.overlaps(region.window.widened(region.settings.scan.sidebands))
     return p_of_a_fit(model.best.at.only, near)
+
+
+def _positions_of_other_peaks(test: LimitTest) -> str:
+    """Return the masses of the other peaks in a test's model, as limits.csv lists them."""
+    _, other_peaks = test.fitted
+    return "; ".join(f"{position:.4g}" for position in other_peaks.positions)

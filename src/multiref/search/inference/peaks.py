@@ -1,4 +1,4 @@
-"""Every significant excess of a search.
+"""Finding every significant excess of a search, and telling its peaks from steps and humps.
 
 The largest is found, fitted and left out as far as its tails matter, and the positions that it
 touched are tested again. That repeats until nothing significant is left. Each excess is then tested
@@ -22,7 +22,9 @@ from multiref.search.inference.trial import Trial
 from multiref.search.stats.channel import Prediction
 from multiref.search.stats.trials import GlobalP, Trials
 
+# The most times that a scan leaves out an excess and looks again.
 _MOST_ROUNDS = 60
+# The advice if an excess does not have the shape of a peak.
 _NO_PEAK = (
     "It is not listed as a peak. If a trigger or a cut made it, leave it out with `select` or "
     "`veto`; if it may be a wide resonance, widen the window."
@@ -31,7 +33,10 @@ _NO_PEAK = (
 
 @dataclass(frozen=True)
 class Excess:
+    """The best trial of one look at the events, which need not be significant."""
+
     trial: Trial
+    # Its global p-value and significance.
     overall: GlobalP
     # The range that it fills: its window, and as far beyond as a fit has found its tails to matter.
     reach: Window
@@ -40,7 +45,7 @@ class Excess:
 
     @property
     def fitted(self) -> Prediction:
-        """The trial's bins, with the signal that was sought."""
+        """The best fit to the trial's bins, with the signal that was sought."""
         return self.trial.model.best.at.only
 
 
@@ -61,15 +66,17 @@ class ShapedExcess(Excess):
 class Excesses:
     """All that one round of a search has found."""
 
-    # The largest, significant or not.
+    # The one that is reported: the first of `listed`, or the best trial if none is significant.
     largest: Excess
     # The significant ones that have the shape of a peak, from the largest.
     peaks: Sequence[ShapedExcess]
-    # The ranges that the peaks fill, and the trials with those left out.
+    # The ranges that the excesses fill. In a scan, `remaining` has the trials with those left out,
+    # and otherwise all trials.
     reaches: Sequence[Window]
     remaining: Trials
+    # The result of the check `peak_shape`, if there was any shape to check.
     checks: Sequence[Check]
-    # Of every significant excess, be it a peak or not.
+    # Every significant excess, be it a peak or not, from the largest.
     significant: Sequence[Excess] = ()
     # Those that the verdict names as significant: the peaks, or else the largest excess.
     listed: Sequence[Excess] = ()
@@ -78,42 +85,45 @@ class Excesses:
 def find_excesses(
     search: Search, trials: Trials, trained_at: TrainedAt, control: Control | None
 ) -> Excesses:
-    """`trials` allow for the control's bias already."""
+    """Find the largest excess among a search's trials, and fit every significant one.
+
+    `trials` must allow for the control's bias already, and those that are made here allow for it
+    too. `trained_at` gives the classifiers with which positions are tested again.
+    """
     finder = _Finder(search, trials, trained_at, control)
     largest = finder.best(search, trials)
     finder.first = largest.overall
-    found: list[ShapedExcess] = []
-    excess, remaining, scans = largest, trials, looks_again(search.settings)
-    if _is_significant(largest) or (scans and _may_be_hidden(largest.trial)):
-        for _ in range(_MOST_ROUNDS):
-            changed = _add(found, _fitted(excess))
-            if not scans:
-                break
-            masked = search.without([each.reach for each in found])
-            remaining = finder.retested(masked, remaining, changed)
-            if not len(remaining.z) or remaining.z[remaining.best()] < tuning.SIGNIFICANT:
-                break
-            if not _is_significant(excess := finder.best(masked, remaining)):
-                break
-    confirmed = [finder.alone(each, found) for each in found]
-    kept = sorted(filter(_is_significant, confirmed), key=lambda each: -each.overall.z)
-    peaks = [each for each in kept if not each.peak.shape.flaw]
+    candidates, remaining = finder.one_after_another(largest)
+    retested = [finder.alone(candidate, candidates) for candidate in candidates]
+    significant = sorted(filter(_is_significant, retested), key=lambda excess: -excess.overall.z)
+    peaks = [excess for excess in significant if not excess.peak.shape.flaw]
     flaws = [
         *finder.steps.values(),
-        *(each.peak.shape.flaw for each in kept if each.peak.shape.flaw),
+        *(excess.peak.shape.flaw for excess in significant if excess.peak.shape.flaw),
     ]
     checks = [Check("peak_shape", "ok", "Each excess has the shape of a peak.", "Nothing to do.")]
     if flaws:
         # It fails only if the reported significance comes from it.
-        grade = "fail" if kept and not peaks else "warn"
+        grade = "fail" if significant and not peaks else "warn"
         checks = [Check("peak_shape", grade, " ".join(dict.fromkeys(flaws)), _NO_PEAK)]
-    if not kept:
-        return Excesses(largest, [], [], trials, checks if flaws else [])
-    reaches, listed = [each.reach for each in found], peaks or kept[:1]
-    return Excesses(listed[0], peaks, reaches, remaining, checks, kept, listed)
+    if not significant:
+        return Excesses(
+            largest, peaks=[], reaches=[], remaining=trials, checks=checks if flaws else []
+        )
+    listed = peaks or significant[:1]
+    return Excesses(
+        largest=listed[0],
+        peaks=peaks,
+        reaches=[candidate.reach for candidate in candidates],
+        remaining=remaining,
+        checks=checks,
+        significant=significant,
+        listed=listed,
+    )
 
 
 def _is_significant(excess: Excess) -> bool:
+    """Return whether an excess has the global significance from which it is listed."""
     return excess.overall.z >= tuning.SIGNIFICANT
 
 
@@ -124,20 +134,28 @@ def _may_be_hidden(trial: Trial) -> bool:
 
 @dataclass
 class _Finder:
+    """The looks that one search takes at its events, and what it remembers between them.
+
+    A `masked` search is this `search` with further ranges of the first mass left out.
+    """
+
+    # These four are the arguments of `find_excesses`.
     search: Search
     trials: Trials
     trained_at: TrainedAt
     control: Control | None
-    # The windows in which the uncut spectrum has a step, and what was found there.
+    # The windows in which the uncut spectrum has a step, and the sentence that describes each.
     steps: dict[Window, str] = field(default_factory=dict)
-    # The best of the first look, once that is known.
+    # The global p-value of the first look's best excess, once that is known.
     first: GlobalP | None = None
 
     def best(self, search: Search, trials: Trials) -> Excess:
-        """Its global p-value pays for all that the whole search tried.
+        """Return the largest excess among these trials of a search, which may be masked.
 
-        A step in the spectrum, as from a trigger, misleads only the test of the uncut spectrum.
-        The other weightings go on without that one.
+        Its global p-value pays for all that the whole search tried.
+
+        A step in the spectrum, as from a trigger, misleads only the tests that rest on the
+        spectrum's shape. It is noted in `steps`, and the other weightings go on without those.
         """
         settings = search.settings
         while True:
@@ -154,12 +172,61 @@ class _Finder:
             is_optional = trial.pair.rests_on_the_spectrum and len(settings.method.pairs) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
-            shape = _fitted(excess).peak.shape
+            shape = _with_shape(excess).peak.shape
             if not shape.is_step:
                 return excess
             self.steps[trial.region.window] = str(shape.flaw)
 
+    def one_after_another(self, largest: Excess) -> tuple[list[ShapedExcess], Trials]:
+        """Fit the largest excess, leave it out, and go on until nothing significant is left.
+
+        It returns the excesses, and the trials with their ranges left out. A search with one
+        position takes no further look, and keeps its trials.
+        """
+        candidates: list[ShapedExcess] = []
+        remaining = self.trials
+        is_scan = looks_again(self.search.settings)
+        if not (_is_significant(largest) or (is_scan and _may_be_hidden(largest.trial))):
+            return candidates, remaining
+        excess = largest
+        for _ in range(_MOST_ROUNDS):
+            changed = _add(candidates, _with_shape(excess))
+            if not is_scan:
+                break
+            masked = self.search.without([candidate.reach for candidate in candidates])
+            remaining = self._retested(masked, remaining, changed)
+            if not len(remaining.z) or remaining.z[remaining.best()] < tuning.SIGNIFICANT:
+                break
+            excess = self.best(masked, remaining)
+            if not _is_significant(excess):
+                break
+        return candidates, remaining
+
+    def alone(self, excess: ShapedExcess, candidates: Sequence[ShapedExcess]) -> ShapedExcess:
+        """Test an excess again where it peaks, with the other `candidates` left out.
+
+        That is done if its region holds another one that was not left out before, or if a fit that
+        counts all its events has put it outside its window. It keeps its reach in any case.
+        """
+        others = [candidate.reach for candidate in candidates if candidate is not excess]
+        region = excess.trial.region
+        position = excess.peak.shape.position.value
+        is_disturbed = any(
+            reach not in region.sample.left_out and reach.overlap(region.extent) for reach in others
+        )
+        has_moved = excess.peak.counts_all_events and not region.window.contains(position)
+        if not (is_disturbed or has_moved):
+            return excess
+        masked = self.search.without(others)
+        windows = masked.settings.scan.positions[0]
+        near = [number for number, window in enumerate(windows) if window.contains(position)]
+        trials = self._test(masked, self._points(near))
+        if not len(trials.z):
+            return excess
+        return replace(_with_shape(self.best(masked, trials)), reach=excess.reach)
+
     def _clear_of_steps(self, trials: Trials) -> Trials:
+        """Drop the trials that a known step misleads, unless no exact one would be left."""
         if not self.steps:
             return trials
         near = self._touching(list(self.steps))
@@ -168,65 +235,60 @@ class _Finder:
         return trials.only(clear) if trials.exact[clear].any() else trials
 
     def _touching(self, ranges: Sequence[Window]) -> list[int]:
-        """The points whose window or sidebands reach into one of these."""
-        settings = self.search.settings
-        extents = enumerate(
-            window.widened(settings.scan.sidebands) for window in settings.scan.positions[0]
+        """Return the points whose first window or its sidebands reach into one of these ranges."""
+        scan = self.search.settings.scan
+        extents = [window.widened(scan.sidebands) for window in scan.positions[0]]
+        return self._points(
+            [number for number, extent in enumerate(extents) if any(map(extent.overlap, ranges))]
         )
-        return self._points([at for at, extent in extents if any(map(extent.overlap, ranges))])
 
-    def _points(self, regions: Sequence[int]) -> list[int]:
-        return [number for at in regions for number in self.search.settings.scan.region_points(at)]
+    def _points(self, positions: Sequence[int]) -> list[int]:
+        """Return all the scan's points that have one of these positions of the first window."""
+        scan = self.search.settings.scan
+        return [point for position in positions for point in scan.region_points(position)]
 
     def _test(self, masked: Search, points: Sequence[int], everywhere: bool = False) -> Trials:
+        """Return a masked search's trials at these points, with the control's bias allowed for.
+
+        With `everywhere`, the pairs that fit the whole spectrum are tested at all points.
+        """
         at_once = masked.test_at_once(None if everywhere else points)
         trials = Trials.join([at_once, masked.test(points, self.trained_at)])
-        return (
-            self.control.allowing_for(masked, trials, self.trained_at) if self.control else trials
-        )
+        if self.control:
+            return self.control.allowing_for(masked, trials, self.trained_at)
+        return trials
 
-    def retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
-        """A fit to the whole spectrum changes wherever a range is left out."""
+    def _retested(self, masked: Search, trials: Trials, changed: Window) -> Trials:
+        """Return the trials, with those made anew that leaving out the range `changed` affects.
+
+        These are the trials whose regions touch it, and all fits to the whole spectrum, since those
+        change wherever a range is left out.
+        """
         touched = self._touching([changed])
         at_once = masked.settings.method.pairs_at_once
         is_stale = np.array([pair in at_once for pair in masked.settings.method.pairs])
         untouched = trials.only(~np.isin(trials.point, touched) & ~is_stale[trials.pair])
         return Trials.join([untouched, self._test(masked, touched, everywhere=True)])
 
-    def alone(self, excess: ShapedExcess, found: Sequence[ShapedExcess]) -> ShapedExcess:
-        others = [each.reach for each in found if each is not excess]
-        region, before = excess.trial.region, excess.trial.region.sample.left_out
-        position = excess.peak.shape.position.value
-        disturbed = any(reach not in before and reach.overlap(region.extent) for reach in others)
-        if not disturbed and (
-            region.window.contains(position) or not excess.peak.counts_all_events
-        ):
-            return excess
-        masked = self.search.without(others)
-        windows = masked.settings.scan.positions[0]
-        near = [at for at, w in enumerate(windows) if w.contains(position)]
-        trials = self._test(masked, self._points(near))
-        if not len(trials.z):
-            return excess
-        return replace(_fitted(self.best(masked, trials)), reach=excess.reach)
 
-
-def _fitted(excess: Excess) -> ShapedExcess:
+def _with_shape(excess: Excess) -> ShapedExcess:
+    """Fit the position, the width and the yield of an excess, on its trial's background."""
     trial = excess.trial
     peak = trial.background.fit_peak(trial.selection, trial.z_local)
     return ShapedExcess(trial, excess.overall, peak.reach, peak.is_plain, peak)
 
 
-def _add(found: list[ShapedExcess], new: ShapedExcess) -> Window:
-    """List an excess, and return the range that is newly left out.
+def _add(candidates: list[ShapedExcess], new: ShapedExcess) -> Window:
+    """Add an excess to the list of candidates, and return the range that is newly left out.
 
     One that rises right up to a known peak is that peak's tail, and only extends its reach.
     """
-    position, window = new.peak.shape.position.value, new.trial.region.window
+    position = new.peak.shape.position.value
+    window = new.trial.region.window
     margin = min(new.peak.shape.scale, window.width / 4)
-    for at, known in enumerate(found):
+    for place, known in enumerate(candidates):
         if known.reach.low - margin < position < known.reach.high + margin:
-            found[at] = replace(known, reach=known.reach.joined(window))
-            return found[at].reach
-    found.append(new)
+            candidates[place] = replace(known, reach=known.reach.joined(window))
+            return candidates[place].reach
+    candidates.append(new)
     return new.reach

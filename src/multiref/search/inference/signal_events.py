@@ -16,27 +16,36 @@ from multiref.search.inference.search import Search
 
 @dataclass(frozen=True)
 class SignalEvents:
-    # Those that pass the search's selection, shuffled.
+    """The events of a signal that is to be limited, and the window in which it is tested."""
+
+    # The events that pass the search's selection. Those of a simulated signal are shuffled.
     events: pd.DataFrame
-    # One for each, of either sign and on any scale.
+    # Their event weights, of either sign and on any scale.
     weights: Floats
-    # Their share of the signal's events, by weight.
+    # Their share of all the signal's events, by event weight.
     efficiency: float
+    # A range of the first mass.
     window: Window
 
 
 def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
-    """Also a quick way to refuse a bad signal before any long work starts."""
-    settings, place = search.settings, title_of(signal.name)
-    loaded = read_selected(signal.source, settings, place)
+    """Read a simulated signal, and return its selected events and the window that holds most.
+
+    It refuses a signal that the search cannot test, or that its `mass_scale` uncertainty could move
+    out of the sidebands. So it is also a quick way to refuse a bad one before any long work starts.
+    """
+    settings = search.settings
+    title = title_of(signal.name)
+    loaded = read_selected(signal.source, settings, title)
     events = search.inputs.like_the_data(loaded.events)
-    window = window_of(replace(loaded, events=events), search.sample, place, set(search.skipped))
+    window = window_of(replace(loaded, events=events), search.sample, title, set(search.skipped))
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
     # At three standard deviations, the signal must still be among the fitted bins.
     largest = window.widened(settings.scan.sidebands).width / 6
-    if (shift := signal.uncertainties.mass_scale * abs(np.median(mass))) > largest:
+    shift = signal.uncertainties.mass_scale * abs(np.median(mass))
+    if shift > largest:
         raise InputError(
-            f"{place} of {loaded.source} has a `mass_scale` uncertainty that moves it by "
+            f"{title} of {loaded.source} has a `mass_scale` uncertainty that moves it by "
             f"{shift:.3g}, so it could leave the sidebands of {window} and no amount is excluded. "
             f"Keep the shift under {largest:.3g}, or widen the window or `sidebands`."
         )

@@ -1,4 +1,7 @@
-"""What cross-examination is told of the weights of a discovery, or of a limit."""
+"""The weights that are to be cross-examined, described alike for a discovery and for a limit.
+
+`cross_examination.py` tests a `Suspect`, and so need not know which of the two it came from.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -36,7 +39,7 @@ class DecorrelatedFit:
 
 @dataclass(frozen=True)
 class Suspect:
-    """Weights at one position of the first window."""
+    """Weights at one position of the first window, which may have carved a peak there."""
 
     # The search, with the excess and all peaks that are beyond doubt left out.
     search: Search
@@ -44,45 +47,68 @@ class Suspect:
     # The pair that is repeated in the neighbouring windows, and the columns that it reads.
     pair: Pair
     columns: Sequence[str]
-    # Cuts have none, and nor have weights whose background comes from simulations.
+    # What the tests of the yield, the leftovers and the edges need. Cuts have none, and nor have
+    # weights whose background comes from simulations.
     fit: DecorrelatedFit | None
 
     @classmethod
     def of(
-        cls, search: Search, trial: Trial, own: Sequence[Window] = (), others: Sequence[Window] = ()
+        cls,
+        search: Search,
+        trial: Trial,
+        filled: Sequence[Window] = (),
+        others: Sequence[Window] = (),
     ) -> Self:
-        """Describe a trial, given the ranges that its `own` excess and any `others` fill."""
-        region, background, fit = trial.region, trial.background, None
+        """Return the suspect for one of a search's trials.
+
+        Its window is left out with a margin. So are the ranges that its excess has `filled`, and
+        those of any `others` that are beyond doubt.
+        """
+        region = trial.region
+        background = trial.background
+        fit = None
         if trial.is_graded and background.assumes_smooth_shares:
-            columns = [search.settings.columns[1:].index(each) for each in trial.columns]
-            shapes = trial.weights.values, background.relative_peak, _clear_of(others, region)
-            fit = DecorrelatedFit(region, columns, *shapes, background.trial_model(trial.weights))
-        masked = search.without([with_margin(region.window), *own, *others])
+            fit = DecorrelatedFit(
+                region=region,
+                columns=[search.settings.columns[1:].index(name) for name in trial.columns],
+                weights=trial.weights.values,
+                peak=background.relative_peak,
+                clear_bins=_clear_of(others, region),
+                model=background.trial_model(trial.weights),
+            )
+        masked = search.without([with_margin(region.window), *filled, *others])
         pair = _templates_like(trial.pair) if trial.pair.weighting.needs_signals else trial.pair
         return cls(masked, region.window, pair, trial.columns, fit)
 
     @classmethod
     def of_a_limit(cls, search: Search, test: "LimitTest") -> Self:
-        """Describe the test that a limit has chosen, which is taken to read all columns."""
-        settings, kept_out, region = search.settings, test.target.backgrounds.kept_out, test.region
-        columns, (model, _), fit = settings.columns[1:], test.fitted, None
+        """Return the suspect for the test that a limit has chosen, which must have weights.
+
+        They are taken to read all columns. They were made for one signal, so the templates stand in
+        for them in the neighbouring windows.
+        """
+        settings = search.settings
+        kept_out = test.target.backgrounds.kept_out
+        region = test.region
+        columns = settings.columns[1:]
+        model, _ = test.fitted
+        fit = None
         assert test.weights.weigh is not None
         if test.background.assumes_smooth_shares:
             is_measured = not settings.blind and abs(model.significance()) >= tuning.SIGNIFICANT
             fit = DecorrelatedFit(
-                region,
-                list(range(len(columns))),
+                region=region,
+                columns=list(range(len(columns))),
                 # A classifier gives minus infinity to the events outside the other windows.
-                np.nan_to_num(test.weights.weigh(region.decorrelated.scores), neginf=-1e30),
-                model.signals[0].nominal.sum(axis=0) / (region.totals + 1),
-                _clear_of(kept_out.peaks, region),
-                model if is_measured else None,
+                weights=np.nan_to_num(test.weights.weigh(region.decorrelated.scores), neginf=-1e30),
+                peak=model.signals[0].nominal.sum(axis=0) / (region.totals + 1),
+                clear_bins=_clear_of(kept_out.peaks, region),
+                model=model if is_measured else None,
             )
-        unused = dict.fromkeys(["cuts", "aim_at", "fit_range"])
-        # One fold keeps the file's order, so that hidden events cannot change the outcome.
-        templates = settings.changed(method=TEMPLATES, **unused).in_one_fold()
+        templates = settings.changed(method=TEMPLATES, cuts=None, aim_at=None, fit_range=None)
         left_out = [with_margin(region.window), *kept_out.shoulders, *kept_out.peaks]
-        masked = Search(templates, search.inputs).without(left_out)
+        # One fold keeps the file's order, so that hidden events cannot change the outcome.
+        masked = Search(templates.in_one_fold(), search.inputs).without(left_out)
         return cls(masked, region.window, _templates_like(test.pair), columns, fit)
 
 
@@ -92,4 +118,5 @@ def _templates_like(pair: Pair) -> Pair:
 
 
 def _clear_of(peaks: Sequence[Window], region: Region) -> Bools:
+    """Return the window's bins and those outside these peaks, or all if too few are outside."""
     return region.signal_bins | ~region.window_and(peaks)
