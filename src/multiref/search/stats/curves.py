@@ -1,7 +1,8 @@
 """The smooth curves of the whole-spectrum fit: a spectrum's, and that of the share past a cut.
 
 The logarithm of the density is a polynomial in the logarithm of the mass, and so are a cut's log
-odds. `freedom.py` says how many of its terms are free.
+odds. Each curve is made in two steps. A *first fit* of a few terms gives a point to expand around.
+Then `freedom.py` says how many of all its terms are free, and the curve becomes a channel.
 """
 
 from dataclasses import replace
@@ -23,113 +24,173 @@ from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.polynomials import smooth_share, smooth_spectrum
 from multiref.search.stats.signal import AMOUNT, Signal
 
-_NODES, _WEIGHTS = leggauss(4)
-# The first fits only give a point to expand around. These constraints keep their tails sane.
-_FIRST_BENDS, _FIRST_BENDS_OF_A_SHARE = (99.0, 10.0, 3.0, 1.0, 0.5, 0.3), (5.0, 1.0, 0.3)
+# Gauss-Legendre quadrature on [-1, 1], by which the density is integrated over each bin.
+_NODES, _NODE_FACTORS = leggauss(4)
+# The first fits only give a point to expand around. These constraints, on the coefficients from P₁
+# on, keep their tails sane: those of a spectrum, and those of the log odds of passing a cut.
+_FIRST_BENDS = (99.0, 10.0, 3.0, 1.0, 0.5, 0.3)
+_FIRST_BENDS_OF_A_SHARE = (5.0, 1.0, 0.3)
 # A range that comes nearer to zero than this share of its end is fitted in the mass itself.
 _NEAR_ZERO = 0.005
-# In a term's own errors: a constraint under which it is dropped, and one from which it is free.
-_NEGLIGIBLE, _AS_GOOD_AS_FREE = 0.1, 1e3
-# Beyond this constraint, in the same unit, a term is reported as free and has no pull.
+# Widths of a term's constraint, in units of that term's error. Under the first, it is dropped.
+_NEGLIGIBLE = 0.1
+# Beyond this width, a term is reported as free and has no pull.
 _REPORTED_AS_FREE = 100
-
+# From this width on, a term is fitted as a free one.
+_AS_GOOD_AS_FREE = 1e3
+# The most times that a curve is fitted anew under a peak that towers.
 _MOST_ROUNDS = 3
 
 
 @cache
 def _cumulative_peak() -> tuple[Floats, Floats]:
+    """Return offsets from a window's centre, in widths, and the peak's share below each."""
     offsets = np.linspace(-1, 1, 3001) * tuning.SPECTRUM_PEAK_END
     return offsets, stdtr(tuning.SPECTRUM_PEAK_FREEDOM, offsets / tuning.SPECTRUM_PEAK_SCALE)
 
 
 def peaks_in(edges: Floats, windows: Floats) -> Floats:
-    """Windows × bins: the share of each one's peak. `windows` has rows of two edges."""
+    """Return the share of each window's peak in each bin, as windows × bins.
+
+    The bins have these `edges`, and `windows` has rows of a lower and an upper edge. The peak is
+    Student's t, centred on its window and as wide as `tuning.py` says.
+    """
     offsets = (edges - windows.mean(axis=1, keepdims=True)) / np.diff(windows)
     return np.diff(np.interp(offsets, *_cumulative_peak()))
 
 
 def approximate(score: Floats, information: Floats, peaks: Floats, rises: Floats) -> Floats:
-    """Significances that suffice to rank. `rises` is 1 / each bin's selected background."""
-    second, third = rises @ np.square(peaks).T, np.square(rises) @ (peaks * peaks * peaks).T
-    return skewed_significance(score / np.sqrt(information), third / (second + 1e-100) ** 1.5)
+    """Return a significance for each peak that suffices to rank it, without a fit.
+
+    It is score / √information, of a `Judgement`, corrected for the skewness of few events. That is
+    Σ (p³ / b²) / (Σ p² / b)^1.5 over the bins, where p is a row of `peaks`, and `rises` has 1 / b
+    for the selected background b. With cuts, all but `peaks` have a first axis for those.
+    """
+    variance = rises @ np.square(peaks).T
+    third_moment = np.square(rises) @ (peaks * peaks * peaks).T
+    skewness = third_moment / (variance + 1e-100) ** 1.5
+    return skewed_significance(score / np.sqrt(information), skewness)
 
 
 class Curve:
-    """A spectrum's first fit, in which each bin counts as far as it is `known`, from 0 to 1."""
+    """The first fit of a spectrum, from which its channel is made.
+
+    These attributes have a value for each bin:
+
+    - `counts` has its events, and `used` says whether the channel fits it.
+    - `known` says how far it counts in the first fit and in judging the freedom, from 0 to 1.
+    - `expected` has the first fit's events, and `logs` their logarithm.
+    - `rises` is how far one more event raises that logarithm: 1 / `expected`, or 0 if not `used`.
+    - `polynomials` has a row with the mean of each Legendre polynomial over the bin's events.
+
+    `expansion` has the terms by which the curve may depart from the first fit.
+    """
 
     def __init__(self, edges: Floats, counts: Floats, used: Bools, known: Floats | Bools) -> None:
+        """Fit the counts in bins with these edges, or raise a `FitError`."""
         self.counts, self.used, self.known = counts, used, known
-        lengths = np.diff(edges)
-        nodes = edges[:-1, None] + lengths[:, None] * (_NODES + 1) / 2
-        scale = np.log if edges[0] > _NEAR_ZERO * edges[-1] > 0 else np.asarray
-        low, high = scale(edges[[0, -1]])
         degree = int(np.clip(np.count_nonzero(known) - 2, 1, tuning.SPECTRUM_DEGREE))
-        at_nodes = legvander(2 * (scale(nodes) - low) / (high - low) - 1, degree)
-
-        bends, seen = _FIRST_BENDS[:degree], counts * known
-        size = len(bends) + 1
-        lowest = (_WEIGHTS / 2) @ at_nodes[..., :size]
-        # Least squares on the logarithms start the fit.
-        weighted = lowest.T * (seen + 0.5) * known
-        normal = weighted @ lowest + np.diag(np.power([1e3, *bends], -2.0))
-        first = np.linalg.solve(normal, weighted @ np.log((seen + 0.5) / lengths))
-
-        def integrated(first: Floats) -> tuple[Floats, Floats]:
-            """The logarithm of each bin's events, and the polynomials' means over those."""
-            logs = at_nodes[..., :size] @ first + np.log(np.outer(lengths, _WEIGHTS / 2))
-            sums = np.logaddexp.reduce(logs, axis=1)
-            return sums, (np.exp(logs - sums[:, None])[:, None] @ at_nodes)[:, 0]
-
-        logs, polynomials = integrated(first)
-        # The model's constant is a small change to this start.
-        start = np.append(0, first[1:])
-        offset = logs - polynomials[:, :size] @ start + np.log(np.maximum(known, 1e-30))
-        channel = smooth_spectrum(seen, lengths * known, polynomials[:, :size], bends)
-        first = (
-            first - start + Model.of(replace(channel, offset=offset[None], start=start)).null.values
-        )
-        logs, self.polynomials = integrated(first)
+        lengths = np.diff(edges)
+        at_nodes = _polynomials_at_nodes(edges, degree)
+        coefficients = _first_fit(at_nodes, lengths, counts, known)
+        logs, self.polynomials = _integrated(at_nodes, lengths, coefficients)
         self.logs = np.maximum(logs, -60)
         self.expected = np.exp(self.logs)
         self.rises = used / self.expected
         roots = np.sqrt(self.expected * known)
         residuals = (counts - self.expected) * roots * self.rises
-        self.expansion = Expansion.of(self.polynomials, first, roots, residuals)
+        self.expansion = Expansion.of(self.polynomials, coefficients, roots, residuals)
 
     def judge(self, peaks: Floats) -> Judgement:
+        """Return the curve's freedom under each of the peaks × bins, and that peak's score."""
         return self.expansion.judge(peaks, self.rises)
 
     @property
     def stiff(self) -> Floats:
-        """The stiffness of a polynomial of fixed degree."""
+        """Each term's stiffness in a polynomial of fixed degree: 0 up to that, and 1 beyond."""
         return 1.0 * (np.arange(self.polynomials.shape[1]) > tuning.STIFF_DEGREE)
 
     def channel(self, stiffness: Floats) -> Channel:
         """Return the spectrum as a channel, in which each term is as stiff as this says."""
-        counts, everywhere = Counts.of_events(self.counts[None]), np.ones((1, 1, len(self.counts)))
+        counts = Counts.of_events(self.counts[None])
+        everywhere = np.ones((1, 1, len(self.counts)))
         factor = Parameter("category", Kind.FACTOR)
         channel = Channel(counts, self.used, self.logs[None], (factor,), everywhere)
         return _with_terms(channel, self.expansion, stiffness, everywhere[0], "bend")
 
     def with_peak(self, peak: Floats) -> Model:
-        """With the freedom that the data give it beside this peak, which is one row."""
-        return Model.of(self.channel(self.judge(peak).stiffness[0]).with_signal(Signal.fixed(peak)))
+        """Return the model of one peak on the curve, with the freedom that the data give that.
+
+        `peak` is one row, with the peak's share in each bin.
+        """
+        stiffness = self.judge(peak).stiffness[0]
+        return Model.of(self.channel(stiffness).with_signal(Signal.fixed(peak)))
+
+
+def _polynomials_at_nodes(edges: Floats, degree: int) -> Floats:
+    """Return the Legendre polynomials up to this degree, as bins × nodes × polynomials."""
+    nodes = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
+    scale = np.log if edges[0] > _NEAR_ZERO * edges[-1] > 0 else np.asarray
+    low, high = scale(edges[[0, -1]])
+    return legvander(2 * (scale(nodes) - low) / (high - low) - 1, degree)
+
+
+def _integrated(at_nodes: Floats, lengths: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """Return the logarithm of each bin's events, and the polynomials' means over those events.
+
+    The logarithm of the density has these `coefficients` of the lowest polynomials.
+    """
+    log_densities = at_nodes[..., : len(coefficients)] @ coefficients
+    by_node = log_densities + np.log(np.outer(lengths, _NODE_FACTORS / 2))
+    by_bin = np.logaddexp.reduce(by_node, axis=1)
+    return by_bin, (np.exp(by_node - by_bin[:, None])[:, None] @ at_nodes)[:, 0]
+
+
+def _first_fit(at_nodes: Floats, lengths: Floats, counts: Floats, known: Floats | Bools) -> Floats:
+    """Fit the logarithm of the density with the lowest polynomials, and return the coefficients."""
+    bends = _FIRST_BENDS[: at_nodes.shape[-1] - 1]
+    size = len(bends) + 1
+    seen = counts * known
+
+    # Least squares on the logarithms start the fit.
+    design = (_NODE_FACTORS / 2) @ at_nodes[..., :size]
+    scaled = design.T * (seen + 0.5) * known
+    normal = scaled @ design + np.diag(np.power([1e3, *bends], -2.0))
+    guess = np.linalg.solve(normal, scaled @ np.log((seen + 0.5) / lengths))
+
+    logs, polynomials = _integrated(at_nodes, lengths, guess)
+    # The model's constant is a small change to the guess.
+    start = np.append(0, guess[1:])
+    offset = logs - polynomials[:, :size] @ start + np.log(np.maximum(known, 1e-30))
+    channel = smooth_spectrum(seen, lengths * known, polynomials[:, :size], bends)
+    fit = Model.of(replace(channel, offset=offset[None], start=start)).null
+    return guess - start + fit.values
 
 
 def towering(peak: Floats, lengths: Floats) -> Signal:
-    """A peak that multiplies the background. However huge it is, its fit has only one minimum."""
+    """Return a signal that multiplies the background, so that even a huge one has one best fit.
+
+    `peak` has its share in each cell, and the bins have these `lengths`. The signal's amount is the
+    logarithm of the factor at the top of the peak.
+    """
     density = np.divide(peak, lengths, out=np.zeros_like(peak), where=lengths > 0)
     return Signal.fixed(density / max(density.max(), 1e-300), "log")
 
 
 def curve_under(edges: Floats, counts: Floats, used: Bools, window: Floats) -> Curve:
-    """The curve under one window's peak. The higher that towers, the less its bins are heeded."""
-    curve, peak = Curve(edges, counts, used, used), peaks_in(edges, window[None])
+    """Fit the curve under the peak of one `window`, which is given by its two edges.
+
+    No real peak has quite the shape that is sought, and the curve must not bend to follow the
+    difference. So the higher the peak towers, the less its bins are heeded.
+    """
+    curve = Curve(edges, counts, used, used)
+    peak = peaks_in(edges, window[None])
     offsets = (edges - window.mean()) / np.ptp(window) / tuning.TOWERING_SCALE
     misfits = tuning.TOWERING_MISFIT * peak_in_bins(offsets, tuning.TOWERING_FREEDOM)
     for _ in range(_MOST_ROUNDS):
         model = curve.with_peak(peak)
-        if (z := float(model.significance())) <= tuning.TOWERING:
+        z = float(model.significance())
+        if z <= tuning.TOWERING:
             break
         surplus = float(model.best[AMOUNT]) * (1 - tuning.TOWERING / z)
         known = used / (1 + np.square(surplus * misfits) / (curve.expected + 1))
@@ -138,30 +199,48 @@ def curve_under(edges: Floats, counts: Floats, used: Bools, window: Floats) -> C
 
 
 class Shares:
-    """The first fits of the shares of a curve's events that pass some cuts: cuts × bins."""
+    """The first fits of the shares of a `curve`'s events that pass some cuts.
+
+    These attributes are cuts × bins, or have only the bins if there is one cut:
+
+    - `passing` has the events that pass.
+    - `shares` has their fitted share of the bin, and `log_odds` is log(share / (1 - share)).
+    - `rises` is how far one more passing event raises the log odds: 1 / the number expected.
+
+    `expansion` has the terms by which the log odds may depart from the first fits.
+    """
 
     def __init__(self, curve: Curve, passing: Floats) -> None:
-        self.curve, self.passing, totals = curve, passing, curve.counts * curve.known
+        """Fit the log odds of passing each cut, or raise a `FitError`."""
+        self.curve, self.passing = curve, passing
+        totals = curve.counts * curve.known
+        seen = passing * curve.known
         polynomials = curve.polynomials[:, : tuning.SHARE_DEGREE + 1]
         bends = _FIRST_BENDS_OF_A_SHARE[: polynomials.shape[1] - 1]
-        channel = smooth_share(
-            passing * curve.known, totals, polynomials[:, : len(bends) + 1], bends
-        )
-        first = Model.of(channel).null.values.copy()
-        first[..., 0] += np.diff(channel.offset[..., 0])[..., 0]
-        self.log_odds = (first @ polynomials[:, : len(bends) + 1].T).clip(-30, 30)
+        lowest = polynomials[:, : len(bends) + 1]
+        channel = smooth_share(seen, totals, lowest, bends)
+        coefficients = Model.of(channel).null.values.copy()
+        # The fitted constant is only a change to the log odds that the channel's offset holds.
+        coefficients[..., 0] += np.diff(channel.offset[..., 0])[..., 0]
+        self.log_odds = (coefficients @ lowest.T).clip(-30, 30)
         self.shares = shares = expit(self.log_odds)
         self.rises = curve.rises / shares
         roots = np.sqrt(totals * shares * (1 - shares))
-        residuals = (passing * curve.known - totals * shares) / np.where(roots > 0, roots, np.inf)
-        self.expansion = Expansion.of(polynomials, first, roots, residuals)
+        residuals = (seen - totals * shares) / np.where(roots > 0, roots, np.inf)
+        self.expansion = Expansion.of(polynomials, coefficients, roots, residuals)
 
     def judge(self, peaks: Floats) -> Judgement:
-        """What the shares add to the spectrum's judgement, for a signal that passes whole."""
+        """Return each share's freedom under each of the peaks × bins, if all signal events pass.
+
+        The score and the information are what the share adds to those of the spectrum.
+        """
         return self.expansion.judge(peaks, self.rises)
 
     def channel(self, spectrum: Channel, stiffness: Floats) -> Channel:
-        """Split a spectrum's channel into the events that fail one cut and those that pass it."""
+        """Split a spectrum's channel into the events that fail one cut and those that pass it.
+
+        Each term of the log odds becomes a parameter, which is as stiff as `stiffness` says.
+        """
         # A change of the share leaves each bin's sum as it is.
         strengths = np.array([-self.shares, 1 - self.shares])
         split = replace(
@@ -182,15 +261,17 @@ def _with_terms(
 ) -> Channel:
     """Give a channel, whose offset is the first fit, the terms of a curve from the `lowest` on.
 
-    Free terms start from that fit, and the others from zero.
+    `strengths` say how far the curve moves the logarithm of each cell. A free term is measured from
+    the first fit. The others are taken out of the offset, so that their constraints centre on zero.
     """
     widths = np.sqrt(1 / np.maximum(stiffness, 1e-100) - 1 + 1e-12)
     is_held = widths < _AS_GOOD_AS_FREE
     offset = channel.offset - strengths * (expansion.terms @ (expansion.fitted * is_held))
-    kept = [at for at in range(lowest, len(widths)) if widths[at] > _NEGLIGIBLE]
+    kept = [degree for degree in range(lowest, len(widths)) if widths[degree] > _NEGLIGIBLE]
     kinds = [Kind.FREE_TERM if width > _REPORTED_AS_FREE else Kind.BEND for width in widths]
     terms = [
-        Parameter(f"{name}_{at}", kinds[at], 0, min(widths[at], _AS_GOOD_AS_FREE)) for at in kept
+        Parameter(f"{name}_{degree}", kinds[degree], 0, min(widths[degree], _AS_GOOD_AS_FREE))
+        for degree in kept
     ]
     starts = (expansion.fitted * is_held * (1 - stiffness))[kept]
     start = np.append(Model.of(channel).first_values, starts)

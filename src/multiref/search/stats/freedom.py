@@ -3,7 +3,7 @@
 The curve is a sum of polynomials that are orthonormal in the data's noise, so each coefficient is
 measured to ±1. Those of a smooth function fall about geometrically with their degree. So term k
 gets a Gaussian constraint of width r^(K - k): K is where the terms sink into the noise, and r how
-fast; the first terms may fall faster. Each such choice is weighted by how well it explains the
+fast; the first terms may fall faster. Each such choice counts by how well it explains the
 measured coefficients, with the peak free. So terms that the data cannot quite see still add to the
 uncertainty.
 
@@ -24,24 +24,30 @@ _RIDGE = 0.03
 
 
 class Judgement(NamedTuple):
-    """For each peak. Its amount is score / information, and the information is 1 / error²."""
+    """What the data say of each of some peaks, and of the curve's freedom under it."""
 
+    # For each peak: the slope of the log likelihood in its number of events, and 1 / that number's
+    # variance. So the fitted number is score / information.
     score: Floats
     information: Floats
-    # Of each term: 0 if it is free, and 1 if it is held at zero.
+    # Peaks × terms: 1 / (1 + the variance of the term's constraint). That is 0 if the term is free,
+    # and 1 if it is held at zero.
     stiffness: Floats
 
     @property
     def free_terms(self) -> Floats:
-        """Their effective number, without the constant."""
+        """The effective number of free terms under each peak, without the constant."""
         return (1 - self.stiffness[..., 1:]).sum(axis=-1)
 
 
 @cache
-def _candidates(degree: int) -> tuple[Floats, Floats]:
-    """The stiffness of each term under each choice, and the price of its freedom in deviance."""
-    grid = np.meshgrid(np.arange(0, degree + 1, 0.5), tuning.TERM_RATIOS, tuning.EARLY_RATIOS)
-    last, ratio, early = (each.reshape(-1, 1) for each in grid)
+def _choices(degree: int) -> tuple[Floats, Floats]:
+    """Return the stiffness as choices × terms, and the price of each choice's freedom.
+
+    The price is a deviance, Σ log(1 + variance) over the constraints. The constant is always free.
+    """
+    grids = np.meshgrid(np.arange(0, degree + 1, 0.5), tuning.TERM_RATIOS, tuning.EARLY_RATIOS)
+    last, ratio, early = (grid.reshape(-1, 1) for grid in grids)
     steps = last - np.arange(1, degree + 1)
     variances = np.square(ratio**steps * early ** np.maximum(steps - tuning.LATE_TERMS, 0))
     return np.pad(1 / (1 + variances), [(0, 0), (1, 0)]), np.log1p(variances).sum(axis=1)
@@ -49,49 +55,72 @@ def _candidates(degree: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Expansion:
+    """A curve near its first fit, as a sum of terms whose coefficients are each measured to ±1."""
+
     # In each bin: the root of the information on the curve, and the first fit's residual in σ.
     roots: Floats
     residuals: Floats
-    # Bins × terms, also in bins without information.
+    # The value of each term, as bins × terms, also in bins without information.
     terms: Floats
-    # The first fit's coefficients, and the data's.
+    # The terms' coefficients: those of the first fit, and those that the data give if all are free.
     fitted: Floats
     measured: Floats
 
     @classmethod
     def of(cls, polynomials: Floats, first: Floats, roots: Floats, residuals: Floats) -> Self:
-        """`first` has the first fit's coefficients of the lowest `polynomials`."""
+        """Return the expansion in these polynomials, once they are made orthonormal in the noise.
+
+        `polynomials` is bins × degrees, and `first` has the first fit's coefficients of the lowest
+        of them. `roots` and `residuals` are the fields of those names.
+        """
         size = polynomials.shape[1]
         ridge = np.broadcast_to(_RIDGE * np.eye(size), (*roots.shape[:-1], size, size))
-        weighted = np.concatenate([roots[..., None] * polynomials, ridge], axis=-2)
-        upper = np.asarray(np.linalg.qr(weighted, mode="r"))
+        in_sigmas = np.concatenate([roots[..., None] * polynomials, ridge], axis=-2)
+        upper = np.asarray(np.linalg.qr(in_sigmas, mode="r"))
         terms = polynomials @ np.linalg.inv(upper)
         fitted = (upper[..., : first.shape[-1]] @ first[..., None])[..., 0]
         measured = fitted + ((roots * residuals)[..., None, :] @ terms)[..., 0, :]
         return cls(roots, residuals, terms, fitted, measured)
 
     def judge(self, peaks: Floats, rises: Floats) -> Judgement:
-        """`peaks` is peaks × bins, and `rises` how far one event moves the curve in each bin."""
-        stiffness, prices = _candidates(self.terms.shape[-1] - 1)
-        scale, measured = self.roots * rises, self.measured[..., None, :]
-        shadows = peaks @ (self.terms * (self.roots * scale)[..., None])
-        # What no term can mimic.
-        score = (scale * self.residuals) @ peaks.T
+        """Choose the curve's freedom under each peak, and return it with that peak's score.
+
+        `peaks` has each one's share in each bin, as peaks × bins, and `rises` says how far one
+        event moves the curve in each bin. A choice of constraints counts as exp(-D / 2), where
+            D = Σ stiffness · measured² + price + log(information) - score² / information
+        is -2 log of its marginal likelihood, with a flat prior on the peak's amount.
+        """
+        stiffnesses, prices = _choices(self.terms.shape[-1] - 1)
+        sigmas_per_event = self.roots * rises
+        measured = self.measured[..., None, :]
+        # What one event of each peak adds to each measured coefficient.
+        shadows = peaks @ (self.terms * (self.roots * sigmas_per_event)[..., None])
+
+        # With all terms free, only what none of them can mimic tells of a peak.
+        score = (sigmas_per_event * self.residuals) @ peaks.T
         score = score - np.vecdot(shadows, measured - self.fitted[..., None, :])
-        information = np.square(scale) @ np.square(peaks).T - np.vecdot(shadows, shadows)
+        information = np.square(sigmas_per_event) @ np.square(peaks).T - np.vecdot(shadows, shadows)
         information = np.maximum(information, 1e-100)
 
-        scores = score[..., None] + (shadows * measured) @ stiffness.T
-        informations = information[..., None] + np.square(shadows) @ stiffness.T
-        misfits = np.square(measured) @ stiffness.T + prices
-        misfits = misfits + np.log(informations) - np.square(scores) / informations
-        chances = np.exp((misfits.min(axis=-1, keepdims=True) - misfits) / 2)
+        # Each term adds to both as far as it is stiff. The last axis runs over the choices.
+        scores = score[..., None] + (shadows * measured) @ stiffnesses.T
+        informations = information[..., None] + np.square(shadows) @ stiffnesses.T
+        deviances = np.square(measured) @ stiffnesses.T + prices
+        deviances = deviances + np.log(informations) - np.square(scores) / informations
+        chances = np.exp((deviances.min(axis=-1, keepdims=True) - deviances) / 2)
         chances /= chances.sum(axis=-1, keepdims=True)
-        mean = (chances @ stiffness**tuning.CAUTION) ** (1 / tuning.CAUTION)
-        score = score + np.vecdot(shadows * measured, mean)
-        return Judgement(score, information + np.vecdot(np.square(shadows), mean), mean)
+
+        stiffness = (chances @ stiffnesses**tuning.CAUTION) ** (1 / tuning.CAUTION)
+        score = score + np.vecdot(shadows * measured, stiffness)
+        information = information + np.vecdot(np.square(shadows), stiffness)
+        return Judgement(score, information, stiffness)
 
     def influence(self, peaks: Floats, rises: Floats, stiffness: Floats) -> Floats:
-        """Peaks × bins: how far a residual of 1σ moves the score. For one spectrum only."""
-        signals, basis = peaks * (self.roots * rises), self.terms * self.roots[:, None]
+        """Return how far a residual of 1σ in each bin moves each peak's score, as peaks × bins.
+
+        `peaks` and `rises` are as in `judge`, and `stiffness` is what that gave. The expansion must
+        be that of one spectrum.
+        """
+        signals = peaks * (self.roots * rises)
+        basis = self.terms * self.roots[:, None]
         return signals - ((signals @ basis) * (1 - stiffness)) @ basis.T

@@ -17,40 +17,56 @@ from multiref.search.config import tuning
 from multiref.search.stats.curves import Curve, peaks_in
 from multiref.search.stats.fitter import FitError
 
-# More bins than this reach farther than matters, and fewer leave nothing to judge a curve by.
-_MOST_BINS, _FEWEST_BINS = 1500, 12
+# A range of more bins than this reaches farther than matters.
+_MOST_BINS = 1500
+# Fewer bins than this leave nothing to judge a curve by.
+_FEWEST_BINS = 12
 
 
 class Range(NamedTuple):
-    """Of bins."""
+    """Consecutive bins of the whole spectrum, to which one curve is fitted."""
 
+    # Its first bin, and the bin after its last.
     start: int
     stop: int
-    # If not, it is the window's last resort: its sidebands, under a curve of any freedom.
+    # Whether a smooth curve describes it. If not, it is a window's last resort: that window with
+    # its sidebands, or all bins if the range is fixed, under a curve of any freedom.
     is_smooth: bool = True
 
     @property
     def bins(self) -> slice:
+        """The range's part of an array that has a value for each bin."""
         return slice(self.start, self.stop)
 
     @property
     def edges(self) -> slice:
+        """The range's part of the array of the bins' edges."""
         return slice(self.start, self.stop + 1)
 
 
 @dataclass
 class Ranges:
+    """A binned spectrum, which chooses each window's range and keeps the curves that it fits.
+
+    Its methods take `windows` as rows of a lower and an upper edge, in the unit of the mass.
+    """
+
+    # The bins' edges, the events in each bin, and which bins are fitted.
     edges: Floats
     counts: Floats
     used: Bools
-    # In widths.
+    # The length of each sideband, in widths of its window.
     sidebands: float
+    # Whether a range may be less than all bins. It may not if the user has set `fit_range`.
     may_narrow: bool
+    # What `curve` has given so far.
     _curves: dict[Range, Curve | None] = field(default_factory=dict, init=False)
 
     def curve(self, span: Range) -> Curve | None:
+        """Return the first fit in a range, or None if it fails or too few of the bins are used."""
         if span not in self._curves:
-            used, curve = self.used[span.bins], None
+            used = self.used[span.bins]
+            curve = None
             if np.count_nonzero(used) >= min(_FEWEST_BINS, int(self.used.sum())):
                 # A range in which the fit fails is narrowed, like any other that is not smooth.
                 with suppress(FitError):
@@ -59,56 +75,85 @@ class Ranges:
         return self._curves[span]
 
     def choose(self, windows: Floats) -> list[Range]:
-        """`windows` has rows of two edges."""
-        resort = least = np.tile([0, len(self.counts)], (len(windows), 1))
+        """Return each window's range: the longest smooth one around it, or else its last resort."""
         if self.may_narrow:
-            resort, least = (self.around(windows, x) for x in (self.sidebands, tuning.LEAST_BESIDE))
-        chosen = [Range(start, stop, is_smooth=False) for start, stop in resort.tolist()]
+            last_resorts = self.around(windows, self.sidebands)
+            needed = self.around(windows, tuning.LEAST_BESIDE)
+        else:
+            last_resorts = needed = np.tile([0, len(self.counts)], (len(windows), 1))
+        chosen = [Range(start, stop, is_smooth=False) for start, stop in last_resorts.tolist()]
         is_open = np.ones(len(windows), dtype=bool)
         for level in self._levels():
-            # Of equally long ranges, a window takes the one in which it is most central.
-            room = np.full(len(windows), -1)
+            # Of equally long ranges, a window takes the one in which it is most central. Its room
+            # is the number of bins that the range has to spare on the shorter side.
+            best_room = np.full(len(windows), -1)
             for span in level:
-                own = np.minimum(least[:, 0] - span.start, span.stop - least[:, 1])
-                rows = np.flatnonzero(is_open & (own > room))
-                if len(rows) and (curve := self.curve(span)):
-                    judged = curve.judge(peaks_in(self.edges[span.edges], windows[rows]))
-                    most = min(tuning.MOST_FREE_TERMS, 0.6 * judged.stiffness.shape[-1])
-                    for row in rows[judged.free_terms <= max(most, 1)]:
-                        chosen[row], room[row] = span, own[row]
-            if not (is_open := is_open & (room < 0)).any():
+                room = np.minimum(needed[:, 0] - span.start, span.stop - needed[:, 1])
+                rows = np.flatnonzero(is_open & (room > best_room))
+                if len(rows):
+                    for row in rows[self._is_smooth(span, windows[rows])]:
+                        chosen[row] = span
+                        best_room[row] = room[row]
+            is_open = is_open & (best_room < 0)
+            if not is_open.any():
                 break
         return chosen
 
+    def _is_smooth(self, span: Range, windows: Floats) -> Bools:
+        """Return for each window whether the range's curve needs few free terms under its peak."""
+        curve = self.curve(span)
+        if curve is None:
+            return np.zeros(len(windows), dtype=bool)
+        judgement = curve.judge(peaks_in(self.edges[span.edges], windows))
+        most_terms = min(tuning.MOST_FREE_TERMS, 0.6 * judgement.stiffness.shape[-1])
+        return judgement.free_terms <= max(most_terms, 1)
+
     def around(self, windows: Floats, sidebands: float) -> Ints:
-        """Each window's first and last bin edge, with this many widths on each side."""
-        n_bins = len(self.counts)
+        """Return a row of `start` and `stop` for each window with this many widths on each side.
+
+        Each range has enough bins to judge a curve by, unless the spectrum ends first.
+        """
         extents = windows + sidebands * np.diff(windows) * [-1, 1]
-        centres, half = self.edges.searchsorted(windows.mean(axis=1)), _FEWEST_BINS // 2
+        centres = self.edges.searchsorted(windows.mean(axis=1))
+        half = _FEWEST_BINS // 2
         starts = np.minimum(self.edges.searchsorted(extents[:, 0], "right") - 1, centres - half)
         stops = np.maximum(self.edges.searchsorted(extents[:, 1]), centres + half)
-        return np.column_stack([starts, stops]).clip(0, n_bins)
+        return np.column_stack([starts, stops]).clip(0, len(self.counts))
 
     def may_tower(self, windows: Floats) -> Bools:
-        """A quick look: whether each window stands well above the half widths on its two sides."""
+        """Return whether each window stands well above the half widths on its two sides.
+
+        This is a quick look without a fit. It expects the geometric mean of those two densities.
+        """
+        # These bound three parts: the half width below, the window, and the half width above.
         points = windows.mean(axis=1, keepdims=True) + np.diff(windows) * [-1, -0.5, 0.5, 1]
-        sums = (np.append(0, np.cumsum(x)) for x in (self.counts, np.diff(self.edges) * self.used))
-        counts, lengths = (np.diff(np.interp(points, self.edges, each)) for each in sums)
+
+        def in_parts(by_bin: Floats) -> Floats:
+            return np.diff(np.interp(points, self.edges, np.append(0, np.cumsum(by_bin))))
+
+        counts = in_parts(self.counts)
+        lengths = in_parts(np.diff(self.edges) * self.used)
         densities = counts / np.maximum(lengths, 1e-300)
         expected = np.sqrt(densities[:, 0] * densities[:, 2]) * lengths[:, 1]
-        least = np.maximum(
+        least_excess = np.maximum(
             tuning.TOWERING_SHARE * expected, tuning.TOWERING * np.sqrt(expected + 1)
         )
-        return (counts[:, 1] - expected > least) & (lengths > 0).all(axis=1)
+        return (counts[:, 1] - expected > least_excess) & (lengths > 0).all(axis=1)
 
     def _levels(self) -> Iterator[list[Range]]:
-        """Ever shorter ranges. Mostly one end is to blame, so many keep the other."""
+        """Yield lists of equally long ranges, each shorter than those of the list before.
+
+        Mostly one end of the spectrum is to blame if it is not smooth. So most lists have just the
+        two ranges that keep one end.
+        """
         length = n_bins = len(self.counts)
         for level in count():
             if length < min(_FEWEST_BINS, n_bins):
                 return
-            n_steps = math.ceil(tuning.RANGES_PER_LENGTH * (n_bins - length) / length)
-            n_steps = 1 if level % tuning.LEVELS_AT_THE_ENDS else n_steps
+            if level % tuning.LEVELS_AT_THE_ENDS:
+                n_steps = 1
+            else:
+                n_steps = math.ceil(tuning.RANGES_PER_LENGTH * (n_bins - length) / length)
             if length <= _MOST_BINS or not self.may_narrow:
                 starts = np.linspace(0, n_bins - length, n_steps + 1).round().astype(int)
                 yield [Range(start, start + length) for start in starts.tolist()]
