@@ -94,7 +94,7 @@ def outside(*folders):
 
 def questions_about_the_background(source):
     """Each place that imports one background, tests for one, or reads a trait of its row."""
-    traits = {field.name for field in fields(BackgroundRow)} - {"label", "module", "tilts"}
+    traits = {field.name for field in fields(BackgroundRow)} - {"label", "module"}
     traits.add("on_simulations")
     tree = ast.parse(source)
     for node in ast.walk(tree):

@@ -71,7 +71,7 @@ def test_ridges_are_found_among_many_features_and_pay_for_all_pairs():
         np.zeros((1, 0), int), weighting.bank.ridges(np.array([0]))[:1, None]
     )
     # A single factor is a ridge or is none, and each pair of features has a sum and a difference.
-    single = tuning.SHARES_WITHOUT[1] / sum(tuning.SHARES_WITHOUT)
+    single = tuning.SHARES_BY_FACTORS[0] / sum(tuning.SHARES_BY_FACTORS)
     of_ridges = tuning.SHARES_BY_RIDGES[1] / sum(tuning.SHARES_BY_RIDGES[:2])
     assert one == pytest.approx(single * of_ridges / (12 * 11 * len(tuning.RIDGES)))
 

@@ -11,8 +11,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from multiref.search.config import tuning
-
 
 class WeightKind(Enum):
     """The values that a weighting gives, which decide how its events are modelled."""
@@ -41,8 +39,6 @@ class BackgroundRow:
     replaces: tuple[str, ...] = ()
     # Whether it is made from the entry's `simulations`.
     needs_simulations: bool = False
-    # The tilts that templates have on it, in a search with one window.
-    tilts: tuple[tuple[float, float, float], ...] = tuning.TILTS_WITHOUT
 
 
 BACKGROUNDS = {
@@ -61,7 +57,6 @@ BACKGROUNDS = {
         (WeightKind.UNCUT, WeightKind.GRADED),
         replaces=("sidebands", "curve"),
         needs_simulations=True,
-        tilts=tuning.TILTS_ON_SIMULATIONS,
     ),
 }
 # With this value of `background`, every pair keeps the background that its row names.

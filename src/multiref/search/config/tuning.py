@@ -55,8 +55,6 @@ NOISE_BENDS = 1.5
 
 # Student's t, since real peaks have long tails. A window is about four resolutions wide.
 PEAK_FREEDOM, PEAK_SCALE = 4, 0.27
-# This share of the background under the peak is added to each bin, so that no thin one rules.
-PEAK_FLOOR = 0.05
 # The local significance for which weights are levelled off: about what a global 5σ takes.
 DISCOVERY = 5.5
 # More categories of weights would add under 1% to a significance, and make pyhf slow.
@@ -90,7 +88,7 @@ SIDEBANDS_LEARNT_FROM, FEW_TO_LEARN_FROM = 3, 20_000
 # size is unknown, so these span two decades.
 LEARNED_REACHES = (0.3, 0.03, 0.003)
 # For one to four features: their number, the cells along each, and each kernel's width and length
-# in normal scores. The long one follows thin curves, and gives a ring a tenth more significance.
+# in normal scores. The long one follows thin curves, and lets a ring be found with 3% less signal.
 KERNELS = (
     (1, 64, ((0.15, 0.15), (0.4, 0.4))),
     (2, 48, ((0.15, 0.15), (0.3, 0.3), (0.6, 0.6), (0.12, 0.5))),
@@ -99,16 +97,10 @@ KERNELS = (
 )
 # These trade time for the chance to miss a signal: the sets of so many features that are mapped.
 MOST_MAPS, MAPS_KEPT = (200, 120, 60, 40), 4
-# What a map may hold: signal in this many places, with significances of about this size.
-PLACES_WITH_SIGNAL, TYPICAL_SIGNIFICANCES = (1, 4, 16, 64), (1.5, 3.0)
-# A map's evidence treats each place as if it were alone, which understates it by about this factor.
-EVIDENCE_FACTOR = 2.0
-# A place's height follows its significance plus the first. With fewer events than the second, it
-# no longer gains from being empty. Neither moves a significance by more than 5%.
-BENEFIT_OF_THE_DOUBT, FEW_UNDER_A_KERNEL = 0.3, 30
-# Kernels are quick, so they learn anew halfway through each fold, which gains a tenth. What they
-# find also improves faster with the number of events than what trees find.
-TURNS_OF_KERNELS, TRUST_IN_KERNELS = 2, 1.5
+# What a map may hold: signal in this many places, with a significance of about this size.
+PLACES_WITH_SIGNAL, TYPICAL_SIGNIFICANCE = (1, 4, 16, 64), 2.0
+# Kernels are quick, so they learn anew halfway through each fold, which gains a tenth.
+TURNS_OF_KERNELS = 2
 # In normal scores: the middle and the scale of each tilt, and its relative share. Without other
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.
@@ -131,9 +123,8 @@ SHARES_BY_RIDGES = (0.88, 0.08, 0.04)
 THINNEST_DIAGONAL = 0.5
 # Six features have this many sums and differences. Of more, a quick test chooses as many.
 MOST_DIAGONALS = 30
-# The shares of the templates with 0, 1, 2, 3 and 4 factors. Without other windows, it takes more
-# features to mark a signal.
-SHARES_WITH_WINDOWS, SHARES_WITHOUT = (0.12, 0.3, 0.4, 0.12, 0.06), (0, 0.25, 0.3, 0.25, 0.2)
+# The relative shares of the templates with 1, 2, 3 and 4 factors, and of other windows alone.
+SHARES_BY_FACTORS, SHARE_OF_WINDOWS_ALONE = (0.25, 0.3, 0.25, 0.2), 0.12
 # These trade time for the chance to miss a template: the most that are all tried at a point, the
 # best that get a second or a further factor, and the best that get the likelihood ratio.
 MOST_TRIED_AT_A_POINT = 60
@@ -141,7 +132,7 @@ EXTENDED_TO_PAIRS, EXTENDED_FURTHER = 100, 24
 # With more features, those two grow in proportion, up to this factor. Else features that say
 # nothing would crowd out the signal's.
 FEATURES_EXTENDED, MOST_MORE_EXTENDED = 6, 3
-EXACT_OF_ALL_TRIED, EXACT_OF_EXTENDED = 9, 12
+EXACT_OF_THE_BEST = 9
 # Fewer get it where even the best p-value is this many times its share, as in most of a scan.
 HOPELESS, EXACT_OF_HOPELESS = 10, 2
 # Likewise, the best ridges that are added to other templates.
@@ -214,8 +205,6 @@ UNSEEN_EVENTS = 0.5
 # Each cell has a nuisance parameter, so there are fewer categories. Each must hold this many
 # effective simulated events, or two in a bin, for a Gaussian constraint to stand for their noise.
 MOST_SIMULATED_CATEGORIES, FEWEST_SIMULATED = 6, 40
-# There are no loose cuts on a whole spectrum, so the loose tilt inherits their share.
-TILTS_ON_SIMULATIONS = ((1.5, 0.38, 1.6), (0.5, 0.28, 2.0))
 # The simulations' noise in units of the data's, from which it costs over 40% more signal.
 NOISY_SIMULATIONS = 1.0
 # Simulations show an excess too if they have this share of it, and that is so many times their

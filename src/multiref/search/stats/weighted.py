@@ -40,7 +40,7 @@ def peak_over_spectrum(edges: Floats, covered: Floats, totals: Floats) -> Floats
     that counts, and `totals` its events.
     """
     signal = peak_in_bins(edges / tuning.PEAK_SCALE, tuning.PEAK_FREEDOM) * covered
-    ratio = signal / (totals + 1 + tuning.PEAK_FLOOR * signal @ totals) * (totals > 0)
+    ratio = signal / (totals + 1) * (totals > 0)
     return ratio / max(ratio.max(), 1e-300)
 
 
@@ -235,5 +235,5 @@ class WeightedTest:
             systematic = disagreement + np.square(blend.uncertainty * mean_z)
             statistical = data_noise**2 + blend.variance_of_mean(simulated_noise)
             z = (z - mean_z) / np.sqrt(statistical + systematic)
-        skewness = 1.2 * (influence**2 * influence) @ self._shares / variance**1.5
+        skewness = (influence**2 * influence) @ self._shares / variance**1.5
         return skewed_significance(z, skewness / np.sqrt(information))

@@ -70,7 +70,8 @@ class Bank:
         self._priors = np.append([1.0, *priors.values()], ridge_priors)
         columns = [factor.column for factor in priors]
         self.sources = np.append([-1, *columns], len(scores) + diagonal_of_ridge)
-        self._share_out(tuning.SHARES_WITH_WINDOWS if has_other_windows else tuning.SHARES_WITHOUT)
+        of_windows_alone = tuning.SHARE_OF_WINDOWS_ALONE if has_other_windows else 0
+        self._share_out([of_windows_alone, *tuning.SHARES_BY_FACTORS])
 
         self._tables = {0: np.ones(_GRID, dtype=np.float32)}
         self._places = _places_of(scores)
@@ -261,7 +262,6 @@ def _priors_of_features(region: Region) -> dict[Factor, float]:
             column,
             with_peaks=not n_other_windows,
             finest=tuning.BLURRED_PEAK if is_blurred else 0.0,
-            tilts=settings.method.background_row.tilts,
         )
     return priors
 

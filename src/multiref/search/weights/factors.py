@@ -107,22 +107,17 @@ def hard_vote(column: int, window: Window) -> Factor:
     return Factor(column, "box", window.centre, window.width / 2)
 
 
-def feature_factors(
-    column: int,
-    with_peaks: bool,
-    finest: float = 0,
-    tilts: Sequence[tuple[float, float, float]] = tuning.TILTS_WITHOUT,
-) -> dict[Factor, float]:
+def feature_factors(column: int, with_peaks: bool, finest: float = 0) -> dict[Factor, float]:
     """Return what a signal may look like in a feature, as factors with priors that add up to 1.
 
-    A search with one window asks for them `with_peaks`. It gets the `tilts`, each of which is a
-    middle, a scale and a relative share, and peaks whose scale is at least `finest` normal scores.
-    Any other search gets only `TILTS_WITH_WINDOWS`. Each tilt is there in both directions.
+    A search with one window asks for them `with_peaks`. It gets tilts, and peaks whose scale is at
+    least `finest` normal scores. Any other search gets only tilts. Those go in both directions.
     """
+    tilts = tuning.TILTS_WITHOUT if with_peaks else tuning.TILTS_WITH_WINDOWS
     priors = {
         Factor(column, "tilt", side * middle, side * scale): share / 2
         for side in (-1, 1)
-        for middle, scale, share in (tilts if with_peaks else tuning.TILTS_WITH_WINDOWS)
+        for middle, scale, share in tilts
     }
     if with_peaks:
         for scale, step, last, share in tuning.PEAK_GRIDS:

@@ -167,11 +167,12 @@ class Learned(Weighting):
         influence = self.background.test.influence(np.array(_TYPICAL_INFORMATION))
         residuals = influence[region.bins[data_rows]]
         training_weights = np.ones(len(data_rows))
+        n_data = len(training_weights)
         for extra, rows in zip(self.background.extra_events, extra_rows, strict=True):
             # The influence ignores what is smooth in the mass, so most of their flaws cancel.
             residuals = np.append(residuals, influence[extra.bins[rows]])
             event_weights = extra.per_event(region.totals)[rows]
-            subtracted = -event_weights * len(training_weights) / max(event_weights.sum(), 1e-9)
+            subtracted = -event_weights * n_data / max(event_weights.sum(), 1e-9)
             training_weights = np.append(training_weights, subtracted)
         return residuals, training_weights
 
@@ -220,8 +221,6 @@ class Learned(Weighting):
         sizes = np.bincount(self._events[0].turns, minlength=n_turns)
         trust = trust_in_folds(np.append(0, np.cumsum(sizes)))
         trust[: self._turns_per_fold] = 0
-        if self._has_kernels:
-            trust **= tuning.TRUST_IN_KERNELS
         return trust
 
     def weights(self, point: int, choice: Ints) -> Weights:

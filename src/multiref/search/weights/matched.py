@@ -143,7 +143,7 @@ class Matched(Weighting):
         left, right = np.nonzero(information >= tuning.FEWEST_EFFECTIVE)
         points, votes, shapes = points[left], votes[left], shapes[right]
         shares = share * self.bank.share(votes, shapes)
-        z, exact = self._refine(votes, shapes, z[left, right], shares, tuning.EXACT_OF_ALL_TRIED)
+        z, exact = self._refine(votes, shapes, z[left, right], shares)
         vectors = vectors[left, right]
         trials = Trials.of(self.place_of_pair, points, shapes, z, shares, vectors, exact=exact)
         return _Ranked(points, votes, shapes, z, shares), trials, influence
@@ -176,19 +176,17 @@ class Matched(Weighting):
         left, right, shapes = left[first], right[first], shapes[first]
         points, votes = points[left], votes[left]
         shares = share * bank.share(votes, shapes)
-        z, exact = self._refine(votes, shapes, z[left, right], shares, tuning.EXACT_OF_EXTENDED)
+        z, exact = self._refine(votes, shapes, z[left, right], shares)
         return _Ranked(points, votes, shapes, z, shares), exact
 
-    def _refine(
-        self, votes: Ints, shapes: Ints, z: Floats, shares: Floats, n_best: int
-    ) -> tuple[Floats, Bools]:
-        """Fit the binned model to up to `n_best` templates, the best by their approximate `z`.
+    def _refine(self, votes: Ints, shapes: Ints, z: Floats, shares: Floats) -> tuple[Floats, Bools]:
+        """Fit the binned model to the few templates that are best by their approximate `z`.
 
         Return all significances, of which no approximate one exceeds the largest fitted one, and a
         mask of the one that is exact. That is the best of the fitted, whose model is also settled.
         """
         merits = merit(z, shares)
-        best = np.argsort(-merits, kind="stable")[:n_best]
+        best = np.argsort(-merits, kind="stable")[: tuning.EXACT_OF_THE_BEST]
         if not len(best):
             return z, np.zeros(0, dtype=bool)
         if merits[best[0]] < -np.log(tuning.HOPELESS):
