@@ -18,7 +18,7 @@ from multiref.search.config.methods import PAIRS
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.search import Search
-from multiref.search.stats.categories import tabulate
+from multiref.search.stats.categories import Slices
 from multiref.search.stats.model import Model
 from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.matched import Matched
@@ -65,8 +65,10 @@ def main() -> None:
         around = Search(settings, Inputs(background[:n_events])).around(pair, 0)
         region, test = around.region, around.test
         weights = Matched(pair, around).weights(0, tilts).values
-        table = tabulate(weights, region.bins, len(region.totals))
-        true = true_significances(test, *table, arguments.draws, arguments.first_seed)
+        slices = Slices.of(weights, region.bins, len(region.totals))
+        true = true_significances(
+            test, slices.means, slices.counts, arguments.draws, arguments.first_seed
+        )
         effective = test.information(weights.sum(), np.square(weights).sum())
         return f"{n_events:,} events, {effective:,.0f} effective: {true.round(2)}"
 

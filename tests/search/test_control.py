@@ -50,7 +50,7 @@ def test_the_bias_is_scaled_to_the_size_of_the_data():
 
 
 def allowed_for(z_control, error, n_trials):
-    return np.array([Bias(z * error, error).of_a_search(1 / n_trials) for z in z_control]).T
+    return np.array([Bias(z * error, error).for_search(1 / n_trials) for z in z_control]).T
 
 
 @pytest.mark.parametrize("n_trials", [1, 10, 100, 10_000])
@@ -63,7 +63,7 @@ def test_a_shared_bias_of_any_size_reaches_3_sigma_in_under_one_percent(n_trials
 
 
 def test_a_clear_bias_is_taken_off_whole_with_the_whole_error():
-    assert Bias(8, 1).of_a_search() == pytest.approx((8, 1), rel=0.005)
+    assert Bias(8, 1).for_search() == pytest.approx((8, 1), rel=0.005)
 
 
 @pytest.mark.parametrize("method", ["matched", "spectrum", "multi_window"])

@@ -10,7 +10,7 @@ from iminuit import Minuit
 
 from multiref import InputError
 from multiref.cli import main
-from multiref.search.inference import excess
+from multiref.search.inference import feature_fit
 from multiref.search.stats import fitter
 from multiref.search.stats.channel import Prediction
 from multiref.search.stats.counts import Counts
@@ -82,7 +82,7 @@ def test_the_derivatives_of_the_fit_with_features_are_the_numerical_ones():
     region = toy.region_of(toy.mixture(20_000, 300, 0), method="matched")
     vote = soft_vote(0, region.settings.scan.ranges[1])
     weights = vote(region.decorrelated.scores[0], region.decorrelated.mapping)
-    model = excess._Likelihood(region, [vote], weights)
+    model = feature_fit._Likelihood(region, [vote], weights)
     values = model.start() + np.random.default_rng(0).normal(0, 0.03, len(model.parameters))
     slope = numerical(lambda x: -model.evaluate(x).deviance / 2, values, 1e-3)
     assert model.evaluate(values).derivatives()[0] == pytest.approx(slope, abs=0.02, rel=1e-3)
@@ -157,7 +157,10 @@ def test_the_command_gives_one_message_for_a_failed_fit(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("fit", "grade"),
-    [("backgrounds.peak_fit._Spectrum.fit_step", "fail"), ("inference.excess.minimise", "warn")],
+    [
+        ("backgrounds.peak_fit._Spectrum.fit_step", "fail"),
+        ("inference.feature_fit.minimise", "warn"),
+    ],
 )
 def test_a_failed_fit_of_a_peak_is_named_and_its_numbers_are_not_used(fit, grade, monkeypatch):
     events = toy.mixture(10_000, 100, 0)

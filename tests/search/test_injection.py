@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from search_events import background, mixture, sample_of, search, signal
+from search_events import background, mixture, run_quietly, sample_of, search, signal
 
 from multiref.errors import InputError
 from multiref.search.data.signal_free import SignalFree
@@ -24,6 +24,23 @@ def test_the_study_erases_the_datas_own_signal_and_compares_with_the_baselines()
     assert 0 < summary.loc[(3, "multi_window"), "fold_spread"] < 2
     n_background = 15_000 * (np.exp(-1) - np.exp(-1.1 / 0.7))
     assert runs["n_injected"].max() == pytest.approx(3 * n_background**0.5, rel=0.06)
+
+
+def test_with_a_control_the_study_agrees_with_real_searches():
+    """This control has a small excess of its own, which takes a good part of a significance."""
+    keys = {"windows": {"mjj": (3.3, 3.7)}}
+    control = {"control": {"path": mixture(8000, 40, 9)}}
+    injection = {"signal": signal(999, 1), "strengths": [7], "repeats": 16}
+    studies = (run_quietly(EVENTS, **keys, **x, injection=injection) for x in (control, {}))
+    promised, without = (
+        each.injection_runs.query("method == 'spectrum' and n_injected > 0") for each in studies
+    )
+    (n_signal,) = set(promised["n_injected"])
+    samples = (mixture(15_000, n_signal, seed) for seed in range(20, 36))
+    real = [run_quietly(events, **keys, **control).z_global for events in samples]
+    # The two means differ by chance with a standard deviation of about 0.25.
+    assert promised["z_global"].mean() == pytest.approx(np.mean(real), abs=0.6)
+    assert without["z_global"].mean() > np.mean(real) + 1.5
 
 
 def test_signal_events_are_never_reused():

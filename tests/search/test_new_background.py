@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from exports import assert_agreement
 from hepdata_reader import WARNINGS, validated
-from imports import PACKAGE
 from iminuit import Minuit
+from imports import PACKAGE
 from scipy.special import stdtr
 from search_events import run_quietly
 

@@ -8,7 +8,7 @@ from search_events import JET, MJJ, background, search, search_from_config, weig
 
 from multiref.search.config import tuning
 from multiref.search.data.marginals import Marginal
-from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.feature_fit import fit_excess
 from multiref.search.stats.model import Model
 from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.roughness import Bends

@@ -21,7 +21,7 @@ from sklearn.metrics import roc_auc_score
 
 from multiref.search.config import tuning
 from multiref.search.config.methods import PAIRS
-from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.feature_fit import fit_excess
 from multiref.search.inference.in_memory import run_trials
 from multiref.search.weights.factors import soft_vote
 from multiref.search.weights.saved_model import SearchModel

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 from scipy.stats import hypergeom, norm
 
 from multiref.search.config.tuning import LEFTOVER_BENDS, MOST_CATEGORIES
-from multiref.search.stats.categories import tabulate
+from multiref.search.stats.categories import Slices
 from multiref.search.stats.model import Model
 from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.trials import global_p
@@ -67,7 +67,8 @@ def test_the_ranking_approximates_the_test_and_both_are_standard_normal():
     for _ in range(250):
         rng.shuffle(weights)
         rough = TEST.approximate(np.bincount(bins, weights), np.square(weights).sum())
-        model = model_of(TEST, *tabulate(weights, bins, 10), merging=True)
+        slices = Slices.of(weights, bins, 10)
+        model = model_of(TEST, slices.means, slices.counts, merging=True)
         z.append((model.settled().significance(), rough))
     assert np.mean(z, axis=0) == pytest.approx([0, 0], abs=0.2)
     assert np.std(z, axis=0) == pytest.approx([1, 1], abs=0.12)
@@ -86,7 +87,8 @@ def test_a_broad_weight_on_many_events_takes_no_bend_for_a_signal():
 @pytest.mark.parametrize("power", [1, 8, 40])
 def test_few_categories_keep_every_event_and_nearly_all_of_the_significance(power):
     weights = np.random.default_rng(0).random(30_000) ** power
-    means, sizes = tabulate(weights, np.zeros(30_000, dtype=np.int8), 1)
+    slices = Slices.of(weights, np.zeros(30_000, dtype=np.int8), 1)
+    means, sizes = slices.means, slices.counts
     assert means @ sizes == pytest.approx(weights.sum())
     counts = sizes * TOTALS / TOTALS.sum()
     counts *= np.exp(TEST.channel(means, counts).signal.nominal)

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.backgrounds.trial_weights import Weights
-from multiref.search.config import tuning
 from multiref.search.config.methods import WeightKind
 from multiref.search.data.region import Region
-from multiref.search.stats.categories import Slices, categorise
+from multiref.search.stats.categories import Slices
 
 
 @dataclass(frozen=True)
@@ -72,36 +70,3 @@ class Categories:
     def passing(self) -> Floats:
         """The events of the highest category in each bin."""
         return self.counts[..., -1, :]
-
-
-class SortedForSignal:
-    """The categories of a limit, which are made for one signal from weights on any scale.
-
-    `of_members` has the category of each of the region's members, and `sizes` their numbers.
-    """
-
-    def __init__(self, of_data: Floats, of_signal: Floats, region: Region) -> None:
-        """Sort a region's members by their weights, given those of some of the signal's events."""
-        self._ordered = np.sort(of_data)
-        self._slices = slices = Slices.of(self._by_rank(of_data), region.bins, len(region.totals))
-        sizes = slices.counts.sum(axis=1)
-        signal = np.bincount(slices.holding(self._by_rank(of_signal)), minlength=len(sizes))
-        most, fewest = tuning.MOST_LIMIT_CATEGORIES, tuning.FEWEST_IN_A_CATEGORY
-        worths = isotonic_regression(signal / sizes, weights=sizes).x
-        self._of_slice = categorise(worths, sizes, most, fewest).argmax(axis=0)
-        self.of_members = self.of(of_data)
-        self.sizes = np.bincount(self.of_members).astype(np.float64)
-
-    @property
-    def is_usable(self) -> bool:
-        """Whether there are several categories, each with enough events to fit its background."""
-        return len(self.sizes) > 1 and self.sizes.min() >= tuning.FEWEST_IN_A_CATEGORY
-
-    def of(self, weights: Floats) -> Ints:
-        """Return the category of any events that have these weights."""
-        return self._of_slice[self._slices.holding(self._by_rank(weights))]
-
-    def _by_rank(self, weights: Floats) -> Floats:
-        """Put weights on a scale whose higher slices hold ever fewer of the members."""
-        n_as_high = len(self._ordered) - self._ordered.searchsorted(weights)
-        return np.maximum(n_as_high, tuning.FEWEST_IN_A_CATEGORY) ** -0.5

@@ -154,7 +154,7 @@ class _Spectrum:
         return step if peak.deviance - step.deviance > margin else None
 
 
-def fit_peak(region: Region, mass: Floats) -> PeakShape:
+def fit_peak_to_masses(region: Region, mass: Floats) -> PeakShape:
     """Fit a peak on a smooth spectrum to these first masses, in finer bins than the region's."""
     edges, lengths, centres = region.finer_bins(_SPLIT)
     used = lengths > 0

@@ -34,7 +34,7 @@ _MOST_IN_PAIRS = 6
 _FEWEST_TO_DECORRELATE = 100
 
 
-def of_counting(region: Region, point: int | None, trials: Trials) -> list[Check]:
+def check_counting(region: Region, point: int | None, trials: Trials) -> list[Check]:
     """Check the columns and the votes of a method that counts, and the sidebands of its scan.
 
     The columns and the votes are checked in the sidebands of `region`. `point` is the number of the
@@ -47,7 +47,7 @@ def of_counting(region: Region, point: int | None, trials: Trials) -> list[Check
         points = scan.points if point is None else [scan.points[point]]
         checks += _vote_independence(region, points)
     if point is None:
-        checks.append(of_the_size(float(np.median(trials.sidebands[:, 0]))))
+        checks.append(check_the_size(float(np.median(trials.sidebands[:, 0]))))
     if scan.moves and len(trials.z):
         checks += _sidebands_of_scan(trials.sidebands[:, 1:].T)
     return checks
@@ -132,7 +132,7 @@ _SIDEBAND_TESTS = (
 )
 
 
-def of_one_point(p_values: Floats) -> list[Check]:
+def check_one_point(p_values: Floats) -> list[Check]:
     """Check the sidebands of one point's cuts for a bulge around the window, and for a poor fit.
 
     `p_values` is 2 × cuts, as `sideband_p_values` gives it. Each check grades the least p-value of
@@ -199,7 +199,7 @@ def _vote_independence(region: Region, points: Sequence[Point]) -> list[Check]:
     return [check]
 
 
-def of_the_size(n_events: float) -> Check:
+def check_the_size(n_events: float) -> Check:
     """Check that this many selected events in the sidebands suffice to estimate a background."""
     finding = f"The background estimate rests on {n_events:,.0f} selected sideband events."
     cure = "With so few, the estimate is rough: see that a looser cut shows the same, or add data."
@@ -236,7 +236,7 @@ def _leftover_p_values(sample: Sample, window: Window) -> Floats:
     return p_values[~np.isnan(p_values)]
 
 
-def of_leftovers(sample: Sample, windows: Sequence[Window], decisive: bool) -> list[Check]:
+def check_leftovers(sample: Sample, windows: Sequence[Window], decisive: bool) -> list[Check]:
     """Check that decorrelation leaves no abrupt dependence on the mass beside these windows.
 
     It grades the least p-value, times their number (Bonferroni). Unless it is `decisive`, the check

@@ -16,7 +16,7 @@ from multiref.search.backgrounds import sideband_checks
 from multiref.search.backgrounds.background import Background, KeptOut, RegionBackground, Scope
 from multiref.search.backgrounds.categorising import Categories
 from multiref.search.backgrounds.leftovers import roughness, with_noise_of_decorrelation
-from multiref.search.backgrounds.peak_fit import FittedPeak, fit_peak
+from multiref.search.backgrounds.peak_fit import FittedPeak, fit_peak_to_masses
 from multiref.search.backgrounds.trial_weights import Selection, Weights
 from multiref.search.config import tuning
 from multiref.search.config.methods import WeightKind
@@ -89,14 +89,14 @@ class BetweenSidebands(RegionBackground):
         """Fit the selected events' masses, or all events' if the uncut spectrum shows the peak."""
         region, sample = self.region, self.region.sample
         mass = sample.mass[region.members]
-        shape = fit_peak(region, mass[selection.members])
+        shape = fit_peak_to_masses(region, mass[selection.members])
         reach, is_plain = shape.reach, len(selection.members) == len(mass)
         if not is_plain and (plain := plain_peak(region, z_local)):
-            uncut_shape = fit_peak(plain, sample.mass[plain.members])
+            uncut_shape = fit_peak_to_masses(plain, sample.mass[plain.members])
             if not uncut_shape.is_step:
                 shape, is_plain = uncut_shape, True
         # A step that all events have is none in the selected share, which is what was tested.
-        if not is_plain and shape.is_step and fit_peak(region, mass).is_step:
+        if not is_plain and shape.is_step and fit_peak_to_masses(region, mass).is_step:
             shape = replace(shape, flaw=None, is_step=False)
         return FittedPeak(shape, reach.joined(shape.reach), is_plain, counts_all_events=is_plain)
 
@@ -107,10 +107,10 @@ class BetweenSidebands(RegionBackground):
         # A bin that another peak reaches into was cut short before the counting.
         taken = [region.overlaps(peak) for peak in peaks if peak not in region.sample.left_out]
         channel = self.of_selected(kind, counts).in_bins(~np.any(taken, axis=0))
-        checks = sideband_checks.of_one_point(sideband_p_values(channel, region.signal_bins))
+        checks = sideband_checks.check_one_point(sideband_p_values(channel, region.signal_bins))
         if kind is not WeightKind.GRADED:
             n_events = (~region.in_signal_region[selection.members]).sum()
-            checks.append(sideband_checks.of_the_size(n_events))
+            checks.append(sideband_checks.check_the_size(n_events))
         return checks
 
 
@@ -131,10 +131,10 @@ class Sidebands(Background):
         """Check that the columns cannot carve a bump: as they are, or once decorrelated."""
         settings = self.sample.settings
         if not settings.method.is_counting:
-            return sideband_checks.of_leftovers(self.sample, scope.windows, scope.may_be_carved)
+            return sideband_checks.check_leftovers(self.sample, scope.windows, scope.may_be_carved)
         region = Region(self.sample, settings.scan.points[scope.point][0])
         point = scope.point if scope.is_reported else None
-        return sideband_checks.of_counting(region, point, scope.trials)
+        return sideband_checks.check_counting(region, point, scope.trials)
 
 
 BACKGROUND = Sidebands

@@ -21,7 +21,7 @@ from multiref.search.data.region import Region, with_margin
 from multiref.search.data.sample import Sample
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.deviances import skewed_significance
-from multiref.search.stats.mixture import Mixture, widened
+from multiref.search.stats.mixture import Mixture, with_needed_freedom
 from multiref.search.stats.model import Model
 from multiref.search.stats.signal import Signal
 
@@ -127,7 +127,7 @@ def _departures(probe: str, mixture: Mixture, region: Region) -> list[_Departure
     shapes = np.eye(len(channel.observed))[:, -1:] * profiles[:, None, :]
     z_usual = _beyond(mixture, channel, shapes)
     worst = Signal.fixed(shapes[np.argmax(z_usual)], "log")
-    freer = replace(widened(channel.with_signal(worst)).only, signal=None)
+    freer = replace(with_needed_freedom(channel.with_signal(worst)).only, signal=None)
     z_freer = _beyond(mixture, freer, shapes)
     # A departure may have either sign.
     usual_p_values, freer_p_values = (2 * costs * ndtr(-np.array([z_usual, z_freer]))).tolist()

@@ -245,11 +245,11 @@ class LimitStudy:
         study = cls(signals, entry.get("luminosity"), peaks)
         if not study.tasks:
             raise InputError("`limits` names no signal. Give it `signals`, `gaussian`, or both.")
-        require_own_names([task.name for task in study.tasks], "limits.signals")
+        require_distinct_names([task.name for task in study.tasks], "limits.signals")
         return study
 
 
-def require_own_names(names: Sequence[str], key: str) -> None:
+def require_distinct_names(names: Sequence[str], key: str) -> None:
     """Refuse a name that occurs twice among those listed under the entry's `key`."""
     for name in names:
         if names.count(name) > 1:

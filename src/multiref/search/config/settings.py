@@ -39,7 +39,7 @@ from multiref.search.config.requests import (
     LimitStudy,
     SignalSample,
     names_files,
-    require_own_names,
+    require_distinct_names,
 )
 from multiref.search.config.scan import Scan
 from multiref.search.config.sources import Access, Sources
@@ -297,7 +297,7 @@ def _aims_of(search: Mapping[str, Any], method: str) -> tuple[SignalSample, ...]
     aims = tuple(SignalSample.of(signal, {}) for signal in search.get("aim_at", ()))
     if aims:
         require_aimable(search, method)
-        require_own_names([signal.name for signal in aims], "aim_at")
+        require_distinct_names([signal.name for signal in aims], "aim_at")
     return aims
 
 

@@ -295,8 +295,9 @@ LOUD_NEIGHBOUR = 2.5
 
 # Each category needs this many events to fit its own background.
 FEWEST_IN_A_CATEGORY = 50
-# More categories would gain little.
-MOST_LIMIT_CATEGORIES = 7
+# With those above it, each holds this many times their events. Categories that followed the signal
+# would lower limits by 3%, but leave more of them under the truth beside another peak.
+CATEGORY_GROWTH, MOST_LIMIT_CATEGORIES = 4.0, 7
 # Half of them measure the efficiency, which is then known to about a tenth.
 FEWEST_SIGNAL_IN_THE_WINDOW = 200
 # With less in its best window, only a tail of the signal is in the search's range.

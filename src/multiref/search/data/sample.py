@@ -171,7 +171,7 @@ class Sample:
 
         return max(rungs, key=lambda rung: max(map(merit, rung), default=-1))
 
-    def around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
+    def counts_around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
         """Return the numbers of events, and the lengths, that count around each of these windows.
 
         Both have a row for each window, and three columns: the lower sideband, the window itself,
@@ -195,7 +195,7 @@ class Sample:
 
         A reason continues a sentence that begins with the window.
         """
-        all_events, all_lengths = self.around(windows)
+        all_events, all_lengths = self.counts_around(windows)
         rows = zip(windows, all_events.tolist(), all_lengths.tolist(), strict=True)
         return {
             window: self._obstacle(events, [length / window.width for length in lengths])

@@ -45,7 +45,7 @@ def is_event_weight(name: str) -> bool:
     return re.fullmatch(EVENT_WEIGHT, name, re.IGNORECASE) is not None
 
 
-def is_left_out(column: Floats, weights: Floats) -> bool:
+def is_unused_event_weight(column: Floats, weights: Floats) -> bool:
     """Return whether a column varies, and the event weights in use do not follow it.
 
     Both arrays have one finite value for each of the same rows.

@@ -66,7 +66,7 @@ def read_selected(source: EventSource, settings: Settings, title: str) -> Select
         return _SignalReading(source, settings).selected
 
 
-def window_of(
+def fullest_window(
     signal: SelectedSignal, sample: Sample, title: str, skipped: Collection[Window]
 ) -> Window:
     """Return the position of the first window that holds most of a signal.
@@ -121,7 +121,7 @@ def read_aims(settings: Settings, inputs: Inputs) -> list[Aim]:
     for signal in settings.training.aim_at:
         title = title_of(signal.name)
         selected = read_selected(signal.source, settings.for_signals, title)
-        window = window_of(selected, sample, title, skipped)
+        window = fullest_window(selected, sample, title, skipped)
         with naming(title):
             positive = selected.made_positive(settings.seed)
         events = inputs.like_the_data(positive.events)
@@ -291,6 +291,6 @@ class _SignalReading:
         for name, column in self.files.further(unselected=True).items():
             values = column.to_numpy(dtype=np.float64)
             known = np.isfinite(values)
-            if signal_checks.is_left_out(values[known], self.weights[known]):
+            if signal_checks.is_unused_event_weight(values[known], self.weights[known]):
                 unused.append(str(name))
         return signal_checks.unused_weights(unused, self.selected.source)

@@ -102,7 +102,7 @@ def _size_checks(data: Search, control: Search) -> list[Check]:
     windows = control.settings.scan.positions[0]
     # Every other column is a sideband: that below each window, and that above.
     n_data, n_control = (
-        search.sample.around(windows)[0][:, ::2].sum() for search in (data, control)
+        search.sample.counts_around(windows)[0][:, ::2].sum() for search in (data, control)
     )
     if n_control < tuning.SMALLEST_CONTROL * n_data:
         finding = (

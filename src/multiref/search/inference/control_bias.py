@@ -53,7 +53,7 @@ class Control:
         measured. The others, and those whose fit fails, keep the prior of an unmeasured bias.
         """
         control = self._masked_like(data)
-        biases = np.tile(UNMEASURED.of_a_search(), (len(trials.z), 1))
+        biases = np.tile(UNMEASURED.for_search(), (len(trials.z), 1))
         merits = merit(trials.z, trials.share)
         matters = trials.z > tuning.MEASURED_FROM
         matters[np.lexsort([-merits, ~trials.exact])[: tuning.ALWAYS_MEASURED]] = True
@@ -66,7 +66,7 @@ class Control:
                         weighting = data.weighting_of(trials, row, trained_at, weighting)
                         twin = _twin(control, trials, row, trained_at, twin)
                         bias = _measured(weighting, twin, trials.only([row]))
-                        bias = bias.of_a_search(trials.share[row])
+                        bias = bias.for_search(trials.share[row])
                         biases[rows if row == rows[0] else row] = bias
         values, errors = biases.T
         return replace(trials, z=(trials.z - values) / np.hypot(1, errors), z_uncontrolled=trials.z)
@@ -77,7 +77,7 @@ class Control:
         with suppress(FitError):
             twin = _twin(self._masked_like(data), trial.row, 0, trained_at)
             bias = _measured(trial.weighting, twin, trial.row)
-        return replace(trial, bias=bias.of_a_search(trial.row.share.item()))
+        return replace(trial, bias=bias.for_search(trial.row.share.item()))
 
     def _masked_like(self, data: Search) -> Search:
         """Return the control's search, without the ranges that the data's leaves out."""
@@ -141,6 +141,6 @@ def size_ratio(data: Region, control: Region, *weights: Floats | None) -> float:
         if of_members is not None:
             # One more event of the highest weight keeps the ratio finite.
             mean_weight = (of_members[beside].sum() + of_members.max()) / (beside.sum() + 1)
-        in_sidebands = region.sample.around([data.window])[0][0, ::2].sum()
+        in_sidebands = region.sample.counts_around([data.window])[0][0, ::2].sum()
         sizes.append(mean_weight * (in_sidebands + 1))
     return float(sizes[0] / sizes[1])

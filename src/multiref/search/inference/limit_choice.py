@@ -11,7 +11,7 @@ from multiref.arrays import Floats, Ints
 from multiref.events.unweighting import resampled, unweighted_values
 from multiref.events.windows import Window
 from multiref.search.backgrounds.background import RegionBackground
-from multiref.search.backgrounds.categorising import Categories, SortedForSignal
+from multiref.search.backgrounds.categorising import Categories
 from multiref.search.config import tuning
 from multiref.search.config.methods import Pair, WeightKind
 from multiref.search.config.requests import Uncertainties
@@ -20,6 +20,7 @@ from multiref.search.inference.limit_regions import LimitBackgrounds
 from multiref.search.inference.limit_signal import signal_in_categories
 from multiref.search.inference.signal_events import SignalEvents
 from multiref.search.stats.bias import Bias, measured_bias
+from multiref.search.stats.categories import thresholds_of
 from multiref.search.stats.cls import AsymptoticCLs
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import Model, without_signal
@@ -65,12 +66,6 @@ class Target:
             self._scores[pair.background] = decorrelated.scores_of(table, "limit ties")
         return self._scores[pair.background]
 
-    def aiming_scores(self, pair: Pair) -> Floats:
-        """Return the normal scores of the events that aim weights, as events of equal weight."""
-        rows = self.rows(_AIMING)
-        rows = rows[self.signal.window.contains(self.mass[rows])]
-        return self.scores(pair)[:, rows[resampled(self.signal.weights[rows])]]
-
     def rows(self, part: Sequence[int]) -> Ints:
         """Return the signal's events that have one of these places among every six."""
         return np.flatnonzero(np.isin(np.arange(len(self.mass)) % 6, part))
@@ -79,25 +74,23 @@ class Target:
 class LimitTest:
     """One way to test a signal: in categories of some weights, or in the uncut spectrum.
 
-    `background` and `region` are the data's, and `sizes` has its events in each category. If
-    those are too few for two categories, the test is not `is_usable`.
+    `background` and `region` are the data's, and `sizes` has its events in each category.
     """
 
     def __init__(self, target: Target, weights: LimitWeights, pair: Pair) -> None:
         self.target, self.weights, self.pair = target, weights, pair
         self.background = target.backgrounds.of(pair)
         self.region = self.background.region
-        self.sizes, self.is_usable = self.region.totals.sum()[None], True
+        self.sizes = self.region.totals.sum()[None]
         if weights.weigh:
-            of_data = weights.weigh(self.region.decorrelated.scores)
-            of_signal = weights.weigh(target.aiming_scores(pair))
-            self._sorted = SortedForSignal(of_data, of_signal, self.region)
-            self._of_data = self._sorted.of_members
-            self.sizes, self.is_usable = self._sorted.sizes, self._sorted.is_usable
+            values = weights.weigh(self.region.decorrelated.scores)
+            self._thresholds = thresholds_of(values)
+            self._of_data = self._thresholds.searchsorted(values, side="right")
+            self.sizes = np.bincount(self._of_data).astype(np.float64)
 
     def _category_of(self, scores: Floats) -> Ints:
         assert self.weights.weigh is not None
-        return self._sorted.of(self.weights.weigh(scores))
+        return self._thresholds.searchsorted(self.weights.weigh(scores), side="right")
 
     def _signal(
         self, background: RegionBackground, part: Sequence[int], uncertainties: Uncertainties
@@ -177,7 +170,7 @@ class LimitTest:
             amount = max(float(best[AMOUNT]), 0) + tuning.TAILS_ALLOWED * error
             if amount < allowed + _SETTLED * error:
                 break
-            if not (again := test._thinned(amount)).is_usable:
+            if len((again := test._thinned(amount)).sizes) < 2:
                 break
             test, allowed = again, amount
         return test
@@ -220,9 +213,11 @@ def tests_of(target: Target, pair: Pair) -> list[LimitTest]:
         return [LimitTest(target, each, pair) for each in weighting.for_limit(np.empty((0, 0)))]
     if np.count_nonzero(~region.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
         return []
-    scores = target.aiming_scores(pair)
+    rows = target.rows(_AIMING)
+    rows = rows[region.window.contains(target.mass[rows])]
+    scores = target.scores(pair)[:, rows[resampled(target.signal.weights[rows])]]
     tests = (LimitTest(target, weights, pair) for weights in weighting.for_limit(scores))
-    return best_of([each for each in tests if each.is_usable], _AIMING + _COMPARING)
+    return best_of([each for each in tests if len(each.sizes) > 1], _AIMING + _COMPARING)
 
 
 def best_of(tests: list[LimitTest], part: Sequence[int] = _COMPARING) -> list[LimitTest]:

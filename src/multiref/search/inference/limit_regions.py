@@ -32,7 +32,7 @@ def shoulders_of(signal: SignalEvents, sample: Sample) -> list[Window]:
         """Count the shoulder's bins in one sideband, whose bins are given from the window out."""
         n_high = np.append(is_high[outwards], False).argmin()
         n_spare = max(is_used[outwards].sum() - tuning.CLEAR_OF_SHOULDERS, 0)
-        return min(n_high, n_spare)
+        return int(min(n_high, n_spare))
 
     below = shoulder_bins(slice(side - 1, None, -1))
     above = shoulder_bins(slice(-side, None))

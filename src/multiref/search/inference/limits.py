@@ -23,7 +23,7 @@ from multiref.search.inference.mass_prediction import redundant_columns, reveali
 from multiref.search.inference.search import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
 from multiref.search.inference.suspect import Suspect
-from multiref.search.stats.bias import UNMEASURED, allowing_for
+from multiref.search.stats.bias import UNMEASURED, with_spurious_signal
 from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.fitter import fitting
 from multiref.search.stats.goodness import p_of_a_fit
@@ -232,8 +232,8 @@ def _tested(test: LimitTest, control: LimitBackgrounds | None) -> tuple[Asymptot
     bias = test.bias(control) if control else UNMEASURED
     z = float(model.significance())
     if control and z > 0:
-        z = max(float(allowing_for(bias.of_a_search(), model).significance()), 0)
-    return cls_for(allowing_for(bias.of_a_limit(), model)), z
+        z = max(float(with_spurious_signal(bias.for_search(), model).significance()), 0)
+    return cls_for(with_spurious_signal(bias.for_limit(), model)), z
 
 
 def _p_of_the_fit(test: LimitTest) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from multiref.search.data.grading import Check
-from multiref.search.inference.excess import fit_excess
+from multiref.search.inference.feature_fit import fit_excess
 from multiref.search.inference.peaks import ShapedExcess
 from multiref.search.inference.records import Peak
 from multiref.search.stats.fitter import FitError

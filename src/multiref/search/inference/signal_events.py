@@ -10,7 +10,7 @@ from multiref.errors import InputError
 from multiref.events.unweighting import unweighted_values
 from multiref.events.windows import Window
 from multiref.search.config.requests import SignalSample, title_of
-from multiref.search.data.signals import read_selected, window_of
+from multiref.search.data.signals import fullest_window, read_selected
 from multiref.search.inference.search import Search
 
 
@@ -38,7 +38,9 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     title = title_of(signal.name)
     loaded = read_selected(signal.source, settings, title)
     events = search.inputs.like_the_data(loaded.events)
-    window = window_of(replace(loaded, events=events), search.sample, title, set(search.skipped))
+    window = fullest_window(
+        replace(loaded, events=events), search.sample, title, set(search.skipped)
+    )
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
     # At three standard deviations, the signal must still be among the fitted bins.
     largest = window.widened(settings.scan.sidebands).width / 6

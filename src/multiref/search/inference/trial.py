@@ -12,7 +12,7 @@ from multiref.search.backgrounds.trial_weights import Selection, Weights
 from multiref.search.config.methods import Pair, WeightKind
 from multiref.search.config.scan import Point
 from multiref.search.data.region import Region
-from multiref.search.stats.bias import Bias, allowing_for
+from multiref.search.stats.bias import Bias, with_spurious_signal
 from multiref.search.stats.model import Model
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Scorer, Weighting
@@ -97,7 +97,7 @@ class Trial:
     def model(self) -> Model:
         """Its model, with a spurious signal if there is a control."""
         model = self.background.trial_model(self.weights)
-        return allowing_for(self.bias, model) if self.bias else model
+        return with_spurious_signal(self.bias, model) if self.bias else model
 
     @property
     def z_local(self) -> float:

@@ -60,7 +60,7 @@ def _draw_view(top: Axes, bottom: Axes, result: Outcome, rows: pd.DataFrame) -> 
         # Where the peak adds nothing, its line would only hide the background's.
         is_visible = np.abs(with_peak - background) > 0.02 * np.sqrt(background)
         shown = np.where(is_visible, with_peak, np.nan)
-        peak_line = line | {"color": VERMILION, "label": "with the fitted peak"}
+        peak_line: dict[str, Any] = line | {"color": VERMILION, "label": "with the fitted peak"}
         top.stairs(*steps(rows, shown / lengths), **peak_line)
         bottom.stairs(*steps(rows, residuals(shown, background)), **peak_line)
     _set_y_scale(top, np.append(densities, np.maximum(background, 0.2) / lengths))

@@ -24,7 +24,7 @@ class Bias(NamedTuple):
     value: float
     error: float
 
-    def of_a_search(self, share: float = 1.0) -> Self:
+    def for_search(self, share: float = 1.0) -> Self:
         """Return the bias that a search allows for, in a trial with this share of the false alarms.
 
         It is the posterior under a Gaussian prior around 0, which is as wide as the measurement
@@ -41,7 +41,7 @@ class Bias(NamedTuple):
         shrinkage = 1 + self.error**2 / prior_variance
         return type(self)(value / shrinkage, math.sqrt(prior_variance * (1 - 1 / shrinkage)))
 
-    def of_a_limit(self) -> Self:
+    def for_limit(self) -> Self:
         """Return the bias that a limit allows for, which is none if nothing was measured.
 
         A deficit is taken at face value, since a bias of 1σ already spoils a limit. An excess
@@ -72,7 +72,7 @@ def _dilution(model: Model) -> Floats:
     return model.error * np.sqrt(model.null.information[place, place])
 
 
-def allowing_for(bias: Bias, model: Model) -> Model:
+def with_spurious_signal(bias: Bias, model: Model) -> Model:
     """Return the model with a spurious signal, or unchanged if the bias has no error.
 
     The background then fakes the amount of signal that alone has the bias's significance. A

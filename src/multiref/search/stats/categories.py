@@ -1,7 +1,8 @@
-"""How events are sorted into categories by their weights, for a discovery and for a limit.
+"""How events are sorted into categories by their weights.
 
-There are two steps. The weights are cut into many fine `Slices`. Then `categorise` joins
-neighbouring slices into a few categories, losing as little as it can of what they are worth.
+For a discovery, the weights are cut into many fine `Slices`, and `categorise` joins those into a
+few categories that keep most of what the weights are worth. A limit's weights have only an order,
+so its categories hold set numbers of events, by `thresholds_of`.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
+from multiref.search.config import tuning
 
 _N_SLICES = 48
 
@@ -72,3 +74,25 @@ def _filled(categories: Bools, held: Floats, fewest: float) -> Bools:
     if len(rows) > 2 and held @ rows[-1] < fewest:
         rows.append(rows.pop() | rows.pop())
     return np.array(rows[::-1] if len(rows) > 1 else [categories[0], categories[1:].any(axis=0)])
+
+
+def thresholds_of(weights: Floats) -> Floats:
+    """Return the lowest weight of each of a limit's categories but the first, in rising order.
+
+    The top category holds the fewest events that can fit a background, and each further one a few
+    times as many as all above it. Events of equal weight stay together.
+    """
+    fewest, most = tuning.FEWEST_IN_A_CATEGORY, tuning.MOST_LIMIT_CATEGORIES
+    negated, counts = np.unique(-weights, return_counts=True)
+    n_above = np.cumsum(counts)
+    growth = max(tuning.CATEGORY_GROWTH, (len(weights) / fewest) ** (1 / (most - 1)))
+    chosen: list[int] = []
+    n_taken = 0
+    while True:
+        least = max(n_taken + fewest, 2 * n_taken)
+        allowed = np.flatnonzero((n_above >= least) & (n_above <= len(weights) - fewest))
+        if not len(allowed) or len(chosen) == most - 1:
+            return -negated[chosen[::-1]]
+        wanted = np.clip(growth * n_taken, least, max((len(weights) + n_taken) / 2, least))
+        chosen.append(int(allowed[np.abs(np.log(n_above[allowed] / wanted)).argmin()]))
+        n_taken = n_above[chosen[-1]]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from multiref.search.config import tuning
-from multiref.search.stats.exact import Ratio
+from multiref.search.stats.exact import LogLikelihoodRatio
 from multiref.search.stats.fitter import lowest, root_of
 from multiref.search.stats.model import Model, ModelFit
 from multiref.search.stats.signal import AMOUNT
@@ -146,7 +146,7 @@ class ExactCLs(AsymptoticCLs):
         def log_alpha_over_cls(amount: float) -> float:
             tested = self.asimov_fit(amount)
             null = self.asimov.null
-            ratio = Ratio(tested, null)
+            ratio = LogLikelihoodRatio(tested, null)
             background = ratio.under(null)
             value = background.quantile(ndtr(sigmas)) + ratio.tie
             return np.log(ALPHA * background.below(value) / ratio.under(tested).below(value))
@@ -155,7 +155,7 @@ class ExactCLs(AsymptoticCLs):
 
     def _log_cls(self, tested: ModelFit, best: ModelFit) -> float:
         """Return log CLs of the amount in the `tested` fit, for the observed data."""
-        ratio = Ratio(tested, best)
+        ratio = LogLikelihoodRatio(tested, best)
         value = ratio.of(self.model) + ratio.tie
         p_background = ratio.under(self.model.null).below(value)
         if p_background < _RAREST:
@@ -169,6 +169,6 @@ def cls_for(model: Model) -> AsymptoticCLs:
     The background that is expected under the signal decides, and not the outcome.
     """
     cls = AsymptoticCLs(model)
-    ratio = Ratio(cls.asimov_fit(cls.expected()), cls.asimov.null)
+    ratio = LogLikelihoodRatio(cls.asimov_fit(cls.expected()), cls.asimov.null)
     is_few = ratio.effective_events(cls.asimov.null) < tuning.FEWEST_FOR_ASYMPTOTICS
     return ExactCLs(model) if is_few else cls

@@ -29,7 +29,7 @@ _LARGEST_LOG = 12
 
 @dataclass(frozen=True)
 class Distribution:
-    """The distribution of a `Ratio` under one hypothesis, as a Fourier series."""
+    """The distribution of a `LogLikelihoodRatio` under one hypothesis, as a Fourier series."""
 
     mean: float
     # The series holds within this distance of the mean.
@@ -53,7 +53,7 @@ class Distribution:
         return float(brentq(lambda x: self.below(x) - share, low, high, xtol=1e-5 * self.reach))
 
 
-class Ratio:
+class LogLikelihoodRatio:
     """The logarithm of the likelihood under the fit `tested` over that under the fit `other`.
 
     Less a constant, it is Σ n · log(λ_tested / λ_other) over the fitted cells, which count n events

@@ -164,9 +164,9 @@ class Mixture:
 
         `SPREAD` is how much the simulations differ in the amount that each would fake, beyond their
         noise. `STATED` is the user's uncertainty times the amount that `structure` would be taken
-        for. The bends are as free as `widened` makes them.
+        for. The bends are as free as `with_needed_freedom` makes them.
         """
-        model = widened(self.background.with_signal(signal))
+        model = with_needed_freedom(self.background.with_signal(signal))
         null, channel = model.null, model.only
         # How far the fitted amount moves if a cell's expectation changes by one event.
         influence = model.influences[0] * channel.used * null.at.only.expected / self.expected
@@ -195,7 +195,7 @@ class Mixture:
         return self.expected - curve.expected
 
 
-def widened(channel: Channel) -> Model:
+def with_needed_freedom(channel: Channel) -> Model:
     """Return the model of a channel, with bends as free as the marginal likelihood demands.
 
     The constraints of all `BEND`s widen by one factor, if that gains more than chance would. The

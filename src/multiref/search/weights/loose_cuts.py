@@ -155,7 +155,7 @@ def _passing(
     def count(group: Sequence[int]) -> Floats:
         cells = bins
         # Which combinations of classes pass, with a row for each combination of cuts.
-        table = np.ones((1, 1))
+        table: Floats = np.ones((1, 1))
         for feature in group:
             classes, passes = classified[feature]
             cells = cells * passes.shape[1] + classes
