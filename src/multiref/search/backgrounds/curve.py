@@ -87,7 +87,7 @@ class UnderACurve(RegionBackground):
 
     @cached_property
     def stiffness(self) -> Floats:
-        """For each term of the curve: 0 if it is free, and 1 if it is held at zero."""
+        """The stiffness of each term: 0 if it is free, and 1 if it is held at zero."""
         return self.curve.stiff if self._is_stiff else self.curve.judge(self.peak).stiffness[0]
 
     def spectrum(self, counts: Floats | Ints) -> Channel:
