@@ -58,7 +58,7 @@ class Selection:
 
     @property
     def of_extra_events(self) -> list[Bools]:
-        """For each set of extra events that has weights, which of them pass the same cut."""
+        """A mask of the events that pass the same cut, for each weighted set of extra events."""
         weights = self.weights
         return [each >= weights.values[self.members].min() for each in weights.of_extra_events]
 

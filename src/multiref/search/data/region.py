@@ -65,7 +65,7 @@ class Region:
         *,
         unblinded: bool = False,
     ) -> None:
-        """Without a `binning`, the region is the window with its sidebands."""
+        """Take in the events of a `binning`, which by default is the window and its sidebands."""
         self.sample, self.settings, self.window = sample, sample.settings, window
         self.width, self.centre = window.width, window.centre
         binning = binning or window_with_sidebands(sample, window)
