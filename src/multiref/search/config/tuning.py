@@ -97,10 +97,18 @@ KERNELS = (
 )
 # These trade time for the chance to miss a signal: the sets of so many features that are mapped.
 MOST_MAPS, MAPS_KEPT = (200, 120, 60, 40), 4
-# What a map may hold: signal in this many places, with a significance of about this size.
-PLACES_WITH_SIGNAL, TYPICAL_SIGNIFICANCE = (1, 4, 16, 64), 2.0
-# Kernels are quick, so they learn anew halfway through each fold, which gains a tenth.
-TURNS_OF_KERNELS = 2
+# The refinements of a map below, and its correction for skew, hardly move a sensitivity. Without
+# them all, 2 of 200 searches of recorded dimuons claim a false excess, where none does with them.
+# What a map may hold: signal in this many places, with significances of about this size.
+PLACES_WITH_SIGNAL, TYPICAL_SIGNIFICANCES = (1, 4, 16, 64), (1.5, 3.0)
+# A map's evidence treats each place as if it were alone, which understates it by about this factor.
+EVIDENCE_FACTOR = 2.0
+# A place's height follows its significance plus the first. With fewer events than the second, it
+# no longer gains from being empty.
+BENEFIT_OF_THE_DOUBT, FEW_UNDER_A_KERNEL = 0.3, 30
+# Kernels are quick, so they learn anew halfway through each fold, which gains a tenth. What they
+# find also improves faster with the number of events than what trees find.
+TURNS_OF_KERNELS, TRUST_IN_KERNELS = 2, 1.5
 # In normal scores: the middle and the scale of each tilt, and its relative share. Without other
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.

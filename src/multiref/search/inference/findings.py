@@ -16,7 +16,7 @@ from multiref.classifiers.portable import NotPortableError
 from multiref.errors import MultirefWarning
 from multiref.events.windows import Window
 from multiref.io.files import StrPath, write_json, write_table
-from multiref.io.records import as_plain, from_plain
+from multiref.io.records import READER, as_plain
 from multiref.search.inference.outcome import Outcome
 from multiref.search.weights.saved_model import SearchModel, write_model
 
@@ -28,6 +28,9 @@ TABLES = (
     "overview.csv",
     "simulations.csv",
 )
+# It leaves a whole number whole, so that result.json is the same from the workflow as from Python.
+_AS_WRITTEN = READER.copy()
+_AS_WRITTEN.register_structure_hook(float, lambda number, _: number)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Summary:
     @classmethod
     def load(cls, path: StrPath) -> Self:
         """Read what `save` has written."""
-        return from_plain(cls, json.loads(Path(path).read_bytes()))
+        return _AS_WRITTEN.structure(json.loads(Path(path).read_bytes()), cls)
 
 
 @dataclass(frozen=True)

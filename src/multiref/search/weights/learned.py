@@ -221,6 +221,8 @@ class Learned(Weighting):
         sizes = np.bincount(self._events[0].turns, minlength=n_turns)
         trust = trust_in_folds(np.append(0, np.cumsum(sizes)))
         trust[: self._turns_per_fold] = 0
+        if self._has_kernels:
+            trust **= tuning.TRUST_IN_KERNELS
         return trust
 
     def weights(self, point: int, choice: Ints) -> Weights:

@@ -19,6 +19,7 @@ from scipy.special import log_ndtr, softmax
 from multiref.arrays import Floats, Ints
 from multiref.classifiers.portable import Grid, Grids, Member
 from multiref.search.config import tuning
+from multiref.search.stats.deviances import skewed_significance
 
 # A map spans ± this many normal scores. Its outermost cells also hold all that lies beyond.
 _REACH = 3.2
@@ -55,6 +56,7 @@ def fit_overdensities(x: Floats, residuals: Floats, weights: Floats, n_data: int
     residuals = (residuals - of_data.mean()) / of_data.std()
     terms = residuals * weights
     variances = np.square(weights)
+    skewness = max(np.sum(terms**3) / variances.sum(), 0)
     n_inputs = x.shape[1]
     best: list[_Map] = []
     # The sets of columns of the previous size, the best first.
@@ -68,7 +70,7 @@ def fit_overdensities(x: Floats, residuals: Floats, weights: Floats, n_data: int
             sums, sum_variances = _tabulated(places[list(columns)], n_cells, terms, variances)
             maps = []
             for kernel in kernels:
-                judged = _judged(sums, sum_variances, kernel, columns)
+                judged = _judged(sums, sum_variances, skewness, kernel, columns)
                 maps.append(judged._replace(evidence=judged.evidence + log_prior))
             evidences[columns] = max(each.evidence for each in maps)
             best = sorted([*best, *maps], key=lambda each: -each.evidence)[: tuning.MAPS_KEPT]
@@ -129,12 +131,12 @@ def _kernel(shape: tuple[int, ...], width: float, length: float) -> tuple[int, F
 
 
 def _judged(
-    sums: Floats, variances: Floats, kernel: tuple[float, float], columns: _Columns
+    sums: Floats, variances: Floats, skewness: float, kernel: tuple[float, float], columns: _Columns
 ) -> _Map:
     """Return the map that a kernel of this width and length makes of the cells' sums of residuals.
 
-    `variances` are those of the sums. A cell's height grows with its significance, and with the
-    chance that it holds signal.
+    `variances` are those of the sums, and `skewness` is that of one event's residual. A cell's
+    height grows with its significance, and with the chance that it holds signal.
     """
     size, transforms, overlap = _kernel(sums.shape, *kernel)
     padded = [size] * sums.ndim
@@ -148,12 +150,13 @@ def _judged(
     if not filled.any():
         return _Map(-np.inf, columns, np.zeros(sums.shape[1:]))
     noise = np.sqrt(variances[filled].astype(np.float64) + 0.5)
-    z = sums[filled] / noise
+    # A Gaussian kernel K in d dimensions has ΣK³ / ΣK² = (2/3)^(d/2).
+    z = skewed_significance(sums[filled] / noise, skewness * (2 / 3) ** (len(columns) / 2) / noise)
     evidence, chance, shrinkage = _best_mixture(z, overlap)
-    strength = np.square(np.maximum(z, 0))
+    strength = np.square(np.maximum(z + tuning.BENEFIT_OF_THE_DOUBT, 0))
     heights = np.zeros(filled.shape)
-    heights[filled] = chance * shrinkage * strength / noise
-    return _Map(float(evidence), columns, heights.mean(axis=0))
+    heights[filled] = chance * shrinkage * strength / np.sqrt(noise**2 + tuning.FEW_UNDER_A_KERNEL)
+    return _Map(tuning.EVIDENCE_FACTOR * float(evidence), columns, heights.mean(axis=0))
 
 
 def _best_mixture(z: Floats, overlap: float) -> tuple[float, Floats, float]:
@@ -165,14 +168,18 @@ def _best_mixture(z: Floats, overlap: float) -> tuple[float, Floats, float]:
     The evidence is Σ log[1 + p (B - 1)] / overlap. Neighbouring cells share their events, so
     `overlap` of them count as one place.
 
-    Return the largest evidence of a few p, each cell's chance of signal there, and k.
+    Return the largest evidence of a few p and τ, each cell's chance of signal there, and that k.
     """
     priors = np.minimum(np.array(tuning.PLACES_WITH_SIGNAL) * overlap / len(z), 0.5)
-    shrinkage = tuning.TYPICAL_SIGNIFICANCE**2 / (1 + tuning.TYPICAL_SIGNIFICANCE**2)
-    logs = shrinkage * z**2 / 2 + log_ndtr(z * shrinkage**0.5)
-    odds = np.exp(np.minimum(logs + np.log(2 * (1 - shrinkage) ** 0.5), 600))
-    options = [(np.log1p(prior * (odds - 1)).sum() / overlap, prior) for prior in priors]
-    evidence, prior = max(options, key=lambda option: option[0])
+    options = []
+    for typical in tuning.TYPICAL_SIGNIFICANCES:
+        shrinkage = typical**2 / (1 + typical**2)
+        logs = shrinkage * z**2 / 2 + log_ndtr(z * shrinkage**0.5)
+        odds = np.exp(np.minimum(logs + np.log(2 * (1 - shrinkage) ** 0.5), 600))
+        for prior in priors:
+            evidence = np.log1p(prior * (odds - 1)).sum() / overlap
+            options.append((evidence, prior, odds, shrinkage))
+    evidence, prior, odds, shrinkage = max(options, key=lambda option: option[0])
     return evidence, prior * odds / (1 - prior + prior * odds), shrinkage
 
 
