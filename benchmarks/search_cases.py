@@ -39,13 +39,19 @@ class Background:
     expected: float
     # Draws further events at the given masses, with the features that the background has there.
     more_at: Callable[[Floats, np.random.Generator], pd.DataFrame]
+    # The counts and the edges of a background that comes as a histogram, and so has no `events`.
+    histogram: tuple[Floats, Floats] | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.histogram[0].sum()) if self.histogram else len(self.events)
 
 
 @dataclass(frozen=True)
 class Case:
     """The events and keys for `run_search`, and the number of signal events among those."""
 
-    events: pd.DataFrame
+    events: pd.DataFrame | tuple[Floats, Floats]
     keys: dict[str, Any] = field(default_factory=dict)
     n_signal: int = 0
 
@@ -104,14 +110,17 @@ def make_case(background: Background, question: str, rng: np.random.Generator) -
     if features := [name for name in events if name not in windowed]:
         keys["features"] = features
     if question == "quiet":
-        return Case(events, keys)
+        return Case(background.histogram or events, keys)
     simulated = {"name": "signal", "path": draw_signal(background, _SIMULATED_EVENTS, tagged, rng)}
     if question == "aimed":
-        return Case(events, keys | {"aim_at": [simulated]})
+        return Case(background.histogram or events, keys | {"aim_at": [simulated]})
     z = log_uniform(rng, 10, 100) if question == "signal" else rng.uniform(2, 6)
     # A limit is on the expected number, around which the true one scatters.
     amount = round(amount_for(background, z, tagged))
     signal = draw_signal(background, rng.poisson(amount), tagged, rng)
     if question == "limit":
         keys["limits"] = {"signals": [simulated]}
+    if background.histogram:
+        counts, edges = background.histogram
+        return Case((counts + np.histogram(signal["m"], edges)[0], edges), keys, amount)
     return Case(pd.concat([events, signal], ignore_index=True), keys, amount)

@@ -22,6 +22,8 @@ Rule = Callable[[Floats, Random], list[Floats]]
 
 _EDGES = np.linspace(1, 10, 45_001)
 _M = (_EDGES[1:] + _EDGES[:-1]) / 2
+# Larger spectra come as histograms, and so do a quarter of the smaller ones.
+_MOST_SINGLE_EVENTS = 200_000
 
 
 def falling(rng: Random) -> Floats:
@@ -200,5 +202,10 @@ def odd_spectrum(half: int | None, rng: Random) -> Background:
     scan = {"feature": "m", "low": 1.3, "high": 9.0, "relative_width": place.width / place.centre}
     draw = partial(_with_features, [], place.centre)
     expected = size * density[place.contains(_M)].sum() / density.sum()
-    events = draw(_masses(density, size, rng), rng)
-    return Background(family.__name__, events, [scan], place, expected, draw)
+    if size < _MOST_SINGLE_EVENTS and rng.random() < 0.75:
+        events = draw(_masses(density, size, rng), rng)
+        return Background(family.__name__, events, [scan], place, expected, draw)
+    merged = rng.choice([25, 50, 100])
+    counts = rng.multinomial(size, density.reshape(-1, merged).sum(axis=1) / density.sum())
+    no_events, histogram = draw(np.zeros(0), rng), (counts, _EDGES[::merged])
+    return Background(family.__name__, no_events, [scan], place, expected, draw, histogram)

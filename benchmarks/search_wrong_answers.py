@@ -83,6 +83,7 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
     row = {
         "z_global": result.z_global,
         "p_global": result.p_global,
+        "at": result.windows[0].centre,
         "found_by": result.found_by,
         "weighting": result.weighting,
         "set_aside": " ".join(result.set_aside),
@@ -109,7 +110,7 @@ def judge(
     background, case = draw(sources, half, task)
     row = task._asdict() | {
         "family": background.family,
-        "events": len(case.events),
+        "events": background.size,
         "place": str(background.place),
         "features": " ".join(case.keys.get("features", ())),
         "n_signal": case.n_signal,

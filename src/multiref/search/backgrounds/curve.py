@@ -31,6 +31,9 @@ from multiref.search.data.whole_spectrum import Spectrum, edges_of
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.curves import Curve, Shares, curve_under, towering
 from multiref.search.stats.fitter import FitError
+from multiref.search.stats.model import Model
+from multiref.search.stats.rival_search import fitted_with, with_rivals
+from multiref.search.stats.rivals import Rival
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials, merit
 
@@ -39,6 +42,8 @@ from multiref.search.stats.trials import Trials, merit
 _MOST_EXACT, _NEARLY_BEST = 6, 2.0
 # A peak that towers shows its shape in bins that are this many times finer.
 _FINER_IF_STIFF = 3
+# In widths, how far beyond its window a peak that stands out is hidden from the first fit.
+_SPILL = 0.5
 
 
 class UnderACurve(RegionBackground):
@@ -67,8 +72,9 @@ class UnderACurve(RegionBackground):
             (bins,) = spectrum.ranges.around(edges_of([window]), settings.scan.sidebands)
             ends, self.is_smooth = spectrum.edges[bins], False
         else:
-            hidden = [window, *peaks] if self._is_cautious else []
-            ends, self.is_smooth = spectrum.range_of(window, hidden)
+            if not self._is_cautious and spectrum.stands_out(window):
+                self._is_cautious, self._peaks = True, [window.widened(_SPILL)]
+            ends, self.is_smooth = spectrum.range_of(window, [window, *self._peaks])
         per_width = tuning.FINE_BINS_PER_WIDTH * (_FINER_IF_STIFF if stiff else 1)
         binning = spectrum.binning(window, ends, per_width)
         region = Region(spectrum.sample, window, binning, unblinded=unblinded)
@@ -82,8 +88,26 @@ class UnderACurve(RegionBackground):
         region = self.region
         counts, used = region.histogram(slice(None)).astype(np.float64), region.lengths > 0
         if self._is_cautious or self._is_stiff:
-            return Curve(region.edges, counts, used, used & ~region.window_and(self._peaks))
-        return curve_under(region.edges, counts, used, edges_of([region.window])[0])
+            curve = Curve(region.edges, counts, used, used & ~region.window_and(self._peaks))
+        else:
+            curve = curve_under(region.edges, counts, used, edges_of([region.window])[0])
+        return curve if self._is_stiff else with_rivals(curve, self.peak)
+
+    def is_a_step(self, model: Model) -> bool:
+        """Return whether a stiff curve fits far better with a step than with this model's peak."""
+        if not self._is_stiff:
+            return False
+        curve, window = self.curve, self.region.window
+        visible = Curve(curve.edges, curve.counts, curve.used, curve.used)
+        misfit = max(float(model.best.deviance) - curve.used.sum(), 0)
+        for position, log_height in ((window.low, 2), (window.high, -2)):
+            step = Rival(False, log_height, position, window.width / 4, 0.3)
+            with suppress(FitError):
+                with_step = fitted_with(visible, [step], degree=tuning.STIFF_DEGREE - 1)
+                fit = Model.of(with_step.channel(with_step.stiff)).null
+                if fit.deviance < model.best.deviance - misfit / 2:
+                    return True
+        return False
 
     @cached_property
     def stiffness(self) -> Floats:
@@ -165,28 +189,36 @@ class WholeCurve(Background):
         """Rank all positions by an approximation, and give the best few the likelihood ratio."""
         trials = curve_scan.ranked(self.spectrum, request)
         z, merits = trials.z.copy(), merit(trials.z, trials.share)
-        fitted: dict[int, Window] = {}
+        is_exact = np.zeros(len(z), dtype=bool)
+        # The windows whose exact significance has borne out the approximate one.
+        borne_out: list[Window] = []
+        best, is_lost = -np.inf, False
         for row in np.argsort(-merits, kind="stable").tolist():
-            is_far_behind = merits[row] < merits.max() - np.log(_NEARLY_BEST)
+            is_far_behind = merits[row] < best - np.log(_NEARLY_BEST)
             is_quiet = is_far_behind and z[row] < tuning.SIGNIFICANT
-            if len(fitted) == _MOST_EXACT or (fitted and is_quiet):
+            if len(borne_out) == _MOST_EXACT or is_quiet:
                 break
             point, variant = int(trials.point[row]), int(trials.variant[row])
             position = self.sample.settings.scan.points[point][0]
             window = self.window_of(position, variant)
-            if is_far_behind and any(map(window.overlap, fitted.values())):
+            if is_far_behind and any(map(window.overlap, borne_out)):
                 continue
-            z[row] = 0
-            # Beside a huge peak the fit may fail. That peak's own window has it.
-            with suppress(FitError):
+            try:
                 background = self.around(position, unblinded=True, variant=variant)
                 weights = request.weights_in(background, point, trials.choice[row])
-                z[row] = background.trial_model(weights).significance()
-                fitted[row] = window
-        is_lost = ((z == 0) & (trials.z > tuning.SIGNIFICANT)).any()
-        if len(z) and (not fitted or (is_lost and z[list(fitted)].max() < tuning.TOWERING)):
+                model = background.trial_model(weights)
+                z[row] = 0 if background.is_a_step(model) else model.significance()
+            except FitError:
+                # Beside a huge peak the fit may fail. That peak's own window has it.
+                is_lost, z[row] = is_lost or z[row] > tuning.SIGNIFICANT, 0
+                continue
+            is_exact[row] = True
+            best = max(best, float(merit(z[row], trials.share[row])))
+            if z[row] > min(trials.z[row] - 1, tuning.TOWERING):
+                borne_out.append(window)
+        if len(z) and (not is_exact.any() or (is_lost and z[is_exact].max() < tuning.TOWERING)):
             raise FitError
-        return replace(trials, z=z, exact=np.isin(np.arange(len(z)), list(fitted)))
+        return replace(trials, z=z, exact=is_exact)
 
 
 BACKGROUND = WholeCurve

@@ -68,6 +68,8 @@ def _uncut(spectrum: Spectrum, request: ScanRequest) -> Trials:
     for span, rows, peaks in _by_range(spectrum, windows):
         z[rows], influence = _on_a_free_curve(spectrum, span, windows[rows[0]], peaks)
         vectors[rows] = influence @ sketches[span.bins]
+    rough = spectrum.ranges.standing_out(edges_of(windows))
+    z = np.where(rough > tuning.SIGNIFICANT, np.maximum(z, rough), z)
     no_choices = np.zeros((len(z), 0), dtype=int)
     free = Trials.of(request.pair, points, no_choices, z, shares, vectors, cut=1)
     narrow = Trials.join([free, _towering(spectrum, free, _STIFF)])

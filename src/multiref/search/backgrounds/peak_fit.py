@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from scipy.special import expit
 
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
@@ -20,7 +21,7 @@ from multiref.search.stats.estimate import Estimate
 from multiref.search.stats.fitter import FitError, lowest
 from multiref.search.stats.model import Model, ModelFit
 from multiref.search.stats.parameters import Kind, Parameter, shape_parameters
-from multiref.search.stats.peak_shapes import log_full_width, log_step, lopsided_peak
+from multiref.search.stats.peak_shapes import log_full_width, lopsided_peak
 from multiref.search.stats.polynomials import legendre, smooth_spectrum
 from multiref.search.stats.signal import AMOUNT, Shape, Signal, differentiated
 
@@ -77,6 +78,17 @@ class FittedPeak:
     counts_all_events: bool
 
 
+def _step_with_a_kink(offsets: Floats, values: Floats) -> Floats:
+    """Return the log of the factor by which a step changes a spectrum, from its middle.
+
+    `values` are the logarithm of its height, its position, the logarithm of the length over which
+    it rises, and the change of the logarithm's slope across it.
+    """
+    log_height, position, log_length, kink = values
+    distance = offsets - position
+    return (log_height + kink * distance) * (expit(distance / np.exp(log_length)) - 0.5)
+
+
 class _Spectrum:
     """A `channel` without signal, on which a peak or a step is fitted.
 
@@ -109,7 +121,7 @@ class _Spectrum:
 
     def _step(self, values: Floats) -> Floats:
         """Return the logarithm of a step's factor on each cell, in the same form as `_peak`."""
-        step = self._in_bins(log_step, values) * self.near
+        step = self._in_bins(_step_with_a_kink, values) * self.near
         return np.stack([step * values[-1], step] if self._shared else [step], 1)
 
     def fit_peak(self, channel: Channel) -> ModelFit:

@@ -120,6 +120,11 @@ class Pair:
         """Whether its test needs the spectrum's shape, so that a trigger's step misleads it."""
         return self.fits_whole_spectrum or not self.weighting.reads_features
 
+    @property
+    def is_carried(self) -> bool:
+        """Whether it needs no sidebands, since a curve is carried from the rest of the spectrum."""
+        return self.fits_whole_spectrum and not self.weighting.reads_features
+
     def on(self, background: str) -> "Pair | None":
         """Return this pair as an entry with this `background` runs it, or None if it cannot."""
         row = BACKGROUNDS[background]

@@ -189,6 +189,17 @@ SHARE_OF_STIFF = 1e-4
 # it has this many times the significance of every narrow one inside it. It could be a hump of the
 # background, so it must also gain this many times the χ² that its fit leaves unexplained.
 WIDER, WIDER_BETTER = 2.5, 3.0
+# The deviance that a step or a dip must gain beside a peak, which chance gives to about one curve in
+# 50; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
+RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
+# How far such a rival may change from its fit: the logarithm of its height, its position in its
+# lengths, the logarithm of its length, and its tails.
+RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}
+# Beyond the outermost few events, a curve's logarithm goes on as a straight line. A polynomial
+# could make a bump of any events there.
+EVENTS_BEYOND_THE_CORE = 3
+# A window stands out if it has this many times the events that the half widths beside it foretell.
+STANDING_OUT = 2.0
 # Neighbouring widths of a scan differ by at most this factor, which costs a peak between them 2%.
 WIDTH_RATIO = 1.8
 # The shares of the events that a loose cut keeps. Tighter ones are left to the templates.
@@ -376,8 +387,13 @@ FEWEST_STAND_INS, FEWEST_DISTINCT, LARGEST_SHARE_OF_STAND_INS = 5, 50, 0.2
 WILD_TAILS = 3.0
 # In widths, a rounding step that moves too few events across a bin's edge to matter.
 NEGLIGIBLE_ROUNDING = 1e-4
-# A histogram whose last filled bin has this many events was cut off, and did not die out.
+# A histogram whose last filled bins have this many events each was cut off, and did not die out.
 FEWEST_BESIDE_A_CUT = 10
+# Events have died out if their outer tenth covers this share of their range. At a cut, chance gives
+# that once in 10,000 times. Their emptiness is then followed for up to this many times their range.
+THINNED_OUT, FARTHEST_CARRIED = 0.22, 10
+# An outermost bin holds the overflow if it clearly has over this many times what others foretell.
+OVERFLOW_FACTOR = 1.5
 # A gap is a hole if chance gives one so long less than exp(-this) of the time.
 HOLE_LOG_ODDS = 15
 

@@ -6,6 +6,7 @@ would rule a linear fit; rounding to a grid; and holes, which are ranges that ho
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
@@ -13,6 +14,7 @@ from scipy.special import ndtr
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
+from multiref.search.data.ends import dies_out, events_beside
 
 # The normal scores at which the map that tames a column has its knots.
 _SCORES = np.linspace(-3.5, 3.5, 29)
@@ -132,13 +134,19 @@ def find_empty_stretches(edges: Floats, counts: Floats) -> list[tuple[float, flo
         (n_below[after] - n_below[stop]) / (edges[after] - edges[stop]),
     )
     is_hole = density * (edges[stop] - edges[start]) > np.log(len(counts)) + tuning.HOLE_LOG_ODDS
-    return list(zip(edges[start[is_hole]].tolist(), edges[stop[is_hole]].tolist(), strict=True))
+    beside = partial(events_beside, edges, counts)
+    return [
+        (float(edges[low]), float(edges[high]))
+        for low, high in zip(start[is_hole], stop[is_hole], strict=True)
+        if not (dies_out(beside(low, -1)) or dies_out(beside(high, 1)))
+    ]
 
 
 def find_holes(distinct: Floats) -> list[tuple[float, float]]:
     """Return the two ends of each hole among sorted, distinct values.
 
-    A hole is a gap that is far too long for the density on both its sides.
+    A hole is a gap that is far too long for the density on both its sides. A gap towards which the
+    events die out is none: it parts a tail from a peak beyond it.
     """
     side = _BESIDE_A_HOLE
     if len(distinct) < 2 * side + 2:
@@ -149,4 +157,8 @@ def find_holes(distinct: Floats) -> list[tuple[float, float]]:
     # A gap of k spacings has a chance of about exp(-k), and there are many gaps.
     is_hole = gaps > (np.log(len(distinct)) + tuning.HOLE_LOG_ODDS) * sparser
     starts = side + np.flatnonzero(is_hole)
-    return [(float(distinct[start]), float(distinct[start + 1])) for start in starts]
+    return [
+        (float(distinct[start]), float(distinct[start + 1]))
+        for start in starts
+        if not (dies_out(distinct[start::-1]) or dies_out(distinct[start + 1 :]))
+    ]

@@ -274,11 +274,12 @@ def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None
     position may be fit to test.
     """
     events = inputs.events
+    sample = Sample(events, settings, inputs.holes)
     for span, windows in zip(settings.scan.ranges, settings.scan.positions, strict=True):
         values = events[span.feature]
         least, most = values.min(), values.max()
-        # An empty window between two sidebands is an outcome, and no mistake.
-        if span is settings.scan.ranges[0] and least < span.low < span.high < most:
+        # An empty window within the data, or where they have died out, is no mistake.
+        if span is settings.scan.ranges[0] and sample.span[0] < span.low < span.high < sample.span[1]:
             continue
         # A scan's range may hold every event, as long as each of its windows does not.
         suspects = [span] if not span.contains(values).any() else []
@@ -295,4 +296,4 @@ def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None
                 f"{name!r} and {first!r} are the same column of {source}, so a cut on it would "
                 f"select the window itself. Remove {name!r}."
             )
-    Sample(events, settings, inputs.holes).require_testable(source)
+    sample.require_testable(source)

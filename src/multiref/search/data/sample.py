@@ -16,8 +16,12 @@ from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.histogram import Histogram
 from multiref.search.config import tuning
+from multiref.search.config.methods import Pair
 from multiref.search.config.settings import Settings
+from multiref.search.data.ends import span_of_events, span_of_histogram
 from multiref.seeding import stream
+
+_LEFT_OUT = "lies mostly in a range that is left out"
 
 
 def deal_folds(n_events: int, settings: Settings) -> Ints:
@@ -30,25 +34,6 @@ def deal_folds(n_events: int, settings: Settings) -> Ints:
     return stream(settings.seed, "search folds", n_events).permutation(dealt)
 
 
-def _span_of(histogram: Histogram) -> tuple[float, float]:
-    """Return the edges at which a histogram's events begin and end.
-
-    A full bin beside an empty end is left out, since a cut on the mass may have cut it in two.
-    """
-    counts = histogram.counts
-    first, last = np.flatnonzero(counts)[[0, -1]]
-    is_first_cut, is_last_cut = counts[[first, last]] >= tuning.FEWEST_BESIDE_A_CUT
-    start = first + 1 if is_first_cut and first > 0 else first
-    if last + 1 == len(counts):
-        stop = last + 1
-    elif is_last_cut:
-        stop = last
-    else:
-        # One empty bin shows that a spectrum has died out, and more would add nothing.
-        stop = last + 2
-    return histogram.edges[start], histogram.edges[max(stop, start)]
-
-
 class Sample:
     """The events of a search, sorted by fold, so that the earlier folds are a prefix.
 
@@ -58,8 +43,9 @@ class Sample:
     - `x` has the other features, as events × features.
 
     If the data are a `histogram`, there are no events. `span` has the two ends of the data in the
-    first mass. `left_out` has the ranges of it that no region uses: the vetoes, the `holes`, and
-    any that `without` has added. `settings` are the search's.
+    first mass, which lie beyond the outermost events if those have died out. `left_out` has the
+    ranges of that mass that no region uses: the vetoes, the `holes`, and any that `without` has
+    added. `settings` are the search's.
     """
 
     def __init__(
@@ -86,9 +72,9 @@ class Sample:
             self.x[:, column] = events[name].to_numpy()[order]
         if histogram is None:
             self._sorted_mass = np.sort(self.mass)
-            self.span = self._sorted_mass[0], self._sorted_mass[-1]
+            self.span = span_of_events(self._sorted_mass, settings.scan.reach)
         else:
-            self.span = _span_of(histogram)
+            self.span = span_of_histogram(histogram, settings.scan.reach)
         self.left_out = (*(veto for veto in settings.scan.vetoes if veto.feature == first), *holes)
 
     @property
@@ -190,30 +176,42 @@ class Sample:
         places = points.searchsorted(edges)
         return np.diff(events_below[places]), np.diff(length_below[places])
 
-    def obstacles(self, windows: Sequence[Window]) -> dict[Window, str | None]:
+    def obstacles(
+        self, windows: Sequence[Window], pairs: Iterable[Pair] = ()
+    ) -> dict[Window, str | None]:
         """Return why each of these positions of the first window cannot be tested, or None.
 
-        A reason continues a sentence that begins with the window.
+        A reason continues a sentence that begins with the window. A test needs events in both
+        sidebands, unless one of these `pairs` carries a curve into the window from farther away.
         """
+        is_carried = any(pair.is_carried for pair in pairs)
+        obstacle = _obstacle_to_a_curve if is_carried else self._obstacle
         all_events, all_lengths = self.counts_around(windows)
         rows = zip(windows, all_events.tolist(), all_lengths.tolist(), strict=True)
         return {
-            window: self._obstacle(events, [length / window.width for length in lengths])
+            window: obstacle(events, [length / window.width for length in lengths])
             for window, events, lengths in rows
         }
 
     def require_testable(self, source: str) -> None:
         """Refuse a search with no position that can be tested. `source` names the data."""
         windows = self.settings.scan.positions[0]
-        reasons = list(self.obstacles(windows).values())
+        reasons = list(self.obstacles(windows, self.settings.method.pairs).values())
         if all(reasons):
+            first, last = self._filled
             others = ", and no other position of the scan can be tested" if len(windows) > 1 else ""
             raise InputError(
                 f"In {source}, the window {windows[0]} {reasons[0]}{others}; {windows[0].feature} "
-                f"runs from {self.span[0]:.4g} to {self.span[1]:.4g}. The background is "
-                "interpolated between both sidebands. Move the window away from the end of the "
-                "spectrum and from any veto."
+                f"runs from {first:.4g} to {last:.4g}. The background is fitted to the data around "
+                "the window. Move it away from the end of the spectrum and from any veto."
             )
+
+    @property
+    def _filled(self) -> Floats:
+        """The two ends of the range that holds events."""
+        if self.histogram is None:
+            return self._sorted_mass[[0, -1]]
+        return self.histogram.edges[np.flatnonzero(self.histogram.counts)[[0, -1]] + [0, 1]]
 
     def _obstacle(self, events: Sequence[float], lengths: Sequence[float]) -> str | None:
         """Return one window's obstacle, given its rows of `around` with the lengths in widths."""
@@ -222,9 +220,19 @@ class Sample:
             return f"has {below:,} events in the sideband below and {above:,} in the one above"
         length_below, length_inside, length_above = lengths
         if length_inside < tuning.LEAST_OF_THE_WINDOW:
-            return "lies mostly in a range that is left out"
+            return _LEFT_OUT
         # A window that the user has placed is tested with the sidebands that it has.
         is_scanned = len(self.settings.scan.positions[0]) > 1
         if is_scanned and min(length_below, length_above) < tuning.SHORTEST_SIDEBAND:
             return "has a sideband that is shorter than a quarter of its width"
         return None
+
+
+def _obstacle_to_a_curve(events: Sequence[float], lengths: Sequence[float]) -> str | None:
+    """Return the obstacle to a test that needs no events nearby, and only one sideband."""
+    below, inside, above = lengths
+    if inside < tuning.LEAST_OF_THE_WINDOW:
+        return f"{_LEFT_OUT}, or beyond the data"
+    if below + above < tuning.SHORTEST_SIDEBAND:
+        return "has no sideband that is a quarter as long as it is wide"
+    return None

@@ -110,6 +110,10 @@ class Spectrum:
         fine = start + step * np.arange(-margin, n_steps + margin + 1)
         return unscale(_growing(fine, scale(self._ends)))
 
+    def stands_out(self, window: Window) -> bool:
+        """Return whether a window clearly holds a multiple of what its two sides foretell."""
+        return bool(self.ranges.standing_out(edges_of([window])).item() > tuning.SIGNIFICANT)
+
     def range_of(self, window: Window, hidden: Sequence[Window]) -> tuple[Floats, bool]:
         """Return the two ends of the range of a window's curve, and whether that range is smooth.
 

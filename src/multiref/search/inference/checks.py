@@ -3,6 +3,7 @@
 They need no labels, and none looks at what is selected inside its signal region.
 """
 
+import math
 from collections.abc import Sequence
 
 from multiref.events.windows import Window
@@ -36,8 +37,9 @@ def run_checks(
 
 def _scope(masked: Search, trial: Trial | None, trials: Trials) -> Scope:
     if trial is None:
-        tested = [w for w in masked.settings.scan.positions[0] if w not in masked.skipped]
-        windows = tested[:: -(-len(tested) // _MOST_REGIONS)]
+        positions, skipped = masked.settings.scan.positions[0], masked.without_sidebands
+        tested = [window for window in positions if window not in skipped]
+        windows = tested[:: max(math.ceil(len(tested) / _MOST_REGIONS), 1)]
         middle = int(trials.point[len(trials.z) // 2])
         return Scope(trials, windows, middle, is_reported=False, may_be_carved=True)
     # What weights might have carved says nothing against a peak that was found without them.

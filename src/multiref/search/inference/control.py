@@ -95,7 +95,7 @@ def _size_checks(data: Search, control: Search) -> list[Check]:
     """Warn if a control is too small to test all the data's positions, or to see their bias."""
     advice = "Loosen its selection, or give more events."
     checks = []
-    missed = [window for window in control.skipped if window not in data.skipped]
+    missed = [each for each in control.without_sidebands if each not in data.without_sidebands]
     if missed:
         finding = f"It has too few events to test {len(missed):,} positions, from {missed[0]} on."
         checks.append(Check("control", "warn", finding, advice))

@@ -108,7 +108,8 @@ def _twin(
 
     `latest` is as in `Search.weighting_of`.
     """
-    if control.settings.scan.points[trials.point[row]][0] in control.skipped:
+    pair = control.settings.method.pairs[trials.pair[row]]
+    if control.settings.scan.points[trials.point[row]][0] in control.skipped_by(pair):
         return None
     return control.weighting_of(trials, row, trained_at, latest)
 

@@ -31,7 +31,7 @@ def gaussian_signals(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEve
         window = Window(position.feature, mass * (1 - 2 * spread), mass * (1 + 2 * spread))
         # A blind search hides its own window too.
         masses[window.joined(position) if settings.blind else window] = mass
-    obstacles = sample.obstacles(list(masses))
+    obstacles = sample.obstacles(list(masses), [settings.method.bump_hunt])
     if all(obstacles.values()):
         reasons = (f"the window {window} {obstacle}" for window, obstacle in obstacles.items())
         why = next(reasons, "no mass is above 0")

@@ -211,7 +211,8 @@ def tests_of(target: Target, pair: Pair) -> list[LimitTest]:
     weighting, region = weighting_type(pair)(pair, background), background.region
     if not pair.weighting.reads_features:
         return [LimitTest(target, each, pair) for each in weighting.for_limit(np.empty((0, 0)))]
-    if np.count_nonzero(~region.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY:
+    is_sparse = np.count_nonzero(~region.in_signal_region) < 2 * tuning.FEWEST_IN_A_CATEGORY
+    if is_sparse or region.sample.obstacles([region.window], [pair])[region.window]:
         return []
     rows = target.rows(_AIMING)
     rows = rows[region.window.contains(target.mass[rows])]

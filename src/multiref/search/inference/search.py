@@ -39,7 +39,7 @@ def nothing_trained(point: int) -> dict[int, Trained]:
 class Search:
     """A search's settings with its events. A `point` is a place among the scan's points.
 
-    `sample` has the events, and `skipped` the positions of the first window that cannot be tested.
+    `sample` has the events, and `skipped` the positions of the first window that no pair can test.
     """
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
@@ -53,9 +53,16 @@ class Search:
 
     def _use(self, sample: Sample, backgrounds: Mapping[str, Background]) -> None:
         self.sample, self._backgrounds = sample, backgrounds
-        obstacles = sample.obstacles(self.settings.scan.positions[0])
-        self.skipped = [window for window, why in obstacles.items() if why]
+        self._skipped_by: dict[bool, list[Window]] = {}
+        self.skipped = min(map(self.skipped_by, self.settings.method.pairs), key=len)
         self._latest: tuple[tuple[str, Window, int, bool], RegionBackground] | None = None
+
+    def skipped_by(self, pair: Pair) -> list[Window]:
+        """Return the positions of the first window that one pair cannot test."""
+        if pair.is_carried not in self._skipped_by:
+            obstacles = self.sample.obstacles(self.settings.scan.positions[0], [pair])
+            self._skipped_by[pair.is_carried] = [window for window, why in obstacles.items() if why]
+        return self._skipped_by[pair.is_carried]
 
     def background_of(self, pair: Pair) -> Background:
         """Return the background of one of the method's pairs, or of its bump hunt."""
@@ -98,9 +105,17 @@ class Search:
             self._latest = key, background.around(window, unblinded=unblinded, variant=variant)
         return self._latest[1]
 
-    def groups(self, points: Iterable[int]) -> Iterator[list[int]]:
-        """Yield the points in groups that share their first window, unless that is skipped."""
-        skipped = set(self.skipped)
+    @property
+    def without_sidebands(self) -> list[Window]:
+        """The positions of the first window that some pair cannot test."""
+        return max(map(self.skipped_by, self.settings.method.pairs), key=len)
+
+    def groups(self, points: Iterable[int], pair: Pair | None = None) -> Iterator[list[int]]:
+        """Yield the points in groups that share their first window, unless that is skipped.
+
+        That is as one `pair` skips them, or else as those do that take one region at a time.
+        """
+        skipped = set(self.skipped_by(pair) if pair else self.without_sidebands)
         for window, group in groupby(points, key=lambda at: self.settings.scan.points[at][0]):
             if window not in skipped:
                 yield list(group)
@@ -130,9 +145,10 @@ class Search:
     def test_at_once(self, points: Iterable[int] | None = None) -> Trials:
         """Return the trials of the pairs that test all positions at once; by default everywhere."""
         scan, method, found = self.settings.scan, self.settings.method, []
-        groups = self.groups(range(len(scan.points)) if points is None else points)
-        firsts = [group[0] for group in groups]
-        for pair in method.pairs_at_once if firsts else ():
+        points = range(len(scan.points)) if points is None else list(points)
+        for pair in method.pairs_at_once:
+            if not (firsts := [group[0] for group in self.groups(points, pair)]):
+                continue
             request = ScanRequest(
                 method.pairs.index(pair),
                 {point: self._share(pair, point) for point in firsts},

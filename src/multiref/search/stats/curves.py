@@ -5,6 +5,7 @@ odds. Each curve is made in two steps. A *first fit* of a few terms gives a poin
 Then `freedom.py` says how many of all its terms are free, and the curve becomes a channel.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -22,6 +23,7 @@ from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.peak_shapes import peak_in_bins
 from multiref.search.stats.polynomials import smooth_share, smooth_spectrum
+from multiref.search.stats.rivals import Rival
 from multiref.search.stats.signal import AMOUNT, Signal
 
 # Gauss-Legendre quadrature on [-1, 1], by which the density is integrated over each bin.
@@ -38,6 +40,8 @@ _NEGLIGIBLE = 0.1
 _REPORTED_AS_FREE = 100
 # From this width on, a term is fitted as a free one.
 _AS_GOOD_AS_FREE = 1e3
+# A bin that expects fewer events is taken to expect this many, where peaks are judged linearly.
+_NEARLY_EMPTY = 0.01
 # The most times that a curve is fitted anew under a peak that towers.
 _MOST_ROUNDS = 3
 
@@ -83,23 +87,38 @@ class Curve:
     - `rises` is how far one more event raises that logarithm: 1 / `expected`, or 0 if not `used`.
     - `polynomials` has a row with the mean of each Legendre polynomial over the bin's events.
 
-    `expansion` has the terms by which the curve may depart from the first fit.
+    `expansion` has the terms by which the curve may depart from the first fit. `rivals` are the
+    steps and dips that multiply the polynomial.
     """
 
-    def __init__(self, edges: Floats, counts: Floats, used: Bools, known: Floats | Bools) -> None:
+    def __init__(
+        self,
+        edges: Floats,
+        counts: Floats,
+        used: Bools,
+        known: Floats | Bools,
+        rivals: Sequence[Rival] = (),
+    ) -> None:
         """Fit the counts in bins with these edges, or raise a `FitError`."""
-        self.counts, self.used, self.known = counts, used, known
-        degree = int(np.clip(np.count_nonzero(known) - 2, 1, tuning.SPECTRUM_DEGREE))
-        lengths = np.diff(edges)
-        at_nodes = _polynomials_at_nodes(edges, degree)
+        self.edges, self.counts, self.used, self.known = edges, counts, used, known
+        self.rivals = tuple(rivals)
+        core = _core(counts, known)
+        n_places = min(np.count_nonzero(known[core]), (counts * known).sum())
+        degree = int(np.clip(n_places - 2, 1, tuning.SPECTRUM_DEGREE))
+        lengths = np.diff(edges) * np.exp(sum(rival.logs(edges) for rival in rivals))
+        at_nodes = _polynomials_at_nodes(edges, degree, core)
         coefficients = _first_fit(at_nodes, lengths, counts, known)
         logs, self.polynomials = _integrated(at_nodes, lengths, coefficients)
         self.logs = np.maximum(logs, -60)
         self.expected = np.exp(self.logs)
-        self.rises = used / self.expected
+        self.rises = used / np.maximum(self.expected, _NEARLY_EMPTY)
         roots = np.sqrt(self.expected * known)
         residuals = (counts - self.expected) * roots * self.rises
         self.expansion = Expansion.of(self.polynomials, coefficients, roots, residuals)
+
+    def with_rivals(self, rivals: Sequence[Rival]) -> "Curve":
+        """Return the curve of the same counts, fitted anew with these rivals."""
+        return Curve(self.edges, self.counts, self.used, self.known, rivals)
 
     def judge(self, peaks: Floats) -> Judgement:
         """Return the curve's freedom under each of the peaks × bins, and that peak's score."""
@@ -116,7 +135,10 @@ class Curve:
         everywhere = np.ones((1, 1, len(self.counts)))
         factor = Parameter("category", Kind.FACTOR)
         channel = Channel(counts, self.used, self.logs[None], (factor,), everywhere)
-        return _with_terms(channel, self.expansion, stiffness, everywhere[0], "bend")
+        channel = _with_terms(channel, self.expansion, stiffness, everywhere[0], "bend")
+        for number, rival in enumerate(self.rivals, start=1):
+            channel = rival.added_to(channel, self.edges, number)
+        return channel
 
     def with_peak(self, peak: Floats) -> Model:
         """Return the model of one peak on the curve, with the freedom that the data give that.
@@ -127,12 +149,39 @@ class Curve:
         return Model.of(self.channel(stiffness).with_signal(Signal.fixed(peak)))
 
 
-def _polynomials_at_nodes(edges: Floats, degree: int) -> Floats:
-    """Return the Legendre polynomials up to this degree, as bins × nodes × polynomials."""
+def _core(counts: Floats, known: Floats | Bools) -> slice:
+    """Return the bins over which the curve is a polynomial: all but those where events die out."""
+
+    def n_sparse(seen: Floats, heeded: Floats | Bools) -> int:
+        """Count the bins at the start that hold only the outermost few events."""
+        n_bins = int(np.cumsum(seen).searchsorted(tuning.EVENTS_BEYOND_THE_CORE, "right"))
+        if n_bins == len(seen):
+            return 0
+        # Bins that are hidden beside a full one are no sign of an end.
+        is_full = seen[n_bins] >= tuning.FEWEST_BESIDE_A_CUT
+        while is_full and n_bins and heeded[n_bins - 1] < 0.5:
+            n_bins -= 1
+        return n_bins
+
+    seen = counts * known
+    start, stop = n_sparse(seen, known), len(seen) - n_sparse(seen[::-1], known[::-1])
+    return slice(start, stop) if start < stop else slice(0, len(seen))
+
+
+def _polynomials_at_nodes(edges: Floats, degree: int, core: slice) -> Floats:
+    """Return the Legendre polynomials up to this degree, as bins × nodes × polynomials.
+
+    They span the bins of the `core`, and go on beyond those as straight lines.
+    """
     nodes = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
     scale = np.log if edges[0] > _NEAR_ZERO * edges[-1] > 0 else np.asarray
-    low, high = scale(edges[[0, -1]])
-    return legvander(2 * (scale(nodes) - low) / (high - low) - 1, degree)
+    low, high = scale(edges[[core.start, core.stop]])
+    places = 2 * (scale(nodes) - low) / (high - low) - 1
+    inside = places.clip(-1, 1)
+    # At either end, Pₖ has the slope x Pₖ(x) k (k + 1) / 2.
+    degrees = np.arange(degree + 1)
+    beyond = np.abs(places - inside)[..., None] * degrees * (degrees + 1) / 2
+    return legvander(inside, degree) * (1 + beyond)
 
 
 def _integrated(at_nodes: Floats, lengths: Floats, coefficients: Floats) -> tuple[Floats, Floats]:

@@ -21,6 +21,8 @@ from multiref.search.config import tuning
 
 # No Legendre coefficient is known worse than to 1 / this, which keeps a term finite in empty bins.
 _RIDGE = 0.03
+# Rivals are many, so they try only one in so many choices of constraints.
+_COARSER = 9
 
 
 class Judgement(NamedTuple):
@@ -38,6 +40,16 @@ class Judgement(NamedTuple):
     def free_terms(self) -> Floats:
         """The effective number of free terms under each peak, without the constant."""
         return (1 - self.stiffness[..., 1:]).sum(axis=-1)
+
+
+class Contest(NamedTuple):
+    """The deviance that a curve gains from a peak, from each of some rivals, and from both."""
+
+    of_the_peak: float
+    of_the_rival: Floats
+    of_both: Floats
+    # The fitted multiple of each rival, beside the peak.
+    heights: Floats
 
 
 @cache
@@ -114,6 +126,45 @@ class Expansion:
         score = score + np.vecdot(shadows * measured, stiffness)
         information = information + np.vecdot(np.square(shadows), stiffness)
         return Judgement(score, information, stiffness)
+
+    def contest(self, peak: Floats, rivals: Floats) -> Contest:
+        """Fit one peak, each of the rivals × bins, and both. The peak's amount is not negative.
+
+        Both say how far they move the curve in each bin. Every fit takes that choice of constraints
+        which suits it best, among a coarser set than `judge` has. So a rival also gains the price
+        of the freedom that it saves. The expansion must be that of one spectrum.
+        """
+        stiffnesses, prices = (each[::_COARSER] for each in _choices(len(self.measured) - 1))
+        signals = np.vstack([peak, rivals]) * self.roots
+        shadows = signals @ (self.terms * self.roots[:, None])
+        freedoms = 1 - stiffnesses.T
+
+        # From here on, the rows are the peak and the rivals, and the columns the choices.
+        scores = signals @ self.residuals - shadows @ (self.measured - self.fitted)
+        scores = scores[:, None] + (shadows * self.measured) @ stiffnesses.T
+        lengths = np.vecdot(signals, signals)[:, None]
+        informations = np.maximum(lengths - np.square(shadows) @ freedoms, 1e-9 * lengths + 1e-100)
+        overlaps = (signals @ signals[0])[:, None] - (shadows * shadows[0]) @ freedoms
+        amounts = scores / informations
+        alone = scores * amounts
+
+        # What is left of each rival, once the peak has taken what it can mimic.
+        left = np.maximum(informations - np.square(overlaps) / informations[0], 1e-3 * informations)
+        heights = (scores - overlaps * amounts[0]) / left
+        has_peak = scores[0] > overlaps * heights
+        both = np.where(has_peak, alone[0] + np.square(heights) * left, alone)
+        heights = np.where(has_peak, heights, amounts)
+
+        deviances = stiffnesses @ np.square(self.measured) + prices
+        savings = deviances.min() - deviances
+        chosen = np.argmax(both + savings, axis=1)
+        rows = np.arange(1, len(signals))
+        return Contest(
+            of_the_peak=float(np.max(alone[0] * (scores[0] > 0) + savings)),
+            of_the_rival=np.max(alone + savings, axis=1)[rows],
+            of_both=(both + savings)[rows, chosen[rows]],
+            heights=heights[rows, chosen[rows]],
+        )
 
     def influence(self, peaks: Floats, rises: Floats, stiffness: Floats) -> Floats:
         """Return how far a residual of 1σ in each bin moves each peak's score, as peaks × bins.

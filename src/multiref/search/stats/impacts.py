@@ -43,7 +43,7 @@ def impacts_on(cls: AsymptoticCLs, limit: float) -> list[Impact]:
         if parameter.kind is Kind.CELL_NOISE:
             shifts_by_cells.append(shift)
         elif parameter.kind not in (Kind.AMOUNT, Kind.FACTOR):
-            is_free = parameter.kind in (Kind.OTHER_PEAK, Kind.FREE_TERM)
+            is_free = parameter.kind in (Kind.OTHER_PEAK, Kind.FREE_TERM, Kind.RIVAL)
             unit = np.nan if is_free else parameter.width
             pull = float((value - parameter.centre) / unit)
             pull_error = float(error / unit)

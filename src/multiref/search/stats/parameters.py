@@ -22,6 +22,8 @@ class Kind(Enum):
     BEND = auto()
     # A term of a curve that the data have freed from its constraint.
     FREE_TERM = auto()
+    # The height, the position, the length or the tails of a step or a dip in the spectrum.
+    RIVAL = auto()
     # A smooth change of one category alone.
     CATEGORY_BEND = auto()
     # The noise of the simulated events in one cell.

@@ -1,9 +1,12 @@
-"""The shapes that are sought and fitted: Student's t for every peak, and a step."""
+"""The shapes that are sought and fitted: Student's t for every peak, a step and a dip."""
 
 import numpy as np
-from scipy.special import expit, stdtr
+from scipy.special import log_ndtr, stdtr
 
 from multiref.arrays import Floats
+
+# With this slope, a logistic function is nearest to the standard normal's integral.
+_LOGISTIC_SLOPE = 1.7
 
 
 def log_peak(distance: Floats, freedom: Floats | float) -> Floats:
@@ -55,12 +58,20 @@ def log_full_width(values: Floats) -> Floats:
     return values[1] + np.log(np.sqrt(freedoms * (4 ** (1 / (freedoms + 1)) - 1)).sum(axis=0))
 
 
-def log_step(offsets: Floats, values: Floats) -> Floats:
-    """Return the log of the factor by which a smooth step changes a spectrum at these offsets.
+def log_step(distance: Floats, log_height: Floats, tail: Floats | float) -> Floats:
+    """Return the log of the factor by which a smooth step changes a spectrum, from 1 below it.
 
-    `values` are the logarithm of its height, its position, the logarithm of the length over which
-    it rises, and the change of the logarithm's slope across it.
+    The distances are from its middle, in its standard deviations. With a `tail` of 0 it has the
+    shape of an error function, and with 1 that of a logistic one. A very high one is a turn-on.
     """
-    log_height, position, log_length, kink = values
-    distance = offsets - position
-    return (log_height + kink * distance) * (expit(distance / np.exp(log_length)) - 0.5)
+    gaussian = log_ndtr(distance) - log_ndtr(-distance)
+    log_odds = (1 - tail) * gaussian + tail * _LOGISTIC_SLOPE * distance
+    return np.logaddexp(0, log_height + log_odds) - np.logaddexp(0, log_odds)
+
+
+def log_dip(distance: Floats, log_height: Floats, tail: Floats) -> Floats:
+    """Return the log of the factor by which a dip changes a spectrum, as `log_step` does.
+
+    The factor's logarithm is `log_height` at the bottom, and `tail` is as in `tailed_peak`.
+    """
+    return np.log1p(np.expm1(log_height) * tailed_peak(distance, tail, tail))

@@ -15,12 +15,15 @@ import numpy as np
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.stats.curves import Curve, peaks_in
+from multiref.search.stats.deviances import deviances
 from multiref.search.stats.fitter import FitError
 
 # A range of more bins than this reaches farther than matters.
 _MOST_BINS = 1500
 # Fewer bins than this leave nothing to judge a curve by.
 _FEWEST_BINS = 12
+# The events that a window is taken to expect, though both its sides are empty.
+_UNSEEN = 0.3
 
 
 class Range(NamedTuple):
@@ -121,9 +124,28 @@ class Ranges:
         return np.column_stack([starts, stops]).clip(0, len(self.counts))
 
     def may_tower(self, windows: Floats) -> Bools:
-        """Return whether each window stands well above the half widths on its two sides.
+        """Return whether each window stands well above the half widths on its two sides."""
+        inside, expected = self._inside_and_foretold(windows)
+        least_excess = np.maximum(
+            tuning.TOWERING_SHARE * expected, tuning.TOWERING * np.sqrt(expected + 1)
+        )
+        return inside - expected > least_excess
 
-        This is a quick look without a fit. It expects the geometric mean of those two densities.
+    def standing_out(self, windows: Floats) -> Floats:
+        """Return a rough significance for each window that has a multiple of what its sides foretell.
+
+        The others get 0. A curve through such a window says little, since it is drawn up to it.
+        """
+        inside, expected = self._inside_and_foretold(windows)
+        expected = np.nan_to_num(expected, nan=inside.max(initial=0)) + _UNSEEN
+        is_out = inside > tuning.STANDING_OUT * expected
+        return np.sqrt(np.abs(deviances(inside, expected))) * is_out
+
+    def _inside_and_foretold(self, windows: Floats) -> tuple[Floats, Floats]:
+        """Return each window's events, and those that the half widths on its two sides foretell.
+
+        This is a quick look without a fit. It expects the geometric mean of those two densities,
+        which is NaN if neither side has a bin that is used.
         """
         # These bound three parts: the half width below, the window, and the half width above.
         points = windows.mean(axis=1, keepdims=True) + np.diff(windows) * [-1, -0.5, 0.5, 1]
@@ -133,12 +155,9 @@ class Ranges:
 
         counts = in_parts(self.counts)
         lengths = in_parts(np.diff(self.edges) * self.used)
-        densities = counts / np.maximum(lengths, 1e-300)
-        expected = np.sqrt(densities[:, 0] * densities[:, 2]) * lengths[:, 1]
-        least_excess = np.maximum(
-            tuning.TOWERING_SHARE * expected, tuning.TOWERING * np.sqrt(expected + 1)
-        )
-        return (counts[:, 1] - expected > least_excess) & (lengths > 0).all(axis=1)
+        below, _, above = (counts / np.where(lengths > 0, lengths, np.nan)).T
+        density = np.where(np.isnan(below * above), np.fmax(below, above), np.sqrt(below * above))
+        return counts[:, 1], density * lengths[:, 1]
 
     def _levels(self) -> Iterator[list[Range]]:
         """Yield lists of equally long ranges, each shorter than those of the list before.

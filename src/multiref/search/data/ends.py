@@ -1,0 +1,107 @@
+"""Where the data end in the first mass: at a cut, or nowhere, since they have only died out.
+
+Beyond a cut nothing is known. Beyond a spectrum that has died out, events would have been recorded,
+so its emptiness is data, and a search goes on there.
+"""
+
+import numpy as np
+
+from multiref.arrays import Floats
+from multiref.events.windows import Window
+from multiref.io.histogram import Histogram
+from multiref.search.config import tuning
+from multiref.search.stats.deviances import deviances
+
+Span = tuple[float, float]
+
+# An end is judged by so many events that lie nearest to it.
+OUTERMOST = 100
+# Before a cut, so many bins in a row are full. A peak in an empty tail fills fewer.
+_FULL_BINS = 5
+# The last bin of a histogram is predicted from two groups of so many bins before it.
+_PREDICTING_BINS = 3
+
+
+def dies_out(outermost: Floats) -> bool:
+    """Return whether events thin out towards their end, given their masses from that end inwards.
+
+    At a cut, the outer tenth of them covers about a tenth of their range. In an exponential tail it
+    covers over half.
+    """
+    distances = np.abs(outermost[:OUTERMOST] - outermost[0])
+    outer_tenth = distances[min(max(len(distances) // 10 - 1, 2), len(distances) - 1)]
+    return bool(outer_tenth > tuning.THINNED_OUT * distances[-1])
+
+
+def events_beside(edges: Floats, counts: Floats, edge: int, side: int) -> Floats:
+    """Return masses for the events of a histogram that lie nearest to one of its edges, in order.
+
+    `edge` is that edge's place, and `side` is -1 for the events below it or 1 for those above.
+    Each bin's events are spread evenly over it.
+    """
+    n_below = np.append(0, np.cumsum(counts))
+    ranks = n_below[edge] + side * (np.arange(OUTERMOST) + 0.5)
+    return np.interp(ranks[(ranks > 0) & (ranks < n_below[-1])], n_below, edges)
+
+
+def span_of_events(sorted_mass: Floats, wanted: Window) -> Span:
+    """Return the ends of the data, which reach as far as `wanted` where the events die out."""
+    first, last = float(sorted_mass[0]), float(sorted_mass[-1])
+    low, high = _carried((first, last), wanted)
+    return low if dies_out(sorted_mass) else first, high if dies_out(sorted_mass[::-1]) else last
+
+
+def span_of_histogram(histogram: Histogram, wanted: Window) -> Span:
+    """Return the edges at which a histogram's data end, as `span_of_events` does for events.
+
+    A full bin at a cut is left out if an empty one follows, since the cut may have split it.
+    """
+    edges, counts = histogram.edges, histogram.counts
+    first, last = np.flatnonzero(counts)[[0, -1]]
+    start, stop = first, last + 1
+    low, high = _carried((edges[start], edges[stop]), wanted)
+    if _is_full(counts[first:][:_FULL_BINS]):
+        start += first > 0
+    elif dies_out(events_beside(edges, counts, start, 1)) or counts[first] >= OUTERMOST / 10:
+        start = max(edges.searchsorted(low, "right") - 1, 0)
+    if _is_full(counts[:stop][-_FULL_BINS:]):
+        stop -= stop < len(counts)
+    elif dies_out(events_beside(edges, counts, stop, -1)) or counts[last] >= OUTERMOST / 10:
+        stop = min(max(edges.searchsorted(high), stop + 1), len(counts))
+    return edges[start], edges[max(stop, start)]
+
+
+def _is_full(counts: Floats) -> bool:
+    """Return whether each of these bins has so many events that a cut must have ended them."""
+    return bool((counts >= tuning.FEWEST_BESIDE_A_CUT).all())
+
+
+def _carried(filled: Span, wanted: Window) -> Span:
+    """Widen the range that holds events to `wanted`, short of masses in what is another unit."""
+    first, last = filled
+    farthest = tuning.FARTHEST_CARRIED * (last - first)
+    lowest = max(first - farthest, first / tuning.FARTHEST_CARRIED if first >= 0 else -np.inf)
+    return min(first, max(wanted.low, lowest)), max(last, min(wanted.high, last + farthest))
+
+
+def overflowing_bins(histogram: Histogram) -> list[Span]:
+    """Return the edges of the first and of the last bin, if they stand far above their neighbours.
+
+    Plots often add the events beyond a histogram's range to those two bins.
+    """
+    edges, counts = histogram.edges, histogram.counts
+    lengths = np.diff(edges)
+    ends = {(edges[0], edges[1]): 1, (edges[-2], edges[-1]): -1}
+    return [bin_ for bin_, step in ends.items() if _stands_out(counts[::step], lengths[::step])]
+
+
+def _stands_out(counts: Floats, lengths: Floats) -> bool:
+    """Return whether the first of these bins has far more events than the next ones foretell."""
+    size = _PREDICTING_BINS
+    if len(counts) <= 2 * size:
+        return False
+    nearer, farther = slice(1, 1 + size), slice(1 + size, 1 + 2 * size)
+    near, far = ((counts[bins].sum() + 1) / lengths[bins].sum() for bins in (nearer, farther))
+    # A rise towards the end may go on, and a power law's grows steeper.
+    most = tuning.OVERFLOW_FACTOR * near * max(near / far, 1) * lengths[0]
+    return bool(counts[0] > most and deviances(counts[0], most) > tuning.PLAIN_TO_SEE**2)
