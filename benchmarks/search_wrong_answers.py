@@ -12,6 +12,7 @@ Develop with `--half developed --first-seed 1000`. The default half is only for 
 
 import argparse
 import logging
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -69,6 +70,14 @@ def draw(sources: Mapping[str, Source], half: str, task: Task) -> tuple[Backgrou
     return background, make_case(background, task.question, rng)
 
 
+def names_the_place(result: SearchResult, place: Window) -> bool:
+    """Whether the verdict or a warning names a mass within two widths of a signal's window."""
+    ranges = [each.window for each in (*result.unsearched, *result.unlisted)]
+    warnings = " ".join(check.finding for check in result.checks if check.grade != "ok")
+    masses = [float(mass) for mass in re.findall(r"(?:at|near) m = (\d+\.?\d*)", warnings)]
+    return any(map(place.overlap, ranges)) or any(map(place.widened(2).contains, masses))
+
+
 def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
     """What a result says, and which kinds of wrong answer it gives with no failed check."""
     is_trusted = not result.failed_checks
@@ -94,6 +103,8 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
         "warned": " ".join(check.name for check in result.checks if check.grade == "warn"),
         "false_claim": false_z if is_trusted and false_z >= EVIDENCE else np.nan,
         "missed": is_trusted and true_z < EVIDENCE,
+        "unreported": not is_trusted or true_z < EVIDENCE,
+        "silent": is_trusted and true_z < EVIDENCE and not names_the_place(result, place),
     }
     if result.limits is not None:
         limit = result.limits.iloc[0]
@@ -137,7 +148,9 @@ def counts_of(rows: pd.DataFrame, question: str) -> dict[str, Any]:
     if question in ("quiet", "aimed"):
         counts["p < 0.05"] = (rows["p_global"] < 0.05).sum()
     elif question == "signal":
+        counts["reported"] = rows["unreported"].eq(False).sum()
         counts["missed"] = rows["missed"].eq(True).sum()
+        counts["with no warning there"] = rows["silent"].eq(True).sum()
     else:
         counts["under the truth"] = rows["too_strong"].eq(True).sum()
     counts["repaired"] = rows["set_aside"].fillna("").ne("").sum()

@@ -19,8 +19,9 @@ from multiref.search.backgrounds.background import (
     KeptOut,
     RegionBackground,
     ScanRequest,
+    Scope,
 )
-from multiref.search.backgrounds.curve_checks import range_check
+from multiref.search.backgrounds.curve_checks import range_check, rival_checks
 from multiref.search.backgrounds.peak_fit import FittedPeak
 from multiref.search.backgrounds.sidebands import plain_peak
 from multiref.search.backgrounds.trial_weights import Selection, Weights
@@ -87,11 +88,16 @@ class UnderACurve(RegionBackground):
         """The first fit, around which the curve's terms are expanded."""
         region = self.region
         counts, used = region.histogram(slice(None)).astype(np.float64), region.lengths > 0
-        if self._is_cautious or self._is_stiff:
-            curve = Curve(region.edges, counts, used, used & ~region.window_and(self._peaks))
-        else:
-            curve = curve_under(region.edges, counts, used, edges_of([region.window])[0])
-        return curve if self._is_stiff else with_rivals(curve, self.peak)
+        if self._is_stiff or region.is_blind:
+            beside = Curve(region.edges, counts, used, used & ~region.window_and(self._peaks))
+            return with_rivals(beside, self.peak)
+        # A step may lie in the window itself, so rivals are sought with that in view.
+        known = used & (region.signal_bins | ~region.window_and(self._peaks))
+        window = edges_of([region.window])[0]
+        curve = with_rivals(curve_under(region.edges, counts, used, known, window), self.peak)
+        if not self._is_cautious:
+            return curve
+        return Curve(region.edges, counts, used, known & ~region.signal_bins, curve.rivals)
 
     def is_a_step(self, model: Model) -> bool:
         """Return whether a stiff curve fits far better with a step than with this model's peak."""
@@ -184,6 +190,11 @@ class WholeCurve(Background):
     def for_limit(self, window: Window, kept_out: KeptOut) -> UnderACurve:
         """Return a curve whose range and freedom neither the window nor another peak has chosen."""
         return UnderACurve(self.spectrum, window, cautious=True, peaks=kept_out.peaks)
+
+    def checks(self, scope: Scope) -> list[Check]:
+        """Name the steps, turn-ons and dips within the scan, unless the search is blind."""
+        settings = self.sample.settings
+        return [] if settings.blind else rival_checks(self.spectrum.rivals(), settings.scan.reach)
 
     def scan(self, request: ScanRequest) -> Trials:
         """Rank all positions by an approximation, and give the best few the likelihood ratio."""

@@ -12,6 +12,7 @@ from multiref.search.data.region import Region, with_margin
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.goodness import misfit_p_values
 from multiref.search.stats.model import Model
+from multiref.search.stats.rivals import Rival
 
 
 def p_of_residuals(channel: Channel, region: Region, peaks: Sequence[Window] = ()) -> float:
@@ -36,6 +37,23 @@ def residual_check(channel: Channel, region: Region, peaks: Sequence[Window]) ->
         "another peak in the residuals, and leave it out with `veto` or `fit_range`."
     )
     return graded("sideband_fit", p, tuning.P_LIMITS, finding, cure)
+
+
+def rival_checks(rivals: Sequence[Rival], reach: Window) -> list[Check]:
+    """Return a warning `spectrum_shape` for each step, turn-on or dip that lies within `reach`."""
+    advice = (
+        "It is fitted as part of the background, so a peak there must be larger to be seen. If you "
+        "know its cause, nothing is to be done; or leave it out with `veto`."
+    )
+    checks = []
+    for rival in rivals:
+        if reach.overlap(Window(reach.feature, *rival.ends)):
+            size = "" if rival.is_from_nothing else f" of {np.expm1(rival.log_height):+.1%}"
+            finding = (
+                f"The spectrum has a {rival.name}{size} at {reach.feature} = {rival.position:.4g}."
+            )
+            checks.append(Check("spectrum_shape", "warn", finding, advice))
+    return checks
 
 
 def range_check(

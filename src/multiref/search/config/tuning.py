@@ -198,7 +198,7 @@ RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}
 # Beyond the outermost few events, a curve's logarithm goes on as a straight line. A polynomial
 # could make a bump of any events there.
 EVENTS_BEYOND_THE_CORE = 3
-# A window stands out if it has this many times the events that the half widths beside it foretell.
+# A window stands out if it is this many times as dense as each of the half widths beside it.
 STANDING_OUT = 2.0
 # Neighbouring widths of a scan differ by at most this factor, which costs a peak between them 2%.
 WIDTH_RATIO = 1.8

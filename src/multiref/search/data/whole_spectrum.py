@@ -4,7 +4,9 @@ A scan tests all its positions in one set of bins. A single window gets bins of 
 range in which a smooth curve describes the spectrum.
 """
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +18,11 @@ from multiref.search.config import tuning
 from multiref.search.data.region import Binning
 from multiref.search.data.sample import Sample
 from multiref.search.data.slots import MOST_SLOTS, Slots
+from multiref.search.stats.curves import Curve
+from multiref.search.stats.fitter import FitError
 from multiref.search.stats.ranges import Ranges
+from multiref.search.stats.rival_search import with_rivals
+from multiref.search.stats.rivals import Rival
 from multiref.seeding import stream
 
 # Away from the windows, each bin is longer than the last by this factor.
@@ -110,8 +116,24 @@ class Spectrum:
         fine = start + step * np.arange(-margin, n_steps + margin + 1)
         return unscale(_growing(fine, scale(self._ends)))
 
+    def rivals(self) -> list[Rival]:
+        """Return the steps, turn-ons and dips that the spectrum clearly has, in rising order.
+
+        Of several that overlap, the later ones only correct the first one's shape, and are left out.
+        """
+        starts = np.arange(0, len(self.counts), math.ceil(len(self.counts) / _FEW_BINS))
+        edges = np.append(self.edges[starts], self.edges[-1])
+        used = np.logical_and.reduceat(self.used, starts)
+        distinct: list[Rival] = []
+        with suppress(FitError):
+            curve = Curve(edges, np.add.reduceat(self.counts, starts) * used, used, used)
+            for rival in with_rivals(curve).rivals:
+                if not any(map(rival.overlaps, distinct)):
+                    distinct.append(rival)
+        return sorted(distinct, key=lambda rival: rival.position)
+
     def stands_out(self, window: Window) -> bool:
-        """Return whether a window clearly holds a multiple of what its two sides foretell."""
+        """Return whether a window is clearly much fuller than both its sides."""
         return bool(self.ranges.standing_out(edges_of([window])).item() > tuning.SIGNIFICANT)
 
     def range_of(self, window: Window, hidden: Sequence[Window]) -> tuple[Floats, bool]:

@@ -1,5 +1,6 @@
 """The findings of an inference: the numbers of result.json, the tables and the model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,17 +8,20 @@ import pandas as pd
 
 from multiref.classifiers.table import classifier_name
 from multiref.errors import InputError
-from multiref.events.windows import Window
+from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.scan import Point
 from multiref.search.data.grading import worst_of_each
+from multiref.search.data.sample import Sample
 from multiref.search.data.signals import describe_signals
+from multiref.search.data.whole_spectrum import edges_of
 from multiref.search.inference import tables
 from multiref.search.inference.control import erased_by_control
 from multiref.search.inference.findings import Findings, Summary
 from multiref.search.inference.inference import Inference
 from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.outcome import Outcome
+from multiref.search.inference.records import Unsearched
 from multiref.search.inference.trial import Trial
 from multiref.search.inference.unlisted import unlisted_excesses
 from multiref.search.stats.fitter import fitting
@@ -71,6 +75,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
     checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]
     trains = settings.method.trains
+    searched = search.searched(inference.trials)
     outcome = Outcome(
         name=settings.name,
         method=settings.method.name,
@@ -80,7 +85,8 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
         background=settings.method.background,
         windows=settings.scan.ranges if trial is None else _all_windows(trial),
         n_trials=inference.trials.n_trials,
-        searched=tuple(search.searched(inference.trials)),
+        searched=tuple(searched),
+        unsearched=_unsearched(search.sample, searched),
         skipped=tuple(search.skipped),
         control=control.validation if control else None,
         checks=tuple(worst_of_each(checks)),
@@ -98,6 +104,15 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
         weighting=trial.weights.description,
         expected=expected.item(),
         expected_uncertainty=uncertainty.item(),
+    )
+
+
+def _unsearched(sample: Sample, searched: Sequence[Window]) -> tuple[Unsearched, ...]:
+    """Return the parts of the scan that lie outside the `searched` ranges, with their events."""
+    settings = sample.settings
+    return tuple(
+        Unsearched(gap, None if settings.blind else round(sample.counts(edges_of([gap])[0]).item()))
+        for gap in windows_without(settings.scan.positions[0], searched)
     )
 
 

@@ -12,7 +12,7 @@ from multiref.io.records import as_plain, from_plain
 from multiref.search.config.methods import BACKGROUNDS, DEFAULT_BACKGROUND
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
-from multiref.search.inference.records import ExaminedExcess, Peak, Unlisted, Validation
+from multiref.search.inference.records import ExaminedExcess, Peak, Unlisted, Unsearched, Validation
 
 # The version of the layout of result.json, which that file records.
 FORMAT_VERSION = 4
@@ -66,6 +66,8 @@ class Outcome:
     unlisted: tuple[Unlisted, ...] = ()
     # The ranges of the first feature that were really tested. Earlier releases did not record them.
     searched: tuple[Window, ...] = ()
+    # The other parts of the range that was asked for. Earlier releases did not record them.
+    unsearched: tuple[Unsearched, ...] = ()
     # The positions of the first window that could not be tested.
     skipped: tuple[Window, ...] = ()
     # What the same search found in the control, if there is one.

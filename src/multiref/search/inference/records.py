@@ -97,6 +97,15 @@ class Unlisted:
 
 
 @dataclass(frozen=True)
+class Unsearched:
+    """A part of the requested range of the first mass that no trial has tested."""
+
+    window: Window
+    # The events that lie in it, unless the search is blind.
+    events: int | None
+
+
+@dataclass(frozen=True)
 class Validation:
     """What the same search found in the control events."""
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from pathlib import Path
 
-from multiref.events.windows import windows_without
 from multiref.io.files import StrPath, write_json
 from multiref.search.config.settings import Settings
 from multiref.search.inference.findings import Summary
@@ -15,10 +14,9 @@ from multiref.search.output.verdict import verdict
 def conclude(summary: Summary, settings: Settings) -> Outcome:
     """Return the outcome of a search with these settings, as result.json holds it."""
     outcome = summary.outcome
-    unsearched = windows_without(settings.scan.positions[0], outcome.searched)
     return replace(
         outcome,
-        verdict=verdict(outcome, summary.used_windows, unsearched),
+        verdict=verdict(outcome, summary.used_windows),
         provenance=provenance_of(settings, [*outcome.inputs, *outcome.signals]),
     )
 

@@ -7,13 +7,12 @@ empty text if it has nothing to say.
 import math
 from collections.abc import Sequence
 
-from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.background_words import words_for
 from multiref.search.config.methods import METHODS, PAIRS
 from multiref.search.config.scan import Point
 from multiref.search.inference.outcome import Outcome
-from multiref.search.inference.records import Peak, Unlisted
+from multiref.search.inference.records import Peak, Unlisted, Unsearched
 
 # The verdict names at most so many further peaks, and so many ranges that were not searched.
 _MOST_PLACES_NAMED = 8
@@ -25,11 +24,10 @@ _NOTABLE_LOSS = 0.5
 _THRESHOLDS = tuning.SIGNIFICANT, 5
 
 
-def verdict(outcome: Outcome, windows: Point, unsearched: Sequence[Window]) -> str:
+def verdict(outcome: Outcome, windows: Point) -> str:
     """Say what a search has found, and then all that a reader must not overlook.
 
-    `windows` are those that the reported trial uses, and `unsearched` the parts of the requested
-    range that no trial has tested.
+    `windows` are those that the reported trial uses.
     """
     remarks = (
         _further_peaks(outcome),
@@ -37,7 +35,8 @@ def verdict(outcome: Outcome, windows: Point, unsearched: Sequence[Window]) -> s
         _set_aside(outcome),
         *map(_unlisted, outcome.unlisted[:_MOST_UNLISTED_NAMED]),
         _more_unlisted(outcome),
-        _not_searched(unsearched),
+        _rivals(outcome),
+        _not_searched(outcome.unsearched),
     )
     return " ".join(filter(None, (_finding(outcome, windows), *remarks)))
 
@@ -163,13 +162,25 @@ def _more_unlisted(outcome: Outcome) -> str:
     return f"result.json has {more} more under `unlisted`." if more > 0 else ""
 
 
-def _not_searched(ranges: Sequence[Window]) -> str:
-    """Name the ranges of the first mass that were asked for, but that no trial has tested."""
-    if not ranges:
+def _rivals(outcome: Outcome) -> str:
+    """Name the steps, turn-ons and dips of the spectrum, beside which a peak is harder to see."""
+    return " ".join(check.finding for check in outcome.checks if check.name == "spectrum_shape")
+
+
+def _not_searched(gaps: Sequence[Unsearched]) -> str:
+    """Name the ranges of the first mass that no trial has tested, with the events in each."""
+    if not gaps:
         return ""
-    named = [f"{gap.low:.4g} to {gap.high:.4g}" for gap in ranges[:_MOST_PLACES_NAMED]]
-    more = f", and {len(ranges) - len(named)} more ranges" if len(ranges) > len(named) else ""
-    return f"Not searched: {ranges[0].feature} from {', '.join(named)}{more}."
+
+    def described(gap: Unsearched) -> str:
+        ends = f"{gap.window.low:.4g} to {gap.window.high:.4g}"
+        if gap.events is None:
+            return ends
+        return f"{ends} ({gap.events:,} event{'' if gap.events == 1 else 's'})"
+
+    named = list(map(described, gaps[:_MOST_PLACES_NAMED]))
+    more = f", and {len(gaps) - len(named)} more ranges" if len(gaps) > len(named) else ""
+    return f"Not searched: {gaps[0].window.feature} from {', '.join(named)}{more}."
 
 
 def _further_peaks(outcome: Outcome) -> str:

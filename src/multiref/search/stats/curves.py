@@ -226,13 +226,14 @@ def towering(peak: Floats, lengths: Floats) -> Signal:
     return Signal.fixed(density / max(density.max(), 1e-300), "log")
 
 
-def curve_under(edges: Floats, counts: Floats, used: Bools, window: Floats) -> Curve:
+def curve_under(edges: Floats, counts: Floats, used: Bools, known: Bools, window: Floats) -> Curve:
     """Fit the curve under the peak of one `window`, which is given by its two edges.
 
     No real peak has quite the shape that is sought, and the curve must not bend to follow the
-    difference. So the higher the peak towers, the less its bins are heeded.
+    difference. So the higher the peak towers, the less its bins are heeded. The other
+    arguments are as in `Curve`.
     """
-    curve = Curve(edges, counts, used, used)
+    curve = Curve(edges, counts, used, known)
     peak = peaks_in(edges, window[None])
     offsets = (edges - window.mean()) / np.ptp(window) / tuning.TOWERING_SCALE
     misfits = tuning.TOWERING_MISFIT * peak_in_bins(offsets, tuning.TOWERING_FREEDOM)
@@ -242,8 +243,8 @@ def curve_under(edges: Floats, counts: Floats, used: Bools, window: Floats) -> C
         if z <= tuning.TOWERING:
             break
         surplus = float(model.best[AMOUNT]) * (1 - tuning.TOWERING / z)
-        known = used / (1 + np.square(surplus * misfits) / (curve.expected + 1))
-        curve = Curve(edges, counts, used, known)
+        heeded = known / (1 + np.square(surplus * misfits) / (curve.expected + 1))
+        curve = Curve(edges, counts, used, heeded)
     return curve
 
 

@@ -124,28 +124,31 @@ class Ranges:
         return np.column_stack([starts, stops]).clip(0, len(self.counts))
 
     def may_tower(self, windows: Floats) -> Bools:
-        """Return whether each window stands well above the half widths on its two sides."""
-        inside, expected = self._inside_and_foretold(windows)
+        """Return whether each window stands well above the half widths on its two sides.
+
+        This is a quick look without a fit. It expects the geometric mean of those two densities.
+        """
+        inside, by_side = self._inside_and_by_side(windows)
+        expected = np.sqrt(by_side.prod(axis=1))
         least_excess = np.maximum(
             tuning.TOWERING_SHARE * expected, tuning.TOWERING * np.sqrt(expected + 1)
         )
         return inside - expected > least_excess
 
     def standing_out(self, windows: Floats) -> Floats:
-        """Return a rough significance for each window that has a multiple of what its sides foretell.
+        """Return a rough significance for each window that is much fuller than both its sides.
 
         The others get 0. A curve through such a window says little, since it is drawn up to it.
         """
-        inside, expected = self._inside_and_foretold(windows)
-        expected = np.nan_to_num(expected, nan=inside.max(initial=0)) + _UNSEEN
+        inside, by_side = self._inside_and_by_side(windows)
+        expected = np.fmax(*by_side.T) + _UNSEEN
         is_out = inside > tuning.STANDING_OUT * expected
-        return np.sqrt(np.abs(deviances(inside, expected))) * is_out
+        return np.where(is_out, np.sqrt(np.abs(deviances(inside, expected))), 0)
 
-    def _inside_and_foretold(self, windows: Floats) -> tuple[Floats, Floats]:
-        """Return each window's events, and those that the half widths on its two sides foretell.
+    def _inside_and_by_side(self, windows: Floats) -> tuple[Floats, Floats]:
+        """Return each window's events, and those it would have at the density on either side.
 
-        This is a quick look without a fit. It expects the geometric mean of those two densities,
-        which is NaN if neither side has a bin that is used.
+        A side is half a width long, and gives NaN if none of its bins is used.
         """
         # These bound three parts: the half width below, the window, and the half width above.
         points = windows.mean(axis=1, keepdims=True) + np.diff(windows) * [-1, -0.5, 0.5, 1]
@@ -155,9 +158,8 @@ class Ranges:
 
         counts = in_parts(self.counts)
         lengths = in_parts(np.diff(self.edges) * self.used)
-        below, _, above = (counts / np.where(lengths > 0, lengths, np.nan)).T
-        density = np.where(np.isnan(below * above), np.fmax(below, above), np.sqrt(below * above))
-        return counts[:, 1], density * lengths[:, 1]
+        densities = counts / np.where(lengths > 0, lengths, np.nan)
+        return counts[:, 1], densities[:, ::2] * lengths[:, 1:2]
 
     def _levels(self) -> Iterator[list[Range]]:
         """Yield lists of equally long ranges, each shorter than those of the list before.

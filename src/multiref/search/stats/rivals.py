@@ -40,11 +40,16 @@ class Rival:
     tail: float
 
     @property
+    def is_from_nothing(self) -> bool:
+        """Whether it is a step that has hardly any events on one side."""
+        return not self.is_dip and abs(self.log_height) > _FROM_NOTHING
+
+    @property
     def name(self) -> str:
         """What a sentence calls it."""
         if self.is_dip:
             return "dip"
-        if abs(self.log_height) < _FROM_NOTHING:
+        if not self.is_from_nothing:
             return "step"
         return "turn-on" if self.log_height > 0 else "cut-off"
 
@@ -52,6 +57,10 @@ class Rival:
     def ends(self) -> tuple[float, float]:
         """The two ends of the range of masses in which it changes the spectrum's shape."""
         return self.position - _REACH * self.length, self.position + _REACH * self.length
+
+    def overlaps(self, other: "Rival") -> bool:
+        """Return whether the two change the spectrum in the same place."""
+        return abs(self.position - other.position) < _REACH * (self.length + other.length)
 
     def logs(self, edges: Floats) -> Floats:
         """Return the logarithm of its factor in each of the bins with these edges."""
