@@ -33,7 +33,7 @@ from multiref.search.stats.channel import Channel
 from multiref.search.stats.curves import Curve, Shares, curve_under, towering
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import Model
-from multiref.search.stats.rival_search import fitted_with, with_rivals
+from multiref.search.stats.rival_search import against_rivals, fitted_with, with_rivals
 from multiref.search.stats.rivals import Rival
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials, merit
@@ -93,14 +93,14 @@ class UnderACurve(RegionBackground):
             return with_rivals(beside, self.peak)
         # A step may lie in the window itself, so rivals are sought with that in view.
         known = used & (region.signal_bins | ~region.window_and(self._peaks))
-        window = edges_of([region.window])[0]
-        curve = with_rivals(curve_under(region.edges, counts, used, known, window), self.peak)
-        if not self._is_cautious:
-            return curve
-        return Curve(region.edges, counts, used, known & ~region.signal_bins, curve.rivals)
+        visible = curve_under(region.edges, counts, used, known, edges_of([region.window])[0])
+        if self._is_cautious:
+            rivals = with_rivals(visible, self.peak).rivals
+            return Curve(region.edges, counts, used, known & ~region.signal_bins, rivals)
+        return against_rivals(visible, self.peak)
 
     def is_a_step(self, model: Model) -> bool:
-        """Return whether a stiff curve fits far better with a step than with this model's peak."""
+        """Return whether a stiff curve fits as well with a step as with this model's peak."""
         if not self._is_stiff:
             return False
         curve, window = self.curve, self.region.window
@@ -111,7 +111,7 @@ class UnderACurve(RegionBackground):
             with suppress(FitError):
                 with_step = fitted_with(visible, [step], degree=tuning.STIFF_DEGREE - 1)
                 fit = Model.of(with_step.channel(with_step.stiff)).null
-                if fit.deviance < model.best.deviance - misfit / 2:
+                if fit.deviance < model.best.deviance - misfit / 2 + tuning.TOWERING**2:
                     return True
         return False
 

@@ -53,6 +53,21 @@ def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
     return curve
 
 
+def against_rivals(curve: Curve, peak: Floats) -> Curve:
+    """Return the curve with those rivals under which a peak is least significant.
+
+    Fitted beside the peak, a step may give way to it. So it is also fitted without the peak.
+    """
+    beside_the_peak = with_rivals(curve, peak)
+    if not beside_the_peak.rivals or beside_the_peak.with_peak(peak).significance() < 1:
+        return beside_the_peak
+    candidates = [beside_the_peak, with_rivals(curve)]
+    with suppress(FitError):
+        candidates.append(fitted_with(curve, beside_the_peak.rivals))
+    with_any = (each for each in candidates if each.rivals)
+    return min(with_any, key=lambda each: float(each.with_peak(peak).significance()))
+
+
 def fitted_with(
     curve: Curve,
     rivals: Sequence[Rival],
