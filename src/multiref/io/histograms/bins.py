@@ -1,13 +1,13 @@
 """Bins as a source states them, and what they must satisfy to become a histogram of counts."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NoReturn, Self
 
 import numpy as np
 
-from multiref.arrays import Bools, Floats
+from multiref.arrays import Bools, Floats, Ints
 from multiref.errors import InputError
-from multiref.io.histogram import Histogram
 
 IN_MEMORY = "a histogram in memory"
 RAW_COUNTS = "The test needs the raw number of events in each bin: give those."
@@ -31,6 +31,19 @@ class Bins:
     variances: Floats | None = None
     # The events below and above the axis.
     flow: float = 0.0
+    # If the unit is that of a density, the width that it refers to: 10 for "Events / 10 GeV".
+    per_width: float | None = None
+    is_cross_section: bool = False
+
+    @property
+    def widths(self) -> Floats:
+        return self.high - self.low
+
+    def take(self, rows: Ints) -> Self:
+        """Return the bins in these rows."""
+        variances = None if self.variances is None else self.variances[rows]
+        low, high, counts = self.low[rows], self.high[rows], self.counts[rows]
+        return replace(self, low=low, high=high, counts=counts, variances=variances)
 
     @classmethod
     def around(cls, place: str, centres: Floats, counts: Floats) -> Self:
@@ -81,33 +94,65 @@ def are_whole(values: Floats) -> Bools:
     return np.isclose(values, values.round(), rtol=1e-13, atol=1e-6)
 
 
-def as_histogram(bins: Bins) -> tuple[Histogram, Bools, float]:
-    """The histogram, which of its bins are gaps between those given, and the events outside it."""
-    place = bins.place
+def in_order(bins: Bins) -> Bins:
+    """Return the finite bins in rising order. What the open ones hold is added to the flow."""
     if (faulty := ~(bins.low < bins.high)).any():
         at = int(faulty.argmax())
         raise InputError(
-            f"In {place}, bin {at + 1} runs from {bins.low[at]:g} to {bins.high[at]:g}. Give each "
-            "bin two edges, the lower one first."
+            f"In {bins.place}, bin {at + 1} runs from {bins.low[at]:g} to {bins.high[at]:g}. Give "
+            "each bin two edges, the lower one first."
         )
     is_flow = np.isinf(bins.low) | np.isinf(bins.high)
     flow = bins.flow + float(np.nansum(bins.counts[is_flow]))
     order = np.flatnonzero(~is_flow)[np.argsort(bins.low[~is_flow])]
-    _require_enough(place, len(order))
-    low, high = bins.low[order], bins.high[order]
-    variances = None if bins.variances is None else bins.variances[order]
-    apart = (low[1:] - high[:-1]) / np.minimum((high - low)[1:], (high - low)[:-1])
-    if (overlap := apart < -SAME_EDGE).any():
-        at = int(overlap.argmax())
+    bins = replace(bins.take(order), flow=flow)
+    if (overlap := _distances(bins) < -SAME_EDGE).any():
+        at, low, high = int(overlap.argmax()), bins.low, bins.high
         raise InputError(
-            f"In {place}, the bins from {low[at]:g} to {high[at]:g} and from {low[at + 1]:g} to "
-            f"{high[at + 1]:g} overlap. Give one histogram, with one row for each bin."
+            f"In {bins.place}, the bins from {low[at]:g} to {high[at]:g} and from {low[at + 1]:g} "
+            f"to {high[at + 1]:g} overlap. Give one histogram, with one row for each bin."
         )
-    _require_counts(Bins(place, low, high, bins.counts[order], variances))
-    gaps = np.flatnonzero(apart > SAME_EDGE) + 1
-    edges = np.insert(np.append(low, high[-1]), gaps, high[gaps - 1])
-    counts = np.insert(np.abs(bins.counts[order].round()), gaps, 0)
-    return Histogram(edges, counts), np.insert(np.zeros(len(low), bool), gaps, True), flow
+    return bins
+
+
+def _distances(bins: Bins) -> Floats:
+    """Return how far each bin starts above the end of the last, in widths of the narrower one."""
+    return (bins.low[1:] - bins.high[:-1]) / np.minimum(bins.widths[1:], bins.widths[:-1])
+
+
+def common_axis(parts: Sequence[Bins]) -> tuple[Floats, Bools]:
+    """Return the edges that these ordered bins share, and which bins between them are gaps."""
+    first = parts[0]
+    tolerance = SAME_EDGE * first.widths.min()
+    for part in parts[1:]:
+        if len(part.low) != len(first.low) or not np.allclose(
+            [part.low, part.high], [first.low, first.high], rtol=0, atol=tolerance
+        ):
+            raise InputError(
+                f"The bins of {part.place} differ from those of {first.place}, so the two "
+                "cannot be added. Give all files the same edges."
+            )
+    gaps = np.flatnonzero(_distances(first) > SAME_EDGE) + 1
+    edges = np.insert(np.append(first.low, first.high[-1]), gaps, first.high[gaps - 1])
+    return edges, np.insert(np.zeros(len(first.low), bool), gaps, True)
+
+
+def added(parts: Sequence[Floats], is_gap: Bools) -> Floats:
+    """Add up the contents of several histograms, and put zero in the gaps between their bins."""
+    total = np.zeros(len(is_gap))
+    total[~is_gap] = np.sum(parts, axis=0)
+    return total
+
+
+def counts_of(bins: Bins) -> Floats:
+    """Return the number of events in each of the ordered bins, or refuse what is no such number."""
+    _require_enough(bins.place, len(bins.low))
+    if bins.is_cross_section:
+        raise InputError(f"By its unit, {bins.place} is a cross section. {RAW_COUNTS}")
+    if bins.per_width and not np.allclose(bins.widths, bins.per_width, rtol=0.02):
+        raise InputError(f"By its unit, {bins.place} is a density. {RAW_COUNTS}")
+    _require_counts(bins)
+    return np.abs(bins.counts.round())
 
 
 def require_one_axis(place: str, n_axes: int) -> None:

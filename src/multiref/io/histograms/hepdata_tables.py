@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from multiref.errors import InputError
-from multiref.io.histograms.bins import RAW_COUNTS, Bins, are_whole, require_one_axis
+from multiref.io.histograms.bins import Bins, are_whole, require_one_axis
 from multiref.io.histograms.hepdata_layouts import Variable, numbers, read_variables
 from multiref.io.reading.names import fold
 
@@ -30,9 +31,8 @@ def hepdata_bins(path: Path, key: str | None, source: str) -> Bins:
     variable = variables[number]
     place = f"variable {_describe(variables, number)} of {source}"
     bins = _bins(variable, place)
-    if fault := _unit_fault(variable, bins):
-        raise InputError(f"By its unit, {place} is {fault}. {RAW_COUNTS}")
-    return bins
+    is_cross_section = bool(_CROSS_SECTION.search(_plain(variable.label)))
+    return replace(bins, per_width=_per_width(variable), is_cross_section=is_cross_section)
 
 
 def _bins(variable: Variable, place: str) -> Bins:
@@ -60,18 +60,13 @@ def _plain(label: str) -> str:
     return fold(_TEX.sub("", label)).replace("−", "-")
 
 
-def _unit_fault(variable: Variable, bins: Bins) -> str | None:
-    """Events / 40 GeV are counts if every bin is 40 GeV wide."""
-    label = _plain(variable.label)
-    if _CROSS_SECTION.search(label):
-        return "a cross section"
-    if not (per := _PER_ENERGY.search(label)):
+def _per_width(variable: Variable) -> float | None:
+    """Return the width in a unit such as "Events / 40 GeV", in the unit of the axis."""
+    if not (per := _PER_ENERGY.search(_plain(variable.label))):
         return None
     prefix = per["prefix"] or per["inverse"] or ""
     of_axis = re.search(r"\b([kmgt]?)ev\b", _plain(variable.axes[0].label))
-    width = float(per["width"] or 1) * _IN_EV[prefix] / _IN_EV[of_axis[1] if of_axis else prefix]
-    widths = bins.high - bins.low
-    return None if np.allclose(widths[np.isfinite(widths)], width, rtol=0.02) else "a density"
+    return float(per["width"] or 1) * _IN_EV[prefix] / _IN_EV[of_axis[1] if of_axis else prefix]
 
 
 def _only_counts(path: Path, variables: Sequence[Variable]) -> int:

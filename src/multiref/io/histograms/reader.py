@@ -10,7 +10,14 @@ import pandas as pd
 from multiref.arrays import Bools
 from multiref.errors import InputError
 from multiref.io.histogram import Histogram
-from multiref.io.histograms.bins import SAME_EDGE, Bins, as_histogram, coarsest_rounding
+from multiref.io.histograms.bins import (
+    Bins,
+    added,
+    coarsest_rounding,
+    common_axis,
+    counts_of,
+    in_order,
+)
 from multiref.io.histograms.objects import is_histogram_object, object_bins
 from multiref.io.reading.formats import HEPDATA, OpenFile, open_file
 from multiref.io.reading.loaded import name_of
@@ -64,28 +71,29 @@ def read_histogram(
 
     `columns` name a table's `count`, and either its `low` and `high` or its `centre`.
     """
+    parts, files, place = read_bins(source, columns, key, names)
+    counts = [counts_of(part) for part in parts]
+    edges, is_gap = common_axis(parts)
+    total = Histogram(edges, added(counts, is_gap))
+    if not total.counts.any():
+        raise InputError(f"Every bin of {place} is empty. Check its range and how it was filled.")
+    roundings = list(filter(None, map(coarsest_rounding, counts)))
+    flow = sum(part.flow for part in parts)
+    return LoadedHistogram(total, is_gap, place, files, flow, roundings)
+
+
+def read_bins(
+    source: Any, columns: Mapping[str, str] | None, key: str | None, names: Sequence[str] | None
+) -> tuple[list[Bins], tuple[File, ...], str]:
+    """Return the ordered bins of each histogram of the source, its files, and its name."""
     if is_histogram_object(source):
         files: tuple[File, ...] = ()
         parts = [object_bins(source)]
     else:
         files = files_of(source)
         parts = [_bins(origin, columns or {}, key, names) for origin in files or [source]]
-    histograms, gaps, flows = zip(*map(as_histogram, parts), strict=True)
-    edges = histograms[0].edges
-    for part, histogram, is_gap in zip(parts, histograms, gaps, strict=True):
-        if not np.array_equal(is_gap, gaps[0]) or not np.allclose(
-            histogram.edges, edges, rtol=0, atol=SAME_EDGE * np.diff(edges).min()
-        ):
-            raise InputError(
-                f"The bins of {part.place} differ from those of {parts[0].place}, so the two "
-                "cannot be added. Give all files the same edges."
-            )
-    total = Histogram(edges, np.sum([each.counts for each in histograms], axis=0))
     place = name_of(files) if len(files) > 1 else parts[0].place
-    if not total.counts.any():
-        raise InputError(f"Every bin of {place} is empty. Check its range and how it was filled.")
-    roundings = list(filter(None, (coarsest_rounding(each.counts) for each in histograms)))
-    return LoadedHistogram(total, gaps[0], place, files, sum(flows), roundings)
+    return [in_order(part) for part in parts], files, place
 
 
 def _holds_histogram(file: File, key: str | None) -> bool:
