@@ -125,7 +125,13 @@ def test_hepdata(layout, tmp_path):
         (filled(weight=np.resize([1, 2], 5000)), None, "weighted"),
         (hist.Hist.new.Var(EDGES).Mean(), None, "profile"),
         (hist.Hist.new.StrCat(list("abcdefghij")).Double(), None, "categories"),
-        (TABLE.assign(n=TABLE["n"].shift()), BY_EDGES, "100 to 120 holds nan"),
+        (TABLE.assign(n=np.inf), BY_EDGES, "100 to 120 holds inf"),
+        (TABLE.assign(n=np.nan), BY_EDGES, "No bin of"),
+        (
+            hist.Hist.new.Var(EDGES).Double().fill(MASS, weight=np.resize([1, 10], 5000)),
+            None,
+            "weights.*to_numpy",
+        ),
         (TABLE.assign(b=TABLE["b"] + 5), BY_EDGES, "overlap"),
         (TABLE.drop(5), BY_CENTRES, "ambiguous"),
         (TABLE, None, "columns of a table in memory are a, b, m, n"),
@@ -134,6 +140,33 @@ def test_hepdata(layout, tmp_path):
 def test_what_is_no_histogram_of_counts_is_refused(source, columns, message):
     with pytest.raises(InputError, match=message):
         read_histogram(source, columns)
+
+
+def test_what_only_looks_weighted_is_read():
+    plain = hist.Hist.new.Var(EDGES).Double().fill(MASS)
+    assert_read(plain)
+    assert_read((plain + plain.copy().reset()).to_numpy())
+    assert_read(hist.Hist.new.Var(EDGES).Weight().fill(EDGES[1:] - 10, weight=COUNTS))
+
+
+@pytest.mark.parametrize("ceiling", [127, 255, 32_767, 65_535, 2**24, 2**31 - 1])
+def test_bins_that_stopped_counting_are_refused_in_any_format(ceiling):
+    counts = np.random.default_rng(0).poisson(ceiling * np.exp((8.5 - np.arange(30)) / 3))
+    assert read_histogram((counts, EDGES)).histogram.counts.sum() == counts.sum()
+    stuck = np.minimum(counts, ceiling)
+    for written in (stuck, [float(f"{n:.6g}") for n in stuck]):
+        with pytest.raises(InputError, match=r"stops counting.*\(9 of them\).*TH1D"):
+            read_histogram(TABLE.assign(n=written), BY_EDGES)
+
+
+def test_rounding_is_not_taken_for_a_scale():
+    counts = [float(f"{n:.3g}") for n in np.geomspace(1e6, 1100, 29)] + [862]
+    assert list(read_histogram((counts, EDGES)).histogram.counts) == counts
+
+
+def test_a_tie_at_a_ceiling_may_be_chance():
+    counts = np.resize([127, 120, 111, 125, 118, 122], 30)
+    assert list(read_histogram((counts, EDGES)).histogram.counts) == list(counts)
 
 
 def test_a_published_table():

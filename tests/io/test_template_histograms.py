@@ -34,6 +34,16 @@ def test_fractions_and_a_density_give_the_same_shape():
     assert (as_given.squares, as_given.was_density, density.was_density) == (None, False, True)
 
 
+def test_a_line_shape_without_errors_has_no_squares(tmp_path):
+    with uproot.recreate(tmp_path / "shape.root") as file:
+        file["shape"] = (SUMS / SUMS.sum(), EDGES)
+    unknown = hist.Hist.new.Var(EDGES).Double().fill(MASS, weight=WEIGHTS / SUMS.sum())
+    for source in (tmp_path / "shape.root", unknown):
+        template = read_template(source)
+        assert template.sums == pytest.approx(SUMS / SUMS.sum())
+        assert template.squares is None
+
+
 def test_a_gap_in_a_table_holds_nothing():
     table = pd.DataFrame({"a": EDGES[:-1], "b": EDGES[1:], "w": SUMS}).drop(2)
     template = read_template(table, {"count": "w", "low": "a", "high": "b"})
@@ -42,7 +52,7 @@ def test_a_gap_in_a_table_holds_nothing():
 
 
 @pytest.mark.parametrize(
-    ("sums", "message"), [(-SUMS, "describe no events"), (SUMS * np.nan, "no sum of weights")]
+    ("sums", "message"), [(-SUMS, "describe no events"), (SUMS * np.inf, "no sum of weights")]
 )
 def test_what_describes_no_events_is_refused(sums, message):
     with pytest.raises(InputError, match=message):

@@ -1,4 +1,4 @@
-"""Bins as a source states them, and what they must satisfy to become a histogram of counts."""
+"""Bins as a source states them, and how they are put on one axis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.errors import InputError
+from multiref.io.histograms.uncertainties import Errors, statistical
 
 IN_MEMORY = "a histogram in memory"
 RAW_COUNTS = "The test needs the raw number of events in each bin: give those."
@@ -15,10 +16,8 @@ RAW_COUNTS = "The test needs the raw number of events in each bin: give those."
 FEWEST_BINS = 8
 # In bin widths, how far two spellings of one edge may differ, and a rounded centre from its grid.
 SAME_EDGE, _SAME_CENTRE = 1e-3, 0.05
-# Errors are often stored as rounded square roots.
-_SAME_VARIANCE = 0.02
-# This many different counts share a factor by chance less than once in a million times.
-_ENOUGH_FOR_A_FACTOR = 21
+# Widths that differ by less than this share are taken as equal.
+_SAME_WIDTH = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,49 +26,54 @@ class Bins:
     place: str
     low: Floats
     high: Floats
+    # The contents, which may yet prove to be no counts. NaN stands for a bin without a value.
     counts: Floats
-    variances: Floats | None = None
+    errors: tuple[Errors, ...] = ()
     # The events below and above the axis.
     flow: float = 0.0
     # If the unit is that of a density, the width that it refers to: 10 for "Events / 10 GeV".
     per_width: float | None = None
     is_cross_section: bool = False
+    # Whether the format holds densities as often as sums, and does not say which.
+    has_lost_unit: bool = False
+    # Whether the source says that it does not know its variances.
+    has_lost_weights: bool = False
+    # Such as TH1F, if the source is one of ROOT's.
+    root_class: str = ""
+    # How many bins were left out because they have no value.
+    n_missing: int = 0
 
     @property
     def widths(self) -> Floats:
         return self.high - self.low
 
+    @property
+    def statistical_errors(self) -> list[Errors]:
+        return statistical(self.errors, self.counts)
+
+    @property
+    def are_equally_wide(self) -> bool:
+        return np.allclose(self.widths, self.widths[0], rtol=_SAME_WIDTH, atol=0)
+
+    @property
+    def is_density(self) -> bool:
+        """Say whether the unit is a density's. "Events / 40 GeV" is none in bins of 40 GeV."""
+        width = self.per_width
+        return width is not None and not np.allclose(self.widths, width, _SAME_WIDTH, atol=0)
+
+    @property
+    def are_fractions(self) -> bool:
+        return bool(np.isclose(self.counts.sum(), 1, rtol=1e-3))
+
+    @property
+    def has_unit_area(self) -> bool:
+        return bool(np.isclose(self.counts @ self.widths, 1, rtol=1e-3))
+
     def take(self, rows: Ints) -> Self:
         """Return the bins in these rows."""
-        variances = None if self.variances is None else self.variances[rows]
+        errors = tuple(each.take(rows) for each in self.errors)
         low, high, counts = self.low[rows], self.high[rows], self.counts[rows]
-        return replace(self, low=low, high=high, counts=counts, variances=variances)
-
-    @classmethod
-    def around(cls, place: str, centres: Floats, counts: Floats) -> Self:
-        """Centres fix the edges only if the bins are equal, on a linear or logarithmic axis."""
-        _require_enough(place, len(centres))
-        if not np.isfinite(centres).all():
-            row = np.isfinite(centres).argmin() + 1
-            raise InputError(f"In {place}, bin {row} has no finite centre. Mend or delete it.")
-        order = np.argsort(centres)
-        centres = centres[order]
-        if (repeated := centres[1:][np.diff(centres) == 0]).size:
-            raise InputError(
-                f"In {place}, several bins have the centre {repeated[0]:g}. Give each bin one row."
-            )
-        grids = [_even_edges(centres)]
-        if centres[0] > 0:
-            misfit, edges = _even_edges(np.log(centres))
-            grids.append((misfit, np.exp(edges)))
-        misfit, edges = min(grids, key=lambda grid: grid[0])
-        if misfit > _SAME_CENTRE:
-            raise InputError(
-                f"The centres of the bins in {place} are spaced neither evenly nor geometrically, "
-                "so their edges are ambiguous. Give each bin's `low` and `high` edge, or add the "
-                "rows of any empty bins that were left out."
-            )
-        return cls(place, edges[:-1], edges[1:], counts[order])
+        return replace(self, low=low, high=high, counts=counts, errors=errors)
 
     def to_json(self) -> str:
         """A record of a search's settings must not show the counts, since it may be blind."""
@@ -83,19 +87,40 @@ class Bins:
         )
 
 
+def edges_around(place: str, centres: Floats) -> tuple[Floats, Floats]:
+    """Return the lower and upper edges of bins that are equal on a linear or logarithmic axis."""
+    require_enough(place, len(centres))
+    if not np.isfinite(centres).all():
+        row = np.isfinite(centres).argmin() + 1
+        raise InputError(f"In {place}, bin {row} has no finite centre. Mend or delete it.")
+    ranks = centres.argsort().argsort()
+    centres = np.sort(centres)
+    if (repeated := centres[1:][np.diff(centres) == 0]).size:
+        raise InputError(
+            f"In {place}, several bins have the centre {repeated[0]:g}. Give each bin one row."
+        )
+    grids = [_even_edges(centres)]
+    if centres[0] > 0:
+        misfit, edges = _even_edges(np.log(centres))
+        grids.append((misfit, np.exp(edges)))
+    misfit, edges = min(grids, key=lambda grid: grid[0])
+    if misfit > _SAME_CENTRE:
+        raise InputError(
+            f"The centres of the bins in {place} are spaced neither evenly nor geometrically, "
+            "so their edges are ambiguous. Give each bin's `low` and `high` edge, or add the "
+            "rows of any empty bins that were left out."
+        )
+    return edges[ranks], edges[ranks + 1]
+
+
 def _even_edges(centres: Floats) -> tuple[float, Floats]:
     """How far the centres are from an even grid, in steps, and that grid's edges."""
     grid, step = np.linspace(centres[0], centres[-1], len(centres), retstep=True)
     return float(np.abs(centres - grid).max() / step), np.append(grid, grid[-1] + step) - step / 2
 
 
-def are_whole(values: Floats) -> Bools:
-    """But for the last digits, which a density loses when it is multiplied back."""
-    return np.isclose(values, values.round(), rtol=1e-13, atol=1e-6)
-
-
 def in_order(bins: Bins) -> Bins:
-    """Return the finite bins in rising order. What the open ones hold is added to the flow."""
+    """Return the finite bins that have a value, in rising order. Open bins count as flow."""
     if (faulty := ~(bins.low < bins.high)).any():
         at = int(faulty.argmax())
         raise InputError(
@@ -104,8 +129,12 @@ def in_order(bins: Bins) -> Bins:
         )
     is_flow = np.isinf(bins.low) | np.isinf(bins.high)
     flow = bins.flow + float(np.nansum(bins.counts[is_flow]))
-    order = np.flatnonzero(~is_flow)[np.argsort(bins.low[~is_flow])]
-    bins = replace(bins.take(order), flow=flow)
+    is_missing = np.isnan(bins.counts) & ~is_flow
+    rows = np.flatnonzero(~is_flow & ~is_missing)
+    if not len(rows):
+        raise InputError(f"No bin of {bins.place} has two edges and a value. Check the file.")
+    bins = bins.take(rows[np.argsort(bins.low[rows])])
+    bins = replace(bins, flow=flow, n_missing=int(is_missing.sum()))
     if (overlap := _distances(bins) < -SAME_EDGE).any():
         at, low, high = int(overlap.argmax()), bins.low, bins.high
         raise InputError(
@@ -144,15 +173,12 @@ def added(parts: Sequence[Floats], is_gap: Bools) -> Floats:
     return total
 
 
-def counts_of(bins: Bins) -> Floats:
-    """Return the number of events in each of the ordered bins, or refuse what is no such number."""
-    _require_enough(bins.place, len(bins.low))
-    if bins.is_cross_section:
-        raise InputError(f"By its unit, {bins.place} is a cross section. {RAW_COUNTS}")
-    if bins.per_width and not np.allclose(bins.widths, bins.per_width, rtol=0.02):
-        raise InputError(f"By its unit, {bins.place} is a density. {RAW_COUNTS}")
-    _require_counts(bins)
-    return np.abs(bins.counts.round())
+def remark_on_missing(parts: Sequence[Bins]) -> str:
+    """Return a sentence on the bins that were left out for want of a value, if there are any."""
+    n_missing = max(part.n_missing for part in parts)
+    if not n_missing:
+        return ""
+    return f"Bins without a value were left out ({n_missing:,} of them); write 0 if they are empty."
 
 
 def require_one_axis(place: str, n_axes: int) -> None:
@@ -163,65 +189,9 @@ def require_one_axis(place: str, n_axes: int) -> None:
         )
 
 
-def _require_enough(place: str, n_bins: int) -> None:
+def require_enough(place: str, n_bins: int) -> None:
     if n_bins < FEWEST_BINS:
         raise InputError(
             f"There are only {n_bins} bins in {place}, and telling a peak from a smooth curve "
             f"takes at least {FEWEST_BINS}. Give finer bins, or a longer range."
         )
-
-
-def _require_counts(bins: Bins) -> None:
-    counts = bins.counts
-    if (faulty := ~np.isfinite(counts)).any():
-        cure = "Write 0 if it is empty, or delete its row if it was not measured."
-        bins.refuse(faulty, "which is no number of events", cure)
-    if (faulty := counts < 0).any():
-        cause = "which is negative, as after weighting or subtracting a background"
-        bins.refuse(faulty, cause, RAW_COUNTS)
-    # ROOT leaves the variances at zero when contents are set and not filled.
-    if bins.variances is not None and bins.variances.any():
-        ratios = np.divide(bins.variances, counts, out=np.ones(len(counts)), where=counts > 0)
-        if (faulty := ~(np.abs(ratios - 1) < _SAME_VARIANCE)).any():
-            ratio, variance = ratios[faulty.argmax()], bins.variances[faulty.argmax()]
-            is_scaled = np.allclose(ratios[counts > 0], ratio, rtol=1e-4)
-            cause = f"scaled by {ratio:.4g}" if is_scaled else "weighted, or divided by bin widths"
-            fault = f"but its variance is {variance:.6g}, so the histogram was {cause}"
-            bins.refuse(faulty, fault, RAW_COUNTS)
-    if (faulty := ~are_whole(counts)).any():
-        bins.refuse(faulty, f"which is not a whole number: {_why_not_whole(bins)}", RAW_COUNTS)
-    factor = _common_factor(counts)
-    # A power of ten may be rounding, which `coarsest_rounding` measures.
-    if str(factor).rstrip("0") != "1":
-        raise InputError(
-            f"Every count in {bins.place} is a multiple of {factor}, so the histogram was scaled "
-            f"or weighted. {RAW_COUNTS}"
-        )
-
-
-def _why_not_whole(bins: Bins) -> str:
-    times_width = bins.counts * (bins.high - bins.low)
-    if np.isclose(bins.counts.sum(), 1, rtol=1e-3):
-        return "the histogram is normalised to 1"
-    if np.isclose(times_width.sum(), 1, rtol=1e-3) or are_whole(times_width).all():
-        return "the histogram is a density"
-    return "the histogram is a density, or was weighted, scaled or fitted"
-
-
-def _common_factor(counts: Floats) -> int:
-    distinct = np.unique(counts.round()).astype(np.int64)
-    return int(np.gcd.reduce(distinct)) if len(distinct) >= _ENOUGH_FOR_A_FACTOR else 1
-
-
-def coarsest_rounding(counts: Floats) -> tuple[float, float] | None:
-    """If counts are rounded, the step that is largest beside √count, and that count."""
-    distinct = np.unique(counts[counts > 0])
-    written = [f"{count:.0f}" for count in distinct]
-    digits = max((len(text.rstrip("0")) for text in written), default=0)
-    steps = np.array([10.0 ** max(len(text) - digits, 0) for text in written])
-    steps = np.maximum(steps, _common_factor(counts))
-    # Each last digit is zero by chance once in ten times.
-    if len(distinct) < 3 or np.log10(steps).sum() < 5:
-        return None
-    at = ((steps - 1) / np.sqrt(distinct)).argmax()
-    return float(steps[at]), float(distinct[at])

@@ -5,17 +5,24 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from multiref.arrays import Floats
 from multiref.errors import InputError
+from multiref.io.histograms.hepdata_cells import Entry, numbers
 from multiref.io.reading.text import decoded
-from multiref.io.reading.text_cells import is_number
+from multiref.io.reading.text_layout import without_padding
+
+# A description is written as it is, so its further lines may look like anything. It ends at the
+# name of the data file, or in a file without that, at the next line of metadata.
+_DESCRIPTION = re.compile(
+    r'^"?#: description:(?:[\s\S]*?(?=^"?#: data_file:)|.*\n(?:.*\S.*\n)*?(?="?#:))', re.MULTILINE
+)
+_METADATA = re.compile(r"(table_doi|name|description|data_file|data_license|keyword [^:]*):")
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Axis:
     # With its unit in brackets, as HEPData shows it.
     label: str
     # Each has a `low` and a `high`, a `value`, or all three.
-    entries: Sequence[Mapping[str, Any]]
+    entries: Sequence[Entry]
 
 
 @dataclass(frozen=True)
@@ -32,27 +39,20 @@ class Variable:
 
     label: str
     qualifiers: Sequence[tuple[str, str]]
-    values: Floats
+    # Each has a `value`, and may have `errors`.
+    entries: Sequence[Entry]
     axes: Sequence[Axis]
 
-
-def numbers(cells: Sequence[Any]) -> Floats:
-    """NaN for what is no number, such as the dash of a missing value."""
-
-    def number(cell: Any) -> float:
-        try:
-            return float(cell)
-        except (TypeError, ValueError):
-            return np.nan
-
-    return np.array(list(map(number, cells)), dtype=np.float64)
+    @cached_property
+    def values(self) -> Floats:
+        return numbers([entry["value"] for entry in self.entries])
 
 
 def read_variables(path: Path) -> list[Variable]:
     with decoded(path) as stream:
         text = stream.read().strip()
     if text.lstrip('"').startswith("#:"):
-        return list(_from_csv(text))
+        return list(_from_csv(path, text))
     if re.match(r'\{\s*"', text):
         documents = [json.loads(text)]
     else:
@@ -71,8 +71,7 @@ def _from_yaml(table: Mapping[str, Any]) -> Iterator[Variable]:
     axes = [Axis(label(each), each["values"]) for each in table["independent_variables"]]
     for each in table["dependent_variables"]:
         qualifiers = [(str(q["name"]), str(q["value"])) for q in each.get("qualifiers") or ()]
-        values = numbers([entry["value"] for entry in each["values"]])
-        yield Variable(label(each), qualifiers, values, axes)
+        yield Variable(label(each), qualifiers, each["values"], axes)
 
 
 def _from_json(table: Mapping[str, Any]) -> Iterator[Variable]:
@@ -87,43 +86,69 @@ def _from_json(table: Mapping[str, Any]) -> Iterator[Variable]:
             for each in merged
             if each["group"] <= group < each["group"] + each["colspan"]
         ]
-        cells = [next((y["value"] for y in row["y"] if y["group"] == group), None) for row in rows]
-        yield Variable(label, qualifiers, numbers(cells), axes)
-
-
-def _from_csv(text: str) -> Iterator[Variable]:
-    """Each variable has a block of its own: qualifiers in comments, a header, and rows."""
-    lines = [_cells(line) for line in text.splitlines()]
-    above: list[list[str]] = []
-    for is_row, block in groupby(filter(None, lines), _is_row):
-        if not is_row:
-            above = list(block)
-            continue
-        *comments, header = above
-        rows = [row + [""] * (len(header) - len(row)) for row in block]
-        # Errors follow the values.
-        last = max(at for at, name in enumerate(header) if not name.endswith((" +", " -")))
-        axes: dict[str, list[dict[str, str]]] = {}
-        for at, name in enumerate(header[:last]):
-            label, _, end = name.rpartition(" ")
-            label, part = (label, end.lower()) if end in ("LOW", "HIGH") else (name, "value")
-            for entry, row in zip(axes.setdefault(label, [{} for _ in rows]), rows, strict=True):
-                entry[part] = row[at]
-        qualifiers = [
-            (cells[0].removeprefix("#:").strip(), cells[-1])
-            for cells in comments
-            if len(cells) > 1 and re.fullmatch(r"#: (?!\w+( \w+)?: ).*", cells[0])
+        entries = [
+            next((y for y in row["y"] if y["group"] == group), {"value": "-"}) for row in rows
         ]
-        values = numbers([row[last] for row in rows])
-        yield Variable(header[last], qualifiers, values, [Axis(*axis) for axis in axes.items()])
+        yield Variable(label, qualifiers, entries, axes)
 
 
-def _cells(line: str) -> list[str]:
-    cells = [cell.strip() for cell in next(csv.reader([line]), [])]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def _from_csv(path: Path, text: str) -> Iterator[Variable]:
+    """Each variable has a block of its own: qualifiers in comments, a header, and rows."""
+    blocks: list[tuple[list[str], list[str], list[list[str]]]] = []
+    comments: list[str] = []
+    lines = _DESCRIPTION.sub("", text).splitlines()
+    # A spreadsheet may have saved the table with its own delimiter.
+    delimiter = next((mark for mark in "\t;" if mark in lines[-1]), ",")
+    for line in lines:
+        written = without_padding(next(csv.reader([line], delimiter=delimiter), []))
+        cells = [cell.strip() for cell in written]
+        if cells and cells[0].startswith("#:"):
+            # Commas in a comment are not quoted.
+            comments.append(",".join(written).strip().removeprefix("#:").strip())
+        elif len(cells) < 2 or cells[0].startswith("#"):
+            continue
+        # Every header starts with the same axis, whereas a row may start with any text.
+        elif not blocks or cells[0] == blocks[0][1][0]:
+            blocks.append((comments, cells, []))
+            comments = []
+        else:
+            blocks[-1][2].append(cells)
+    for comments, header, rows in blocks:
+        if longer := [row for row in rows if len(row) > len(header)]:
+            raise InputError(
+                f"In {path}, the row {','.join(longer[0])!r} has more cells than its header. "
+                "Write its numbers without commas, or download the table as YAML."
+            )
+        padded = [row + [""] * (len(header) - len(row)) for row in rows]
+        yield _csv_variable(comments, header, padded)
 
 
-def _is_row(cells: Sequence[str]) -> bool:
-    return len(cells) > 1 and not cells[0].startswith("#") and any(map(is_number, cells[:3]))
+def _csv_variable(
+    comments: Sequence[str], header: Sequence[str], rows: Sequence[Sequence[str]]
+) -> Variable:
+    # The axes come first, then the values, and then two columns for each error.
+    last = max(at for at, name in enumerate(header) if not name.endswith((" +", " -")))
+    axes: dict[str, list[dict[str, str]]] = {}
+    for at, name in enumerate(header[:last]):
+        label, _, end = name.rpartition(" ")
+        label, part = (label, end.lower()) if end in ("LOW", "HIGH") else (name, "value")
+        for entry, row in zip(axes.setdefault(label, [{} for _ in rows]), rows, strict=True):
+            entry[part] = row[at]
+
+    def errors(row: Sequence[str]) -> list[Entry]:
+        return [
+            {"label": header[at][:-2], "asymerror": {"plus": row[at], "minus": row[at + 1]}}
+            for at in range(last + 1, len(header) - 1, 2)
+        ]
+
+    entries = [{"value": row[last], "errors": errors(row)} for row in rows]
+    qualifiers = [
+        _qualifier(text) for text in comments if "," in text and not _METADATA.match(text)
+    ]
+    return Variable(header[last], qualifiers, entries, [Axis(*axis) for axis in axes.items()])
+
+
+def _qualifier(comment: str) -> tuple[str, str]:
+    """Split a comment into a name and a value, which empty cells part if the axis has edges."""
+    name, value = re.split(",,+" if ",," in comment else ",", comment, maxsplit=1)
+    return name.strip(), value.strip()

@@ -2,37 +2,29 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from multiref.errors import InputError
-from multiref.io.histograms.bins import Bins, are_whole, require_one_axis
-from multiref.io.histograms.hepdata_layouts import Variable, numbers, read_variables
+from multiref.io.histograms.bins import Bins, edges_around, require_one_axis
+from multiref.io.histograms.digits import are_whole
+from multiref.io.histograms.hepdata_cells import edges_of, errors_of, numbers
+from multiref.io.histograms.hepdata_layouts import Variable, read_variables
+from multiref.io.histograms.units import plain, with_unit
 from multiref.io.reading.names import fold
-
-_IN_EV = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_TEX = re.compile(r"\\(mathrm|text|rm|[,;! ])|[${}~]")
-# An inverse barn is a luminosity, which a label may well mention.
-_CROSS_SECTION = re.compile(r"[\[(][^\[(]*(?<![a-z])(mu|[afpnμm])b\b(?![\^*( ]*-1)")
-_PER_ENERGY = re.compile(
-    r"(?:/|\bper\b)[ (]*(?P<width>\d*\.?\d+)? *[\[(]?(?P<prefix>[kmgt]?)ev\b"
-    r"|\b(?P<inverse>[kmgt]?)ev[\^*( ]*-1"
-)
+from multiref.io.reading.text_cells import is_gap
 
 
 def hepdata_bins(path: Path, key: str | None, source: str) -> Bins:
     """`source` names the file, of which `path` may be a copy."""
     variables = read_variables(path)
-    if not variables:
+    if not any(each.entries for each in variables):
         raise InputError(f"{path} is a HEPData table without values. Download it again.")
     number = _only_counts(path, variables) if key is None else _named(path, variables, key)
     variable = variables[number]
     place = f"variable {_describe(variables, number)} of {source}"
-    bins = _bins(variable, place)
-    is_cross_section = bool(_CROSS_SECTION.search(_plain(variable.label)))
-    return replace(bins, per_width=_per_width(variable), is_cross_section=is_cross_section)
+    return with_unit(_bins(variable, place), variable.label, variable.axes[0].label)
 
 
 def _bins(variable: Variable, place: str) -> Bins:
@@ -43,30 +35,29 @@ def _bins(variable: Variable, place: str) -> Bins:
             f"There are {len(entries)} bins but {len(variable.values)} values in {place}. "
             "Download the table again."
         )
-    low, high, centres = (
-        numbers([entry.get(part) for entry in entries]) for part in ("low", "high", "value")
-    )
-    if (low < high).any():
-        return Bins(place, low, high, variable.values)
-    if np.isnan(centres).all():
-        raise InputError(
-            f"The rows of {place} are categories, and have no edges. Give a table whose bins "
-            "are ranges of the mass."
-        )
-    return Bins.around(place, centres, variable.values)
+    _require_numbers(variable, place)
+    low, high = edges_of(entries)
+    is_closed = ~(np.isinf(low) | np.isinf(high))
+    if not (low < high)[is_closed].any():
+        centres = numbers([entry.get("value") for entry in entries])[is_closed]
+        if np.isnan(centres).all():
+            raise InputError(
+                f"The rows of {place} are categories, and have no edges. Give a table whose bins "
+                "are ranges of the mass."
+            )
+        low[is_closed], high[is_closed] = edges_around(place, centres)
+    return Bins(place, low, high, variable.values, errors_of(variable.entries, variable.values))
 
 
-def _plain(label: str) -> str:
-    return fold(_TEX.sub("", label)).replace("−", "-")
-
-
-def _per_width(variable: Variable) -> float | None:
-    """Return the width in a unit such as "Events / 40 GeV", in the unit of the axis."""
-    if not (per := _PER_ENERGY.search(_plain(variable.label))):
-        return None
-    prefix = per["prefix"] or per["inverse"] or ""
-    of_axis = re.search(r"\b([kmgt]?)ev\b", _plain(variable.axes[0].label))
-    return float(per["width"] or 1) * _IN_EV[prefix] / _IN_EV[of_axis[1] if of_axis else prefix]
+def _require_numbers(variable: Variable, place: str) -> None:
+    """Refuse a value that is neither a number nor marked as missing, such as "< 3"."""
+    for row in np.flatnonzero(np.isnan(variable.values)).tolist():
+        cell = str(variable.entries[row]["value"])
+        if not is_gap(plain(cell).strip("-–—")):
+            raise InputError(
+                f"In {place}, bin {row + 1} holds {cell!r}, which is not a number. Correct it, or "
+                "write - if the bin was not measured."
+            )
 
 
 def _only_counts(path: Path, variables: Sequence[Variable]) -> int:
@@ -95,8 +86,13 @@ def _named(path: Path, variables: Sequence[Variable], key: str) -> int:
 
 
 def _spellings(variable: Variable) -> list[str]:
-    qualifiers = [text for q in variable.qualifiers for text in (q[1], f"{q[0]}={q[1]}")]
-    return [variable.label, re.sub(r" \[[^\[]*\]$", "", variable.label), *qualifiers]
+    def without_unit(name: str) -> str:
+        return re.sub(r" \[[^\[]*\]$", "", name)
+
+    spellings = [variable.label, without_unit(variable.label)]
+    for name, value in variable.qualifiers:
+        spellings += [value, f"{name}={value}", f"{without_unit(name)}={value}"]
+    return spellings
 
 
 def _describe(variables: Sequence[Variable], number: int) -> str:

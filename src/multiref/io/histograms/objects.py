@@ -9,9 +9,8 @@ from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.io.histogram import Histogram
 from multiref.io.histograms.bins import IN_MEMORY, RAW_COUNTS, Bins, require_one_axis
-
-# ROOT stops counting in a bin once its type can hold no more.
-_FULL_BINS = {"TH1C": 2**7 - 1, "TH1S": 2**15 - 1, "TH1I": 2**31 - 1, "TH1F": 2**24}
+from multiref.io.histograms.digits import are_whole
+from multiref.io.histograms.uncertainties import Errors
 
 
 def is_histogram_object(value: Any) -> bool:
@@ -77,8 +76,22 @@ def uhi_bins(histogram: Any, place: str) -> Bins:
     except TypeError:
         # The protocol does not ask for flow bins.
         flow = 0.0
-    bins = Bins(place, low, high, counts, None if variances is None else _floats(variances), flow)
-    kind = getattr(histogram, "classname", "")
-    if kind in _FULL_BINS and (full := counts == _FULL_BINS[kind]).any():
-        bins.refuse(full, f"at which a {kind} stops counting", "Fill a TH1D instead.")
-    return bins
+    return Bins(
+        place,
+        low,
+        high,
+        counts,
+        errors=() if variances is None else _errors(counts, _floats(variances)),
+        flow=flow,
+        has_lost_weights=variances is None,
+        root_class=getattr(histogram, "classname", ""),
+    )
+
+
+def _errors(contents: Floats, variances: Floats) -> tuple[Errors, ...]:
+    """Return the errors, unless the variances only reflect how finished contents were put in."""
+    # Without sums of squared weights, the libraries repeat the contents.
+    are_repeated = np.array_equal(variances, contents) and not are_whole(contents).all()
+    # HEPData, among others, fills each bin once, with its content as the weight.
+    were_filled_once = np.allclose(variances, contents**2, rtol=1e-5, atol=0)
+    return () if are_repeated or were_filled_once else (Errors.of_variances(variances),)

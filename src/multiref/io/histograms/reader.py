@@ -13,13 +13,14 @@ from multiref.io.histogram import Histogram
 from multiref.io.histograms.bins import (
     Bins,
     added,
-    coarsest_rounding,
     common_axis,
-    counts_of,
+    edges_around,
     in_order,
+    remark_on_missing,
 )
+from multiref.io.histograms.counts import counts_of
 from multiref.io.histograms.objects import is_histogram_object, object_bins
-from multiref.io.reading.formats import HEPDATA, OpenFile, open_file
+from multiref.io.reading.formats import HEPDATA, YODA, OpenFile, open_file
 from multiref.io.reading.loaded import name_of
 from multiref.io.reading.reader import files_of, list_columns, read_all
 from multiref.io.reading.sources import File
@@ -43,14 +44,17 @@ class LoadedHistogram:
     flow: float
     # For each file with rounded counts, the step that is largest beside √count, and that count.
     roundings: Sequence[tuple[float, float]]
+    # Sentences on what was not taken as it stands.
+    remarks: Sequence[str] = ()
 
     def describe(self) -> str:
         edges, counts = self.histogram.edges, self.histogram.counts
         flow = f" The {self.flow:,.0f} in its underflow and overflow were left out."
-        return (
+        summary = (
             f"Read {np.count_nonzero(~self.is_gap):,} bins between {edges[0]:g} and {edges[-1]:g} "
             f"from {self.source}, which hold {counts.sum():,.0f} events.{flow if self.flow else ''}"
         )
+        return " ".join([summary, *self.remarks])
 
 
 def is_histogram(source: Any, key: str | None = None) -> bool:
@@ -72,14 +76,15 @@ def read_histogram(
     `columns` name a table's `count`, and either its `low` and `high` or its `centre`.
     """
     parts, files, place = read_bins(source, columns, key, names)
-    counts = [counts_of(part) for part in parts]
+    counted = [counts_of(part) for part in parts]
     edges, is_gap = common_axis(parts)
-    total = Histogram(edges, added(counts, is_gap))
+    total = Histogram(edges, added([each.counts for each in counted], is_gap))
     if not total.counts.any():
         raise InputError(f"Every bin of {place} is empty. Check its range and how it was filled.")
-    roundings = list(filter(None, map(coarsest_rounding, counts)))
+    roundings = [each.rounding for each in counted if each.rounding]
     flow = sum(part.flow for part in parts)
-    return LoadedHistogram(total, is_gap, place, files, flow, roundings)
+    remarks = dict.fromkeys([*(each.remark for each in counted), remark_on_missing(parts)])
+    return LoadedHistogram(total, is_gap, place, files, flow, roundings, [*filter(None, remarks)])
 
 
 def read_bins(
@@ -99,7 +104,7 @@ def read_bins(
 def _holds_histogram(file: File, key: str | None) -> bool:
     with open_file(file) as opened:
         if opened.kind != "ROOT":
-            return opened.kind == HEPDATA
+            return opened.kind in (HEPDATA, YODA)
         # Imported on demand, as the library of each format is.
         from multiref.io.histograms.root_histograms import names_a_histogram
 
@@ -127,6 +132,11 @@ def _bins(
 
             with opened.reading() as path:
                 return hepdata_bins(path, key or columns.get("count"), str(origin))
+        if opened.kind == YODA:
+            from multiref.io.histograms.yoda_histograms import yoda_bins
+
+            with opened.reading() as path:
+                return yoda_bins(path, key, str(origin))
         return _table_bins(opened, columns, key, names)
 
 
@@ -146,5 +156,5 @@ def _table_bins(
     table, _ = read_all([origin], list(columns.values()), key, names)
     values = {part: table[name].to_numpy(dtype=np.float64) for part, name in columns.items()}
     if "centre" in values:
-        return Bins.around(place, values["centre"], values["count"])
+        return Bins(place, *edges_around(place, values["centre"]), values["count"])
     return Bins(place, values["low"], values["high"], values["count"])

@@ -8,8 +8,10 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats
 from multiref.errors import InputError
-from multiref.io.histograms.bins import Bins, added, common_axis
+from multiref.io.histograms.bins import Bins, added, common_axis, remark_on_missing
+from multiref.io.histograms.counts import are_evidently_counts
 from multiref.io.histograms.reader import read_bins
+from multiref.io.histograms.saturation import require_unsaturated
 from multiref.io.reading.sources import File
 
 
@@ -33,6 +35,8 @@ class Template:
     flow: float = 0.0
     # Whether the source held a density, which was multiplied by the widths of the bins.
     was_density: bool = False
+    # A sentence on any bins that were left out.
+    remark: str = ""
 
     def describe(self) -> str:
         """Say what was read, in a sentence or two for the log and the report."""
@@ -44,7 +48,7 @@ class Template:
             text += " They were given as a density, and multiplied by the widths of the bins."
         if self.flow:
             text += f" Its underflow and overflow hold another {self.flow:.6g}."
-        return text
+        return f"{text} {self.remark}".strip()
 
 
 def read_template(
@@ -57,7 +61,8 @@ def read_template(
     """Read the sum of the source's histograms, which may hold weights, fractions or densities.
 
     The arguments are those of `read_histogram`. Contents are taken for a density if their unit
-    says so, or if their integral is 1 and their sum is not.
+    says so, or if their integral is 1 and their sum is not, unless their errors show them to be
+    counts.
     """
     parts, files, place = read_bins(source, columns, key, names)
     for part in parts:
@@ -71,28 +76,40 @@ def read_template(
             f"The bins of {place} add up to {sums.sum():g}, so they describe no events. Check its "
             "range and how it was filled."
         )
-    known = [
-        part.variances * factor**2
-        for part, factor in scaled
-        if part.variances is not None and part.variances.any()
-    ]
-    squares = added(known, is_gap) if len(known) == len(parts) else None
+    squares = None
+    if all(part.statistical_errors for part in parts):
+        squares = added([_variances(part) * factor**2 for part, factor in scaled], is_gap)
     flow = sum(part.flow for part in parts)
     was_density = any(not np.allclose(factor, 1) for factor in factors)
-    return Template(edges, sums, squares, place, is_gap, files, flow, was_density)
+    remark = remark_on_missing(parts)
+    return Template(edges, sums, squares, place, is_gap, files, flow, was_density, remark)
 
 
 def _require_contents(bins: Bins) -> None:
-    if not len(bins.low):
-        raise InputError(f"There are no bins with two edges in {bins.place}. Check the file.")
-    if (faulty := ~np.isfinite(bins.counts)).any():
+    if (faulty := np.isinf(bins.counts)).any():
         bins.refuse(faulty, "which is no sum of weights", "Write 0 if it is empty.")
+    require_unsaturated(bins)
+
+
+def _variances(bins: Bins) -> Floats:
+    """Return the squares of the statistical errors, added up if there are several."""
+    return np.asarray(np.nansum([each.sizes**2 for each in bins.statistical_errors], axis=0))
 
 
 def _to_sums(bins: Bins) -> Floats:
     """Return the factor that turns the content of each bin into its sum of weights."""
+    ones = np.ones(len(bins.low))
+    if are_evidently_counts(bins):
+        return ones
     if bins.per_width:
-        return bins.widths / bins.per_width
-    is_density = np.isclose(bins.counts @ bins.widths, 1, rtol=1e-3)
-    are_fractions = np.isclose(bins.counts.sum(), 1, rtol=1e-3)
-    return bins.widths if is_density and not are_fractions else np.ones(len(bins.low))
+        return bins.widths / bins.per_width if bins.is_density else ones
+    if bins.are_fractions:
+        return ones
+    if bins.has_unit_area:
+        return bins.widths
+    if bins.has_lost_unit and not bins.are_equally_wide:
+        raise InputError(
+            f"The bins of {bins.place} differ in width, and the file does not say whether they "
+            "hold sums or a density. Give a Histo1D, such as Rivet's under /RAW, or HEPData's YAML."
+        )
+    return ones

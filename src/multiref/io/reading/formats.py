@@ -1,8 +1,9 @@
 """Which format a file is in, judged by its content and never by its suffix."""
 
 import re
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ _HEPDATA_SIGNATURE = (
     rb'|\A\s*\{[\s\S]*"(colspan|x_count|(in)?dependent_variables)" *:'
     rb'|\A\s*"?#: (table_doi|name): '
 )
+YODA = "a YODA file"
+_YODA_SIGNATURE = rb"(?m)^[# ]*BEGIN YODA_[A-Z]"
 _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded as it can run code. Save it as Parquet",
     FITS_START: FITS,
@@ -95,9 +98,9 @@ def open_table(
 ) -> Iterator[Table]:
     """Open a file of any format. Whatever goes wrong in reading it becomes an InputError."""
     with nullcontext(file) if isinstance(file, OpenFile) else open_file(file) as opened:
-        if opened.kind == HEPDATA:
+        if opened.kind in (HEPDATA, YODA):
             raise NoTable(
-                f"{file} is a HEPData table, and holds no events. Give a file of events here; a "
+                f"{file} is {opened.kind}, and holds no events. Give a file of events here; a "
                 "histogram can only be the `data` or the `control` of a search."
             )
         with opened.reading() as path, _open_as(opened.kind, path, key, names) as table:
@@ -140,13 +143,21 @@ def _kind(path: File, start: bytes) -> str:
     for signature, kind in _SIGNATURES.items():
         if re.match(signature, start):
             return kind
-    # Without its zero bytes and its byte-order mark, ASCII is the same in every encoding.
-    if re.search(_HEPDATA_SIGNATURE, start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")):
-        return HEPDATA
+    for signature, kind in {_YODA_SIGNATURE: YODA, _HEPDATA_SIGNATURE: HEPDATA}.items():
+        if re.search(signature, _as_ascii(start)):
+            return kind
     for signature, what in _FOREIGN.items():
         if re.match(signature, start):
             raise InputError(f"{path} is {what}.")
     return "text"
+
+
+def _as_ascii(start: bytes) -> bytes:
+    """Return the start of a text file as plain bytes, unpacked if it is compressed with gzip."""
+    with suppress(zlib.error):
+        start = zlib.decompressobj(wbits=zlib.MAX_WBITS + 16).decompress(start, _START_BYTES)
+    # Without its zero bytes and its byte-order mark, ASCII is the same in every encoding.
+    return start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
 
 
 def _open_as(
