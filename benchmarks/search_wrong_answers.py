@@ -35,6 +35,7 @@ from multiref.seeding import stream
 from multiref.studies.tables import markdown
 
 EVIDENCE = 3
+_NUMBER = r"(\d+(?:\.\d+)?)"
 STUDIES = [
     *("recorded:quiet:200", "generated:quiet:100", "features:quiet:200", "spectra:quiet:200"),
     *("recorded:aimed:40", "generated:aimed:20", "features:aimed:40"),
@@ -74,7 +75,10 @@ def names_the_place(result: SearchResult, place: Window) -> bool:
     """Whether the verdict or a warning names a mass within two widths of a signal's window."""
     ranges = [each.window for each in (*result.unsearched, *result.unlisted)]
     warnings = " ".join(check.finding for check in result.checks if check.grade != "ok")
-    masses = [float(mass) for mass in re.findall(r"(?:at|near) m = (\d+\.?\d*)", warnings)]
+    masses = [float(mass) for mass in re.findall(rf"(?:at|near) m = {_NUMBER}", warnings)]
+    hiding = " ".join(check.finding for check in result.checks if check.name == "sensitivity")
+    for low, high in re.findall(f"{_NUMBER} to {_NUMBER}", hiding):
+        ranges.append(Window("m", float(low), float(high)))
     return any(map(place.overlap, ranges)) or any(map(place.widened(2).contains, masses))
 
 

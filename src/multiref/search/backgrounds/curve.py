@@ -21,7 +21,7 @@ from multiref.search.backgrounds.background import (
     ScanRequest,
     Scope,
 )
-from multiref.search.backgrounds.curve_checks import range_check, rival_checks
+from multiref.search.backgrounds.curve_checks import hiding_checks, range_check, rival_checks
 from multiref.search.backgrounds.peak_fit import FittedPeak
 from multiref.search.backgrounds.sidebands import plain_peak
 from multiref.search.backgrounds.trial_weights import Selection, Weights
@@ -33,8 +33,7 @@ from multiref.search.stats.channel import Channel
 from multiref.search.stats.curves import Curve, Shares, curve_under, towering
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import Model
-from multiref.search.stats.rival_search import against_rivals, fitted_with, with_rivals
-from multiref.search.stats.rivals import Rival
+from multiref.search.stats.rival_search import against_rivals, deviance_of_a_step, with_rivals
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials, merit
 
@@ -43,7 +42,7 @@ from multiref.search.stats.trials import Trials, merit
 _MOST_EXACT, _NEARLY_BEST = 6, 2.0
 # A peak that towers shows its shape in bins that are this many times finer.
 _FINER_IF_STIFF = 3
-# In widths, how far beyond its window a peak that stands out is hidden from the first fit.
+# In widths, how far beyond its window a lonely peak is hidden from the first fit.
 _SPILL = 0.5
 
 
@@ -67,15 +66,17 @@ class UnderACurve(RegionBackground):
     ) -> None:
         self._spectrum, self._is_stiff, self._peaks = spectrum, stiff, peaks
         settings = spectrum.sample.settings
-        self._is_cautious = cautious or (settings.blind and not unblinded)
+        self._is_cautious = cautious
+        is_blind = settings.blind and not unblinded
+        self._is_lonely = not (stiff or is_blind) and spectrum.is_lonely(window)
         ends: Floats
         if stiff:
             (bins,) = spectrum.ranges.around(edges_of([window]), settings.scan.sidebands)
             ends, self.is_smooth = spectrum.edges[bins], False
         else:
-            if not self._is_cautious and spectrum.stands_out(window):
-                self._is_cautious, self._peaks = True, [window.widened(_SPILL)]
-            ends, self.is_smooth = spectrum.range_of(window, [window, *self._peaks])
+            if self._is_lonely:
+                self._peaks = [*peaks, window.widened(_SPILL)]
+            ends, self.is_smooth = spectrum.range_of(window, [window] * is_blind + [*self._peaks])
         per_width = tuning.FINE_BINS_PER_WIDTH * (_FINER_IF_STIFF if stiff else 1)
         binning = spectrum.binning(window, ends, per_width)
         region = Region(spectrum.sample, window, binning, unblinded=unblinded)
@@ -88,31 +89,32 @@ class UnderACurve(RegionBackground):
         """The first fit, around which the curve's terms are expanded."""
         region = self.region
         counts, used = region.histogram(slice(None)).astype(np.float64), region.lengths > 0
-        if self._is_stiff or region.is_blind:
-            beside = Curve(region.edges, counts, used, used & ~region.window_and(self._peaks))
-            return with_rivals(beside, self.peak)
-        # A step may lie in the window itself, so rivals are sought with that in view.
-        known = used & (region.signal_bins | ~region.window_and(self._peaks))
+        beside = used & ~region.window_and(self._peaks)
+        if self._is_stiff or self._is_lonely or region.is_blind:
+            # With the window out of view, a step in it could only be guessed at.
+            curve = with_rivals(Curve(region.edges, counts, used, beside), self.peak)
+            outside = [each for each in curve.rivals if not region.window.contains(each.position)]
+            return curve if len(outside) == len(curve.rivals) else curve.with_rivals(outside)
+        known = beside | (used & region.signal_bins)
         visible = curve_under(region.edges, counts, used, known, edges_of([region.window])[0])
         if self._is_cautious:
-            rivals = with_rivals(visible, self.peak).rivals
-            return Curve(region.edges, counts, used, known & ~region.signal_bins, rivals)
+            visible = with_rivals(visible, self.peak)
+            hidden = Curve(region.edges, counts, used, beside, visible.rivals)
+            # The window may hold a bend of the background, of which the other bins show little.
+            seen, unseen = (each.judge(self.peak).free_terms.item() for each in (visible, hidden))
+            return visible if seen > unseen + tuning.TERMS_IN_THE_WINDOW else hidden
         return against_rivals(visible, self.peak)
 
     def is_a_step(self, model: Model) -> bool:
         """Return whether a stiff curve fits as well with a step as with this model's peak."""
         if not self._is_stiff:
             return False
-        curve, window = self.curve, self.region.window
-        visible = Curve(curve.edges, curve.counts, curve.used, curve.used)
-        misfit = max(float(model.best.deviance) - curve.used.sum(), 0)
-        for position, log_height in ((window.low, 2), (window.high, -2)):
-            step = Rival(False, log_height, position, window.width / 4, 0.3)
-            with suppress(FitError):
-                with_step = fitted_with(visible, [step], degree=tuning.STIFF_DEGREE - 1)
-                fit = Model.of(with_step.channel(with_step.stiff)).null
-                if fit.deviance < model.best.deviance - misfit / 2 + tuning.TOWERING**2:
-                    return True
+        curve, deviance = self.curve, float(model.best.deviance)
+        visible = Curve(curve.edges, curve.counts, curve.used, curve.used, curve.rivals)
+        # No large peak has quite the shape that is sought, so the step must halve its misfit.
+        misfit = max(deviance - curve.used.sum(), 0)
+        with suppress(FitError):
+            return deviance_of_a_step(visible) < deviance - misfit / 2 + tuning.TOWERING**2
         return False
 
     @cached_property
@@ -192,21 +194,26 @@ class WholeCurve(Background):
         return UnderACurve(self.spectrum, window, cautious=True, peaks=kept_out.peaks)
 
     def checks(self, scope: Scope) -> list[Check]:
-        """Name the steps, turn-ons and dips within the scan, unless the search is blind."""
+        """Name the steps, turn-ons and dips, and where the curve may hide a peak, unless blind."""
         settings = self.sample.settings
-        return [] if settings.blind else rival_checks(self.spectrum.rivals(), settings.scan.reach)
+        if settings.blind:
+            return []
+        of_rivals = rival_checks(self.spectrum.rivals(), settings.scan.reach)
+        return [*of_rivals, *hiding_checks(curve_scan.hiding_places(self.spectrum))]
 
     def scan(self, request: ScanRequest) -> Trials:
         """Rank all positions by an approximation, and give the best few the likelihood ratio."""
         trials = curve_scan.ranked(self.spectrum, request)
-        z, merits = trials.z.copy(), merit(trials.z, trials.share)
+        is_uncut = not trials.choice.any()
+        promised = curve_scan.promise_of(self.spectrum, trials) if is_uncut else trials.z
+        z, merits = trials.z.copy(), merit(promised, trials.share)
         is_exact = np.zeros(len(z), dtype=bool)
         # The windows whose exact significance has borne out the approximate one.
         borne_out: list[Window] = []
         best, is_lost = -np.inf, False
         for row in np.argsort(-merits, kind="stable").tolist():
             is_far_behind = merits[row] < best - np.log(_NEARLY_BEST)
-            is_quiet = is_far_behind and z[row] < tuning.SIGNIFICANT
+            is_quiet = is_far_behind and promised[row] < tuning.SIGNIFICANT
             if len(borne_out) == _MOST_EXACT or is_quiet:
                 break
             point, variant = int(trials.point[row]), int(trials.variant[row])
@@ -221,11 +228,11 @@ class WholeCurve(Background):
                 z[row] = 0 if background.is_a_step(model) else model.significance()
             except FitError:
                 # Beside a huge peak the fit may fail. That peak's own window has it.
-                is_lost, z[row] = is_lost or z[row] > tuning.SIGNIFICANT, 0
+                is_lost, z[row] = is_lost or promised[row] > tuning.SIGNIFICANT, 0
                 continue
             is_exact[row] = True
             best = max(best, float(merit(z[row], trials.share[row])))
-            if z[row] > min(trials.z[row] - 1, tuning.TOWERING):
+            if z[row] > min(promised[row] - 1, tuning.TOWERING):
                 borne_out.append(window)
         if len(z) and (not is_exact.any() or (is_lost and z[is_exact].max() < tuning.TOWERING)):
             raise FitError

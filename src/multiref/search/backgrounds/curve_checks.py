@@ -56,6 +56,19 @@ def rival_checks(rivals: Sequence[Rival], reach: Window) -> list[Check]:
     return checks
 
 
+def hiding_checks(places: Sequence[Window]) -> list[Check]:
+    """Return the warning `sensitivity`, if there are places in which the curve may hide a peak."""
+    if not places:
+        return []
+    ranges = ", ".join(f"{place.low:.4g} to {place.high:.4g}" for place in places)
+    finding = f"The curve is so free that it may hide a peak, with {places[0].feature} from {ranges}."
+    advice = (
+        f"A peak there needs over {tuning.HIDING:g} times the events that it would on a known "
+        "background. Significances and limits allow for that. Data from farther away would help."
+    )
+    return [Check("sensitivity", "warn", finding, advice)]
+
+
 def range_check(
     fitted: Window,
     stiffness: Floats,

@@ -2,7 +2,8 @@
 
 Windows share their fitted ranges, so a scan fits few curves, and each window is a matrix product.
 A free curve can follow a peak of any size. So a peak that *towers* over its sidebands is tested
-under a stiff curve too, in its own window and in a wider one. Those trials are the two variants.
+under a stiff curve too: in its own window, in a wider one, and at the scan's ends in one that lies
+farther out. Those trials are the variants.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from multiref.arrays import Floats, Ints
-from multiref.events.windows import Window
+from multiref.events.windows import Window, merged
 from multiref.search.backgrounds.background import CountedCuts, ScanRequest
 from multiref.search.config import tuning
 from multiref.search.data.slots import Slots
@@ -24,7 +25,9 @@ from multiref.search.stats.ranges import Range
 from multiref.search.stats.signal import AMOUNT
 from multiref.search.stats.trials import Trials, merit
 
-_STIFF, _STIFF_AND_WIDER = 1, 2
+_STIFF, _STIFF_AND_WIDER, _STIFF_AND_LOWER, _STIFF_AND_HIGHER = 1, 2, 3, 4
+# In widths, how far the last two move a window, towards a peak at the very end of the scan.
+_SHIFTS = {_STIFF_AND_LOWER: -0.4, _STIFF_AND_HIGHER: 0.4}
 # The windows × bins that are held at once, and the cuts × windows that are judged at once.
 _PEAK_VALUES, _CUTS_AND_WINDOWS = 2_000_000, 4000
 # The share past a cut is only noise if fewer events than this pass it, or fail it.
@@ -33,6 +36,8 @@ _FEWEST_EVENTS = 25
 
 def window_of(window: Window, variant: int) -> Window:
     """Return the window that a trial of this variant tests, at one position of the scan."""
+    if shift := _SHIFTS.get(variant, 0) * window.width:
+        return Window(window.feature, window.low + shift, window.high + shift)
     return window.widened((tuning.WIDER - 1) / 2) if variant == _STIFF_AND_WIDER else window
 
 
@@ -40,6 +45,33 @@ def ranked(spectrum: Spectrum, request: ScanRequest) -> Trials:
     """Return the trials of one weighting at all its points, with approximate significances."""
     cuts = request.cuts_in(spectrum)
     return _uncut(spectrum, request) if cuts is None else _best_cuts(spectrum, request, cuts)
+
+
+def promise_of(spectrum: Spectrum, trials: Trials) -> Floats:
+    """Return the significance that each trial of `ranked` may turn out to have.
+
+    A shared curve is drawn up to a peak that dwarfs its sides, and so understates it.
+    """
+    ranges, edges = spectrum.ranges, edges_of(_windows(spectrum, trials.point))
+    rough = np.maximum(ranges.loneliness(edges), tuning.TOWERING * ranges.may_tower(edges))
+    is_understated = (rough > 0) & (trials.variant == 0)
+    return np.where(is_understated, np.maximum(trials.z, rough), trials.z)
+
+
+def hiding_places(spectrum: Spectrum) -> list[Window]:
+    """Return the ranges in which the curve may follow even a peak of the scan's narrowest width."""
+    sample, scan = spectrum.sample, spectrum.sample.settings.scan
+    narrowest = [scan.positions[0][at] for at in scan.rungs[0]]
+    obstacles = sample.obstacles(narrowest, [sample.settings.method.bump_hunt])
+    windows = [window for window, obstacle in obstacles.items() if not obstacle]
+    hiding = []
+    for span, rows, peaks in _by_range(spectrum, windows) if windows else ():
+        is_hiding = np.ones(len(rows), dtype=bool)
+        if span.is_smooth and (curve := spectrum.ranges.curve(span)):
+            if_known = np.square(peaks) @ (np.square(curve.rises) * curve.expected)
+            is_hiding = if_known > tuning.HIDING**2 * curve.judge(peaks).information
+        hiding += [windows[row] for row in rows[is_hiding]]
+    return merged(hiding)
 
 
 def _windows(spectrum: Spectrum, points: Sequence[int] | Ints, variant: int = 0) -> list[Window]:
@@ -63,16 +95,19 @@ def _by_range(
 def _uncut(spectrum: Spectrum, request: ScanRequest) -> Trials:
     """Return a trial for each window, and one more for each variant in which its peak towers."""
     points, shares = np.array(list(request.shares)), np.array(list(request.shares.values()))
+    scan = spectrum.sample.settings.scan
     windows, sketches = _windows(spectrum, points), spectrum.sketches()
     z, vectors = np.zeros(len(windows)), np.zeros((len(windows), sketches.shape[1]))
     for span, rows, peaks in _by_range(spectrum, windows):
         z[rows], influence = _on_a_free_curve(spectrum, span, windows[rows[0]], peaks)
         vectors[rows] = influence @ sketches[span.bins]
-    rough = spectrum.ranges.standing_out(edges_of(windows))
-    z = np.where(rough > tuning.SIGNIFICANT, np.maximum(z, rough), z)
     no_choices = np.zeros((len(z), 0), dtype=int)
     free = Trials.of(request.pair, points, no_choices, z, shares, vectors, cut=1)
-    narrow = Trials.join([free, _towering(spectrum, free, _STIFF)])
+    stiff = [_towering(spectrum, free, _STIFF)]
+    for variant, end in ((_STIFF_AND_LOWER, 0), (_STIFF_AND_HIGHER, -1)):
+        outermost = [rung[end] * scan.points_per_region for rung in scan.rungs if len(rung) > 1]
+        stiff.append(_towering(spectrum, free.only(np.isin(points, outermost)), variant))
+    narrow = Trials.join([free, *stiff])
     wider = _towering(spectrum, free, _STIFF_AND_WIDER)
     centres = np.array([window.centre for window in _windows(spectrum, narrow.point)])
     wider_windows = _windows(spectrum, wider.point, _STIFF_AND_WIDER)
@@ -86,7 +121,7 @@ def _on_a_free_curve(
     spectrum: Spectrum, span: Range, window: Window, peaks: Floats
 ) -> tuple[Floats, Floats]:
     """Return some peaks' significances and each bin's influence. An error names the `window`."""
-    if not (span.is_smooth and (curve := spectrum.ranges.curve(span))):
+    if not (curve := spectrum.ranges.curve(span)):
         used = spectrum.used[span.bins]
         with fitting(f"the spectrum around {window}"):
             curve = Curve(spectrum.edges[span.edges], spectrum.counts[span.bins], used, used)
@@ -126,7 +161,7 @@ def _on_a_stiff_curve(spectrum: Spectrum, span: Range, window: Window, variant: 
     model = Model.of(curve.channel(curve.stiff).with_signal(signal))
     z, misfit = float(model.significance()), float(model.best.deviance) - len(used)
     is_high = model.best[AMOUNT] > np.log1p(tuning.TOWERING_SHARE)
-    fits = variant == _STIFF or z**2 > tuning.WIDER_BETTER * misfit
+    fits = variant != _STIFF_AND_WIDER or z**2 > tuning.WIDER_BETTER * misfit
     return z if is_high and fits else 0
 
 

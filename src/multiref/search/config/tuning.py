@@ -198,8 +198,13 @@ RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}
 # Beyond the outermost few events, a curve's logarithm goes on as a straight line. A polynomial
 # could make a bump of any events there.
 EVENTS_BEYOND_THE_CORE = 3
-# A window stands out if it is this many times as dense as each of the half widths beside it.
-STANDING_OUT = 2.0
+# A window is lonely if the density beside it would give it fewer events than this, or than this
+# share of those it has. No turn-on leaves so little on both sides.
+FEW_BESIDE, FEW_BESIDE_AS_A_SHARE = 5, 0.05
+# A curve is said to hide a peak if it makes that peak's error this many times the counts' own.
+HIDING = 2.0
+# A limit's curve takes its freedom from outside the window, unless that frees this many terms more.
+TERMS_IN_THE_WINDOW = 0.5
 # Neighbouring widths of a scan differ by at most this factor, which costs a peak between them 2%.
 WIDTH_RATIO = 1.8
 # The shares of the events that a loose cut keeps. Tighter ones are left to the templates.
@@ -389,13 +394,15 @@ WILD_TAILS = 3.0
 NEGLIGIBLE_ROUNDING = 1e-4
 # A histogram whose last filled bins have this many events each was cut off, and did not die out.
 FEWEST_BESIDE_A_CUT = 10
-# Events have died out if their outer tenth covers this share of their range. At a cut, chance gives
-# that once in 10,000 times. Their emptiness is then followed for up to this many times their range.
-THINNED_OUT, FARTHEST_CARRIED = 0.22, 10
+# Events have died out if a tenth of the last 100 covers this share of their range. At a cut, chance
+# gives that once in 1,000. The emptiness is then followed for up to this many times their range.
+THINNED_OUT, FARTHEST_CARRIED = 0.24, 10
 # An outermost bin holds the overflow if it clearly has over this many times what others foretell.
 OVERFLOW_FACTOR = 1.5
 # A gap is a hole if chance gives one so long less than exp(-this) of the time.
 HOLE_LOG_ODDS = 15
+# In widths. A gap that reaches no farther beyond a blinded window is that window's own.
+NEGLIGIBLE_HOLE = 0.05
 
 # Checks: where `warn` and `fail` begin.
 

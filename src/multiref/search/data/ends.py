@@ -14,8 +14,8 @@ from multiref.search.stats.deviances import deviances
 
 Span = tuple[float, float]
 
-# An end is judged by so many events that lie nearest to it.
-OUTERMOST = 100
+# An end is judged by so many events that lie nearest to it. A peak beyond a gap may hold more.
+_OUTERMOST, _WITH_A_PEAK = 100, 300
 # Before a cut, so many bins in a row are full. A peak in an empty tail fills fewer.
 _FULL_BINS = 5
 # The last bin of a histogram is predicted from two groups of so many bins before it.
@@ -25,12 +25,16 @@ _PREDICTING_BINS = 3
 def dies_out(outermost: Floats) -> bool:
     """Return whether events thin out towards their end, given their masses from that end inwards.
 
-    At a cut, the outer tenth of them covers about a tenth of their range. In an exponential tail it
-    covers over half.
+    At a cut, any tenth of the outermost events covers about a tenth of their range. In an
+    exponential tail the last tenth covers over half. A peak beyond a tail has a long gap before it.
     """
-    distances = np.abs(outermost[:OUTERMOST] - outermost[0])
-    outer_tenth = distances[min(max(len(distances) // 10 - 1, 2), len(distances) - 1)]
-    return bool(outer_tenth > tuning.THINNED_OUT * distances[-1])
+    distances = np.abs(outermost[:_WITH_A_PEAK] - outermost[0])
+    if len(distances) < 10:
+        return True
+    nearest = distances[:_OUTERMOST]
+    tenth = max(len(nearest) // 10 - 1, 1)
+    is_uneven = (nearest[tenth:] - nearest[:-tenth]).max() > tuning.THINNED_OUT * nearest[-1]
+    return bool(is_uneven or np.diff(distances).max() > tuning.THINNED_OUT * distances[-1])
 
 
 def events_beside(edges: Floats, counts: Floats, edge: int, side: int) -> Floats:
@@ -40,7 +44,7 @@ def events_beside(edges: Floats, counts: Floats, edge: int, side: int) -> Floats
     Each bin's events are spread evenly over it.
     """
     n_below = np.append(0, np.cumsum(counts))
-    ranks = n_below[edge] + side * (np.arange(OUTERMOST) + 0.5)
+    ranks = n_below[edge] + side * (np.arange(_WITH_A_PEAK) + 0.5)
     return np.interp(ranks[(ranks > 0) & (ranks < n_below[-1])], n_below, edges)
 
 
@@ -62,11 +66,11 @@ def span_of_histogram(histogram: Histogram, wanted: Window) -> Span:
     low, high = _carried((edges[start], edges[stop]), wanted)
     if _is_full(counts[first:][:_FULL_BINS]):
         start += first > 0
-    elif dies_out(events_beside(edges, counts, start, 1)) or counts[first] >= OUTERMOST / 10:
+    elif dies_out(events_beside(edges, counts, start, 1)) or _is_full(counts[[first]]):
         start = max(edges.searchsorted(low, "right") - 1, 0)
     if _is_full(counts[:stop][-_FULL_BINS:]):
         stop -= stop < len(counts)
-    elif dies_out(events_beside(edges, counts, stop, -1)) or counts[last] >= OUTERMOST / 10:
+    elif dies_out(events_beside(edges, counts, stop, -1)) or _is_full(counts[[last]]):
         stop = min(max(edges.searchsorted(high), stop + 1), len(counts))
     return edges[start], edges[max(stop, start)]
 

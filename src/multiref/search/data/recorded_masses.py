@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.events.windows import Window
+from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
@@ -98,6 +98,11 @@ def with_holes(inputs: Inputs, gaps: Iterable[tuple[float, float]], settings: Se
     name = settings.columns[0]
     checks = list(inputs.checks)
     holes = [Window(name, low, high) for low, high in gaps]
+    if settings.blind and not settings.scan.moves:
+        # Whoever blinded the data may have taken the window's events out. Nothing looks there.
+        hidden = settings.scan.ranges[0]
+        beside = windows_without(holes, [hidden])
+        holes = [hole for hole in beside if hole.width > tuning.NEGLIGIBLE_HOLE * hidden.width or hole in holes]
     for hole in holes:
         declared = sum(veto.overlap(hole) for veto in settings.scan.vetoes if veto.feature == name)
         if declared < 0.9 * hole.width:

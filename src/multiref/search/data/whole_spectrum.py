@@ -132,9 +132,9 @@ class Spectrum:
                     distinct.append(rival)
         return sorted(distinct, key=lambda rival: rival.position)
 
-    def stands_out(self, window: Window) -> bool:
-        """Return whether a window is clearly much fuller than both its sides."""
-        return bool(self.ranges.standing_out(edges_of([window])).item() > tuning.SIGNIFICANT)
+    def is_lonely(self, window: Window) -> bool:
+        """Return whether a window clearly has events, while both its sides are nearly empty."""
+        return bool(self.ranges.loneliness(edges_of([window])).item())
 
     def range_of(self, window: Window, hidden: Sequence[Window]) -> tuple[Floats, bool]:
         """Return the two ends of the range of a window's curve, and whether that range is smooth.

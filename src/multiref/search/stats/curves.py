@@ -18,7 +18,7 @@ from multiref.search.config import tuning
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.counts import Counts
 from multiref.search.stats.deviances import skewed_significance
-from multiref.search.stats.freedom import Expansion, Judgement
+from multiref.search.stats.freedom import Contest, Expansion, Judgement
 from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.peak_shapes import peak_in_bins
@@ -40,8 +40,12 @@ _NEGLIGIBLE = 0.1
 _REPORTED_AS_FREE = 100
 # From this width on, a term is fitted as a free one.
 _AS_GOOD_AS_FREE = 1e3
+# The part of [-1, 1] whose mean slope a curve keeps beyond it.
+_LAST_STRETCH = 0.3
 # A bin that expects fewer events is taken to expect this many, where peaks are judged linearly.
 _NEARLY_EMPTY = 0.01
+# With this χ² in each bin, a first fit is far from the counts.
+_POOR_FIT = 5
 # The most times that a curve is fitted anew under a peak that towers.
 _MOST_ROUNDS = 3
 
@@ -115,6 +119,21 @@ class Curve:
         roots = np.sqrt(self.expected * known)
         residuals = (counts - self.expected) * roots * self.rises
         self.expansion = Expansion.of(self.polynomials, coefficients, roots, residuals)
+        self._coefficients = coefficients
+
+    def contest(self, peak: Floats, rivals: Floats) -> Contest:
+        """Return what a peak and each of some rivals gain, as `Expansion.contest` does.
+
+        `peak` has its share in each bin. If the first fit is poor, residuals that are linear around
+        it would leave false structure. They are then taken from the logarithms of the counts.
+        """
+        expansion = self.expansion
+        if np.square(expansion.residuals).mean() > _POOR_FIT:
+            ratios = (self.counts + 1) / (self.expected + 1)
+            roots = expansion.roots * np.sqrt(ratios)
+            residuals = roots * np.log(ratios) * (self.expected + 1) * self.rises
+            expansion = Expansion.of(self.polynomials, self._coefficients, roots, residuals)
+        return expansion.contest(peak * self.rises, rivals)
 
     def with_rivals(self, rivals: Sequence[Rival]) -> "Curve":
         """Return the curve of the same counts, fitted anew with these rivals."""
@@ -178,10 +197,9 @@ def _polynomials_at_nodes(edges: Floats, degree: int, core: slice) -> Floats:
     low, high = scale(edges[[core.start, core.stop]])
     places = 2 * (scale(nodes) - low) / (high - low) - 1
     inside = places.clip(-1, 1)
-    # At either end, Pₖ has the slope x Pₖ(x) k (k + 1) / 2.
-    degrees = np.arange(degree + 1)
-    beyond = np.abs(places - inside)[..., None] * degrees * (degrees + 1) / 2
-    return legvander(inside, degree) * (1 + beyond)
+    # At the very end a polynomial's slope is wild, so the line takes that over a stretch before it.
+    slopes = (1 - legvander(1 - _LAST_STRETCH, degree)) / _LAST_STRETCH
+    return legvander(inside, degree) * (1 + np.abs(places - inside)[..., None] * slopes)
 
 
 def _integrated(at_nodes: Floats, lengths: Floats, coefficients: Floats) -> tuple[Floats, Floats]:

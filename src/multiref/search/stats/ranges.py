@@ -24,6 +24,9 @@ _MOST_BINS = 1500
 _FEWEST_BINS = 12
 # The events that a window is taken to expect, though both its sides are empty.
 _UNSEEN = 0.3
+# In widths from a window's centre, the stretches with which it is compared. A peak may spill into
+# the first, and a steep spectrum fill the second.
+_JUST_BESIDE, _FARTHER_OFF = (0.5, 1.0), (0.9, 2.0)
 
 
 class Range(NamedTuple):
@@ -128,33 +131,37 @@ class Ranges:
 
         This is a quick look without a fit. It expects the geometric mean of those two densities.
         """
-        inside, by_side = self._inside_and_by_side(windows)
+        inside, by_side = self._inside_and_by_side(windows, *_JUST_BESIDE)
         expected = np.sqrt(by_side.prod(axis=1))
         least_excess = np.maximum(
             tuning.TOWERING_SHARE * expected, tuning.TOWERING * np.sqrt(expected + 1)
         )
         return inside - expected > least_excess
 
-    def standing_out(self, windows: Floats) -> Floats:
-        """Return a rough significance for each window that is much fuller than both its sides.
+    def loneliness(self, windows: Floats) -> Floats:
+        """Return a rough significance for each window that has events while its sides have few.
 
-        The others get 0. A curve through such a window says little, since it is drawn up to it.
+        The other windows get 0. A curve that sees such a window is drawn up to it.
         """
-        inside, by_side = self._inside_and_by_side(windows)
-        expected = np.fmax(*by_side.T) + _UNSEEN
-        is_out = inside > tuning.STANDING_OUT * expected
-        return np.where(is_out, np.sqrt(np.abs(deviances(inside, expected))), 0)
+        (inside, near), (_, far) = (
+            self._inside_and_by_side(windows, *side) for side in (_JUST_BESIDE, _FARTHER_OFF)
+        )
+        expected = np.fmin(np.fmax(*near.T), np.fmax(*far.T)) + _UNSEEN
+        is_sparse = expected < np.maximum(tuning.FEW_BESIDE, tuning.FEW_BESIDE_AS_A_SHARE * inside)
+        z = np.sqrt(np.abs(deviances(inside, expected)))
+        return np.where(is_sparse & (inside > expected) & (z > tuning.SIGNIFICANT), z, 0)
 
-    def _inside_and_by_side(self, windows: Floats) -> tuple[Floats, Floats]:
+    def _inside_and_by_side(self, windows: Floats, near: float, far: float) -> tuple[Floats, Floats]:
         """Return each window's events, and those it would have at the density on either side.
 
-        A side is half a width long, and gives NaN if none of its bins is used.
+        A side lies from `near` to `far` widths off the centre, and gives NaN if it is not used.
         """
-        # These bound three parts: the half width below, the window, and the half width above.
-        points = windows.mean(axis=1, keepdims=True) + np.diff(windows) * [-1, -0.5, 0.5, 1]
+        offsets = [-far, -near, -0.5, 0.5, near, far]
+        points = windows.mean(axis=1, keepdims=True) + np.diff(windows) * offsets
 
         def in_parts(by_bin: Floats) -> Floats:
-            return np.diff(np.interp(points, self.edges, np.append(0, np.cumsum(by_bin))))
+            """Sum over the side below, the window, and the side above."""
+            return np.diff(np.interp(points, self.edges, np.append(0, np.cumsum(by_bin))))[:, ::2]
 
         counts = in_parts(self.counts)
         lengths = in_parts(np.diff(self.edges) * self.used)

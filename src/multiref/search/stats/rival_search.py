@@ -5,7 +5,6 @@ then need. One is accepted if it clearly improves on the peak, or if it explains
 better. It is then fitted, and the next is sought.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -24,13 +23,15 @@ from multiref.search.stats.signal import Signal
 
 # In bins: the lengths that are tried. A fit then finds any other.
 _STEP_LENGTHS, _DIP_LENGTHS = (0.2, 1.0, 2.5, 6.0), (0.6, 1.3, 2.6, 5.0)
-# Its first guess at a tail.
-_FIRST_TAIL = 0.3
+# The first guesses at any rival's tails, and at the logarithm of a turn-on's height.
+_FIRST_TAIL, _HEIGHT_OF_A_TURN_ON = 0.3, 12.0
 # A rival is fitted by steps that are linear in its parameters. These are the most steps, the
 # largest change of each parameter in one, and the gain in deviance under which they end.
 _MOST_STEPS, _LARGEST_CHANGES, _SETTLED = 15, np.array([2.0, 1.0, 0.6, 0.3]), 0.3
 # Meanwhile no term beyond this degree is free, so that the polynomial cannot stand in for it.
 _DEGREE_BESIDE_A_RIVAL = 7
+# With a higher degree, a step and a polynomial could together make a peak.
+_DEGREE_WITHOUT_A_PEAK = 2
 
 
 class _Templates(NamedTuple):
@@ -42,14 +43,25 @@ class _Templates(NamedTuple):
     lengths: Floats
 
 
+class _Fitted(NamedTuple):
+    """A curve whose rivals have been fitted, and the deviance that it leaves."""
+
+    deviance: float
+    curve: Curve
+
+
 def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
     """Return the curve with every rival that it clearly needs.
 
     `peak` is one row, with the share in each bin of a peak that may be there too.
     """
+    least = np.inf
     with suppress(FitError):
-        while len(curve.rivals) < tuning.MOST_RIVALS and (rival := _most_needed(curve, peak)):
-            curve = fitted_with(curve, [*curve.rivals, rival], peak)
+        while len(curve.rivals) < tuning.MOST_RIVALS and (guess := _most_needed(curve, peak)):
+            deviance, extended = _best_of(curve, guess, peak, _DEGREE_BESIDE_A_RIVAL)
+            if deviance > least - tuning.STEP_CLEARLY_BETTER:
+                break
+            least, curve = deviance, extended
     return curve
 
 
@@ -63,31 +75,48 @@ def against_rivals(curve: Curve, peak: Floats) -> Curve:
         return beside_the_peak
     candidates = [beside_the_peak, with_rivals(curve)]
     with suppress(FitError):
-        candidates.append(fitted_with(curve, beside_the_peak.rivals))
+        candidates.append(_fitted(beside_the_peak, None, _DEGREE_BESIDE_A_RIVAL).curve)
     with_any = (each for each in candidates if each.rivals)
     return min(with_any, key=lambda each: float(each.with_peak(peak).significance()))
 
 
-def fitted_with(
-    curve: Curve,
-    rivals: Sequence[Rival],
-    peak: Floats | None = None,
-    degree: int = _DEGREE_BESIDE_A_RIVAL,
-) -> Curve:
-    """Fit these rivals, and any peak, on a polynomial of at most this degree. Return the curve."""
-    best, least, largest = curve, np.inf, _LARGEST_CHANGES
-    changes = np.zeros((len(rivals), len(largest)))
+def deviance_of_a_step(curve: Curve) -> float:
+    """Return the deviance that one more step leaves, on a polynomial that can make no peak."""
+    templates = _templates(len(curve.counts))
+    contest = curve.contest(np.zeros(len(curve.counts)), templates.shapes)
+    best = int(np.argmax(np.where(templates.is_dip, -np.inf, contest.of_the_rival)))
+    guess = _guess(curve, best, float(contest.heights[best]))
+    return _best_of(curve, guess, None, _DEGREE_WITHOUT_A_PEAK).deviance
+
+
+def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int) -> _Fitted:
+    """Add the rival that fits best, starting from this guess or from a turn-on."""
+    fits = []
+    for rival in filter(None, (guess, _turn_on(curve))):
+        with suppress(FitError):
+            fits.append(_fitted(curve.with_rivals([*curve.rivals, rival]), peak, degree))
+    if not fits:
+        raise FitError
+    return min(fits, key=lambda fit: fit.deviance)
+
+
+def _fitted(curve: Curve, peak: Floats | None, degree: int) -> _Fitted:
+    """Fit a curve's rivals, and any peak, on a polynomial of this degree."""
+    best, largest = _Fitted(np.inf, curve), _LARGEST_CHANGES
+    changes = np.zeros((len(curve.rivals), len(largest)))
     for _ in range(_MOST_STEPS):
-        steps = zip(rivals, changes.clip(-largest, largest), strict=True)
-        tried = curve.with_rivals([rival.changed(step, curve.edges) for rival, step in steps])
-        deviance, promised, proposed = _linear_fit(tried, peak, degree)
-        if deviance > least:
-            largest = np.minimum(largest, np.abs(changes).max(axis=0)) / 3
-            continue
-        is_settled = min(least - deviance, deviance - promised) < _SETTLED
-        best, least, rivals, changes = tried, deviance, tried.rivals, proposed
-        if is_settled:
-            break
+        deviance, promised, proposed = _linear_fit(curve, peak, degree)
+        if deviance < best.deviance:
+            is_settled = min(best.deviance - deviance, deviance - promised) < _SETTLED
+            best, changes = _Fitted(deviance, curve), proposed
+            if is_settled:
+                break
+        else:
+            largest = largest / 3
+        # Shortened as a whole, the step keeps its direction.
+        steps = changes / max(np.abs(changes / largest).max(), 1)
+        pairs = zip(best.curve.rivals, steps, strict=True)
+        curve = curve.with_rivals([rival.changed(step, curve.edges) for rival, step in pairs])
     return best
 
 
@@ -107,26 +136,49 @@ def _linear_fit(curve: Curve, peak: Floats | None, degree: int) -> tuple[float, 
 def _most_needed(curve: Curve, peak: Floats | None) -> Rival | None:
     """Return a first guess at the rival that the curve needs most, or None if it needs none."""
     templates = _templates(len(curve.counts))
-    own = np.zeros(len(curve.counts)) if peak is None else peak[0] * curve.rises
-    contest = curve.expansion.contest(own, templates.shapes)
+    own = np.zeros(len(curve.counts)) if peak is None else peak[0]
+    contest = curve.contest(own, templates.shapes)
     gains = contest.of_both - contest.of_the_peak
     is_needed = gains > tuning.RIVAL_GAIN + tuning.STEP_BETTER_BY_SHARE * contest.of_the_peak
     if contest.of_the_peak > tuning.SIGNIFICANT**2:
         is_needed |= contest.of_the_rival > contest.of_the_peak + tuning.RIVAL_BETTER
-    best = np.argmax(np.where(is_needed, gains, -np.inf))
+    best = int(np.argmax(np.where(is_needed, gains, -np.inf)))
     height = float(contest.heights[best])
-    # What is best described as a bump is another peak, and no part of the background.
-    if not is_needed[best] or (templates.is_dip[best] and height > 0):
+    if not is_needed[best]:
         return None
-    place, edges = templates.positions[best], curve.edges
-    of_a_bin = np.diff(edges)[min(int(place), len(edges) - 2)]
+    # What is best described as a bump is another peak, unless the curve has missed a turn-on.
+    return _turn_on(curve) if templates.is_dip[best] and height > 0 else _guess(curve, best, height)
+
+
+def _guess(curve: Curve, row: int, height: float) -> Rival:
+    """Return the rival that one of the templates stands for, given its fitted multiple."""
+    templates, edges = _templates(len(curve.counts)), curve.edges
+    place = templates.positions[row]
     return Rival(
-        bool(templates.is_dip[best]),
+        bool(templates.is_dip[row]),
         log_height=float(np.clip(height, -3, 3)),
         position=float(np.interp(place, np.arange(len(edges)), edges)),
-        length=float(templates.lengths[best] * of_a_bin),
+        length=float(templates.lengths[row] * np.diff(edges)[int(place)]),
         tail=_FIRST_TAIL,
     )
+
+
+def _turn_on(curve: Curve) -> Rival | None:
+    """Return a first guess at a turn-on, if the curve has none yet and rises from nearly nothing.
+
+    A linear guess would be far off. This one lies where the density first reaches half its most.
+    """
+    if any(rival.is_from_nothing for rival in curve.rivals):
+        return None
+    bins = np.flatnonzero(curve.known > 0.5)
+    lengths = np.diff(curve.edges)[bins]
+    densities = curve.counts[bins] / lengths
+    low, middle = (int(np.argmax(densities > share * densities.max())) for share in (0.16, 0.5))
+    if not low or curve.counts.max() < tuning.FEWEST_BESIDE_A_CUT:
+        return None
+    start, position = curve.edges[bins[[low, middle]]]
+    length = max(position - start, lengths[middle] / 2)
+    return Rival(False, _HEIGHT_OF_A_TURN_ON, position, length, _FIRST_TAIL)
 
 
 @lru_cache(maxsize=8)
