@@ -21,6 +21,7 @@ from multiref.search.backgrounds.background import (
     ScanRequest,
     Scope,
 )
+from multiref.search.backgrounds.categorising import Categories
 from multiref.search.backgrounds.curve_checks import hiding_checks, range_check, rival_checks
 from multiref.search.backgrounds.peak_fit import FittedPeak
 from multiref.search.backgrounds.sidebands import plain_peak
@@ -122,6 +123,11 @@ class UnderACurve(RegionBackground):
         """The stiffness of each term: 0 if it is free, and 1 if it is held at zero."""
         return self.curve.stiff if self._is_stiff else self.curve.judge(self.peak).stiffness[0]
 
+    @property
+    def free_terms(self) -> float:
+        """The effective number of free terms, without the constant."""
+        return float((1 - self.stiffness[1:]).sum())
+
     def spectrum(self, counts: Floats | Ints) -> Channel:
         """Return the uncut spectrum under the curve."""
         return self.curve.channel(self.stiffness).with_counts(counts[..., None, :])
@@ -132,6 +138,18 @@ class UnderACurve(RegionBackground):
         shares = Shares(self.curve, passing.ravel())
         channel = shares.channel(self.spectrum(totals), shares.judge(self.peak).stiffness[0])
         return channel.with_counts(np.stack([totals - passing, passing], axis=-2))
+
+    def channel(self, categories: Categories, signal: Signal | None) -> Channel:
+        """Return a trial's or a limit's channel.
+
+        A curve that needs many terms converges slowly, and is off by up to about the signal's own
+        error. A limit allows for that much faked signal.
+        """
+        channel = super().channel(categories, signal)
+        if signal is None or self._is_stiff or self.free_terms <= tuning.MOST_FREE_TERMS:
+            return channel
+        faked = {**signal.faked, "curve_misfit": float(Model.of(channel).error)}
+        return channel.with_signal(replace(signal, faked=faked))
 
     def sought(self, background: Channel) -> Signal:
         """Return a peak that passes any cut whole. Over a stiff curve it multiplies the curve."""
@@ -160,7 +178,7 @@ class UnderACurve(RegionBackground):
         """Check the residuals, and say how far and how freely the curve was fitted."""
         narrowed_from = self._spectrum.edges[[0, -1]] if self.is_narrowed else None
         of_range = range_check(
-            self.region.extent, self.stiffness, narrowed_from, self.is_smooth, bool(peaks)
+            self.region.extent, self.free_terms, narrowed_from, self.is_smooth, bool(peaks)
         )
         return [*super().checks(selection, peaks), of_range]
 

@@ -71,17 +71,15 @@ def hiding_checks(places: Sequence[Window]) -> list[Check]:
 
 def range_check(
     fitted: Window,
-    stiffness: Floats,
+    free_terms: float,
     narrowed_from: Floats | None,
     is_smooth: bool,
     has_peaks: bool,
 ) -> Check:
     """Return the check `fit_range`, which warns of a curve that is not smooth or was narrowed.
 
-    `stiffness` is that of each term, and `narrowed_from` has the ends of the whole spectrum if the
-    `fitted` range is shorter.
+    `narrowed_from` has the ends of the whole spectrum, if the `fitted` range is shorter.
     """
-    free_terms = (1 - stiffness[1:]).sum()
     finding = f"The curve was fitted in {fitted}, with {free_terms:.1f} free terms."
     if narrowed_from is not None:
         low, high = narrowed_from

@@ -192,6 +192,8 @@ WIDER, WIDER_BETTER = 2.5, 3.0
 # The deviance that a step or a dip must gain beside a peak, which chance gives to about one curve in
 # 50; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
 RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
+# A step, a dip or another peak of a larger scale, as a share of the fitted range, is just a bend.
+WIDEST_STRUCTURE = 1 / 12
 # How far such a rival may change from its fit: the logarithm of its height, its position in its
 # lengths, the logarithm of its length, and its tails.
 RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}

@@ -6,6 +6,7 @@ Then `freedom.py` says how many of all its terms are free, and the curve becomes
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
@@ -18,6 +19,7 @@ from multiref.search.config import tuning
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.counts import Counts
 from multiref.search.stats.deviances import skewed_significance
+from multiref.search.stats.fitter import FitError
 from multiref.search.stats.freedom import Contest, Expansion, Judgement
 from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind, Parameter
@@ -31,6 +33,8 @@ _NODES, _NODE_FACTORS = leggauss(4)
 # The first fits only give a point to expand around. These constraints, on the coefficients from P₁
 # on, keep their tails sane: those of a spectrum, and those of the log odds of passing a cut.
 _FIRST_BENDS = (99.0, 10.0, 3.0, 1.0, 0.5, 0.3)
+# Those of the further terms that a spectrum's gets if it is poor.
+_FURTHER_BENDS = (0.2,) * 6
 _FIRST_BENDS_OF_A_SHARE = (5.0, 1.0, 0.3)
 # A range that comes nearer to zero than this share of its end is fitted in the mass itself.
 _NEAR_ZERO = 0.005
@@ -111,15 +115,28 @@ class Curve:
         degree = int(np.clip(n_places - 2, 1, tuning.SPECTRUM_DEGREE))
         lengths = np.diff(edges) * np.exp(sum(rival.logs(edges) for rival in rivals))
         at_nodes = _polynomials_at_nodes(edges, degree, core)
-        coefficients = _first_fit(at_nodes, lengths, counts, known)
+        self._expand(at_nodes, lengths, _first_fit(at_nodes, lengths, counts, known, _FIRST_BENDS))
+        if self._is_poor:
+            # All that follows is linear around the first fit, which must be near the counts.
+            with suppress(FitError):
+                bends = _FIRST_BENDS + _FURTHER_BENDS
+                self._expand(at_nodes, lengths, _first_fit(at_nodes, lengths, counts, known, bends))
+
+    def _expand(self, at_nodes: Floats, lengths: Floats, coefficients: Floats) -> None:
+        """Take the polynomial with these coefficients as the first fit."""
+        self._coefficients = coefficients
         logs, self.polynomials = _integrated(at_nodes, lengths, coefficients)
         self.logs = np.maximum(logs, -60)
         self.expected = np.exp(self.logs)
-        self.rises = used / np.maximum(self.expected, _NEARLY_EMPTY)
-        roots = np.sqrt(self.expected * known)
-        residuals = (counts - self.expected) * roots * self.rises
+        self.rises = self.used / np.maximum(self.expected, _NEARLY_EMPTY)
+        roots = np.sqrt(self.expected * self.known)
+        residuals = (self.counts - self.expected) * roots * self.rises
         self.expansion = Expansion.of(self.polynomials, coefficients, roots, residuals)
-        self._coefficients = coefficients
+
+    @property
+    def _is_poor(self) -> bool:
+        """Whether the first fit is far from the counts."""
+        return bool(np.square(self.expansion.residuals).mean() > _POOR_FIT)
 
     def contest(self, peak: Floats, rivals: Floats) -> Contest:
         """Return what a peak and each of some rivals gain, as `Expansion.contest` does.
@@ -128,7 +145,7 @@ class Curve:
         it would leave false structure. They are then taken from the logarithms of the counts.
         """
         expansion = self.expansion
-        if np.square(expansion.residuals).mean() > _POOR_FIT:
+        if self._is_poor:
             ratios = (self.counts + 1) / (self.expected + 1)
             roots = expansion.roots * np.sqrt(ratios)
             residuals = roots * np.log(ratios) * (self.expected + 1) * self.rises
@@ -213,9 +230,12 @@ def _integrated(at_nodes: Floats, lengths: Floats, coefficients: Floats) -> tupl
     return by_bin, (np.exp(by_node - by_bin[:, None])[:, None] @ at_nodes)[:, 0]
 
 
-def _first_fit(at_nodes: Floats, lengths: Floats, counts: Floats, known: Floats | Bools) -> Floats:
-    """Fit the logarithm of the density with the lowest polynomials, and return the coefficients."""
-    bends = _FIRST_BENDS[: at_nodes.shape[-1] - 1]
+def _first_fit(at_nodes: Floats, lengths: Floats, counts: Floats, known: Floats | Bools, bends: Sequence[float]) -> Floats:
+    """Fit the logarithm of the density with the lowest polynomials, and return the coefficients.
+
+    `bends` are their constraints, from P₁ on.
+    """
+    bends = bends[: at_nodes.shape[-1] - 1]
     size = len(bends) + 1
     seen = counts * known
 

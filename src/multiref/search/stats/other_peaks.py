@@ -144,6 +144,17 @@ class OtherPeaks:
         return replace(self, peaks=tuple(peaks))
 
     @property
+    def are_plausible(self) -> bool:
+        """Whether each lies among the bins and is narrow. If not, it only mends a poor curve."""
+        centres, lengths, (low, high) = self.axis
+        first, last = centres[lengths > 0][[0, -1]]
+        widest = max(tuning.WIDEST_STRUCTURE * (last - first), (high - low) * 0.75)
+        return all(
+            first - peak.scale < peak.position < last + peak.scale and peak.scale < widest
+            for peak in self.peaks
+        )
+
+    @property
     def positions(self) -> list[float]:
         """The masses at which the peaks lie, in rising order."""
         return sorted(float(peak.position) for peak in self.peaks)
@@ -177,6 +188,8 @@ def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]
                 new_fit = Model.of(extended).fit(ANY_AMOUNT)
                 proposed = proposed.as_fitted(new_fit)
         if new_fit is None or fit.deviance - new_fit.deviance < tuning.OTHER_PEAK_FROM**2:
+            break
+        if not proposed.are_plausible:
             break
         accepted, fit = proposed, new_fit
         start = fit.values[: len(channel.nuisances)]

@@ -59,10 +59,17 @@ def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
     with suppress(FitError):
         while len(curve.rivals) < tuning.MOST_RIVALS and (guess := _most_needed(curve, peak)):
             deviance, extended = _best_of(curve, guess, peak, _DEGREE_BESIDE_A_RIVAL)
-            if deviance > least - tuning.STEP_CLEARLY_BETTER:
+            if deviance > least - tuning.STEP_CLEARLY_BETTER or not _is_sharp(extended):
                 break
             least, curve = deviance, extended
     return curve
+
+
+def _is_sharp(curve: Curve) -> bool:
+    """Return whether a curve's latest rival is more than a bend, which is the polynomial's to make."""
+    rival = curve.rivals[-1]
+    is_a_turn_on = rival.is_from_nothing and rival.log_height > 0
+    return is_a_turn_on or rival.length < tuning.WIDEST_STRUCTURE * np.ptp(curve.edges)
 
 
 def against_rivals(curve: Curve, peak: Floats) -> Curve:
