@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.special import ndtr
 
-from multiref.arrays import Floats
+from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 
 # The normal scores at which the map that tames a column has its knots.
@@ -38,8 +38,14 @@ class Repair:
     def __call__(self, x: Floats) -> Floats:
         """Return a column's values with any stand-in replaced, and then any tails tamed."""
         if self.stand_in is not None:
-            x = np.where(np.isclose(x, self.stand_in, rtol=1e-6, atol=0), self.typical, x)
+            x = np.where(self.is_missing(x), self.typical, x)
         return np.interp(x, self.values, self.scores) if self.values else x
+
+    def is_missing(self, x: Floats) -> Bools:
+        """Return which of a column's values are the stand-in."""
+        if self.stand_in is None:
+            return np.zeros(len(x), dtype=bool)
+        return np.isclose(x, self.stand_in, rtol=1e-6, atol=0)
 
     def undone(self, x: Floats) -> Floats:
         """Return repaired values in the column's recorded unit. Stand-ins are not restored."""

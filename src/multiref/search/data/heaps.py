@@ -13,6 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.data.cleaning import rounding_steps
+from multiref.search.data.grids import Grid
 
 # The steps that a grid may have across the bulk of the events. A finer one moves too few of them.
 _FEWEST_STEPS, _MOST_STEPS = 4, 20_000
@@ -34,15 +35,11 @@ _MOST_GRIDS = 4
 
 @dataclass(frozen=True)
 class Heaps:
-    """The events that were rounded to one grid, and the range that each of them came from."""
+    """The events that were rounded to one grid."""
 
-    # The grid.
-    points: Floats
+    grid: Grid
     # The places of those events among the masses.
     rows: Ints
-    # For each of them, the ends of the range in which its mass lay before the rounding.
-    low: Floats
-    high: Floats
 
 
 @dataclass(frozen=True)
@@ -83,17 +80,20 @@ class _Tally:
         return _Tally(self.values[counts > 0], counts[counts > 0])
 
 
-def find_heaps(mass: Floats, rng: np.random.Generator) -> list[Heaps]:
+def find_heaps(mass: Floats, rng: np.random.Generator, nearby: float = 0) -> list[Heaps]:
     """Return the events of each heaped grid among these masses, from the finest grid on.
 
     The list is empty if all events have one precision. Events of the same value cannot be told
-    apart, so `rng` draws those that belong to its heap.
+    apart, so `rng` draws those that belong to its heap. A narrow signal has too few heaps for
+    the usual tests. There, two tall ones show a grid if they are at most `nearby` apart.
     """
     values, counts = np.unique(mass, return_counts=True)
-    if np.count_nonzero(counts > 2) < _FEWEST_CLEAR_HEAPS:
-        return []
     tally = _Tally(values, counts.astype(np.float64))
-    grids = _heaped_grids(tally, list(_grids_of_round_numbers(tally)))
+    grids = []
+    if np.count_nonzero(counts > 2) >= _FEWEST_CLEAR_HEAPS:
+        grids = _heaped_grids(tally, list(_grids_of_round_numbers(tally)))
+    if nearby and not grids:
+        grids = list(_grid_of_tall_heaps(tally, nearby))
     if not grids:
         return []
     middle = np.median(mass)
@@ -123,12 +123,9 @@ def _nearest(points: Floats, values: Floats) -> Ints:
 
 def _heaps(points: Floats, rows: Ints, mass: Floats) -> Heaps:
     """Return the `Heaps` of these rows, whose masses were rounded or truncated to this grid."""
-    nearest = _nearest(points, mass[rows])
-    steps = np.pad(np.diff(points), 1, mode="edge")
-    below, above = steps[:-1], steps[1:]
-    if _is_truncated(np.bincount(nearest, minlength=len(points)), np.diff(points)):
-        return Heaps(points, rows, mass[rows], mass[rows] + above[nearest])
-    return Heaps(points, rows, mass[rows] - below[nearest] / 2, mass[rows] + above[nearest] / 2)
+    counts = np.bincount(_nearest(points, mass[rows]), minlength=len(points))
+    places = np.arange(len(points), dtype=np.float64)
+    return Heaps(Grid(points, places, _is_truncated(counts, np.diff(points))), rows)
 
 
 def _is_truncated(counts: Ints, steps: Floats) -> bool:
@@ -187,6 +184,19 @@ def _grid_of_clear_heaps(tally: _Tally) -> Iterator[Floats]:
     places = np.append(0, np.cumsum(np.round(np.diff(heaps) / steps)))
     if places[-1] < 2 * len(heaps):
         yield np.interp(np.arange(places[-1] + 1), places, heaps)
+
+
+def _grid_of_tall_heaps(tally: _Tally, largest_step: float) -> Iterator[Floats]:
+    """Yield the grid of a few evenly spaced heaps, each of which towers over its neighbours."""
+    counts = tally.counts[1:-1]
+    beside = np.maximum(tally.counts[:-2], tally.counts[2:])
+    heaps = tally.values[1:-1][counts - 2 * beside > _SIGMAS_ALONE * np.sqrt(counts + beside)]
+    if len(heaps) < 2:
+        return
+    step = np.diff(heaps).mean()
+    if step <= largest_step and np.allclose(np.diff(heaps), step, rtol=0.01):
+        # Its next points hold the heaps that are too low to tell.
+        yield heaps[0] + step * np.arange(-len(heaps), 2 * len(heaps))
 
 
 def _heaped_grids(tally: _Tally, candidates: list[Floats]) -> list[Floats]:

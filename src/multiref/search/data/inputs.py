@@ -17,6 +17,7 @@ from multiref.io.records import as_plain, from_plain
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
+from multiref.search.data.grids import Rounding
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Aim:
 
 
 # The fields of `Inputs` that are saved as JSON, and not as arrays.
-_RECORDS = "accounts", "checks", "holes", "repairs"
+_RECORDS = "accounts", "checks", "holes", "repairs", "roundings"
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ class Inputs:
     holes: Sequence[Window] = ()
     # By column, what was done to the data's values, and must be done to any other events'.
     repairs: Mapping[str, Repair] = field(default_factory=dict)
+    # The grids over whose steps the data's first mass was spread, from the coarsest on.
+    roundings: Sequence[Rounding] = ()
     # The further rows of events that have several, which are only scored. For each of them,
     # `stand_for` has the index of the row of `events` that is tested in its place.
     spare_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -96,11 +99,6 @@ class Inputs:
     # the histogram's gaps are among the `holes`.
     histogram: Histogram | None = None
     aims: Sequence[Aim] = ()
-
-    def like_the_data(self, events: pd.DataFrame) -> pd.DataFrame:
-        """Return other events, such as a signal's, with the repairs that the data had."""
-        repairs = self.repairs.items()
-        return events.assign(**{name: repair(events[name].to_numpy()) for name, repair in repairs})
 
     def only(self, columns: list[str]) -> Self:
         """Return the same inputs with just these columns."""

@@ -28,6 +28,7 @@ from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
 from multiref.search.data.histogram_input import histogram_inputs
 from multiref.search.data.inputs import Account, Inputs
+from multiref.search.data.like_the_data import like_the_data
 from multiref.search.data.recorded_masses import with_spread_masses
 from multiref.search.data.repeats import near_copies, repeated_events
 from multiref.search.data.rows_of_bins import hinting_at_bins, refuse_rows_of_bins
@@ -150,10 +151,8 @@ def _simulation(
     events = pd.concat(tables)
     name_in_messages = " and ".join(part.source for part in parts[:3])
     _require_searchable(Inputs(events), settings, name_in_messages)
-    if not settings.learns_from_simulations:
-        # Its rounded masses are spread too, so that each bin holds its fair share.
-        events = with_spread_masses(Inputs(events), settings).events
-    simulation = Simulation(inputs.like_the_data(events), np.concatenate(event_weights))
+    weights = np.concatenate(event_weights)
+    simulation = Simulation(like_the_data(events, weights, inputs, settings)[0], weights)
     # This also refuses event weights that are no density, so it is done in either case.
     positive = simulation.made_positive(name_in_messages, settings.seed)
     # Only a classifier needs them positive. Counts keep their signs, which blurs no edge.
@@ -263,8 +262,11 @@ def _stand_in_check(name: str, values: Floats, stand_in: float, is_first_mass: b
 def _with_repaired_spare_rows(inputs: Inputs) -> Inputs:
     """Give the spare rows the events' repairs, and drop those whose event was left out."""
     kept = np.isin(inputs.stand_for, inputs.events.index)
-    spare_rows = inputs.like_the_data(inputs.spare_rows[kept]) if kept.size else inputs.spare_rows
-    return replace(inputs, spare_rows=spare_rows, stand_for=inputs.stand_for[kept])
+    if not kept.size:
+        return inputs
+    rows = inputs.spare_rows[kept]
+    repaired = {name: repair(rows[name].to_numpy()) for name, repair in inputs.repairs.items()}
+    return replace(inputs, spare_rows=rows.assign(**repaired), stand_for=inputs.stand_for[kept])
 
 
 def _require_searchable(inputs: Inputs, settings: Settings, source: str) -> None:

@@ -8,74 +8,88 @@ from dataclasses import replace
 
 import numpy as np
 
-from multiref.arrays import Floats
+from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
 from multiref.search.data.grading import Check, graded
+from multiref.search.data.grids import Grid, Rounding
 from multiref.search.data.heaps import find_heaps
 from multiref.search.data.inputs import Inputs
 from multiref.seeding import stream
 
 
+def find_roundings(
+    mass: Floats, settings: Settings, may_be_narrow: bool = False
+) -> list[tuple[Rounding, Ints]]:
+    """Return each rounding of some masses with the places of its events, from the coarsest on.
+
+    Those are the grids on which some events heap, and then that of all the others, unless it is too
+    fine to matter. If the masses `may_be_narrow`, as a signal's are, a few heaps suffice.
+    """
+    nearby = _widths(settings).max() if may_be_narrow else 0
+    heaped = find_heaps(mass, stream(settings.seed, "heaped masses"), nearby)
+    found = [(heaps.grid, heaps.rows) for heaps in reversed(heaped)]
+    is_finest = np.ones(len(mass), dtype=bool)
+    for heaps in heaped:
+        is_finest[heaps.rows] = False
+    distinct = np.unique(mass[is_finest])
+    steps = cleaning.rounding_steps(distinct) if len(distinct) < is_finest.sum() else None
+    if steps is not None:
+        grid = Grid.through(distinct, steps)
+        if (
+            _steps_at_windows(grid, settings) / _widths(settings)
+        ).max() > tuning.NEGLIGIBLE_ROUNDING:
+            found.append((grid, np.flatnonzero(is_finest)))
+    return [(Rounding(grid, len(rows) / len(mass)), rows) for grid, rows in found]
+
+
 def with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
     """Return the inputs with each rounded mass spread over its step, and with their holes.
 
-    Events that heap on a coarser grid than the others are spread first, over that grid's step.
-    Each grid over which masses are spread adds a check.
+    Events that heap on a coarser grid than the others are spread over that grid's step. Each grid
+    adds a check, and is kept among the `roundings`, which signals and simulations then get too.
     """
     name = settings.columns[0]
     mass: Floats = inputs.events[name].to_numpy(dtype=np.float64, copy=True)
+    found = find_roundings(mass, settings)
+    rng = stream(settings.seed, "rounded masses")
     checks = []
-    is_finest = np.ones(len(mass), dtype=bool)
-    rng = stream(settings.seed, "heaped masses")
-    for heaps in find_heaps(mass, rng):
-        mass[heaps.rows] = rng.uniform(heaps.low, heaps.high)
-        is_finest[heaps.rows] = False
-        share = len(heaps.rows) / len(mass)
-        subject = f"In {share:.1%} of the events, {name}"
-        at_windows = _steps_at_windows(heaps.points[1:], np.diff(heaps.points), settings)
+    for rounding, rows in found:
+        mass[rows] = rounding.grid.spread_evenly(mass[rows], rng.random(len(rows)))
+        subject = f"In {rounding.share:.1%} of the events, {name}" if rounding.share < 1 else name
         # The other events still show a narrow peak, unless they are the fewer.
-        checks.append(_rounding_check(at_windows, subject, settings, severity=min(2 * share, 1)))
-    finest = mass[is_finest]
-    distinct = np.unique(finest)
-    steps = cleaning.rounding_steps(distinct) if len(distinct) < len(finest) else None
-    if steps is not None:
-        at_windows = _steps_at_windows(distinct[1:], steps, settings)
-        if (at_windows / _window_widths(settings)).max() > tuning.NEGLIGIBLE_ROUNDING:
-            padded = np.pad(steps, 1, mode="edge")
-            places = distinct.searchsorted(finest)
-            rng = stream(settings.seed, "rounded masses")
-            mass[is_finest] = finest + rng.uniform(-padded[places], padded[places + 1]) / 2
-            subject = f"In the others, {name}" if checks else name
-            checks.append(_rounding_check(at_windows, subject, settings))
-    if checks:
-        events = inputs.events.assign(**{name: mass})
-        inputs = replace(inputs, events=events, checks=[*inputs.checks, *checks])
-        distinct = np.unique(mass)
-    return with_holes(inputs, cleaning.find_holes(distinct), settings)
+        severity = min(2 * rounding.share, 1)
+        at_windows = _steps_at_windows(rounding.grid, settings)
+        checks.append(_rounding_check(at_windows, subject, settings, severity))
+    if found:
+        inputs = replace(
+            inputs,
+            events=inputs.events.assign(**{name: mass}),
+            checks=[*inputs.checks, *checks],
+            roundings=[rounding for rounding, _ in found],
+        )
+    return with_holes(inputs, cleaning.find_holes(np.unique(mass)), settings)
 
 
-def _window_widths(settings: Settings) -> Floats:
+def _widths(settings: Settings) -> Floats:
     """Return the width of the first window at each of its positions."""
     return np.array([window.width for window in settings.scan.positions[0]])
 
 
-def _steps_at_windows(masses: Floats, steps: Floats, settings: Settings) -> Floats:
-    """Interpolate the rounding steps at these masses to each position of the first window."""
-    return np.interp([window.centre for window in settings.scan.positions[0]], masses, steps)
+def _steps_at_windows(grid: Grid, settings: Settings) -> Floats:
+    """Return a grid's step at each position of the first window."""
+    return grid.steps(np.array([window.centre for window in settings.scan.positions[0]]))
 
 
-def _rounding_check(
-    at_windows: Floats, subject: str, settings: Settings, severity: float = 1
-) -> Check:
+def _rounding_check(at_windows: Floats, subject: str, settings: Settings, severity: float) -> Check:
     """Grade the rounding step at that position where it is the largest part of the window.
 
     `at_windows` has the step at each position, and `subject` begins the finding. The step is graded
     as if it were multiplied by `severity`.
     """
-    relative = at_windows / _window_widths(settings)
+    relative = at_windows / _widths(settings)
     worst = relative.argmax()
     step, window = at_windows[worst], settings.scan.positions[0][worst]
     return graded(

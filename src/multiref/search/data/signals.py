@@ -22,6 +22,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data import signal_checks
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, Aim, Inputs, fingerprint
+from multiref.search.data.like_the_data import like_the_data
 from multiref.search.data.repeats import repeated_events
 from multiref.search.data.sample import Sample
 from multiref.search.data.shared_ids import ids_by_file, unrelated_rows
@@ -57,13 +58,17 @@ class SelectedSignal:
         return signed.made_positive(self.source, seed)
 
 
-def read_selected(source: EventSource, settings: Settings, title: str) -> SelectedSignal:
-    """Read a signal, and return the events that the search selects.
+def read_selected(
+    source: EventSource, settings: Settings, inputs: Inputs, title: str
+) -> SelectedSignal:
+    """Read a signal, and return the events that the search selects, repaired as the data were.
 
     `title` is what messages call the signal, and begins each refusal.
     """
     with naming(title):
-        return _SignalReading(source, settings).selected
+        selected = _SignalReading(source, settings).selected
+    events, _ = like_the_data(selected.events, selected.weights, inputs, settings)
+    return replace(selected, events=events)
 
 
 def fullest_window(
@@ -120,11 +125,11 @@ def read_aims(settings: Settings, inputs: Inputs) -> list[Aim]:
     aims = []
     for signal in settings.training.aim_at:
         title = title_of(signal.name)
-        selected = read_selected(signal.source, settings.for_signals, title)
+        selected = read_selected(signal.source, settings.for_signals, inputs, title)
         window = fullest_window(selected, sample, title, skipped)
         with naming(title):
             positive = selected.made_positive(settings.seed)
-        events = inputs.like_the_data(positive.events)
+        events = positive.events
         mass = events[window.feature].to_numpy(dtype=np.float64)
         kept = window.contains(mass, binned=True) & sample.is_used(mass)
         aims.append(Aim(signal.name, positions.index(window), events[kept], positive.weights[kept]))

@@ -10,20 +10,21 @@ from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config.requests import GaussianPeaks
 from multiref.search.config.settings import Settings
-from multiref.search.data.sample import Sample
+from multiref.search.data.like_the_data import shape_like_the_data
+from multiref.search.inference.search import Search
 from multiref.search.inference.signal_events import SignalEvents
 
 # So many evenly spread events stand for a Gaussian, and a limit is then within 0.1% of its own.
 _EVENTS = 30_000
 
 
-def gaussian_signals(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEvents]:
+def gaussian_signals(search: Search, peaks: GaussianPeaks) -> Iterable[SignalEvents]:
     """Yield a Gaussian signal at each position of the scan that can be tested.
 
-    Its σ is `peaks.relative_width` times its mass, and its window spans ±2σ. If no position can be
-    tested, the width is refused.
+    Its σ is `peaks.relative_width` times its mass, and its window spans ±2σ. It is rounded as the
+    data are. If no position can be tested, the width is refused.
     """
-    settings = sample.settings
+    settings, sample = search.settings, search.sample
     spread = peaks.relative_width
     masses = {}
     for position in _suiting_positions(settings, spread):
@@ -42,7 +43,9 @@ def gaussian_signals(sample: Sample, peaks: GaussianPeaks) -> Iterable[SignalEve
     normal = ndtri((np.arange(_EVENTS) + 0.5) / _EVENTS)
     for window, obstacle in obstacles.items():
         if not obstacle:
-            events = pd.DataFrame({window.feature: masses[window] * (1 + spread * normal)})
+            exact = masses[window] * (1 + spread * normal)
+            recorded = shape_like_the_data(exact, search.inputs.roundings)
+            events = pd.DataFrame({window.feature: recorded})
             yield SignalEvents(events, weights=np.ones(_EVENTS), efficiency=1.0, window=window)
 
 

@@ -33,6 +33,8 @@ from multiref.seeding import derive_seed, stream
 # in other folds, and is NaN for the baselines.
 _SIGNIFICANCES = ["z_local", "z_global", "z_other_folds"]
 _COLUMNS = ["method", "repeat", "s_over_sqrt_b", "n_injected", *_SIGNIFICANCES]
+# Columns tell events apart if less than this share of the events agree with another in all.
+_MOST_ALIKE = 0.05
 
 
 class Injector:
@@ -59,10 +61,10 @@ class Injector:
         self.inputs = inputs
         self._control = control
         self.repeats = range(settings.injection.repeats)
-        loaded = read_selected(settings.injection.signal, settings, INJECTED)
+        loaded = read_selected(settings.injection.signal, settings, inputs, INJECTED)
         with naming(INJECTED):
             positive = loaded.made_positive(settings.seed)
-        self.signal = inputs.like_the_data(positive.events)
+        self.signal = positive.events
         self.weights = positive.weights
         sample = Sample(inputs.events, settings, inputs.holes)
         window, inside = self._fullest_window(sample, loaded)
@@ -133,7 +135,7 @@ class Injector:
         """
         aims = []
         for aim in self.inputs.aims:
-            kept = ~np.isin(_digests(aim.events), _digests(injected))
+            kept = ~_are_among(aim.events, injected)
             if effective_events(aim.weights[kept]) < tuning.FEWEST_SIGNAL_IN_THE_WINDOW / 2:
                 raise InputError(
                     f"{title_of(aim.name)} of `aim_at` is also injected, which leaves only "
@@ -182,6 +184,14 @@ class Injector:
         if settings and self._control and method not in self._first_looks:
             self._first_looks[method] = analyse(self._control, settings, depth=Depth.FIRST_LOOK)
         return self._first_looks.get(method)
+
+
+def _are_among(events: pd.DataFrame, others: pd.DataFrame) -> Bools:
+    """Return which events are also in another table."""
+    # A rounded mass is spread anew in each sample, so the other columns decide if they can.
+    if events.iloc[:, 1:].duplicated().mean() < _MOST_ALIKE:
+        events, others = events.iloc[:, 1:], others.iloc[:, 1:]
+    return np.isin(_digests(events), _digests(others))
 
 
 def _digests(events: pd.DataFrame) -> Ints:

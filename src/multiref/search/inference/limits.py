@@ -63,7 +63,7 @@ def limits_on(
     unfolded_control = unfolded(control) if control else None
     if isinstance(task, GaussianPeaks):
         relative_width = task.relative_width
-        signals = gaussian_signals(search.sample, task)
+        signals = gaussian_signals(search, task)
         pairs = [search.settings.method.bump_hunt]
     else:
         relative_width = math.nan

@@ -1,6 +1,6 @@
 """Read a signal's file as the data were read, and find the window that tests it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -36,11 +36,9 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     """
     settings = search.settings
     title = title_of(signal.name)
-    loaded = read_selected(signal.source, settings, title)
-    events = search.inputs.like_the_data(loaded.events)
-    window = fullest_window(
-        replace(loaded, events=events), search.sample, title, set(search.skipped)
-    )
+    loaded = read_selected(signal.source, settings, search.inputs, title)
+    events = loaded.events
+    window = fullest_window(loaded, search.sample, title, set(search.skipped))
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
     # At three standard deviations, the signal must still be among the fitted bins.
     largest = window.widened(settings.scan.sidebands).width / 6
