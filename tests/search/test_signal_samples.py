@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from multiref.errors import InputError
 from multiref.events.unweighting import drawing_order, most_drawn
+from multiref.search.data.inputs import Inputs
 from multiref.search.data.reading import read_inputs
 from multiref.search.data.signals import describe_signals
 from multiref.search.inference.injection import Injector
@@ -33,7 +34,8 @@ def read(*args, **keys):
 
 
 def described(*args, **keys):
-    (account,), checks = describe_signals(settings_of(*args, **keys))
+    settings = settings_of(*args, **keys)
+    (account,), checks = describe_signals(settings, Inputs(DATA[settings.columns]))
     assert {check.name for check in checks} == {"signal_sample"}
     return account, [check for check in checks if check.grade != "ok"]
 

@@ -107,6 +107,9 @@ def test_python_the_command_and_the_workflow_write_the_same_files(tmp_path, monk
         "windows": [MJJ | {"high": 3.9, "width": 0.4}],
         "limits": {"gaussian": [0.03], "luminosity": 10},
     }
+    histogram_of(signal(2000, 1)).to_csv("shape.csv", index=False)
+    shape = {"name": "shape", "path": "shape.csv", "histogram": binned["histogram"]}
+    binned["limits"]["signals"] = [shape]
     config = {"searches": [binned | {"data": "h.csv"}, keys | {"data": "e.parquet"}]}
     for _ in ("with jobs to run", "with none"):
         ending = snakemake(tmp_path, "search", config=config, cores=2).output.split("\n\n")[-1]

@@ -91,14 +91,20 @@ class SearchReading:
             return {need.key: self._checked(self._entry, need, settings) for need in needs}
 
         def files(wildcards: Any) -> list[str]:
-            paths = (path for entry in index(wildcards).values() for path in entry["skims"])
+            entries = index(wildcards).values()
+            paths = (path for entry in entries for path in entry.get("bins", entry["skims"]))
             return list(dict.fromkeys(paths))
 
         return Skims(files, index)
 
-    def _entry(self, need: Need, settings: Settings) -> dict[str, list[str]]:
-        groups = self._plan.groups_for(need, settings.entry.get("files_per_job"))
+    def _entry(self, need: Need, settings: Settings) -> dict[str, list[Any]]:
         files = self._plan.files(need.source.files)
+        if need.source.histogram is not None:
+            # A histogram is not skimmed, so the job that needs it depends on its files.
+            local = [str(file) for file in files if isinstance(file, Path)]
+            versions = [*_fingerprints(local), *self._plan.last_versions(files)]
+            return {"skims": [], "bins": local, "versions": versions}
+        groups = self._plan.groups_for(need, settings.entry.get("files_per_job"))
         return {"files": list(map(str, files)), "skims": [group.output for group in groups]}
 
     def _limit_needs(self, settings: Settings, wildcards: Any) -> list[Need]:
@@ -107,8 +113,9 @@ class SearchReading:
 
     def _all_needs(self) -> Iterator[Need]:
         for settings in self._searches.searches.values():
-            yield from (*needs_to_prepare(settings), *needs_of_signals(settings))
-            yield from needs_to_prepare(control) if (control := settings.control) else ()
+            needs = [*needs_to_prepare(settings), *needs_of_signals(settings)]
+            needs += needs_to_prepare(control) if (control := settings.control) else []
+            yield from (need for need in needs if need.source.histogram is None)
 
 
 def _injection_needs(settings: Settings, _: Any) -> list[Need]:

@@ -37,6 +37,10 @@ from multiref.search.output.result import SearchResult
 
 # Work that ends sooner than this shows no progress bar.
 _SECONDS_BEFORE_PROGRESS = 2
+# The keys whose value may be a histogram in memory.
+_SOURCES = "data", "control", "path", "signal"
+# The keys that list such values.
+_LISTS_OF_SOURCES = ("simulations",)
 
 
 def run_search(
@@ -58,8 +62,8 @@ def run_search(
         Whether work that takes more than two seconds shows a progress bar.
     **keys
         The keys of an entry of `searches`, with the same checks; only `windows` is required.
-        `windows` may also be `{column: (low, high)}`, each of the `simulations` a DataFrame, and
-        `classifier` a scikit-learn-style classifier.
+        `windows` may also be `{column: (low, high)}`, each of the `simulations` and signals a
+        DataFrame or a histogram, and `classifier` a scikit-learn-style classifier.
 
     Returns
     -------
@@ -154,11 +158,11 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     if "data" in keys:
         raise InputError("The events are given twice. Pass them first, and leave out `data`.")
     given = {"name": "search", "data": events} | {k: v for k, v in keys.items() if v is not None}
-    given |= {key: _with_bins(given[key]) for key in ("data", "control") if key in given}
     if isinstance(given.get("windows"), Mapping):
         given["windows"] = as_windows(given["windows"])
     if isinstance(given.get("simulations"), pd.DataFrame):
         given["simulations"] = [given["simulations"]]
+    given = _with_bins(given)
     # A schema knows neither tables nor classifiers, so text stands in for them.
     is_object = not isinstance(given.get("classifier", ""), str)
     classifier = {"classifier": given.pop("classifier")} if is_object else {}
@@ -168,14 +172,19 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     return Settings.from_config(_with_frames(entry, frames) | classifier)
 
 
-def _with_bins(source: Any) -> Any:
-    """Return a source of events, with any histogram in memory turned into `Bins`.
+def _with_bins(value: Any, key: str = "") -> Any:
+    """Return the value of a key, with any histogram in memory that it holds turned into `Bins`.
 
     This must precede `_as_config`, after which a pair of arrays looks like a list of the config's.
     """
-    if isinstance(source, Mapping) and "path" in source:
-        return {**source, "path": _with_bins(source["path"])}
-    return object_bins(source) if is_histogram_object(source) else source
+    if key in _SOURCES and is_histogram_object(value):
+        return object_bins(value)
+    if isinstance(value, Mapping):
+        return {name: _with_bins(item, name) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        key_of_items = "path" if key in _LISTS_OF_SOURCES else ""
+        return [_with_bins(item, key_of_items) for item in value]
+    return value
 
 
 def _as_config(value: Any, frames: dict[str, pd.DataFrame | Bins]) -> Any:

@@ -14,7 +14,7 @@ from multiref.arrays import Bools, Floats
 from multiref.errors import InputError
 from multiref.reweighting.simulation import Simulation
 from multiref.search.backgrounds.simulated_events import correlations_of
-from multiref.search.data.inputs import Inputs
+from multiref.search.data.inputs import BinnedSimulation, Inputs
 from multiref.search.data.sample import Sample
 from multiref.seeding import stream
 
@@ -36,6 +36,11 @@ class DrawnFromSimulations:
 
     def __init__(self, sample: Sample, simulations: Sequence[Simulation]) -> None:
         """Refuse simulations that share events, or that have too few to spare."""
+        if any(isinstance(simulation, BinnedSimulation) for simulation in simulations):
+            raise InputError(
+                "The injection study draws its events from the simulations, and one of those is a "
+                "histogram. Give its events, or remove `injection`."
+            )
         correlations = correlations_of([simulation.events for simulation in simulations])
         if np.triu(correlations, 1).max() > _MOST_SHARED:
             raise InputError(

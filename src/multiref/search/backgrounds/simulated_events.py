@@ -17,7 +17,9 @@ import pandas as pd
 from multiref.arrays import Bools, Floats, Ints
 from multiref.reweighting.simulation import Simulation
 from multiref.search.config.settings import Settings
+from multiref.search.data.inputs import BinnedSimulation, dispersions_of
 from multiref.search.data.region import Region
+from multiref.search.data.scatter import share_their_noise
 from multiref.search.stats.mixture import Blend, Mixture, SimulatedCounts
 from multiref.search.stats.polynomials import flat_shares, flat_spectrum, legendre
 from multiref.seeding import stream
@@ -37,6 +39,8 @@ class PooledEvents:
     table: Floats
     # The event weights, of either sign. They are scaled to a mean size of 1 in each simulation.
     weights: Floats
+    # As in `BinnedSimulation`.
+    dispersions: Floats
     # The number of the simulation that each event belongs to.
     sources: Ints
     # A random number between 0 and 1 for each event, which chooses its fold. It depends only on the
@@ -56,9 +60,10 @@ class PooledEvents:
         return cls(
             table=np.vstack([table.to_numpy(dtype=np.float64) for table in tables]),
             weights=np.concatenate([w / np.abs(w).mean() for w in event_weights]),
+            dispersions=np.concatenate(list(map(dispersions_of, simulations))),
             sources=np.repeat(np.arange(len(tables)), list(map(len, tables))),
             lots=stream(settings.seed, "simulated folds").random(_N_LOTS)[rows % _N_LOTS],
-            correlations=correlations_of(tables),
+            correlations=_with_histograms(correlations_of(tables), simulations, settings),
             uncertainty=settings.method.simulation_uncertainty or 0.0,
         )
 
@@ -73,6 +78,7 @@ class PooledEvents:
             self,
             table=self.table[rows],
             weights=self.weights[rows],
+            dispersions=self.dispersions[rows],
             sources=self.sources[rows],
             lots=self.lots[rows],
         )
@@ -170,7 +176,7 @@ class ExtraEvents:
         shape = len(self.events.correlations), n_categories, n_bins
         cells = (self.events.sources * n_categories + categories) * n_bins + self.bins
         sums = np.bincount(cells, event_weights, math.prod(shape))
-        squares = np.bincount(cells, event_weights**2, math.prod(shape))
+        squares = np.bincount(cells, event_weights**2 * self.events.dispersions, math.prod(shape))
         # Without any event, `bincount` gives integers.
         return 1.0 * sums.reshape(shape), 1.0 * squares.reshape(shape)
 
@@ -218,6 +224,18 @@ def correlations_of(tables: Sequence[pd.DataFrame]) -> Floats:
         shifted = _share_of_shifted_rows(tables[one], tables[other])
         correlations[[one, other], [other, one]] = max(identical, shifted)
     return correlations
+
+
+def _with_histograms(
+    correlations: Floats, simulations: Sequence[Simulation], settings: Settings
+) -> Floats:
+    """Return the correlations with those of histograms filled in, which have no rows to compare."""
+    filled = correlations.copy()
+    for one, other in combinations(range(len(simulations)), 2):
+        pair = simulations[one], simulations[other]
+        if any(isinstance(each, BinnedSimulation) for each in pair):
+            filled[[one, other], [other, one]] = share_their_noise(*pair, settings.scan)
+    return filled
 
 
 def _distinct_rows(table: pd.DataFrame) -> Ints:

@@ -62,8 +62,12 @@ def need_of_data(settings: Settings) -> Need:
 
 
 def need_of_simulation(settings: Settings, source: EventSource) -> Need:
-    """Return the need for the searched columns and event weights of a simulation, or of a part."""
-    return _need(settings, source, _searched(settings, also=source.weight_columns))
+    """Return the need for the searched columns and event weights of a simulation, or of a part.
+
+    Its `event_id` is read too, if it has those columns.
+    """
+    columns = _searched(settings, also=source.weight_columns)
+    return _need(settings, source, columns.joined(Columns(optional=settings.sources.event_id)))
 
 
 def need_of_signal(settings: Settings, source: EventSource) -> Need:

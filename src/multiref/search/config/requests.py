@@ -34,6 +34,8 @@ class EventSource:
     select: str | None = None
     # In place of `path`, a text file that lists the files.
     list: str | None = None
+    # If a signal or a simulation is a histogram, where its bins are, as in `HistogramRequest`.
+    histogram: Mapping[str, str] | None = None
 
     @classmethod
     def of(cls, entry: Any) -> Self:
@@ -45,6 +47,8 @@ class EventSource:
                 "Events are named by either `path` or `list`, which is a text file of paths and "
                 f"addresses. Give one of them where the keys are {', '.join(entry) or 'missing'}."
             )
+        if "histogram" in entry:
+            HistogramRequest.of(entry["histogram"])
         return cls(
             **{field.name: entry[field.name] for field in fields(cls) if field.name in entry}
         )
@@ -136,6 +140,24 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
         raise InputError(
             "The data are a histogram, which has no single events to select, weight or add to. "
             f"Remove {' and '.join(given)}, or search the events themselves."
+        )
+
+
+def require_mass_alone(source: EventSource, columns: Sequence[str], place: str) -> None:
+    """Refuse a signal or a simulation that is a histogram, if single events are needed of it.
+
+    `columns` are those that the search reads, and `place` is what messages call the histogram.
+    """
+    if len(columns) > 1:
+        raise InputError(
+            f"The bins of {place} give only {columns[0]}, but the search also reads "
+            f"{', '.join(columns[1:])}. Give events with those columns, or search {columns[0]} "
+            "alone, without `features` and further windows."
+        )
+    if given := [f"`{key}`" for key in ("weight", "select") if getattr(source, key)]:
+        raise InputError(
+            f"The bins of {place} have no single events to select or weight. Remove its "
+            f"{' and '.join(given)}, and fill the histogram accordingly."
         )
 
 

@@ -48,6 +48,11 @@ class Scan:
         return reduce(Window.joined, (window.widened(self.sidebands) for window in ends))
 
     @property
+    def middle(self) -> float:
+        """The centre of the middle one of the first window's positions."""
+        return self.positions[0][len(self.positions[0]) // 2].centre
+
+    @property
     def grows(self) -> bool:
         """Whether the first window grows so much that its scan is even in the logarithm."""
         return self.positions[0][self.rungs[0][-1]].width > 1.5 * self.positions[0][0].width

@@ -11,6 +11,15 @@ $defs:
       signal_yield: {type: number, minimum: 0, maximum: 1}
       mass_scale: {type: number, minimum: 0, maximum: 0.2}
       resolution: {type: number, minimum: 0, maximum: 0.5}
+  histogram:
+    type: object
+    additionalProperties: false
+    properties:
+      count: {$ref: "#/$defs/name"}
+      low: {$ref: "#/$defs/name"}
+      high: {$ref: "#/$defs/name"}
+      centre: {$ref: "#/$defs/name"}
+      key: {$ref: "#/$defs/name"}
   # Each keyword applies to one of the three types: a path or glob, a list of those, or a mapping.
   events:
     type: [string, array, object]
@@ -36,6 +45,7 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+      histogram: {$ref: "#/$defs/histogram"}
       name: {$ref: "#/$defs/name"}
       parts: {type: array, minItems: 1, maxItems: 200, items: {$ref: "#/$defs/part"}}
   part:
@@ -48,6 +58,7 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+      histogram: {$ref: "#/$defs/histogram"}
       scale: {type: number, exclusiveMinimum: 0}
   simulations: {type: array, maxItems: 50, items: {$ref: "#/$defs/simulation"}}
   injected:
@@ -62,6 +73,7 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+      histogram: {$ref: "#/$defs/histogram"}
       select: {type: string, minLength: 1}
   signal:
     type: object
@@ -74,6 +86,7 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       weight: {$ref: "#/$defs/name"}
+      histogram: {$ref: "#/$defs/histogram"}
       select: {type: string, minLength: 1}
       acceptance: {type: number, exclusiveMinimum: 0, maximum: 1}
       uncertainties: {$ref: "#/$defs/uncertainties"}
@@ -83,15 +96,7 @@ required: [name, data, windows]
 properties:
   name: {$ref: "#/$defs/name"}
   data: {$ref: "#/$defs/events"}
-  histogram:
-    type: object
-    additionalProperties: false
-    properties:
-      count: {$ref: "#/$defs/name"}
-      low: {$ref: "#/$defs/name"}
-      high: {$ref: "#/$defs/name"}
-      centre: {$ref: "#/$defs/name"}
-      key: {$ref: "#/$defs/name"}
+  histogram: {$ref: "#/$defs/histogram"}
   define: {type: object, additionalProperties: {type: string}}
   select: {type: string, minLength: 1}
   objects:

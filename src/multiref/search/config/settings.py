@@ -275,6 +275,11 @@ class Settings:
         return [*(signal.source for signal in signals), *injected]
 
     @property
+    def rests_on_simulations(self) -> bool:
+        """Whether the simulations predict the counts, so that their faults can fake an excess."""
+        return self.method.background_row.needs_simulations
+
+    @property
     def learns_from_simulations(self) -> bool:
         """Whether the simulations are reweighted to be a counting method's reference."""
         return METHODS[self.method.name].needs_simulations and self.method.trains

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
+from multiref.search.data.grading import Check
 
 # The normal scores at which the map that tames a column has its knots.
 _SCORES = np.linspace(-3.5, 3.5, 29)
@@ -66,6 +67,18 @@ def find_stand_in(x: Floats) -> float | None:
             if len(others) >= tuning.FEWEST_DISTINCT and np.abs(others - extreme).min() > spread:
                 return float(extreme)
     return None
+
+
+def stand_in_check(name: str, values: Floats, stand_in: float, is_first_mass: bool) -> Check:
+    """Return the warning that a value of this column was taken for a missing one."""
+    n_rows = (values == stand_in).sum()
+    fate = "were left out" if is_first_mass else "got the values of other rows, drawn at random"
+    finding = f"{name} is {stand_in:g} in {n_rows:,} rows, far from all else."
+    advice = (
+        f"It was taken for a missing value, and those rows {fate}. List it under "
+        "`missing_values` to leave them out, or set `missing_values: []` to keep it."
+    )
+    return Check("missing_values", "warn", finding, advice)
 
 
 def fill_in(x: Floats, stand_in: float, rng: np.random.Generator) -> Floats:

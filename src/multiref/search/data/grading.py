@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # The grades, from the best to the worst.
 GRADES = ("ok", "warn", "fail")
@@ -35,6 +35,12 @@ def graded(name: str, value: float, limits: tuple[float, float], finding: str, c
     exceeded = [limit for limit in limits if sign * value > sign * limit]
     grade = GRADES[len(exceeded)]
     return Check(name, grade, finding, "Nothing to do." if grade == "ok" else cure)
+
+
+def faults_of(checks: Sequence[Check], name: str, title: str) -> list[Check]:
+    """Return the checks that are not ok under one `name`, with a `title` before each finding."""
+    faults = (check for check in checks if check.grade != "ok")
+    return [replace(check, name=name, finding=f"{title}: {check.finding}") for check in faults]
 
 
 def worst_of_each(checks: Sequence[Check]) -> list[Check]:

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from multiref.arrays import Floats
+from multiref.arrays import Floats, Ints
 
 # A point that was stored in 32 bits may lie this share of a step below its own cell.
 _SLACK = 1e-3
@@ -33,6 +33,11 @@ class Grid:
     def through(cls, points: Floats, steps: Floats) -> Self:
         """Return the grid with these points, given the step in each gap between them."""
         return cls(points, np.append(0, np.cumsum(np.round(np.diff(points) / steps))))
+
+    @classmethod
+    def of_bins(cls, edges: Floats) -> Self:
+        """Return the grid whose cells are the bins between these edges."""
+        return cls(edges, np.arange(len(edges), dtype=np.float64), is_truncated=True)
 
     def cells(self, mass: Floats) -> Floats:
         """Return the number of the cell in which each mass lies."""
@@ -59,7 +64,8 @@ class Grid:
         # A run of empty cells becomes one bin.
         borders = np.union1d(filled, filled + 1)
         bins = borders.searchsorted(cells)
-        return masses_in_bins(self.starts(borders), np.bincount(bins, weights), bins, lots)
+        sums = np.bincount(bins, weights).astype(np.float64)
+        return masses_in_bins(self.starts(borders), sums, bins, lots)
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,7 @@ def blur_of(roundings: Sequence[Rounding], mass: Floats) -> Floats:
     return np.sqrt(sum(squares, np.zeros(len(mass))))
 
 
-def masses_in_bins(edges: Floats, sums: Floats, bins: np.ndarray, lots: Floats) -> Floats:
+def masses_in_bins(edges: Floats, sums: Floats, bins: Ints, lots: Floats) -> Floats:
     """Return a mass in each of these `bins` of a histogram: the quantile that its lot gives.
 
     The density is that of a cubic spline through the cumulative `sums`. Events that were spread

@@ -28,7 +28,7 @@ class Account:
     role: str
     # The names of its files. A table in memory has none.
     files: Sequence[str]
-    # All rows of the files. For a histogram, the events in its bins.
+    # All rows of the files. For a histogram, the data's events or any other's bins.
     rows: int
     # The rows that pass the selection, but hold NaN, infinity or a missing value.
     rows_not_finite: int
@@ -69,6 +69,26 @@ class Aim:
     events: pd.DataFrame
     # Their event weights, which are all positive.
     weights: Floats
+
+
+@dataclass(frozen=True)
+class BinnedSimulation(Simulation):
+    """A simulation whose events, or some of them, only stand for the bins of a histogram."""
+
+    # The variance that each event adds to a count, divided by the square of its event weight.
+    dispersions: Floats
+
+
+def dispersions_of(simulation: Simulation) -> Floats:
+    """Return the `dispersions` of any simulation's events. Those of true events are 1."""
+    if isinstance(simulation, BinnedSimulation):
+        return simulation.dispersions
+    return np.ones(len(simulation.weights))
+
+
+def squares_of(simulation: Simulation) -> Floats:
+    """Return the variance that each of a simulation's events adds to a sum of event weights."""
+    return np.square(simulation.weights) * dispersions_of(simulation)
 
 
 # The fields of `Inputs` that are saved as JSON, and not as arrays.
@@ -126,6 +146,8 @@ class Inputs:
         for number, simulation in enumerate(self.simulations):
             tables[f"simulation_{number}"] = simulation.events
             arrays[f"weights_{number}"] = simulation.weights
+            if isinstance(simulation, BinnedSimulation):
+                arrays[f"dispersions_{number}"] = simulation.dispersions
         for number, aim in enumerate(self.aims):
             tables[f"aim_{number}"] = aim.events
             arrays[f"aim_{number}_weights"] = aim.weights
@@ -147,11 +169,14 @@ class Inputs:
                 rows = arrays[f"{name}_rows"]
                 return pd.DataFrame(arrays[name], index=rows, columns=about["columns"], copy=False)
 
+            def simulation(number: int) -> Simulation:
+                fields = table(f"simulation_{number}"), arrays[f"weights_{number}"]
+                if f"dispersions_{number}" in arrays:
+                    return BinnedSimulation(*fields, arrays[f"dispersions_{number}"])
+                return Simulation(*fields)
+
             n_simulations = sum(name.startswith("weights_") for name in arrays)
-            simulations = [
-                Simulation(table(f"simulation_{number}"), arrays[f"weights_{number}"])
-                for number in range(n_simulations)
-            ]
+            simulations = list(map(simulation, range(n_simulations)))
             records = {
                 name: from_plain(cls.__annotations__[name], about[name]) for name in _RECORDS
             }

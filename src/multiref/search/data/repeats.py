@@ -37,6 +37,12 @@ _FEWEST_VALUES = 50
 _BEYOND_COPIES = 20, 30
 
 
+def copy_checks(events: pd.DataFrame, centre: float, seed: int) -> list[Check]:
+    """Check for exact copies among all events, and for near ones whose mass is around `centre`."""
+    mass, *rest = (column.to_numpy() for _, column in events.items())
+    return [repeated_events(mass, rest, seed), *near_copies(mass, rest, centre, seed)]
+
+
 def repeated_events(mass: Floats, rest: Sequence[Floats], seed: int) -> Check:
     """Check whether more events equal another in every column than rounding explains.
 

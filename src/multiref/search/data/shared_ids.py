@@ -12,6 +12,7 @@ from multiref.arrays import Bools, Ints
 from multiref.io.reading.loaded import LoadedEvents
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check, graded
+from multiref.seeding import stream
 
 # The name of these checks in a result.
 _NAME = "event_id"
@@ -25,6 +26,20 @@ def ids_by_file(loaded: LoadedEvents) -> Ints:
     """Return the rows' ids, renumbered so that rows of different files never share one."""
     assert loaded.ids is not None
     return pd.factorize(loaded.file_numbers * (loaded.ids.max() + 1) + loaded.ids)[0]
+
+
+def has_few_events(ids: Ints) -> bool:
+    """Return whether the ids join so many rows that they cannot be the numbers of events."""
+    return bool(np.count_nonzero(np.bincount(ids)) < len(ids) / 100)
+
+
+def drawn_rows(ids: Ints, seed: int) -> Ints:
+    """Draw one row of each event, and return for every row the place of its event's drawn one."""
+    order = stream(seed, "one row an event").permutation(len(ids))
+    _, first_drawn, event_of_row = np.unique(ids[order], return_index=True, return_inverse=True)
+    chosen = np.empty(len(order), dtype=np.int64)
+    chosen[order] = order[first_drawn][event_of_row]
+    return chosen
 
 
 def told_apart(data: LoadedEvents) -> tuple[LoadedEvents, list[Check]]:

@@ -1,14 +1,20 @@
-"""What may be wrong with a signal's sample: event weights that are not used, or several peaks."""
+"""What may be wrong with a signal's sample: unused weights, other units, coarse masses or peaks."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from multiref.arrays import Floats
+from multiref.events.unweighting import unweighted_values
 from multiref.search.config import tuning
 from multiref.search.config.needs import EVENT_WEIGHT
+from multiref.search.config.settings import Settings
+from multiref.search.data.comparisons import coarser_steps, precision_check, unit_checks
 from multiref.search.data.grading import Check
+from multiref.search.data.grids import Rounding
+from multiref.search.data.inputs import Inputs
 
 # The name of every check of a signal's sample in a result.
 NAME = "signal_sample"
@@ -20,6 +26,8 @@ SOUND = Check(
     "Nothing to do.",
 )
 
+# A signal may truly lie far from the data, so only a large factor warns. A radian is 57 degrees.
+_UNIT_LIMITS = (50.0, np.inf)
 # An event weight that has a column as a factor has at least this correlation with it.
 _FOLLOWING = 0.3
 # A density is measured over a stretch of rows of neighbouring mass. These shares of all rows are
@@ -70,6 +78,44 @@ def unused_weights(names: Sequence[str], source: str) -> list[Check]:
         f"{names[0]}`, or a define that multiplies all its weights."
     )
     return [Check(NAME, "warn", finding, advice)]
+
+
+def units(events: pd.DataFrame, weights: Floats, inputs: Inputs) -> list[Check]:
+    """Warn of each column in which a signal's events, as read, are far from the data's size."""
+    repairs = inputs.repairs.items()
+    recorded = {name: each.undone(inputs.events[name].to_numpy()) for name, each in repairs}
+    return unit_checks(NAME, events, weights, inputs.events.assign(**recorded), _UNIT_LIMITS)
+
+
+def precision(
+    events: pd.DataFrame,
+    weights: Floats,
+    own: Sequence[Rounding],
+    inputs: Inputs,
+    settings: Settings,
+) -> Check:
+    """Check that a signal's `own` roundings, or its bins, are fine beside its window and its peak.
+
+    The window is the widest that lies at the signal's median.
+    """
+    mass = unweighted_values(events.iloc[:, 0].to_numpy(dtype=np.float64), weights)
+    low, median, high = np.quantile(mass, [0.16, 0.5, 0.84])
+    steps = coarser_steps(own, inputs, np.array([median]))
+    positions = settings.scan.positions[0]
+    nearest = [
+        min((positions[at] for at in rung), key=lambda window: abs(window.centre - median))
+        for rung in settings.scan.rungs
+    ]
+    check = precision_check(NAME, steps, nearest[-1:])
+    # A peak within one step may be far narrower, which matters if the search's bins could show it.
+    hidden = max(high - low, 1.01 * nearest[0].width / tuning.FINE_BINS_PER_WIDTH)
+    if check.grade == "ok" and steps[0] > hidden:
+        finding = (
+            f"Most of it lies within one of its steps in {events.columns[0]}, of {steps[0]:.3g}."
+        )
+        advice = "Its width is then only a guess. Give it finer bins, or more digits."
+        return Check(NAME, "warn", finding, advice)
+    return check
 
 
 def several_peaks(mass: Floats, weights: Floats, name: str, source: str) -> list[Check]:

@@ -8,11 +8,14 @@ from dataclasses import replace
 from multiref.events.loading import read
 from multiref.events.skims.merging import Reading
 from multiref.events.skims.skim import Skim, load_skims
+from multiref.io.histograms.objects import is_histogram_object
+from multiref.io.histograms.reader import is_histogram
 from multiref.io.reading.loaded import NO_ROWS, LoadedEvents
 from multiref.search.config.needs import Need
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, fingerprint
+from multiref.search.data.rows_of_bins import hinting_at_bins
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +41,16 @@ def read_need(need: Need, settings: Settings) -> Reading:
         # A file may be in several groups, and counts once.
         by_file = in_group | by_file
     return Reading(need.request, (skim for file in stored["files"] for skim in by_file[file]))
+
+
+def read_unless_histogram(need: Need, settings: Settings) -> Reading | None:
+    """Return what `read_need` does, or None if the source is a histogram and has no events."""
+    source = need.source
+    if source.histogram is not None or is_histogram_object(source.files):
+        return None
+    with hinting_at_bins():
+        reading = read_need(need, settings)
+    return None if reading.has_no_table and is_histogram(source.files, source.key) else reading
 
 
 def searched_events(

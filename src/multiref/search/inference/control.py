@@ -13,7 +13,7 @@ from multiref.search.config import tuning
 from multiref.search.config.requests import names_files
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, graded
-from multiref.search.data.inputs import Inputs
+from multiref.search.data.inputs import BinnedSimulation, Inputs
 from multiref.search.inference.inference import Inference
 from multiref.search.inference.looks import of_first_look
 from multiref.search.inference.records import Validation
@@ -37,6 +37,12 @@ def require_separate(settings: Settings, data: Inputs, control: Inputs) -> None:
     of_data, of_control = data.histogram, control.histogram
     if (of_data is None) != (of_control is None):
         raise InputError("Only one of the data and `control` is a histogram. Give both alike.")
+    is_binned = any(isinstance(each, BinnedSimulation) for each in control.simulations)
+    if is_binned and "simulations" not in settings.entry["control"]:
+        raise InputError(
+            "A simulation is a histogram, which cannot pass the control's `select`. Give `control` "
+            "its own `simulations`."
+        )
     if of_data and of_control and np.array_equal(of_data.counts, of_control.counts):
         shared = int(of_data.counts.sum())
     if shared:

@@ -65,7 +65,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     """Return what a blind search reports too. It names the search with all its columns."""
     search, control, trial = inference.asked, inference.control, inference.trial
     settings, excesses = search.settings, inference.excesses
-    signals, of_signals = describe_signals(settings)
+    signals, of_signals = describe_signals(settings, search.inputs)
     checks = [*inference.checks, *limit_checks(limits)]
     if control and excesses:
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)

@@ -24,7 +24,8 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Aim, Inputs
 from multiref.search.data.sample import Sample
 from multiref.search.data.signal_checks import effective_events
-from multiref.search.data.signals import SelectedSignal, read_selected
+from multiref.search.data.signal_reading import SelectedSignal
+from multiref.search.data.signals import read_selected
 from multiref.search.inference.analysis import analyse
 from multiref.search.inference.inference import Depth, Inference
 from multiref.seeding import derive_seed, stream

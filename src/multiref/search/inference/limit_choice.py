@@ -103,7 +103,8 @@ class LimitTest:
         else:
             rows, categories = np.arange(len(target.mass)), np.zeros(len(target.mass), dtype=int)
         shares = signal.weights[rows] * signal.efficiency / signal.weights[rows].sum()
-        events = CategorisedSignal(target.mass[rows], shares, categories, len(self.sizes))
+        noise = np.broadcast_to(signal.dispersions, len(target.mass))[rows]
+        events = CategorisedSignal(target.mass[rows], shares, categories, len(self.sizes), noise)
         return signal_in_categories(background, self.sizes, events, uncertainties)
 
     def _categories(

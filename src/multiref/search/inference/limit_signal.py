@@ -60,7 +60,7 @@ def _sample_size_error(events: CategorisedSignal, sizes: Floats, window: Window)
     inside = window.contains(events.mass) * events.shares
     signal_to_background = np.bincount(events.categories, inside, len(sizes)) / sizes
     worth = inside * signal_to_background[events.categories]
-    variance = worth @ worth / max(worth.sum() ** 2, 1e-300)
+    variance = worth @ (worth * events.dispersions) / max(worth.sum() ** 2, 1e-300)
     # The share of all events that a test keeps has a binomial's error, and not a count's.
-    variance -= events.shares @ events.shares / events.shares.sum()
+    variance -= events.shares @ (events.shares * events.dispersions) / events.shares.sum()
     return math.sqrt(max(variance, 0))

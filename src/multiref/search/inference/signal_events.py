@@ -26,6 +26,8 @@ class SignalEvents:
     efficiency: float
     # A range of the first mass.
     window: Window
+    # Each event's variance, divided by its event weight squared. Only a histogram's is not 1.
+    dispersions: Floats | float = 1.0
 
 
 def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
@@ -49,4 +51,5 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
             f"{shift:.3g}, so it could leave the sidebands of {window} and no amount is excluded. "
             f"Keep the shift under {largest:.3g}, or widen the window or `sidebands`."
         )
-    return SignalEvents(events, loaded.weights, loaded.efficiency, window)
+    dispersions = 1.0 if loaded.dispersions is None else loaded.dispersions
+    return SignalEvents(events, loaded.weights, loaded.efficiency, window, dispersions)

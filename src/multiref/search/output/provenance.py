@@ -63,7 +63,7 @@ def _tidy(value: Any) -> Any:
         return {
             key: item
             for key, item in items
-            if item not in (None, [], {}) or key in _KEPT_WHEN_EMPTY
+            if item not in (None, [], {}) or (key in _KEPT_WHEN_EMPTY and item is not None)
         }
     if isinstance(value, list):
         return list(map(_tidy, value))

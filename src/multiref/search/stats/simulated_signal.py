@@ -27,14 +27,17 @@ class CategorisedSignal(NamedTuple):
     shares: Floats
     categories: Ints
     n_categories: int
+    # Each event's variance, divided by its share squared. Only a histogram's is not 1.
+    dispersions: Floats | float = 1.0
 
-    def tabulate(self, edges: Floats, power: int = 1) -> Floats:
-        """Return the sums of the events' shares to this power, with a row for each category.
+    def tabulate(self, edges: Floats, variances: bool = False) -> Floats:
+        """Return the sums of the events' shares or `variances`, with a row for each category.
 
         The columns are for the masses below all `edges`, for each bin, and for those above.
         """
         cells = self.categories * (len(edges) + 1) + edges.searchsorted(self.mass, side="right")
-        sums = np.bincount(cells, self.shares**power, self.n_categories * (len(edges) + 1))
+        values = self.shares**2 * self.dispersions if variances else self.shares
+        sums = np.bincount(cells, values, self.n_categories * (len(edges) + 1))
         return sums.reshape(self.n_categories, -1).astype(np.float64)
 
 
@@ -106,7 +109,7 @@ def reliability(events: CategorisedSignal, sizes: Floats, edges: Floats, totals:
     is_filled = totals > 0
     spectrum = totals[is_filled] / totals.sum()
     counts = events.tabulate(edges)[:, 1:-1][:, is_filled]
-    variances = events.tabulate(edges, power=2)[:, 1:-1][:, is_filled]
+    variances = events.tabulate(edges, variances=True)[:, 1:-1][:, is_filled]
     residuals = counts - np.outer(counts.sum(axis=1), spectrum)
     # Near the limit, a bin's variance is never less than one event's.
     precision = 1 / (np.outer(sizes, spectrum) + 1)
