@@ -39,6 +39,10 @@ class Background:
     expected: float
     # Draws further events at the given masses, with the features that the background has there.
     more_at: Callable[[Floats, np.random.Generator], pd.DataFrame]
+    # Further keys of the search.
+    keys: dict[str, Any] = field(default_factory=dict)
+    # Returns events as a file holds them, given whether they are the data or a simulated signal.
+    recorded: Callable[[pd.DataFrame, bool], pd.DataFrame] = lambda events, is_data: events
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ def make_case(background: Background, question: str, rng: np.random.Generator) -
     `quiet` adds nothing, and `aimed` aims at a signal that is not there. `signal` adds one that
     true weights would see at 10 to 100σ, and `limit` sets a limit on one of 2 to 6σ.
     """
-    events, keys = background.events, {"windows": background.windows}
+    events, keys = background.events, {"windows": background.windows, **background.keys}
     tagged = question != "quiet" and events.shape[1] > 1
     if tagged:
         events = with_tag(events, rng)
@@ -104,14 +108,16 @@ def make_case(background: Background, question: str, rng: np.random.Generator) -
     if features := [name for name in events if name not in windowed]:
         keys["features"] = features
     if question == "quiet":
-        return Case(events, keys)
-    simulated = {"name": "signal", "path": draw_signal(background, _SIMULATED_EVENTS, tagged, rng)}
+        return Case(background.recorded(events, True), keys)
+    sample = draw_signal(background, _SIMULATED_EVENTS, tagged, rng)
+    simulated = {"name": "signal", "path": background.recorded(sample, False)}
     if question == "aimed":
-        return Case(events, keys | {"aim_at": [simulated]})
+        return Case(background.recorded(events, True), keys | {"aim_at": [simulated]})
     z = log_uniform(rng, 10, 100) if question == "signal" else rng.uniform(2, 6)
     # A limit is on the expected number, around which the true one scatters.
     amount = round(amount_for(background, z, tagged))
     signal = draw_signal(background, rng.poisson(amount), tagged, rng)
     if question == "limit":
         keys["limits"] = {"signals": [simulated]}
-    return Case(pd.concat([events, signal], ignore_index=True), keys, amount)
+    events = pd.concat([events, signal], ignore_index=True)
+    return Case(background.recorded(events, True), keys, amount)

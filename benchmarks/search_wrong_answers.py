@@ -7,6 +7,9 @@ A study is SOURCE:QUESTION:NUMBER. The sources are `recorded` and `generated` co
 of 3σ global or more with no failed check. OUTPUT.csv has a row for each search, and --show repeats
 one of them.
 
+Two more sources serve one question each: `rounded` masses for `limit`, and simulations with
+`reused` events for `quiet`.
+
 Develop with `--half developed --first-seed 1000`. The default half is only for reporting.
 """
 
@@ -24,6 +27,7 @@ import yaml
 from search_cases import HALVES, QUESTIONS, Background, Case, make_case
 from search_collisions import Collisions, dijets, dimuons
 from search_families import odd_features, odd_spectrum
+from search_other_samples import reused_simulation, rounded_masses
 from search_problems import SIGNALS
 from search_samples import add_common_options, on_cores, search_once
 
@@ -39,6 +43,7 @@ STUDIES = [
     *("recorded:aimed:40", "generated:aimed:20", "features:aimed:40"),
     *("recorded:signal:50", "generated:signal:25", "features:signal:50", "spectra:signal:100"),
     *("recorded:limit:100", "generated:limit:50", "features:limit:100", "spectra:limit:100"),
+    *("rounded:limit:50", "reused:quiet:50"),
 ]
 
 Source = Callable[[int | None, np.random.Generator], Background]
@@ -59,6 +64,8 @@ def sources_of(dimuon_file: Path | None, dijet_files: Sequence[Path]) -> dict[st
         "generated": dijets(dijet_files).draw,
         "features": odd_features,
         "spectra": odd_spectrum,
+        "rounded": rounded_masses,
+        "reused": reused_simulation,
     }
     return sources | ({"recorded": partial(one_of, dimuons(dimuon_file))} if dimuon_file else {})
 

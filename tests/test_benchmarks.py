@@ -229,11 +229,11 @@ def test_search_true_signals_on_recorded_muons(run):
 
 
 def test_search_wrong_answers(run):
-    studies = "spectra:signal:1 spectra:limit:1 features:quiet:1"
+    studies = "spectra:signal:1 spectra:limit:1 features:quiet:1 rounded:limit:1 reused:quiet:1"
     printed = run("search_wrong_answers", f"--output wrong --studies {studies} --cores 1")
     # It records an exception, and goes on.
     assert pd.read_csv("wrong.csv").filter(["crashed", "refused"]).dropna(how="all").empty
-    assert list(table_in(printed)["searches"]) == [1, 1, 1]
+    assert list(table_in(printed)["searches"]) == [1] * 5
 
 
 def test_generated_sample(run, labelled):
