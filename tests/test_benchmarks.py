@@ -25,6 +25,7 @@ SCRIPTS = [name for name in FILES if '"__main__"' in (FOLDER / f"{name}.py").rea
 MODULES = {
     *("measure", "search_backgrounds", "search_cases", "search_collisions", "search_families"),
     *("search_judge_figure", "search_problems", "search_samples", "search_textbook"),
+    "search_other_samples",
 }
 # Their least work takes Snakemake, Keras or Pythia.
 ONLY_STARTED = {"generator_cuts", "salad_ablation", "training", "workflow"}

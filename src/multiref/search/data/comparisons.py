@@ -46,7 +46,7 @@ def unit_checks(
             continue
         factor = np.exp(np.log(np.quantile(own, _LEVELS) / np.quantile(of_data, _LEVELS)).mean())
         finding = (
-            f"Its values of {column} are {factor:.3g} times the data's: their median size is "
+            f"Its values of {column} are {factor:.4g} times the data's: their median size is "
             f"{np.median(own):.3g}, against {np.median(of_data):.3g}."
         )
         cure = f"Give {column} the data's unit and definition, or leave it out of the search."
