@@ -1,5 +1,6 @@
 """A signal or a simulation as a histogram gives what its events give."""
 
+import hist
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,6 @@ from search_events import check_named, run_quietly, search_from_keywords
 
 from multiref import InputError
 from multiref.events.practice_structures import World, signal, simulations
-from multiref.io.histograms.bins import Bins
 from multiref.search.backgrounds.simulated_events import PooledEvents
 from multiref.search.data.inputs import Inputs, squares_of
 from multiref.search.inference.injection import Injector
@@ -28,8 +28,7 @@ def binned(events, edges=EDGES):
 
 
 def weighted(events):
-    sums, squares = (np.histogram(events["m"], EDGES, weights=events["w"] ** n)[0] for n in (1, 2))
-    return Bins("a weighted histogram", EDGES[:-1], EDGES[1:], sums, squares)
+    return hist.Hist.new.Variable(EDGES).Weight().fill(events["m"], weight=events["w"])
 
 
 def with_weights(events):
@@ -96,7 +95,7 @@ def test_histograms_of_the_same_events_share_their_noise_also_in_a_job(tmp_path)
     read = search_from_keywords(DATA, windows=WINDOW, simulations=given, **OVER)
     read.inputs.save(tmp_path / "inputs.npz")
     loaded = Inputs.load(tmp_path / "inputs.npz").simulations
-    assert squares_of(loaded[1]).sum() == pytest.approx(tilted.variances.sum())
+    assert squares_of(loaded[1]).sum() == pytest.approx(tilted.variances().sum())
     assert PooledEvents.of(loaded, read.settings).correlations[0].tolist() == [1, 1, 0]
 
 

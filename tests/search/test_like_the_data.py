@@ -144,8 +144,15 @@ def oversampled(events, times, smearing):
     ],
 )
 def test_a_simulation_that_reuses_its_events_fails(smearing, features, words):
-    grade, finding = faults(oversampled(SMALL, 10, smearing), features=features)[0]
+    simulated = oversampled(SMALL, 10, smearing)[["m", *(features or [])]]
+    grade, finding = faults(simulated, features=features)[0]
     assert (grade, words in finding, finding.startswith("Simulation 1")) == ("fail", True, True)
+
+
+def test_columns_that_are_not_searched_tell_simulated_events_apart():
+    tied = SMALL.assign(m=SMALL["m"].mask(SMALL.index % 10 == 0, SMALL["m"].shift(-1)))
+    assert "2,000 events repeat" in faults(tied[["m"]], features=None)[0][1]
+    assert not faults(tied, features=None)
 
 
 def test_copies_only_warn_if_the_background_does_not_rest_on_them():

@@ -53,20 +53,16 @@ def need_of_data(settings: Settings) -> Need:
     A search of few columns also asks for spare ones, which show copied events and tables of bins.
     """
     sources = settings.sources
-    has_few_columns = len(settings.named_columns) < COLUMNS_FOR_COPIES
-    # Files with collections are no tables of bins, and begin with no measured columns.
-    wants_spare = has_few_columns and not sources.preparation.objects
-    spare = Columns(further=_SPARE if wants_spare else None)
-    columns = _searched(settings, also=sources.event_id).joined(spare)
+    columns = _searched(settings, also=sources.event_id).joined(_spare(settings))
     return _need(settings, sources.data, columns, lumi_mask=sources.lumi_mask)
 
 
 def need_of_simulation(settings: Settings, source: EventSource) -> Need:
     """Return the need for the searched columns and event weights of a simulation, or of a part.
 
-    Its `event_id` is read too, if it has those columns.
+    As of the data, spare columns are read too, and those of `event_id` if it has them.
     """
-    columns = _searched(settings, also=source.weight_columns)
+    columns = _searched(settings, also=source.weight_columns).joined(_spare(settings))
     return _need(settings, source, columns.joined(Columns(optional=settings.sources.event_id)))
 
 
@@ -104,6 +100,14 @@ def needs_to_prepare(settings: Settings) -> list[Need]:
 def needs_of_signals(settings: Settings) -> list[Need]:
     """Return the need of every signal: for limits, to aim at, and to inject."""
     return [need_of_signal(settings, source) for source in settings.signal_sources]
+
+
+def _spare(settings: Settings) -> Columns:
+    """Ask for spare columns, if the search has too few of its own to show copied events."""
+    has_few_columns = len(settings.named_columns) < COLUMNS_FOR_COPIES
+    # Files with collections are no tables of bins, and begin with no measured columns.
+    wants_spare = has_few_columns and not settings.sources.preparation.objects
+    return Columns(further=_SPARE if wants_spare else None)
 
 
 def _searched(settings: Settings, also: Sequence[str] = ()) -> Columns:

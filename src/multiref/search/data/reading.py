@@ -8,11 +8,8 @@ import numpy as np
 import pandas as pd
 
 from multiref.errors import InputError
-from multiref.events.skims.merging import Reading
 from multiref.io.reading.loaded import LoadedEvents
 from multiref.search.config.needs import (
-    COLUMNS_FOR_COPIES,
-    SPARE_COLUMNS,
     need_of_data,
 )
 from multiref.search.config.settings import Settings
@@ -22,7 +19,7 @@ from multiref.search.data.grading import Check
 from multiref.search.data.histogram_input import histogram_inputs
 from multiref.search.data.inputs import Account, Inputs
 from multiref.search.data.recorded_masses import with_spread_masses
-from multiref.search.data.repeats import copy_checks
+from multiref.search.data.repeats import copy_checks, with_measured_columns
 from multiref.search.data.rows_of_bins import refuse_rows_of_bins
 from multiref.search.data.searchable import require_searchable
 from multiref.search.data.shared_ids import drawn_rows, has_few_events, told_apart
@@ -33,6 +30,7 @@ from multiref.search.data.source import (
     checks_of_files,
     read_unless_histogram,
     searched_events,
+    spare_columns_of,
 )
 from multiref.search.data.unused_keys import unused_keys
 from multiref.seeding import stream
@@ -68,7 +66,9 @@ def _event_inputs(settings: Settings, loaded: LoadedEvents, spare_columns: pd.Da
     _log_warnings(id_checks)
     accounts = [_account_of_data(data, inputs, id_checks)]
     file_checks = checks_of_files(data)
-    copies = _copy_checks(inputs.events, spare_columns, settings)
+    copies = copy_checks(
+        with_measured_columns(inputs.events, spare_columns), settings.scan.middle, settings.seed
+    )
     inputs = with_spread_masses(_repaired(inputs, settings), settings)
     require_searchable(inputs, settings, data.source)
     _log_warnings(file_checks)
@@ -104,7 +104,7 @@ def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
     if reading is None:
         return None
     data = searched_events(reading, settings, settings.sources.event_id)
-    spare_columns = _spare_columns(reading, settings)
+    spare_columns = spare_columns_of(reading, settings)
     refuse_rows_of_bins(data, spare_columns)
     return data, spare_columns
 
@@ -126,31 +126,6 @@ def _one_row_an_event(data: LoadedEvents, settings: Settings) -> Inputs:
     is_tested = chosen == np.arange(len(chosen))
     stand_for = data.events.index.to_numpy()[chosen[~is_tested]]
     return Inputs(data.events[is_tested], spare_rows=data.events[~is_tested], stand_for=stand_for)
-
-
-def _copy_checks(
-    events: pd.DataFrame, spare_columns: pd.DataFrame, settings: Settings
-) -> list[Check]:
-    """Check for exact copies among all events, and for near ones around the middle of the scan."""
-    if len(settings.columns) < COLUMNS_FOR_COPIES:
-        # Missing values become one number, so that copies stay copies.
-        events = events.join(_measured_columns(spare_columns)).fillna(0)
-    return copy_checks(events, settings.scan.middle, settings.seed)
-
-
-def _measured_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the first few columns that hold fractions, which only serve to tell events apart."""
-    # A whole number may be the row's own, which would tell its copies apart.
-    measured = [name for name in table if (table[name].dropna() % 1).any()]
-    return table[measured[: COLUMNS_FOR_COPIES + 1]]
-
-
-def _spare_columns(reading: Reading, settings: Settings) -> pd.DataFrame:
-    """Return a few columns of the data that the search does not use."""
-    table = reading.others()
-    searched = {name.casefold() for name in settings.columns}
-    unused = [name for name in table if str(name).casefold() not in searched]
-    return table[unused[:SPARE_COLUMNS]]
 
 
 def _repaired(inputs: Inputs, settings: Settings) -> Inputs:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from multiref.arrays import Floats
 from multiref.search.config import tuning
+from multiref.search.config.needs import COLUMNS_FOR_COPIES
 from multiref.search.data.cleaning import rounding_steps
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.heaps import find_heaps
@@ -35,6 +36,19 @@ _FEWEST_ROWS = 100
 _FEWEST_VALUES = 50
 # A row's neighbours of these ranks are no copies of it any more.
 _BEYOND_COPIES = 20, 30
+
+
+def with_measured_columns(events: pd.DataFrame, spare_columns: pd.DataFrame) -> pd.DataFrame:
+    """Add the first few spare columns that hold fractions, if the events have too few of their own.
+
+    They only serve to tell events apart, which a single mass may be too coarse for.
+    """
+    if len(events.columns) >= COLUMNS_FOR_COPIES:
+        return events
+    # A whole number may be the row's own, which would tell its copies apart.
+    measured = [name for name in spare_columns if (spare_columns[name].dropna() % 1).any()]
+    # Missing values become one number, so that copies stay copies.
+    return events.join(spare_columns[measured[: COLUMNS_FOR_COPIES + 1]]).fillna(0)
 
 
 def copy_checks(events: pd.DataFrame, centre: float, seed: int) -> list[Check]:

@@ -49,7 +49,8 @@ def checks_of_rows(
     if not settings.rests_on_simulations:
         checks = _as_warnings(checks)
     near, data_near = (_beside_the_windows(table, settings) for table in (events, data))
-    units = unit_checks(NAME, events[near], weights[near], data[data_near], _UNIT_LIMITS)
+    searched = events.loc[near, settings.columns]
+    units = unit_checks(NAME, searched, weights[near], data[data_near], _UNIT_LIMITS)
     is_used = settings.rests_on_simulations or settings.learns_from_simulations
     return [*checks, *(units if is_used else _as_warnings(units))]
 

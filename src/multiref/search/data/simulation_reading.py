@@ -21,6 +21,7 @@ from multiref.search.data.comparisons import require_fine_bins
 from multiref.search.data.grading import Check, faults_of
 from multiref.search.data.inputs import Account, BinnedSimulation, Inputs
 from multiref.search.data.like_the_data import like_the_data
+from multiref.search.data.repeats import with_measured_columns
 from multiref.search.data.sample import Sample
 from multiref.search.data.searchable import require_searchable
 from multiref.search.data.shared_ids import drawn_rows, has_few_events, told_apart
@@ -29,6 +30,7 @@ from multiref.search.data.source import (
     checks_of_files,
     read_unless_histogram,
     searched_events,
+    spare_columns_of,
 )
 
 
@@ -36,8 +38,9 @@ from multiref.search.data.source import (
 class _Part:
     """One part of a simulation, with its event weights scaled."""
 
-    # Its events as they were read, and with the data's repairs. A histogram has none as read.
+    # Its events as they were read, with any columns that tell them apart. A histogram has none.
     raw: pd.DataFrame | None
+    # Its events with the data's repairs.
     events: pd.DataFrame
     weights: Floats
     # As in `BinnedSimulation`.
@@ -66,7 +69,7 @@ def with_simulations(inputs: Inputs, data: pd.DataFrame, settings: Settings) -> 
         simulation = _joined(parts, source, settings)
         checks = [check for part in parts for check in part.checks]
         if rows := [part for part in parts if part.raw is not None]:
-            raw = pd.concat([part.raw for part in rows])
+            raw = pd.concat([part.raw for part in rows]).fillna(0)
             weights = np.concatenate([part.weights for part in rows])
             checks += simulation_checks.checks_of_rows(raw, weights, data, settings)
         checks += simulation_checks.checks_of_counts(simulation, sample, checks)
@@ -108,10 +111,14 @@ def _read_part(
             f"Its {n_negative:,} negative weights were cancelled against their neighbours'."
         )
     raw = table[settings.columns]
+    # Copies may well differ in their event weights.
+    spare_columns = spare_columns_of(reading, settings).drop(
+        columns=list(source.weight_columns), errors="ignore"
+    )
     events, own = like_the_data(raw, weights, inputs, settings)
     precision = simulation_checks.check_of_precision(own, inputs, settings)
     return _Part(
-        raw=raw,
+        raw=with_measured_columns(raw, spare_columns),
         events=events,
         weights=weights,
         dispersions=np.ones(len(raw)),

@@ -5,13 +5,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from multiref.events.loading import read
 from multiref.events.skims.merging import Reading
 from multiref.events.skims.skim import Skim, load_skims
 from multiref.io.histograms.objects import is_histogram_object
 from multiref.io.histograms.reader import is_histogram
 from multiref.io.reading.loaded import NO_ROWS, LoadedEvents
-from multiref.search.config.needs import Need
+from multiref.search.config.needs import SPARE_COLUMNS, Need
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, fingerprint
@@ -76,6 +78,14 @@ def searched_events(
                 cut_flow=(*loaded.cut_flow, (f"not {veto}", int(kept.sum()))),
             )
     return replace(loaded, events=loaded.events.drop(columns=only_vetoed))
+
+
+def spare_columns_of(reading: Reading, settings: Settings) -> pd.DataFrame:
+    """Return a few columns of a source that the search does not use."""
+    table = reading.others()
+    searched = {name.casefold() for name in settings.columns}
+    unused = [name for name in table if str(name).casefold() not in searched]
+    return table[unused[:SPARE_COLUMNS]]
 
 
 def account_of(role: str, loaded: LoadedEvents) -> Account:
