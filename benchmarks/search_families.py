@@ -208,4 +208,6 @@ def odd_spectrum(half: int | None, rng: Random) -> Background:
     merged = rng.choice([25, 50, 100])
     counts = rng.multinomial(size, density.reshape(-1, merged).sum(axis=1) / density.sum())
     no_events, histogram = draw(np.zeros(0), rng), (counts, _EDGES[::merged])
-    return Background(family.__name__, no_events, [scan], place, expected, draw, histogram)
+    return Background(
+        family.__name__, no_events, [scan], place, expected, draw, histogram=histogram
+    )

@@ -338,6 +338,9 @@ OTHER_PEAK_FROM, MOST_OTHER_PEAKS = 3.5, 6
 OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.15, 3.0
 # The constraint and the bounds of its tails. At 0 they are a Gaussian's, and at 1 Cauchy's.
 OTHER_PEAK_TAIL = (0.3, -0.5, 1.0)
+# A tail beyond the first fills this many more scales for each unit. A decorrelation that saw it would
+# take it for background, and so count too little of a like signal on the peak's other side.
+LONG_TAIL, REACH_OF_A_TAIL = 0.1, 30
 # A limit's decorrelation does not see the bins in which the signal has this share of its height,
 # except for this many on each side. It also allows for the fitted signal plus this many errors.
 SHOULDER, CLEAR_OF_SHOULDERS, TAILS_ALLOWED = 0.1, 3, 2.0

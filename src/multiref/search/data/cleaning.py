@@ -12,9 +12,10 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.special import ndtr
 
-from multiref.arrays import Floats
+from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.data.ends import dies_out, events_beside
+from multiref.search.data.grading import Check
 
 # The normal scores at which the map that tames a column has its knots.
 _SCORES = np.linspace(-3.5, 3.5, 29)
@@ -40,8 +41,14 @@ class Repair:
     def __call__(self, x: Floats) -> Floats:
         """Return a column's values with any stand-in replaced, and then any tails tamed."""
         if self.stand_in is not None:
-            x = np.where(np.isclose(x, self.stand_in, rtol=1e-6, atol=0), self.typical, x)
+            x = np.where(self.is_missing(x), self.typical, x)
         return np.interp(x, self.values, self.scores) if self.values else x
+
+    def is_missing(self, x: Floats) -> Bools:
+        """Return which of a column's values are the stand-in."""
+        if self.stand_in is None:
+            return np.zeros(len(x), dtype=bool)
+        return np.isclose(x, self.stand_in, rtol=1e-6, atol=0)
 
     def undone(self, x: Floats) -> Floats:
         """Return repaired values in the column's recorded unit. Stand-ins are not restored."""
@@ -62,6 +69,18 @@ def find_stand_in(x: Floats) -> float | None:
             if len(others) >= tuning.FEWEST_DISTINCT and np.abs(others - extreme).min() > spread:
                 return float(extreme)
     return None
+
+
+def stand_in_check(name: str, values: Floats, stand_in: float, is_first_mass: bool) -> Check:
+    """Return the warning that a value of this column was taken for a missing one."""
+    n_rows = (values == stand_in).sum()
+    fate = "were left out" if is_first_mass else "got the values of other rows, drawn at random"
+    finding = f"{name} is {stand_in:g} in {n_rows:,} rows, far from all else."
+    advice = (
+        f"It was taken for a missing value, and those rows {fate}. List it under "
+        "`missing_values` to leave them out, or set `missing_values: []` to keep it."
+    )
+    return Check("missing_values", "warn", finding, advice)
 
 
 def fill_in(x: Floats, stand_in: float, rng: np.random.Generator) -> Floats:

@@ -17,6 +17,7 @@ from multiref.io.records import as_plain, from_plain
 from multiref.reweighting.simulation import Simulation
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.grading import Check
+from multiref.search.data.grids import Rounding
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Account:
     role: str
     # The names of its files. A table in memory has none.
     files: Sequence[str]
-    # All rows of the files. For a histogram, the events in its bins.
+    # All rows of the files. For a histogram, the data's events or any other's bins.
     rows: int
     # The rows that pass the selection, but hold NaN, infinity or a missing value.
     rows_not_finite: int
@@ -70,8 +71,28 @@ class Aim:
     weights: Floats
 
 
+@dataclass(frozen=True)
+class BinnedSimulation(Simulation):
+    """A simulation whose events, or some of them, only stand for the bins of a histogram."""
+
+    # The variance that each event adds to a count, divided by the square of its event weight.
+    dispersions: Floats
+
+
+def dispersions_of(simulation: Simulation) -> Floats:
+    """Return the `dispersions` of any simulation's events. Those of true events are 1."""
+    if isinstance(simulation, BinnedSimulation):
+        return simulation.dispersions
+    return np.ones(len(simulation.weights))
+
+
+def squares_of(simulation: Simulation) -> Floats:
+    """Return the variance that each of a simulation's events adds to a sum of event weights."""
+    return np.square(simulation.weights) * dispersions_of(simulation)
+
+
 # The fields of `Inputs` that are saved as JSON, and not as arrays.
-_RECORDS = "accounts", "checks", "holes", "repairs"
+_RECORDS = "accounts", "checks", "holes", "repairs", "roundings"
 
 
 @dataclass(frozen=True)
@@ -88,6 +109,8 @@ class Inputs:
     holes: Sequence[Window] = ()
     # By column, what was done to the data's values, and must be done to any other events'.
     repairs: Mapping[str, Repair] = field(default_factory=dict)
+    # The grids over whose steps the data's first mass was spread, from the coarsest on.
+    roundings: Sequence[Rounding] = ()
     # The further rows of events that have several, which are only scored. For each of them,
     # `stand_for` has the index of the row of `events` that is tested in its place.
     spare_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -96,11 +119,6 @@ class Inputs:
     # the histogram's gaps are among the `holes`.
     histogram: Histogram | None = None
     aims: Sequence[Aim] = ()
-
-    def like_the_data(self, events: pd.DataFrame) -> pd.DataFrame:
-        """Return other events, such as a signal's, with the repairs that the data had."""
-        repairs = self.repairs.items()
-        return events.assign(**{name: repair(events[name].to_numpy()) for name, repair in repairs})
 
     def only(self, columns: list[str]) -> Self:
         """Return the same inputs with just these columns."""
@@ -128,6 +146,8 @@ class Inputs:
         for number, simulation in enumerate(self.simulations):
             tables[f"simulation_{number}"] = simulation.events
             arrays[f"weights_{number}"] = simulation.weights
+            if isinstance(simulation, BinnedSimulation):
+                arrays[f"dispersions_{number}"] = simulation.dispersions
         for number, aim in enumerate(self.aims):
             tables[f"aim_{number}"] = aim.events
             arrays[f"aim_{number}_weights"] = aim.weights
@@ -149,11 +169,14 @@ class Inputs:
                 rows = arrays[f"{name}_rows"]
                 return pd.DataFrame(arrays[name], index=rows, columns=about["columns"], copy=False)
 
+            def simulation(number: int) -> Simulation:
+                fields = table(f"simulation_{number}"), arrays[f"weights_{number}"]
+                if f"dispersions_{number}" in arrays:
+                    return BinnedSimulation(*fields, arrays[f"dispersions_{number}"])
+                return Simulation(*fields)
+
             n_simulations = sum(name.startswith("weights_") for name in arrays)
-            simulations = [
-                Simulation(table(f"simulation_{number}"), arrays[f"weights_{number}"])
-                for number in range(n_simulations)
-            ]
+            simulations = list(map(simulation, range(n_simulations)))
             records = {
                 name: from_plain(cls.__annotations__[name], about[name]) for name in _RECORDS
             }

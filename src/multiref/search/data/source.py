@@ -5,14 +5,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from multiref.events.loading import read
 from multiref.events.skims.merging import Reading
 from multiref.events.skims.skim import Skim, load_skims
+from multiref.io.histograms.objects import is_histogram_object
+from multiref.io.histograms.reader import is_histogram
 from multiref.io.reading.loaded import NO_ROWS, LoadedEvents
-from multiref.search.config.needs import Need
+from multiref.search.config.needs import SPARE_COLUMNS, Need
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, fingerprint
+from multiref.search.data.rows_of_bins import hinting_at_bins
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +45,16 @@ def read_need(need: Need, settings: Settings) -> Reading:
     return Reading(need.request, (skim for file in stored["files"] for skim in by_file[file]))
 
 
+def read_unless_histogram(need: Need, settings: Settings) -> Reading | None:
+    """Return what `read_need` does, or None if the source is a histogram and has no events."""
+    source = need.source
+    if source.histogram is not None or is_histogram_object(source.files):
+        return None
+    with hinting_at_bins():
+        reading = read_need(need, settings)
+    return None if reading.has_no_table and is_histogram(source.files, source.key) else reading
+
+
 def searched_events(
     reading: Reading, settings: Settings, identifiers: Sequence[str] = (), weight: str | None = None
 ) -> LoadedEvents:
@@ -63,6 +78,14 @@ def searched_events(
                 cut_flow=(*loaded.cut_flow, (f"not {veto}", int(kept.sum()))),
             )
     return replace(loaded, events=loaded.events.drop(columns=only_vetoed))
+
+
+def spare_columns_of(reading: Reading, settings: Settings) -> pd.DataFrame:
+    """Return a few columns of a source that the search does not use."""
+    table = reading.others()
+    searched = {name.casefold() for name in settings.columns}
+    unused = [name for name in table if str(name).casefold() not in searched]
+    return table[unused[:SPARE_COLUMNS]]
 
 
 def account_of(role: str, loaded: LoadedEvents) -> Account:

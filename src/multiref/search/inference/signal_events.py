@@ -1,6 +1,6 @@
 """Read a signal's file as the data were read, and find the window that tests it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,8 @@ class SignalEvents:
     efficiency: float
     # A range of the first mass.
     window: Window
+    # Each event's variance, divided by its event weight squared. Only a histogram's is not 1.
+    dispersions: Floats | float = 1.0
 
 
 def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
@@ -36,11 +38,9 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     """
     settings = search.settings
     title = title_of(signal.name)
-    loaded = read_selected(signal.source, settings, title)
-    events = search.inputs.like_the_data(loaded.events)
-    window = fullest_window(
-        replace(loaded, events=events), search.sample, title, set(search.skipped)
-    )
+    loaded = read_selected(signal.source, settings, search.inputs, title)
+    events = loaded.events
+    window = fullest_window(loaded, search.sample, title, set(search.skipped))
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
     # At three standard deviations, the signal must still be among the fitted bins.
     largest = window.widened(settings.scan.sidebands).width / 6
@@ -51,4 +51,5 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
             f"{shift:.3g}, so it could leave the sidebands of {window} and no amount is excluded. "
             f"Keep the shift under {largest:.3g}, or widen the window or `sidebands`."
         )
-    return SignalEvents(events, loaded.weights, loaded.efficiency, window)
+    dispersions = 1.0 if loaded.dispersions is None else loaded.dispersions
+    return SignalEvents(events, loaded.weights, loaded.efficiency, window, dispersions)

@@ -230,7 +230,9 @@ def _integrated(at_nodes: Floats, lengths: Floats, coefficients: Floats) -> tupl
     return by_bin, (np.exp(by_node - by_bin[:, None])[:, None] @ at_nodes)[:, 0]
 
 
-def _first_fit(at_nodes: Floats, lengths: Floats, counts: Floats, known: Floats | Bools, bends: Sequence[float]) -> Floats:
+def _first_fit(
+    at_nodes: Floats, lengths: Floats, counts: Floats, known: Floats | Bools, bends: Sequence[float]
+) -> Floats:
     """Fit the logarithm of the density with the lowest polynomials, and return the coefficients.
 
     `bends` are their constraints, from P₁ on.

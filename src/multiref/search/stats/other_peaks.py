@@ -161,9 +161,13 @@ class OtherPeaks:
 
     @property
     def ranges(self) -> list[tuple[float, float]]:
-        """The two ends of the range of masses that each peak fills, if its tails are short."""
-        reach = np.array([-1, 1]) * tuning.OTHER_PEAK_REACH
-        return [tuple((peak.position + peak.scale * reach).tolist()) for peak in self.peaks]
+        """The two ends of the range of masses that each peak fills, with its tails."""
+        ranges = []
+        for peak in self.peaks:
+            longer = tuning.REACH_OF_A_TAIL * np.maximum(peak.tails - tuning.LONG_TAIL, 0)
+            low, high = peak.position + peak.scale * (tuning.OTHER_PEAK_REACH + longer) * [-1, 1]
+            ranges.append((float(low), float(high)))
+        return ranges
 
 
 def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]:

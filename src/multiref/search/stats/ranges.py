@@ -151,7 +151,9 @@ class Ranges:
         z = np.sqrt(np.abs(deviances(inside, expected)))
         return np.where(is_sparse & (inside > expected) & (z > tuning.SIGNIFICANT), z, 0)
 
-    def _inside_and_by_side(self, windows: Floats, near: float, far: float) -> tuple[Floats, Floats]:
+    def _inside_and_by_side(
+        self, windows: Floats, near: float, far: float
+    ) -> tuple[Floats, Floats]:
         """Return each window's events, and those it would have at the density on either side.
 
         A side lies from `near` to `far` widths off the centre, and gives NaN if it is not used.
