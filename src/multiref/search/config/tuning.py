@@ -336,11 +336,12 @@ OTHER_PEAK_FROM, MOST_OTHER_PEAKS = 3.5, 6
 # The scales that are tried, in the signal's; the least that a fit may give one, in bins; and how
 # many of its scales it fills on each side.
 OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.15, 3.0
-# The constraint and the bounds of its tails. At 0 they are a Gaussian's, and at 1 Cauchy's.
-OTHER_PEAK_TAIL = (0.3, -0.5, 1.0)
-# A tail beyond the first fills this many more scales for each unit. A decorrelation that saw it would
-# take it for background, and so count too little of a like signal on the peak's other side.
-LONG_TAIL, REACH_OF_A_TAIL = 0.1, 30
+# The constraint and the bounds of its tail that faces the signal, and of the other. At 0 they are a
+# Gaussian's, and at 1 Cauchy's. What a constraint kept out of the far tail would lift the
+# background, and so take from the signal.
+FACING_TAIL, FAR_TAIL = (0.3, -0.5, 1.0), (1.5, -0.5, 2.0)
+# About the error of a fitted tail that faces a signal.
+TAIL_BY_CHANCE = 0.15
 # A limit's decorrelation does not see the bins in which the signal has this share of its height,
 # except for this many on each side. It also allows for the fitted signal plus this many errors.
 SHOULDER, CLEAR_OF_SHOULDERS, TAILS_ALLOWED = 0.1, 3, 2.0

@@ -161,15 +161,17 @@ class LimitTest:
 
         Those events would push the background around them into lower categories, and so hide some
         of the signal. The amount that is allowed for is the limit, which grows as less is hidden.
+        The tails of other peaks do the same, and are kept out likewise.
         """
         if not (self.weights.weigh and self.background.assumes_smooth_shares):
             return self
         test, allowed = self, 0.0
         for _ in range(_MOST_ROUNDS):
-            best = test.fitted[0].best
+            model, others = test.fitted
+            best = model.best
             error = float(best.error(AMOUNT))
             amount = max(float(best[AMOUNT]), 0) + tuning.TAILS_ALLOWED * error
-            if amount < allowed + _SETTLED * error:
+            if amount < allowed + _SETTLED * error and not others.peaks:
                 break
             if len((again := test._thinned(amount)).sizes) < 2:
                 break
@@ -177,7 +179,7 @@ class LimitTest:
         return test
 
     def _thinned(self, amount: float) -> "LimitTest":
-        """Leave each event out of the decorrelation with its chance of being signal."""
+        """Leave each event out of the decorrelation with its chance of belonging to a peak."""
         target, region, weigh = self.target, self.region, self.weights.weigh
         assert weigh is not None
         of_signal, of_data = weigh(target.scores(self.pair)), weigh(region.decorrelated.scores)
@@ -189,6 +191,10 @@ class LimitTest:
         events = CategorisedSignal(target.mass, shares, slices.searchsorted(of_signal), _SLICES)
         cells = slices.searchsorted(of_data) * len(region.totals) + region.bins
         chances = events.tabulate(region.edges)[:, 1:-1].ravel()[cells] / np.bincount(cells)[cells]
+        model, others = self.fitted
+        if others.peaks:
+            shares = others.events(model.best) / np.maximum(model.only.observed, 1)
+            chances = chances + shares[self._of_data, region.bins]
         draws = stream(region.settings.seed, "limit tails").random(len(cells))
         backgrounds = target.backgrounds.keeping_out(tails=draws < chances)
         return LimitTest(replace(target, backgrounds=backgrounds), self.weights, self.pair)

@@ -96,7 +96,9 @@ class OtherPeaks:
         narrowest = min(np.log(tuning.NARROWEST_OTHER_PEAK * length / peak.scale), 0)
         of_position = 0, 2, *shifts
         of_width = 0, 1, narrowest, 1.5
-        of_tails = [(tail, *tuning.OTHER_PEAK_TAIL) for tail in peak.tails]
+        facing, far = tuning.FACING_TAIL, tuning.FAR_TAIL
+        sides = (far, facing) if is_below_the_core else (facing, far)
+        of_tails = [(tail, *side) for tail, side in zip(peak.tails, sides, strict=True)]
         constraints: tuning.Constraints = dict(
             zip(_SHAPE, [of_position, of_width, *of_tails], strict=True)
         )
@@ -130,7 +132,7 @@ class OtherPeaks:
 
         The exception is the tail that faces the signal, which can take the signal's events. Centred
         on its own fit it would keep them, and the limit would be too strong. So its centre is long
-        only as far as the other tail is too.
+        only as far as the other tail is too, and as chance does not explain.
         """
         by_peak = np.split(fit.values[-len(self.parameters) :], len(self.peaks))
         peaks = []
@@ -139,7 +141,7 @@ class OtherPeaks:
             scale = peak.scale * np.exp(values[1])
             tails = values[2:4].copy()
             facing = 1 if position < np.mean(self.axis.core) else 0
-            tails[facing] = max(tails.min(), _SHORT_TAIL)
+            tails[facing] = max(tails.min() - tuning.TAIL_BY_CHANCE, 0)
             peaks.append(_Peak(position, scale, tails, peak.units, values[4:]))
         return replace(self, peaks=tuple(peaks))
 
@@ -161,13 +163,13 @@ class OtherPeaks:
 
     @property
     def ranges(self) -> list[tuple[float, float]]:
-        """The two ends of the range of masses that each peak fills, with its tails."""
-        ranges = []
-        for peak in self.peaks:
-            longer = tuning.REACH_OF_A_TAIL * np.maximum(peak.tails - tuning.LONG_TAIL, 0)
-            low, high = peak.position + peak.scale * (tuning.OTHER_PEAK_REACH + longer) * [-1, 1]
-            ranges.append((float(low), float(high)))
-        return ranges
+        """The two ends of the range of masses that each peak fills, if its tails are short."""
+        reach = np.array([-1, 1]) * tuning.OTHER_PEAK_REACH
+        return [tuple((peak.position + peak.scale * reach).tolist()) for peak in self.peaks]
+
+    def events(self, fit: ModelFit) -> Floats:
+        """Return their events in each cell, from a fit whose last values are theirs."""
+        return self(fit.values[-len(self.parameters) :])[0]
 
 
 def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]:
