@@ -66,6 +66,30 @@ def threshold_rise(rng: Random) -> Floats:
     return falling(rng) * np.sqrt(np.maximum(1 - (rng.uniform(1.1, 2.2) / _M) ** 2, 0))
 
 
+def two_triggers(rng: Random) -> Floats:
+    """A prescaled trigger keeps a share of the events, until a second one sets in linearly."""
+    start, length = rng.uniform(1.5, 4), log_uniform(rng, 0.02, 0.5)
+    return falling(rng) * np.interp(_M, [start, start + length], [log_uniform(rng, 0.01, 0.9), 1])
+
+
+def knee(rng: Random) -> Floats:
+    """A steep source gives way to a flat one, which may have only a few events."""
+    return empty_tail(rng) * np.exp(2.0) + log_uniform(rng, 1e-5, 1e-2) * falling(rng)
+
+
+def crack(rng: Random) -> Floats:
+    """A stretch with sharp ends has lost a share of its events."""
+    start = rng.uniform(2, 7)
+    is_inside = (start < _M) & (start * (1 + log_uniform(rng, 0.01, 0.3)) > _M)
+    return falling(rng) * (1 - log_uniform(rng, 0.02, 0.5) * is_inside)
+
+
+def overflowing(rng: Random) -> Floats:
+    """The events beyond the range are put at its very end."""
+    density = falling(rng)
+    return np.append(density[:-1], density[-1] * log_uniform(rng, 100, 20_000))
+
+
 def drifting(rng: Random) -> Rule:
     slope, widening = rng.normal(0, 1.5), rng.normal(0, 0.5)
     return lambda m, rng: [slope * np.log(m) + m**widening * rng.standard_normal(len(m))]
@@ -154,7 +178,10 @@ def two_sources(rng: Random) -> Rule:
     return rule
 
 
-SPECTRA = (falling, turn_on, dip, empty_tail), (dijet_like, edge, several_sources, threshold_rise)
+SPECTRA = (
+    (falling, turn_on, dip, empty_tail, dijet_like, edge, several_sources, threshold_rise),
+    (two_triggers, knee, crack, overflowing),
+)
 FEATURES = (
     (drifting, capped, periodic, summands, back_to_back),
     (thresholded, point_mass, counted, with_its_ratio, two_sources),

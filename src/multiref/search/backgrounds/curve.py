@@ -112,10 +112,11 @@ class UnderACurve(RegionBackground):
             return False
         curve, deviance = self.curve, float(model.best.deviance)
         visible = Curve(curve.edges, curve.counts, curve.used, curve.used, curve.rivals)
-        # No large peak has quite the shape that is sought, so the step must halve its misfit.
-        misfit = max(deviance - curve.used.sum(), 0)
+        # No large peak has quite the shape that is sought, so the step must fit far better.
+        n_bins = curve.used.sum()
+        allowed = n_bins + tuning.PLAIN_TO_SEE**2 + max(deviance - n_bins, 0) / 4
         with suppress(FitError):
-            return deviance_of_a_step(visible) < deviance - misfit / 2 + tuning.TOWERING**2
+            return deviance_of_a_step(visible) < allowed
         return False
 
     @cached_property

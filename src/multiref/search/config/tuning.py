@@ -194,6 +194,9 @@ WIDER, WIDER_BETTER = 2.5, 3.0
 RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
 # A step, a dip or another peak of a larger scale, as a share of the fitted range, is just a bend.
 WIDEST_STRUCTURE = 1 / 12
+# Beyond a turn-on, a spectrum's logarithm falls by less than this over that turn-on's length: by 0.2
+# to 0.5 after usual triggers. A peak's fitted flank has over 1.
+STEEPEST_PLATEAU = 0.7
 # How far such a rival may change from its fit: the logarithm of its height, its position in its
 # lengths, the logarithm of its length, and its tails.
 RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}

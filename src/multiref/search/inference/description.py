@@ -20,6 +20,7 @@ from multiref.search.inference.control import erased_by_control
 from multiref.search.inference.findings import Findings, Summary
 from multiref.search.inference.inference import Inference
 from multiref.search.inference.limit_checks import limit_checks
+from multiref.search.inference.looks import looks_again
 from multiref.search.inference.outcome import Outcome
 from multiref.search.inference.records import Unsearched
 from multiref.search.inference.trial import Trial
@@ -70,7 +71,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     search, control, trial = inference.asked, inference.control, inference.trial
     settings, excesses = search.settings, inference.excesses
     signals, of_signals = describe_signals(settings, search.inputs)
-    checks = [*inference.checks, *limit_checks(limits)]
+    checks = [*inference.checks, *limit_checks(limits, settings.blind and looks_again(settings))]
     if control and excesses:
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
     checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]

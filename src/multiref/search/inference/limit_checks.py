@@ -1,4 +1,4 @@
-"""Checks of the limits. They read the table of limits and nothing else."""
+"""Checks of the limits. They read the table of limits, and no events."""
 
 import pandas as pd
 from scipy.special import ndtr
@@ -23,14 +23,23 @@ _COARSE = (
     "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
     "about four standard deviations, or a smaller `step`."
 )
+# Every blind scan with limits gets this, since a warning that depended on the data would tell too.
+_NOT_QUITE_BLIND = Check(
+    "blinding",
+    "warn",
+    "Each expected limit is fitted to the events around its window, which other positions of the "
+    "scan test. A signal there raises it, and so may be given away.",
+    "To stay fully blind, set these limits on a control or a simulation, or on a fixed window.",
+)
 
 
-def limit_checks(table: pd.DataFrame | None) -> list[Check]:
+def limit_checks(table: pd.DataFrame | None, is_a_blind_scan: bool = False) -> list[Check]:
     """Check the table of limits.csv, and return the results. Without a table there are none."""
     if table is None:
         return []
     table = table.reset_index(drop=True)
-    return [*_deficit_and_misfit(table), *_coarse_gaussians(table), *_columns_set_aside(table)]
+    checks = [*_deficit_and_misfit(table), *_coarse_gaussians(table), *_columns_set_aside(table)]
+    return [*checks, _NOT_QUITE_BLIND] if is_a_blind_scan else checks
 
 
 def _deficit_and_misfit(table: pd.DataFrame) -> list[Check]:

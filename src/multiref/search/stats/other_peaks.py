@@ -141,7 +141,8 @@ class OtherPeaks:
             scale = peak.scale * np.exp(values[1])
             tails = values[2:4].copy()
             facing = 1 if position < np.mean(self.axis.core) else 0
-            tails[facing] = max(tails.min() - tuning.TAIL_BY_CHANCE, 0)
+            shorter = max(tails.min(), 0)
+            tails[facing] = np.clip(2 * (shorter - tuning.TAIL_BY_CHANCE), 0, shorter)
             peaks.append(_Peak(position, scale, tails, peak.units, values[4:]))
         return replace(self, peaks=tuple(peaks))
 

@@ -59,17 +59,27 @@ def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
     with suppress(FitError):
         while len(curve.rivals) < tuning.MOST_RIVALS and (guess := _most_needed(curve, peak)):
             deviance, extended = _best_of(curve, guess, peak, _DEGREE_BESIDE_A_RIVAL)
-            if deviance > least - tuning.STEP_CLEARLY_BETTER or not _is_sharp(extended):
+            if not deviance < least - tuning.STEP_CLEARLY_BETTER:
                 break
             least, curve = deviance, extended
     return curve
 
 
-def _is_sharp(curve: Curve) -> bool:
-    """Return whether a curve's latest rival is more than a bend, which is the polynomial's to make."""
-    rival = curve.rivals[-1]
+def _is_genuine(curve: Curve) -> bool:
+    """Return whether a curve's latest rival is neither a mere bend nor the flank of a peak.
+
+    A high step makes a peak, if the polynomial falls away as fast as the step rises.
+    """
+    rival, edges = curve.rivals[-1], curve.edges
+    if rival.is_from_nothing:
+        of_polynomial = curve.logs - np.log(np.diff(edges))
+        of_polynomial -= sum(each.logs(edges) for each in curve.rivals)
+        on_top = rival.position + np.sign(rival.log_height) * rival.length * np.array([0.5, 2.5])
+        near, far = np.interp(on_top, (edges[1:] + edges[:-1]) / 2, of_polynomial)
+        if (near - far) / 2 > tuning.STEEPEST_PLATEAU:
+            return False
     is_a_turn_on = rival.is_from_nothing and rival.log_height > 0
-    return is_a_turn_on or rival.length < tuning.WIDEST_STRUCTURE * np.ptp(curve.edges)
+    return is_a_turn_on or rival.length < tuning.WIDEST_STRUCTURE * np.ptp(edges)
 
 
 def against_rivals(curve: Curve, peak: Floats) -> Curve:
@@ -97,14 +107,16 @@ def deviance_of_a_step(curve: Curve) -> float:
 
 
 def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int) -> _Fitted:
-    """Add the rival that fits best, starting from this guess or from a turn-on."""
+    """Add the rival that fits best, starting from this guess or from a turn-on.
+
+    If neither gives one, the curve is returned as it is, with an infinite deviance.
+    """
     fits = []
     for rival in filter(None, (guess, _turn_on(curve))):
         with suppress(FitError):
             fits.append(_fitted(curve.with_rivals([*curve.rivals, rival]), peak, degree))
-    if not fits:
-        raise FitError
-    return min(fits, key=lambda fit: fit.deviance)
+    genuine = (fit for fit in fits if _is_genuine(fit.curve))
+    return min(genuine, key=lambda fit: fit.deviance, default=_Fitted(np.inf, curve))
 
 
 def _fitted(curve: Curve, peak: Floats | None, degree: int) -> _Fitted:
