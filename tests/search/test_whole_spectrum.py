@@ -50,7 +50,7 @@ def test_a_curve_of_fixed_degree_gives_what_an_independent_fit_does():
     counts = drawn(falling(1e5, edges) + gaussian(600, edges=edges))[0].astype(float)
     used, peak = np.ones(len(counts), dtype=bool), peaks_in(edges, np.array([[3.3, 3.7]]))
     curve = Curve(edges, counts, used, used)
-    ours = Model.of(curve.channel(curve.stiff).with_signal(Signal.fixed(peak))).significance()
+    ours = Model.of(curve.channel(curve.stiff_beyond(4)).with_signal(Signal.fixed(peak))).significance()
 
     points = edges[:-1, None] + np.outer(np.diff(edges), (np.arange(200) + 0.5) / 200)
     shape = np.diff(stdtr(8, np.clip((edges - 3.5) / 0.4, -1.5, 1.5) / 0.24))

@@ -5,7 +5,6 @@ After a cut, the share of the events that pass gets a smooth curve of its own.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -28,12 +27,14 @@ from multiref.search.backgrounds.sidebands import plain_peak
 from multiref.search.backgrounds.trial_weights import Selection, Weights
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check
-from multiref.search.data.region import Region
+from multiref.search.data.region import Region, with_margin
 from multiref.search.data.whole_spectrum import Spectrum, edges_of
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.curves import Curve, Shares, curve_under, towering
 from multiref.search.stats.fitter import FitError
+from multiref.search.stats.goodness import p_of_a_fit
 from multiref.search.stats.model import Model
+from multiref.search.stats.plateaus import continues_a_side
 from multiref.search.stats.rival_search import against_rivals, deviance_of_a_step, with_rivals
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials, merit
@@ -70,6 +71,7 @@ class UnderACurve(RegionBackground):
         self._is_cautious = cautious
         is_blind = settings.blind and not unblinded
         self._is_lonely = not (stiff or is_blind) and spectrum.is_lonely(window)
+        (self._window_edges,) = edges_of([window])
         ends: Floats
         if stiff:
             (bins,) = spectrum.ranges.around(edges_of([window]), settings.scan.sidebands)
@@ -94,35 +96,45 @@ class UnderACurve(RegionBackground):
         if self._is_stiff or self._is_lonely or region.is_blind:
             # With the window out of view, a step in it could only be guessed at.
             curve = with_rivals(Curve(region.edges, counts, used, beside), self.peak)
-            outside = [each for each in curve.rivals if not region.window.contains(each.position)]
+            hidden = with_margin(region.window)
+            outside = [each for each in curve.rivals if not hidden.contains(each.position)]
             return curve if len(outside) == len(curve.rivals) else curve.with_rivals(outside)
         known = beside | (used & region.signal_bins)
-        visible = curve_under(region.edges, counts, used, known, edges_of([region.window])[0])
+        visible = curve_under(region.edges, counts, used, known, self._window_edges)
         if self._is_cautious:
             visible = with_rivals(visible, self.peak)
-            hidden = Curve(region.edges, counts, used, beside, visible.rivals)
+            without = Curve(region.edges, counts, used, beside, visible.rivals)
             # The window may hold a bend of the background, of which the other bins show little.
-            seen, unseen = (each.judge(self.peak).free_terms.item() for each in (visible, hidden))
-            return visible if seen > unseen + tuning.TERMS_IN_THE_WINDOW else hidden
+            seen, unseen = (each.judge(self.peak).free_terms.item() for each in (visible, without))
+            return visible if seen > unseen + tuning.TERMS_IN_THE_WINDOW else without
         return against_rivals(visible, self.peak)
 
     def is_a_step(self, model: Model) -> bool:
-        """Return whether a stiff curve fits as well with a step as with this model's peak."""
-        if not self._is_stiff:
+        """Return whether the excess in a trial's model is only the corner of a step or a turn-on.
+
+        That is asked where the curve cannot have followed one: if it is stiff, or fits badly.
+        """
+        region, channel = self.region, model.only
+        if len(channel.observed) > 1 or model.significance() < tuning.SIGNIFICANT:
             return False
-        curve, deviance = self.curve, float(model.best.deviance)
+        near = channel.used & region.overlaps(region.window.widened(region.settings.scan.sidebands))
+        if not self._is_stiff and p_of_a_fit(model.best.at.only, near) > tuning.P_LIMITS[1]:
+            return False
+        if continues_a_side(model, region.edges, self._window_edges):
+            return True
+        # No large peak has quite the shape that is sought, so a step must fit far better.
+        curve, n_bins = self.curve, channel.used.sum()
+        allowed = n_bins + tuning.PLAIN_TO_SEE**2 + max(model.best.deviance - n_bins, 0) / 4
+        allowed = min(allowed, model.best.deviance + tuning.STEP_CLEARLY_BETTER)
         visible = Curve(curve.edges, curve.counts, curve.used, curve.used, curve.rivals)
-        # No large peak has quite the shape that is sought, so the step must fit far better.
-        n_bins = curve.used.sum()
-        allowed = n_bins + tuning.PLAIN_TO_SEE**2 + max(deviance - n_bins, 0) / 4
-        with suppress(FitError):
-            return deviance_of_a_step(visible) < allowed
-        return False
+        return self._is_stiff and bool(deviance_of_a_step(visible) < allowed)
 
     @cached_property
     def stiffness(self) -> Floats:
         """The stiffness of each term: 0 if it is free, and 1 if it is held at zero."""
-        return self.curve.stiff if self._is_stiff else self.curve.judge(self.peak).stiffness[0]
+        if self._is_stiff:
+            return self.curve.stiff_beyond(self._spectrum.ranges.stiff_degree(self._window_edges))
+        return self.curve.judge(self.peak).stiffness[0]
 
     @property
     def free_terms(self) -> float:

@@ -158,7 +158,8 @@ def _on_a_stiff_curve(spectrum: Spectrum, span: Range, window: Window, variant: 
         return 0
     curve = Curve(edges, spectrum.counts[span.bins], used, beside)
     signal = towering(peaks_in(edges, edges_of([window])), np.diff(edges) * used)
-    model = Model.of(curve.channel(curve.stiff).with_signal(signal))
+    stiffness = curve.stiff_beyond(spectrum.ranges.stiff_degree(edges_of([window])[0]))
+    model = Model.of(curve.channel(stiffness).with_signal(signal))
     z, misfit = float(model.significance()), float(model.best.deviance) - len(used)
     is_high = model.best[AMOUNT] > np.log1p(tuning.TOWERING_SHARE)
     fits = variant != _STIFF_AND_WIDER or z**2 > tuning.WIDER_BETTER * misfit

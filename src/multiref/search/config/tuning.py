@@ -183,6 +183,9 @@ TOWERING, TOWERING_MISFIT, TOWERING_FREEDOM, TOWERING_SCALE = 6.0, 0.5, 2, 0.35
 # a peak that towers, and adds this share to the background, is also tested under a stiff curve
 # through its sidebands. A smooth spectrum departs from such a curve by a few percent at most.
 TOWERING_SHARE, STIFF_DEGREE = 0.1, 4
+# A polynomial can follow a whole peak that is this many times as dense as both its sidebands. Its
+# stiff curve is a straight line, which has no maximum.
+ALONE_IN_ITS_SIDEBANDS = 3.0
 # Those trials get so small a part of a window's share of the false alarms that no other loses.
 SHARE_OF_STIFF = 1e-4
 # A peak this many times as wide is tried too. It could merge two neighbours, so it only counts if
@@ -190,13 +193,17 @@ SHARE_OF_STIFF = 1e-4
 # background, so it must also gain this many times the χ² that its fit leaves unexplained.
 WIDER, WIDER_BETTER = 2.5, 3.0
 # The deviance that a step or a dip must gain beside a peak, which chance gives to about one curve in
-# 50; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
+# 200; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
 RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
 # A step, a dip or another peak of a larger scale, as a share of the fitted range, is just a bend.
 WIDEST_STRUCTURE = 1 / 12
 # Beyond a turn-on, a spectrum's logarithm falls by less than this over that turn-on's length: by 0.2
 # to 0.5 after usual triggers. A peak's fitted flank has over 1.
 STEEPEST_PLATEAU = 0.7
+# An excess is the corner of a step if one sideband, carried on, leaves less than this share of it.
+LEFT_BY_A_SIDE = 0.25
+# A rival is a bend too, unless those terms would leave this χ² of it.
+RIVAL_BEYOND_A_BEND = 4.0
 # How far such a rival may change from its fit: the logarithm of its height, its position in its
 # lengths, the logarithm of its length, and its tails.
 RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}

@@ -110,6 +110,8 @@ class Curve:
         """Fit the counts in bins with these edges, or raise a `FitError`."""
         self.edges, self.counts, self.used, self.known = edges, counts, used, known
         self.rivals = tuple(rivals)
+        if not known.any():
+            raise FitError
         core = _core(counts, known)
         n_places = min(np.count_nonzero(known[core]), (counts * known).sum())
         degree = int(np.clip(n_places - 2, 1, tuning.SPECTRUM_DEGREE))
@@ -160,10 +162,9 @@ class Curve:
         """Return the curve's freedom under each of the peaks × bins, and that peak's score."""
         return self.expansion.judge(peaks, self.rises)
 
-    @property
-    def stiff(self) -> Floats:
-        """Each term's stiffness in a polynomial of fixed degree: 0 up to that, and 1 beyond."""
-        return 1.0 * (np.arange(self.polynomials.shape[1]) > tuning.STIFF_DEGREE)
+    def stiff_beyond(self, degree: int) -> Floats:
+        """Return each term's stiffness in a polynomial of this degree: 0 up to it, and 1 beyond."""
+        return 1.0 * (np.arange(self.polynomials.shape[1]) > degree)
 
     def channel(self, stiffness: Floats) -> Channel:
         """Return the spectrum as a channel, in which each term is as stiff as this says."""

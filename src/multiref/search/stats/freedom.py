@@ -154,6 +154,8 @@ class Expansion:
         has_peak = scores[0] > overlaps * heights
         both = np.where(has_peak, alone[0] + np.square(heights) * left, alone)
         heights = np.where(has_peak, heights, amounts)
+        # A rival pays for its height, as a term of that size would.
+        both -= np.log1p(np.square(heights) * np.where(has_peak, left, informations))
 
         deviances = stiffnesses @ np.square(self.measured) + prices
         savings = deviances.min() - deviances

@@ -58,7 +58,7 @@ def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
     least = np.inf
     with suppress(FitError):
         while len(curve.rivals) < tuning.MOST_RIVALS and (guess := _most_needed(curve, peak)):
-            deviance, extended = _best_of(curve, guess, peak, _DEGREE_BESIDE_A_RIVAL)
+            deviance, extended = _best_of(curve, guess, peak)
             if not deviance < least - tuning.STEP_CLEARLY_BETTER:
                 break
             least, curve = deviance, extended
@@ -68,7 +68,7 @@ def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
 def _is_genuine(curve: Curve) -> bool:
     """Return whether a curve's latest rival is neither a mere bend nor the flank of a peak.
 
-    A high step makes a peak, if the polynomial falls away as fast as the step rises.
+    A bend is what the lowest terms could follow. A high step makes a peak, if the polynomial falls away as fast as the step rises.
     """
     rival, edges = curve.rivals[-1], curve.edges
     if rival.is_from_nothing:
@@ -78,8 +78,14 @@ def _is_genuine(curve: Curve) -> bool:
         near, far = np.interp(on_top, (edges[1:] + edges[:-1]) / 2, of_polynomial)
         if (near - far) / 2 > tuning.STEEPEST_PLATEAU:
             return False
-    is_a_turn_on = rival.is_from_nothing and rival.log_height > 0
-    return is_a_turn_on or rival.length < tuning.WIDEST_STRUCTURE * np.ptp(edges)
+        if rival.log_height > 0:
+            return True
+    roots = curve.expansion.roots
+    in_sigmas = rival.logs(edges) * roots
+    lowest_terms = curve.expansion.terms[:, : _DEGREE_BESIDE_A_RIVAL + 1] * roots[:, None]
+    beyond_those = in_sigmas - lowest_terms @ (in_sigmas @ lowest_terms)
+    is_sharp = rival.length < tuning.WIDEST_STRUCTURE * np.ptp(edges)
+    return is_sharp and bool(beyond_those @ beyond_those > tuning.RIVAL_BEYOND_A_BEND)
 
 
 def against_rivals(curve: Curve, peak: Floats) -> Curve:
@@ -92,7 +98,7 @@ def against_rivals(curve: Curve, peak: Floats) -> Curve:
         return beside_the_peak
     candidates = [beside_the_peak, with_rivals(curve)]
     with suppress(FitError):
-        candidates.append(_fitted(beside_the_peak, None, _DEGREE_BESIDE_A_RIVAL).curve)
+        candidates.append(_fitted(beside_the_peak, None).curve)
     with_any = (each for each in candidates if each.rivals)
     return min(with_any, key=lambda each: float(each.with_peak(peak).significance()))
 
@@ -106,7 +112,7 @@ def deviance_of_a_step(curve: Curve) -> float:
     return _best_of(curve, guess, None, _DEGREE_WITHOUT_A_PEAK).deviance
 
 
-def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int) -> _Fitted:
+def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int = _DEGREE_BESIDE_A_RIVAL) -> _Fitted:
     """Add the rival that fits best, starting from this guess or from a turn-on.
 
     If neither gives one, the curve is returned as it is, with an infinite deviance.
@@ -119,7 +125,7 @@ def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int) -> _F
     return min(genuine, key=lambda fit: fit.deviance, default=_Fitted(np.inf, curve))
 
 
-def _fitted(curve: Curve, peak: Floats | None, degree: int) -> _Fitted:
+def _fitted(curve: Curve, peak: Floats | None, degree: int = _DEGREE_BESIDE_A_RIVAL) -> _Fitted:
     """Fit a curve's rivals, and any peak, on a polynomial of this degree."""
     best, largest = _Fitted(np.inf, curve), _LARGEST_CHANGES
     changes = np.zeros((len(curve.rivals), len(largest)))
@@ -141,8 +147,7 @@ def _fitted(curve: Curve, peak: Floats | None, degree: int) -> _Fitted:
 
 def _linear_fit(curve: Curve, peak: Floats | None, degree: int) -> tuple[float, float, Floats]:
     """Return the deviance with the rivals as they are and once they change, and those changes."""
-    stiffness = 1.0 * (np.arange(len(curve.stiff)) > degree)
-    channel = curve.channel(stiffness).in_bins(curve.known > 0.5)
+    channel = curve.channel(curve.stiff_beyond(degree)).in_bins(curve.known > 0.5)
     if peak is not None:
         channel = channel.with_signal(Signal.fixed(peak))
     as_they_are = Model.of(channel.loosened(1e-6, Kind.RIVAL)).fit((0, np.inf), tolerance=0.01)
