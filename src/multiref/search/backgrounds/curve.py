@@ -35,7 +35,7 @@ from multiref.search.stats.fitter import FitError
 from multiref.search.stats.goodness import p_of_a_fit
 from multiref.search.stats.model import Model
 from multiref.search.stats.plateaus import continues_a_side
-from multiref.search.stats.rival_search import against_rivals, deviance_of_a_step, with_rivals
+from multiref.search.stats.rival_search import against_rivals, with_rivals
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials, merit
 
@@ -120,14 +120,7 @@ class UnderACurve(RegionBackground):
         near = channel.used & region.overlaps(region.window.widened(region.settings.scan.sidebands))
         if not self._is_stiff and p_of_a_fit(model.best.at.only, near) > tuning.P_LIMITS[1]:
             return False
-        if continues_a_side(model, region.edges, self._window_edges):
-            return True
-        # No large peak has quite the shape that is sought, so a step must fit far better.
-        curve, n_bins = self.curve, channel.used.sum()
-        allowed = n_bins + tuning.PLAIN_TO_SEE**2 + max(model.best.deviance - n_bins, 0) / 4
-        allowed = min(allowed, model.best.deviance + tuning.STEP_CLEARLY_BETTER)
-        visible = Curve(curve.edges, curve.counts, curve.used, curve.used, curve.rivals)
-        return self._is_stiff and bool(deviance_of_a_step(visible) < allowed)
+        return continues_a_side(model, region.edges, self._window_edges)
 
     @cached_property
     def stiffness(self) -> Floats:

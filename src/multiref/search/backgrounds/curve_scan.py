@@ -152,6 +152,7 @@ def _towering(spectrum: Spectrum, free: Trials, variant: int) -> Trials:
 
 def _on_a_stiff_curve(spectrum: Spectrum, span: Range, window: Window, variant: int) -> float:
     """Return a peak's significance, or 0 if it is too low, or is wider and fits badly."""
+    span = spectrum.ranges.past_a_turn_on(span, window.low)
     edges, used = spectrum.edges[span.edges], spectrum.used[span.bins]
     beside = used & ~window.contains((edges[1:] + edges[:-1]) / 2)
     if np.count_nonzero(beside) < tuning.STIFF_DEGREE + 2:

@@ -202,6 +202,9 @@ WIDEST_STRUCTURE = 1 / 12
 STEEPEST_PLATEAU = 0.7
 # An excess is the corner of a step if one sideband, carried on, leaves less than this share of it.
 LEFT_BY_A_SIDE = 0.25
+# That sideband's logarithm changes by less than this over a width, or than this power of the mass
+# does, which is about a dijet spectrum's. A steeper one may be the flank of a wide peak.
+STEEPEST_SIDE, STEEPEST_POWER = 0.5, 7.0
 # A rival is a bend too, unless those terms would leave this χ² of it.
 RIVAL_BEYOND_A_BEND = 4.0
 # How far such a rival may change from its fit: the logarithm of its height, its position in its

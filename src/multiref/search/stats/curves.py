@@ -285,7 +285,10 @@ def curve_under(edges: Floats, counts: Floats, used: Bools, known: Bools, window
             break
         surplus = float(model.best[AMOUNT]) * (1 - tuning.TOWERING / z)
         heeded = known / (1 + np.square(surplus * misfits) / (curve.expected + 1))
-        curve = Curve(edges, counts, used, heeded)
+        try:
+            curve = Curve(edges, counts, used, heeded)
+        except FitError:
+            break
     return curve
 
 

@@ -27,6 +27,8 @@ _UNSEEN = 0.3
 # In widths from a window's centre, the stretches with which it is compared. A peak may spill into
 # the first, and a steep spectrum fill the second.
 _JUST_BESIDE, _FARTHER_OFF = (0.5, 1.0), (0.9, 2.0)
+# At the foot of a turn-on, the density is under this share of that at its top.
+_FOOT = 0.16
 
 
 class Range(NamedTuple):
@@ -125,6 +127,19 @@ class Ranges:
         starts = np.minimum(self.edges.searchsorted(extents[:, 0], "right") - 1, centres - half)
         stops = np.maximum(self.edges.searchsorted(extents[:, 1]), centres + half)
         return np.column_stack([starts, stops]).clip(0, len(self.counts))
+
+    def past_a_turn_on(self, span: Range, low: float) -> Range:
+        """Return the range from its densest bin on, if it rises there from nearly nothing.
+
+        That is done only if this bin lies below `low`, the lower edge of a window. A stiff curve
+        through such a rise would pass far under the window.
+        """
+        densities = self.counts[span.bins] / np.diff(self.edges[span.edges])
+        top = int(densities.argmax())
+        rises = (densities[:top] < _FOOT * densities[top])[self.used[span.bins][:top]].any()
+        is_below = self.edges[span.start + top + 1] <= low
+        is_full = self.counts[span.start + top] >= tuning.FEWEST_BESIDE_A_CUT
+        return span._replace(start=span.start + top) if rises and is_below and is_full else span
 
     def may_tower(self, windows: Floats) -> Bools:
         """Return whether each window stands well above the half widths on its two sides.

@@ -30,8 +30,6 @@ _FIRST_TAIL, _HEIGHT_OF_A_TURN_ON = 0.3, 12.0
 _MOST_STEPS, _LARGEST_CHANGES, _SETTLED = 15, np.array([2.0, 1.0, 0.6, 0.3]), 0.3
 # Meanwhile no term beyond this degree is free, so that the polynomial cannot stand in for it.
 _DEGREE_BESIDE_A_RIVAL = 7
-# With a higher degree, a step and a polynomial could together make a peak.
-_DEGREE_WITHOUT_A_PEAK = 2
 
 
 class _Templates(NamedTuple):
@@ -103,16 +101,7 @@ def against_rivals(curve: Curve, peak: Floats) -> Curve:
     return min(with_any, key=lambda each: float(each.with_peak(peak).significance()))
 
 
-def deviance_of_a_step(curve: Curve) -> float:
-    """Return the deviance that one more step leaves, on a polynomial that can make no peak."""
-    templates = _templates(len(curve.counts))
-    contest = curve.contest(np.zeros(len(curve.counts)), templates.shapes)
-    best = int(np.argmax(np.where(templates.is_dip, -np.inf, contest.of_the_rival)))
-    guess = _guess(curve, best, float(contest.heights[best]))
-    return _best_of(curve, guess, None, _DEGREE_WITHOUT_A_PEAK).deviance
-
-
-def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int = _DEGREE_BESIDE_A_RIVAL) -> _Fitted:
+def _best_of(curve: Curve, guess: Rival, peak: Floats | None) -> _Fitted:
     """Add the rival that fits best, starting from this guess or from a turn-on.
 
     If neither gives one, the curve is returned as it is, with an infinite deviance.
@@ -120,17 +109,17 @@ def _best_of(curve: Curve, guess: Rival, peak: Floats | None, degree: int = _DEG
     fits = []
     for rival in filter(None, (guess, _turn_on(curve))):
         with suppress(FitError):
-            fits.append(_fitted(curve.with_rivals([*curve.rivals, rival]), peak, degree))
+            fits.append(_fitted(curve.with_rivals([*curve.rivals, rival]), peak))
     genuine = (fit for fit in fits if _is_genuine(fit.curve))
     return min(genuine, key=lambda fit: fit.deviance, default=_Fitted(np.inf, curve))
 
 
-def _fitted(curve: Curve, peak: Floats | None, degree: int = _DEGREE_BESIDE_A_RIVAL) -> _Fitted:
-    """Fit a curve's rivals, and any peak, on a polynomial of this degree."""
+def _fitted(curve: Curve, peak: Floats | None) -> _Fitted:
+    """Fit a curve's rivals, and any peak."""
     best, largest = _Fitted(np.inf, curve), _LARGEST_CHANGES
     changes = np.zeros((len(curve.rivals), len(largest)))
     for _ in range(_MOST_STEPS):
-        deviance, promised, proposed = _linear_fit(curve, peak, degree)
+        deviance, promised, proposed = _linear_fit(curve, peak)
         if deviance < best.deviance:
             is_settled = min(best.deviance - deviance, deviance - promised) < _SETTLED
             best, changes = _Fitted(deviance, curve), proposed
@@ -145,9 +134,9 @@ def _fitted(curve: Curve, peak: Floats | None, degree: int = _DEGREE_BESIDE_A_RI
     return best
 
 
-def _linear_fit(curve: Curve, peak: Floats | None, degree: int) -> tuple[float, float, Floats]:
+def _linear_fit(curve: Curve, peak: Floats | None) -> tuple[float, float, Floats]:
     """Return the deviance with the rivals as they are and once they change, and those changes."""
-    channel = curve.channel(curve.stiff_beyond(degree)).in_bins(curve.known > 0.5)
+    channel = curve.channel(curve.stiff_beyond(_DEGREE_BESIDE_A_RIVAL)).in_bins(curve.known > 0.5)
     if peak is not None:
         channel = channel.with_signal(Signal.fixed(peak))
     as_they_are = Model.of(channel.loosened(1e-6, Kind.RIVAL)).fit((0, np.inf), tolerance=0.01)
