@@ -112,15 +112,21 @@ class UnderACurve(RegionBackground):
     def is_a_step(self, model: Model) -> bool:
         """Return whether the excess in a trial's model is only the corner of a step or a turn-on.
 
-        That is asked where the curve cannot have followed one: if it is stiff, or fits badly.
+        That is asked where the curve cannot have followed one: if it is stiff, if it fits badly, or
+        if the spectrum has one nearby that this curve does not describe with few terms.
         """
         region, channel = self.region, model.only
         if len(channel.observed) > 1 or model.significance() < tuning.SIGNIFICANT:
             return False
-        near = channel.used & region.overlaps(region.window.widened(region.settings.scan.sidebands))
-        if not self._is_stiff and p_of_a_fit(model.best.at.only, near) > tuning.P_LIMITS[1]:
+        if not continues_a_side(model, region.edges, self._window_edges):
             return False
-        return continues_a_side(model, region.edges, self._window_edges)
+        nearby = region.window.widened(region.settings.scan.sidebands)
+        p = p_of_a_fit(model.best.at.only, channel.used & region.overlaps(nearby))
+        if self._is_stiff or not p > tuning.P_LIMITS[1]:
+            return True
+        if self.free_terms <= tuning.MOST_FREE_TERMS and (self.curve.rivals or not self.is_narrowed):
+            return False
+        return any(rival.reaches(nearby.low, nearby.high) for rival in self._spectrum.rivals)
 
     @cached_property
     def stiffness(self) -> Floats:
@@ -222,7 +228,7 @@ class WholeCurve(Background):
         settings = self.sample.settings
         if settings.blind:
             return []
-        of_rivals = rival_checks(self.spectrum.rivals(), settings.scan.reach)
+        of_rivals = rival_checks(self.spectrum.rivals, settings.scan.reach)
         return [*of_rivals, *hiding_checks(curve_scan.hiding_places(self.spectrum))]
 
     def scan(self, request: ScanRequest) -> Trials:

@@ -47,7 +47,7 @@ def rival_checks(rivals: Sequence[Rival], reach: Window) -> list[Check]:
     )
     checks = []
     for rival in rivals:
-        if reach.overlap(Window(reach.feature, *rival.ends)):
+        if rival.reaches(reach.low, reach.high):
             size = "" if rival.is_from_nothing else f" of {np.expm1(rival.log_height):+.1%}"
             finding = (
                 f"The spectrum has a {rival.name}{size} at {reach.feature} = {rival.position:.4g}."

@@ -116,10 +116,11 @@ class Spectrum:
         fine = start + step * np.arange(-margin, n_steps + margin + 1)
         return unscale(_growing(fine, scale(self._ends)))
 
+    @cached_property
     def rivals(self) -> list[Rival]:
-        """Return the steps, turn-ons and dips that the spectrum clearly has, in rising order.
+        """The steps, turn-ons and dips that the spectrum clearly has, in rising order.
 
-        Of several that overlap, the later ones only correct the first one's shape, and are left out.
+        One that overlaps an earlier one only corrects its shape, and is left out.
         """
         starts = np.arange(0, len(self.counts), math.ceil(len(self.counts) / _FEW_BINS))
         edges = np.append(self.edges[starts], self.edges[-1])
@@ -128,7 +129,7 @@ class Spectrum:
         with suppress(FitError):
             curve = Curve(edges, np.add.reduceat(self.counts, starts) * used, used, used)
             for rival in with_rivals(curve).rivals:
-                if not any(map(rival.overlaps, distinct)):
+                if not any(rival.reaches(*other.ends) for other in distinct):
                     distinct.append(rival)
         return sorted(distinct, key=lambda rival: rival.position)
 

@@ -5,6 +5,8 @@ a power law. A peak stands above the continuation of any side that is straight a
 plateau is. The flank of a wide peak may overshoot it too, but is bent or steep.
 """
 
+from itertools import product
+
 import numpy as np
 
 from multiref.arrays import Bools, Floats
@@ -13,8 +15,9 @@ from multiref.search.stats.channel import Channel
 from multiref.search.stats.model import Model, ModelFit
 from multiref.search.stats.polynomials import smooth_spectrum
 
-# In widths from the window's centre: where a side begins, clear of a peak's flank, and ends.
-_SIDE = 0.75, 2.5
+# In widths from the window's centre: where a side begins, clear of a peak's flank, and ends. The
+# second is for a window that lies on a step, and so has its corner in the first.
+_SIDES = (0.75, 2.5), (1.4, 2.5)
 # With fewer bins or events, a side foretells nothing.
 _FEWEST_BINS, _FEWEST_EVENTS = 3, 50
 # The constraint on a side's slope, which leaves it free.
@@ -40,8 +43,8 @@ def continues_a_side(model: Model, edges: Floats, window: Floats) -> bool:
     if edges[0] > 0:
         scales.append(np.log(centres / window.mean()))
         steepest = max(steepest, tuning.STEEPEST_POWER * np.ptp(window) / window.mean())
-    for distances in (offsets, -offsets):
-        side = channel.used & (distances > _SIDE[0]) & (distances < _SIDE[1])
+    for distances, (near, far) in product((offsets, -offsets), _SIDES):
+        side = channel.used & (distances > near) & (distances < far)
         if side.sum() < _FEWEST_BINS or channel.observed[0, side].sum() < _FEWEST_EVENTS:
             continue
         lines = [_line(channel, np.diff(edges), side, scale) for scale in scales]

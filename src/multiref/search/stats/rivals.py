@@ -58,9 +58,10 @@ class Rival:
         """The two ends of the range of masses in which it changes the spectrum's shape."""
         return self.position - _REACH * self.length, self.position + _REACH * self.length
 
-    def overlaps(self, other: "Rival") -> bool:
-        """Return whether the two change the spectrum in the same place."""
-        return abs(self.position - other.position) < _REACH * (self.length + other.length)
+    def reaches(self, low: float, high: float) -> bool:
+        """Return whether it changes the spectrum's shape anywhere between these two masses."""
+        start, end = self.ends
+        return start < high and low < end
 
     def logs(self, edges: Floats) -> Floats:
         """Return the logarithm of its factor in each of the bins with these edges."""
