@@ -11,7 +11,7 @@ from multiref.search.stats.other_peaks import Axis, OtherPeaks, _Peak
 @pytest.mark.parametrize("signal_above", [True, False])
 @pytest.mark.parametrize(
     ("far", "facing", "centre"),
-    [(0.1, 0.8, 0.1), (0.9, 0.8, 0.8), (0.9, 0.1, 0.1), (0.1, -0.4, 0.05)],
+    [(0.2, 0.8, 0.1), (0.9, 0.8, 0.8), (0.9, 0.1, 0), (0.1, -0.4, 0)],
     ids=["takes the signal", "both are long", "radiative", "gives to the signal"],
 )
 def test_the_tail_that_faces_the_signal_cannot_vouch_for_itself(signal_above, far, facing, centre):

@@ -140,10 +140,12 @@ def test_a_strong_peak_with_its_own_features_is_one_peak_in_its_place(keys):
 def test_a_step_is_no_peak_and_hides_none_that_the_features_mark():
     stepped = MANY[(MANY["m"] > 3.35) | (MANY["m2"] < 0.6)].drop(columns="m2")
     plain = search(stepped)
-    assert (plain.peaks, grades(plain)["peak_shape"]) == ((), "fail")
+    assert (plain.z_global < 2, plain.failed_checks) == (True, [])
+    assert "a step of +" in plain.verdict
     marked = peak(300, 3.5).eval("a = a / 2 + 2.5").drop(columns="m2")
     auto = search(stepped, marked, features=["a"], classifier="linear")
-    assert (len(auto.peaks), grades(auto)["peak_shape"], auto.failed_checks) == (1, "warn", [])
+    assert (len(auto.peaks), grades(auto)["spectrum_shape"], auto.failed_checks) == (1, "warn", [])
+    assert "between m = 3.2" in auto.verdict
 
 
 def test_a_veto_or_a_hole_leaves_a_quiet_spectrum():
@@ -177,10 +179,10 @@ def test_any_hole_counts_as_its_exact_veto(hole, veto, keys):
     assert grades(result).get("spectrum_holes") == (None if veto else "warn")
 
 
-def test_a_point_without_enough_sideband_is_skipped_and_counts_tell_the_same_story():
+def test_a_scan_runs_up_to_a_cut_and_counts_tell_the_same_story():
     events = pd.concat([MANY, peak(3000, 5.0)]).query("m < 5.31")
     result = search(events, windows=[SCAN | {"low": 3, "high": 5.3}])
-    assert [window.high for window in result.skipped] == [5.3]
+    assert not result.skipped
     assert positions(result) == pytest.approx([5], abs=0.01)
     by_hand = (result.observed - result.expected) / np.hypot(
         result.observed**0.5, result.expected_uncertainty
@@ -188,8 +190,9 @@ def test_a_point_without_enough_sideband_is_skipped_and_counts_tell_the_same_sto
     assert result.z_local == pytest.approx(by_hand, rel=0.4)
 
 
-def test_a_thin_tail_is_skipped_and_listed():
-    result = search(EVENTS, windows=[SCAN | {"high": 25}])
+def test_a_thin_tail_is_tested_on_a_curve_but_skipped_and_listed_on_sidebands():
+    assert not search(EVENTS, windows=[SCAN | {"high": 25}]).skipped
+    result = search(EVENTS, windows=[SCAN | {"high": 25}], method="inclusive")
     assert 10 < result.skipped[0].low < result.skipped[-1].high == 25
     assert "Not tested" in result._repr_html_()
 

@@ -18,7 +18,7 @@ def quiet():
 
 
 def words(result, **changes):
-    return verdict(replace(result, **changes), result.windows, ())
+    return verdict(replace(result, **changes), result.windows)
 
 
 def test_a_window_that_was_searched_whole_needs_no_remark(quiet):
@@ -31,9 +31,10 @@ def test_a_veto_and_the_ends_of_the_data_are_not_searched(blind):
     events = pd.DataFrame({"m": np.random.default_rng(0).uniform(2, 6, 5000)})
     scan = {"feature": "m", "low": 3, "high": 8, "width": 0.4, "veto": [[4, 4.1]]}
     result = run_quietly(events, windows=[scan], blind=blind)
-    # The last window that has a quarter of its width in data above it ends at 5.9.
-    assert [(w.low, w.high) for w in result.searched] == [(3, 4), (4.1, 5.9)]
-    assert result.verdict.endswith("Not searched: m from 4 to 4.1, 5.9 to 8.")
+    assert [(w.low, w.high) for w in result.searched] == [(3, 4), (4.1, 6.1)]
+    vetoed = events["m"].between(4, 4.1).sum()
+    said = "4 to 4.1, 6.1 to 8" if blind else f"4 to 4.1 ({vetoed} events), 6.1 to 8 (0 events)"
+    assert result.verdict.endswith(f"Not searched: m from {said}.")
 
 
 def test_gaps_are_cut_out_of_joined_windows():

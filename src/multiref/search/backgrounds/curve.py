@@ -46,6 +46,8 @@ _MOST_EXACT, _NEARLY_BEST = 6, 2.0
 _FINER_IF_STIFF = 3
 # In widths, how far beyond its window a lonely peak is hidden from the first fit.
 _SPILL = 0.5
+# The least degree of the polynomial under a peak's fitted shape.
+_BENT = 2
 
 
 class UnderACurve(RegionBackground):
@@ -80,6 +82,8 @@ class UnderACurve(RegionBackground):
             if self._is_lonely:
                 self._peaks = [*peaks, window.widened(_SPILL)]
             ends, self.is_smooth = spectrum.range_of(window, [window] * is_blind + [*self._peaks])
+            if not (self.is_smooth or is_blind):
+                ends = spectrum.with_whole_steps(ends)
         per_width = tuning.FINE_BINS_PER_WIDTH * (_FINER_IF_STIFF if stiff else 1)
         binning = spectrum.binning(window, ends, per_width)
         region = Region(spectrum.sample, window, binning, unblinded=unblinded)
@@ -121,7 +125,9 @@ class UnderACurve(RegionBackground):
         if not continues_a_side(model, region.edges, self._window_edges):
             return False
         nearby = region.window.widened(region.settings.scan.sidebands)
-        p = p_of_a_fit(model.best.at.only, channel.used & region.overlaps(nearby))
+        # No large peak has quite the shape that is sought.
+        allowance = tuning.MISFIT_OF_A_PEAK * float(model.significance()) ** 2
+        p = p_of_a_fit(model.best.at.only, channel.used & region.overlaps(nearby), allowance)
         if self._is_stiff or not p > tuning.P_LIMITS[1]:
             return True
         if self.free_terms <= tuning.MOST_FREE_TERMS and (self.curve.rivals or not self.is_narrowed):
@@ -168,6 +174,15 @@ class UnderACurve(RegionBackground):
         if self._is_stiff:
             return towering(background.in_last_category(self.peak[0]), self.region.lengths)
         return super().sought(background)
+
+    def under(self, selection: Selection) -> Channel:
+        """Return the background on which a peak's shape is fitted, and whose residuals are checked.
+
+        A straight line serves to test a peak, but a spectrum's bend would be counted in its yield.
+        """
+        if not self._is_stiff or self._spectrum.is_lonely(self.region.window):
+            return super().under(selection)
+        return self.curve.channel(np.minimum(self.stiffness, self.curve.stiff_beyond(_BENT)))
 
     def fit_peak(self, selection: Selection, z_local: float) -> FittedPeak:
         """Fit a peak on the curve, and say whether the uncut spectrum shows it too."""
@@ -228,7 +243,7 @@ class WholeCurve(Background):
         settings = self.sample.settings
         if settings.blind:
             return []
-        of_rivals = rival_checks(self.spectrum.rivals, settings.scan.reach)
+        of_rivals = rival_checks(self.spectrum.rivals, settings.scan.reach, self.sample.left_out)
         return [*of_rivals, *hiding_checks(curve_scan.hiding_places(self.spectrum))]
 
     def scan(self, request: ScanRequest) -> Trials:

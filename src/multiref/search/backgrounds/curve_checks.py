@@ -39,8 +39,11 @@ def residual_check(channel: Channel, region: Region, peaks: Sequence[Window]) ->
     return graded("sideband_fit", p, tuning.P_LIMITS, finding, cure)
 
 
-def rival_checks(rivals: Sequence[Rival], reach: Window) -> list[Check]:
-    """Return a warning `spectrum_shape` for each step, turn-on or dip that lies within `reach`."""
+def rival_checks(rivals: Sequence[Rival], reach: Window, left_out: Sequence[Window]) -> list[Check]:
+    """Return a warning `spectrum_shape` for each step, turn-on or dip that lies within `reach`.
+
+    A step across a range that is `left_out` may lie anywhere in it.
+    """
     advice = (
         "It is fitted as part of the background, so a peak there must be larger to be seen. If you "
         "know its cause, nothing is to be done; or leave it out with `veto`."
@@ -49,9 +52,11 @@ def rival_checks(rivals: Sequence[Rival], reach: Window) -> list[Check]:
     for rival in rivals:
         if rival.reaches(reach.low, reach.high):
             size = "" if rival.is_from_nothing else f" of {np.expm1(rival.log_height):+.1%}"
-            finding = (
-                f"The spectrum has a {rival.name}{size} at {reach.feature} = {rival.position:.4g}."
-            )
+            place = f"at {reach.feature} = {rival.position:.4g}"
+            for gap in left_out:
+                if gap.contains(rival.position):
+                    place = f"between {reach.feature} = {gap.low:.4g} and {gap.high:.4g}"
+            finding = f"The spectrum has a {rival.name}{size} {place}."
             checks.append(Check("spectrum_shape", "warn", finding, advice))
     return checks
 

@@ -159,11 +159,13 @@ def _on_a_stiff_curve(spectrum: Spectrum, span: Range, window: Window, variant: 
         return 0
     curve = Curve(edges, spectrum.counts[span.bins], used, beside)
     signal = towering(peaks_in(edges, edges_of([window])), np.diff(edges) * used)
-    stiffness = curve.stiff_beyond(spectrum.ranges.stiff_degree(edges_of([window])[0]))
-    model = Model.of(curve.channel(stiffness).with_signal(signal))
+    degree = spectrum.ranges.stiff_degree(edges_of([window])[0])
+    model = Model.of(curve.channel(curve.stiff_beyond(degree)).with_signal(signal))
     z, misfit = float(model.significance()), float(model.best.deviance) - len(used)
     is_high = model.best[AMOUNT] > np.log1p(tuning.TOWERING_SHARE)
-    fits = variant != _STIFF_AND_WIDER or z**2 > tuning.WIDER_BETTER * misfit
+    # A straight line leaves a peak's long tails unexplained, where a polynomial follows them.
+    least = misfit * (tuning.WIDER_BETTER if degree == tuning.STIFF_DEGREE else 1)
+    fits = variant != _STIFF_AND_WIDER or z**2 > least
     return z if is_high and fits else 0
 
 

@@ -205,6 +205,9 @@ LEFT_BY_A_SIDE = 0.25
 # That sideband's logarithm changes by less than this over a width, or than this power of the mass
 # does, which is about a dijet spectrum's. A steeper one may be the flank of a wide peak.
 STEEPEST_SIDE, STEEPEST_POWER = 0.5, 7.0
+# An excess is not suspected of that while its fit leaves less than this share of the χ² it gains.
+# Corners of steps leave over 1, and true peaks on a turn-on up to about 0.3.
+MISFIT_OF_A_PEAK = 1 / 3
 # A rival is a bend too, unless those terms would leave this χ² of it.
 RIVAL_BEYOND_A_BEND = 4.0
 # How far such a rival may change from its fit: the logarithm of its height, its position in its

@@ -150,6 +150,16 @@ class Spectrum:
         (span,) = ranges.choose(edges_of([window]))
         return self.edges[[span.start, span.stop]], span.is_smooth
 
+    def with_whole_steps(self, ends: Floats) -> Floats:
+        """Widen a range, so that each step in it has its foot and its top there to be fitted."""
+        low, high = ends
+        for rival in self.rivals:
+            if not rival.is_dip and rival.reaches(*ends):
+                start, end = rival.ends
+                low, high = min(low, start - rival.length), max(high, end + rival.length)
+        places = self.edges.searchsorted(low, "right") - 1, self.edges.searchsorted(high)
+        return self.edges[np.clip(places, 0, len(self.counts))]
+
     def binning(self, window: Window, ends: Floats, per_width: int) -> Binning:
         """Return bins between these ends: so many to a width near the window, and longer beyond."""
         side = round(self.sample.settings.scan.sidebands * per_width)
