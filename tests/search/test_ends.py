@@ -63,10 +63,14 @@ def test_a_blind_search_needs_no_events_in_its_window():
     signal = pd.DataFrame({"m": np.random.default_rng(1).normal(3.5, 0.1, 4000)})
     keys = {"windows": {"m": (3.3, 3.7)}, "blind": True}
     whole, removed = (
-        run_quietly(pd.DataFrame({"m": each}), limits={"signals": [{"name": "s", "path": signal}]}, **keys)
+        run_quietly(
+            pd.DataFrame({"m": each}), limits={"signals": [{"name": "s", "path": signal}]}, **keys
+        )
         for each in (mass, mass[(mass < 3.3) | (mass > 3.7)])
     )
-    assert removed.limits["expected"].item() == pytest.approx(whole.limits["expected"].item(), rel=0.01)
+    assert removed.limits["expected"].item() == pytest.approx(
+        whole.limits["expected"].item(), rel=0.01
+    )
 
 
 def test_a_blind_scan_warns_that_its_limits_may_give_a_signal_away():

@@ -60,7 +60,7 @@ def test_the_five_features_are_derived_from_jet_columns(tmp_path):
         ([MJJ | {"low": 3300, "high": 3700}], "GeV against TeV"),
         ([MJJ, JET | {"low": 100, "high": 500, "width": 50}], "holds none.*GeV against TeV"),
         ([MJJ, JET | {"low": -1, "high": 500}], "holds all"),
-        ([MJJ | {"low": 2.3, "high": 2.7}], "0 events in the sideband below"),
+        ([MJJ | {"low": 2.3, "high": 2.7}], "beyond the data"),
     ],
 )
 def test_windows_that_miss_the_events_are_refused(data, windows, message):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 from search_events import grades, run_quietly
 
 from multiref import InputError
@@ -68,11 +69,30 @@ def test_a_peak_at_the_signals_mass_is_taken_for_it_whatever_its_width():
 
 def test_a_limit_far_below_its_band_fails_a_check():
     data = falling(50_000)
-    lost = data["m"].between(3.45, 3.55) & (data["a"] > 0.5)
+    lost = data["m"].between(3.4, 3.6) & (data["a"] > 1)
     assert grades(limits(data, peak(2000, 3.5), 3.4, 3.6))["limits"] == "ok"
     result = limits(data[~lost], peak(2000, 3.5), 3.4, 3.6)
     assert result.limits["observed"][0] < result.limits["minus_2"][0]
     assert "limits" in result.failed_checks
+
+
+def test_a_dip_under_the_signal_is_named_and_makes_no_limit_stronger():
+    data = falling(50_000)
+    lost = data["m"].between(3.45, 3.55) & (data["a"] > 0.5)
+    whole, dipped = (limits(each, peak(2000, 3.5), 3.4, 3.6) for each in (data, data[~lost]))
+    assert dipped.limits["observed"][0] > whole.limits["expected"][0]
+    assert "a dip" in dipped.verdict
+
+
+def test_two_exponentials_give_a_steady_limit_and_no_other_peaks():
+    edges = np.linspace(50, 1500, 291)
+    background = -np.diff(30 * np.exp(-edges / 30) + 0.3 * np.exp(-edges / 300))
+    expected = 1e7 * background / background.sum() + 5000 * np.diff(ndtr((edges - 260) / 26))
+    drawn = (np.random.default_rng(seed).poisson(expected) for seed in range(4))
+    table = pd.concat(limits((counts, edges), 0.1, 208, 312).limits for counts in drawn)
+    assert table["observed"].median() > 5000
+    assert table["expected"].max() < 2 * table["expected"].min()
+    assert set(table["other_peaks"]) == {""}
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -110,7 +130,7 @@ def test_a_blind_limit_on_a_narrow_gaussian_sees_none_of_the_searchs_window():
 
 def test_a_gaussian_peak_that_leaves_no_sideband_is_refused():
     with pytest.raises(InputError, match=r"`limits.gaussian` has 0.2.*tested nowhere"):
-        limits(falling(5000, 3), 0.2, 3.3, 3.7)
+        limits(falling(5000, 3).query("m < 4.5"), 0.2, 3.3, 3.7)
 
 
 def test_a_blind_search_is_told_that_its_gaussian_peaks_lie_too_far_apart():

@@ -62,13 +62,17 @@ def test_a_limit_above_a_turn_on_needs_no_fit_range():
         "limits": {"gaussian": 0.05},
     }
     chosen, given = (run_quietly(data, **keys, **more) for more in ({}, {"fit_range": [850, 6000]}))
-    assert chosen.limits["expected"].item() == pytest.approx(given.limits["expected"].item(), rel=0.15)
+    assert chosen.limits["expected"].item() == pytest.approx(
+        given.limits["expected"].item(), rel=0.15
+    )
 
 
 @pytest.mark.parametrize(("n_events", "length"), [(2e3, 0.05), (1e5, 0.2), (5e6, 0.25)])
 def test_the_corners_of_a_ramp_are_no_peaks(n_events, length):
     """No step that the curve can fit has such corners."""
-    data = drawn(lambda m: falling(m) * np.interp(m, [3.5, 3.5 + length], [0.2, 1]), EDGES, n_events)
+    data = drawn(
+        lambda m: falling(m) * np.interp(m, [3.5, 3.5 + length], [0.2, 1]), EDGES, n_events
+    )
     assert run_quietly(data, windows=SCAN).z_global < 3
 
 

@@ -8,8 +8,11 @@ import pytest
 from search_events import MJJ, background, grades, ring, run_quietly, search_from_keywords
 
 from multiref.events.windows import Window, windows_without
+from multiref.search.config.settings import Settings
 from multiref.search.data.grading import graded
+from multiref.search.inference.unlisted import unlisted_excesses
 from multiref.search.output.verdict import verdict
+from multiref.search.stats.trials import Trials
 
 
 @pytest.fixture(scope="module")
@@ -62,14 +65,14 @@ def test_a_limits_excess_that_the_search_misses_is_named():
     assert "`aim_at`" in result.verdict
 
 
-def test_a_trial_that_is_no_peak_is_named():
-    """A step fakes an excess in the uncut spectrum, which the other weightings go on without."""
-    events = background(100_000, 0)
-    events = events[(events["mjj"] > 3.32) | (np.random.default_rng(0).random(len(events)) < 0.6)]
-    result = run_quietly(events, windows=[MJJ], features=["b"], fit_range=[2.7, 6])
-    (excess,) = result.unlisted
-    assert excess.z_local == result.trials["z_local"].max() > 5
-    assert "The trials also hold an excess" in result.verdict
+def test_a_large_trial_is_named_unless_it_lies_in_a_listed_peak(quiet):
+    settings = Settings.from_config({"windows": [MJJ]})
+    trial = Trials.of(
+        0, 0, np.zeros((1, 0), dtype=int), np.array([6.0]), np.ones(1), np.ones((1, 1))
+    )
+    assert not unlisted_excesses(settings, trial, None, [], listed=quiet.windows)
+    unlisted = unlisted_excesses(settings, trial, None, [], listed=[])
+    assert "The trials also hold an excess of 6.0σ local" in words(quiet, unlisted=unlisted)
 
 
 def test_a_negative_significance_is_told_as_a_chance(quiet):

@@ -50,7 +50,9 @@ def test_a_curve_of_fixed_degree_gives_what_an_independent_fit_does():
     counts = drawn(falling(1e5, edges) + gaussian(600, edges=edges))[0].astype(float)
     used, peak = np.ones(len(counts), dtype=bool), peaks_in(edges, np.array([[3.3, 3.7]]))
     curve = Curve(edges, counts, used, used)
-    ours = Model.of(curve.channel(curve.stiff_beyond(4)).with_signal(Signal.fixed(peak))).significance()
+    ours = Model.of(
+        curve.channel(curve.stiff_beyond(4)).with_signal(Signal.fixed(peak))
+    ).significance()
 
     points = edges[:-1, None] + np.outer(np.diff(edges), (np.arange(200) + 0.5) / 200)
     shape = np.diff(stdtr(8, np.clip((edges - 3.5) / 0.4, -1.5, 1.5) / 0.24))
@@ -236,9 +238,9 @@ def test_what_cannot_be_fitted_is_refused(keys, message):
         search(drawn(falling(1e5)), **keys)
 
 
-def test_a_histogram_without_sidebands_is_refused():
-    counts = falling(1e3).round() * (EDGES[1:] < 3.7)
-    with pytest.raises(InputError, match="in the one above"):
+def test_a_window_beyond_the_cut_that_ends_a_histogram_is_refused():
+    counts = falling(1e3).round() * (EDGES[1:] < 3.45)
+    with pytest.raises(InputError, match="beyond the data"):
         search((counts, EDGES))
 
 

@@ -183,6 +183,11 @@ class RegionBackground(ABC):
         """Return the table that shows what its prediction is made from, if it has one."""
         return None
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether it may be off by about its own error, and so leave bumps that are no peaks."""
+        return False
+
     def stiffer(self) -> "RegionBackground | None":
         """Return a background that cannot have followed a peak, if this one may have."""
         return None

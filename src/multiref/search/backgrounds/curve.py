@@ -53,9 +53,9 @@ _BENT = 2
 class UnderACurve(RegionBackground):
     """The curve under one window.
 
-    If it is `cautious`, the window plays no part in choosing the range and the curve's freedom, and
-    nor do the `peaks`. A blind region is always cautious. If it is `stiff`, it has only the
-    window's sidebands, under a polynomial of fixed degree.
+    The `peaks` play no part in choosing the range and the curve's freedom, and nor does a blind
+    window. If it is `cautious`, the window only counts towards that freedom where it asks for more.
+    If it is `stiff`, it has only the window's sidebands, under a polynomial of fixed degree.
     """
 
     def __init__(
@@ -130,7 +130,7 @@ class UnderACurve(RegionBackground):
         p = p_of_a_fit(model.best.at.only, channel.used & region.overlaps(nearby), allowance)
         if self._is_stiff or not p > tuning.P_LIMITS[1]:
             return True
-        if self.free_terms <= tuning.MOST_FREE_TERMS and (self.curve.rivals or not self.is_narrowed):
+        if not self.is_rough and (self.curve.rivals or not self.is_narrowed):
             return False
         return any(rival.reaches(nearby.low, nearby.high) for rival in self._spectrum.rivals)
 
@@ -146,6 +146,11 @@ class UnderACurve(RegionBackground):
         """The effective number of free terms, without the constant."""
         return float((1 - self.stiffness[1:]).sum())
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether it needs so many terms that it converges slowly."""
+        return not self._is_stiff and self.free_terms > tuning.MOST_FREE_TERMS
+
     def spectrum(self, counts: Floats | Ints) -> Channel:
         """Return the uncut spectrum under the curve."""
         return self.curve.channel(self.stiffness).with_counts(counts[..., None, :])
@@ -160,11 +165,11 @@ class UnderACurve(RegionBackground):
     def channel(self, categories: Categories, signal: Signal | None) -> Channel:
         """Return a trial's or a limit's channel.
 
-        A curve that needs many terms converges slowly, and is off by up to about the signal's own
-        error. A limit allows for that much faked signal.
+        A rough curve is off by up to about the signal's own error. A limit allows for that much
+        faked signal.
         """
         channel = super().channel(categories, signal)
-        if signal is None or self._is_stiff or self.free_terms <= tuning.MOST_FREE_TERMS:
+        if signal is None or not self.is_rough:
             return channel
         faked = {**signal.faked, "curve_misfit": float(Model.of(channel).error)}
         return channel.with_signal(replace(signal, faked=faked))
@@ -235,7 +240,7 @@ class WholeCurve(Background):
         return UnderACurve(self.spectrum, tested, unblinded=unblinded, stiff=bool(variant))
 
     def for_limit(self, window: Window, kept_out: KeptOut) -> UnderACurve:
-        """Return a curve whose range and freedom neither the window nor another peak has chosen."""
+        """Return a cautious curve, whose range and freedom no other peak has chosen."""
         return UnderACurve(self.spectrum, window, cautious=True, peaks=kept_out.peaks)
 
     def checks(self, scope: Scope) -> list[Check]:

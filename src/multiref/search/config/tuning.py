@@ -192,13 +192,13 @@ SHARE_OF_STIFF = 1e-4
 # it has this many times the significance of every narrow one inside it. It could be a hump of the
 # background, so it must also gain this many times the χ² that its fit leaves unexplained.
 WIDER, WIDER_BETTER = 2.5, 3.0
-# The deviance that a step or a dip must gain beside a peak, which chance gives to about one curve in
-# 200; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
+# The deviance that a step or a dip must gain beside a peak, which chance gives to about one curve
+# in 200; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
 RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
 # A step, a dip or another peak of a larger scale, as a share of the fitted range, is just a bend.
 WIDEST_STRUCTURE = 1 / 12
-# Beyond a turn-on, a spectrum's logarithm falls by less than this over that turn-on's length: by 0.2
-# to 0.5 after usual triggers. A peak's fitted flank has over 1.
+# Beyond a turn-on, a spectrum's logarithm falls by less than this over that turn-on's length: by
+# 0.2 to 0.5 after usual triggers. A peak's fitted flank has over 1.
 STEEPEST_PLATEAU = 0.7
 # An excess is the corner of a step if one sideband, carried on, leaves less than this share of it.
 LEFT_BY_A_SIDE = 0.25

@@ -132,7 +132,8 @@ class LimitTest:
         region, (low, _, high) = background.region, self.target.quantiles
         channel = background.model(self._categories(background, signal), signal).only
         axis = Axis(region.bin_centres, region.lengths, (low, high))
-        visible, peaks = with_other_peaks(channel.in_bins(~region.hidden), axis)
+        least_z = tuning.PLAIN_TO_SEE if background.is_rough else tuning.OTHER_PEAK_FROM
+        visible, peaks = with_other_peaks(channel.in_bins(~region.hidden), axis, least_z)
         if not peaks.peaks:
             return Model.of(channel), peaks
         if region.is_blind:

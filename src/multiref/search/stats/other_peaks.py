@@ -173,10 +173,10 @@ class OtherPeaks:
         return self(fit.values[-len(self.parameters) :])[0]
 
 
-def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]:
+def with_other_peaks(channel: Channel, axis: Axis, least_z: float) -> tuple[Channel, OtherPeaks]:
     """Return the channel with every peak that it clearly needs beside its signal, and those peaks.
 
-    Peaks are added one at a time, as long as each lowers the deviance by `OTHER_PEAK_FROM`².
+    Peaks are added one at a time, as long as each lowers the deviance by `least_z`².
     """
     signal = channel.signal
     assert signal is not None
@@ -194,7 +194,7 @@ def with_other_peaks(channel: Channel, axis: Axis) -> tuple[Channel, OtherPeaks]
                 extended = replace(channel, signal=replace(signal, beside=proposed))
                 new_fit = Model.of(extended).fit(ANY_AMOUNT)
                 proposed = proposed.as_fitted(new_fit)
-        if new_fit is None or fit.deviance - new_fit.deviance < tuning.OTHER_PEAK_FROM**2:
+        if new_fit is None or fit.deviance - new_fit.deviance < least_z**2:
             break
         if not proposed.are_plausible:
             break

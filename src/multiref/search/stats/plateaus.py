@@ -22,8 +22,8 @@ _SIDES = (0.75, 2.5), (1.4, 2.5)
 _FEWEST_BINS, _FEWEST_EVENTS = 3, 50
 # The constraint on a side's slope, which leaves it free.
 _ANY_SLOPE = (100.0,)
-# A side may miss its line by this share of the excess's own χ², and by this share of its own height.
-# A wide peak's flank misses by more.
+# A side may miss its line by this share of the excess's own χ², and by this share of its own
+# height. A wide peak's flank misses by more.
 _BEND_OF_A_PLATEAU, _NEARLY_STRAIGHT = 0.02, 0.02
 
 

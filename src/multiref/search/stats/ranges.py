@@ -154,7 +154,7 @@ class Ranges:
         return inside - expected > least_excess
 
     def stiff_degree(self, window: Floats) -> int:
-        """Return the degree of a polynomial that cannot follow a peak which towers in one window."""
+        """Return the degree of a polynomial that cannot follow a peak towering in one window."""
         inside, by_side = self._inside_and_by_side(window[None], *_FARTHER_OFF)
         is_alone = (inside > tuning.ALONE_IN_ITS_SIDEBANDS * by_side).all()
         return 1 if is_alone else tuning.STIFF_DEGREE

@@ -66,7 +66,8 @@ def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
 def _is_genuine(curve: Curve) -> bool:
     """Return whether a curve's latest rival is neither a mere bend nor the flank of a peak.
 
-    A bend is what the lowest terms could follow. A high step makes a peak, if the polynomial falls away as fast as the step rises.
+    A bend is what the lowest terms could follow. A high step makes a peak, if the polynomial falls
+    away as fast as the step rises.
     """
     rival, edges = curve.rivals[-1], curve.edges
     if rival.is_from_nothing:

@@ -81,7 +81,7 @@ class Rival:
         return channel.with_nuisances(parameters, slopes[:, None])
 
     def changed(self, changes: Floats, edges: Floats) -> Self:
-        """Return the rival after these changes of its parameters, kept within bins of these edges."""
+        """Return the rival after these changes of its parameters, kept within these edges."""
         height, shift, log_stretch, tail = changes.tolist()
         position = float(np.clip(self.position + self.length * shift, edges[0], edges[-1]))
         of_a_bin = np.interp(position, edges[1:], np.diff(edges))
