@@ -7,6 +7,12 @@ With ATLAS's dijet spectrum (HEPData record ins1759712, Table 2, as YAML), limit
 
 python benchmarks/search_limits.py --dijets atlas_dijets.yaml \\
     --figure docs/figures/gaussian_limits.png
+
+With ATLAS's dielectron spectrum, as docs/search-performance.md describes it, the same far into an
+empty tail:
+
+python benchmarks/search_limits.py --dielectrons atlas_dielectrons.csv \\
+    --figure docs/figures/dielectron_limits.png
 """
 
 import argparse
@@ -14,11 +20,13 @@ import time
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 from search_problems import COLUMNS, SIGNALS
+from search_published import DIELECTRONS
 from search_samples import FIXED, SIGNAL_REGION, read_classes
 from search_textbook import best_box, inside
 
@@ -89,11 +97,11 @@ def shipped_signals(search: Search) -> pd.DataFrame:
     return table
 
 
-def gaussian_peaks(path: Path) -> pd.DataFrame:
-    table = pd.DataFrame(run_search(path, cores=1, progress=False, **DIJETS).limits)
-    shown = ["signal", "mass", "observed_fb", "expected_fb", "z_local", "test"]
-    print(markdown(table[shown].round(2)))
-    return table.assign(feature="dijet mass [GeV]")
+def gaussian_peaks(path: Path, keys: dict[str, Any], axis: str) -> pd.DataFrame:
+    table = pd.DataFrame(run_search(path, cores=1, progress=False, **keys).limits)
+    limits = ["observed_fb", "expected_fb"] if "observed_fb" in table else ["observed", "expected"]
+    print(markdown(table[["signal", "mass", *limits, "z_local", "test"]].round(2)))
+    return table.assign(feature=axis)
 
 
 def main() -> None:
@@ -106,10 +114,15 @@ def main() -> None:
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--impacts", type=Path, help=f"only draw those of {RANKED}, to this file")
     instead.add_argument("--dijets", type=Path, help="only set Gaussian limits, on this table")
+    instead.add_argument("--dielectrons", type=Path, help="the same, on this table")
     arguments = parser.parse_args()
     if arguments.dijets:
-        table = gaussian_peaks(arguments.dijets)
+        table = gaussian_peaks(arguments.dijets, DIJETS, "dijet mass [GeV]")
         title = "multiref's limits on ATLAS's dijet spectrum, 139 fb⁻¹ (arXiv:1910.08447)"
+    elif arguments.dielectrons:
+        keys = DIELECTRONS | {"limits": {"gaussian": 0.02}}
+        table = gaussian_peaks(arguments.dielectrons, keys, "dielectron mass [GeV]")
+        title = "multiref's limits on ATLAS's dielectron spectrum, 139 fb⁻¹ (arXiv:1903.06248)"
     else:
         entry = ONE_WINDOW | {"method": arguments.method, "seed": arguments.seed}
         background = read_classes([SIGNALS["bundled"]], COLUMNS)[0]

@@ -2,7 +2,7 @@
 
 python benchmarks/search_published.py FOLDER
 
-FOLDER holds the four public files, which docs/search-performance.md says where to get.
+FOLDER holds the five public files, which docs/search-performance.md says where to get.
 """
 
 import argparse
@@ -24,6 +24,7 @@ def scan(name: str, low: float, high: float, **width: Any) -> dict[str, Any]:
 
 
 DIMUONS = scan("M", 2.5, 105, relative_width=0.06) | {"define": {"M": DIMUON_MASS}}
+DIELECTRONS = scan("m", 300, 5800, relative_width=0.08) | {"histogram": BINS}
 MOMENTA = {
     "pt_hard": "max(hypot(px1, py1), hypot(px2, py2))",
     "pt_soft": "min(hypot(px1, py1), hypot(px2, py2))",
@@ -40,6 +41,7 @@ SEARCHES = {
         "cms_dijets.csv",
         scan("mjj", 1800, 7000, relative_width=[0.05, 0.3]) | {"histogram": BINS},
     ),
+    "ATLAS dielectrons": ("atlas_dielectrons.csv", DIELECTRONS),
     "dimuons of opposite sign": (
         "MuRun2010B.csv",
         DIMUONS | {"select": "Q1 != Q2", "control": {"select": "Q1 == Q2"}},

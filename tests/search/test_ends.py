@@ -95,7 +95,8 @@ def test_the_dielectrons_are_quiet():
     assert (result.z_global < 2, result.failed_checks, result.unsearched) == (True, [], ())
 
 
-@pytest.mark.parametrize("mass", [4800, 5500])
+# At 3197, only the peak's farthest tail reaches a bin that has an event.
+@pytest.mark.parametrize("mass", [3196.8, 4800, 5500])
 def test_their_limits_approach_three_events(mass):
     window = {"m": (0.96 * mass, 1.04 * mass)}
     limit = run_quietly(dielectrons(), windows=window, limits={"gaussian": 0.02}).limits

@@ -211,7 +211,8 @@ class Sample:
         """The two ends of the range that holds events."""
         if self.histogram is None:
             return self._sorted_mass[[0, -1]]
-        return self.histogram.edges[np.flatnonzero(self.histogram.counts)[[0, -1]] + [0, 1]]
+        first, last = np.flatnonzero(self.histogram.counts)[[0, -1]]
+        return self.histogram.edges[[first, last + 1]]
 
     def _obstacle(self, events: Sequence[float], lengths: Sequence[float]) -> str | None:
         """Return one window's obstacle, given its rows of `around` with the lengths in widths."""

@@ -30,7 +30,8 @@ def signal_in_categories(
     has one for the signal's tails in the sidebands. Negligible ones are dropped.
     """
     region = background.region
-    reliable = events.shares * reliability(events, sizes, region.edges, region.totals)
+    used = region.lengths > 0
+    reliable = events.shares * reliability(events, sizes, region.edges, region.totals, used)
     signal = moving_signal(
         events._replace(shares=reliable),
         region.edges,

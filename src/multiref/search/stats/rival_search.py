@@ -84,7 +84,7 @@ def _is_genuine(curve: Curve) -> bool:
     lowest_terms = curve.expansion.terms[:, : _DEGREE_BESIDE_A_RIVAL + 1] * roots[:, None]
     beyond_those = in_sigmas - lowest_terms @ (in_sigmas @ lowest_terms)
     is_sharp = rival.length < tuning.WIDEST_STRUCTURE * np.ptp(edges)
-    return is_sharp and bool(beyond_those @ beyond_those > tuning.RIVAL_BEYOND_A_BEND)
+    return bool(is_sharp and beyond_those @ beyond_those > tuning.RIVAL_BEYOND_A_BEND)
 
 
 def against_rivals(curve: Curve, peak: Floats) -> Curve:
@@ -118,7 +118,7 @@ def _best_of(curve: Curve, guess: Rival, peak: Floats | None) -> _Fitted:
 def _fitted(curve: Curve, peak: Floats | None) -> _Fitted:
     """Fit a curve's rivals, and any peak."""
     best, largest = _Fitted(np.inf, curve), _LARGEST_CHANGES
-    changes = np.zeros((len(curve.rivals), len(largest)))
+    changes: Floats = np.zeros((len(curve.rivals), len(largest)))
     for _ in range(_MOST_STEPS):
         deviance, promised, proposed = _linear_fit(curve, peak)
         if deviance < best.deviance:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Bools, Floats, Ints
 from multiref.events.unweighting import unweighted_values
 from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.signal import Signal
@@ -97,7 +97,9 @@ def _grid_around(edges: Floats) -> Floats:
     return np.concatenate([edges[0] - outer[::-1], inner, edges[-1] + outer])
 
 
-def reliability(events: CategorisedSignal, sizes: Floats, edges: Floats, totals: Floats) -> float:
+def reliability(
+    events: CategorisedSignal, sizes: Floats, edges: Floats, totals: Floats, used: Bools
+) -> float:
     """Return the share of a shape's contrast with the background that is not its events' noise.
 
     That is 1 - noise / contrast, but at least a half. The contrast is the χ² of the shape against
@@ -105,11 +107,11 @@ def reliability(events: CategorisedSignal, sizes: Floats, edges: Floats, totals:
     noisy shape fits too little signal by this factor, as a noisy regressor flattens a slope.
 
     `sizes` has the data's events in each category, and `totals` those in each bin between `edges`.
+    Only the bins that are `used` count, be they empty or not.
     """
-    is_filled = totals > 0
-    spectrum = totals[is_filled] / totals.sum()
-    counts = events.tabulate(edges)[:, 1:-1][:, is_filled]
-    variances = events.tabulate(edges, variances=True)[:, 1:-1][:, is_filled]
+    spectrum = totals[used] / max(totals.sum(), 1)
+    counts = events.tabulate(edges)[:, 1:-1][:, used]
+    variances = events.tabulate(edges, variances=True)[:, 1:-1][:, used]
     residuals = counts - np.outer(counts.sum(axis=1), spectrum)
     # Near the limit, a bin's variance is never less than one event's.
     precision = 1 / (np.outer(sizes, spectrum) + 1)
