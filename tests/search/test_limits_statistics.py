@@ -180,7 +180,7 @@ def test_a_template_from_few_events_is_corrected_for_its_noise():
         template = np.histogram(mass, edges)[0] / len(mass) - 1 / 20
         plain.append(template @ truth / (template @ template))
         corrected.append(
-            plain[-1] / reliability(simulated(mass), totals.sum()[None], edges, totals)
+            plain[-1] / reliability(simulated(mass), totals.sum()[None], edges, totals, totals > 0)
         )
     assert np.mean(plain) < 0.95
     assert np.mean(corrected) == pytest.approx(1, abs=0.05)

@@ -114,25 +114,37 @@ class UnderACurve(RegionBackground):
         return against_rivals(visible, self.peak)
 
     def is_a_step(self, model: Model) -> bool:
-        """Return whether the excess in a trial's model is only the corner of a step or a turn-on.
+        """Return whether the excess in a trial's model is only a step's or a turn-on's corner."""
+        if len(model.only.observed) > 1 or model.significance() < tuning.SIGNIFICANT:
+            return False
+        is_foretold = continues_a_side(model, self.region.edges, self._window_edges)
+        return is_foretold and self._may_miss_a_step(model)
 
-        That is asked where the curve cannot have followed one: if it is stiff, if it fits badly, or
-        if the spectrum has one nearby that this curve does not describe with few terms.
+    def _may_miss_a_step(self, model: Model) -> bool:
+        """Return whether the curve of a trial's model may have failed to follow a step.
+
+        It may if it fits badly, or is stiff and has no free curve to bear it out. It also may if
+        the spectrum has a step nearby that this curve lacks, or describes only with many terms or
+        several rivals.
         """
-        region, channel = self.region, model.only
-        if len(channel.observed) > 1 or model.significance() < tuning.SIGNIFICANT:
-            return False
-        if not continues_a_side(model, region.edges, self._window_edges):
-            return False
+        region, z = self.region, float(model.significance())
         nearby = region.window.widened(region.settings.scan.sidebands)
-        # No large peak has quite the shape that is sought.
-        allowance = tuning.MISFIT_OF_A_PEAK * float(model.significance()) ** 2
-        p = p_of_a_fit(model.best.at.only, channel.used & region.overlaps(nearby), allowance)
-        if self._is_stiff or not p > tuning.P_LIMITS[1]:
+        bins = model.only.used & region.overlaps(nearby)
+        allowance = tuning.MISFIT_OF_A_PEAK * z**2
+        if not p_of_a_fit(model.best.at.only, bins, allowance) > tuning.P_LIMITS[1]:
             return True
-        if not self.is_rough and (self.curve.rivals or not self.is_narrowed):
-            return False
-        return any(rival.reaches(nearby.low, nearby.high) for rival in self._spectrum.rivals)
+        if self._is_stiff:
+            return z < tuning.SHOWS_ITS_SHAPE or not self._shows_under_a_free_curve()
+        n_own = sum(rival.reaches(nearby.low, nearby.high) for rival in self.curve.rivals)
+        if self.is_rough or n_own > 1:
+            return self._spectrum.has_a_rival_in(nearby)
+        may_lack_one = not n_own and self.is_narrowed and z < tuning.SHOWS_ITS_SHAPE
+        return may_lack_one and self._spectrum.has_a_rival_in(region.window)
+
+    def _shows_under_a_free_curve(self) -> bool:
+        """Return whether the window has a significant excess even under a curve with rivals."""
+        free = UnderACurve(self._spectrum, self.region.window, unblinded=True)
+        return bool(free.curve.with_peak(free.peak).significance() >= tuning.SIGNIFICANT)
 
     @cached_property
     def stiffness(self) -> Floats:

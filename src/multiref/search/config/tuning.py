@@ -208,6 +208,8 @@ STEEPEST_SIDE, STEEPEST_POWER = 0.5, 7.0
 # An excess is not suspected of that while its fit leaves less than this share of the χ² it gains.
 # Corners of steps leave over 1, and true peaks on a turn-on up to about 0.3.
 MISFIT_OF_A_PEAK = 1 / 3
+# Below this significance, a good fit does not show that an excess has no corner's shape.
+SHOWS_ITS_SHAPE = 10.0
 # A rival is a bend too, unless those terms would leave this χ² of it.
 RIVAL_BEYOND_A_BEND = 4.0
 # How far such a rival may change from its fit: the logarithm of its height, its position in its

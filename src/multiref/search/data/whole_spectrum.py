@@ -133,6 +133,10 @@ class Spectrum:
                     distinct.append(rival)
         return sorted(distinct, key=lambda rival: rival.position)
 
+    def has_a_rival_in(self, window: Window) -> bool:
+        """Return whether one of the `rivals` changes the spectrum's shape in this range."""
+        return any(rival.reaches(window.low, window.high) for rival in self.rivals)
+
     def is_lonely(self, window: Window) -> bool:
         """Return whether a window clearly has events, while both its sides are nearly empty."""
         return bool(self.ranges.loneliness(edges_of([window])).item())
