@@ -67,11 +67,14 @@ def test_a_limit_above_a_turn_on_needs_no_fit_range():
     )
 
 
-@pytest.mark.parametrize(("n_events", "length"), [(2e3, 0.05), (1e5, 0.2), (5e6, 0.25)])
-def test_the_corners_of_a_ramp_are_no_peaks(n_events, length):
+@pytest.mark.parametrize(
+    ("n_events", "length", "foot"),
+    [(2e3, 0.05, 0.2), (1e5, 0.2, 0.2), (2e5, 0.4, 0.02), (5e6, 0.25, 0.2)],
+)
+def test_the_corners_of_a_ramp_are_no_peaks(n_events, length, foot):
     """No step that the curve can fit has such corners."""
     data = drawn(
-        lambda m: falling(m) * np.interp(m, [3.5, 3.5 + length], [0.2, 1]), EDGES, n_events
+        lambda m: falling(m) * np.interp(m, [3.5, 3.5 + length], [foot, 1]), EDGES, n_events
     )
     assert run_quietly(data, windows=SCAN).z_global < 3
 

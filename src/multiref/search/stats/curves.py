@@ -278,17 +278,15 @@ def curve_under(edges: Floats, counts: Floats, used: Bools, known: Bools, window
     peak = peaks_in(edges, window[None])
     offsets = (edges - window.mean()) / np.ptp(window) / tuning.TOWERING_SCALE
     misfits = tuning.TOWERING_MISFIT * peak_in_bins(offsets, tuning.TOWERING_FREEDOM)
-    for _ in range(_MOST_ROUNDS):
-        model = curve.with_peak(peak)
-        z = float(model.significance())
-        if z <= tuning.TOWERING:
-            break
-        surplus = float(model.best[AMOUNT]) * (1 - tuning.TOWERING / z)
-        heeded = known / (1 + np.square(surplus * misfits) / (curve.expected + 1))
-        try:
+    with suppress(FitError):
+        for _ in range(_MOST_ROUNDS):
+            model = curve.with_peak(peak)
+            z = float(model.significance())
+            if z <= tuning.TOWERING:
+                break
+            surplus = float(model.best[AMOUNT]) * (1 - tuning.TOWERING / z)
+            heeded = known / (1 + np.square(surplus * misfits) / (curve.expected + 1))
             curve = Curve(edges, counts, used, heeded)
-        except FitError:
-            break
     return curve
 
 

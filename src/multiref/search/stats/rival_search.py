@@ -97,7 +97,11 @@ def against_rivals(curve: Curve, peak: Floats) -> Curve:
         return beside_the_peak
     candidates = [beside_the_peak, with_rivals(curve)]
     with suppress(FitError):
-        candidates.append(_fitted(beside_the_peak, None).curve)
+        # The curve hardly heeds the bins of a large excess, but the step must see them.
+        heeding = Curve(
+            curve.edges, curve.counts, curve.used, curve.known > 0, beside_the_peak.rivals
+        )
+        candidates.append(curve.with_rivals(_fitted(heeding, None).curve.rivals))
     with_any = (each for each in candidates if each.rivals)
     return min(with_any, key=lambda each: float(each.with_peak(peak).significance()))
 
