@@ -308,3 +308,13 @@ def test_the_z_is_listed_at_every_width(width):
     windows = scan(62, 118, relative_width=width)
     result = search(shared("cms_dielectrons.parquet"), windows, define=define, select="Q1 != Q2")
     assert [peak.position["m"].value for peak in result.peaks] == pytest.approx([91], abs=0.7)
+
+
+def test_a_peak_within_a_smaller_ones_reach_keeps_its_own_fit():
+    """The Υ has a mass of 9.46 GeV. The wide fit of its two excited states reaches over it."""
+    define = {"m": "mass_e_px_py_pz(e1, px1, py1, pz1, e2, px2, py2, pz2)"}
+    windows = scan(2.5, 105, relative_width=0.06)
+    result = search(shared("cms_dimuons.parquet"), windows, define=define, select="q1 != q2")
+    masses = [peak.position["m"] for peak in result.peaks]
+    (upsilon,) = (mass for mass in masses if 9 < mass.value < 9.8)
+    assert 9.42 < upsilon.low < upsilon.high < 9.48

@@ -215,7 +215,9 @@ class _Finder:
             reach not in region.sample.left_out and reach.overlap(region.extent) for reach in others
         )
         has_moved = excess.peak.counts_all_events and not region.window.contains(position)
-        if not (is_disturbed or has_moved):
+        # With its own centre left out, what remained of it would give a wrong position and yield.
+        is_covered = any(reach.contains(position) for reach in others)
+        if is_covered or not (is_disturbed or has_moved):
             return excess
         masked = self.search.without(others)
         windows = masked.settings.scan.positions[0]
