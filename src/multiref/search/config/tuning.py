@@ -358,6 +358,9 @@ OTHER_PEAK_SCALES, NARROWEST_OTHER_PEAK, OTHER_PEAK_REACH = (0.4, 1.0, 2.0), 0.1
 # Gaussian's, and at 1 Cauchy's. What a constraint kept out of the far tail would lift the
 # background, and so take from the signal.
 FACING_TAIL, FAR_TAIL = (0.3, -0.5, 1.0), (1.5, -0.5, 2.0)
+# Beside weights, this share of the other peaks' events may be faked signal, but no more than the
+# signal's own error. Without it, a tenth of the limits above a one-sided peak were too strong.
+MISFIT_OF_OTHER_PEAKS = 0.03
 # About the error of a fitted tail that faces a signal.
 TAIL_BY_CHANCE = 0.15
 # A limit's decorrelation does not see the bins in which the signal has this share of its height,

@@ -145,7 +145,10 @@ class LimitTest:
     def fitted(self) -> tuple[Model, OtherPeaks]:
         """The model that gives the limit, and the other peaks in it."""
         signal = self._signal(self.background, _MEASURING, self.target.uncertainties)
-        return self._with_peaks(self.background, signal)
+        model, peaks = self._with_peaks(self.background, signal)
+        if peaks.peaks and len(self.sizes) > 1 and self.background.assumes_smooth_shares:
+            model = _with_misfit_of(peaks, model)
+        return model, peaks
 
     @property
     def filled(self) -> list[Window]:
@@ -232,3 +235,16 @@ def tests_of(target: Target, pair: Pair) -> list[LimitTest]:
 def best_of(tests: list[LimitTest], part: Sequence[int] = _COMPARING) -> list[LimitTest]:
     """Return a list of the one test with the lowest expected limit, if there is any."""
     return tests if len(tests) < 2 else [min(tests, key=lambda each: each.promise(part))]
+
+
+def _with_misfit_of(peaks: OtherPeaks, model: Model) -> Model:
+    """Return the model, once it allows for the signal that these other peaks may fake or hide.
+
+    What their fitted shapes miss stays in the decorrelation, which then misplaces some signal.
+    """
+    channel = model.only
+    assert channel.signal is not None
+    n_events = float(np.abs(peaks.events(model.best)).sum())
+    misfit = min(tuning.MISFIT_OF_OTHER_PEAKS * n_events, float(model.error))
+    faked = {**channel.signal.faked, "other_peaks_misfit": misfit}
+    return Model.of(replace(channel, signal=replace(channel.signal, faked=faked)))

@@ -29,6 +29,8 @@ _WORDS = {
     "mass_scale": "Mass scale",
     "resolution": "Mass resolution",
     "spurious_signal": "Bias, from the control",
+    "curve_misfit": "Misfit of the curve",
+    "other_peaks_misfit": "Misfit of the other peaks",
     SPREAD: "Simulations' disagreement",
     STATED: "Simulations' stated uncertainty",
     NOISE: "Size of the simulations",
