@@ -123,28 +123,21 @@ class UnderACurve(RegionBackground):
     def _may_miss_a_step(self, model: Model) -> bool:
         """Return whether the curve of a trial's model may have failed to follow a step.
 
-        It may if it fits badly, or is stiff and has no free curve to bear it out. It also may if
-        the spectrum has a step nearby that this curve lacks, or describes only with many terms or
-        several rivals.
+        It may if it is stiff or fits badly. It also may if the spectrum has a step nearby that this
+        curve lacks, or describes only with many terms or several rivals.
         """
         region, z = self.region, float(model.significance())
         nearby = region.window.widened(region.settings.scan.sidebands)
         bins = model.only.used & region.overlaps(nearby)
         allowance = tuning.MISFIT_OF_A_PEAK * z**2
-        if not p_of_a_fit(model.best.at.only, bins, allowance) > tuning.P_LIMITS[1]:
+        p = p_of_a_fit(model.best.at.only, bins, allowance)
+        if self._is_stiff or not p > tuning.P_LIMITS[1]:
             return True
-        if self._is_stiff:
-            return z < tuning.SHOWS_ITS_SHAPE or not self._shows_under_a_free_curve()
         n_own = sum(rival.reaches(nearby.low, nearby.high) for rival in self.curve.rivals)
         if self.is_rough or n_own > 1:
             return self._spectrum.has_a_rival_in(nearby)
         may_lack_one = not n_own and self.is_narrowed and z < tuning.SHOWS_ITS_SHAPE
         return may_lack_one and self._spectrum.has_a_rival_in(region.window)
-
-    def _shows_under_a_free_curve(self) -> bool:
-        """Return whether the window has a significant excess even under a curve with rivals."""
-        free = UnderACurve(self._spectrum, self.region.window, unblinded=True)
-        return bool(free.curve.with_peak(free.peak).significance() >= tuning.SIGNIFICANT)
 
     @cached_property
     def stiffness(self) -> Floats:
