@@ -29,6 +29,10 @@ JET = {"feature": "jet", "low": 0.3, "high": 0.4}
 SEARCH = {"name": "toy", "windows": [MJJ, JET], "features": ["a", "b"], "method": "multi_window"}
 
 
+def scan(low, high, feature="m", **width):
+    return [{"feature": feature, "low": low, "high": high, **width}]
+
+
 def background(n_events, seed, drift=0.02):
     rng = np.random.default_rng(seed)
     mjj = 2.6 + rng.exponential(0.7, n_events)

@@ -5,15 +5,11 @@ import pandas as pd
 import pytest
 from public_data import shared
 from scipy.stats import norm
-from search_events import check_named, run_quietly
+from search_events import check_named, run_quietly, scan
 
 EDGES = np.linspace(2, 8, 121)
 # With no event and no background, CLs = exp(-s), which is 5% at this many signal events.
 LIMIT_OF_NOTHING = -np.log(0.05)
-
-
-def scan(low, high, **width):
-    return [{"feature": "m", "low": low, "high": high, **(width or {"width": 0.4})}]
 
 
 def with_an_empty_tail(n_signal):
@@ -29,7 +25,7 @@ def falling_counts(seed=0):
 
 @pytest.mark.parametrize("n_signal", [10, 300])
 def test_a_peak_beyond_the_last_background_event_is_found(n_signal):
-    result = run_quietly(with_an_empty_tail(n_signal), windows=scan(2.6, 8))
+    result = run_quietly(with_an_empty_tail(n_signal), windows=scan(2.6, 8, width=0.4))
     (peak,) = result.peaks
     assert (result.z_global > 5, result.failed_checks) == (True, [])
     assert peak.position["m"].value == pytest.approx(6, abs=0.3 / np.sqrt(n_signal))
@@ -37,7 +33,7 @@ def test_a_peak_beyond_the_last_background_event_is_found(n_signal):
 
 def test_an_empty_tail_is_quiet_and_has_the_limit_of_no_events():
     events = with_an_empty_tail(0)
-    scanned = run_quietly(events, windows=scan(2.6, 8))
+    scanned = run_quietly(events, windows=scan(2.6, 8, width=0.4))
     assert (scanned.z_global < 2, scanned.unsearched) == (True, ())
     result = run_quietly(events, windows={"m": (6.8, 7.2)}, limits={"gaussian": 0.015})
     assert result.limits["observed"].item() == pytest.approx(LIMIT_OF_NOTHING, rel=0.05)
@@ -45,7 +41,7 @@ def test_an_empty_tail_is_quiet_and_has_the_limit_of_no_events():
 
 def test_a_peak_at_the_very_end_of_a_scan_is_found():
     peak = np.histogram(np.random.default_rng(1).normal(7.45, 0.1, 3000), EDGES)[0]
-    result = run_quietly((falling_counts()[0] + peak, EDGES), windows=scan(2.6, 7.5))
+    result = run_quietly((falling_counts()[0] + peak, EDGES), windows=scan(2.6, 7.5, width=0.4))
     assert result.z_global > 10
     assert result.peaks[0].position["m"].value == pytest.approx(7.45, abs=0.02)
 
@@ -53,7 +49,7 @@ def test_a_peak_at_the_very_end_of_a_scan_is_found():
 def test_an_overflow_in_the_last_bin_is_left_out_and_named():
     counts, overflow = falling_counts()
     counts[-1] += overflow
-    result = run_quietly((counts, EDGES), windows=scan(2.6, 7.7), fit_range=[2, 8])
+    result = run_quietly((counts, EDGES), windows=scan(2.6, 7.7, width=0.4), fit_range=[2, 8])
     assert (result.z_global < 3, result.failed_checks) == (True, [])
     assert "7.95" in check_named(result, "overflow").finding
 
@@ -75,7 +71,7 @@ def test_a_blind_search_needs_no_events_in_its_window():
 
 def test_a_blind_scan_warns_that_its_limits_may_give_a_signal_away():
     data, limits = (falling_counts()[0], EDGES), {"gaussian": 0.025}
-    result = run_quietly(data, windows=scan(3.6, 4.4), blind=True, limits=limits)
+    result = run_quietly(data, windows=scan(3.6, 4.4, width=0.4), blind=True, limits=limits)
     assert check_named(result, "blinding").grade == "warn"
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from public_data import shared
 from scipy.special import ndtr, stdtr
-from search_events import check_named, run_quietly
+from search_events import check_named, run_quietly, scan
 
 EDGES = np.linspace(2, 8, 121)
-SCAN = [{"feature": "m", "low": 2.3, "high": 7.7, "width": 0.4}]
+SCAN = scan(2.3, 7.7, width=0.4)
 
 
 def expected(density, edges, n_events):
@@ -30,7 +30,7 @@ def dijets(m):
 
 
 def wide_scan(low, high):
-    return [{"feature": "m", "low": low, "high": high, "relative_width": [0.05, 0.3]}]
+    return scan(low, high, relative_width=[0.05, 0.3])
 
 
 def assert_quiet(result):
@@ -91,15 +91,15 @@ def test_a_peak_on_a_turn_on_is_found():
     edges = np.linspace(80, 800, 241)
     counts = drawn(lambda m: ndtr((m - 150) / 20) * np.exp(-m / 100), edges, 1e6)[0]
     counts += np.histogram(np.random.default_rng(1).normal(170, 3.5, 10_000), edges)[0]
-    scan = [{"feature": "m", "low": 120, "high": 700, "relative_width": 0.08}]
-    (peak,) = run_quietly((counts, edges), windows=scan).peaks
+    windows = scan(120, 700, relative_width=0.08)
+    (peak,) = run_quietly((counts, edges), windows=windows).peaks
     assert peak.position["m"].value == pytest.approx(170, abs=1)
 
 
 def test_both_peaks_above_the_threshold_of_jpsi_pairs_are_listed():
     """CMS has them at 6.55 and 6.93 GeV (arXiv:2306.07164)."""
-    scan = [{"feature": "m", "low": 6.3, "high": 8, "width": [0.1, 0.4]}]
-    result = run_quietly(shared("spectra/cms_jpsi_pairs.csv"), windows=scan)
+    windows = scan(6.3, 8, width=[0.1, 0.4])
+    result = run_quietly(shared("spectra/cms_jpsi_pairs.csv"), windows=windows)
     found = sorted(peak.position["m"].value for peak in result.peaks)
     assert found[:2] == pytest.approx([6.55, 6.93], abs=0.03)
 
@@ -131,8 +131,8 @@ def test_the_unit_of_the_mass_changes_no_significance(seed):
     counts += rng.poisson((5 * np.sqrt(counts[peak > peak.max() / 10].sum()) + 5) * peak)
 
     def significances(unit):
-        scan = [{"feature": "m", "low": 2.3 * unit, "high": 7.7 * unit, "width": 0.4 * unit}]
-        result = run_quietly((counts, EDGES * unit), windows=scan)
+        windows = scan(2.3 * unit, 7.7 * unit, width=0.4 * unit)
+        result = run_quietly((counts, EDGES * unit), windows=windows)
         return result.z_local, result.z_global
 
     for unit in (1e-3, 1e6):

@@ -6,7 +6,7 @@ import pytest
 from iminuit import Minuit
 from public_data import shared
 from scipy.special import ndtr, stdtr, xlogy
-from search_events import check_named, grades, run_quietly
+from search_events import check_named, grades, run_quietly, scan
 
 from multiref import InputError
 from multiref.cli import main
@@ -39,10 +39,6 @@ def drawn(expected, seed=0, edges=EDGES):
 
 def search(data, windows=WINDOW, **keys):
     return run_quietly(data, windows=windows, **keys)
-
-
-def scan(low, high, feature="m", **width):
-    return [{"feature": feature, "low": low, "high": high, **width}]
 
 
 def test_a_curve_of_fixed_degree_gives_what_an_independent_fit_does():

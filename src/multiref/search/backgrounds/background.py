@@ -36,6 +36,7 @@ from multiref.search.data.whole_spectrum import Spectrum
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.curves import peaks_in
 from multiref.search.stats.fitter import fitting
+from multiref.search.stats.goodness import p_of_a_fit
 from multiref.search.stats.model import Model, without_signal
 from multiref.search.stats.other_peaks import Axis, has_other_peak
 from multiref.search.stats.polynomials import smooth_share
@@ -90,8 +91,16 @@ class RegionBackground(ABC):
         """
         return Model.of(self.channel(categories, signal))
 
+    def p_of_fit(self, model: Model, allowance: float = 0) -> float:
+        """Return the p-value of such a model's best fit, in the window and its sidebands.
+
+        `allowance` is taken off the χ² first.
+        """
+        bins = model.only.used & self.region.overlaps(self.region.near)
+        return p_of_a_fit(model.best.at.only, bins, allowance)
+
     def channel(self, categories: Categories, signal: Signal | None) -> Channel:
-        """Return the channel of that model."""
+        """Return the channel of the model that `model` gives."""
         if categories.kind is WeightKind.GRADED:
             return self.graded(categories, signal)
         background = self.of_selected(categories.kind, categories.passing)

@@ -30,12 +30,12 @@ from multiref.search.data.grading import Check
 from multiref.search.data.region import Region, with_margin
 from multiref.search.data.whole_spectrum import Spectrum, edges_of
 from multiref.search.stats.channel import Channel
-from multiref.search.stats.curves import Curve, Shares, curve_under, towering
+from multiref.search.stats.curves import Curve, curve_under, towering
 from multiref.search.stats.fitter import FitError
-from multiref.search.stats.goodness import p_of_a_fit
 from multiref.search.stats.model import Model
 from multiref.search.stats.plateaus import continues_a_side
 from multiref.search.stats.rival_search import against_rivals, with_rivals
+from multiref.search.stats.share_curves import Shares
 from multiref.search.stats.signal import Signal
 from multiref.search.stats.trials import Trials, merit
 
@@ -126,12 +126,10 @@ class UnderACurve(RegionBackground):
         It may if it is stiff or fits badly. It also may if the spectrum has a step nearby that this
         curve lacks, or describes only with many terms or several rivals.
         """
-        region, z = self.region, float(model.significance())
-        nearby = region.window.widened(region.settings.scan.sidebands)
-        bins = model.only.used & region.overlaps(nearby)
-        allowance = tuning.MISFIT_OF_A_PEAK * z**2
-        p = p_of_a_fit(model.best.at.only, bins, allowance)
-        if self._is_stiff or not p > tuning.P_LIMITS[1]:
+        region, nearby, z = self.region, self.region.near, float(model.significance())
+        if self._is_stiff:
+            return True
+        if not self.p_of_fit(model, tuning.MISFIT_BESIDE_A_STEP * z**2) > tuning.P_LIMITS[1]:
             return True
         n_own = sum(rival.reaches(nearby.low, nearby.high) for rival in self.curve.rivals)
         if self.is_rough or n_own > 1:
@@ -176,8 +174,7 @@ class UnderACurve(RegionBackground):
         channel = super().channel(categories, signal)
         if signal is None or not self.is_rough:
             return channel
-        faked = {**signal.faked, "curve_misfit": float(Model.of(channel).error)}
-        return channel.with_signal(replace(signal, faked=faked))
+        return channel.with_faked("curve_misfit", float(Model.of(channel).error))
 
     def sought(self, background: Channel) -> Signal:
         """Return a peak that passes any cut whole. Over a stiff curve it multiplies the curve."""

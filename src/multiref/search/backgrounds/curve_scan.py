@@ -18,10 +18,11 @@ from multiref.search.backgrounds.background import CountedCuts, ScanRequest
 from multiref.search.config import tuning
 from multiref.search.data.slots import Slots
 from multiref.search.data.whole_spectrum import Spectrum, edges_of
-from multiref.search.stats.curves import Curve, Shares, approximate, peaks_in, towering
+from multiref.search.stats.curves import Curve, approximate, peaks_in, towering
 from multiref.search.stats.fitter import FitError, fitting
 from multiref.search.stats.model import Model
 from multiref.search.stats.ranges import Range
+from multiref.search.stats.share_curves import Shares
 from multiref.search.stats.signal import AMOUNT
 from multiref.search.stats.trials import Trials, merit
 

@@ -197,6 +197,8 @@ WIDER, WIDER_BETTER = 2.5, 3.0
 RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
 # A step, a dip or another peak of a larger scale, as a share of the fitted range, is just a bend.
 WIDEST_STRUCTURE = 1 / 12
+# The share of its top that a turn-on has at its foot, one standard deviation below its middle.
+FOOT_OF_A_TURN_ON = 0.16
 # Beyond a turn-on, a spectrum's logarithm falls by less than this over that turn-on's length: by
 # 0.2 to 0.5 after usual triggers. A peak's fitted flank has over 1.
 STEEPEST_PLATEAU = 0.7
@@ -206,8 +208,9 @@ LEFT_BY_A_SIDE = 0.25
 # does, which is about a dijet spectrum's. A steeper one may be the flank of a wide peak.
 STEEPEST_SIDE, STEEPEST_POWER = 0.5, 7.0
 # An excess is not suspected of that while its fit leaves less than this share of the χ² it gains.
-# Corners of steps leave over 1, and true peaks on a turn-on up to about 0.3.
-MISFIT_OF_A_PEAK = 1 / 3
+# Most corners of steps leave over 1. A true peak on a turn-on leaves up to about 0.3, which is more
+# than `MISFIT_OF_A_SIGNAL` since the turn-on's shape is missed too.
+MISFIT_BESIDE_A_STEP = 1 / 3
 # Below this significance, a good fit does not show that an excess has no corner's shape.
 SHOWS_ITS_SHAPE = 10.0
 # A rival is a bend too, unless those terms would leave this χ² of it.

@@ -149,6 +149,11 @@ class Region:
         slack = 1e-9 * self.width
         return (self.edges[1:] > window.low + slack) & (self.edges[:-1] < window.high - slack)
 
+    @property
+    def near(self) -> Window:
+        """The window with its sidebands, whether or not the region reaches farther."""
+        return self.window.widened(self.settings.scan.sidebands)
+
     def window_and(self, ranges: Sequence[Window]) -> Bools:
         """Return the window's bins, and those in these ranges too if that leaves enough others."""
         bins = reduce(np.logical_or, map(self.overlaps, ranges), self.signal_bins)

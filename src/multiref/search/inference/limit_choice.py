@@ -242,9 +242,6 @@ def _with_misfit_of(peaks: OtherPeaks, model: Model) -> Model:
 
     What their fitted shapes miss stays in the decorrelation, which then misplaces some signal.
     """
-    channel = model.only
-    assert channel.signal is not None
     n_events = float(np.abs(peaks.events(model.best)).sum())
     misfit = min(tuning.MISFIT_OF_OTHER_PEAKS * n_events, float(model.error))
-    faked = {**channel.signal.faked, "other_peaks_misfit": misfit}
-    return Model.of(replace(channel, signal=replace(channel.signal, faked=faked)))
+    return Model.of(model.only.with_faked("other_peaks_misfit", misfit))

@@ -26,7 +26,6 @@ from multiref.search.inference.suspect import Suspect
 from multiref.search.stats.bias import UNMEASURED, with_spurious_signal
 from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.fitter import fitting
-from multiref.search.stats.goodness import p_of_a_fit
 from multiref.search.stats.impacts import Impact, impacts_on
 from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind
@@ -158,7 +157,7 @@ def _limit(best: LimitTest, uncut: LimitTest, control: Search | None) -> Limit:
         "efficiency": signal.efficiency,
         "test": cls.name,
         "control_bias": with_bias.bias if in_control else math.nan,
-        "p_fit": math.nan if is_blind else _p_of_the_fit(best),
+        "p_fit": math.nan if is_blind else best.background.p_of_fit(best.fitted[0]),
         "other_peaks": "" if is_blind else _positions_of_other_peaks(best),
     }
     impacts = impacts_on(cls, expected["expected"] if is_blind else observed)
@@ -234,14 +233,6 @@ def _tested(test: LimitTest, control: LimitBackgrounds | None) -> tuple[Asymptot
     if control and z > 0:
         z = max(float(with_spurious_signal(bias.for_search(), model).significance()), 0)
     return cls_for(with_spurious_signal(bias.for_limit(), model)), z
-
-
-def _p_of_the_fit(test: LimitTest) -> float:
-    """Return the p-value of the fit with the signal, in the window and its sidebands."""
-    model, _ = test.fitted
-    region = test.region
-    near = model.only.used & region.overlaps(region.window.widened(region.settings.scan.sidebands))
-    return p_of_a_fit(model.best.at.only, near)
 
 
 def _positions_of_other_peaks(test: LimitTest) -> str:

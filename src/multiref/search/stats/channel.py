@@ -118,6 +118,14 @@ class Channel:
         # A number of events, unlike a relative rise, does not scale with its bin's factor.
         return replace(self.with_bin_factors() if signal.unit == "events" else self, signal=signal)
 
+    def with_faked(self, name: str, size: float) -> Self:
+        """Return the channel with a further amount of its signal that the background may fake.
+
+        That amount is a nuisance parameter of this name, and `size` is its standard deviation.
+        """
+        assert self.signal is not None
+        return replace(self, signal=replace(self.signal, faked={**self.signal.faked, name: size}))
+
     def with_box(self, bins: Bools) -> Self:
         """Return the channel with a signal that raises its last category alike in these bins."""
         return self.with_signal(Signal.fixed(self.in_last_category(bins), "log"))

@@ -1,8 +1,8 @@
-"""The smooth curves of the whole-spectrum fit: a spectrum's, and that of the share past a cut.
+"""The smooth curve of the whole-spectrum fit.
 
-The logarithm of the density is a polynomial in the logarithm of the mass, and so are a cut's log
-odds. Each curve is made in two steps. A *first fit* of a few terms gives a point to expand around.
-Then `freedom.py` says how many of all its terms are free, and the curve becomes a channel.
+The logarithm of the density is a polynomial in the logarithm of the mass. The curve is made in two
+steps. A *first fit* of a few terms gives a point to expand around. Then `freedom.py` says how many
+of all its terms are free, and the curve becomes a channel.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
-from scipy.special import expit, log_expit, stdtr
+from scipy.special import stdtr
 
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
@@ -24,18 +24,17 @@ from multiref.search.stats.freedom import Contest, Expansion, Judgement
 from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.peak_shapes import peak_in_bins
-from multiref.search.stats.polynomials import smooth_share, smooth_spectrum
+from multiref.search.stats.polynomials import smooth_spectrum
 from multiref.search.stats.rivals import Rival
 from multiref.search.stats.signal import AMOUNT, Signal
 
 # Gauss-Legendre quadrature on [-1, 1], by which the density is integrated over each bin.
 _NODES, _NODE_FACTORS = leggauss(4)
-# The first fits only give a point to expand around. These constraints, on the coefficients from P₁
-# on, keep their tails sane: those of a spectrum, and those of the log odds of passing a cut.
+# The first fit only gives a point to expand around. These constraints, on the coefficients from P₁
+# on, keep its tails sane.
 _FIRST_BENDS = (99.0, 10.0, 3.0, 1.0, 0.5, 0.3)
-# Those of the further terms that a spectrum's gets if it is poor.
+# Those of the further terms that it gets if it is poor.
 _FURTHER_BENDS = (0.2,) * 6
-_FIRST_BENDS_OF_A_SHARE = (5.0, 1.0, 0.3)
 # A range that comes nearer to zero than this share of its end is fitted in the mass itself.
 _NEAR_ZERO = 0.005
 # Widths of a term's constraint, in units of that term's error. Under the first, it is dropped.
@@ -172,7 +171,7 @@ class Curve:
         everywhere = np.ones((1, 1, len(self.counts)))
         factor = Parameter("category", Kind.FACTOR)
         channel = Channel(counts, self.used, self.logs[None], (factor,), everywhere)
-        channel = _with_terms(channel, self.expansion, stiffness, everywhere[0], "bend")
+        channel = with_terms(channel, self.expansion, stiffness, everywhere[0], "bend")
         for number, rival in enumerate(self.rivals, start=1):
             channel = rival.added_to(channel, self.edges, number)
         return channel
@@ -290,60 +289,7 @@ def curve_under(edges: Floats, counts: Floats, used: Bools, known: Bools, window
     return curve
 
 
-class Shares:
-    """The first fits of the shares of a `curve`'s events that pass some cuts.
-
-    These attributes are cuts × bins, or have only the bins if there is one cut:
-
-    - `passing` has the events that pass.
-    - `shares` has their fitted share of the bin, and `log_odds` is log(share / (1 - share)).
-    - `rises` is how far one more passing event raises the log odds: 1 / the number expected.
-
-    `expansion` has the terms by which the log odds may depart from the first fits.
-    """
-
-    def __init__(self, curve: Curve, passing: Floats) -> None:
-        """Fit the log odds of passing each cut, or raise a `FitError`."""
-        self.curve, self.passing = curve, passing
-        totals = curve.counts * curve.known
-        seen = passing * curve.known
-        polynomials = curve.polynomials[:, : tuning.SHARE_DEGREE + 1]
-        bends = _FIRST_BENDS_OF_A_SHARE[: polynomials.shape[1] - 1]
-        lowest = polynomials[:, : len(bends) + 1]
-        channel = smooth_share(seen, totals, lowest, bends)
-        coefficients = Model.of(channel).null.values.copy()
-        # The fitted constant is only a change to the log odds that the channel's offset holds.
-        coefficients[..., 0] += np.diff(channel.offset[..., 0])[..., 0]
-        self.log_odds = (coefficients @ lowest.T).clip(-30, 30)
-        self.shares = shares = expit(self.log_odds)
-        self.rises = curve.rises / shares
-        roots = np.sqrt(totals * shares * (1 - shares))
-        residuals = (seen - totals * shares) / np.where(roots > 0, roots, np.inf)
-        self.expansion = Expansion.of(polynomials, coefficients, roots, residuals)
-
-    def judge(self, peaks: Floats) -> Judgement:
-        """Return each share's freedom under each of the peaks × bins, if all signal events pass.
-
-        The score and the information are what the share adds to those of the spectrum.
-        """
-        return self.expansion.judge(peaks, self.rises)
-
-    def channel(self, spectrum: Channel, stiffness: Floats) -> Channel:
-        """Split a spectrum's channel into the events that fail one cut and those that pass it.
-
-        Each term of the log odds becomes a parameter, which is as stiff as `stiffness` says.
-        """
-        # A change of the share leaves each bin's sum as it is.
-        strengths = np.array([-self.shares, 1 - self.shares])
-        split = replace(
-            spectrum.with_counts(np.array([self.curve.counts - self.passing, self.passing])),
-            offset=spectrum.offset + log_expit(np.array([-self.log_odds, self.log_odds])),
-            design=spectrum.design.repeat(2, axis=1),
-        )
-        return _with_terms(split, self.expansion, stiffness, strengths, "share_bend", lowest=0)
-
-
-def _with_terms(
+def with_terms(
     channel: Channel,
     expansion: Expansion,
     stiffness: Floats,

@@ -27,8 +27,6 @@ _UNSEEN = 0.3
 # In widths from a window's centre, the stretches with which it is compared. A peak may spill into
 # the first, and a steep spectrum fill the second.
 _JUST_BESIDE, _FARTHER_OFF = (0.5, 1.0), (0.9, 2.0)
-# At the foot of a turn-on, the density is under this share of that at its top.
-_FOOT = 0.16
 
 
 class Range(NamedTuple):
@@ -136,7 +134,8 @@ class Ranges:
         """
         densities = self.counts[span.bins] / np.diff(self.edges[span.edges])
         top = int(densities.argmax())
-        rises = (densities[:top] < _FOOT * densities[top])[self.used[span.bins][:top]].any()
+        is_foot = densities < tuning.FOOT_OF_A_TURN_ON * densities[top]
+        rises = (is_foot & self.used[span.bins])[:top].any()
         is_below = self.edges[span.start + top + 1] <= low
         is_full = self.counts[span.start + top] >= tuning.FEWEST_BESIDE_A_CUT
         return span._replace(start=span.start + top) if rises and is_below and is_full else span

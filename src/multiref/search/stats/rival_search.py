@@ -191,7 +191,8 @@ def _turn_on(curve: Curve) -> Rival | None:
     bins = np.flatnonzero(curve.known > 0.5)
     lengths = np.diff(curve.edges)[bins]
     densities = curve.counts[bins] / lengths
-    low, middle = (int(np.argmax(densities > share * densities.max())) for share in (0.16, 0.5))
+    shares = tuning.FOOT_OF_A_TURN_ON, 0.5
+    low, middle = (int(np.argmax(densities > share * densities.max())) for share in shares)
     if not low or curve.counts.max() < tuning.FEWEST_BESIDE_A_CUT:
         return None
     start, position = curve.edges[bins[[low, middle]]]
