@@ -123,19 +123,26 @@ class UnderACurve(RegionBackground):
     def _may_miss_a_step(self, model: Model) -> bool:
         """Return whether the curve of a trial's model may have failed to follow a step.
 
-        It may if it is stiff or fits badly. It also may if the spectrum has a step nearby that this
-        curve lacks, or describes only with many terms or several rivals.
+        It may if it fits badly, or is stiff and has no free curve to bear it out. It also may if
+        the spectrum has a step nearby that this curve lacks, or describes only with many terms or
+        several rivals.
         """
         region, nearby, z = self.region, self.region.near, float(model.significance())
-        if self._is_stiff:
-            return True
         if not self.p_of_fit(model, tuning.MISFIT_BESIDE_A_STEP * z**2) > tuning.P_LIMITS[1]:
             return True
+        if self._is_stiff:
+            return self._spectrum.has_a_rival_in(nearby) or not self._shows_under_a_free_curve()
         n_own = sum(rival.reaches(nearby.low, nearby.high) for rival in self.curve.rivals)
         if self.is_rough or n_own > 1:
             return self._spectrum.has_a_rival_in(nearby)
         may_lack_one = not n_own and self.is_narrowed and z < tuning.SHOWS_ITS_SHAPE
         return may_lack_one and self._spectrum.has_a_rival_in(region.window)
+
+    def _shows_under_a_free_curve(self) -> bool:
+        """Return whether a free curve leaves a significant excess in the window that is no step."""
+        free = UnderACurve(self._spectrum, self.region.window, unblinded=True)
+        model = free.curve.with_peak(free.peak)
+        return bool(model.significance() >= tuning.SIGNIFICANT) and not free.is_a_step(model)
 
     @cached_property
     def stiffness(self) -> Floats:
