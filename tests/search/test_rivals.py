@@ -96,6 +96,15 @@ def test_a_peak_on_a_turn_on_is_found():
     assert peak.position["m"].value == pytest.approx(170, abs=1)
 
 
+def test_the_corner_of_a_ramp_does_not_take_the_place_of_a_peak_above_it():
+    edges = np.linspace(2, 8, 301)
+    counts = drawn(lambda m: falling(m) * np.interp(m, [3.6, 3.8], [0.015, 1]), edges, 4e5)[0]
+    counts += np.histogram(np.random.default_rng(1).normal(4.17, 0.06, 15_000), edges)[0]
+    largest = run_quietly((counts, edges), windows=scan(2.3, 7.7, width=0.25)).peaks[0]
+    assert largest.position["m"].value == pytest.approx(4.17, abs=0.02)
+    assert largest.signal_events.value == pytest.approx(15_000, rel=0.15)
+
+
 def test_both_peaks_above_the_threshold_of_jpsi_pairs_are_listed():
     """CMS has them at 6.55 and 6.93 GeV (arXiv:2306.07164)."""
     windows = scan(6.3, 8, width=[0.1, 0.4])

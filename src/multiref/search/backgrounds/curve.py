@@ -117,8 +117,28 @@ class UnderACurve(RegionBackground):
         """Return whether the excess in a trial's model is only a step's or a turn-on's corner."""
         if len(model.only.observed) > 1 or model.significance() < tuning.SIGNIFICANT:
             return False
+        if self._is_stiff_across_a_step(model):
+            return True
         is_foretold = continues_a_side(model, self.region.edges, self._window_edges)
         return is_foretold and self._may_miss_a_step(model)
+
+    def _fits_badly(self, model: Model) -> bool:
+        """Return whether a trial's fit leaves more unexplained than a true peak's would."""
+        allowance = tuning.MISFIT_BESIDE_A_STEP * float(model.significance()) ** 2
+        return not self.p_of_fit(model, allowance) > tuning.P_LIMITS[1]
+
+    def _is_stiff_across_a_step(self, model: Model) -> bool:
+        """Return whether a stiff curve must leave a window beside a step to a free one.
+
+        It must if it fits badly, or if a part of its sidebands is left out and so cannot show that.
+        A peak that stands far above both its sides is no corner, however badly it is fitted.
+        """
+        ranges = self._spectrum.ranges
+        if not self._is_stiff or ranges.stands_above(self._window_edges, tuning.ABOVE_ANY_CORNER):
+            return False
+        nearby = self.region.near
+        has_gaps = any(map(nearby.overlap, self.region.sample.left_out))
+        return (has_gaps or self._fits_badly(model)) and self._spectrum.has_a_rival_in(nearby)
 
     def _may_miss_a_step(self, model: Model) -> bool:
         """Return whether the curve of a trial's model may have failed to follow a step.
@@ -128,7 +148,7 @@ class UnderACurve(RegionBackground):
         several rivals.
         """
         region, nearby, z = self.region, self.region.near, float(model.significance())
-        if not self.p_of_fit(model, tuning.MISFIT_BESIDE_A_STEP * z**2) > tuning.P_LIMITS[1]:
+        if self._fits_badly(model):
             return True
         if self._is_stiff:
             return self._spectrum.has_a_rival_in(nearby) or not self._shows_under_a_free_curve()

@@ -207,7 +207,9 @@ LEFT_BY_A_SIDE = 0.25
 # That sideband's logarithm changes by less than this over a width, or than this power of the mass
 # does, which is about a dijet spectrum's. A steeper one may be the flank of a wide peak.
 STEEPEST_SIDE, STEEPEST_POWER = 0.5, 7.0
-# An excess is not suspected of that while its fit leaves less than this share of the χ² it gains.
+# So a step's corner is at most this many times as dense as the sideband on top of that step.
+ABOVE_ANY_CORNER = 2.0
+# An excess is not suspected of being one while its fit leaves under this share of the χ² it gains.
 # Most corners of steps leave over 1. A true peak on a turn-on leaves up to about 0.3, which is more
 # than `MISFIT_OF_A_SIGNAL` since the turn-on's shape is missed too.
 MISFIT_BESIDE_A_STEP = 1 / 3

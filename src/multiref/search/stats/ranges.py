@@ -152,10 +152,14 @@ class Ranges:
         )
         return inside - expected > least_excess
 
+    def stands_above(self, window: Floats, factor: float) -> bool:
+        """Return whether one window is over this many times as dense as both of its sidebands."""
+        inside, by_side = self._inside_and_by_side(window[None], *_FARTHER_OFF)
+        return bool((inside > factor * by_side).all())
+
     def stiff_degree(self, window: Floats) -> int:
         """Return the degree of a polynomial that cannot follow a peak towering in one window."""
-        inside, by_side = self._inside_and_by_side(window[None], *_FARTHER_OFF)
-        is_alone = (inside > tuning.ALONE_IN_ITS_SIDEBANDS * by_side).all()
+        is_alone = self.stands_above(window, tuning.ALONE_IN_ITS_SIDEBANDS)
         return 1 if is_alone else tuning.STIFF_DEGREE
 
     def loneliness(self, windows: Floats) -> Floats:
