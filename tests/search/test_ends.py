@@ -31,6 +31,14 @@ def test_a_peak_beyond_the_last_background_event_is_found(n_signal):
     assert peak.position["m"].value == pytest.approx(6, abs=0.3 / np.sqrt(n_signal))
 
 
+def test_a_wide_peak_is_found_between_a_steep_sideband_and_an_empty_one():
+    rng = np.random.default_rng(0)
+    mass = np.append(1 + rng.exponential(0.62, 700_000), rng.normal(7.9, 0.22, 270))
+    data = np.histogram(mass[mass < 8.5], np.linspace(1, 10, 451))
+    (peak,) = run_quietly(data, windows=scan(3, 9, relative_width=0.113)).peaks
+    assert peak.position["m"].value == pytest.approx(7.9, abs=0.05)
+
+
 def test_an_empty_tail_is_quiet_and_has_the_limit_of_no_events():
     events = with_an_empty_tail(0)
     scanned = run_quietly(events, windows=scan(2.6, 8, width=0.4))

@@ -153,9 +153,12 @@ class Ranges:
         return inside - expected > least_excess
 
     def stands_above(self, window: Floats, factor: float) -> bool:
-        """Return whether one window is over this many times as dense as both of its sidebands."""
-        inside, by_side = self._inside_and_by_side(window[None], *_FARTHER_OFF)
-        return bool((inside > factor * by_side).all())
+        """Return whether one window is over this many times as dense as both of its sides."""
+        for stretch in (_JUST_BESIDE, _FARTHER_OFF):
+            inside, by_side = self._inside_and_by_side(window[None], *stretch)
+            if (inside > factor * by_side).all():
+                return True
+        return False
 
     def stiff_degree(self, window: Floats) -> int:
         """Return the degree of a polynomial that cannot follow a peak towering in one window."""
