@@ -37,6 +37,7 @@ SEARCH_LAYERS = [
     "weights",
     "inference",
     "output",
+    "runner",
     "run",
     "jobs",
 ]

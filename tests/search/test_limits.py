@@ -8,7 +8,8 @@ import search_events as toy
 from multiref.errors import InputError
 from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
 from multiref.search.config.tuning import FEWEST_IN_A_CATEGORY
-from multiref.search.inference.limits import AMOUNTS, limits_on
+from multiref.search.inference.limit_row import AMOUNTS
+from multiref.search.inference.limits import limits_on
 from multiref.search.stats.categories import thresholds_of
 
 DATA, SIGNAL = toy.background(8000, 0), toy.signal(2000, 100)

@@ -13,7 +13,7 @@ from multiref.events.generation.recipe import Detector, ShardRecipe
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.methods.lookup import extension_names, find_method, method_names
 from multiref.pipeline.datasets import Dataset, describe_dataset
-from multiref.search.config.entries import check_searches
+from multiref.search.config.entries import check_searches, searches_of_events
 from multiref.search.config.requests import HistogramRequest, require_no_events
 from multiref.search.config.settings import Settings
 from multiref.studies.collisions.options import CollisionOptions
@@ -132,11 +132,12 @@ def parse_config(config: _Section) -> Config:
 
 def _searches(entries: list[dict[str, Any]]) -> dict[str, Settings]:
     searches = check_searches(entries)
-    for index, entry in enumerate(entries):
-        if "histogram" in entry:
-            with _config_key(f"searches[{index}]"):
-                HistogramRequest.of(entry["histogram"])
-                require_no_events(entry)
+    for index, settings in enumerate(searches.values()):
+        for entry in (each.entry for each in searches_of_events(settings)):
+            if "histogram" in entry:
+                with _config_key(f"searches[{index}]"):
+                    HistogramRequest.of(entry["histogram"])
+                    require_no_events(entry)
     return searches
 
 

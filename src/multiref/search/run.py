@@ -1,42 +1,27 @@
 """A whole search as one function, for use from Python and from the command line.
 
-`run_search` does in one process what the workflow does in jobs. It reads the events, searches the
-control, sets the limits, searches the data and runs the injection study, as far as each is asked.
+`run_search` turns its arguments into an entry of the config, and `runner.py` then does in one
+process what the workflow does in jobs.
 """
 
 import os
-import sys
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from multiref.errors import InputError
 from multiref.events.windows import Window, as_windows
 from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import is_histogram_object, object_bins
-from multiref.search.config.entries import check_schema
-from multiref.search.config.requests import GaussianPeaks, SignalSample
+from multiref.search.config.entries import check_schema, searches_of_events
 from multiref.search.config.settings import Settings
 from multiref.search.config.sources import Access
-from multiref.search.data.inputs import Inputs
-from multiref.search.data.reading import read_inputs
-from multiref.search.inference import injection
-from multiref.search.inference.analysis import analyse
-from multiref.search.inference.control import require_separate
-from multiref.search.inference.description import describe
-from multiref.search.inference.in_memory import in_threads, n_steps, single_threaded
-from multiref.search.inference.inference import Depth, Inference
-from multiref.search.inference.limit_results import LimitResults
-from multiref.search.inference.search import Search
-from multiref.search.output.conclusion import conclude
 from multiref.search.output.result import SearchResult
+from multiref.search.runner import Runner
 
-# Work that ends sooner than this shows no progress bar.
-_SECONDS_BEFORE_PROGRESS = 2
 # The keys whose value may be a histogram in memory.
 _SOURCES = "data", "control", "path", "signal"
 # The keys that list such values.
@@ -55,7 +40,7 @@ def run_search(
         `{"path": ..., "key": ...}` or `{"list": "files.txt"}`. A histogram is
         `(counts, edges)` as `np.histogram` returns them, an object of hist, boost-histogram or
         uproot, or a DataFrame of bins whose columns `histogram` names. The window's column then
-        only names its axis.
+        only names its axis. It is None if each of the `channels` has its own `data`.
     cores : int, optional
         How many to use; by default, all that this process may. It does not change the result.
     progress : bool
@@ -83,70 +68,8 @@ def run_search(
     settings = parse_keywords(events, keys)
     cores = _checked_cores(cores)
     settings = replace(settings, sources=replace(settings.sources, access=Access(cores)))
-    inputs = read_inputs(settings)
-    control_settings = settings.control
-    control_inputs = None
-    if control_settings:
-        control_inputs = read_inputs(control_settings)
-        require_separate(settings, inputs, control_inputs)
-    study = injection.Injector(settings, inputs, control_inputs) if settings.injection else None
-    with single_threaded(settings):
-        control = None
-        if control_settings and control_inputs:
-            control = _search_control(control_inputs, control_settings, cores, progress)
-        limits = _limits(inputs, settings, control, cores, progress)
-        with _progress_bar("Searching", n_steps(settings), progress) as bar:
-            inference = analyse(inputs, settings, control=control, cores=cores, step=bar.update)
-        findings = describe(inference, limits.table if limits else None)
-        runs = _injection_runs(study, cores, progress) if study else None
-    outcome = conclude(findings.summary, settings)
-    outcome_and_tables: dict[str, Any] = {**vars(outcome), **findings.tables}
-    return SearchResult(
-        **outcome_and_tables,
-        model=findings.model,
-        workspace=findings.workspace,
-        limits=limits.table if limits else None,
-        impacts=limits.impacts if limits else None,
-        limit_workspaces=limits.workspaces if limits else None,
-        injection=None if runs is None else injection.summarise(runs),
-        injection_runs=runs,
-    )
-
-
-def _search_control(inputs: Inputs, settings: Settings, cores: int, progress: bool) -> Inference:
-    """Take the first look at the control, given the control's own inputs and settings."""
-    with _progress_bar("Control", n_steps(settings), progress) as bar:
-        return analyse(inputs, settings, depth=Depth.FIRST_LOOK, cores=cores, step=bar.update)
-
-
-def _injection_runs(study: injection.Injector, cores: int, progress: bool) -> pd.DataFrame:
-    """Run an injection study, and return a row for each repeat, amount of signal and method."""
-    with _progress_bar("Injecting", study.n_searches, progress) as bar:
-        repeats = in_threads(
-            lambda repeat: study.run(repeat, bar.update), study.repeats, study.settings, cores
-        )
-    return pd.concat(repeats, ignore_index=True)
-
-
-def _limits(
-    inputs: Inputs, settings: Settings, control: Inference | None, cores: int, progress: bool
-) -> LimitResults | None:
-    """Set every limit that the settings ask for, or return None if they ask for none."""
-    if settings.limits is None:
-        return None
-    # Imported here: only a search that sets limits waits for it.
-    from multiref.search.inference.limits import limits_on
-
-    search = Search(settings, inputs)
-    tasks = settings.limits.tasks
-    with _progress_bar("Limits", len(tasks), progress) as bar:
-
-        def run_task(task: SignalSample | GaussianPeaks) -> LimitResults:
-            limits = limits_on(search, task, control.search if control else None)
-            bar.update()
-            return LimitResults.of(limits)
-
-        return LimitResults.join(in_threads(run_task, tasks, settings, cores))
+    runner = Runner(cores, progress)
+    return runner.combination(settings) if settings.has_channels else runner.search(settings)
 
 
 def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
@@ -157,11 +80,10 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     """
     if "data" in keys:
         raise InputError("The events are given twice. Pass them first, and leave out `data`.")
-    given = {"name": "search", "data": events} | {k: v for k, v in keys.items() if v is not None}
+    given = {k: v for k, v in ({"data": events} | dict(keys)).items() if v is not None}
+    given = {"name": "search"} | given
     if isinstance(given.get("windows"), Mapping):
         given["windows"] = as_windows(given["windows"])
-    if isinstance(given.get("simulations"), pd.DataFrame):
-        given["simulations"] = [given["simulations"]]
     given = _with_bins(given)
     # A schema knows neither tables nor classifiers, so text stands in for them.
     is_object = not isinstance(given.get("classifier", ""), str)
@@ -169,7 +91,9 @@ def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:
     frames: dict[str, pd.DataFrame | Bins] = {}
     entry = _as_config(given, frames)
     check_schema(entry)
-    return Settings.from_config(_with_frames(entry, frames) | classifier)
+    settings = Settings.from_config(_with_frames(entry, frames) | classifier)
+    searches_of_events(settings)
+    return settings
 
 
 def _with_bins(value: Any, key: str = "") -> Any:
@@ -179,6 +103,8 @@ def _with_bins(value: Any, key: str = "") -> Any:
     """
     if key in _SOURCES and is_histogram_object(value):
         return object_bins(value)
+    if key in _LISTS_OF_SOURCES and isinstance(value, pd.DataFrame):
+        return [value]
     if isinstance(value, Mapping):
         return {name: _with_bins(item, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -229,18 +155,3 @@ def _checked_cores(cores: int | None) -> int:
     if not isinstance(cores, int | np.integer) or cores < 1:
         raise InputError(f"`cores` is {cores!r}. Give a whole number, at least 1.")
     return int(cores)
-
-
-def _progress_bar(task: str, total: int, shown: bool) -> "tqdm[Any]":
-    """Return a bar of `total` steps, which appears only if `shown` and if the work is slow."""
-    # A log file or a notebook keeps every update, so those get few.
-    interval = 0.2 if sys.stderr.isatty() else 5
-    return tqdm(
-        desc=task,
-        total=total,
-        disable=not shown,
-        delay=_SECONDS_BEFORE_PROGRESS,
-        mininterval=interval,
-        leave=False,
-        bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left",
-    )

@@ -178,6 +178,10 @@ class RegionBackground(ABC):
         is_uncut = selection.weights.kind is WeightKind.UNCUT
         return FittedPeak(shape, shape.reach, is_plain=is_uncut, counts_all_events=True)
 
+    def is_a_step(self, model: Model) -> bool:
+        """Return whether the excess in a trial's model is only a step's or a turn-on's corner."""
+        return False
+
     def may_hide_a_peak(self, weights: Weights) -> bool:
         """Return whether a second peak nearby may keep a trial from being significant."""
         region = self.region

@@ -114,7 +114,7 @@ class UnderACurve(RegionBackground):
         return against_rivals(visible, self.peak)
 
     def is_a_step(self, model: Model) -> bool:
-        """Return whether the excess in a trial's model is only a step's or a turn-on's corner."""
+        """Return whether a side foretells a significant excess that the curve may have made."""
         if len(model.only.observed) > 1 or model.significance() < tuning.SIGNIFICANT:
             return False
         if self._is_stiff_across_a_step(model):
@@ -130,7 +130,7 @@ class UnderACurve(RegionBackground):
     def _is_stiff_across_a_step(self, model: Model) -> bool:
         """Return whether a stiff curve must leave a window beside a step to a free one.
 
-        It must if it fits badly, or if a part of its sidebands is left out and so cannot show that.
+        It must if it fits badly, or if a small excess or a gap in its sidebands would hide that.
         A peak that stands far above both its sides is no corner, however badly it is fitted.
         """
         ranges = self._spectrum.ranges
@@ -138,7 +138,9 @@ class UnderACurve(RegionBackground):
             return False
         nearby = self.region.near
         has_gaps = any(map(nearby.overlap, self.region.sample.left_out))
-        return (has_gaps or self._fits_badly(model)) and self._spectrum.has_a_rival_in(nearby)
+        is_small = bool(model.significance() < tuning.SHOWS_ITS_SHAPE)
+        is_doubtful = has_gaps or is_small or self._fits_badly(model)
+        return is_doubtful and self._spectrum.has_a_rival_in(nearby)
 
     def _may_miss_a_step(self, model: Model) -> bool:
         """Return whether the curve of a trial's model may have failed to follow a step.

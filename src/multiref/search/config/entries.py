@@ -7,6 +7,7 @@ from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError
+from multiref.search.config.channels import channels_to_read
 from multiref.search.config.methods import KERNELS, METHODS, choosable_backgrounds
 from multiref.search.config.settings import Settings
 
@@ -28,11 +29,24 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
         "classifiers": ["auto", KERNELS, *CLASSIFIERS],
     }
     validate(entry, SCHEMA, tables, place)
-    if not re.fullmatch(r"\w[\w.+-]{0,99}", entry["name"]):
+    _require_folder_name(entry["name"], "search")
+    for channel in entry.get("channels", ()):
+        _require_folder_name(channel["name"], "channel")
+
+
+def _require_folder_name(name: str, of_what: str) -> None:
+    if not re.fullmatch(r"\w[\w.+-]{0,99}", name):
         raise InputError(
-            f"The search name {entry['name']!r} cannot name a folder. Use up to 100 letters, "
+            f"The {of_what} name {name!r} cannot name a folder. Use up to 100 letters, "
             "digits and _ . + -, starting with a letter or digit."
         )
+
+
+def searches_of_events(settings: Settings) -> list[Settings]:
+    """Return the searches that read a search's events and signals: its channels', or itself."""
+    if not settings.has_channels:
+        return [settings]
+    return [channel.with_limits for channel in channels_to_read(settings)]
 
 
 def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
@@ -49,6 +63,7 @@ def check_searches(searches: Sequence[dict[str, Any]]) -> dict[str, Settings]:
             raise InputError(f"Two searches are named {name!r}. Give each its own name.")
         try:
             by_name[name] = Settings.from_config(search)
+            searches_of_events(by_name[name])
         except InputError as error:
             raise InputError(f"Search {name!r}: {error}") from None
     return by_name

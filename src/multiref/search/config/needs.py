@@ -112,6 +112,8 @@ def _spare(settings: Settings) -> Columns:
 
 def _searched(settings: Settings, also: Sequence[str] = ()) -> Columns:
     """Require the method's columns and `also`, and make the entry's other columns optional."""
+    if resolution_class := settings.sources.resolution_class:
+        also = (*also, resolution_class.column)
     required = Columns(required=(*settings.columns, *also))
     return required.joined(Columns(optional=tuple(settings.named_columns)))
 

@@ -5,11 +5,13 @@ Widths and steps are in the unit of the window's feature. A *rung* is all positi
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.search.config import tuning
+from multiref.search.config.by_mass import ByMass
 
 # The most points that a scan may have. A point is one position of each of its windows.
 MAX_POINTS = 20_000
@@ -40,6 +42,21 @@ def positions_of(span: Window, entry: Mapping[str, Any], first: bool) -> tuple[W
     else:
         return (span,)
     return tuple(window for rung in rungs for window in rung)
+
+
+def scaled_positions(windows: Sequence[Window], scale: ByMass) -> tuple[Window, ...]:
+    """Return windows with the same centres that are so many times as wide, or refuse the scale."""
+    scaled = tuple(window.widened((scale.at(window.centre) - 1) / 2) for window in windows)
+    for given, window in zip(windows, scaled, strict=True):
+        if window.low <= 0 < given.low:
+            raise InputError(f"`width_scale` widens {given} to {window}, beyond 0. Lower it.")
+    for (first, second), (before, after) in zip(pairwise(windows), pairwise(scaled), strict=True):
+        if (first.low < second.low) != (before.low < after.low):
+            raise InputError(
+                f"`width_scale` changes so fast that {after} reaches past {before}, its neighbour "
+                "in the scan. Let it change more gently with the mass."
+            )
+    return scaled
 
 
 def _widths(span: Window, given: float | Sequence[float]) -> list[float]:

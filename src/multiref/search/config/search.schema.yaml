@@ -90,15 +90,6 @@ $defs:
       select: {type: string, minLength: 1}
       acceptance: {type: number, exclusiveMinimum: 0, maximum: 1}
       uncertainties: {$ref: "#/$defs/uncertainties"}
-type: object
-additionalProperties: false
-required: [name, data, windows]
-properties:
-  name: {$ref: "#/$defs/name"}
-  data: {$ref: "#/$defs/events"}
-  histogram: {$ref: "#/$defs/histogram"}
-  define: {type: object, additionalProperties: {type: string}}
-  select: {type: string, minLength: 1}
   objects:
     type: object
     additionalProperties:
@@ -110,6 +101,65 @@ properties:
         select: {type: string, minLength: 1}
         sort: {type: string, minLength: 1}
         away_from: {type: object, additionalProperties: {type: number, exclusiveMinimum: 0, maximum: 100}}
+  control:
+    type: object
+    additionalProperties: false
+    properties:
+      select: {type: string, minLength: 1}
+      path: {$ref: "#/$defs/paths"}
+      list: {$ref: "#/$defs/name"}
+      key: {$ref: "#/$defs/name"}
+      names: {$ref: "#/$defs/names"}
+      simulations: {$ref: "#/$defs/simulations"}
+  # One number, or a list of [mass, number].
+  width_scale:
+    type: [number, array]
+    minimum: 0.05
+    maximum: 20
+    minItems: 1
+    maxItems: 1000
+    items: {type: array, minItems: 2, maxItems: 2, prefixItems: [{type: number}, {type: number, minimum: 0.05, maximum: 20}]}
+  efficiency:
+    type: [number, array]
+    exclusiveMinimum: 0
+    maximum: 1
+    minItems: 1
+    maxItems: 1000
+    items: {type: array, minItems: 2, maxItems: 2, prefixItems: [{type: number}, {type: number, exclusiveMinimum: 0, maximum: 1}]}
+  channel:
+    type: object
+    additionalProperties: false
+    required: [name]
+    properties:
+      name: {$ref: "#/$defs/name"}
+      data: {$ref: "#/$defs/events"}
+      histogram: {$ref: "#/$defs/histogram"}
+      define: {type: object, additionalProperties: {type: string}}
+      select: {type: string, minLength: 1}
+      objects: {$ref: "#/$defs/objects"}
+      lumi_mask: {$ref: "#/$defs/name"}
+      features: {$ref: "#/$defs/names", maxItems: 200}
+      control: {$ref: "#/$defs/control"}
+      simulations: {$ref: "#/$defs/simulations"}
+      background: {enum: backgrounds}
+      simulation_uncertainty: {type: number, minimum: 0, maximum: 2}
+      fit_range: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+      width_scale: {$ref: "#/$defs/width_scale"}
+      luminosity: {type: number, exclusiveMinimum: 0}
+      efficiency: {$ref: "#/$defs/efficiency"}
+type: object
+additionalProperties: false
+# Channels may each have their own data.
+if: {required: [channels]}
+then: {required: [name, windows]}
+else: {required: [name, data, windows]}
+properties:
+  name: {$ref: "#/$defs/name"}
+  data: {$ref: "#/$defs/events"}
+  histogram: {$ref: "#/$defs/histogram"}
+  define: {type: object, additionalProperties: {type: string}}
+  select: {type: string, minLength: 1}
+  objects: {$ref: "#/$defs/objects"}
   lumi_mask: {$ref: "#/$defs/name"}
   files_per_job: {type: integer, minimum: 1}
   event_id: {type: [string, array], minLength: 1, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/name"}}
@@ -150,6 +200,8 @@ properties:
           type: array
           maxItems: 100
           items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+  channels: {type: array, minItems: 1, maxItems: 50, items: {$ref: "#/$defs/channel"}}
+  resolution: {$ref: "#/$defs/name"}
   fit_range: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
   method: {enum: methods}
   classifier: {enum: classifiers}
@@ -164,16 +216,7 @@ properties:
   seed: {type: integer, minimum: 0}
   blind: {type: boolean}
   points_per_job: {type: integer, minimum: 1}
-  control:
-    type: object
-    additionalProperties: false
-    properties:
-      select: {type: string, minLength: 1}
-      path: {$ref: "#/$defs/paths"}
-      list: {$ref: "#/$defs/name"}
-      key: {$ref: "#/$defs/name"}
-      names: {$ref: "#/$defs/names"}
-      simulations: {$ref: "#/$defs/simulations"}
+  control: {$ref: "#/$defs/control"}
   aim_at: {type: array, minItems: 1, maxItems: 50, items: {$ref: "#/$defs/signal"}}
   limits:
     type: object

@@ -6,11 +6,13 @@ The Snakefile reads this to lay out jobs, so it imports nothing heavy.
 import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any, Self
 
 from multiref.errors import InputError
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.search.config import tuning
+from multiref.search.config.by_mass import ByMass
 from multiref.search.config.choices import (
     choose_classifier,
     choose_cuts,
@@ -32,7 +34,7 @@ from multiref.search.config.methods import (
     Pair,
     bump_hunt_on,
 )
-from multiref.search.config.positions import positions_of, require_few_points
+from multiref.search.config.positions import positions_of, require_few_points, scaled_positions
 from multiref.search.config.requests import (
     EventSource,
     InjectionStudy,
@@ -47,6 +49,10 @@ from multiref.search.config.sources import Access, Sources
 _DEFAULT_FOLDS, _DEFAULT_ENSEMBLE, _DEFAULT_SIDEBANDS = 5, 5, 2.0
 # In the entry of a control, and never in a user's: what its search has in place of its own keys.
 _SEARCHED = "searched"
+# Likewise in the entry of a channel, which it marks as one.
+IN_A_CHANNEL = "in_a_channel"
+# Either of these keys divides a search into channels.
+DIVIDING_KEYS = ("channels", "resolution")
 
 
 @dataclass(frozen=True)
@@ -134,6 +140,8 @@ class Settings:
     @classmethod
     def from_config(cls, search: Mapping[str, Any], access: Access | None = None) -> Self:
         """Parse an entry that has passed `check_schema`, or raise an `InputError`."""
+        if any(key in search for key in DIVIDING_KEYS):
+            return replace(cls.from_config(_shared_by_channels(search), access), entry=search)
         ranges, features = as_windows(search["windows"]), tuple(search.get("features", ()))
         sources = Sources.of(search, access or Access())
         require_distinct(ranges, features)
@@ -145,6 +153,10 @@ class Settings:
             for at, span in enumerate(ranges)
         )
         require_few_points(math.prod(map(len, positions)))
+        if "width_scale" in search:
+            first = scaled_positions(positions[0], ByMass.of(search["width_scale"], "width_scale"))
+            ranges = reduce(Window.joined, first), *ranges[1:]
+            positions = first, *positions[1:]
         pairs = choose_pairs(name, positions, features, bool(aims))
         method = Method(
             name,
@@ -213,7 +225,7 @@ class Settings:
     @property
     def control(self) -> Self | None:
         """The very same search on the events that hold no signal, if the entry has a `control`."""
-        if "control" not in self.entry:
+        if "control" not in self.entry or self.has_channels:
             return None
         source, own_select = dict(self.entry["control"]), self.sources.preparation.select
         select = source.pop("select", own_select)
@@ -229,6 +241,11 @@ class Settings:
         return self.changed(
             data=data, select=select, simulations=simulations, **studies, **searched
         )
+
+    @property
+    def has_channels(self) -> bool:
+        """Whether it combines channels. If so, it only has what those share: see `channels.py`."""
+        return any(key in self.entry for key in DIVIDING_KEYS)
 
     @property
     def is_control(self) -> bool:
@@ -296,6 +313,28 @@ class Settings:
     def tested_folds(self) -> range:
         """The folds whose classifiers enter the test. Fold 0 has nothing to learn from."""
         return range(1, self.training.folds if self.method.trains else 0)
+
+
+def _shared_by_channels(search: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entry of all that a search's channels share: the first window, and the limits."""
+    if all(key in search for key in DIVIDING_KEYS):
+        raise InputError("`resolution` makes channels, and `channels` lists some too. Keep one.")
+    if "injection" in search:
+        raise InputError(
+            "An `injection` study takes a single channel. Remove it, or give it to a search of one "
+            "channel's events."
+        )
+    keys = "name", "sidebands", "seed", "blind", "limits"
+    shared = {key: search[key] for key in keys if key in search}
+    luminosities = [each.get("luminosity") for each in search.get("channels", ())]
+    if any(luminosities) and "limits" in search and "luminosity" not in search["limits"]:
+        if not all(luminosities):
+            raise InputError(
+                "Only some of the `channels` have a `luminosity`. Give each one, or give "
+                "`limits.luminosity` for the others."
+            )
+        shared["limits"] = {**search["limits"], "luminosity": sum(luminosities)}
+    return shared | {"windows": search["windows"][:1]}
 
 
 def _aims_of(search: Mapping[str, Any], method: str) -> tuple[SignalSample, ...]:

@@ -8,6 +8,21 @@ from multiref.events.collections import Collection
 from multiref.events.preparation import Preparation
 from multiref.search.config.requests import EventSource, SimulationSource
 
+# In the entry of a channel that `resolution` has made: the fields of its `ResolutionClass`.
+RESOLUTION_CLASS = "resolution_class"
+
+
+@dataclass(frozen=True)
+class ResolutionClass:
+    """The events whose resolution lies in one range, once its trend with the mass is taken out."""
+
+    # The column with each event's resolution, which grows as this power of the first mass.
+    column: str
+    power: float = 0.0
+    # The range of log(resolution / mass^power). An end that is None is open.
+    low: float | None = None
+    high: float | None = None
+
 
 @dataclass(frozen=True)
 class Access:
@@ -31,6 +46,8 @@ class Sources:
     event_id: tuple[str, ...]
     # The file that lists the data's good runs and luminosity blocks.
     lumi_mask: str | None
+    # Which of the selected events are this channel's, if `resolution` has made it.
+    resolution_class: ResolutionClass | None
     access: Access = field(repr=False, compare=False)
 
     @classmethod
@@ -46,5 +63,6 @@ class Sources:
             preparation,
             (event_id,) if isinstance(event_id, str) else tuple(event_id),
             search.get("lumi_mask"),
+            ResolutionClass(**search[RESOLUTION_CLASS]) if RESOLUTION_CLASS in search else None,
             access,
         )

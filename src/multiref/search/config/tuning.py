@@ -393,6 +393,28 @@ SMALLEST_CONTROL = 0.5
 # A control as large as the data leaves about this share of a significance, unless it has a bias.
 KEPT_BY_A_CLEAN_CONTROL = 0.7
 
+# Channels
+
+# The share of the false alarms of all channels together. They share the rest equally, alone.
+SHARE_OF_TOGETHER = 0.5
+# A signal is taken to divide as these powers of the channels' backgrounds. The first suits years,
+# and the last categories of which the purest is the smallest.
+DIVISIONS = {1.0: "as the background does", 0.5: "as its root does", 0.0: "evenly"}
+# Divisions whose significances correlate more than this are one, which costs a signal under 2%.
+ALIKE_DIVISIONS = 0.98
+# These trade time for the chance to miss a signal: the positions at which weights are carried to
+# the other channels, and how many of all the channels' best templates at each.
+CARRIED_POSITIONS, CARRIED_WEIGHTS = 2, 10
+# Channels of different files may have about this many equal rows by chance, however few they are.
+FEWEST_SHARED = 2
+# `resolution` makes at most so many channels, and one more only if a significance gains this share.
+MOST_CLASSES, GAIN_OF_A_CLASS = 4, 0.015
+# Each holds at least this share of the events near the windows, and this many.
+SMALLEST_CLASS, FEWEST_IN_A_CLASS = 0.05, 100
+# The logarithm of a resolution gets this much noise before it is sorted. A sharp boundary would cut
+# a step into the spectrum wherever the resolution does not quite follow its trend.
+BLUR_OF_CLASSES = 0.1
+
 # Signal samples
 
 # Drawn without copies, the heaviest events are taken too seldom. This share of the weight may be

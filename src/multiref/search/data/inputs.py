@@ -119,6 +119,8 @@ class Inputs:
     # the histogram's gaps are among the `holes`.
     histogram: Histogram | None = None
     aims: Sequence[Aim] = ()
+    # Only in a channel with an `event_id`: a hash of that for each event, to find it in another.
+    event_hashes: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
     def only(self, columns: list[str]) -> Self:
         """Return the same inputs with just these columns."""
@@ -139,6 +141,7 @@ class Inputs:
         about["columns"] = list(self.events)
         about["aims"] = [(aim.name, aim.position) for aim in self.aims]
         arrays: dict[str, Any] = {"about": json.dumps(about), "stand_for": self.stand_for}
+        arrays["event_hashes"] = self.event_hashes
         tables = {
             "events": self.events,
             "spare": self.spare_rows.reindex(columns=self.events.columns),
@@ -192,6 +195,7 @@ class Inputs:
                 stand_for=arrays["stand_for"],
                 histogram=histogram,
                 aims=aims,
+                event_hashes=arrays["event_hashes"],
                 **records,
             )
 

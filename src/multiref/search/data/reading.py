@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiref.errors import InputError
+from multiref.events.skims.merging import Reading
 from multiref.io.reading.loaded import LoadedEvents
 from multiref.search.config.needs import (
     need_of_data,
@@ -22,6 +23,7 @@ from multiref.search.data.recorded_masses import with_spread_masses
 from multiref.search.data.repeats import copy_checks, with_measured_columns
 from multiref.search.data.rows_of_bins import refuse_rows_of_bins
 from multiref.search.data.searchable import require_searchable
+from multiref.search.data.shared_events import hashes_of_events
 from multiref.search.data.shared_ids import drawn_rows, has_few_events, told_apart
 from multiref.search.data.signals import read_aims
 from multiref.search.data.simulation_reading import with_simulations
@@ -45,12 +47,10 @@ def read_inputs(settings: Settings) -> Inputs:
     """
     key_checks = unused_keys(settings)
     _log_warnings(key_checks)
-    data = _read_data(settings)
-    if data is None:
-        inputs = histogram_inputs(settings)
-    else:
-        loaded, spare_columns = data
-        inputs = _event_inputs(settings, loaded, spare_columns)
+    reading = None
+    if "histogram" not in settings.entry:
+        reading = read_unless_histogram(need_of_data(settings), settings)
+    inputs = histogram_inputs(settings) if reading is None else _event_inputs(settings, reading)
     return replace(inputs, checks=[*inputs.checks, *key_checks])
 
 
@@ -59,8 +59,11 @@ def _log_warnings(checks: Sequence[Check]) -> None:
         logger.warning("%s %s", check.finding, check.advice)
 
 
-def _event_inputs(settings: Settings, loaded: LoadedEvents, spare_columns: pd.DataFrame) -> Inputs:
+def _event_inputs(settings: Settings, reading: Reading) -> Inputs:
     """Check and repair the data's events, and add the simulations and the signals of `aim_at`."""
+    loaded = searched_events(reading, settings, settings.sources.event_id)
+    spare_columns = spare_columns_of(reading, settings)
+    refuse_rows_of_bins(loaded, spare_columns)
     data, id_checks = told_apart(loaded)
     inputs = _one_row_an_event(data, settings)
     _log_warnings(id_checks)
@@ -76,7 +79,8 @@ def _event_inputs(settings: Settings, loaded: LoadedEvents, spare_columns: pd.Da
     inputs = _with_simulations(
         replace(inputs, accounts=accounts, checks=checks), data.events, settings
     )
-    return replace(inputs, aims=read_aims(settings, inputs))
+    hashes = hashes_of_events(reading, settings, inputs.events.index)
+    return replace(inputs, aims=read_aims(settings, inputs), event_hashes=hashes)
 
 
 def _with_simulations(inputs: Inputs, data: pd.DataFrame, settings: Settings) -> Inputs:
@@ -94,19 +98,6 @@ def _account_of_data(data: LoadedEvents, inputs: Inputs, id_checks: Sequence[Che
         sentences.append(f"They are {len(inputs.events):,} events, and one row of each is tested.")
     sentences += [check.finding for check in id_checks]
     return replace(account, summary=" ".join(sentences))
-
-
-def _read_data(settings: Settings) -> tuple[LoadedEvents, pd.DataFrame] | None:
-    """Return the data's rows and their spare columns, or None if the data are a histogram."""
-    if "histogram" in settings.entry:
-        return None
-    reading = read_unless_histogram(need_of_data(settings), settings)
-    if reading is None:
-        return None
-    data = searched_events(reading, settings, settings.sources.event_id)
-    spare_columns = spare_columns_of(reading, settings)
-    refuse_rows_of_bins(data, spare_columns)
-    return data, spare_columns
 
 
 def _one_row_an_event(data: LoadedEvents, settings: Settings) -> Inputs:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from multiref.arrays import Bools
 from multiref.events.loading import read
 from multiref.events.skims.merging import Reading
 from multiref.events.skims.skim import Skim, load_skims
@@ -17,6 +18,7 @@ from multiref.search.config.needs import SPARE_COLUMNS, Need
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, fingerprint
+from multiref.search.data.resolution_classes import is_in_class
 from multiref.search.data.rows_of_bins import hinting_at_bins
 
 logger = logging.getLogger(__name__)
@@ -62,22 +64,34 @@ def searched_events(
 
     `identifiers` are the columns that give the rows their `ids`, and `weight` names a column of
     event weights to add. Rows in a veto of the first window stay: `Sample` leaves those ranges out.
+    A channel that `resolution` has made gets only the rows of its class.
     """
     columns = [*settings.columns, *filter(None, [weight])]
+    resolution_class = settings.sources.resolution_class
     # A method that uses only the first mass still heeds the other windows' vetoes.
-    only_vetoed = sorted({veto.feature for veto in settings.scan.vetoes} - set(columns))
-    loaded = reading.events([*columns, *only_vetoed], identifiers)
+    selecting = {veto.feature for veto in settings.scan.vetoes}
+    selecting |= {resolution_class.column} if resolution_class else set()
+    only_selecting = sorted(selecting - set(columns))
+    loaded = reading.events([*columns, *only_selecting], identifiers)
     logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
     for veto in settings.scan.vetoes:
         if veto.feature != settings.scan.ranges[0].feature:
             kept = ~veto.contains(loaded.events[veto.feature].to_numpy())
-            loaded = replace(
-                loaded,
-                events=loaded.events[kept],
-                ids=None if loaded.ids is None else loaded.ids[kept],
-                cut_flow=(*loaded.cut_flow, (f"not {veto}", int(kept.sum()))),
-            )
-    return replace(loaded, events=loaded.events.drop(columns=only_vetoed))
+            loaded = _keeping(loaded, kept, f"not {veto}")
+    if resolution_class:
+        kept = is_in_class(loaded, resolution_class, settings)
+        loaded = _keeping(loaded, kept, f"{settings.name} {resolution_class.column}")
+    return replace(loaded, events=loaded.events.drop(columns=only_selecting))
+
+
+def _keeping(loaded: LoadedEvents, kept: Bools, condition: str) -> LoadedEvents:
+    """Return the rows that are `kept`, with this condition added to their cut flow."""
+    return replace(
+        loaded,
+        events=loaded.events[kept],
+        ids=None if loaded.ids is None else loaded.ids[kept],
+        cut_flow=(*loaded.cut_flow, (condition, int(kept.sum()))),
+    )
 
 
 def spare_columns_of(reading: Reading, settings: Settings) -> pd.DataFrame:

@@ -114,6 +114,7 @@ def _one_round(inference: Inference, tested: Tested, depth: Depth, cores: int) -
     return replace(
         inference,
         trials=trials,
+        trained_at=trained_at,
         z_local=trial.z_local,
         overall=excesses.largest.overall,
         trial=trial,

@@ -11,6 +11,7 @@ from multiref.errors import InputError
 from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.scan import Point
+from multiref.search.config.settings import Settings
 from multiref.search.data.grading import worst_of_each
 from multiref.search.data.sample import Sample
 from multiref.search.data.signals import describe_signals
@@ -87,7 +88,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
         windows=settings.scan.ranges if trial is None else _all_windows(trial),
         n_trials=inference.trials.n_trials,
         searched=tuple(searched),
-        unsearched=_unsearched(search.sample, searched),
+        unsearched=unsearched_parts(settings, [search.sample], searched),
         skipped=tuple(search.skipped),
         control=control.validation if control else None,
         checks=tuple(worst_of_each(checks)),
@@ -96,25 +97,38 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     )
     if trial is None:
         return outcome
-    channel = trial.background.from_sidebands(trial.selection, trial.selected_counts)
-    expected, uncertainty = expectation(channel, trial.region.signal_bins[None])
+    _, expected, uncertainty = counted(trial)
     return replace(
         outcome,
         cut=trial.selection.cut,
         fit_range=trial.background.fit_range,
         weighting=trial.weights.description,
-        expected=expected.item(),
-        expected_uncertainty=uncertainty.item(),
+        expected=expected,
+        expected_uncertainty=uncertainty,
     )
 
 
-def _unsearched(sample: Sample, searched: Sequence[Window]) -> tuple[Unsearched, ...]:
-    """Return the parts of the scan that lie outside the `searched` ranges, with their events."""
-    settings = sample.settings
-    return tuple(
-        Unsearched(gap, None if settings.blind else round(sample.counts(edges_of([gap])[0]).item()))
-        for gap in windows_without(settings.scan.positions[0], searched)
-    )
+def counted(trial: Trial) -> tuple[int, float, float]:
+    """Return a trial's selected events in its window, and the sidebands' prediction and error."""
+    channel = trial.background.from_sidebands(trial.selection, trial.selected_counts)
+    expected, uncertainty = expectation(channel, trial.region.signal_bins[None])
+    return _observed(trial), expected.item(), uncertainty.item()
+
+
+def _observed(trial: Trial) -> int:
+    return int(trial.selected_counts[trial.region.signal_bins].sum())
+
+
+def unsearched_parts(
+    settings: Settings, samples: Sequence[Sample], searched: Sequence[Window]
+) -> tuple[Unsearched, ...]:
+    """Return the parts of the scan outside the `searched` ranges, with these samples' events."""
+
+    def events_in(gap: Window) -> int:
+        return round(sum(sample.counts(edges_of([gap])[0]).item() for sample in samples))
+
+    gaps = windows_without(settings.scan.positions[0], searched)
+    return tuple(Unsearched(gap, None if settings.blind else events_in(gap)) for gap in gaps)
 
 
 def _with_the_excess(
@@ -129,7 +143,7 @@ def _with_the_excess(
     settings = inference.search.settings
     return replace(
         outcome,
-        observed=int(trial.selected_counts[trial.region.signal_bins].sum()),
+        observed=_observed(trial),
         p_local=p_value(trial.z_local),
         z_local=trial.z_local,
         p_global=overall.p,

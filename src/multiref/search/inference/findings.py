@@ -28,6 +28,8 @@ TABLES = (
     "overview.csv",
     "simulations.csv",
 )
+# The column that names each row's channel in a search that has some, and its name for them all.
+CHANNEL, TOGETHER = "channel", "(together)"
 # It leaves a whole number whole, so that result.json is the same from the workflow as from Python.
 _AS_WRITTEN = READER.copy()
 _AS_WRITTEN.register_structure_hook(float, lambda number, _: number)
@@ -59,7 +61,8 @@ class Findings:
     summary: Summary
     # By the stems of the names in `TABLES`.
     tables: Mapping[str, pd.DataFrame]
-    # What scores new events, and the likelihood for pyhf. A blind search has neither.
+    # What scores new events, and the likelihood for pyhf. A blind search has neither, and in one
+    # with channels only those have models.
     model: SearchModel | None = None
     workspace: dict[str, Any] | None = None
 
@@ -74,7 +77,9 @@ def save_findings(
     for name in TABLES:
         write_table(tables[Path(name).stem], Path(folder, name))
     path = Path(folder, "model.json")
-    if model is None:
+    if CHANNEL in tables["trials"]:
+        write_model({"refused": "Each channel has its own, in its folder under channels/."}, path)
+    elif model is None:
         # It would reveal what was learnt in the signal region.
         write_model({"withheld": True}, path)
     else:

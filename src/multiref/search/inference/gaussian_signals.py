@@ -16,52 +16,58 @@ from multiref.search.inference.signal_events import SignalEvents
 
 # So many evenly spread events stand for a Gaussian, and a limit is then within 0.1% of its own.
 _EVENTS = 30_000
+# Their distances from its mean, in its standard deviations.
+_NORMAL = ndtri((np.arange(_EVENTS) + 0.5) / _EVENTS)
 
 
 def gaussian_signals(search: Search, peaks: GaussianPeaks) -> Iterable[SignalEvents]:
     """Yield a Gaussian signal at each position of the scan that can be tested.
 
-    Its σ is `peaks.relative_width` times its mass, and its window spans ±2σ. It is rounded as the
-    data are. If no position can be tested, the width is refused.
+    If there is none, the width is refused.
     """
-    settings, sample = search.settings, search.sample
-    spread = peaks.relative_width
-    masses = {}
-    for position in _suiting_positions(settings, spread):
-        mass = position.centre
-        window = Window(position.feature, mass * (1 - 2 * spread), mass * (1 + 2 * spread))
-        # A blind search hides its own window too.
-        masses[window.joined(position) if settings.blind else window] = mass
-    obstacles = sample.obstacles(list(masses), [settings.method.bump_hunt])
-    if all(obstacles.values()):
-        reasons = (f"the window {window} {obstacle}" for window, obstacle in obstacles.items())
-        why = next(reasons, "no mass is above 0")
+    settings, spread = search.settings, peaks.relative_width
+    obstacles, numbers = [], suiting_positions(settings, spread)
+    for number in numbers:
+        signal = gaussian_at(search, settings.scan.positions[0][number], spread)
+        if isinstance(signal, str):
+            obstacles.append(signal)
+        else:
+            yield signal
+    if len(obstacles) == len(numbers):
         raise InputError(
             f"`limits.gaussian` has {spread:g}, but such a peak can be tested nowhere in "
-            f"{settings.scan.ranges[0]}: {why}. Change that width, or move the search."
+            f"{settings.scan.ranges[0]}: {next(iter(obstacles), 'no mass is above 0')}. Change "
+            "that width, or move the search."
         )
-    normal = ndtri((np.arange(_EVENTS) + 0.5) / _EVENTS)
-    for window, obstacle in obstacles.items():
-        if not obstacle:
-            exact = masses[window] * (1 + spread * normal)
-            recorded = shape_like_the_data(exact, search.inputs.roundings)
-            events = pd.DataFrame({window.feature: recorded})
-            yield SignalEvents(events, weights=np.ones(_EVENTS), efficiency=1.0, window=window)
 
 
-def _suiting_positions(settings: Settings, spread: float) -> Sequence[Window]:
-    """Return the scan's positions of that width which is nearest to 4σ, at masses above 0.
+def gaussian_at(search: Search, position: Window, spread: float) -> SignalEvents | str:
+    """Return the Gaussian signal at one position, or else why it cannot be tested there.
+
+    Its σ is `spread` times its mass, and its window spans ±2σ. It is rounded as the data are.
+    """
+    settings, mass = search.settings, position.centre
+    window = Window(position.feature, mass * (1 - 2 * spread), mass * (1 + 2 * spread))
+    if settings.blind:
+        # A blind search hides its own window too.
+        window = window.joined(position)
+    if obstacle := search.sample.obstacles([window], [settings.method.bump_hunt])[window]:
+        return f"the window {window} {obstacle}"
+    recorded = shape_like_the_data(mass * (1 + spread * _NORMAL), search.inputs.roundings)
+    events = pd.DataFrame({window.feature: recorded})
+    return SignalEvents(events, weights=np.ones(_EVENTS), efficiency=1.0, window=window)
+
+
+def suiting_positions(settings: Settings, spread: float) -> Sequence[int]:
+    """Return the numbers of the positions of that width which is nearest to 4σ, at masses above 0.
 
     `spread` is σ divided by the mass.
     """
+    positions = settings.scan.positions[0]
 
-    def mismatch(windows: Sequence[Window]) -> float:
-        ratios = [window.width / (4 * spread * window.centre) for window in windows]
+    def mismatch(numbers: Sequence[int]) -> float:
+        ratios = [positions[at].width / (4 * spread * positions[at].centre) for at in numbers]
         return abs(np.log(ratios).mean())
 
-    positions = settings.scan.positions[0]
-    rungs = (
-        [positions[number] for number in rung if positions[number].centre > 0]
-        for rung in settings.scan.rungs
-    )
+    rungs = ([at for at in rung if positions[at].centre > 0] for rung in settings.scan.rungs)
     return min(filter(None, rungs), key=mismatch, default=[])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from multiref.search.data.grading import Check
 from multiref.search.inference.records import ExaminedExcess, Peak
-from multiref.search.inference.search import Search
+from multiref.search.inference.search import Search, TrainedAt, nothing_trained
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.trials import GlobalP, Trials
 
@@ -38,6 +38,8 @@ class Inference:
     set_aside: Sequence[str] = ()
     # All trials of the last search, with any control's bias allowed for.
     trials: Trials
+    # Gives the classifiers behind those.
+    trained_at: TrainedAt = nothing_trained
     # The significance of the largest excess: local, and over all that was tried. A blind search has
     # none, and nor has one that could test nothing.
     z_local: float | None = None

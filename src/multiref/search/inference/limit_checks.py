@@ -18,6 +18,12 @@ _MISFIT = (
 )
 # The advice if a limit has set columns aside.
 _WEAKER = "That limit is set without them. It holds, but is weaker if they mark the signal."
+# The advice if a limit does without a channel, and if its channels disagree.
+_LEFT_OUT = "That limit holds, but is weaker if the signal does appear in that channel."
+_DISAGREE = (
+    "An excess there divides otherwise than this signal would, or one background is wrong. Look at "
+    "each channel's page, and check their luminosities and efficiencies."
+)
 # The advice if the Gaussian peaks lie far apart.
 _COARSE = (
     "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
@@ -39,6 +45,7 @@ def limit_checks(table: pd.DataFrame | None, is_a_blind_scan: bool = False) -> l
         return []
     table = table.reset_index(drop=True)
     checks = [*_deficit_and_misfit(table), *_coarse_gaussians(table), *_columns_set_aside(table)]
+    checks += _of_channels(table) if "left_out" in table else []
     return [*checks, _NOT_QUITE_BLIND] if is_a_blind_scan else checks
 
 
@@ -69,6 +76,22 @@ def _coarse_gaussians(table: pd.DataFrame) -> list[Check]:
         finding = f"The Gaussian peaks lie up to {steps.max():.1f} standard deviations apart."
         return [Check("limits", "warn", finding, _COARSE)]
     return []
+
+
+def _of_channels(table: pd.DataFrame) -> list[Check]:
+    """Warn of the channels that a limit has left out, and if the others disagree on a signal."""
+    checks = [
+        Check("limits", "warn", f"A limit leaves a channel out. {why}", _LEFT_OUT)
+        for why in table["left_out"].unique()
+        if why
+    ]
+    if table["p_agreement"].notna().any():
+        row = table.iloc[int(table["p_agreement"].argmin())]
+        p = min(row["p_agreement"] * len(table), 1.0)
+        place = f"{row['signal']} at {row['feature']} = {row['mass']:.4g}"
+        finding = f"The channels agree worst on the amount of {place}, with p = {p:.2g}."
+        checks.append(graded("channel_agreement", p, (tuning.P_LIMITS[0], 0), finding, _DISAGREE))
+    return checks
 
 
 def _columns_set_aside(table: pd.DataFrame) -> list[Check]:

@@ -12,7 +12,7 @@ from multiref.io.files import StrPath, write_text
 from multiref.search.stats.workspace import workspace_of
 
 if TYPE_CHECKING:
-    from multiref.search.inference.limits import Limit
+    from multiref.search.inference.limit_row import Limit
 
 # The columns of impacts.csv. The first two say which limit is meant, and `Impact` has the others.
 _IMPACT_COLUMNS = ["signal", "mass", "uncertainty", "pull", "pull_error", "impact"]

@@ -10,7 +10,7 @@ from multiref.events.windows import Window
 from multiref.search.backgrounds.background import RegionBackground
 from multiref.search.config import tuning
 from multiref.search.config.requests import Uncertainties
-from multiref.search.stats.signal import Signal
+from multiref.search.stats.signal import SAMPLE_SIZE, TAILS, Signal
 from multiref.search.stats.simulated_signal import CategorisedSignal, moving_signal, reliability
 
 # A relative uncertainty that would change no limit's third digit.
@@ -41,13 +41,13 @@ def signal_in_categories(
     )
     yields = {
         "signal_yield": uncertainties.signal_yield,
-        "signal_sample_size": _sample_size_error(events, sizes, region.window),
+        SAMPLE_SIZE: _sample_size_error(events, sizes, region.window),
     }
     if len(sizes) > 1 and background.assumes_smooth_shares:
         in_sidebands = np.abs(
             signal.nominal[:, ~region.signal_bins].sum() / max(signal.nominal.sum(), 1e-300)
         )
-        yields["signal_tails"] = tuning.TAILS_UNCERTAINTY * float(in_sidebands)
+        yields[TAILS] = tuning.TAILS_UNCERTAINTY * float(in_sidebands)
     kept = {name: error for name, error in yields.items() if error > _NEGLIGIBLE}
     return replace(signal, yields=kept)
 

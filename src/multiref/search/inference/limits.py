@@ -2,14 +2,12 @@
 
 For each signal, the test with the lowest expected limit is chosen (`limit_choice.py`), with any
 other peaks kept out of its background. Its weights are cross-examined, and if they are rejected,
-the choice is made again without the columns to blame. The limit then allows for a control's bias.
+the choice is made again without the columns to blame. `limit_row.py` then sets the limit.
 """
 
 import logging
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 from multiref.events.windows import Window
 from multiref.search.backgrounds.background import KeptOut
@@ -19,35 +17,42 @@ from multiref.search.inference.cross_examination import cross_examine
 from multiref.search.inference.gaussian_signals import gaussian_signals
 from multiref.search.inference.limit_choice import LimitTest, Target, best_of, tests_of
 from multiref.search.inference.limit_regions import LimitBackgrounds, shoulders_of, unfolded
+from multiref.search.inference.limit_row import Choice, Limit, limit_from
 from multiref.search.inference.mass_prediction import redundant_columns, revealing_columns
 from multiref.search.inference.search import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
 from multiref.search.inference.suspect import Suspect
-from multiref.search.stats.bias import UNMEASURED, with_spurious_signal
-from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.fitter import fitting
-from multiref.search.stats.impacts import Impact, impacts_on
-from multiref.search.stats.model import Model
-from multiref.search.stats.parameters import Kind
 
 logger = logging.getLogger(__name__)
 
-# The columns that hold amounts of signal. Each has a twin in fb, if that can be worked out.
-AMOUNTS = ("observed", *BANDS, "bump_hunt_observed", "bump_hunt_expected")
 # The most times that a test is chosen again, because further peaks were found beside the signal.
 _MOST_ROUNDS = 3
 
 
-@dataclass(frozen=True)
-class Limit:
-    """The upper limit on one signal at one mass."""
+class Limited:
+    """A search whose limits are to be set. `control` is the same on events without signal."""
 
-    # Its row of limits.csv, by column name.
-    row: dict[str, Any]
-    # What each uncertainty does to it, the largest impact first.
-    impacts: Sequence[Impact]
-    # The model that gives it. A blind search has none.
-    model: Model | None
+    def __init__(self, search: Search, control: Search | None) -> None:
+        self._search, self._control = search, control
+        self._unfolded, self._unfolded_control = unfolded(search), control and unfolded(control)
+
+    def choice(self, task: SignalSample | GaussianPeaks, signal: SignalEvents) -> Choice:
+        """Choose the test of one signal, and do so again without any columns that mislead it.
+
+        A simulated signal is tested with the search's pairs, and a Gaussian with the bump hunt.
+        """
+        method = self._search.settings.method
+        pairs = [method.bump_hunt] if isinstance(task, GaussianPeaks) else method.pairs
+        best, uncut = _tests(self._unfolded, signal, task.uncertainties, pairs)
+        control = self._unfolded_control
+        if culprits := _misleading_columns(self._search, best):
+            fewer = self._search.setting_aside(culprits)
+            control = self._control and unfolded(self._control.setting_aside(culprits))
+            signal = replace(signal, events=signal.events[fewer.settings.columns])
+            pairs = fewer.settings.method.pairs
+            best, uncut = _tests(unfolded(fewer), signal, task.uncertainties, pairs)
+        return Choice(best, uncut, _control_backgrounds(best.target, control), culprits)
 
 
 def limits_on(
@@ -55,44 +60,17 @@ def limits_on(
 ) -> list[Limit]:
     """Return the limit on a simulated signal, or those on a Gaussian peak at each testable mass.
 
-    A simulated signal is tested with the search's pairs, and Gaussian peaks with the bump hunt
-    alone. `control` is the same search on events that hold no signal.
+    `control` is the same search on events that hold no signal.
     """
-    data = unfolded(search)
-    unfolded_control = unfolded(control) if control else None
+    limited, limits = Limited(search, control), []
     if isinstance(task, GaussianPeaks):
-        relative_width = task.relative_width
         signals = gaussian_signals(search, task)
-        pairs = [search.settings.method.bump_hunt]
     else:
-        relative_width = math.nan
         signals = [read_signal(search, task)]
-        pairs = list(search.settings.method.pairs)
-    per_fb = _events_per_fb(search, task)
-    limits = []
     for signal in signals:
         with fitting(f"signal {task.name!r} around {signal.window}"):
-            best, uncut = _tests(data, signal, task.uncertainties, pairs)
-            if culprits := _misleading_columns(search, best):
-                limit = _limit_without(culprits, search, control, best.target)
-            else:
-                limit = _limit(best, uncut, unfolded_control)
-        # The order of the keys is that of the columns.
-        row = {"signal": task.name} | {name: limit.row[name] for name in AMOUNTS}
-        if per_fb:
-            row |= {f"{name}_fb": limit.row[name] / per_fb for name in AMOUNTS}
-        row |= limit.row | {"relative_width": relative_width, "set_aside": ", ".join(culprits)}
-        limits.append(replace(limit, row=row))
+            limits.append(limit_from([limited.choice(task, signal)], search.settings, task))
     return limits
-
-
-def _events_per_fb(search: Search, task: SignalSample | GaussianPeaks) -> float | None:
-    """Return the signal events that a cross section of 1 fb gives, if the entry says enough."""
-    study = search.settings.limits
-    luminosity = study.luminosity if study else None
-    if isinstance(task, GaussianPeaks):
-        return luminosity
-    return luminosity * task.acceptance if luminosity and task.acceptance else None
 
 
 def _tests(
@@ -114,62 +92,6 @@ def _misleading_columns(search: Search, best: LimitTest) -> list[str]:
     sample = suspect.search.sample
     revealing = revealing_columns(sample, suspect.window, suspect.columns)
     return revealing or redundant_columns(sample, suspect.window, suspect.columns)
-
-
-def _limit_without(
-    columns: Sequence[str], search: Search, control: Search | None, target: Target
-) -> Limit:
-    """Set the same limit without these columns. If none is left, it uses the uncut spectrum."""
-    fewer = search.setting_aside(columns)
-    unfolded_control = unfolded(control.setting_aside(columns)) if control else None
-    signal = replace(target.signal, events=target.signal.events[fewer.settings.columns])
-    best, uncut = _tests(unfolded(fewer), signal, target.uncertainties, fewer.settings.method.pairs)
-    return _limit(best, uncut, unfolded_control)
-
-
-def _limit(best: LimitTest, uncut: LimitTest, control: Search | None) -> Limit:
-    """Set the limit with the `best` test, and quote that of the bump hunt, `uncut`, beside it.
-
-    In a blind search, all that would tell of the observed events is NaN or empty.
-    """
-    signal = best.target.signal
-    window = signal.window
-    is_blind = best.region.is_blind
-    in_control = _control_backgrounds(best.target, control)
-    cls, z_local = _tested(best, in_control)
-    bump_hunt = cls if best is uncut else _tested(uncut, in_control)[0]
-    expected = {name: cls.expected(sigmas) for name, sigmas in BANDS.items()}
-    (with_bias,) = cls.model.signals
-    observed = math.nan if is_blind else cls.observed()
-    row = {
-        "observed": observed,
-        **expected,
-        "bump_hunt_observed": observed if is_blind or bump_hunt is cls else bump_hunt.observed(),
-        "bump_hunt_expected": expected["expected"] if bump_hunt is cls else bump_hunt.expected(),
-        "spurious_signal": with_bias.spurious if in_control else math.nan,
-        "weighting": best.weights.name,
-        "weights": best.weights.description,
-        "feature": window.feature,
-        "mass": best.target.quantiles[1],
-        "low": window.low,
-        "high": window.high,
-        "z_local": math.nan if is_blind else z_local,
-        "efficiency": signal.efficiency,
-        "test": cls.name,
-        "control_bias": with_bias.bias if in_control else math.nan,
-        "p_fit": math.nan if is_blind else best.background.p_of_fit(best.fitted[0]),
-        "other_peaks": "" if is_blind else _positions_of_other_peaks(best),
-    }
-    impacts = impacts_on(cls, expected["expected"] if is_blind else observed)
-    if not is_blind:
-        return Limit(row, impacts, cls.model)
-    # Other peaks stay hidden too: in a scan, the sidebands are other positions' windows.
-    blinded = [
-        impact._replace(pull=math.nan, pull_error=math.nan)
-        for impact in impacts
-        if impact.kind is not Kind.OTHER_PEAK
-    ]
-    return Limit(row, blinded, None)
 
 
 def _control_backgrounds(target: Target, control: Search | None) -> LimitBackgrounds | None:
@@ -220,22 +142,3 @@ def _chosen(target: Target, pairs: Sequence[Pair]) -> tuple[LimitTest, LimitTest
             finalists += tests_of(target, pair)
     (best,) = best_of(finalists) or [uncut]
     return best, uncut
-
-
-def _tested(test: LimitTest, control: LimitBackgrounds | None) -> tuple[AsymptoticCLs, float]:
-    """Return the CLs that gives a test's limits, and the signal's local significance.
-
-    Each allows for the control's bias, which may shrink an excess but never turns it to a deficit.
-    """
-    model, _ = test.fitted
-    bias = test.bias(control) if control else UNMEASURED
-    z = float(model.significance())
-    if control and z > 0:
-        z = max(float(with_spurious_signal(bias.for_search(), model).significance()), 0)
-    return cls_for(with_spurious_signal(bias.for_limit(), model)), z
-
-
-def _positions_of_other_peaks(test: LimitTest) -> str:
-    """Return the masses of the other peaks in a test's model, as limits.csv lists them."""
-    _, other_peaks = test.fitted
-    return "; ".join(f"{position:.4g}" for position in other_peaks.positions)

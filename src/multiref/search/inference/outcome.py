@@ -12,7 +12,14 @@ from multiref.io.records import as_plain, from_plain
 from multiref.search.config.methods import BACKGROUNDS, DEFAULT_BACKGROUND
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
-from multiref.search.inference.records import ExaminedExcess, Peak, Unlisted, Unsearched, Validation
+from multiref.search.inference.records import (
+    Combination,
+    ExaminedExcess,
+    Peak,
+    Unlisted,
+    Unsearched,
+    Validation,
+)
 
 # The version of the layout of result.json, which that file records.
 FORMAT_VERSION = 4
@@ -77,6 +84,9 @@ class Outcome:
     spurious_signal: float | None = None
     # The global significance that the largest excess would have without the control.
     z_global_without_control: float | None = None
+    # In a search with channels: how they make up the reported excess, and each one's own outcome.
+    combination: Combination | None = None
+    channels: tuple["Outcome", ...] = ()
     # The worst result of each check.
     checks: tuple[Check, ...]
     # What was read: as the data, the simulations and the control; and as each signal.
@@ -97,7 +107,8 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of result.json, as plain values."""
-        content = {field.name: as_plain(getattr(self, field.name)) for field in fields(Outcome)}
+        values = {field.name: getattr(self, field.name) for field in fields(Outcome)}
+        content = as_plain(values | {"channels": [each.to_dict() for each in self.channels]})
         return {"name": self.name, "format_version": FORMAT_VERSION} | content
 
 

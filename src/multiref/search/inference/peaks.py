@@ -172,7 +172,7 @@ class _Finder:
             is_optional = trial.pair.rests_on_the_spectrum and len(settings.method.pairs) > 1
             if not (is_optional and _is_significant(excess)) or trial.region.window in self.steps:
                 return excess
-            shape = _with_shape(excess).peak.shape
+            shape = with_shape(excess).peak.shape
             if not shape.is_step:
                 return excess
             self.steps[trial.region.window] = str(shape.flaw)
@@ -190,7 +190,7 @@ class _Finder:
             return candidates, remaining
         excess = largest
         for _ in range(_MOST_ROUNDS):
-            changed = _add(candidates, _with_shape(excess))
+            changed = _add(candidates, with_shape(excess))
             if not is_scan:
                 break
             masked = self.search.without([candidate.reach for candidate in candidates])
@@ -225,7 +225,7 @@ class _Finder:
         trials = self._test(masked, self._points(near))
         if not len(trials.z):
             return excess
-        return replace(_with_shape(self.best(masked, trials)), reach=excess.reach)
+        return replace(with_shape(self.best(masked, trials)), reach=excess.reach)
 
     def _clear_of_steps(self, trials: Trials) -> Trials:
         """Drop the trials that a known step misleads, unless no exact one would be left."""
@@ -273,7 +273,7 @@ class _Finder:
         return Trials.join([untouched, self._test(masked, touched, everywhere=True)])
 
 
-def _with_shape(excess: Excess) -> ShapedExcess:
+def with_shape(excess: Excess) -> ShapedExcess:
     """Fit the position, the width and the yield of an excess, on its trial's background."""
     trial = excess.trial
     peak = trial.background.fit_peak(trial.selection, trial.z_local)

@@ -30,6 +30,36 @@ class Peak:
     # Its full width at half its height in the first mass, or None if the fit cannot measure that.
     # Earlier releases did not record it.
     width: Estimate | None = None
+    # In a search with channels, the one that shows it alone, or those that do together.
+    found_in: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class InChannel:
+    """What one channel shows at the position of a search's reported excess."""
+
+    name: str
+    # Its own window there, and as in `Outcome` the selected events in it.
+    window: Window
+    observed: int
+    expected: float
+    expected_uncertainty: float
+    z_local: float
+    # The share of the signal that the reported trial gives it.
+    share: float
+
+
+@dataclass(frozen=True)
+class Combination:
+    """How the channels of a search make up its reported excess."""
+
+    # The channel whose trial is reported, or those whose joint trial is.
+    found_in: tuple[str, ...]
+    # Each channel that could be tested there.
+    parts: tuple[InChannel, ...]
+    # In words, the division of a signal that suits those best, and the p-value of that agreement.
+    division: str | None
+    p_agreement: float | None
 
 
 @dataclass(frozen=True)

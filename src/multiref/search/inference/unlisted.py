@@ -32,6 +32,17 @@ def unlisted_excesses(
     candidates = [*_of_trials(settings, trials), *_of_neighbours(examined)]
     if limits is not None:
         candidates += _of_limits(limits)
+    return _largest_at_each_place(candidates, listed)
+
+
+def unlisted_in_limits(limits: pd.DataFrame, listed: Sequence[Window]) -> list[Unlisted]:
+    """Return the same, of the table of limits alone."""
+    return _largest_at_each_place(_of_limits(limits), listed)
+
+
+def _largest_at_each_place(
+    candidates: Sequence[Unlisted], listed: Sequence[Window]
+) -> list[Unlisted]:
     unlisted: list[Unlisted] = []
     taken = list(listed)
     for excess in sorted(candidates, key=lambda candidate: -candidate.z_local):

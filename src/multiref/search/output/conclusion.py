@@ -1,5 +1,6 @@
 """The last step to result.json, which adds the verdict and the provenance to a summary."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,12 +12,13 @@ from multiref.search.output.provenance import provenance_of
 from multiref.search.output.verdict import verdict
 
 
-def conclude(summary: Summary, settings: Settings) -> Outcome:
-    """Return the outcome of a search with these settings, as result.json holds it."""
+def conclude(summary: Summary, settings: Settings, channels: Sequence[Outcome] = ()) -> Outcome:
+    """Return the outcome of a search as result.json holds it, with those of any channels."""
     outcome = summary.outcome
     return replace(
         outcome,
         verdict=verdict(outcome, summary.used_windows),
+        channels=tuple(channels),
         provenance=provenance_of(settings, [*outcome.inputs, *outcome.signals]),
     )
 

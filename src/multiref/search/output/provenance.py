@@ -26,21 +26,25 @@ def provenance_of(settings: Settings, accounts: Sequence[Account]) -> dict[str, 
     training = settings.training
     entry = {
         "name": settings.name,
-        "data": sources.data,
-        "simulations": sources.simulations,
-        "event_id": sources.event_id,
         "sidebands": settings.scan.sidebands,
-        "method": settings.method.name,
-        "cuts": settings.method.cuts,
-        "classifier": classifier_name(training.classifier),
-        "folds": training.folds,
-        "ensemble": training.ensemble,
-        "injection": settings.injection,
         "seed": settings.seed,
         "blind": settings.blind,
         # The split into jobs changes no result, so these are unset, and `_tidy` drops them.
         **dict.fromkeys(JOB_KEYS),
     }
+    # Each channel fills in the other defaults for itself.
+    if not settings.has_channels:
+        entry |= {
+            "data": sources.data,
+            "simulations": sources.simulations,
+            "event_id": sources.event_id,
+            "method": settings.method.name,
+            "cuts": settings.method.cuts,
+            "classifier": classifier_name(training.classifier),
+            "folds": training.folds,
+            "ensemble": training.ensemble,
+            "injection": settings.injection,
+        }
     inputs = [
         {
             "role": account.role,

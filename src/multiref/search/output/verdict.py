@@ -18,6 +18,8 @@ from multiref.search.inference.records import Peak, Unlisted, Unsearched
 _MOST_PLACES_NAMED = 8
 # It names at most so many of the excesses that are not listed as peaks.
 _MOST_UNLISTED_NAMED = 3
+# It counts the channels of an excess if they are more than this.
+_MOST_CHANNELS_NAMED = 4
 # In standard deviations: what a control must take off a significance to be named in any case.
 _NOTABLE_LOSS = 0.5
 # The significances that are by custom called evidence and a discovery.
@@ -74,13 +76,31 @@ def _size_and_finder(outcome: Outcome, z: float) -> str:
         text += f", {'found by' if z >= tuning.SIGNIFICANT else 'from'} {finder(pair)}"
         if PAIRS[pair].weighting.needs_signals:
             text += f", which favour {outcome.weighting}"
-    return text + words_for(outcome.background).after_significance
+    return text + _in_channels(outcome) + words_for(outcome.background).after_significance
+
+
+def _in_channels(outcome: Outcome) -> str:
+    """Say whether one channel shows the excess, or several together."""
+    if outcome.combination is None:
+        return ""
+    return f", in {channels_named(outcome.combination.found_in)}"
+
+
+def channels_named(names: Sequence[str]) -> str:
+    """Return what a sentence calls one channel alone, or several together."""
+    if len(names) == 1:
+        return f"the channel {names[0]} alone"
+    if len(names) > _MOST_CHANNELS_NAMED:
+        return f"{len(names)} channels together"
+    return f"the channels {', '.join(names[:-1])} and {names[-1]} together"
 
 
 def _events_and_place(outcome: Outcome, windows: Point) -> str:
     """Say where the largest excess lies, with its counts or its fitted yield if those apply."""
     place = f"at {', '.join(map(str, windows))}"
-    if outcome.weighting is None and (METHODS[outcome.method].is_counting or not outcome.peaks):
+    is_a_count = METHODS[outcome.method].is_counting or not outcome.peaks
+    is_joint = outcome.combination is not None and len(outcome.combination.found_in) > 1
+    if outcome.weighting is None and is_a_count and not is_joint:
         # Counts stand beside a significance only where it was made from them.
         text = (
             f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "

@@ -55,11 +55,12 @@ class Channel:
     def named(self, name: str) -> Self:
         """Return the channel under this name, with a background that no other channel shares.
 
-        The signal's parameters keep their names, and so are shared with any channel that has them.
+        The amount of signal and its stated uncertainties keep their names, and so are shared.
         """
         channel = self.with_bin_factors()
-        private = (each._replace(name=f"{name}_{each.name}") for each in channel.nuisances)
-        return replace(channel, name=name, nuisances=tuple(private))
+        private = tuple(each.of_channel(name) for each in channel.nuisances)
+        signal = self.signal and self.signal.private_to(name)
+        return replace(channel, name=name, nuisances=private, signal=signal)
 
     def with_counts(self, observed: Floats | Ints) -> Self:
         """Return the channel with other sums in its cells."""

@@ -30,8 +30,13 @@ class Estimate:
         margin = error / (2 * root)
         return cls(float(value), float(max(root - margin, 0) ** 2), float((root + margin) ** 2))
 
+    @property
+    def error(self) -> float:
+        """Half the length of the interval."""
+        return (self.high - self.low) / 2
+
     def __str__(self) -> str:
         """Return "value ± half the interval", rounded to two digits of the latter."""
-        error = (self.high - self.low) / 2
+        error = self.error
         digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 6
         return " ± ".join(f"{round(x, digits):,.{max(digits, 0)}f}" for x in (self.value, error))

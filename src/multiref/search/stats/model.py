@@ -4,7 +4,7 @@ Discovery, limits, the control, the checks and the export all ask this one model
 the product of its channels', with one Gaussian constraint for each parameter.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -74,6 +74,18 @@ class Model:
     def of(cls, *channels: Channel) -> Self:
         """Return the model of these channels."""
         return cls(channels)
+
+    @classmethod
+    def joined(cls, models: Mapping[str, "Model"], shares: Sequence[float]) -> Self:
+        """Return one model of several that each have one channel, which are given by name.
+
+        An amount of 1 gives each channel so much of its own signal as `shares` say.
+        """
+        channels = []
+        for (name, model), share in zip(models.items(), shares, strict=True):
+            (signal,) = model.signals
+            channels.append(replace(model.only, signal=signal.scaled(share)).named(name))
+        return cls.of(*channels)
 
     @property
     def only(self) -> Channel:

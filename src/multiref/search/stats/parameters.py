@@ -8,6 +8,8 @@ import numpy as np
 
 # A constraint of this width on a logarithm leaves it free. It only keeps fits finite.
 LOOSE = 100.0
+# What follows a channel's name in the names of its own parameters. ROOT allows no punctuation.
+CHANNEL_MARK = "__"
 
 
 class Kind(Enum):
@@ -49,6 +51,15 @@ class Parameter(NamedTuple):
     # Its bounds. Equal bounds fix it.
     low: float = -np.inf
     high: float = np.inf
+
+    def of_channel(self, channel: str) -> "Parameter":
+        """Return the same parameter under a name that only this channel uses."""
+        return self._replace(name=in_channel(channel, self.name))
+
+
+def in_channel(channel: str, name: str) -> str:
+    """Return the name that a parameter or a cell has in one channel of several."""
+    return f"{channel}{CHANNEL_MARK}{name}"
 
 
 def shape_parameters(

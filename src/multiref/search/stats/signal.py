@@ -1,18 +1,20 @@
 """What a signal adds to each cell of a binned model, and its parameters."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol, Self
 
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.search.stats.parameters import LOOSE, Kind, Parameter
+from multiref.search.stats.parameters import LOOSE, Kind, Parameter, in_channel
 
 # The name of the parameter of interest, which is the amount of signal.
 AMOUNT = "mu"
 # The name of the nuisance parameter for the error of a control's bias.
 SPURIOUS = "spurious_signal"
+# The uncertainties of a yield that come from the size of its sample, and from its tails.
+OWN_ERRORS = SAMPLE_SIZE, TAILS = "signal_sample_size", "signal_tails"
 # What a signal's table holds: events, shares of the background, or the log of a factor on that.
 Unit = Literal["events", "share", "log"]
 # A function from the values of its parameters to a stack of tables of categories × bins. The first
@@ -34,6 +36,17 @@ class Beside(Protocol):
 
     def __call__(self, values: Floats) -> Floats:
         """Return the events in each cell and their derivatives, as a `Shape` does."""
+
+
+@dataclass(frozen=True)
+class _Renamed:
+    """The same events beside a signal, whose parameters have other names."""
+
+    beside: Beside
+    parameters: tuple[Parameter, ...]
+
+    def __call__(self, values: Floats) -> Floats:
+        return self.beside(values)
 
 
 @dataclass(frozen=True)
@@ -65,6 +78,36 @@ class Signal:
     def fixed(cls, table: Floats, unit: Unit = "events") -> Self:
         """Return the signal whose shape is always this table of categories × bins."""
         return cls(lambda values: table[None], unit=unit)
+
+    def scaled(self, factor: float) -> Self:
+        """Return the signal of which an amount of 1 is what this `factor` of it was."""
+        return replace(
+            self,
+            shape=lambda values: factor * self.shape(values),
+            bias=self.bias / factor,
+            spurious=self.spurious / factor,
+            faked={name: size / factor for name, size in self.faked.items()},
+        )
+
+    def private_to(self, channel: str) -> Self:
+        """Return the signal with parameters of one channel's own, where its events decide them.
+
+        Those are the amounts that may be faked, other peaks, and the yield's `OWN_ERRORS`. The
+        stated uncertainties keep their names, and so are one parameter for all channels.
+        """
+        beside = self.beside
+        if beside:
+            beside = _Renamed(beside, tuple(each.of_channel(channel) for each in beside.parameters))
+        return replace(
+            self,
+            yields={
+                in_channel(channel, name) if name in OWN_ERRORS else name: size
+                for name, size in self.yields.items()
+            },
+            spurious=0.0,
+            faked={in_channel(channel, name): size for name, size in self.fakes.items()},
+            beside=beside,
+        )
 
     @property
     def fakes(self) -> dict[str, float]:

@@ -28,6 +28,8 @@ _ENOUGH_EXCEEDANCES = 200
 _FEWEST_EXCEEDANCES = 10
 # P-values are kept within these, so that their logarithms and significances are finite.
 _SMALLEST_P, _LARGEST_P = float(np.finfo(np.float64).tiny), 1 - 1e-9
+# Below this p-value, Šidák's rule is Bonferroni's.
+_NEARLY_NEVER = 1e-9
 # The number of columns of `Trials.choice`.
 CHOICE_LENGTH = 4
 
@@ -185,6 +187,16 @@ class GlobalP:
         """Return the result with a p-value that is larger by this factor, but still below 1."""
         z = float(-ndtri_exp(min(log_ndtr(-self.z) + np.log(factor), np.log(_LARGEST_P))))
         return replace(self, p=p_value(z), z=z)
+
+    def among_others(self, share: float) -> "GlobalP":
+        """Return the result of a search that has only this share of a larger one's false alarms.
+
+        p becomes 1 - (1 - p)^(1 / share). That is Šidák's rule, which is exact if the searches are
+        independent, and cautious if more events in one never lower the significance of another.
+        """
+        if self.p < _NEARLY_NEVER:
+            return self.times(1 / share)
+        return self.times(-np.expm1(np.log1p(-min(self.p, _LARGEST_P)) / share) / self.p)
 
 
 def p_value(z: float) -> float:

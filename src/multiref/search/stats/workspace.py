@@ -13,7 +13,7 @@ import numpy as np
 from multiref.arrays import Floats
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.model import Model
-from multiref.search.stats.parameters import Kind
+from multiref.search.stats.parameters import Kind, in_channel
 from multiref.search.stats.signal import AMOUNT
 
 # An object of pyhf's JSON format.
@@ -83,7 +83,7 @@ def workspace_of(model: Model, scale: float | None = None) -> Json:
 def _name_of_cell(channel: Channel, cell: _Cell) -> str:
     category, mass_bin = cell
     name = f"level_{category:02}_bin_{mass_bin:02}"
-    return f"{channel.name}_{name}" if channel.name else name
+    return in_channel(channel.name, name) if channel.name else name
 
 
 def _in_effective_events(sample: Json, precision: float) -> Json:
@@ -160,7 +160,8 @@ class _Signal:
         self._used = channel.used
         self._adds_events = signal.unit == "events"
         # μ = 1 is about the fitted signal, as it is for a relative one.
-        fitted = max(float(model.best[AMOUNT]), float(model.error)) if self._adds_events else 1
+        is_fitted = not self._adds_events and len(model.channels) == 1
+        fitted = 1 if is_fitted else max(float(model.best[AMOUNT]), float(model.error))
         self._scale = scale or fitted
         self._nominal = signal.nominal
         self._highest_mu = 20 * max(fitted / self._scale / 4, 1)
