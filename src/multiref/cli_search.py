@@ -12,7 +12,7 @@ from multiref.errors import InputError
 # Each option is the config key of the same name, and is checked as that is.
 _PLAIN_KEYS = (
     *("select", "lumi_mask", "event_id", "missing_values", "features", "fit_range", "blind"),
-    *("background", "simulation_uncertainty", "sidebands"),
+    *("background", "simulation_uncertainty", "sidebands", "resolution"),
     *("method", "classifier", "cuts", "folds", "ensemble", "seed"),
 )
 DESCRIPTION = """\
@@ -41,7 +41,12 @@ def add_file_options(add: Callable[..., object]) -> None:
 def add_search_options(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [FILE ...] --window FEATURE LOW HIGH --output FOLDER [options]"
     add = parser.add_argument_group("what to search").add_argument
-    add("files", nargs="+", metavar="FILE", help="the events to search, or their histogram")
+    add(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="the events to search, or their histogram; none if each channel has its own",
+    )
     add(
         "--window",
         dest="windows",
@@ -53,6 +58,7 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         "with two, so are the widths between them",
     )
     add("--features", nargs="+", metavar="COLUMN", help="what else may mark a signal")
+    add("--resolution", metavar="COLUMN", help="each event's own, by which channels are made")
     add("--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
     add("--name", help="the search's name; by default, the folder's")
     add("--blind", action="store_true", default=None, help="withhold the signal region's outcome")
@@ -126,7 +132,10 @@ def search(options: argparse.Namespace) -> None:
     data = _source(files, options)
     if options.list:
         data["list"] = data.pop("path")
-    result = run_search(data, cores=options.cores, **_keys(options))
+    keys = _keys(options)
+    if not (files or "channels" in keys):
+        raise InputError("No FILE is named. Give the events to search before the options.")
+    result = run_search(data if files else None, cores=options.cores, **keys)
     print(result.verdict, flush=True)
     result.save(options.output)
     print(f"The checks and figures are in {options.output / 'report.html'}")

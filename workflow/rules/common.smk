@@ -154,6 +154,13 @@ def search_figure(name):
     return figure(path, f"search_{name}", "Searches", search="{search}")
 
 
+def made_channels(search):
+    """The file of a search's channels by `resolution`. Their jobs are planned once it is made."""
+    if IS_MAIN_PROCESS:
+        checkpoints.make_channels.get(search=search)
+    return Path(f"{SEARCH_DIR}/work/channels.json".format(search=search))
+
+
 def keep_params_as_text(each):
     """Snakemake reads braces in a string as wildcards, unless a function returns the string."""
     params = each.params

@@ -5,7 +5,7 @@ from multiref.pipeline.reading_plan import SUFFIX as SKIMS
 from multiref.pipeline.search_reading import SearchReading
 from multiref.pipeline.searches import SearchPlan
 
-SEARCHES = SearchPlan(CONFIG.searches)
+SEARCHES = SearchPlan(CONFIG.searches, made_channels)
 READING = SearchReading(
     SEARCHES, checked, leads=IS_MAIN_PROCESS, runs=lambda: not look_up(workflow, "dryrun", False)
 )

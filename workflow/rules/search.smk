@@ -1,10 +1,21 @@
 # Searches of unlabelled events. Folds and groups of scan points are separate jobs.
 
-from multiref.pipeline.searches import EXAMPLE_SIGNALS, EXAMPLES, WITH_A_PEAK
+from multiref.pipeline.searches import ANY_NAME, EXAMPLE_SIGNALS, EXAMPLES, WITH_A_PEAK
+
+# What the analysis of a search writes, and so does the combination of its channels.
+FINDINGS = {
+    "summary": f"{SEARCH_DIR}/work/summary.json",
+    "scores": f"{SEARCH_DIR}/scores.parquet",
+    **{name: f"{SEARCH_DIR}/{name}.json" for name in ("model", "workspace")},
+    **{
+        name: f"{SEARCH_DIR}/{name}.csv"
+        for name in ("spectrum", "trials", "selected", "overview", "simulations")
+    },
+}
 
 
 wildcard_constraints:
-    search="[^/]+(?:/control)?",
+    search=ANY_NAME,
     signal=r"\d+",
     fold=r"\d+",
     part=r"\d+",
@@ -136,19 +147,13 @@ rule analyse_search:
         limits=SEARCHES.limits,
         signals=READING.of_signals.files,
     output:
-        summary=f"{SEARCH_DIR}/work/summary.json",
-        scores=f"{SEARCH_DIR}/scores.parquet",
-        model=f"{SEARCH_DIR}/model.json",
-        workspace=f"{SEARCH_DIR}/workspace.json",
-        spectrum=f"{SEARCH_DIR}/spectrum.csv",
-        trials=f"{SEARCH_DIR}/trials.csv",
-        selected=f"{SEARCH_DIR}/selected.csv",
-        overview=f"{SEARCH_DIR}/overview.csv",
-        simulations=f"{SEARCH_DIR}/simulations.csv",
+        **FINDINGS,
     log:
         "results/logs/search/{search}/analyse.log",
     benchmark:
         "results/benchmarks/search/{search}/analyse.tsv"
+    wildcard_constraints:
+        search=SEARCHES.names(with_channels=False),
     group:
         "search_results"
     conda:

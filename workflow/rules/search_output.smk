@@ -5,7 +5,8 @@ from multiref.search.output import hepdata
 
 rule conclude_search:
     input:
-        **rules.analyse_search.output,
+        **FINDINGS,
+        channels=CHANNELS.in_each("result.json"),
     output:
         result=table(f"{SEARCH_DIR}/result.json", "search_result", "Searches", search="{search}"),
     log:
@@ -28,7 +29,7 @@ rule conclude_search:
 
 rule plot_control:
     input:
-        **rules.analyse_search.output,
+        **FINDINGS,
         **rules.conclude_search.output,
     output:
         search_figure("control"),
@@ -73,6 +74,7 @@ rule plot_search:
         ),
         control=SEARCHES.if_given("control", "figures/control.png"),
         of_background=SEARCHES.background_figures,
+        channels=CHANNELS.in_each("report.html"),
     output:
         **{name: search_figure(name) for name in ("spectrum", "scan", "selected")},
         page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),
@@ -98,9 +100,10 @@ rule plot_search:
 
 rule export_search:
     input:
-        findings=rules.analyse_search.output,
+        findings=list(FINDINGS.values()),
         result=rules.conclude_search.output,
         limits=SEARCHES.if_given("limits", "limits.csv", "impacts.csv", "limit_workspaces.json"),
+        channels=CHANNELS.in_each(hepdata.ARCHIVE),
     output:
         folder=directory(f"{SEARCH_DIR}/{hepdata.FOLDER}"),
         archive=f"{SEARCH_DIR}/{hepdata.ARCHIVE}",

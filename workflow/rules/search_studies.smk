@@ -12,6 +12,8 @@ rule set_limit:
         "results/logs/search/{search}/limit/{signal}.log",
     benchmark:
         "results/benchmarks/search/{search}/limit/{signal}.tsv"
+    wildcard_constraints:
+        search=SEARCHES.names(with_channels=False),
     conda:
         CONDA_ENV
     resources:
@@ -28,7 +30,7 @@ rule set_limit:
 rule gather_limits:
     input:
         limits=SEARCHES.limits,
-        findings=rules.analyse_search.output,
+        findings=list(FINDINGS.values()),
         result=rules.conclude_search.output,
     output:
         table=table(f"{SEARCH_DIR}/limits.csv", "search_limits", "Searches", search="{search}"),
@@ -82,7 +84,7 @@ rule inject_search:
 rule summarise_injection:
     input:
         runs=SEARCHES.injection_runs,
-        findings=rules.analyse_search.output,
+        findings=list(FINDINGS.values()),
         result=rules.conclude_search.output,
     output:
         runs=f"{SEARCH_DIR}/injection_runs.csv",

@@ -6,4 +6,5 @@ from multiref.search.jobs.concluding import conclude_and_save
 
 with job(snakemake):
     folder = Path(snakemake.output.result).parent
-    print(conclude_and_save(snakemake.params.search, snakemake.input.summary, folder))
+    inputs = snakemake.input
+    print(conclude_and_save(snakemake.params.search, inputs.summary, folder, inputs.channels))

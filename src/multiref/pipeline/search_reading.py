@@ -6,6 +6,7 @@ Each public method takes a rule's wildcards.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from io import StringIO
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,14 @@ from multiref.pipeline.datasets import input_files
 from multiref.pipeline.fingerprints import file_fingerprints
 from multiref.pipeline.reading_plan import Group, ReadingPlan, mask_fingerprint, untracked
 from multiref.pipeline.searches import EXAMPLES, SearchPlan
-from multiref.search.config.needs import Need, need_of_signal, needs_of_signals, needs_to_prepare
+from multiref.search.config.entries import searches_of_events
+from multiref.search.config.needs import (
+    Need,
+    need_of_data,
+    need_of_signal,
+    needs_of_signals,
+    needs_to_prepare,
+)
 from multiref.search.config.requests import SignalSample
 from multiref.search.config.settings import Settings
 
@@ -41,6 +49,7 @@ class SearchReading:
             self._all_needs, _files, asks_servers=leads, writes=lambda: leads and runs()
         )
         self.to_prepare = self._skims(lambda settings, _: needs_to_prepare(settings))
+        self.of_data = self._skims(lambda settings, _: [need_of_data(settings)])
         self.of_signals = self._skims(lambda settings, _: needs_of_signals(settings))
         self.of_limit = self._skims(self._limit_needs)
         self.of_injection = self._skims(_injection_needs)
@@ -87,7 +96,8 @@ class SearchReading:
     def _skims(self, needs_of: Callable[[Settings, Any], list[Need]]) -> Skims:
         def index(wildcards: Any) -> dict[str, Any]:
             settings = self._searches.settings(wildcards)
-            needs = needs_of(settings, wildcards)
+            readers = searches_of_events(settings)
+            needs = [need for each in readers for need in needs_of(each, wildcards)]
             return {need.key: self._checked(self._entry, need, settings) for need in needs}
 
         def files(wildcards: Any) -> list[str]:
@@ -112,7 +122,7 @@ class SearchReading:
         return [need_of_signal(settings, task.source)] if isinstance(task, SignalSample) else []
 
     def _all_needs(self) -> Iterator[Need]:
-        for settings in self._searches.searches.values():
+        for settings in chain(*map(searches_of_events, self._searches.searches.values())):
             needs = [*needs_to_prepare(settings), *needs_of_signals(settings)]
             needs += needs_to_prepare(control) if (control := settings.control) else []
             yield from (need for need in needs if need.source.histogram is None)

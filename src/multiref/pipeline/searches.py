@@ -1,17 +1,23 @@
 """The files and jobs of the config's searches. Each method takes a rule's wildcards."""
 
+import json
+import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.io.reading.addresses import without_tokens
 from multiref.pipeline.datasets import TITLES
 from multiref.search.config.background_words import figures_of
+from multiref.search.config.channels import ChannelEntry, ChannelSearch, channels_of
 from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings
 from multiref.search.config.splitting import parts_of
 
 FOLDER = "results/search/{search}"
+# A regular expression for the name of a search, of a channel, or of the control of either.
+ANY_NAME = "[^/]+(?:/channels/[^/]+)?(?:/control)?"
 EXAMPLE_SIGNALS = ("two_prong", "three_prong", "four_prong")
 # Made-up events whose background has a peak, and two simulations of that.
 WITH_A_PEAK = ("with_peak", "with_peak_simulation_1", "with_peak_simulation_2")
@@ -22,14 +28,41 @@ EXAMPLES = {
 
 
 class SearchPlan:
-    def __init__(self, searches: Mapping[str, Settings]) -> None:
-        self.searches = searches
+    def __init__(self, searches: Mapping[str, Settings], made: Callable[[str], Path]) -> None:
+        """`made` gives the file with the channels that a search's `resolution` has made."""
+        self.searches, self._made = searches, made
+        self._parsed: dict[tuple[str, str], list[ChannelSearch]] = {}
 
     def settings(self, wildcards: Any) -> Settings:
-        """A search's control runs through the same rules, under the name <search>/control."""
-        name, _, is_control = wildcards.search.partition("/")
+        """A channel runs through the same rules as a search, as <search>/channels/<channel>.
+
+        So does the control of either, with /control after that name.
+        """
+        name, *below = wildcards.search.split("/")
         settings = self.searches[name]
-        return (settings.control or settings) if is_control else settings
+        if len(below) > 1:
+            _, channel, *below = below
+            settings = {each.name: each.settings for each in self.channels(name)}[channel]
+        return (settings.control or settings) if below else settings
+
+    def channel_entries(self, name: str) -> list[ChannelEntry]:
+        entry = self.searches[name].entry
+        if "resolution" in entry:
+            return list(json.loads(self._made(name).read_bytes()))
+        return list(entry.get("channels", ()))
+
+    def channels(self, name: str) -> list[ChannelSearch]:
+        entries = self.channel_entries(name)
+        key = name, repr(entries)
+        if key not in self._parsed:
+            self._parsed[key] = channels_of(self.searches[name], entries)
+        return self._parsed[key]
+
+    def names(self, *, with_channels: bool) -> str:
+        """A regular expression for the wildcard `search`: those with channels, or all others."""
+        names = [re.escape(name) for name, each in self.searches.items() if each.has_channels]
+        combined = f"(?:{'|'.join(names) or '(?!)'})"
+        return combined if with_channels else f"(?!{combined}/(?!channels/)){ANY_NAME}"
 
     def choices(self, wildcards: Any, *also: str) -> dict[str, Any]:
         """What training and testing depend on: unblinding, or a further study, repeats neither."""
@@ -94,7 +127,14 @@ class SearchPlan:
     def if_given(self, key: str, *names: str) -> Callable[[Any], list[str]]:
         """These files of the search's folder, if its entry has the key."""
         paths = [f"{FOLDER}/{name}" for name in names]
-        return lambda wildcards: paths if key in self.settings(wildcards).entry else []
+
+        def given(wildcards: Any) -> list[str]:
+            settings = self.settings(wildcards)
+            # A search's control is really each of its channels'.
+            is_given = settings.control if key == "control" else key in settings.entry
+            return paths if is_given else []
+
+        return given
 
     def background_figures(self, wildcards: Any) -> list[str]:
         """The further figures that the search's background has, and the tables behind them."""

@@ -34,6 +34,11 @@ _MOST_COLUMNS = 3
 _FEWEST_ROWS = 100
 # A column with fewer distinct values than this is not used for distances.
 _FEWEST_VALUES = 50
+# In ranks. A column that is a function of the mass puts the rows on a line, which ranks make
+# ragged by about this much. Unless it is as thick, a place between two rows lies off it.
+_THICKNESS = 4
+# As a share of all ranks. More would blur the copies among few rows.
+_THICKEST = 0.004
 # A row's neighbours of these ranks are no copies of it any more.
 _BEYOND_COPIES = 20, 30
 
@@ -140,6 +145,7 @@ def near_copies(mass: Floats, rest: Sequence[Floats], centre: float, seed: int) 
     # These rows span only their share of the ranks of all masses.
     mass_ranks = _ranks(mass[rows], rng) * len(rows) / len(mass)
     points = np.column_stack([mass_ranks, *(_ranks(column, rng) for column in columns)])
+    points[:, 1:] += rng.normal(0, min(_THICKNESS / len(rows), _THICKEST), points[:, 1:].shape)
     tree = KDTree(points, balanced_tree=False)
     asked = points[:: 1 + len(points) // _QUERIES]
     # A row's first neighbour is the row itself.

@@ -66,6 +66,11 @@ class Findings:
     model: SearchModel | None = None
     workspace: dict[str, Any] | None = None
 
+    def save(self, folder: StrPath, summary: StrPath) -> None:
+        """Write the tables, the model and the workspace into a folder, and the `summary` apart."""
+        save_findings(self.tables, self.model, self.workspace, folder)
+        self.summary.save(summary)
+
 
 def save_findings(
     tables: Mapping[str, pd.DataFrame],

@@ -86,7 +86,7 @@ class Outcome:
     z_global_without_control: float | None = None
     # In a search with channels: how they make up the reported excess, and each one's own outcome.
     combination: Combination | None = None
-    channels: tuple["Outcome", ...] = ()
+    channels: "tuple[Outcome, ...]" = ()
     # The worst result of each check.
     checks: tuple[Check, ...]
     # What was read: as the data, the simulations and the control; and as each signal.

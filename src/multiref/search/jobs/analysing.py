@@ -10,9 +10,8 @@ from multiref.io.files import StrPath
 from multiref.search.inference.analysis import analyse
 from multiref.search.inference.control import require_separate
 from multiref.search.inference.description import describe
-from multiref.search.inference.findings import save_findings
 from multiref.search.inference.in_memory import Tested
-from multiref.search.inference.inference import Depth
+from multiref.search.inference.inference import Depth, Inference
 from multiref.search.inference.limit_results import LimitResults
 from multiref.search.jobs.prepared import Prepared
 from multiref.search.jobs.trying import load_classifiers, load_trials
@@ -30,18 +29,20 @@ class EarlierJobs:
     limits: Sequence[StrPath] = ()
 
 
-def analyse_and_save(
-    prepared: Prepared, earlier: EarlierJobs, folder: StrPath, summary: StrPath
-) -> None:
-    """Write a search's tables, model and workspace into its folder, and its `summary`."""
+def analysed(prepared: Prepared, earlier: EarlierJobs) -> Inference:
+    """Return the inference of a search, or of one channel, from the trials that jobs have made."""
     (inputs, settings), control = prepared.load(), None
     if loaded := prepared.load_control():
         require_separate(settings, inputs, loaded[0])
         of_control = Tested(load_trials(earlier.control_trials))
         control = analyse(*loaded, depth=Depth.FIRST_LOOK, tested=of_control)
     tested = Tested(load_trials(earlier.trials), load_classifiers(settings, earlier.models))
-    inference = analyse(inputs, settings, control=control, tested=tested)
+    return analyse(inputs, settings, control=control, tested=tested)
+
+
+def analyse_and_save(
+    prepared: Prepared, earlier: EarlierJobs, folder: StrPath, summary: StrPath
+) -> None:
+    """Write a search's tables, model and workspace into its folder, and its `summary`."""
     limits = LimitResults.load(earlier.limits).table if earlier.limits else None
-    findings = describe(inference, limits)
-    save_findings(findings.tables, findings.model, findings.workspace, folder)
-    findings.summary.save(summary)
+    describe(analysed(prepared, earlier), limits).save(folder, summary)

@@ -85,7 +85,9 @@ def cut_label(result: Outcome, cut: float) -> str:
 @styled
 def add_title(figure: Figure, result: Outcome, source: str | None = None) -> None:
     """Name the search, its data and any failed check. `source` replaces the file's name."""
-    files = result.inputs[0].files
+    files = [
+        *dict.fromkeys(x for each in result.channels or [result] for x in each.inputs[0].files)
+    ]
     others = f" and {len(files) - 1} more" if len(files) > 1 else ""
     source = source or (Path(files[0]).name + others if files else IN_MEMORY)
     lines = [f"Search {result.name}, on {source}"]
@@ -124,6 +126,13 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
     for top, bottom in grid.T:
         _finish_spectrum(top, bottom, result.windows[0], is_blind)
     return figure
+
+
+def draw_counts(top: Axes, bottom: Axes, rows: pd.DataFrame, window: Window, label: str) -> None:
+    """Draw one cut's rows of spectrum.csv around their `window`, with the background's band."""
+    rows = rows.assign(error=np.sqrt(rows["observed"].astype(float)))
+    _draw_fitted(top, bottom, rows, _COUNTED, label, "background, without the window")
+    _finish_spectrum(top, bottom, window, bool(rows["observed"].isna().any()))
 
 
 def _draw_cuts(

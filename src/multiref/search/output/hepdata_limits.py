@@ -131,7 +131,12 @@ def _add_bands(variable: Variable, rows: pd.DataFrame, suffix: str) -> None:
 
 def _table_description(outcome: Outcome, group: LimitGroup, n_attached: int) -> str:
     """Return the text above a group's table, of whose rows `n_attached` have a workspace."""
-    if group.is_gaussian:
+    if group.is_gaussian and outcome.channels:
+        text = (
+            f"{group.title}: upper limits by CLs from all channels, on the events before each "
+            "channel's stated efficiency. The peak is wider by each channel's width scale."
+        )
+    elif group.is_gaussian:
         text = (
             f"{group.title}: upper limits by CLs on the events that pass the selection. A limit "
             "in fb is on cross-section × acceptance × efficiency."

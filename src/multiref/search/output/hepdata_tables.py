@@ -3,6 +3,7 @@
 Each has one independent variable, since HEPData draws two as a heat map.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from multiref.search.config import tuning
 from multiref.search.config.background_words import words_for
 from multiref.search.config.methods import BUMP_HUNT
+from multiref.search.inference.findings import CHANNEL
 from multiref.search.inference.outcome import Outcome
 from multiref.search.output.hepdata_columns import (
     Table,
@@ -40,11 +42,25 @@ _SUMMARY = {
 def search_tables(outcome: Outcome, spectrum: pd.DataFrame, trials: pd.DataFrame) -> list[Table]:
     """Return the summary, and a table from each of spectrum.csv and trials.csv that has rows."""
     tables = [_summary(outcome)]
+    if outcome.channels:
+        return [*tables, *_of_channels(outcome, spectrum, trials)]
     if len(spectrum):
         tables.append(_spectrum(outcome, spectrum))
     if len(trials):
         tables.append(_scan(outcome, trials))
     return tables
+
+
+def _of_channels(outcome: Outcome, spectrum: pd.DataFrame, trials: pd.DataFrame) -> Iterator[Table]:
+    """Yield each channel's spectrum at the reported position, and the scan of all of them."""
+    for number, (name, rows) in enumerate(spectrum.groupby(CHANNEL, sort=False), start=1):
+        # Columns that only another channel has are empty here.
+        unused = [column for column in rows if rows[column].isna().all()]
+        table = _spectrum(outcome, rows.drop(columns=unused), f"Spectrum {number}")
+        table.description = as_text(f"Channel {name}. ") + table.description
+        yield table
+    if len(trials):
+        yield _scan(outcome, trials)
 
 
 def _summary(outcome: Outcome) -> Table:
@@ -57,7 +73,7 @@ def _summary(outcome: Outcome) -> Table:
     return new_table("Summary", "result.json", f"The result for {windows}.{bound}", variables)
 
 
-def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
+def _spectrum(outcome: Outcome, table: pd.DataFrame, name: str = "Spectrum") -> Table:
     """Return the table of each bin's counts and background, with any weights and fitted peak."""
     variables = []
     for cut, rows in table.groupby("cut", sort=False):
@@ -91,7 +107,7 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame) -> Table:
     if rows["observed"].isna().any():
         description += " The signal region is blind."
     edges = bins(window.feature, rows["low"], rows["high"])
-    return new_table("Spectrum", "spectrum.csv", description, [edges, *variables])
+    return new_table(name, "spectrum.csv", description, [edges, *variables])
 
 
 def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
@@ -100,17 +116,19 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     It has a row for each position, and a column for each width and weighting or cut.
     """
     centres = centres_of(outcome, trials)
-    rungs = rungs_of(trials)
+    # Each channel's rows run through all the rungs.
+    by_channel = trials.groupby(CHANNEL, sort=False) if CHANNEL in trials else [("", trials)]
+    rungs = pd.concat(rungs_of(rows) for _, rows in by_channel)
     first_mass = outcome.windows[0].feature
     feature = next((name for name in centres if centres[name].nunique() > 1), first_mass)
-    kind = "weighting" if "weighting" in trials else "cut"
+    kind = next(name for name in (CHANNEL, "weighting", "cut") if name in trials)
     largest = trials["z_local"].groupby([centres[feature], rungs, trials[kind]], sort=False).max()
     table = largest.unstack([1, 2]).sort_index().sort_index(axis=1).dropna(axis=1, how="all")
     description = (
         f"The largest local significance at each position of the window in {feature}, for each "
         f"width and {kind} that was tried there. It is not corrected for the number of trials."
     )
-    if (trials[kind] == BUMP_HUNT).any():
+    if kind == "weighting" and (trials[kind] == BUMP_HUNT).any():
         description += f" The whole-spectrum fit also tries {tuning.WIDER:g} times each width."
     if centres[feature].isna().any():
         description += " Trials that do not use this window are left out."
@@ -123,9 +141,9 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     for rung, weighting_or_cut in columns:
         column = numbers("Local significance", table[rung, weighting_or_cut])
         column.add_qualifier(as_text(f"Width in {first_mass}"), widths[rung])
-        if "weighting" not in trials:
+        if kind == "cut":
             column.add_qualifier("Fraction of events kept", f"{weighting_or_cut:.4g}")
         else:
-            column.add_qualifier("Weighting", weighting_or_cut)
+            column.add_qualifier(kind.capitalize(), as_text(weighting_or_cut))
         variables.append(column)
     return new_table("Scan", "trials.csv", description, variables)

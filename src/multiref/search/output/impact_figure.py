@@ -16,11 +16,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from multiref.io.figures import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, new_figure, styled
+from multiref.io.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    new_figure,
+    plain,
+    styled,
+)
 from multiref.search.output.figures import notice
 from multiref.search.output.limit_figure import mass_axis, signal_label
 from multiref.search.output.limit_groups import LimitGroup, shown_groups
 from multiref.search.stats.mixture import NOISE, SPREAD, STATED
+from multiref.search.stats.parameters import CHANNEL_MARK
 
 # The label of each uncertainty, by a regular expression for its name. The first match counts.
 _WORDS = {
@@ -61,6 +73,9 @@ class _Panel(NamedTuple):
 
 def in_words(uncertainty: str) -> str:
     """Return the label of an uncertainty, given its name in impacts.csv."""
+    channel, _, own = uncertainty.rpartition(CHANNEL_MARK)
+    if channel:
+        return f"{in_words(own)} ({plain(channel)})"
     for pattern, words in _WORDS.items():
         if match := re.fullmatch(pattern, uncertainty):
             return match.expand(words).replace("_", " ")

@@ -4,7 +4,7 @@ The page is one HTML file that needs no network. A notebook shows the same insid
 """
 
 import base64
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,15 +23,17 @@ from multiref.io.files import StrPath, write_text
 from multiref.search.config import tuning
 from multiref.search.config.background_words import figures_of, words_for
 from multiref.search.config.methods import METHODS, PAIRS
+from multiref.search.inference.findings import CHANNEL
 from multiref.search.inference.outcome import Outcome, read_outcome
 from multiref.search.output import figures, hepdata
+from multiref.search.output.channel_figures import channel_scan, channel_spectra
 from multiref.search.output.curve_figure import curve_figure
 from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_groups import shown_groups
 from multiref.search.output.scan_figure import scan_map
 from multiref.search.output.simulation_figure import simulation_figure
-from multiref.search.output.verdict import finder
+from multiref.search.output.verdict import channels_named, finder
 from multiref.search.stats.trials import p_value
 
 # The page's Jinja template.
@@ -44,6 +46,7 @@ ALWAYS_DRAWN = ("spectrum", "scan", "selected")
 _STUDIES = ("control", "limits", "impacts", "injection")
 # The columns of saved tables that are read as text, even where they look like numbers.
 _TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation", "set_aside")
+_TEXT_OF_CHANNELS = (CHANNEL, "channels", "left_out")
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Report:
         if "limits" in names:
             names.append("impacts")
         outcome = read_outcome(Path(folder, "result.json"))
-        names += figures_of(outcome.background)
+        names += _figures_of_background(outcome)
         tables = {name: _read_table(Path(folder, f"{name}.csv")) for name in names}
         return cls(outcome, **tables, source=source)
 
@@ -92,7 +95,7 @@ class Report:
         """The names of the figures that this search has, which are the stems of their files."""
         studies = self.outcome.control, self.limits, self.impacts, self.injection
         present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
-        return [*ALWAYS_DRAWN, *present, *figures_of(self.outcome.background)]
+        return [*ALWAYS_DRAWN, *present, *_figures_of_background(self.outcome)]
 
     def save(self, folder: StrPath) -> None:
         """Write every figure, the page and the HEPData submission, in place of earlier ones.
@@ -150,6 +153,12 @@ class Report:
             "injection": lambda: figures.injection(pd.DataFrame(self.injection), self.outcome),
             "simulations": lambda: simulation_figure(self.outcome, pd.DataFrame(self.simulations)),
         }
+        if self.outcome.channels:
+            drawers |= {
+                "spectrum": lambda: channel_spectra(self.outcome, self.spectrum),
+                "scan": lambda: channel_scan(self.outcome, self.trials),
+                "selected": lambda: figures.notice("Each channel's page has its selected events."),
+            }
         figure = drawers[name]()
         figures.add_title(figure, self.outcome, self.source)
         return figure
@@ -177,6 +186,7 @@ class Report:
             method=figures.method_label(outcome.method, outcome),
             cut=None if outcome.cut is None else figures.cut_label(outcome, outcome.cut),
             finder=finder,
+            channels_named=channels_named,
             weightings=PAIRS,
             words=words_for(outcome.background),
             p_value=p_value,
@@ -184,7 +194,7 @@ class Report:
             as_yaml=partial(yaml.safe_dump, default_flow_style=None, allow_unicode=True),
             counts=METHODS[outcome.method].is_counting,
             is_uncut=not outcome.features and len(outcome.windows) == 1,
-            has_selection=not self.selected.empty,
+            has_selection=not (self.selected.empty or outcome.channels),
             skipped=merged(outcome.skipped),
             failed=[name.replace("_", " ") for name in outcome.failed_checks],
             pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
@@ -195,6 +205,11 @@ class Report:
                 for group in ([] if self.limits is None else shown_groups(self.limits))
             ],
         )
+
+
+def _figures_of_background(outcome: Outcome) -> Sequence[str]:
+    """Return the names of a background's further figures, which channels show on their pages."""
+    return () if outcome.channels else figures_of(outcome.background)
 
 
 def _rests_on_the_seed(outcome: Outcome) -> bool:
@@ -209,7 +224,7 @@ def _read_table(path: Path) -> pd.DataFrame:
 
     A name loses the quote that was put before it so that no spreadsheet takes it for a formula.
     """
-    types = dict.fromkeys(_TEXT_COLUMNS, str)
+    types = dict.fromkeys(_TEXT_COLUMNS + _TEXT_OF_CHANNELS, str)
     table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in table.columns.intersection(list(types)):
         table[name] = table[name].fillna("").str.replace(r"^'(?=[-=+@\t\r])", "", regex=True)

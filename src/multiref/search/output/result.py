@@ -54,7 +54,10 @@ class SearchResult(Outcome):
     injection, injection_runs : DataFrame or None
         The injection study, if one was asked for.
     model : object or None
-        Scores new events with `model.score(events)`. A blind search has None.
+        Scores new events with `model.score(events)`. A blind search has None, and so has one with
+        channels, each of which has its own.
+    channels : tuple
+        With `channels` or `resolution`, the result of each channel's own search.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class SearchResult(Outcome):
     [{'feature': 'm', 'low': 3.3, 'high': 3.7}]
     """
 
+    channels: tuple["SearchResult", ...] = ()
     scores: pd.DataFrame
     spectrum: pd.DataFrame
     trials: pd.DataFrame
@@ -93,6 +97,8 @@ class SearchResult(Outcome):
         """
         injection_tables = {f"{name}.csv": getattr(self, name) for name in _INJECTION_TABLES}
         self._refuse_to_overwrite_events(folder, [*TABLES, *injection_tables, *LIMIT_FILES])
+        for channel in self.channels:
+            channel.save(Path(folder, "channels", channel.name))
         save_findings(vars(self), self.model, self.workspace, folder)
         write_outcome(self, folder)
         for name, table in injection_tables.items():

@@ -17,6 +17,7 @@ def centres_of(outcome: Outcome, trials: pd.DataFrame) -> pd.DataFrame:
     centres = {
         window.feature: (trials[f"low_{number}"] + trials[f"high_{number}"]) / 2
         for number, window in enumerate(outcome.windows, start=1)
+        if f"low_{number}" in trials
     }
     return pd.DataFrame(centres).map("{:.9g}".format).astype(float)
 
