@@ -45,6 +45,8 @@ class Background:
     recorded: Callable[[pd.DataFrame, bool], pd.DataFrame] = lambda events, is_data: events
     # The counts and the edges of a background that comes as a histogram, and so has no `events`.
     histogram: tuple[Floats, Floats] | None = None
+    # The columns of `events` that are no features, such as the one that selects a channel.
+    unsearched: Sequence[str] = ()
 
     @property
     def size(self) -> int:
@@ -114,11 +116,11 @@ def make_case(background: Background, question: str, rng: np.random.Generator) -
     true weights would see at 10 to 100σ, and `limit` sets a limit on one of 2 to 6σ.
     """
     events, keys = background.events, {"windows": background.windows, **background.keys}
-    tagged = question != "quiet" and events.shape[1] > 1
+    tagged = question != "quiet" and events.shape[1] > 1 + len(background.unsearched)
     if tagged:
         events = with_tag(events, rng)
     windowed = [window["feature"] for window in background.windows]
-    if features := [name for name in events if name not in windowed]:
+    if features := [name for name in events if name not in (*windowed, *background.unsearched)]:
         keys["features"] = features
     if question == "quiet":
         return Case(background.as_data(events), keys)

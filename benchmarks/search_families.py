@@ -7,6 +7,7 @@ halves: the search is developed on the first, and the second is only reported on
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ Random = np.random.Generator
 Rule = Callable[[Floats, Random], list[Floats]]
 
 _EDGES = np.linspace(1, 10, 45_001)
-_M = (_EDGES[1:] + _EDGES[:-1]) / 2
+# The masses at which every density is given.
+MASSES = _M = (_EDGES[1:] + _EDGES[:-1]) / 2
 # Larger spectra come as histograms, and so do a quarter of the smaller ones.
 _MOST_SINGLE_EVENTS = 200_000
 
@@ -188,19 +190,24 @@ FEATURES = (
 )
 
 
-def _pick(halves: tuple[tuple[Callable, ...], ...], half: int | None, rng: Random) -> Callable:
+def pick(halves: tuple[tuple[Callable, ...], ...], half: int | None, rng: Random) -> Callable:
     families = halves[0] + halves[1] if half is None else halves[half]
     return families[rng.integers(len(families))]
 
 
-def _masses(density: Floats, size: int, rng: Random) -> Floats:
+def masses_from(density: Floats, size: int, rng: Random) -> Floats:
     lows = np.repeat(_EDGES[:-1], rng.multinomial(size, density / density.sum()))
     return rng.permutation(lows + (_EDGES[1] - _EDGES[0]) * rng.random(size))
 
 
-def _place(rng: Random, centre: float) -> Window:
+def random_place(rng: Random, centre: float) -> Window:
     width = centre * rng.uniform(0.04, 0.14)
     return Window("m", centre - width / 2, centre + width / 2)
+
+
+def scan_for(place: Window) -> dict[str, Any]:
+    """An entry of `windows` that scans most of the spectrum, with the width of this place."""
+    return {"feature": "m", "low": 1.3, "high": 9.0, "relative_width": place.width / place.centre}
 
 
 def _with_features(rules: list[Rule], centre: float, masses: Floats, rng: Random) -> pd.DataFrame:
@@ -210,27 +217,27 @@ def _with_features(rules: list[Rule], centre: float, masses: Floats, rng: Random
 
 def odd_features(half: int | None, rng: Random) -> Background:
     """One or two rules of one family and some smooth features, on a smooth spectrum."""
-    family, density = _pick(FEATURES, half, rng), falling(rng)
+    family, density = pick(FEATURES, half, rng), falling(rng)
     rules = [family(rng) for _ in range(rng.integers(1, 3))]
     rules += [drifting(rng) for _ in range(rng.integers(0, 4))]
     # A search of millions takes minutes, so those are rare.
     size = int(log_uniform(rng, 1e3, 1e7 if rng.random() < 0.1 else 5e5))
-    place = _place(rng, rng.uniform(2, 4.5))
+    place = random_place(rng, rng.uniform(2, 4.5))
     draw = partial(_with_features, rules, place.centre)
     expected = size * density[place.contains(_M)].sum() / density.sum()
-    events, windows = draw(_masses(density, size, rng), rng), [window_or_scan(rng, place)]
+    events, windows = draw(masses_from(density, size, rng), rng), [window_or_scan(rng, place)]
     return Background(family.__name__, events, windows, place, expected, draw)
 
 
 def odd_spectrum(half: int | None, rng: Random) -> Background:
     """The mass alone, scanned over most of its range. A signal may lie anywhere in the scan."""
-    family, size = _pick(SPECTRA, half, rng), int(log_uniform(rng, 1e3, 1e7))
-    density, place = family(rng), _place(rng, log_uniform(rng, 1.5, 8.3))
-    scan = {"feature": "m", "low": 1.3, "high": 9.0, "relative_width": place.width / place.centre}
+    family, size = pick(SPECTRA, half, rng), int(log_uniform(rng, 1e3, 1e7))
+    density, place = family(rng), random_place(rng, log_uniform(rng, 1.5, 8.3))
+    scan = scan_for(place)
     draw = partial(_with_features, [], place.centre)
     expected = size * density[place.contains(_M)].sum() / density.sum()
     if size < _MOST_SINGLE_EVENTS and rng.random() < 0.75:
-        events = draw(_masses(density, size, rng), rng)
+        events = draw(masses_from(density, size, rng), rng)
         return Background(family.__name__, events, [scan], place, expected, draw)
     merged = rng.choice([25, 50, 100])
     counts = rng.multinomial(size, density.reshape(-1, merged).sum(axis=1) / density.sum())

@@ -2,10 +2,10 @@
 
 python benchmarks/search_wrong_answers.py --dimuons MuRun2010B.csv --output build/wrong
 
-A study is SOURCE:QUESTION:NUMBER. The sources are `recorded` and `generated` collisions, made-up
-`features` and made-up `spectra`. The questions are those of search_cases.py. A claim is an excess
-of 3σ global or more with no failed check. OUTPUT.csv has a row for each search, and --show repeats
-one of them.
+A study is SOURCE:QUESTION:NUMBER. The sources are `recorded` and `generated` collisions, and
+made-up `features`, `spectra` and `channels`. The questions are those of search_cases.py. A claim is
+an excess of 3σ global or more with no failed check. OUTPUT.csv has a row for each search, and
+--show repeats one of them.
 
 Two more sources serve one question each: `rounded` masses for `limit`, and simulations with
 `reused` events for `quiet`.
@@ -26,6 +26,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from search_cases import HALVES, QUESTIONS, Background, Case, make_case
+from search_channel_families import odd_channels
 from search_collisions import Collisions, dijets, dimuons
 from search_families import odd_features, odd_spectrum
 from search_other_samples import reused_simulation, rounded_masses
@@ -46,6 +47,7 @@ STUDIES = [
     *("recorded:signal:50", "generated:signal:25", "features:signal:50", "spectra:signal:100"),
     *("recorded:limit:100", "generated:limit:50", "features:limit:100", "spectra:limit:100"),
     *("rounded:limit:50", "reused:quiet:50"),
+    *("channels:quiet:400", "channels:signal:100", "channels:limit:400"),
 ]
 
 Source = Callable[[int | None, np.random.Generator], Background]
@@ -66,6 +68,7 @@ def sources_of(dimuon_file: Path | None, dijet_files: Sequence[Path]) -> dict[st
         "generated": dijets(dijet_files).draw,
         "features": odd_features,
         "spectra": odd_spectrum,
+        "channels": odd_channels,
         "rounded": rounded_masses,
         "reused": reused_simulation,
     }

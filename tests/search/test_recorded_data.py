@@ -237,3 +237,8 @@ def test_a_method_that_uses_only_the_first_mass_heeds_the_veto_of_another_window
     kept = EVENTS.query("m2 < 0.6 or m2 > 0.9")
     assert result.observed == kept["m"].between(3.3, 3.7).sum()
     assert result.z_local == search(kept, method=method).z_local
+
+
+def test_a_spare_column_that_follows_from_the_mass_makes_no_near_copies():
+    events = smooth(20_000)[["m"]].eval("error = 0.01 * m")
+    assert grades(run_quietly(events, windows=WINDOW))["repeated_events"] == "ok"

@@ -105,6 +105,16 @@ def test_the_corner_of_a_ramp_does_not_take_the_place_of_a_peak_above_it():
     assert largest.signal_events.value == pytest.approx(15_000, rel=0.15)
 
 
+def test_no_step_takes_a_weak_signal_from_its_limit():
+    """On so steep a spectrum, a step fits up to a tenth of such peaks better, as it does this one."""
+    edges = np.geomspace(1100, 7000, 91)
+    peak = 400 * np.diff(ndtr((edges - 2500) / 75))
+    counts = np.random.default_rng(12).poisson(expected(dijets, edges, 1e6) + peak)
+    result = run_quietly((counts, edges), windows={"m": (2350, 2650)}, limits={"gaussian": 0.03})
+    assert not result.impacts["uncertainty"].str.startswith("step").any()
+    assert result.limits["observed"].item() > 400
+
+
 def test_both_peaks_above_the_threshold_of_jpsi_pairs_are_listed():
     """CMS has them at 6.55 and 6.93 GeV (arXiv:2306.07164)."""
     windows = scan(6.3, 8, width=[0.1, 0.4])

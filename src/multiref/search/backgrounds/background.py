@@ -304,6 +304,10 @@ class Background(ABC):
         """Test all positions at once. Only a background that fits the whole spectrum is asked."""
         raise NotImplementedError("This background's row says that it fits the whole spectrum.")
 
+    def has_a_step_near(self, window: Window) -> bool:
+        """Return whether a step, a turn-on or a dip in the spectrum may mislead it in a window."""
+        return False
+
     def checks(self, scope: Scope) -> list[Check]:
         """Check what it assumes of all trials, whichever background the reported one has."""
         return []

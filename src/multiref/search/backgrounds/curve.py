@@ -106,7 +106,8 @@ class UnderACurve(RegionBackground):
         known = beside | (used & region.signal_bins)
         visible = curve_under(region.edges, counts, used, known, self._window_edges)
         if self._is_cautious:
-            visible = with_rivals(visible, self.peak)
+            # A step in the place of a true signal would take its events from the limit.
+            visible = with_rivals(visible, self.peak, may_replace=False)
             without = Curve(region.edges, counts, used, beside, visible.rivals)
             # The window may hold a bend of the background, of which the other bins show little.
             seen, unseen = (each.judge(self.peak).free_terms.item() for each in (visible, without))
@@ -273,6 +274,10 @@ class WholeCurve(Background):
     def for_limit(self, window: Window, kept_out: KeptOut) -> UnderACurve:
         """Return a cautious curve, whose range and freedom no other peak has chosen."""
         return UnderACurve(self.spectrum, window, cautious=True, peaks=kept_out.peaks)
+
+    def has_a_step_near(self, window: Window) -> bool:
+        """Return whether one of the spectrum's rivals reaches into the window or its sidebands."""
+        return self.spectrum.has_a_rival_in(window.widened(self.sample.settings.scan.sidebands))
 
     def checks(self, scope: Scope) -> list[Check]:
         """Name the steps, turn-ons and dips, and where the curve may hide a peak, unless blind."""

@@ -250,6 +250,8 @@ class LimitStudy:
     luminosity: float | None = None
     # The generic signals, with one item for each relative width.
     gaussian: tuple[GaussianPeaks, ...] = ()
+    # The cross section in fb at which a workspace has μ = 1, if not at the limit's expected one.
+    workspace_unit: float | None = None
 
     @property
     def tasks(self) -> tuple[SignalSample | GaussianPeaks, ...]:
@@ -264,7 +266,12 @@ class LimitStudy:
         gaussian = entry.get("gaussian", [])
         widths = gaussian if isinstance(gaussian, list) else [gaussian]
         peaks = tuple(GaussianPeaks(width, Uncertainties(**shared)) for width in widths)
-        study = cls(signals, entry.get("luminosity"), peaks)
+        study = cls(signals, entry.get("luminosity"), peaks, entry.get("workspace_unit"))
+        if study.workspace_unit and not (study.luminosity and all(x.acceptance for x in signals)):
+            raise InputError(
+                "`limits.workspace_unit` is a cross section in fb. Give `limits.luminosity`, and "
+                "each signal its `acceptance`."
+            )
         if not study.tasks:
             raise InputError("`limits` names no signal. Give it `signals`, `gaussian`, or both.")
         require_distinct_names([task.name for task in study.tasks], "limits.signals")

@@ -223,6 +223,7 @@ properties:
     additionalProperties: false
     properties:
       luminosity: {type: number, exclusiveMinimum: 0}
+      workspace_unit: {type: number, exclusiveMinimum: 0}
       uncertainties: {$ref: "#/$defs/uncertainties"}
       gaussian:
         type: [number, array]

@@ -402,6 +402,9 @@ SHARE_OF_TOGETHER = 0.5
 DIVISIONS = {1.0: "as the background does", 0.5: "as its root does", 0.0: "evenly"}
 # Divisions whose significances correlate more than this are one, which costs a signal under 2%.
 ALIKE_DIVISIONS = 0.98
+# Beside a step, a joint excess of this local significance or more must show in the sum of the
+# channels' spectra too, to within the second number.
+POOLED_FROM, POOLED_LOSS = 2.0, 0.3
 # These trade time for the chance to miss a signal: the positions at which weights are carried to
 # the other channels, and how many of all the channels' best templates at each.
 CARRIED_POSITIONS, CARRIED_WEIGHTS = 2, 10

@@ -8,6 +8,22 @@ from multiref.search.data.grading import Check
 _NAME = "unused_keys"
 
 
+def replaced_selections(settings: Settings) -> list[Check]:
+    """Return a warning for each channel whose `select` drops that of the search with `settings`."""
+    shared = settings.entry.get("select", "")
+    advice = "If both are meant, write both into the channel's, joined by `and`."
+    return [
+        Check(
+            _NAME,
+            "warn",
+            f"The channel {channel['name']!r} has its own `select`, in place of `{shared}`.",
+            advice,
+        )
+        for channel in settings.entry.get("channels", ())
+        if shared not in channel.get("select", shared)
+    ]
+
+
 def unused_keys(settings: Settings) -> list[Check]:
     """Return a warning for each of `cuts` and `classifier` that is set and has no effect.
 

@@ -13,6 +13,7 @@ from multiref.search.config.channels import ChannelSearch, title_of_channel
 from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.data.inputs import Account
 from multiref.search.data.signals import describe_signals
+from multiref.search.data.unused_keys import replaced_selections
 from multiref.search.inference import tables
 from multiref.search.inference.combination import Combined, Found
 from multiref.search.inference.description import counted, unsearched_parts
@@ -80,6 +81,7 @@ def _outcome(
     by_channel = {x.name: [*x.checks, *of_signals[x.name]] for x in outcomes}
     is_a_blind_scan = settings.blind and looks_again(settings)
     checks = [*_of_channels(by_channel), *limit_checks(limits, is_a_blind_scan)]
+    checks += replaced_selections(settings)
     covered = (window for each in outcomes for window in each.searched)
     gaps = windows_without(settings.scan.ranges, covered)
     searched = windows_without(settings.scan.ranges, gaps)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from multiref.io.files import StrPath, write_text
-from multiref.search.stats.workspace import workspace_of
 
 if TYPE_CHECKING:
     from multiref.search.inference.limit_row import Limit
@@ -25,7 +24,7 @@ class LimitResults:
     # The rows of limits.csv, each by column name, and of impacts.csv, in the order of its columns.
     rows: list[dict[str, Any]]
     impact_rows: list[list[Any]]
-    # The pyhf workspace of each of `rows`, with μ = 1 at its expected limit. It is None if blind.
+    # The pyhf workspace of each of `rows`. It is None if the search is blind.
     workspaces: list[dict[str, Any] | None]
 
     @classmethod
@@ -38,10 +37,7 @@ class LimitResults:
                 [signal, mass, impact.uncertainty, impact.pull, impact.pull_error, impact.impact]
                 for impact in limit.impacts
             ]
-        workspaces = [
-            workspace_of(limit.model, limit.row["expected"]) if limit.model else None
-            for limit in limits
-        ]
+        workspaces = [limit.workspace for limit in limits]
         return cls([limit.row for limit in limits], impact_rows, workspaces)
 
     @classmethod

@@ -16,6 +16,7 @@ from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.impacts import Impact, impacts_on
 from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind
+from multiref.search.stats.workspace import combinable_workspace, workspace_of
 
 # The columns that hold amounts of signal. Each has a twin in fb, if that can be worked out.
 AMOUNTS = ("observed", *BANDS, "bump_hunt_observed", "bump_hunt_expected")
@@ -31,6 +32,17 @@ class Limit:
     impacts: Sequence[Impact]
     # The model that gives it. A blind search has none.
     model: Model | None
+    # With a `workspace_unit`: the search's name, and the amount of signal that is that unit.
+    shared_unit: tuple[str, float] | None = None
+
+    @property
+    def workspace(self) -> dict[str, Any] | None:
+        """Its likelihood for pyhf, or None if the search is blind."""
+        if self.model is None:
+            return None
+        if self.shared_unit:
+            return combinable_workspace(self.model, *self.shared_unit)
+        return workspace_of(self.model, self.row["expected"])
 
 
 @dataclass(frozen=True)
@@ -100,7 +112,9 @@ def limit_from(
         row["p_agreement"] = math.nan if is_blind else _p_of_agreement(cls.model)
     impacts = impacts_on(cls, amounts["expected" if is_blind else "observed"])
     if not is_blind:
-        return Limit(row, impacts, cls.model)
+        unit = settings.limits.workspace_unit if settings.limits else None
+        shared_unit = (settings.name, unit * per_fb) if unit and per_fb else None
+        return Limit(row, impacts, cls.model, shared_unit)
     # Other peaks stay hidden too: in a scan, the sidebands are other positions' windows.
     blinded = [
         impact._replace(pull=math.nan, pull_error=math.nan)

@@ -17,6 +17,7 @@ from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.slots import MOST_SLOTS
 from multiref.search.inference.members import Key, Member
+from multiref.search.inference.pooled import Pooled
 from multiref.search.inference.trial import Trial
 from multiref.search.stats.divisions import Divisions, noise_of
 from multiref.search.stats.fitter import FitError
@@ -48,10 +49,14 @@ class JointTrial:
         return np.array([part.z_local for part in self.parts.values()])
 
     @property
+    def rough_z(self) -> float:
+        """About its local significance, from the channels' own."""
+        return float(self.divisions.factors[self.division] @ self.significances)
+
+    @property
     def merit(self) -> float:
-        """What it is ranked by, from the channels' own significances."""
-        z = self.divisions.factors[self.division] @ self.significances
-        return float(merit(z, np.array(self.share)))
+        """What it is ranked by."""
+        return float(merit(np.array(self.rough_z), np.array(self.share)))
 
     @property
     def leading(self) -> Trial:
@@ -205,7 +210,7 @@ class Together:
     ) -> JointTrial | None:
         """Join the members' trials by their best division, given the share of all divisions.
 
-        There is no joint trial of a single part, and none where a part is only a step's corner.
+        There is no joint trial of a single part, and none that a step may have made.
         """
         pairs = zip(self._members, parts, strict=True)
         present = {member.name: part for member, part in pairs if part}
@@ -220,7 +225,14 @@ class Together:
             for division, part in enumerate(divisions.parts.tolist())
             if part > 0
         )
-        return max(by_division, key=lambda trial: trial.merit)
+        best = max(by_division, key=lambda trial: trial.merit)
+        is_on_curves = all(part.pair.is_carried for part in present.values())
+        is_doubted = is_on_curves and best.rough_z > tuning.POOLED_FROM
+        return None if is_doubted and self._pooled.contradicts(position, best.rough_z) else best
+
+    @cached_property
+    def _pooled(self) -> Pooled:
+        return Pooled([member.search.sample for member in self._members], self._settings)
 
 
 def _densities_and_widths(member: Member) -> tuple[Floats, Floats]:

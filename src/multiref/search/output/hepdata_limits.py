@@ -41,7 +41,7 @@ def limit_tables(
         attached = {
             index: Attachment(
                 name=f"limit_workspace_{index + 1}.json",
-                description=_workspace_description(row),
+                description=_workspace_description(outcome, row),
                 content=contents[index],
                 is_workspace=True,
             )
@@ -156,20 +156,27 @@ def _table_description(outcome: Outcome, group: LimitGroup, n_attached: int) -> 
     if n_attached:
         text += (
             " The column Workspace names the attached likelihood of each row, in which mu = 1 is "
-            "that row's expected limit."
+            + (_shared_unit(outcome) or "that row's expected limit")
+            + "."
         )
     if n_attached < len(group.rows):
         text += f" To keep the archive small, only {n_attached:,} of the rows have a workspace."
     return text
 
 
-def _workspace_description(row: Mapping[Any, Any]) -> str:
+def _shared_unit(outcome: Outcome) -> str | None:
+    """Return the search's `workspace_unit` as text, if it has one."""
+    unit = (outcome.provenance or {}).get("settings", {}).get("limits", {}).get("workspace_unit")
+    return f"{unit:g} fb" if unit else None
+
+
+def _workspace_description(outcome: Outcome, row: Mapping[Any, Any]) -> str:
     """Return the text beside the workspace of one row of the table of limits."""
     in_fb = f", or {row['expected_fb']:.5g} fb" if pd.notna(row.get("expected_fb")) else ""
+    unit = _shared_unit(outcome) or f"its expected limit of {row['expected']:.5g} events{in_fb}"
     text = (
         f"The pyhf workspace of the limit on {row['signal']} at {row['feature']} = "
-        f"{row['mass']:.{_DIGITS_OF_MASSES}g}. mu = 1 is its expected limit of "
-        f"{row['expected']:.5g} events{in_fb}."
+        f"{row['mass']:.{_DIGITS_OF_MASSES}g}. mu = 1 is {unit}."
     )
     if row["test"] == "exact":
         text += " The table's limit is exact, and asymptotic formulae give too low a one here."

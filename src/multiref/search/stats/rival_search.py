@@ -48,14 +48,17 @@ class _Fitted(NamedTuple):
     curve: Curve
 
 
-def with_rivals(curve: Curve, peak: Floats | None = None) -> Curve:
+def with_rivals(curve: Curve, peak: Floats | None = None, *, may_replace: bool = True) -> Curve:
     """Return the curve with every rival that it clearly needs.
 
-    `peak` is one row, with the share in each bin of a peak that may be there too.
+    `peak` is one row, with the share in each bin of a peak that may be there too. If a rival
+    `may_replace` it, it need only explain the same excess a little better.
     """
     least = np.inf
     with suppress(FitError):
-        while len(curve.rivals) < tuning.MOST_RIVALS and (guess := _most_needed(curve, peak)):
+        while len(curve.rivals) < tuning.MOST_RIVALS:
+            if not (guess := _most_needed(curve, peak, may_replace)):
+                break
             deviance, extended = _best_of(curve, guess, peak)
             if not deviance < least - tuning.STEP_CLEARLY_BETTER:
                 break
@@ -151,14 +154,14 @@ def _linear_fit(curve: Curve, peak: Floats | None) -> tuple[float, float, Floats
     return float(as_they_are.deviance), float(changed.deviance), changes
 
 
-def _most_needed(curve: Curve, peak: Floats | None) -> Rival | None:
+def _most_needed(curve: Curve, peak: Floats | None, may_replace: bool) -> Rival | None:
     """Return a first guess at the rival that the curve needs most, or None if it needs none."""
     templates = _templates(len(curve.counts))
     own = np.zeros(len(curve.counts)) if peak is None else peak[0]
     contest = curve.contest(own, templates.shapes)
     gains = contest.of_both - contest.of_the_peak
     is_needed = gains > tuning.RIVAL_GAIN + tuning.STEP_BETTER_BY_SHARE * contest.of_the_peak
-    if contest.of_the_peak > tuning.SIGNIFICANT**2:
+    if may_replace and contest.of_the_peak > tuning.SIGNIFICANT**2:
         is_needed |= contest.of_the_rival > contest.of_the_peak + tuning.RIVAL_BETTER
     best = int(np.argmax(np.where(is_needed, gains, -np.inf)))
     height = float(contest.heights[best])

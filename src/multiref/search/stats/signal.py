@@ -101,7 +101,7 @@ class Signal:
         return replace(
             self,
             yields={
-                in_channel(channel, name) if name in OWN_ERRORS else name: size
+                in_channel(channel, name) if name.endswith(OWN_ERRORS) else name: size
                 for name, size in self.yields.items()
             },
             spurious=0.0,

@@ -5,6 +5,7 @@ its parameter, which is how the model's bends act. A *sample* here is pyhf's: on
 cell, with its modifiers. A *setting* gives a parameter's first value and its bounds.
 """
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -31,6 +32,8 @@ _NO_EVENTS = 1e-6
 _LARGEST_PULL = 4.8
 # No pull is shared among more parts than this.
 _MOST_PARTS = 36
+# The upper bound of μ in workspaces that are to be combined.
+_HIGHEST_SHARED_MU = 100
 
 
 def workspace_of(model: Model, scale: float | None = None) -> Json:
@@ -78,6 +81,23 @@ def workspace_of(model: Model, scale: float | None = None) -> Json:
         "observations": observations,
         "measurements": [{"name": "limit" if scale else "excess", "config": config}],
     }
+
+
+def combinable_workspace(model: Model, search: str, scale: float) -> Json:
+    """Return a limit's workspace in the form in which pyhf can combine it with another search's.
+
+    All that is the search's own has its name in front, and μ has the same bounds in every search.
+    """
+
+    def renamed(channel: Channel) -> Channel:
+        own = channel.named(search)
+        return replace(own, name=in_channel(search, channel.name) if channel.name else search)
+
+    workspace = workspace_of(model.changed(renamed), scale)
+    for setting in workspace["measurements"][0]["config"]["parameters"]:
+        if setting["name"] == AMOUNT:
+            setting |= _setting(AMOUNT, 0, 0, _HIGHEST_SHARED_MU)
+    return workspace
 
 
 def _name_of_cell(channel: Channel, cell: _Cell) -> str:
