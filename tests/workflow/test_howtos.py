@@ -80,6 +80,19 @@ def test_published_histograms_give_the_significances_that_the_page_quotes(tmp_pa
         assert f" {result[key]:.1f}σ" in page.split(command)[1].split("```sh")[0]
 
 
+def test_the_dileptons_give_about_atlass_limits(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for flavour in ("dielectrons", "dimuons"):
+        shutil.copyfile(shared(f"spectra/atlas_{flavour}_139fb.csv"), f"atlas_{flavour}.csv")
+    (entry,) = yaml.safe_load(*blocks("howto-dileptons.md", "yaml"))["searches"]
+    # The whole range takes a minute.
+    entry["windows"][0] |= {"low": 1200, "high": 1350}
+    limits = run_search(None, cores=1, progress=False, **entry).limits
+    atlas = pd.read_csv(shared("spectra/atlas_dilepton_limits_fb.csv"))
+    published = np.interp(limits["mass"], atlas["mass"], atlas["width_0"])
+    assert np.median(limits["observed_fb"] / published) == pytest.approx(1, abs=0.3)
+
+
 def test_the_histogram_from_python_gives_its_peak_and_width():
     names = {}
     exec(*blocks("howto-histogram.md", "python"), names)

@@ -407,7 +407,7 @@ ALIKE_DIVISIONS = 0.98
 POOLED_FROM, POOLED_LOSS = 2.0, 0.3
 # These trade time for the chance to miss a signal: the positions at which weights are carried to
 # the other channels, and how many of all the channels' best templates at each.
-CARRIED_POSITIONS, CARRIED_WEIGHTS = 2, 10
+CARRIED_POSITIONS, CARRIED_WEIGHTS = 2, 6
 # Channels of different files may have about this many equal rows by chance, however few they are.
 FEWEST_SHARED = 2
 # `resolution` makes at most so many channels, and one more only if a significance gains this share.

@@ -77,6 +77,8 @@ def combine(settings: Settings, channels: Sequence[Inference]) -> Combined:
     found = sorted([*finder.around_peaks(), *finder.elsewhere()], key=lambda x: -x.overall.z)
     peaks = [each for each in found if each.peak and each.overall.z >= tuning.SIGNIFICANT]
     largest = peaks[0] if peaks else found[0]
+    if largest.joint is None:
+        largest = finder.beside_the_others(largest)
     listed = [each.peak for each in peaks if each.peak]
     return Combined(settings, channels, together, largest, listed, finder.examined)
 
@@ -132,7 +134,7 @@ class _Finder:
                 reaches = [*reaches, self._windows[found.position].widened(0.5)]
         if not any(self._own_peaks()):
             largest = (each.excesses.largest for each in self.channels if each.excesses)
-            yield self._beside_the_others(self._alone(max(largest, key=lambda x: x.overall.z)))
+            yield self._alone(max(largest, key=lambda excess: excess.overall.z))
 
     def _own_peaks(self) -> Iterator[tuple[Excess, Peak]]:
         for channel in self.channels:
@@ -150,8 +152,8 @@ class _Finder:
             peak = replace(peak, z_global=overall.z, p_global=overall.p, found_in=found_in)
         return Found(position, overall, None, excess, peak)
 
-    def _beside_the_others(self, alone: Found) -> Found:
-        """Give an excess that is no peak the other channels' uncut spectra, to be shown with it."""
+    def beside_the_others(self, alone: Found) -> Found:
+        """Give one channel's excess the others' uncut spectra there, to be shown with it."""
         allowed = np.arange(len(self._windows)) == alone.position
         return replace(alone, joint=self.together.best(allowed, with_weights=False))
 

@@ -159,7 +159,9 @@ class Together:
         best, tested = -np.inf, set[Key]()
         for row in order[allowed[self.positions[order]]].tolist():
             key = self._keys[trials.point[row]]
-            if merits[row] < best or len(tested) == _MOST_TESTED:
+            # Among insignificant trials, the very best would hardly change the p-value.
+            is_quiet = np.isfinite(best) and trials.z[row] < tuning.SIGNIFICANT
+            if is_quiet or merits[row] < best or len(tested) == _MOST_TESTED:
                 return
             if key in tested or (key.kind and not with_weights):
                 continue

@@ -84,7 +84,9 @@ def _unit(group: LimitGroup) -> tuple[str, str]:
     """Return the suffix of the columns that are drawn, and the words for what they limit."""
     if "expected_fb" not in group.rows or group.rows["expected_fb"].isna().any():
         return "", "signal events"
-    return "_fb", "σ × A × ε [fb]" if group.is_gaussian else "the cross-section [fb]"
+    # Channels state their efficiencies.
+    counts_selected = group.is_gaussian and "channels" not in group.rows
+    return "_fb", "σ × A × ε [fb]" if counts_selected else "the cross-section [fb]"
 
 
 def _lines(group: LimitGroup) -> list[_Line]:
