@@ -47,6 +47,8 @@ class Background:
     histogram: tuple[Floats, Floats] | None = None
     # The columns of `events` that are no features, such as the one that selects a channel.
     unsearched: Sequence[str] = ()
+    # The weight of a typical recorded event in `place`. `expected` is then the variance there.
+    unit: float = 1.0
 
     @property
     def size(self) -> int:
@@ -97,7 +99,7 @@ def draw_signal(
 def amount_for(background: Background, z: float, tagged: bool) -> float:
     """The number of signal events that true weights would see at z, with the background known."""
     levels = (np.arange(200) + 0.5) / 200
-    ratios = 4 * norm.pdf(norm.ppf(levels)) / max(background.expected, 1e-3)
+    ratios = 4 * norm.pdf(norm.ppf(levels)) / max(background.expected / background.unit**2, 1e-3)
     if tagged:
         tags = TAG_OF_A_SIGNAL.ppf(levels)
         ratios = np.outer(ratios, TAG_OF_A_SIGNAL.pdf(tags) / norm.pdf(tags))
@@ -106,7 +108,7 @@ def amount_for(background: Background, z: float, tagged: bool) -> float:
         r = n_signal * ratios
         return np.sqrt(2 * n_signal * np.mean((1 + 1 / r) * np.log1p(r) - 1))
 
-    return brentq(lambda n_signal: asimov(n_signal) - z, 1e-2, 1e8)
+    return background.unit * brentq(lambda n_signal: asimov(n_signal) - z, 1e-2, 1e8)
 
 
 def make_case(background: Background, question: str, rng: np.random.Generator) -> Case:

@@ -3,9 +3,9 @@
 python benchmarks/search_wrong_answers.py --dimuons MuRun2010B.csv --output build/wrong
 
 A study is SOURCE:QUESTION:NUMBER. The sources are `recorded` and `generated` collisions, and
-made-up `features`, `spectra` and `channels`. The questions are those of search_cases.py. A claim is
-an excess of 3σ global or more with no failed check. OUTPUT.csv has a row for each search, and
---show repeats one of them.
+made-up `features`, `spectra`, `channels`, `prescales` and `sweights`. The questions are those of
+search_cases.py. A claim is an excess of 3σ global or more with no failed check. OUTPUT.csv has a
+row for each search, and --show repeats one of them.
 
 Two more sources serve one question each: `rounded` masses for `limit`, and simulations with
 `reused` events for `quiet`.
@@ -32,6 +32,7 @@ from search_families import odd_features, odd_spectrum
 from search_other_samples import reused_simulation, rounded_masses
 from search_problems import SIGNALS
 from search_samples import add_common_options, on_cores, search_once
+from search_weighted_families import prescaled, s_weighted
 
 from multiref import InputError, SearchResult
 from multiref.events.windows import Window
@@ -48,6 +49,8 @@ STUDIES = [
     *("recorded:limit:100", "generated:limit:50", "features:limit:100", "spectra:limit:100"),
     *("rounded:limit:50", "reused:quiet:50"),
     *("channels:quiet:400", "channels:signal:100", "channels:limit:400"),
+    *("prescales:quiet:400", "prescales:signal:100", "prescales:limit:400"),
+    *("sweights:quiet:400", "sweights:signal:100", "sweights:limit:400"),
 ]
 
 Source = Callable[[int | None, np.random.Generator], Background]
@@ -69,6 +72,8 @@ def sources_of(dimuon_file: Path | None, dijet_files: Sequence[Path]) -> dict[st
         "features": odd_features,
         "spectra": odd_spectrum,
         "channels": odd_channels,
+        "prescales": prescaled,
+        "sweights": s_weighted,
         "rounded": rounded_masses,
         "reused": reused_simulation,
     }

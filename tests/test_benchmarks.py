@@ -25,7 +25,7 @@ SCRIPTS = [name for name in FILES if '"__main__"' in (FOLDER / f"{name}.py").rea
 MODULES = {
     *("measure", "search_backgrounds", "search_cases", "search_collisions", "search_families"),
     *("search_judge_figure", "search_problems", "search_samples", "search_textbook"),
-    *("search_other_samples", "search_channel_families"),
+    *("search_other_samples", "search_channel_families", "search_weighted_families"),
 }
 # Their least work takes Snakemake, Keras or Pythia.
 ONLY_STARTED = {"generator_cuts", "salad_ablation", "training", "workflow"}
@@ -238,11 +238,11 @@ def test_search_true_signals_on_recorded_muons(run):
 
 def test_search_wrong_answers(run):
     studies = "spectra:signal:1 spectra:limit:1 features:quiet:1 rounded:limit:1 reused:quiet:1"
-    studies += " channels:quiet:1"
+    studies += " channels:quiet:1 prescales:quiet:1 sweights:quiet:1"
     printed = run("search_wrong_answers", f"--output wrong --studies {studies} --cores 1")
     # It records an exception, and goes on.
     assert pd.read_csv("wrong.csv").filter(["crashed", "refused"]).dropna(how="all").empty
-    assert list(table_in(printed)["searches"]) == [1] * 6
+    assert list(table_in(printed)["searches"]) == [1] * 8
 
 
 def test_generated_sample(run, labelled):

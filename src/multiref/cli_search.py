@@ -70,7 +70,7 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         "--histogram",
         nargs="*",
         metavar="COLUMN",
-        help="the rows are bins, with the columns COUNT LOW HIGH or COUNT CENTRE",
+        help="the rows are bins, with the columns COUNT LOW HIGH [ERROR] or COUNT CENTRE",
     )
     add("--define", action="append", default=[], metavar="NAME=EXPRESSION", help="a new column")
     add("--select", metavar="EXPRESSION", help="the rows to keep")
@@ -97,7 +97,7 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="once for each simulation of the background",
     )
-    add("--weight", metavar="COLUMN", help="the simulations' event weights")
+    add("--weight", metavar="COLUMN", help="the simulations' event weights, or else the data's")
     add(
         "--simulation-uncertainty",
         metavar="SHARE",
@@ -129,7 +129,7 @@ def search(options: argparse.Namespace) -> None:
 
     _require_writable(options.output)
     files = options.files[0] if len(options.files) == 1 else options.files
-    data = _source(files, options)
+    data = _source(files, options, weight=None if options.simulations else options.weight)
     if options.list:
         data["list"] = data.pop("path")
     keys = _keys(options)
@@ -169,8 +169,6 @@ def _keys(options: argparse.Namespace) -> dict[str, Any]:
         raise InputError("--veto is for a --window. With --set windows, put `veto` in the window.")
     if options.veto and options.windows:
         keys["windows"][0]["veto"] = options.veto
-    if options.weight and not options.simulations:
-        raise InputError("--weight is for simulations, and the data cannot be weighted. Remove it.")
     keys["simulations"] = [
         _source(files, options, weight=options.weight) for files in options.simulations or ()
     ]
@@ -196,7 +194,12 @@ def _window(words: list[str]) -> dict[str, Any]:
 
 
 def _histogram(columns: list[str]) -> dict[str, str]:
-    for parts in ((), ("count", "centre"), ("count", "low", "high")):
+    for parts in (
+        (),
+        ("count", "centre"),
+        ("count", "low", "high"),
+        ("count", "low", "high", "error"),
+    ):
         if len(parts) == len(columns):
             return dict(zip(parts, columns, strict=True))
     raise InputError(

@@ -11,7 +11,7 @@ from scipy.stats import poisson
 
 from multiref.search.stats.channel import Channel
 from multiref.search.stats.cls import AsymptoticCLs, cls_for
-from multiref.search.stats.counts import Counts
+from multiref.search.stats.counts import Counts, Noise
 from multiref.search.stats.model import Model
 from multiref.search.stats.parameters import Kind, Parameter
 from multiref.search.stats.polynomials import flat_shares, legendre, smooth_spectrum
@@ -43,7 +43,7 @@ def combined():
 
 def weighted(channel, weight):
     """The same events, if each had this weight."""
-    counts = Counts(weight * channel.observed, weight**2 * channel.observed)
+    counts = Counts(weight * channel.observed, Noise(1 / weight))
     return replace(channel, counts=counts, offset=channel.offset + np.log(weight))
 
 
@@ -111,7 +111,7 @@ def test_events_of_unequal_weights_give_a_standard_normal():
     rng = np.random.default_rng(0)
     rates = np.outer([400, 100], np.exp(-OFFSETS / 3))
     light, heavy = rng.poisson(rates, (2000, 2, 10)), rng.poisson(rates / 10, (2000, 2, 10))
-    counts = Counts(1.0 * light + 12 * heavy, 1.0 * light + 144 * heavy)
+    counts = Counts(1.0 * light + 12 * heavy, Noise((1 + 12 / 10) / (1 + 144 / 10)))
     channel = replace(flat_shares(counts.sums), counts=counts).with_box(np.abs(OFFSETS) < 0.5)
     z = Model.of(channel).significance()
     assert abs(z.mean()) < 0.15

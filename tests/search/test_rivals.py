@@ -106,7 +106,7 @@ def test_the_corner_of_a_ramp_does_not_take_the_place_of_a_peak_above_it():
 
 
 def test_no_step_takes_a_weak_signal_from_its_limit():
-    """On so steep a spectrum, a step fits up to a tenth of such peaks better, as it does this one."""
+    """On so steep a spectrum a step fits some such peaks better, as it does this one."""
     edges = np.geomspace(1100, 7000, 91)
     peak = 400 * np.diff(ndtr((edges - 2500) / 75))
     counts = np.random.default_rng(12).poisson(expected(dijets, edges, 1e6) + peak)

@@ -16,6 +16,7 @@ READER.register_structure_hook_func(
     lambda kind: kind == Floats, lambda rows, _: np.array(rows, dtype=np.float64)
 )
 READER.register_structure_hook(int | float, lambda x, _: x if isinstance(x, int) else float(x))
+READER.register_structure_hook(int | float | None, lambda x, _: x)
 
 
 def as_plain(value: Any) -> Any:

@@ -79,9 +79,11 @@ class Bins:
         """A record of a search's settings must not show the counts, since it may be blind."""
         return IN_MEMORY
 
-    def refuse(self, faulty: Bools, fault: str, cure: str) -> NoReturn:
+    def refuse(
+        self, faulty: Bools, fault: str, cure: str, kind: type[InputError] = InputError
+    ) -> NoReturn:
         at = int(faulty.argmax())
-        raise InputError(
+        raise kind(
             f"In {self.place}, the bin from {self.low[at]:g} to {self.high[at]:g} holds "
             f"{self.counts[at]:.10g}, {fault}. {cure}"
         )

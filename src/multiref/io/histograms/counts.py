@@ -26,6 +26,10 @@ _FLOAT_PRECISION = 2e-7
 _IF_COUNTS = "If they are counts, give them as a plain table of bins, with `histogram`."
 
 
+class WeightedError(InputError):
+    """The bins are no counts, and their errors say by how much they scatter instead."""
+
+
 @dataclass(frozen=True, eq=False)
 class Counted:
     counts: Floats
@@ -83,7 +87,8 @@ def _require_possible(bins: Bins) -> None:
         bins.refuse(faulty, "which is no number of events", cure)
     if (faulty := bins.counts < 0).any():
         cause = "which is negative, as after weighting or subtracting a background"
-        bins.refuse(faulty, cause, RAW_COUNTS)
+        has_errors = bins.statistical_errors and not bins.is_cross_section
+        bins.refuse(faulty, cause, RAW_COUNTS, WeightedError if has_errors else InputError)
     require_unsaturated(bins)
 
 
@@ -158,7 +163,7 @@ def _require_poisson_errors(bins: Bins, factors: Floats) -> None:
     cure = RAW_COUNTS
     if errors.steps is not None:
         cure += " If they are counts and this error is not just statistical, delete the errors."
-    bins.refuse(np.arange(len(faulty)) == at, fault, cure)
+    bins.refuse(np.arange(len(faulty)) == at, fault, cure, WeightedError)
 
 
 def _require_unscaled(place: str, counts: Floats) -> None:

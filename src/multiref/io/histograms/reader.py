@@ -20,6 +20,7 @@ from multiref.io.histograms.bins import (
 )
 from multiref.io.histograms.counts import counts_of
 from multiref.io.histograms.objects import is_histogram_object, object_bins
+from multiref.io.histograms.uncertainties import Errors
 from multiref.io.reading.formats import HEPDATA, YODA, OpenFile, open_file
 from multiref.io.reading.loaded import name_of
 from multiref.io.reading.reader import files_of, list_columns, read_all
@@ -50,9 +51,12 @@ class LoadedHistogram:
     def describe(self) -> str:
         edges, counts = self.histogram.edges, self.histogram.counts
         flow = f" The {self.flow:,.0f} in its underflow and overflow were left out."
+        held = f"{counts.sum():,.0f} events"
+        if self.histogram.variances is not None:
+            held = f"weights that add up to {counts.sum():,.6g}"
         summary = (
             f"Read {np.count_nonzero(~self.is_gap):,} bins between {edges[0]:g} and {edges[-1]:g} "
-            f"from {self.source}, which hold {counts.sum():,.0f} events.{flow if self.flow else ''}"
+            f"from {self.source}, which hold {held}.{flow if self.flow else ''}"
         )
         return " ".join([summary, *self.remarks])
 
@@ -73,7 +77,7 @@ def read_histogram(
 ) -> LoadedHistogram:
     """The sum of the source's histograms.
 
-    `columns` name a table's `count`, and either its `low` and `high` or its `centre`.
+    `columns` name a table's `count`, its `low` and `high` or its `centre`, and any `error`.
     """
     parts, files, place = read_bins(source, columns, key, names)
     counted = [counts_of(part) for part in parts]
@@ -155,6 +159,7 @@ def _table_bins(
         )
     table, _ = read_all([origin], list(columns.values()), key, names)
     values = {part: table[name].to_numpy(dtype=np.float64) for part, name in columns.items()}
+    errors = (Errors.published("stat", values["error"][None]),) if "error" in values else ()
     if "centre" in values:
-        return Bins(place, *edges_around(place, values["centre"]), values["count"])
-    return Bins(place, values["low"], values["high"], values["count"])
+        return Bins(place, *edges_around(place, values["centre"]), values["count"], errors)
+    return Bins(place, values["low"], values["high"], values["count"], errors)

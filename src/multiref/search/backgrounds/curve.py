@@ -6,7 +6,7 @@ After a cut, the share of the events that pass gets a smooth curve of its own.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -97,18 +97,19 @@ class UnderACurve(RegionBackground):
         region = self.region
         counts, used = region.histogram(slice(None)).astype(np.float64), region.lengths > 0
         beside = used & ~region.window_and(self._peaks)
+        fitted = partial(Curve, region.edges, counts, used, noise=region.noise)
         if self._is_stiff or self._is_lonely or region.is_blind:
             # With the window out of view, a step in it could only be guessed at.
-            curve = with_rivals(Curve(region.edges, counts, used, beside), self.peak)
+            curve = with_rivals(fitted(beside), self.peak)
             hidden = with_margin(region.window)
             outside = [each for each in curve.rivals if not hidden.contains(each.position)]
             return curve if len(outside) == len(curve.rivals) else curve.with_rivals(outside)
         known = beside | (used & region.signal_bins)
-        visible = curve_under(region.edges, counts, used, known, self._window_edges)
+        visible = curve_under(fitted(known), self._window_edges)
         if self._is_cautious:
             # A step in the place of a true signal would take its events from the limit.
             visible = with_rivals(visible, self.peak, may_replace=False)
-            without = Curve(region.edges, counts, used, beside, visible.rivals)
+            without = fitted(beside, visible.rivals)
             # The window may hold a bend of the background, of which the other bins show little.
             seen, unseen = (each.judge(self.peak).free_terms.item() for each in (visible, without))
             return visible if seen > unseen + tuning.TERMS_IN_THE_WINDOW else without
@@ -150,22 +151,22 @@ class UnderACurve(RegionBackground):
         the spectrum has a step nearby that this curve lacks, or describes only with many terms or
         several rivals.
         """
-        region, nearby, z = self.region, self.region.near, float(model.significance())
+        region, nearby = self.region, self.region.near
         if self._fits_badly(model):
             return True
         if self._is_stiff:
             return self._spectrum.has_a_rival_in(nearby) or not self._shows_under_a_free_curve()
         n_own = sum(rival.reaches(nearby.low, nearby.high) for rival in self.curve.rivals)
-        if self.is_rough or n_own > 1:
+        if self.is_rough or not self.is_smooth or n_own > 1:
             return self._spectrum.has_a_rival_in(nearby)
-        may_lack_one = not n_own and self.is_narrowed and z < tuning.SHOWS_ITS_SHAPE
+        may_lack_one = not n_own and self.is_narrowed
         return may_lack_one and self._spectrum.has_a_rival_in(region.window)
 
     def _shows_under_a_free_curve(self) -> bool:
-        """Return whether a free curve leaves a significant excess in the window that is no step."""
+        """Return whether a free curve leaves a plain excess in the window that is no step."""
         free = UnderACurve(self._spectrum, self.region.window, unblinded=True)
         model = free.curve.with_peak(free.peak)
-        return bool(model.significance() >= tuning.SIGNIFICANT) and not free.is_a_step(model)
+        return bool(model.significance() >= tuning.PLAIN_TO_SEE) and not free.is_a_step(model)
 
     @cached_property
     def stiffness(self) -> Floats:

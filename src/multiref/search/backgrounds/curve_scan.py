@@ -69,7 +69,9 @@ def hiding_places(spectrum: Spectrum) -> list[Window]:
     for span, rows, peaks in _by_range(spectrum, windows) if windows else ():
         is_hiding = np.ones(len(rows), dtype=bool)
         if span.is_smooth and (curve := spectrum.ranges.curve(span)):
-            if_known = np.square(peaks) @ (np.square(curve.rises) * curve.expected)
+            if_known = np.square(peaks) @ (
+                np.square(curve.rises) * curve.noise.worth(curve.expected)
+            )
             is_hiding = if_known > tuning.HIDING**2 * curve.judge(peaks).information
         hiding += [windows[row] for row in rows[is_hiding]]
     return merged(hiding)
@@ -123,12 +125,11 @@ def _on_a_free_curve(
 ) -> tuple[Floats, Floats]:
     """Return some peaks' significances and each bin's influence. An error names the `window`."""
     if not (curve := spectrum.ranges.curve(span)):
-        used = spectrum.used[span.bins]
         with fitting(f"the spectrum around {window}"):
-            curve = Curve(spectrum.edges[span.edges], spectrum.counts[span.bins], used, used)
+            curve = spectrum.ranges.fitted(span, spectrum.used[span.bins])
     score, information, stiffness = curve.judge(peaks)
     influence = curve.expansion.influence(peaks, curve.rises, stiffness)
-    return approximate(score, information, peaks, curve.rises), influence
+    return approximate(score, information, peaks, curve.rises, curve.noise), influence
 
 
 def _towering(spectrum: Spectrum, free: Trials, variant: int) -> Trials:
@@ -158,7 +159,7 @@ def _on_a_stiff_curve(spectrum: Spectrum, span: Range, window: Window, variant: 
     beside = used & ~window.contains((edges[1:] + edges[:-1]) / 2)
     if np.count_nonzero(beside) < tuning.STIFF_DEGREE + 2:
         return 0
-    curve = Curve(edges, spectrum.counts[span.bins], used, beside)
+    curve = spectrum.ranges.fitted(span, beside)
     signal = towering(peaks_in(edges, edges_of([window])), np.diff(edges) * used)
     degree = spectrum.ranges.stiff_degree(edges_of([window])[0])
     model = Model.of(curve.channel(curve.stiff_beyond(degree)).with_signal(signal))

@@ -130,7 +130,8 @@ class _Spectrum:
         inside = np.abs(self.offsets) <= max(0.5, np.abs(self.offsets).min())
         smooth = Model.of(channel.in_bins(~inside)).null
         excesses = ((channel.observed - smooth.at.only.expected) * channel.used)[-1] * inside
-        amount = max(excesses.sum(), 1)
+        one = float(np.min(1 / channel.counts.precision))
+        amount = max(excesses.sum(), one)
         centres = [parameter.centre for parameter in parameters]
         first_shapes = [centres]
         if Model.of(channel).null.deviance > _POOR_FIT * channel.observed.size:
@@ -140,7 +141,7 @@ class _Spectrum:
             scale = amount / max(_AREA * densities.max(), amount)
             first_shapes.append([position, np.log(scale), *_SHORT_TAILS, *centres[4:]])
         model = Model.of(channel.with_signal(Signal(differentiated(self._peak), parameters)))
-        fit_from = partial(model.fit, (_FEWEST_EVENTS, np.inf), tolerance=_TOLERANCE)
+        fit_from = partial(model.fit, (_FEWEST_EVENTS * one, np.inf), tolerance=_TOLERANCE)
         starts = [np.array([*smooth.values, amount, *shape]) for shape in first_shapes]
         return lowest(partial(fit_from, start) for start in starts)
 
@@ -245,12 +246,14 @@ def _reach(region: Region, spectrum: _Spectrum, fit: ModelFit, places: Ints) -> 
     used = spectrum.lengths > 0
     near = spectrum.offsets[spectrum.near]
     offsets = np.linspace(2 * near[0], 2 * near[-1], 400)
-    densities = fit.at.only.background.sum(axis=0)[used] / spectrum.lengths[used]
-    # The events of the background and of the peak, in a bin of the usual length at each offset.
+    noise = spectrum.channel.counts.noise
+    densities = noise.variance(fit.at.only.background.sum(axis=0))[used] / spectrum.lengths[used]
+    # The background's variance and the peak's events, in a bin of the usual length at each offset.
     per_width = tuning.BINS_PER_WIDTH
-    background = np.interp(offsets, spectrum.offsets[used], densities) / per_width
+    variances = np.interp(offsets, spectrum.offsets[used], densities) / per_width
+    errors = np.sqrt(variances + np.max(noise.precision) ** -2.0)
     peak = fit[AMOUNT] * lopsided_peak(offsets, shape) / spectrum.total(shape) / per_width
-    filled = [-0.5, 0.5, *offsets[peak > tuning.NEGLIGIBLE_TAIL * np.sqrt(background + 1)]]
+    filled = [-0.5, 0.5, *offsets[peak > tuning.NEGLIGIBLE_TAIL * errors]]
     low, high = _mass_at(region, min(filled)), _mass_at(region, max(filled))
     return Window(region.window.feature, low, high)
 

@@ -5,7 +5,7 @@ the same columns whatever the method and the windows' edges, so that changing th
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from multiref.events.skims.request import Columns, Further, Request, digest
 from multiref.io.reading.addresses import without_tokens
@@ -21,13 +21,22 @@ EVENT_WEIGHT = (
     r"(.*\.)?((gen|generator|mc|ev|evt|event|lhe|total)_?)*(weights?|wgt|wt?)(_?(mc|nominal))?"
 )
 
+# Also matches the names of what weights recorded data: a prescale or an sWeight.
+WEIGHT_OF_DATA = rf"{EVENT_WEIGHT}|.*prescale.*|(.*_)?s_?(w|weights?)(_.*)?"
+
 # Also matches the names of what may be one factor of an event weight, or a variation of it.
 _ANY_WEIGHT = r".*(weight|wgt).*|(ev|evt|event|gen|mc)?_?wt?"
 # The most columns with such names that are read of a signal, to warn of those that are not used.
 _MOST_WEIGHTS = 4
-# The spare columns: any but the truth label, with room for the searched ones among the first. They
-# are fetched from a server only if the table is short enough to be one of bins.
-_SPARE = Further(("(?!label$).*",), SPARE_COLUMNS + COLUMNS_FOR_COPIES - 1, most_remote_rows=1000)
+# The data's columns that look like event weights. They and the spare ones are fetched from a server
+# only if the table is short enough to be one of bins.
+_LIKELY_WEIGHTS = Further((WEIGHT_OF_DATA,), 2, most_remote_rows=1000)
+# After those, the spare columns: any but the truth label, with room for the searched ones.
+_SPARE = replace(
+    _LIKELY_WEIGHTS,
+    patterns=(WEIGHT_OF_DATA, "(?!label$).*"),
+    most=_LIKELY_WEIGHTS.most + SPARE_COLUMNS + COLUMNS_FOR_COPIES - 1,
+)
 
 
 @dataclass(frozen=True)
@@ -51,9 +60,12 @@ def need_of_data(settings: Settings) -> Need:
     """Return the need for the data's searched columns and `event_id`, within the `lumi_mask`.
 
     A search of few columns also asks for spare ones, which show copied events and tables of bins.
+    Any that look like event weights are read too, to warn of those that are not used.
     """
     sources = settings.sources
-    columns = _searched(settings, also=sources.event_id).joined(_spare(settings))
+    also = (*sources.event_id, *sources.data.weight_columns)
+    columns = _searched(settings, also).joined(_spare(settings))
+    columns = columns.joined(Columns(further=_LIKELY_WEIGHTS))
     return _need(settings, sources.data, columns, lumi_mask=sources.lumi_mask)
 
 

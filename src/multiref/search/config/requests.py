@@ -28,7 +28,7 @@ class EventSource:
     key: str | None = None
     # The names of all columns in order, for a plain array or a text file.
     names: Sequence[str] | None = None
-    # The column with the event weights of a simulation or a signal.
+    # The column with the events' weights.
     weight: str | None = None
     # Which rows are the data, or a signal. The search's own selection comes after it.
     select: str | None = None
@@ -105,14 +105,17 @@ class HistogramRequest:
 
     # Which histogram of a ROOT file, or which variable of a HEPData table.
     key: str | None
-    # For a table of bins, the columns of its `count`, and of `low` and `high` or of `centre`.
+    # For a table of bins, its columns: `count`, `low` and `high` or `centre`, and any `error`.
     columns: Mapping[str, str]
 
     @classmethod
     def of(cls, entry: Mapping[str, str]) -> Self:
         """Parse `histogram`, and refuse columns that do not describe a table of bins."""
         columns = {part: name for part, name in entry.items() if part != "key"}
-        if set(columns) not in (set(), {"count", "low", "high"}, {"count", "centre"}):
+        if columns and set(columns) - {"error"} not in (
+            {"count", "low", "high"},
+            {"count", "centre"},
+        ):
             raise InputError(
                 f"`histogram` names {', '.join(columns)}. For a table of bins, give count, low "
                 "and high, or count and centre. For a TH1 or a HEPData table, give at most `key`."
@@ -127,8 +130,8 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
     keys = "features", "simulations", "select", "define", "event_id", "missing_values", "cuts"
     keys_of_ntuples = "objects", "lumi_mask", "injection", "aim_at"
     given = [f"`{key}`" for key in (*keys, *keys_of_ntuples) if entry.get(key)]
-    if isinstance(entry["data"], Mapping) and "select" in entry["data"]:
-        given.append("the data's `select`")
+    if isinstance(entry["data"], Mapping):
+        given += [f"the data's `{key}`" for key in ("select", "weight") if key in entry["data"]]
     if len(entry["windows"]) > 1:
         given.append("every window but the first")
     if "select" in entry.get("control", {}):
@@ -140,6 +143,22 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
         raise InputError(
             "The data are a histogram, which has no single events to select, weight or add to. "
             f"Remove {' and '.join(given)}, or search the events themselves."
+        )
+
+
+def require_weightable(entry: Mapping[str, Any]) -> None:
+    """Refuse what a search of weighted data cannot do, which is all but the bump hunt."""
+    given = [
+        f"`{key}`" for key in ("features", "cuts", "simulations", "injection") if entry.get(key)
+    ]
+    if len(entry["windows"]) > 1:
+        given.append("every window but the first")
+    if (method := entry.get("method", "auto")) not in ("auto", BUMP_HUNT):
+        given.append(f"`method: {method}`")
+    if given:
+        raise InputError(
+            "Weighted data are searched in the first mass alone, by the whole-spectrum fit. Remove "
+            f"{' and '.join(given)}. Other columns may still be used in `select` and in `channels`."
         )
 
 

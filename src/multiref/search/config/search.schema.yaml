@@ -19,6 +19,7 @@ $defs:
       low: {$ref: "#/$defs/name"}
       high: {$ref: "#/$defs/name"}
       centre: {$ref: "#/$defs/name"}
+      error: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
   # Each keyword applies to one of the three types: a path or glob, a list of those, or a mapping.
   events:
@@ -33,6 +34,7 @@ $defs:
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
       select: {type: string, minLength: 1}
+      weight: {$ref: "#/$defs/name"}
   simulation:
     type: [string, array, object]
     minLength: 1
@@ -110,6 +112,7 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      weight: {$ref: "#/$defs/name"}
       simulations: {$ref: "#/$defs/simulations"}
   # One number, or a list of [mass, number].
   width_scale:

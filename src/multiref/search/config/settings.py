@@ -42,6 +42,7 @@ from multiref.search.config.requests import (
     SignalSample,
     names_files,
     require_distinct_names,
+    require_weightable,
 )
 from multiref.search.config.scan import Scan
 from multiref.search.config.sources import Access, Sources
@@ -145,6 +146,8 @@ class Settings:
         ranges, features = as_windows(search["windows"]), tuple(search.get("features", ()))
         sources = Sources.of(search, access or Access())
         require_distinct(ranges, features)
+        if sources.data.weight or "weight" in search.get("control", {}):
+            require_weightable(search)
         name = choose_method(search)
         aims = _aims_of(search, name)
         ranges, features = _as_the_method_reads(name, ranges, features)

@@ -213,7 +213,7 @@ ABOVE_ANY_CORNER = 2.0
 # Most corners of steps leave over 1. A true peak on a turn-on leaves up to about 0.3, which is more
 # than `MISFIT_OF_A_SIGNAL` since the turn-on's shape is missed too.
 MISFIT_BESIDE_A_STEP = 1 / 3
-# Below this significance, a good fit does not show that an excess has no corner's shape.
+# Below this significance, a good fit of a stiff curve does not show that its excess is no corner.
 SHOWS_ITS_SHAPE = 10.0
 # A rival is a bend too, unless those terms would leave this χ² of it.
 RIVAL_BEYOND_A_BEND = 4.0
@@ -417,6 +417,18 @@ SMALLEST_CLASS, FEWEST_IN_A_CLASS = 0.05, 100
 # The logarithm of a resolution gets this much noise before it is sorted. A sharp boundary would cut
 # a step into the spectrum wherever the resolution does not quite follow its trend.
 BLUR_OF_CLASSES = 0.1
+
+# Weighted data
+
+# A third of a neighbourhood has its share of the heavy events, if so many rule its variance.
+FEWEST_RULING = 20
+# Heavy events lie in one place if their ranks in the mass spread over less than this share of a
+# neighbourhood. Spread evenly they have 0.29, and four of them come under it once in 500 times.
+HEAVY_IN_ONE_PLACE = 0.03
+# A window's events are unusually heavy if Σw² / Σ|w| is this many times that in its sidebands.
+UNUSUALLY_HEAVY = 3.0
+# In standard deviations of a bin. Over a pedestal, a curve is never lower than this.
+FAINTEST_CURVE = 0.02
 
 # Signal samples
 

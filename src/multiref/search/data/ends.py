@@ -60,7 +60,7 @@ def span_of_histogram(histogram: Histogram, wanted: Window) -> Span:
 
     A full bin at a cut is left out if an empty one follows, since the cut may have split it.
     """
-    edges, counts = histogram.edges, histogram.counts
+    edges, counts = histogram.edges, histogram.n_events
     first, last = np.flatnonzero(counts)[[0, -1]]
     start, stop = first, last + 1
     low, high = _carried((edges[start], edges[stop]), wanted)
@@ -96,7 +96,14 @@ def overflowing_bins(histogram: Histogram) -> list[Span]:
     edges, counts = histogram.edges, histogram.counts
     lengths = np.diff(edges)
     ends = {(edges[0], edges[1]): 1, (edges[-2], edges[-1]): -1}
-    return [bin_ for bin_, step in ends.items() if _stands_out(counts[::step], lengths[::step])]
+    # Weighted sums are judged as so many of the end's own events.
+    worth = np.divide(histogram.n_events, counts, out=np.ones(len(counts)), where=counts > 0)
+    counts = np.maximum(counts, 0)
+    return [
+        bin_
+        for bin_, step in ends.items()
+        if _stands_out(counts[::step] * worth[::step][0], lengths[::step])
+    ]
 
 
 def _stands_out(counts: Floats, lengths: Floats) -> bool:

@@ -9,9 +9,11 @@ import pandas as pd
 from multiref.errors import InputError
 from multiref.events.windows import Window
 from multiref.io.histograms.bins import FEWEST_BINS
-from multiref.io.histograms.reader import LoadedHistogram, read_histogram
+from multiref.io.histograms.reader import LoadedHistogram
+from multiref.io.histograms.weighted import read_data_histogram
 from multiref.search.config.requests import HistogramRequest, require_no_events
 from multiref.search.config.settings import Settings
+from multiref.search.data import weight_checks
 from multiref.search.data.cleaning import find_empty_stretches
 from multiref.search.data.ends import overflowing_bins
 from multiref.search.data.grading import Check, graded
@@ -40,10 +42,12 @@ def histogram_inputs(settings: Settings) -> Inputs:
     request = HistogramRequest.of(settings.entry.get("histogram") or {})
     # A control has its own key, but shares `histogram` with the data.
     key = source.key or request.key
-    loaded = read_histogram(source.files, request.columns, key=key, names=source.names)
+    loaded = read_data_histogram(source.files, request.columns, key=key, names=source.names)
     logger.info("%s", loaded.describe())
     histogram = loaded.histogram
     checks = [*_bin_width_checks(loaded, settings), *_rounding_checks(loaded)]
+    if histogram.variances is not None:
+        checks.append(_taken_as_weighted(loaded))
     no_events = pd.DataFrame({settings.columns[0]: np.zeros(0)})
     inputs = Inputs(no_events, accounts=[_account_of(loaded)], checks=checks, histogram=histogram)
     inputs = _without_overflow(with_holes(inputs, _holes_in(loaded), settings), settings)
@@ -64,18 +68,28 @@ def _account_of(loaded: LoadedHistogram) -> Account:
     return Account(
         role="data",
         files=list(map(str, loaded.files)),
-        rows=int(histogram.counts.sum()),
+        rows=round(histogram.n_events.sum()),
         rows_not_finite=0,
         summary=loaded.describe(),
-        fingerprint=fingerprint([histogram.edges, histogram.counts]),
+        fingerprint=fingerprint(each for each in vars(histogram).values() if each is not None),
     )
+
+
+def _taken_as_weighted(loaded: LoadedHistogram) -> Check:
+    """Warn that a histogram's errors are not those of counts, and so decide how it scatters."""
+    finding = f"The errors of {loaded.source} are not Poisson's, so it is taken to be weighted."
+    advice = (
+        "That is right if each error is the root of its bin's sum of squared weights. Yields and "
+        "limits are then in the unit of its contents. If it holds counts, delete the errors."
+    )
+    return Check(weight_checks.NAME, "warn", finding, advice)
 
 
 def _holes_in(loaded: LoadedHistogram) -> list[tuple[float, float]]:
     """Return the sorted ranges that have no bin, or whose bins cannot be empty by chance."""
     edges = loaded.histogram.edges
     gaps = [(float(edges[at]), float(edges[at + 1])) for at in np.flatnonzero(loaded.is_gap)]
-    empty = find_empty_stretches(edges, loaded.histogram.counts)
+    empty = find_empty_stretches(edges, loaded.histogram.n_events)
     other_gaps = [gap for gap in gaps if not any(low <= gap[0] < high for low, high in empty)]
     return sorted([*other_gaps, *empty])
 

@@ -119,6 +119,8 @@ class Inputs:
     # the histogram's gaps are among the `holes`.
     histogram: Histogram | None = None
     aims: Sequence[Aim] = ()
+    # The event weight of each of `events`, if the data are weighted.
+    weights: Floats | None = None
     # Only in a channel with an `event_id`: a hash of that for each event, to find it in another.
     event_hashes: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
@@ -157,8 +159,8 @@ class Inputs:
         for name, table in tables.items():
             arrays[name] = _numbers(table)
             arrays[f"{name}_rows"] = table.index.to_numpy(dtype=np.int64)
-        if self.histogram:
-            arrays |= {"edges": self.histogram.edges, "counts": self.histogram.counts}
+        optional = {"data_weights": self.weights} | (vars(self.histogram) if self.histogram else {})
+        arrays |= {name: values for name, values in optional.items() if values is not None}
         with atomic_path(path) as scratch:
             np.savez(scratch, **arrays)
 
@@ -183,7 +185,9 @@ class Inputs:
             records = {
                 name: from_plain(cls.__annotations__[name], about[name]) for name in _RECORDS
             }
-            histogram = Histogram(arrays["edges"], arrays["counts"]) if "edges" in arrays else None
+            histogram = None
+            if "edges" in arrays:
+                histogram = Histogram(arrays["edges"], arrays["counts"], arrays.get("variances"))
             aims = [
                 Aim(name, position, table(f"aim_{number}"), arrays[f"aim_{number}_weights"])
                 for number, (name, position) in enumerate(about["aims"])
@@ -195,6 +199,7 @@ class Inputs:
                 stand_for=arrays["stand_for"],
                 histogram=histogram,
                 aims=aims,
+                weights=arrays.get("data_weights"),
                 event_hashes=arrays["event_hashes"],
                 **records,
             )

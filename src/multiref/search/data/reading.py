@@ -35,6 +35,7 @@ from multiref.search.data.source import (
     spare_columns_of,
 )
 from multiref.search.data.unused_keys import unused_keys
+from multiref.search.data.weight_checks import require_positive_sum, unused_weights
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
@@ -61,23 +62,32 @@ def _log_warnings(checks: Sequence[Check]) -> None:
 
 def _event_inputs(settings: Settings, reading: Reading) -> Inputs:
     """Check and repair the data's events, and add the simulations and the signals of `aim_at`."""
-    loaded = searched_events(reading, settings, settings.sources.event_id)
+    weight = settings.sources.data.weight
+    loaded = searched_events(reading, settings, settings.sources.event_id, weight)
     spare_columns = spare_columns_of(reading, settings)
     refuse_rows_of_bins(loaded, spare_columns)
     data, id_checks = told_apart(loaded)
-    inputs = _one_row_an_event(data, settings)
+    searched = data.events[settings.columns]
+    inputs = _one_row_an_event(replace(data, events=searched), settings)
     _log_warnings(id_checks)
     accounts = [_account_of_data(data, inputs, id_checks)]
-    file_checks = checks_of_files(data)
+    file_checks = [
+        *checks_of_files(data),
+        *unused_weights(reading.further(), settings, data.source),
+    ]
     copies = copy_checks(
         with_measured_columns(inputs.events, spare_columns), settings.scan.middle, settings.seed
     )
     inputs = with_spread_masses(_repaired(inputs, settings), settings)
     require_searchable(inputs, settings, data.source)
     _log_warnings(file_checks)
+    if weight:
+        weights = data.events.loc[inputs.events.index, weight].astype(np.float64)
+        require_positive_sum(weights, data.source)
+        inputs = replace(inputs, weights=weights.to_numpy())
     checks = [*copies, *id_checks, *file_checks, *inputs.checks]
     inputs = _with_simulations(
-        replace(inputs, accounts=accounts, checks=checks), data.events, settings
+        replace(inputs, accounts=accounts, checks=checks), searched, settings
     )
     hashes = hashes_of_events(reading, settings, inputs.events.index)
     return replace(inputs, aims=read_aims(settings, inputs), event_hashes=hashes)

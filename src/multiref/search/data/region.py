@@ -76,10 +76,12 @@ class Region:
         # For each member: its bin, its distance from the centre, and whether it is in the window.
         self.members, self.bins, self.offsets = self._take_in()
         self.in_signal_region: Bools = self.signal_bins[self.bins]
-        # For each bin: its events, their mean distance from the centre, and P₀ to P₄ there.
+        # For each bin: its events, their noise and mean distance from the centre, and P₀ to P₄.
         self.totals = totals = self.histogram(slice(None)).astype(np.float64)
-        means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(totals, 1)
-        self.bin_offsets: Floats = np.where(totals > 0, means, self.bin_centres - self.centre)
+        self.noise = sample.noise(self.edges)
+        n_events = totals if sample.weights is None else np.bincount(self.bins, None, len(totals))
+        means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(n_events, 1)
+        self.bin_offsets: Floats = np.where(n_events > 0, means, self.bin_centres - self.centre)
         self.polynomials = legendre(self.bin_offsets, self.width)
         # These three do their work when they are first asked.
         self.decorrelated = Decorrelated(
@@ -133,11 +135,16 @@ class Region:
         return (np.searchsorted(self.edges, mass, side="right") - 1).astype(dtype)
 
     def histogram(self, chosen: Ints | Bools | slice) -> Ints:
-        """Return the number of events that some of the members have in each bin."""
-        bins, n_bins = self.bins[chosen], len(self.signal_bins)
-        if self.sample.histogram:
-            return np.bincount(bins, self.sample.counts(self.edges)[bins], n_bins).astype(int)
-        return np.bincount(bins, minlength=n_bins)
+        """Return the number of events that some of the members have in each bin.
+
+        If the data are weighted, those are sums of weights, and no whole numbers.
+        """
+        sample, bins, n_bins = self.sample, self.bins[chosen], len(self.signal_bins)
+        if sample.histogram:
+            counts = np.bincount(bins, sample.counts(self.edges)[bins], n_bins)
+            return counts if sample.event_weights else counts.astype(int)
+        weights = None if sample.weights is None else sample.weights[self.members[chosen]]
+        return np.bincount(bins, weights, n_bins)
 
     def finer_bins(self, split: int) -> tuple[Floats, Floats, Floats]:
         """Split each bin into so many, and return the edges, lengths and centres of those."""

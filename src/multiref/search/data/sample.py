@@ -4,7 +4,7 @@ It also knows which parts of the first mass *count*: those that lie within the d
 that is left out. From that it says which positions of the first window can be tested.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from copy import copy
 from typing import Self
 
@@ -19,6 +19,8 @@ from multiref.search.config import tuning
 from multiref.search.config.methods import Pair
 from multiref.search.config.settings import Settings
 from multiref.search.data.ends import span_of_events, span_of_histogram
+from multiref.search.data.event_weights import EventWeights
+from multiref.search.stats.counts import POISSON, Noise
 from multiref.seeding import stream
 
 _LEFT_OUT = "lies mostly in a range that is left out"
@@ -40,7 +42,8 @@ class Sample:
     These attributes have an entry for each event, in that order:
     - `folds` has its fold, and `rows` its label in the table that it came from;
     - `resonant` has the values of each resonant feature by name, and `mass` those of the first;
-    - `x` has the other features, as events × features.
+    - `x` has the other features, as events × features;
+    - `weights` has its event weight, if the data have any. `event_weights` then adds those up.
 
     If the data are a `histogram`, there are no events. `span` has the two ends of the data in the
     first mass, which lie beyond the outermost events if those have died out. `left_out` has the
@@ -54,6 +57,7 @@ class Sample:
         settings: Settings,
         holes: Sequence[Window] = (),
         histogram: Histogram | None = None,
+        weights: Floats | None = None,
     ) -> None:
         self.settings = settings
         self.histogram = histogram
@@ -76,11 +80,18 @@ class Sample:
         else:
             self.span = span_of_histogram(histogram, settings.scan.reach)
         self.left_out = (*(veto for veto in settings.scan.vetoes if veto.feature == first), *holes)
+        self.weights = None if weights is None else weights[order]
+        self.event_weights = None
+        hidden = settings.scan.ranges[0] if settings.blind and not settings.scan.moves else None
+        if self.weights is not None:
+            self.event_weights = EventWeights.of_events(self.mass, self.weights, hidden)
+        elif histogram and histogram.variances is not None:
+            self.event_weights = EventWeights.of_histogram(histogram, hidden)
 
     @property
     def size(self) -> int:
-        """The number of events, or the sum of a histogram's counts."""
-        return int(self.histogram.counts.sum()) if self.histogram else len(self.mass)
+        """The number of events, or of those in its histogram."""
+        return round(self.histogram.n_events.sum()) if self.histogram else len(self.mass)
 
     @property
     def columns(self) -> list[Floats]:
@@ -129,15 +140,31 @@ class Sample:
         resonant = [values[chosen] for values in self.resonant.values()]
         return np.column_stack([*resonant, self.x[chosen]])
 
-    def counts(self, edges: Floats) -> Floats:
+    def n_events(self, edges: Floats) -> Floats:
         """Return the number of events between each two edges, even in a range that is left out.
 
         The events of a histogram's bin are taken to be spread evenly over it.
         """
         if self.histogram is None:
             return np.diff(self._sorted_mass.searchsorted(edges)).astype(np.float64)
-        n_below = np.append(0, np.cumsum(self.histogram.counts))
+        n_below = np.append(0, np.cumsum(self.histogram.n_events))
         return np.diff(np.interp(edges, self.histogram.edges, n_below))
+
+    def counts(self, edges: Floats) -> Floats:
+        """Return the same, with each event counted by its event weight if it has one."""
+        if self.event_weights:
+            return self.event_weights.between(edges).sums
+        return self.n_events(edges)
+
+    def variances(self, edges: Floats) -> Floats:
+        """Return the variance that the events between these edges give their `counts`."""
+        if self.event_weights:
+            return self.event_weights.between(edges).squares
+        return self.n_events(edges)
+
+    def noise(self, edges: Floats) -> Noise:
+        """Return how the `counts` between these edges are taken to scatter."""
+        return self.event_weights.noise(edges) if self.event_weights else POISSON
 
     def suiting(self, mass: Floats, skipped: Collection[Window] = ()) -> list[Window]:
         """Return the first window's positions of that width which best suits a signal's masses.
@@ -157,11 +184,13 @@ class Sample:
 
         return max(rungs, key=lambda rung: max(map(merit, rung), default=-1))
 
-    def counts_around(self, windows: Sequence[Window]) -> tuple[Floats, Floats]:
+    def counts_around(
+        self, windows: Sequence[Window], tally: Callable[[Floats], Floats] | None = None
+    ) -> tuple[Floats, Floats]:
         """Return the numbers of events, and the lengths, that count around each of these windows.
 
         Both have a row for each window, and three columns: the lower sideband, the window itself,
-        and the upper sideband.
+        and the upper sideband. `tally` is `counts` or `variances`, to take the place of `n_events`.
         """
         extents = ((window, window.widened(self.settings.scan.sidebands)) for window in windows)
         rows = [(extent.low, window.low, window.high, extent.high) for window, extent in extents]
@@ -171,7 +200,7 @@ class Sample:
         middles = (points[1:] + points[:-1]) / 2
         used = self.is_used(middles)
         lengths = np.diff(points) * (self.span[0] < middles) * (middles < self.span[1])
-        events_below = np.append(0, np.cumsum(self.counts(points) * used))
+        events_below = np.append(0, np.cumsum((tally or self.n_events)(points) * used))
         length_below = np.append(0, np.cumsum(lengths * used))
         places = points.searchsorted(edges)
         return np.diff(events_below[places]), np.diff(length_below[places])
@@ -211,7 +240,7 @@ class Sample:
         """The two ends of the range that holds events."""
         if self.histogram is None:
             return self._sorted_mass[[0, -1]]
-        first, last = np.flatnonzero(self.histogram.counts)[[0, -1]]
+        first, last = np.flatnonzero(self.histogram.n_events)[[0, -1]]
         return self.histogram.edges[[first, last + 1]]
 
     def _obstacle(self, events: Sequence[float], lengths: Sequence[float]) -> str | None:

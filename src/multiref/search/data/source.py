@@ -66,7 +66,7 @@ def searched_events(
     event weights to add. Rows in a veto of the first window stay: `Sample` leaves those ranges out.
     A channel that `resolution` has made gets only the rows of its class.
     """
-    columns = [*settings.columns, *filter(None, [weight])]
+    columns = list(dict.fromkeys([*settings.columns, *filter(None, [weight])]))
     resolution_class = settings.sources.resolution_class
     # A method that uses only the first mass still heeds the other windows' vetoes.
     selecting = {veto.feature for veto in settings.scan.vetoes}

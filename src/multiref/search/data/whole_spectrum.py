@@ -85,9 +85,8 @@ class Spectrum:
         scan = sample.settings.scan
         self.edges, self.used = binned(sample, self._wanted_edges(), self._ends)
         self.counts = sample.counts(self.edges) * self.used
-        self.ranges = Ranges(
-            self.edges, self.counts, self.used, scan.sidebands, may_narrow=not scan.fit_range
-        )
+        noise, may_narrow = sample.noise(self.edges), not scan.fit_range
+        self.ranges = Ranges(self.edges, self.counts, self.used, scan.sidebands, may_narrow, noise)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -127,7 +126,8 @@ class Spectrum:
         used = np.logical_and.reduceat(self.used, starts)
         distinct: list[Rival] = []
         with suppress(FitError):
-            curve = Curve(edges, np.add.reduceat(self.counts, starts) * used, used, used)
+            counts = np.add.reduceat(self.counts, starts) * used
+            curve = Curve(edges, counts, used, used, noise=self.sample.noise(edges))
             for rival in with_rivals(curve).rivals:
                 if not any(rival.reaches(*other.ends) for other in distinct):
                     distinct.append(rival)

@@ -12,9 +12,10 @@ from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.scan import Point
 from multiref.search.config.settings import Settings
-from multiref.search.data.grading import worst_of_each
+from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.data.sample import Sample
 from multiref.search.data.signals import describe_signals
+from multiref.search.data.weight_checks import heavy_events, spread_check
 from multiref.search.data.whole_spectrum import edges_of
 from multiref.search.inference import tables
 from multiref.search.inference.control import erased_by_control
@@ -75,6 +76,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     checks = [*inference.checks, *limit_checks(limits, settings.blind and looks_again(settings))]
     if control and excesses:
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
+    checks += _weight_checks(inference)
     checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]
     trains = settings.method.trains
     searched = search.searched(inference.trials)
@@ -108,15 +110,27 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     )
 
 
-def counted(trial: Trial) -> tuple[int, float, float]:
+def _weight_checks(inference: Inference) -> list[Check]:
+    """Check the data's event weights if they have any, and what they do to each large excess."""
+    weights, excesses = inference.search.sample.event_weights, inference.excesses
+    if weights is None:
+        return []
+    checks = [spread_check(weights)]
+    for trial in (excess.trial for excess in (excesses.significant if excesses else ())):
+        checks += heavy_events(trial.region, counted(trial)[1])
+    return checks
+
+
+def counted(trial: Trial) -> tuple[int | float, float, float]:
     """Return a trial's selected events in its window, and the sidebands' prediction and error."""
     channel = trial.background.from_sidebands(trial.selection, trial.selected_counts)
     expected, uncertainty = expectation(channel, trial.region.signal_bins[None])
     return _observed(trial), expected.item(), uncertainty.item()
 
 
-def _observed(trial: Trial) -> int:
-    return int(trial.selected_counts[trial.region.signal_bins].sum())
+def _observed(trial: Trial) -> int | float:
+    count: int | float = trial.selected_counts[trial.region.signal_bins].sum().item()
+    return count
 
 
 def unsearched_parts(
@@ -125,7 +139,7 @@ def unsearched_parts(
     """Return the parts of the scan outside the `searched` ranges, with these samples' events."""
 
     def events_in(gap: Window) -> int:
-        return round(sum(sample.counts(edges_of([gap])[0]).item() for sample in samples))
+        return round(sum(sample.n_events(edges_of([gap])[0]).item() for sample in samples))
 
     gaps = windows_without(settings.scan.positions[0], searched)
     return tuple(Unsearched(gap, None if settings.blind else events_in(gap)) for gap in gaps)

@@ -81,7 +81,7 @@ class LimitTest:
         self.target, self.weights, self.pair = target, weights, pair
         self.background = target.backgrounds.of(pair)
         self.region = self.background.region
-        self.sizes = self.region.totals.sum()[None]
+        self.sizes = np.maximum(self.region.totals, 0).sum()[None]
         if weights.weigh:
             values = weights.weigh(self.region.decorrelated.scores)
             self._thresholds = thresholds_of(values)

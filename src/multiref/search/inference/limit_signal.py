@@ -31,7 +31,8 @@ def signal_in_categories(
     """
     region = background.region
     used = region.lengths > 0
-    reliable = events.shares * reliability(events, sizes, region.edges, region.totals, used)
+    totals = np.maximum(region.totals, 0)
+    reliable = events.shares * reliability(events, sizes, region.edges, totals, used)
     signal = moving_signal(
         events._replace(shares=reliable),
         region.edges,

@@ -42,7 +42,8 @@ class Outcome:
     # values. A blind scan reports no trial, and has the scanned ranges here.
     windows: tuple[Window, ...]
     # The selected events in the first window, and the number that the sidebands predict there.
-    observed: int | None = None
+    # For weighted data, both are sums of event weights.
+    observed: int | float | None = None
     expected: float | None = None
     expected_uncertainty: float | None = None
     # The one-sided p-value and the significance of the reported trial alone.

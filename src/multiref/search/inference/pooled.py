@@ -26,11 +26,13 @@ class Pooled:
     def __init__(self, samples: Sequence[Sample], settings: Settings) -> None:
         self._search = None
         edges = _common_edges(samples)
-        counts = np.round(sum(sample.counts(edges) for sample in samples)) if len(edges) else edges
-        if np.count_nonzero(counts) > tuning.FEWEST_CLEAR_BINS:
+        if (
+            len(edges) > tuning.FEWEST_CLEAR_BINS
+            and (histogram := _summed(samples, edges)).counts.any()
+        ):
             holes = [window for sample in samples for window in sample.left_out]
             no_events = pd.DataFrame({settings.columns[0]: np.zeros(0)})
-            inputs = Inputs(no_events, holes=holes, histogram=Histogram(edges, counts))
+            inputs = Inputs(no_events, holes=holes, histogram=histogram)
             self._search = Search(settings, inputs)
 
     def contradicts(self, position: int, z: float) -> bool:
@@ -44,6 +46,14 @@ class Pooled:
         weights = weighting_type(pair)(pair, background).weights(position, np.zeros(0, dtype=int))
         model = background.trial_model(weights)
         return background.is_a_step(model) or bool(model.significance() < z - tuning.POOLED_LOSS)
+
+
+def _summed(samples: Sequence[Sample], edges: Floats) -> Histogram:
+    """Return the sum of the samples' spectra between these edges."""
+    counts = np.sum([sample.counts(edges) for sample in samples], axis=0)
+    if not any(sample.event_weights for sample in samples):
+        return Histogram(edges, counts.round())
+    return Histogram(edges, counts, np.sum([x.variances(edges) for x in samples], axis=0))
 
 
 def _common_edges(samples: Sequence[Sample]) -> Floats:

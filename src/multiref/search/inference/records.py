@@ -41,7 +41,7 @@ class InChannel:
     name: str
     # Its own window there, and as in `Outcome` the selected events in it.
     window: Window
-    observed: int
+    observed: int | float
     expected: float
     expected_uncertainty: float
     z_local: float

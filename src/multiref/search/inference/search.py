@@ -47,7 +47,7 @@ class Search:
         learns = settings.learns_from_simulations
         self.reference = ReweightedReference(inputs.simulations) if learns else None
         self._shares = {pair: shares_by_position(pair, settings) for pair in method.pairs}
-        sample = Sample(inputs.events, settings, inputs.holes, inputs.histogram)
+        sample = Sample(inputs.events, settings, inputs.holes, inputs.histogram, inputs.weights)
         names = {pair.background for pair in (*method.pairs, method.bump_hunt)}
         self._use(sample, {name: background_type(name)(sample, inputs) for name in names})
 

@@ -74,11 +74,16 @@ def spectrum_table(trial: Trial | None, largest: Excess | None) -> pd.DataFrame:
         columns |= {"background": curve, "peak": peak}
     if trial.is_graded:
         columns |= _weighted_columns(trial, nan_if_hidden, each_bin)
+    is_weighted = region.sample.event_weights is not None
+    if is_weighted:
+        columns["observed_error"] = np.sqrt(region.sample.variances(region.edges)) * nan_if_hidden
+        columns["scatter"] = np.sqrt(region.noise.variance(columns["background"]))
     table = pd.DataFrame(
         {name: np.broadcast_to(values, counts.shape).ravel() for name, values in columns.items()}
     )
     covered = np.tile(region.lengths > 0, len(counts))
-    return table[covered].astype({"observed": "Int64"}).reset_index(drop=True)
+    table = table[covered].reset_index(drop=True)
+    return table if is_weighted else table.astype({"observed": "Int64"})
 
 
 def _weighted_columns(trial: Trial, nan_if_hidden: Floats, each_bin: Bools) -> dict[str, Floats]:
@@ -165,9 +170,12 @@ def overview_table(sample: Sample, windows: Sequence[Window]) -> pd.DataFrame:
     edges: Floats = spaced(ends[0], ends[-1], n_bins + 1)
     if sample.histogram:
         edges, used = binned(sample, edges, edges[[0, -1]])
-        events = (sample.counts(edges) * used).astype(np.int64)
+        events = sample.counts(edges) * used
+        events = events if sample.event_weights else events.astype(np.int64)
     else:
-        events = np.histogram(sample.mass[sample.is_used(sample.mass)], edges)[0]
+        used = sample.is_used(sample.mass)
+        weights = None if sample.weights is None else sample.weights[used]
+        events = np.histogram(sample.mass[used], edges, weights=weights)[0]
     return pd.DataFrame({"low": edges[:-1], "high": edges[1:], "events": events})
 
 

@@ -5,7 +5,7 @@ signal to divide among them. A channel that cannot have those weights adds its u
 All trials are ranked by the channels' own significances, and only the best are fitted.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from multiref.search.data.slots import MOST_SLOTS
 from multiref.search.inference.members import Key, Member
 from multiref.search.inference.pooled import Pooled
 from multiref.search.inference.trial import Trial
-from multiref.search.stats.divisions import Divisions, noise_of
+from multiref.search.stats.divisions import Divisions
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import Model
 from multiref.search.stats.trials import Trials, merit
@@ -94,8 +94,8 @@ class Together:
     def __init__(self, members: Sequence[Member], settings: Settings) -> None:
         self._members, self._settings = members, settings
         self._keys = list(dict.fromkeys(key for member in members for key in member.rows))
-        densities, widths = zip(*map(_densities_and_widths, members), strict=True)
-        self._densities, self._widths = np.transpose(densities), np.transpose(widths)
+        densities, noises = zip(*map(_densities_and_noises, members), strict=True)
+        self._densities, self._noises = np.transpose(densities), np.transpose(noises)
         self.trials = self._ranked()
 
     def _ranked(self) -> Trials:
@@ -109,7 +109,7 @@ class Together:
         rows, is_present = np.nan_to_num(found[places]).astype(int), is_present[places]
         keys = [self._keys[place] for place in places]
         at = [key.position for key in keys]
-        divisions = Divisions.of(self._densities[at], self._widths[at], is_present)
+        divisions = Divisions.of(self._densities[at], self._noises[at], is_present)
         z, shares = np.zeros(divisions.parts.shape), np.zeros(len(keys))
         vectors = np.zeros((*z.shape, MOST_SLOTS), dtype=np.float32)
         for number, member in enumerate(members):
@@ -219,9 +219,9 @@ class Together:
         if len(present) < 2 or any(x.background.is_a_step(x.model) for x in present.values()):
             return None
         is_present = np.array([part is not None for part in parts])
-        densities, widths = (x[position, is_present] for x in (self._densities, self._widths))
-        divisions = Divisions.of(densities, widths, is_present[is_present])
-        first = JointTrial(position, present, divisions, 0, noise_of(densities, widths), share)
+        densities, noises = (x[position, is_present] for x in (self._densities, self._noises))
+        divisions = Divisions.of(densities, noises, is_present[is_present])
+        first = JointTrial(position, present, divisions, 0, noises, share)
         by_division = (
             replace(first, division=division, share=share * part)
             for division, part in enumerate(divisions.parts.tolist())
@@ -237,11 +237,17 @@ class Together:
         return Pooled([member.search.sample for member in self._members], self._settings)
 
 
-def _densities_and_widths(member: Member) -> tuple[Floats, Floats]:
-    """Return a channel's density of events in the sidebands at each position, and its widths."""
-    windows = member.search.settings.scan.positions[0]
-    events, lengths = member.search.sample.counts_around(windows)
+def _densities_and_noises(member: Member) -> tuple[Floats, Floats]:
+    """Return a channel's density in the sidebands at each position, and the signal for 1σ."""
+    sample, windows = member.search.sample, member.search.settings.scan.positions[0]
     widths = np.array([window.width for window in windows])
-    # Every other column is a sideband.
-    in_sidebands, length = (each[:, ::2].sum(axis=1) for each in (events, lengths))
-    return (in_sidebands + 1) / np.maximum(length, widths), widths
+
+    def in_sidebands(tally: Callable[[Floats], Floats]) -> Floats:
+        counts, lengths = (x[:, ::2].sum(axis=1) for x in sample.counts_around(windows, tally))
+        return np.maximum(counts, 0) / np.maximum(lengths, widths)
+
+    # One more event keeps both above zero in an empty tail.
+    everywhere = np.array(sample.span)
+    one = np.sqrt(sample.variances(everywhere) / sample.n_events(everywhere))
+    densities = in_sidebands(sample.counts) + one / (4 * widths)
+    return densities, np.sqrt(in_sidebands(sample.variances) * widths + np.square(one))

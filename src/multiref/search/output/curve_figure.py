@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from multiref.arrays import Floats
 from multiref.io.figures import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure, plain, styled
 from multiref.search.inference.outcome import Outcome
-from multiref.search.output.figures import cut_label, logarithmic, residuals, steps
+from multiref.search.output.figures import cut_label, errors_of, logarithmic, residuals, steps
 
 # How far the close-up reaches on each side of the window, in widths of the window.
 _CLOSE_UP = 3
@@ -44,12 +44,12 @@ def _draw_view(top: Axes, bottom: Axes, result: Outcome, rows: pd.DataFrame) -> 
     lengths = np.diff(rows[["low", "high"]])[:, 0]
     centres = rows["low"] + lengths / 2
     densities = np.where(observed > 0, observed, np.nan) / lengths
-    errors = observed**0.5 / lengths
+    errors = errors_of(rows) / lengths
     label = cut_label(result, result.cut or 1)
     top.errorbar(centres, densities, errors, fmt="o", ms=2.5, lw=0.7, c=BLACK, label=label)
     line: dict[str, Any] = {"baseline": None, "lw": 1.2}
     top.stairs(*steps(rows, background / lengths), **line, color=BLUE, label="background")
-    heights = residuals(observed, background)
+    heights = residuals(observed, background, rows)
     bottom.bar(rows["low"], heights, lengths, align="edge", color=GREY, alpha=0.7)
     if result.blind:
         bottom.text(
@@ -62,7 +62,7 @@ def _draw_view(top: Axes, bottom: Axes, result: Outcome, rows: pd.DataFrame) -> 
         shown = np.where(is_visible, with_peak, np.nan)
         peak_line: dict[str, Any] = line | {"color": VERMILION, "label": "with the fitted peak"}
         top.stairs(*steps(rows, shown / lengths), **peak_line)
-        bottom.stairs(*steps(rows, residuals(shown, background)), **peak_line)
+        bottom.stairs(*steps(rows, residuals(shown, background, rows)), **peak_line)
     _set_y_scale(top, np.append(densities, np.maximum(background, 0.2) / lengths))
     for axes in (top, bottom):
         axes.axvspan(window.low, window.high, color=ORANGE, alpha=0.12, lw=0, zorder=0)

@@ -130,7 +130,7 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
 
 def draw_counts(top: Axes, bottom: Axes, rows: pd.DataFrame, window: Window, label: str) -> None:
     """Draw one cut's rows of spectrum.csv around their `window`, with the background's band."""
-    rows = rows.assign(error=np.sqrt(rows["observed"].astype(float)))
+    rows = rows.assign(error=errors_of(rows))
     _draw_fitted(top, bottom, rows, _COUNTED, label, "background, without the window")
     _finish_spectrum(top, bottom, window, bool(rows["observed"].isna().any()))
 
@@ -140,7 +140,7 @@ def _draw_cuts(
 ) -> None:
     """Draw the counts that pass each cut. Only the reported cut gets a band and residuals."""
     for index, (_, rows) in enumerate(table.groupby("cut", sort=False)):
-        rows = rows.assign(error=np.sqrt(rows["observed"].astype(float)))
+        rows = rows.assign(error=errors_of(rows))
         cut = rows["cut"].iloc[0]
         label = cut_label(result, cut)
         if np.isclose(cut, result.cut or 0):
@@ -208,17 +208,32 @@ def _draw_fitted(
         *steps(rows, expected + error), color=VERMILION, fill=True, baseline=lower, alpha=0.25
     )
     # Outside the window the fit has seen the counts, so its error is not added there.
-    dilution = 1 + np.square(error * rows["in_signal_region"].to_numpy()) / (expected + 1e-9)
-    heights = residuals(observed, expected) / np.sqrt(dilution)
+    variances = np.square(rows["scatter"].to_numpy()) if _is_weighted(rows) else expected
+    dilution = 1 + np.square(error * rows["in_signal_region"].to_numpy()) / (variances + 1e-9)
+    heights = residuals(observed, expected, rows) / np.sqrt(dilution)
     widths = rows["high"] - rows["low"]
     bottom.bar(rows["low"], heights, widths, align="edge", color=GREY, edgecolor="white")
 
 
-def residuals(observed: Floats, expected: Floats) -> Floats:
+def _is_weighted(rows: pd.DataFrame) -> bool:
+    return "scatter" in rows and bool(rows["scatter"].notna().all())
+
+
+def errors_of(rows: pd.DataFrame) -> Floats:
+    """Return the error bar of each of some rows of spectrum.csv."""
+    if _is_weighted(rows):
+        return rows["observed_error"].to_numpy(dtype=float)
+    return np.sqrt(rows["observed"].to_numpy(dtype=float))
+
+
+def residuals(observed: Floats, expected: Floats, rows: pd.DataFrame) -> Floats:
     """Return how far each count n lies from its expectation b, in standard deviations.
 
-    That is the signed root of the Poisson deviance, sign(n - b) √(2 (n log(n / b) - n + b)).
+    That is the signed root of the Poisson deviance, sign(n - b) √(2 (n log(n / b) - n + b)). If
+    these `rows` of spectrum.csv are of weighted data, it is n - b divided by their `scatter`.
     """
+    if _is_weighted(rows):
+        return (observed - expected) / rows["scatter"].to_numpy(dtype=float)
     return np.sign(observed - expected) * np.sqrt(abs(deviances(observed, expected)))
 
 

@@ -77,8 +77,9 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame, name: str = "Spectrum") -> 
     """Return the table of each bin's counts and background, with any weights and fitted peak."""
     variables = []
     for cut, rows in table.groupby("cut", sort=False):
+        errors = {"stat": rows["observed_error"]} if "observed_error" in rows else {}
         of_this_cut = [
-            numbers("Observed events", rows["observed"]),
+            numbers("Observed events", rows["observed"], **errors),
             numbers("Expected background", rows["expected"], fit=rows["expected_uncertainty"]),
         ]
         for variable in of_this_cut:

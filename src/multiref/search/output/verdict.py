@@ -103,7 +103,7 @@ def _events_and_place(outcome: Outcome, windows: Point) -> str:
     if outcome.weighting is None and is_a_count and not is_joint:
         # Counts stand beside a significance only where it was made from them.
         text = (
-            f"with {outcome.observed:,} events where {outcome.expected:,.1f} ± "
+            f"with {events(outcome.observed or 0)} where {outcome.expected:,.1f} ± "
             f"{outcome.expected_uncertainty:,.1f} are expected, {place}"
         )
         if outcome.spurious_signal:
@@ -111,10 +111,17 @@ def _events_and_place(outcome: Outcome, windows: Point) -> str:
         return text
     if outcome.peaks:
         words = words_for(outcome.background)
-        events = "signal events" if outcome.weighting is None else words.weighted_yield
+        unit = "signal events" if outcome.weighting is None else words.weighted_yield
         largest = outcome.peaks[0]
-        return f"with {largest.signal_events} {events} at {position(largest)}"
+        return f"with {largest.signal_events} {unit} at {position(largest)}"
     return place
+
+
+def events(observed: int | float) -> str:
+    """Write an observed number of events. One that is no whole number is a sum of weights."""
+    return (
+        f"{observed:,} events" if isinstance(observed, int) else f"{observed:,.1f} weighted events"
+    )
 
 
 def finder(weighting: str) -> str:

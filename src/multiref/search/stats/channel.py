@@ -165,10 +165,11 @@ class Prediction:
             self._shares = shares * precision
             expected = shares * (observed * precision).sum(axis=-2, keepdims=True)
         self.expected = expected
-        by_cell = deviances(observed, expected)
+        pedestal = channel.counts.noise.pedestal
+        by_cell = deviances(observed + pedestal, expected + pedestal)
         if self.logs.min(initial=0) < -_LARGEST_LOG:
             # What the floor on the background hid, unless a signal fills that cell.
-            hidden = np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected < 1e-30)
+            hidden = np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected + pedestal < 1e-30)
             by_cell += 2 * observed * hidden
         self.deviance = (by_cell * precision @ channel.used.astype(np.float64)).sum(axis=-1)
         self._slopes: Floats | None = None
@@ -189,10 +190,16 @@ class Prediction:
             self._slopes = slopes
         return self._slopes
 
+    @property
+    def leverage(self) -> Floats | float:
+        """Each cell's expected sum divided by its variance, which is 1 without event weights."""
+        noise = self.channel.counts.noise
+        return noise.precision * noise.purity(self.expected)
+
     def derivatives(self) -> tuple[Floats, Floats]:
         """Return the slope of the log likelihood, and Fisher's information."""
         channel, slopes = self.channel, _flattened(self.slopes)
-        counted = channel.used * channel.counts.precision
+        counted = channel.used * self.leverage
         expected = _flattened(self.expected * counted)
         excess = _flattened(channel.observed * counted) - expected
         information = (slopes * expected[..., None, :]) @ slopes.mT
@@ -207,7 +214,8 @@ class Prediction:
         """Return the most that a step changes the logarithm of an expectation, to first order."""
         changes = (step[..., None, :] @ _flattened(self.slopes))[..., 0, :]
         # A cell that is all but empty may fall as far as it likes.
-        matters = _flattened((self.expected + self.channel.observed) * self.channel.used) > 1e-3
+        sums = (self.expected + np.abs(self.channel.observed)) * self.leverage
+        matters = _flattened(sums * self.channel.used) > 1e-3
         return np.abs(changes * matters).max(axis=-1)
 
 

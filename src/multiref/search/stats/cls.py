@@ -45,12 +45,12 @@ class AsymptoticCLs:
         self.asimov = model.asimov(model.null.values)
         self.asimov_fit = cache(partial(self.fit, self.asimov))
         signal_by_channel = (
-            (channel.signal.nominal * channel.used).sum()
+            (channel.signal.nominal * channel.counts.precision * channel.used).sum()
             for channel in model.channels
             if channel.signal
         )
         signal_in_bins = max(sum(signal_by_channel), 1e-12)
-        n_events = sum(channel.observed.sum() for channel in model.channels)
+        n_events = sum(x.counts.noise.effective(x.observed).sum() for x in model.channels)
         # No outcome excludes a signal that leaves no event at all with a chance above `ALPHA`.
         self._lowest_limit = float(-np.log(ALPHA) / signal_in_bins)
         # Where the background mimics the signal, it still cannot hold more than all events.
@@ -108,8 +108,9 @@ class AsymptoticCLs:
         size = sigmas / model.error
         channels = []
         for channel, influence in zip(model.channels, model.influences, strict=True):
-            factors = np.maximum(1 + size * influence / channel.counts.precision, 0)
-            channels.append(channel.with_counts(channel.observed * factors))
+            noise = channel.counts.noise
+            moved = channel.observed + size * influence * noise.variance(channel.observed)
+            channels.append(channel.with_counts(np.maximum(moved, -noise.pedestal)))
         centres = model.null.values + size * model.covariances
         return replace(model, channels=tuple(channels), centres=centres)
 

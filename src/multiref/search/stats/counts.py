@@ -1,47 +1,90 @@
-"""Counts of events that carry their variance, so that the events may have weights of their own.
+"""Counts of events that know how they scatter, so that the events may have weights of their own.
 
-A sum of weights scatters nearly as a Poisson count that has been multiplied by Σw² / Σw (Bohm and
-Zech, arXiv:1309.1287, section 3). So each cell enters the likelihood as a Poisson count of
-(Σw)² / Σw² *effective* events.
+A sum of positive weights scatters nearly as a Poisson count that has been multiplied by Σw² / Σw
+(Bohm and Zech, arXiv:1309.1287, section 3). Negative weights add to the scatter and take from the
+sum, as if a known background had been subtracted. So each cell enters the likelihood as a Poisson
+count of *effective* events, which has that background added again.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Bools, Floats, Ints
+from multiref.search.stats.deviances import TINY, misfits
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How the sums of event weights scatter. Each field is one number, or has one for each bin."""
+
+    # The effective events for each unit of a sum: Σ|w| / Σw², or 1 without weights.
+    precision: Floats | float = 1.0
+    # What negative weights have taken from a sum: Σ|w| - Σw.
+    pedestal: Floats | float = 0.0
+
+    @property
+    def has_pedestal(self) -> bool:
+        """Whether negative weights take from any sum."""
+        return isinstance(self.pedestal, np.ndarray)
+
+    @property
+    def least_seen(self) -> Floats | float:
+        """About the least sum that differs from none. Without weights, that is one event."""
+        return 1 / self.precision + np.sqrt(self.pedestal / self.precision)
+
+    def in_bins(self, bins: slice | Bools | Ints) -> Self:
+        """Return the noise of some of the bins."""
+        if self is POISSON:
+            return self
+        fields = vars(self).values()
+        return type(self)(*(x[bins] if isinstance(x, np.ndarray) else x for x in fields))
+
+    def effective(self, sums: Floats) -> Floats:
+        """Return the Poisson counts that stand for these sums."""
+        return (sums + self.pedestal) * self.precision
+
+    def variance(self, sums: Floats) -> Floats:
+        """Return the variance of sums that are expected to be these."""
+        return (sums + self.pedestal) / self.precision
+
+    def purity(self, sums: Floats) -> Floats | float:
+        """Return the share that these expected sums have of their effective events."""
+        return sums / (sums + self.pedestal + TINY) if self.has_pedestal else 1.0
+
+    def worth(self, sums: Floats) -> Floats:
+        """Return the numbers of unweighted events that are measured as precisely as these sums."""
+        positive = np.maximum(sums, 0)
+        return positive * self.precision * self.purity(positive)
+
+
+# The noise of events that each count once.
+POISSON = Noise()
 
 
 @dataclass(frozen=True)
 class Counts:
     """A table of categories × bins. Further axes in front stand for as many separate tables."""
 
-    # In each cell: the sum of the events' weights, which must not be negative.
+    # In each cell: the sum of the events' weights. With the pedestal, it is not negative.
     sums: Floats
-    # The sum of their squares, which is the variance. None means that every event counts once.
-    squares: Floats | None = None
+    noise: Noise = POISSON
 
     @classmethod
-    def of_events(cls, numbers: Floats | Ints) -> Self:
-        """Return the counts of events that each count once."""
-        return cls(numbers.astype(np.float64))
+    def of_events(cls, numbers: Floats | Ints, noise: Noise = POISSON) -> Self:
+        """Return the counts of these numbers of events, or of these sums of their weights."""
+        return cls(numbers.astype(np.float64), noise)
 
-    @cached_property
+    @property
     def precision(self) -> Floats | float:
-        """The effective events for each unit of a cell's sum: Σw / Σw², or 1 without weights.
-
-        An empty cell takes the value of its whole category.
-        """
-        if self.squares is None:
-            return 1.0
-        sums, squares = (each.sum(axis=-1, keepdims=True) for each in (self.sums, self.squares))
-        pooled = np.divide(sums, squares, out=np.ones(sums.shape), where=sums > 0)
-        is_filled = self.sums > 0
-        return np.where(is_filled, self.sums / np.where(is_filled, self.squares, 1), pooled)
+        """The effective events for each unit of a cell's sum."""
+        return self.noise.precision
 
     def with_sums(self, sums: Floats | Ints) -> Self:
         """Return the counts of events like these, if their weights added up to other sums."""
-        sums = sums.astype(np.float64)
-        return type(self)(sums, None if self.squares is None else sums / self.precision)
+        return replace(self, sums=sums.astype(np.float64))
+
+    def misfits(self, expected: Floats) -> Floats:
+        """Return each cell's χ², if it expects these sums."""
+        return misfits(self.noise.effective(self.sums), self.noise.effective(expected))

@@ -17,7 +17,7 @@ from scipy.special import stdtr
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.stats.channel import Channel
-from multiref.search.stats.counts import Counts
+from multiref.search.stats.counts import POISSON, Counts, Noise
 from multiref.search.stats.deviances import skewed_significance
 from multiref.search.stats.fitter import FitError
 from multiref.search.stats.freedom import Contest, Expansion, Judgement
@@ -70,15 +70,20 @@ def peaks_in(edges: Floats, windows: Floats) -> Floats:
     return np.diff(np.interp(offsets, *_cumulative_peak()))
 
 
-def approximate(score: Floats, information: Floats, peaks: Floats, rises: Floats) -> Floats:
+def approximate(
+    score: Floats, information: Floats, peaks: Floats, rises: Floats, noise: Noise = POISSON
+) -> Floats:
     """Return a significance for each peak that suffices to rank it, without a fit.
 
     It is score / √information, of a `Judgement`, corrected for the skewness of few events. That is
     Σ (p³ / b²) / (Σ p² / b)^1.5 over the bins, where p is a row of `peaks`, and `rises` has 1 / b
     for the selected background b. With cuts, all but `peaks` have a first axis for those.
+    With event weights, p and b are in effective events by the bins' `noise`.
     """
+    if noise is not POISSON:
+        rises = rises * noise.precision * noise.purity(1 / np.maximum(rises, 1e-100))
     variance = rises @ np.square(peaks).T
-    third_moment = np.square(rises) @ (peaks * peaks * peaks).T
+    third_moment = np.square(rises) / noise.precision @ (peaks * peaks * peaks).T
     skewness = third_moment / (variance + 1e-100) ** 1.5
     return skewed_significance(score / np.sqrt(information), skewness)
 
@@ -88,7 +93,7 @@ class Curve:
 
     These attributes have a value for each bin:
 
-    - `counts` has its events, and `used` says whether the channel fits it.
+    - `counts` has its events, `noise` how they scatter, and `used` says whether it is fitted.
     - `known` says how far it counts in the first fit and in judging the freedom, from 0 to 1.
     - `expected` has the first fit's events, and `logs` their logarithm.
     - `rises` is how far one more event raises that logarithm: 1 / `expected`, or 0 if not `used`.
@@ -105,32 +110,62 @@ class Curve:
         used: Bools,
         known: Floats | Bools,
         rivals: Sequence[Rival] = (),
+        noise: Noise = POISSON,
     ) -> None:
         """Fit the counts in bins with these edges, or raise a `FitError`."""
         self.edges, self.counts, self.used, self.known = edges, counts, used, known
-        self.rivals = tuple(rivals)
+        self.rivals, self.noise = tuple(rivals), noise
         if not known.any():
             raise FitError
-        core = _core(counts, known)
-        n_places = min(np.count_nonzero(known[core]), (counts * known).sum())
+        n_events = noise.effective(counts)
+        core = _core(n_events, known)
+        n_places = min(np.count_nonzero(known[core]), (n_events * known).sum())
         degree = int(np.clip(n_places - 2, 1, tuning.SPECTRUM_DEGREE))
         lengths = np.diff(edges) * np.exp(sum(rival.logs(edges) for rival in rivals))
         at_nodes = _polynomials_at_nodes(edges, degree, core)
-        self._expand(at_nodes, lengths, _first_fit(at_nodes, lengths, counts, known, _FIRST_BENDS))
+        self._expand(at_nodes, lengths, self._first_fit(at_nodes, lengths, _FIRST_BENDS))
         if self._is_poor:
             # All that follows is linear around the first fit, which must be near the counts.
             with suppress(FitError):
                 bends = _FIRST_BENDS + _FURTHER_BENDS
-                self._expand(at_nodes, lengths, _first_fit(at_nodes, lengths, counts, known, bends))
+                self._expand(at_nodes, lengths, self._first_fit(at_nodes, lengths, bends))
+
+    def _first_fit(self, at_nodes: Floats, lengths: Floats, bends: Sequence[float]) -> Floats:
+        """Fit the density's logarithm with the lowest polynomials, and return the coefficients.
+
+        `bends` are their constraints, from P₁ on.
+        """
+        bends, known, noise = bends[: at_nodes.shape[-1] - 1], self.known, self.noise
+        size = len(bends) + 1
+        seen = self.counts * known
+
+        # Least squares on the logarithms start the fit.
+        design = (_NODE_FACTORS / 2) @ at_nodes[..., :size]
+        scaled = design.T * (noise.worth(seen) + 0.5) * known
+        normal = scaled @ design + np.diag(np.power([1e3, *bends], -2.0))
+        densities = (np.maximum(seen, 0) + 0.5 * noise.least_seen) / lengths
+        guess = np.linalg.solve(normal, scaled @ np.log(densities))
+
+        logs, polynomials = _integrated(at_nodes, lengths, guess)
+        # The model's constant is a small change to the guess.
+        start = np.append(0, guess[1:])
+        offset = logs - polynomials[:, :size] @ start + np.log(np.maximum(known, 1e-30))
+        if noise.has_pedestal:
+            noise = replace(noise, pedestal=noise.pedestal * known)
+        channel = smooth_spectrum(seen, lengths * known, polynomials[:, :size], bends, noise)
+        fit = Model.of(replace(channel, offset=offset[None], start=start)).null
+        return guess - start + fit.values
 
     def _expand(self, at_nodes: Floats, lengths: Floats, coefficients: Floats) -> None:
         """Take the polynomial with these coefficients as the first fit."""
         self._coefficients = coefficients
         logs, self.polynomials = _integrated(at_nodes, lengths, coefficients)
-        self.logs = np.maximum(logs, -60)
+        noise = self.noise
+        faintest = tuning.FAINTEST_CURVE * np.sqrt(noise.pedestal / noise.precision)
+        self.logs = np.maximum(logs, np.log(faintest + np.exp(-60)))
         self.expected = np.exp(self.logs)
-        self.rises = self.used / np.maximum(self.expected, _NEARLY_EMPTY)
-        roots = np.sqrt(self.expected * self.known)
+        self.rises = self.used / np.maximum(self.expected, _NEARLY_EMPTY / noise.precision)
+        roots = np.sqrt(noise.worth(self.expected) * self.known)
         residuals = (self.counts - self.expected) * roots * self.rises
         self.expansion = Expansion.of(self.polynomials, coefficients, roots, residuals)
 
@@ -147,15 +182,20 @@ class Curve:
         """
         expansion = self.expansion
         if self._is_poor:
-            ratios = (self.counts + 1) / (self.expected + 1)
+            one = self.noise.least_seen
+            ratios = (np.maximum(self.counts, 0) + one) / (self.expected + one)
             roots = expansion.roots * np.sqrt(ratios)
-            residuals = roots * np.log(ratios) * (self.expected + 1) * self.rises
+            residuals = roots * np.log(ratios) * (self.expected + one) * self.rises
             expansion = Expansion.of(self.polynomials, self._coefficients, roots, residuals)
         return expansion.contest(peak * self.rises, rivals)
 
     def with_rivals(self, rivals: Sequence[Rival]) -> "Curve":
         """Return the curve of the same counts, fitted anew with these rivals."""
-        return Curve(self.edges, self.counts, self.used, self.known, rivals)
+        return Curve(self.edges, self.counts, self.used, self.known, rivals, self.noise)
+
+    def heeding(self, known: Floats | Bools, rivals: Sequence[Rival] = ()) -> "Curve":
+        """Return the curve of the same counts, fitted anew with bins that count so far."""
+        return Curve(self.edges, self.counts, self.used, known, rivals, self.noise)
 
     def judge(self, peaks: Floats) -> Judgement:
         """Return the curve's freedom under each of the peaks × bins, and that peak's score."""
@@ -167,7 +207,7 @@ class Curve:
 
     def channel(self, stiffness: Floats) -> Channel:
         """Return the spectrum as a channel, in which each term is as stiff as this says."""
-        counts = Counts.of_events(self.counts[None])
+        counts = Counts.of_events(self.counts[None], self.noise)
         everywhere = np.ones((1, 1, len(self.counts)))
         factor = Parameter("category", Kind.FACTOR)
         channel = Channel(counts, self.used, self.logs[None], (factor,), everywhere)
@@ -230,32 +270,6 @@ def _integrated(at_nodes: Floats, lengths: Floats, coefficients: Floats) -> tupl
     return by_bin, (np.exp(by_node - by_bin[:, None])[:, None] @ at_nodes)[:, 0]
 
 
-def _first_fit(
-    at_nodes: Floats, lengths: Floats, counts: Floats, known: Floats | Bools, bends: Sequence[float]
-) -> Floats:
-    """Fit the logarithm of the density with the lowest polynomials, and return the coefficients.
-
-    `bends` are their constraints, from P₁ on.
-    """
-    bends = bends[: at_nodes.shape[-1] - 1]
-    size = len(bends) + 1
-    seen = counts * known
-
-    # Least squares on the logarithms start the fit.
-    design = (_NODE_FACTORS / 2) @ at_nodes[..., :size]
-    scaled = design.T * (seen + 0.5) * known
-    normal = scaled @ design + np.diag(np.power([1e3, *bends], -2.0))
-    guess = np.linalg.solve(normal, scaled @ np.log((seen + 0.5) / lengths))
-
-    logs, polynomials = _integrated(at_nodes, lengths, guess)
-    # The model's constant is a small change to the guess.
-    start = np.append(0, guess[1:])
-    offset = logs - polynomials[:, :size] @ start + np.log(np.maximum(known, 1e-30))
-    channel = smooth_spectrum(seen, lengths * known, polynomials[:, :size], bends)
-    fit = Model.of(replace(channel, offset=offset[None], start=start)).null
-    return guess - start + fit.values
-
-
 def towering(peak: Floats, lengths: Floats) -> Signal:
     """Return a signal that multiplies the background, so that even a huge one has one best fit.
 
@@ -266,14 +280,13 @@ def towering(peak: Floats, lengths: Floats) -> Signal:
     return Signal.fixed(density / max(density.max(), 1e-300), "log")
 
 
-def curve_under(edges: Floats, counts: Floats, used: Bools, known: Bools, window: Floats) -> Curve:
-    """Fit the curve under the peak of one `window`, which is given by its two edges.
+def curve_under(curve: Curve, window: Floats) -> Curve:
+    """Return a curve as it lies under the peak of one `window`, which is given by its two edges.
 
     No real peak has quite the shape that is sought, and the curve must not bend to follow the
-    difference. So the higher the peak towers, the less its bins are heeded. The other
-    arguments are as in `Curve`.
+    difference. So the higher the peak towers, the less its bins are heeded.
     """
-    curve = Curve(edges, counts, used, known)
+    edges, known, noise = curve.edges, curve.known, curve.noise
     peak = peaks_in(edges, window[None])
     offsets = (edges - window.mean()) / np.ptp(window) / tuning.TOWERING_SCALE
     misfits = tuning.TOWERING_MISFIT * peak_in_bins(offsets, tuning.TOWERING_FREEDOM)
@@ -284,8 +297,8 @@ def curve_under(edges: Floats, counts: Floats, used: Bools, known: Bools, window
             if z <= tuning.TOWERING:
                 break
             surplus = float(model.best[AMOUNT]) * (1 - tuning.TOWERING / z)
-            heeded = known / (1 + np.square(surplus * misfits) / (curve.expected + 1))
-            curve = Curve(edges, counts, used, heeded)
+            variances = noise.variance(curve.expected + 1 / noise.precision)
+            curve = curve.heeding(known / (1 + np.square(surplus * misfits) / variances))
     return curve
 
 

@@ -23,14 +23,14 @@ class Divisions(NamedTuple):
     parts: Floats
 
     @classmethod
-    def of(cls, densities: Floats, widths: Floats, is_present: Bools) -> Self:
+    def of(cls, densities: Floats, noises: Floats, is_present: Bools) -> Self:
         """Return the divisions among the channels that are present.
 
-        Their backgrounds have these `densities`, and their windows these `widths`.
+        Their backgrounds have these `densities`, and so many signal events, `noises`, give 1σ.
         """
         shares = np.array([densities**power * is_present for power in tuning.DIVISIONS])
         shares /= shares.sum(axis=-1, keepdims=True)
-        factors = shares / noise_of(densities, widths)
+        factors = shares / noises
         factors /= np.linalg.norm(factors, axis=-1, keepdims=True)
         parts = np.full(factors.shape[:-1], 1 / len(factors))
         for later in range(1, len(factors)):
@@ -46,8 +46,3 @@ class Divisions(NamedTuple):
         explained = np.maximum(self.factors @ significances, 0)
         chi2 = significances @ significances - explained.max() ** 2
         return int(explained.argmax()), float(chdtrc(len(significances) - 1, max(chi2, 0)))
-
-
-def noise_of(densities: Floats, widths: Floats) -> Floats:
-    """Return about the number of signal events that give 1σ in windows of these widths."""
-    return np.sqrt(densities * widths + 1)

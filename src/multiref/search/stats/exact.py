@@ -74,7 +74,7 @@ class LogLikelihoodRatio:
     def _cells(self, tables: Iterable[Floats]) -> Floats:
         """Return the effective events in all fitted cells, from a table for each channel."""
         by_channel = [
-            (table * channel.counts.precision)[:, channel.used].ravel()
+            channel.counts.noise.effective(table)[:, channel.used].ravel()
             for table, channel in zip(tables, self._channels, strict=True)
         ]
         return np.concatenate(by_channel)

@@ -6,7 +6,6 @@ from scipy.special import chdtrc, ndtr
 from multiref.arrays import Bools, Floats
 from multiref.search.config import tuning
 from multiref.search.stats.channel import Channel, Prediction
-from multiref.search.stats.deviances import misfits
 from multiref.search.stats.model import Model
 
 _FEWEST_BINS = 3
@@ -36,7 +35,7 @@ def p_of_a_fit(fitted: Prediction, bins: Bools, allowance: float = 0) -> float:
     Only the free factors count as fitted parameters. `allowance` is taken off the χ² first.
     """
     counts = fitted.channel.counts
-    chi2 = (misfits(counts.sums, fitted.expected) * counts.precision)[:, bins].sum()
+    chi2 = counts.misfits(fitted.expected)[:, bins].sum()
     freedom = max(len(counts.sums) - 1, 1) * max(bins.sum() - 1, 1)
     return float(chdtrc(freedom, max(chi2 - allowance, 0)))
 
@@ -47,10 +46,9 @@ def misfit_p_values(model: Model, freedom: float, pulls_count: bool = True) -> F
     The χ² has this many degrees of freedom. With `pulls_count`, it includes the constraints.
     """
     fit, channel, used = model.null, model.only, model.only.used
-    observed = channel.observed[..., -1, used]
+    misfits = channel.counts.misfits(fit.at.only.expected)[..., -1, used]
     expected = np.maximum(fit.at.only.expected[..., -1, used], 1e-12)
     # Where the bins' sums are fixed, a count scatters as a binomial does.
     failing = 1 - expected / channel.observed.sum(axis=-2)[..., used] if channel.free_bins else 1
-    precision = np.broadcast_to(channel.counts.precision, channel.observed.shape)[..., -1, used]
-    chi2 = (misfits(observed, expected) * precision / np.maximum(failing, 1e-12)).sum(axis=-1)
+    chi2 = (misfits / np.maximum(failing, 1e-12)).sum(axis=-1)
     return chdtrc(freedom, chi2 + (fit.deviance - fit.at.deviance) * pulls_count)

@@ -193,7 +193,7 @@ class Model:
         """A table for each channel, of how far one more event in a cell moves the fitted amount."""
         return [
             np.einsum("...p,...pcb->...cb", self.covariances[..., where], each.slopes)
-            * each.channel.counts.precision
+            * each.leverage
             for each, where in zip(self.null.at.by_channel, self.places, strict=True)
         ]
 

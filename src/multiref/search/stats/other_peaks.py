@@ -226,7 +226,8 @@ def _most_promising(fit: ModelFit, axis: Axis) -> _Peak | None:
     scales = scales_by_place.ravel()
     shapes = axis.peaks(positions[:, None], scales[:, None], np.zeros(1), np.zeros(1)) * used
 
-    expected = np.maximum(fitted.expected, 0.1)
+    noise = fitted.channel.counts.noise
+    expected = np.maximum(noise.effective(fitted.expected), 0.1)
     z, plain_z = _score_tests(fit, expected, shapes)
     if not z.size or z.max() < tuning.OTHER_PEAK_FROM:
         return None
@@ -242,22 +243,24 @@ def _score_tests(fit: ModelFit, expected: Floats, shapes: Floats) -> tuple[Float
 
     Both have a column for each shape. They have a row for a peak in each category alone, and a last
     for one that is shared out as the signal is. The score is Σ s (n - b) / b over the cells, for a
-    peak s and the `expected` events b. The first significance allows for the score's skewness, and
-    for what the fit's parameters absorb. The second is just score / √(Σ s² / b).
+    peak s and the `expected` effective events b. The first significance allows for the score's
+    skewness, and for what the fit's parameters absorb. The second is just score / √(Σ s² / b).
     """
     fitted = fit.at.only
-    channel = fitted.channel
+    channel, precision = fitted.channel, fitted.channel.counts.precision
     assert channel.signal is not None
     unit = 1 if channel.signal.unit == "events" else fitted.background
     like_signal = (channel.signal.nominal * unit).sum(axis=1)
     shares = np.vstack([np.eye(len(like_signal)), like_signal / max(like_signal.sum(), 1e-300)])
 
     def moment(order: int) -> Floats:
-        return shares**order @ expected ** (1 - order) @ (shapes**order).T + 1e-100
+        by_cell = precision**order * expected ** (1 - order)
+        return shares**order @ by_cell @ (shapes**order).T + 1e-100
 
-    score = shares @ ((channel.observed - fitted.expected) / expected) @ shapes.T
+    variances = expected / precision**2
+    score = shares @ ((channel.observed - fitted.expected) / variances) @ shapes.T
     second, third = moment(2), moment(3)
-    overlaps = shares @ (fitted.slopes * fitted.expected / expected) @ shapes.T
+    overlaps = shares @ (fitted.slopes * fitted.expected / variances) @ shapes.T
     absorbed = np.einsum("pcs,pcs->cs", overlaps, np.tensordot(fit.covariance, overlaps, 1))
     variance = np.maximum(second - absorbed, 1e-4 * second)
     z = skewed_significance(score / np.sqrt(variance), third / second**1.5)
@@ -270,7 +273,8 @@ def _first_amounts(fitted: Prediction, expected: Floats, shape: Floats) -> tuple
     projection = shape / (shape @ shape)
     excess = (observed - fitted.expected) @ projection
     background = expected @ projection
-    noise = np.sqrt((observed + 1) @ np.square(projection))
+    of_cells = fitted.channel.counts.noise
+    noise = np.sqrt(of_cells.variance(observed + 1 / of_cells.precision) @ np.square(projection))
     free = np.arange(len(excess))
     if len(free) > 1:
         # Each bin has a free factor, so only the contrast with the least raised category counts.

@@ -39,18 +39,19 @@ def continues_a_side(model: Model, edges: Floats, window: Floats) -> bool:
     excess = (fitted.expected - fitted.background)[0, inside].sum()
     least = channel.observed[0, inside].sum() - tuning.LEFT_BY_A_SIDE * excess
     most_misfit = tuning.PLAIN_TO_SEE**2 + _BEND_OF_A_PLATEAU * model.significance() ** 2
+    n_events = channel.counts.noise.worth(channel.observed[0])
     scales, steepest = [offsets], tuning.STEEPEST_SIDE
     if edges[0] > 0:
         scales.append(np.log(centres / window.mean()))
         steepest = max(steepest, tuning.STEEPEST_POWER * np.ptp(window) / window.mean())
     for distances, (near, far) in product((offsets, -offsets), _SIDES):
         side = channel.used & (distances > near) & (distances < far)
-        if side.sum() < _FEWEST_BINS or channel.observed[0, side].sum() < _FEWEST_EVENTS:
+        if side.sum() < _FEWEST_BINS or n_events[side].sum() < _FEWEST_EVENTS:
             continue
         lines = [_line(channel, np.diff(edges), side, scale) for scale in scales]
         if abs(lines[0]["bend_1"]) > steepest:
             continue
-        allowed = side.sum() + most_misfit + _NEARLY_STRAIGHT**2 * channel.observed[0, side].sum()
+        allowed = side.sum() + most_misfit + _NEARLY_STRAIGHT**2 * n_events[side].sum()
         allowed = min(allowed, *(line.deviance + tuning.SIGNIFICANT**2 for line in lines))
         straight = (line for line in lines if line.deviance < allowed)
         if any(line.at.only.expected[0, inside].sum() > least for line in straight):
@@ -61,5 +62,7 @@ def continues_a_side(model: Model, edges: Floats, window: Floats) -> bool:
 def _line(channel: Channel, lengths: Floats, side: Bools, scale: Floats) -> ModelFit:
     """Fit a side's bins with a density whose logarithm is linear in this scale."""
     polynomials = np.column_stack([np.ones(len(scale)), scale])
-    line = smooth_spectrum(channel.observed[0], lengths, polynomials, _ANY_SLOPE)
+    line = smooth_spectrum(
+        channel.observed[0], lengths, polynomials, _ANY_SLOPE, channel.counts.noise
+    )
     return Model.of(line.in_bins(side)).null

@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import legvander
 from multiref.arrays import Floats, Ints
 from multiref.search.config import tuning
 from multiref.search.stats.channel import Channel
-from multiref.search.stats.counts import Counts
+from multiref.search.stats.counts import POISSON, Counts, Noise
 from multiref.search.stats.parameters import Kind, Parameter
 
 
@@ -21,23 +21,28 @@ def legendre(offsets: Floats, width: float) -> Floats:
     return legvander(offsets / (tuning.POLYNOMIAL_REACH * width), 4)
 
 
-def flat_spectrum(counts: Floats | Ints, lengths: Floats) -> Channel:
+def flat_spectrum(counts: Floats | Ints, lengths: Floats, noise: Noise = POISSON) -> Channel:
     """Return a channel of one category, in bins of these lengths, with only a free factor."""
-    mean = (counts.sum(axis=-1, keepdims=True) + 0.5) / lengths.sum()
+    total = np.maximum(counts.sum(axis=-1, keepdims=True), 0)
+    mean = (total + 0.5 * np.min(noise.least_seen)) / lengths.sum()
     offset = np.log(np.maximum(lengths * mean, 1e-100))[..., None, :]
     factor, everywhere = Parameter("category", Kind.FACTOR), np.ones((1, 1, len(lengths)))
-    table = Counts.of_events(counts[..., None, :])
+    table = Counts.of_events(counts[..., None, :], noise)
     return Channel(table, lengths > 0, offset, (factor,), everywhere)
 
 
 def smooth_spectrum(
-    counts: Floats | Ints, lengths: Floats, polynomials: Floats, bends: Sequence[float] = ()
+    counts: Floats | Ints,
+    lengths: Floats,
+    polynomials: Floats,
+    bends: Sequence[float] = (),
+    noise: Noise = POISSON,
 ) -> Channel:
     """Return a channel of one category, the logarithm of whose density is a polynomial.
 
     `polynomials` has P₀, P₁, … for each bin, and `bends` the constraints from P₁ on.
     """
-    flat = flat_spectrum(counts, lengths)
+    flat = flat_spectrum(counts, lengths, noise)
     return flat.with_bends(np.ones(1), polynomials[:, 1:], bends or tuning.STRONG_BENDS)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
 from multiref.search.config import tuning
+from multiref.search.stats.counts import POISSON, Noise
 from multiref.search.stats.curves import Curve, peaks_in
 from multiref.search.stats.deviances import deviances
 from multiref.search.stats.fitter import FitError
@@ -65,6 +66,8 @@ class Ranges:
     sidebands: float
     # Whether a range may be less than all bins. It may not if the user has set `fit_range`.
     may_narrow: bool
+    # How the counts scatter.
+    noise: Noise = POISSON
     # What `curve` has given so far.
     _curves: dict[Range, Curve | None] = field(default_factory=dict, init=False)
 
@@ -76,9 +79,15 @@ class Ranges:
             if np.count_nonzero(used) >= min(_FEWEST_BINS, int(self.used.sum())):
                 # A range in which the fit fails is narrowed, like any other that is not smooth.
                 with suppress(FitError):
-                    curve = Curve(self.edges[span.edges], self.counts[span.bins], used, used)
+                    curve = self.fitted(span, used)
             self._curves[span] = curve
         return self._curves[span]
+
+    def fitted(self, span: Range, known: Bools) -> Curve:
+        """Fit a curve in a range, to those of its bins that are `known`, or raise a `FitError`."""
+        bins = span.bins
+        noise = self.noise.in_bins(bins)
+        return Curve(self.edges[span.edges], self.counts[bins], self.used[bins], known, (), noise)
 
     def choose(self, windows: Floats) -> list[Range]:
         """Return each window's range: the longest smooth one around it, or else its last resort."""
@@ -137,7 +146,7 @@ class Ranges:
         is_foot = densities < tuning.FOOT_OF_A_TURN_ON * densities[top]
         rises = (is_foot & self.used[span.bins])[:top].any()
         is_below = self.edges[span.start + top + 1] <= low
-        is_full = self.counts[span.start + top] >= tuning.FEWEST_BESIDE_A_CUT
+        is_full = self.noise.worth(self.counts)[span.start + top] >= tuning.FEWEST_BESIDE_A_CUT
         return span._replace(start=span.start + top) if rises and is_below and is_full else span
 
     def may_tower(self, windows: Floats) -> Bools:
@@ -147,9 +156,9 @@ class Ranges:
         """
         inside, by_side = self._inside_and_by_side(windows, *_JUST_BESIDE)
         expected = np.sqrt(by_side.prod(axis=1))
-        least_excess = np.maximum(
-            tuning.TOWERING_SHARE * expected, tuning.TOWERING * np.sqrt(expected + 1)
-        )
+        noise = self._noise_in(windows)
+        error = np.sqrt(noise.variance(expected + 1 / noise.precision))
+        least_excess = np.maximum(tuning.TOWERING_SHARE * expected, tuning.TOWERING * error)
         return inside - expected > least_excess
 
     def stands_above(self, window: Floats, factor: float) -> bool:
@@ -173,10 +182,22 @@ class Ranges:
         (inside, near), (_, far) = (
             self._inside_and_by_side(windows, *side) for side in (_JUST_BESIDE, _FARTHER_OFF)
         )
-        expected = np.fmin(np.fmax(*near.T), np.fmax(*far.T)) + _UNSEEN
+        noise = self._noise_in(windows)
+        inside = noise.effective(inside)
+        expected = noise.effective(np.fmin(np.fmax(*near.T), np.fmax(*far.T))) + _UNSEEN
         is_sparse = expected < np.maximum(tuning.FEW_BESIDE, tuning.FEW_BESIDE_AS_A_SHARE * inside)
         z = np.sqrt(np.abs(deviances(inside, expected)))
         return np.where(is_sparse & (inside > expected) & (z > tuning.SIGNIFICANT), z, 0)
+
+    def _noise_in(self, windows: Floats) -> Noise:
+        """Return the noise of each window's sum, as precise as the worst of its middle and ends."""
+        if self.noise is POISSON:
+            return POISSON
+        precisions = np.broadcast_to(self.noise.precision, self.counts.shape)
+        places = self.edges.searchsorted(windows @ [[1, 0.5, 0], [0, 0.5, 1]]) - 1
+        below = np.append(0, np.cumsum(self.noise.pedestal * self.used))
+        pedestal = np.diff(np.interp(windows, self.edges, below))[:, 0]
+        return Noise(precisions[places.clip(0, len(precisions) - 1)].min(axis=1), pedestal)
 
     def _inside_and_by_side(
         self, windows: Floats, near: float, far: float
@@ -192,7 +213,7 @@ class Ranges:
             """Sum over the side below, the window, and the side above."""
             return np.diff(np.interp(points, self.edges, np.append(0, np.cumsum(by_bin))))[:, ::2]
 
-        counts = in_parts(self.counts)
+        counts = np.maximum(in_parts(self.counts), 0)
         lengths = in_parts(np.diff(self.edges) * self.used)
         densities = counts / np.where(lengths > 0, lengths, np.nan)
         return counts[:, 1], densities[:, ::2] * lengths[:, 1:2]

@@ -101,9 +101,7 @@ def against_rivals(curve: Curve, peak: Floats) -> Curve:
     candidates = [beside_the_peak, with_rivals(curve)]
     with suppress(FitError):
         # The curve hardly heeds the bins of a large excess, but the step must see them.
-        heeding = Curve(
-            curve.edges, curve.counts, curve.used, curve.known > 0, beside_the_peak.rivals
-        )
+        heeding = curve.heeding(curve.known > 0, beside_the_peak.rivals)
         candidates.append(curve.with_rivals(_fitted(heeding, None).curve.rivals))
     with_any = (each for each in candidates if each.rivals)
     return min(with_any, key=lambda each: float(each.with_peak(peak).significance()))
@@ -196,7 +194,7 @@ def _turn_on(curve: Curve) -> Rival | None:
     densities = curve.counts[bins] / lengths
     shares = tuning.FOOT_OF_A_TURN_ON, 0.5
     low, middle = (int(np.argmax(densities > share * densities.max())) for share in shares)
-    if not low or curve.counts.max() < tuning.FEWEST_BESIDE_A_CUT:
+    if not low or curve.noise.worth(curve.counts).max() < tuning.FEWEST_BESIDE_A_CUT:
         return None
     start, position = curve.edges[bins[[low, middle]]]
     length = max(position - start, lengths[middle] / 2)

@@ -51,7 +51,9 @@ def workspace_of(model: Model, scale: float | None = None) -> Json:
         background = _Background(model, channel)
         signal = _Signal(model, channel, scale)
         other_peaks = _OtherPeaks(model, channel)
-        precision = np.broadcast_to(channel.counts.precision, channel.observed.shape)
+        noise = channel.counts.noise
+        precision = np.broadcast_to(noise.precision, channel.observed.shape)
+        pedestal = np.broadcast_to(noise.pedestal, channel.observed.shape)
         for cell in product(range(len(channel.observed)), np.flatnonzero(channel.used).tolist()):
             of_background = background.sample(cell)
             samples = [
@@ -59,10 +61,12 @@ def workspace_of(model: Model, scale: float | None = None) -> Json:
                 *signal.samples(cell, of_background),
                 *other_peaks.samples(cell),
             ]
+            if pedestal[cell]:
+                samples.append(_sample("subtracted", pedestal[cell], []))
             name = _name_of_cell(channel, cell)
             effective = [_in_effective_events(sample, float(precision[cell])) for sample in samples]
             cells.append({"name": name, "samples": effective})
-            observed = float(channel.observed[cell] * precision[cell])
+            observed = float((channel.observed[cell] + pedestal[cell]) * precision[cell])
             observations.append({"name": name, "data": [observed]})
         of_signal = signal.settings(background.nominal)
         for setting in (*of_signal, *background.settings, *other_peaks.settings):

@@ -1,0 +1,139 @@
+"""The weights of the data's events along the first mass: their sums, and how those scatter.
+
+A bin's own weights say too little about that. One that has missed a rare, heavy event by chance
+would look both low and precise. So each event takes the weights' spread from its neighbours, and
+from ever more of them the rarer the heavy ones are.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from multiref.arrays import Floats, Ints
+from multiref.events.windows import Window
+from multiref.io.histogram import Histogram
+from multiref.search.config import tuning
+from multiref.search.stats.counts import Noise
+
+# Neighbouring events are pooled in at most so many blocks of equal size.
+_MOST_BLOCKS = 4000
+
+
+class Moments(NamedTuple):
+    """For each event, bin or block: its number of events, and Σw, Σ|w|, Σw² and Σw⁴ over those."""
+
+    events: Floats
+    sums: Floats
+    sizes: Floats
+    squares: Floats
+    fourths: Floats
+
+
+def _added_up(values: Floats, starts: Ints) -> Floats:
+    """Return the sums along the last axis from each of the `starts` to the next.
+
+    Differences of a running sum would lose small weights beside large ones.
+    """
+    padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
+    return np.add.reduceat(padded, starts, axis=-1)[..., :-1] * (
+        np.diff(starts) > 0
+    )
+
+
+class EventWeights:
+    """The `moments` of some events or bins, which lie at these rising masses.
+
+    Those in the `hidden` range play no part in how any sum is taken to scatter.
+    """
+
+    def __init__(self, mass: Floats, moments: Moments, hidden: Window | None = None) -> None:
+        is_filled = moments.squares > 0
+        self._mass, self._moments = mass[is_filled], np.array(moments)[:, is_filled]
+        self._hidden = hidden
+        is_seen = ~hidden.contains(self._mass, binned=True) if hidden else slice(None)
+        seen = self._moments[:, is_seen]
+        starts = np.unique(np.linspace(0, seen.shape[1], _MOST_BLOCKS + 1).astype(np.intp))
+        pooled, self.n_ruling = _pooled(Moments(*_added_up(seen, starts)))
+        per_event = np.array([pooled.sizes, pooled.squares, pooled.sizes - pooled.sums])
+        self._seen_mass = self._mass[is_seen]
+        # Σ|w|, Σw² and the pedestal that its neighbours lead one to expect of each event or bin.
+        self._typical = (per_event / pooled.events).repeat(np.diff(starts), axis=1) * seen[0]
+        self._has_negatives = bool((moments.sizes > moments.sums).any())
+
+    @classmethod
+    def of_events(cls, mass: Floats, weights: Floats, hidden: Window | None = None) -> Self:
+        """Return the weights of single events, in any order."""
+        order = np.argsort(mass, kind="stable")
+        own = weights[order]
+        return cls(
+            mass[order], Moments(np.ones(len(own)), own, np.abs(own), own**2, own**4), hidden
+        )
+
+    @classmethod
+    def of_histogram(cls, histogram: Histogram, hidden: Window | None = None) -> Self:
+        """Return the weights of a histogram with variances.
+
+        Σw⁴ is the variance of Σw². So it is what equal weights would give, or what the variances
+        scatter by from bin to bin, if that is more.
+        """
+        assert histogram.variances is not None
+        n_events, squares = histogram.n_events, histogram.variances
+        sizes = np.maximum(np.sqrt(n_events * squares), histogram.counts)
+        lengths = np.diff(histogram.edges)
+        bends = np.diff(np.pad(squares / lengths, 1, mode="edge"), 2) * lengths
+        fourths = np.maximum(np.square(squares) / np.maximum(n_events, 1), np.square(bends) / 6)
+        moments = Moments(n_events, histogram.counts, sizes, squares, fourths)
+        return cls((histogram.edges[1:] + histogram.edges[:-1]) / 2, moments, hidden)
+
+    def between(self, edges: Floats) -> Moments:
+        """Return the moments between each two of these edges."""
+        return Moments(*_added_up(self._moments, self._mass.searchsorted(edges)))
+
+    def noise(self, edges: Floats) -> Noise:
+        """Return the noise of the sums between these edges. An empty bin's is the nearest's."""
+        centres, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        sizes, squares, pedestal = _added_up(self._typical, self._seen_mass.searchsorted(edges))
+        # The lesser of the two neighbours', since a gap may lie between unlike prescales.
+        above = self._seen_mass.searchsorted(centres)
+        neighbours = np.clip([above - 1, above], 0, len(self._seen_mass) - 1)
+        nearest = (self._typical[0, neighbours] / self._typical[1, neighbours]).min(axis=0)
+        precision = np.divide(sizes, squares, out=nearest, where=squares > 0)
+        if not self._has_negatives:
+            return Noise(precision)
+        pedestal = np.maximum(pedestal, -self.between(edges).sums)
+        if self._hidden:
+            is_hidden = (edges[1:] > self._hidden.low) & (edges[:-1] < self._hidden.high)
+            densities = pedestal[~is_hidden] / lengths[~is_hidden]
+            pedestal = np.where(
+                is_hidden, np.interp(centres, centres[~is_hidden], densities) * lengths, pedestal
+            )
+        return Noise(precision, pedestal)
+
+
+def _pooled(blocks: Moments) -> tuple[Moments, float]:
+    """Return the moments of each block's neighbourhood, and the events that rule all the variance.
+
+    A neighbourhood shrinks to its middle third as long as enough events rule its variance that this
+    third would have its share of them, or as long as those few plainly lie in one place.
+    """
+    scale = blocks.squares.max() / blocks.events[blocks.squares.argmax()]
+    places = np.linspace(0, 1, len(blocks.events))
+    level = np.array([*blocks, blocks.squares * places, blocks.squares * places**2])
+    levels, reach = [level], 1
+    while reach < 2 * len(places):
+        padded = np.pad(level, [(0, 0), (reach, reach)])
+        level = padded[:, : -2 * reach] + level + padded[:, 2 * reach :]
+        levels.append(level)
+        reach *= 3
+    chosen, may_shrink = levels[-1], np.ones(len(places), dtype=bool)
+    n_ruling_all = 0.0
+    for narrower in levels[-2::-1]:
+        *_, squares, fourths, first, second = chosen
+        n_ruling = np.square(squares / scale) / (fourths / scale**2)
+        n_ruling_all = n_ruling_all or float(n_ruling[0])
+        spread = np.sqrt(np.abs(second / squares - np.square(first / squares)))
+        is_narrow = spread < tuning.HEAVY_IN_ONE_PLACE * min(reach / len(places), 1)
+        may_shrink &= (n_ruling > tuning.FEWEST_RULING) | (is_narrow & (n_ruling > 3.5))
+        chosen = np.where(may_shrink, narrower, chosen)
+        reach //= 3
+    return Moments(*chosen[:5]), n_ruling_all
