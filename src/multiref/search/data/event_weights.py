@@ -20,9 +20,10 @@ _MOST_BLOCKS = 4000
 
 
 class Moments(NamedTuple):
-    """For each event, bin or block: its number of events, and Σw, Σ|w|, Σw² and Σw⁴ over those."""
+    """For each event, bin or block: its extent, and Σw, Σ|w|, Σw² and Σw⁴ over its events."""
 
-    events: Floats
+    # Its number of events. A histogram does not know that, and gives its length instead.
+    extent: Floats
     sums: Floats
     sizes: Floats
     squares: Floats
@@ -35,9 +36,7 @@ def _added_up(values: Floats, starts: Ints) -> Floats:
     Differences of a running sum would lose small weights beside large ones.
     """
     padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
-    return np.add.reduceat(padded, starts, axis=-1)[..., :-1] * (
-        np.diff(starts) > 0
-    )
+    return np.add.reduceat(padded, starts, axis=-1)[..., :-1] * (np.diff(starts) > 0)
 
 
 class EventWeights:
@@ -47,23 +46,23 @@ class EventWeights:
     """
 
     def __init__(self, mass: Floats, moments: Moments, hidden: Window | None = None) -> None:
-        is_filled = moments.squares > 0
-        self._mass, self._moments = mass[is_filled], np.array(moments)[:, is_filled]
+        self._mass, self._moments = mass, np.array(moments)
         self._hidden = hidden
         is_seen = ~hidden.contains(self._mass, binned=True) if hidden else slice(None)
         seen = self._moments[:, is_seen]
         starts = np.unique(np.linspace(0, seen.shape[1], _MOST_BLOCKS + 1).astype(np.intp))
         pooled, self.n_ruling = _pooled(Moments(*_added_up(seen, starts)))
-        per_event = np.array([pooled.sizes, pooled.squares, pooled.sizes - pooled.sums])
+        per_extent = np.array([pooled.sizes, pooled.squares, pooled.sizes - pooled.sums])
         self._seen_mass = self._mass[is_seen]
         # Σ|w|, Σw² and the pedestal that its neighbours lead one to expect of each event or bin.
-        self._typical = (per_event / pooled.events).repeat(np.diff(starts), axis=1) * seen[0]
-        self._has_negatives = bool((moments.sizes > moments.sums).any())
+        self._typical = (per_extent / pooled.extent).repeat(np.diff(starts), axis=1) * seen[0]
+        self._has_negatives = bool((moments.sizes > moments.sums + 1e-9 * moments.sizes).any())
 
     @classmethod
     def of_events(cls, mass: Floats, weights: Floats, hidden: Window | None = None) -> Self:
         """Return the weights of single events, in any order."""
         order = np.argsort(mass, kind="stable")
+        order = order[weights[order] != 0]
         own = weights[order]
         return cls(
             mass[order], Moments(np.ones(len(own)), own, np.abs(own), own**2, own**4), hidden
@@ -78,11 +77,11 @@ class EventWeights:
         """
         assert histogram.variances is not None
         n_events, squares = histogram.n_events, histogram.variances
-        sizes = np.maximum(np.sqrt(n_events * squares), histogram.counts)
+        sizes = np.maximum(np.sqrt(n_events * squares), np.abs(histogram.counts))
         lengths = np.diff(histogram.edges)
         bends = np.diff(np.pad(squares / lengths, 1, mode="edge"), 2) * lengths
         fourths = np.maximum(np.square(squares) / np.maximum(n_events, 1), np.square(bends) / 6)
-        moments = Moments(n_events, histogram.counts, sizes, squares, fourths)
+        moments = Moments(lengths, histogram.counts, sizes, squares, fourths)
         return cls((histogram.edges[1:] + histogram.edges[:-1]) / 2, moments, hidden)
 
     def between(self, edges: Floats) -> Moments:
@@ -116,8 +115,7 @@ def _pooled(blocks: Moments) -> tuple[Moments, float]:
     A neighbourhood shrinks to its middle third as long as enough events rule its variance that this
     third would have its share of them, or as long as those few plainly lie in one place.
     """
-    scale = blocks.squares.max() / blocks.events[blocks.squares.argmax()]
-    places = np.linspace(0, 1, len(blocks.events))
+    places = np.linspace(0, 1, len(blocks.extent))
     level = np.array([*blocks, blocks.squares * places, blocks.squares * places**2])
     levels, reach = [level], 1
     while reach < 2 * len(places):
@@ -129,10 +127,11 @@ def _pooled(blocks: Moments) -> tuple[Moments, float]:
     n_ruling_all = 0.0
     for narrower in levels[-2::-1]:
         *_, squares, fourths, first, second = chosen
-        n_ruling = np.square(squares / scale) / (fourths / scale**2)
+        n_ruling = np.square(squares) / fourths
         n_ruling_all = n_ruling_all or float(n_ruling[0])
         spread = np.sqrt(np.abs(second / squares - np.square(first / squares)))
         is_narrow = spread < tuning.HEAVY_IN_ONE_PLACE * min(reach / len(places), 1)
+        may_shrink &= Moments(*narrower[:5]).squares > 0
         may_shrink &= (n_ruling > tuning.FEWEST_RULING) | (is_narrow & (n_ruling > 3.5))
         chosen = np.where(may_shrink, narrower, chosen)
         reach //= 3

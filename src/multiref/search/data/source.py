@@ -97,7 +97,8 @@ def _keeping(loaded: LoadedEvents, kept: Bools, condition: str) -> LoadedEvents:
 def spare_columns_of(reading: Reading, settings: Settings) -> pd.DataFrame:
     """Return a few columns of a source that the search does not use."""
     table = reading.others()
-    searched = {name.casefold() for name in settings.columns}
+    used = *settings.columns, *settings.sources.data.weight_columns
+    searched = {name.casefold() for name in used}
     unused = [name for name in table if str(name).casefold() not in searched]
     return table[unused[:SPARE_COLUMNS]]
 
