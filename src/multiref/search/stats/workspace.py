@@ -235,7 +235,8 @@ class _Signal:
         """Return the settings of μ and of the faked amounts, given each cell's background."""
         signal = self._signal
         settings = [_setting(AMOUNT, 0, 0, self._highest_mu)]
-        rises = self._nominal / (background if self._adds_events else 1) * self._used
+        base = np.maximum(background, 1e-300) if self._adds_events else 1
+        rises = self._nominal * self._used / base
         for names, size, pull in self._fakes:
             # Any lower, and a cell would expect fewer than no events.
             lowest = (-0.99 / rises.max() - signal.bias) / (size * len(names) * len(self._fakes))
