@@ -138,6 +138,8 @@ def search(options: argparse.Namespace) -> None:
     result = run_search(data if files else None, cores=options.cores, **keys)
     print(result.verdict, flush=True)
     result.save(options.output)
+    if result.forecast is not None:
+        print(f"The forecast is in {options.output / 'forecast.csv'}")
     print(f"The checks and figures are in {options.output / 'report.html'}")
 
 

@@ -72,6 +72,7 @@ rule plot_search:
         limits=SEARCHES.if_given(
             "limits", "limits.csv", "impacts.csv", "figures/limits.png", "figures/impacts.png"
         ),
+        forecast=SEARCHES.if_given("forecast", "forecast.csv", "figures/forecast.png"),
         control=SEARCHES.if_given("control", "figures/control.png"),
         of_background=SEARCHES.background_figures,
         channels=CHANNELS.in_each("report.html"),

@@ -1,4 +1,4 @@
-# A search's limits and its injection study. Each signal and each repeat is a job.
+# A search's limits, its forecast and its injection study. Each signal and each repeat is a job.
 
 
 rule set_limit:
@@ -55,6 +55,33 @@ rule gather_limits:
         code=code("gather_limits.py"),
     script:
         "../scripts/gather_limits.py"
+
+
+rule gather_forecast:
+    input:
+        parts=SEARCHES.limits,
+        findings=list(FINDINGS.values()),
+        result=rules.conclude_search.output,
+    output:
+        table=table(f"{SEARCH_DIR}/forecast.csv", "search_forecast", "Searches", search="{search}"),
+        figure=search_figure("forecast"),
+    log:
+        "results/logs/search/{search}/gather_forecast.log",
+    benchmark:
+        "results/benchmarks/search/{search}/gather_forecast.tsv"
+    group:
+        "search_results"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(600, per_input_mb=10),
+        runtime=scaled(5),
+    params:
+        title=SEARCHES.data_title,
+        dpi=CONFIG.plots.dpi,
+        code=code("gather_forecast.py"),
+    script:
+        "../scripts/gather_forecast.py"
 
 
 rule inject_search:

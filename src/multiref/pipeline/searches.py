@@ -68,6 +68,9 @@ class SearchPlan:
         """What training and testing depend on: unblinding, or a further study, repeats neither."""
         later = {"blind", "injection", "limits", "control", "files_per_job"} - set(also)
         entry = self.settings(wildcards).entry
+        if "forecast" in entry and "forecast" not in also:
+            # Nor does a further luminosity.
+            entry = {**entry, "forecast": {}}
         return without_tokens({key: value for key, value in entry.items() if key not in later})
 
     def limit_choices(self, wildcards: Any) -> dict[str, Any]:
@@ -79,7 +82,8 @@ class SearchPlan:
             own["signals"] = [study["signals"][number]]
         else:
             own["gaussian"] = [task.relative_width]
-        return self.choices(wildcards, "blind", "control") | {"limits": without_tokens(own)}
+        choices = self.choices(wildcards, "blind", "control", "forecast")
+        return choices | {"limits": without_tokens(own)}
 
     def injection_choices(self, wildcards: Any) -> dict[str, Any]:
         """More repeats leave the earlier ones as they are."""
@@ -122,16 +126,16 @@ class SearchPlan:
 
     def all_choices(self, wildcards: Any) -> dict[str, Any]:
         """What the result depends on."""
-        return self.choices(wildcards, "blind", "injection", "limits", "control")
+        return self.choices(wildcards, "blind", "injection", "limits", "control", "forecast")
 
     def if_given(self, key: str, *names: str) -> Callable[[Any], list[str]]:
-        """These files of the search's folder, if its entry has the key."""
+        """These files of the search's folder, if it has a `control` or one of the `studies`."""
         paths = [f"{FOLDER}/{name}" for name in names]
 
         def given(wildcards: Any) -> list[str]:
-            settings = self.settings(wildcards)
             # A search's control is really each of its channels'.
-            is_given = settings.control if key == "control" else key in settings.entry
+            is_control = key == "control" and self.settings(wildcards).control
+            is_given = is_control or key in self.studies(wildcards)
             return paths if is_given else []
 
         return given
@@ -142,7 +146,10 @@ class SearchPlan:
         return [f"{FOLDER}/{path}" for x in names for path in (f"{x}.csv", f"figures/{x}.png")]
 
     def studies(self, wildcards: Any) -> list[str]:
-        return [key for key in ("injection", "limits") if key in self.settings(wildcards).entry]
+        """A forecast's `limits` only name its signals, and a channel has neither."""
+        settings = self.settings(wildcards)
+        of_signals = "forecast" if settings.is_a_forecast else "limits"
+        return ["injection"] * bool(settings.injection) + [of_signals] * bool(settings.limits)
 
     def data_title(self, wildcards: Any) -> str | None:
         is_example = self.settings(wildcards).sources.data.path == EXAMPLES["events"]

@@ -73,10 +73,10 @@ class Runner:
             control, limits = self._control(settings, read), None
             if settings.limits:
                 # Imported here: only a search that sets limits waits for it.
-                from multiref.search.inference.limits import limits_on
+                from multiref.search.inference.limit_tasks import on_search
 
                 search = Search(settings, read.inputs)
-                on_task = partial(limits_on, search, control=control.search if control else None)
+                on_task = partial(on_search, search, control=control.search if control else None)
                 limits = self._limits(settings, on_task)
             inference = self._analysed(settings, read, control)
             findings = describe(inference, limits.table if limits else None)
@@ -102,13 +102,11 @@ class Runner:
                 own.append(describe(inferences[-1]))
         with single_threaded(settings):
             if settings.limits:
-                from multiref.search.inference.combined_limits import (
-                    LimitChannel,
-                    combined_limits_on,
-                )
+                from multiref.search.inference.combined_limits import LimitChannel
+                from multiref.search.inference.limit_tasks import on_channels
 
                 limited = [LimitChannel.of(x, *y) for x, y in zip(channels, reads, strict=True)]
-                limits = self._limits(settings, partial(combined_limits_on, settings, limited))
+                limits = self._limits(settings, partial(on_channels, settings, limited))
             table = limits.table if limits else None
             findings = describe_combined(combine(settings, inferences), channels, own, table)
         results = [_result(x.settings, y) for x, y in zip(channels, own, strict=True)]
@@ -175,11 +173,11 @@ def _result(
     """Return the result of a search, or of a combination of these channels."""
     outcome = conclude(findings.summary, settings, channels)
     outcome_and_tables: dict[str, Any] = {**vars(outcome), **findings.tables}
-    return SearchResult(
-        **outcome_and_tables,
-        model=findings.model,
-        workspace=findings.workspace,
-        limits=limits.table if limits else None,
-        impacts=limits.impacts if limits else None,
-        limit_workspaces=limits.workspaces if limits else None,
+    result = SearchResult(**outcome_and_tables, model=findings.model, workspace=findings.workspace)
+    if limits is None:
+        return result
+    if settings.is_a_forecast:
+        return replace(result, forecast=limits.table)
+    return replace(
+        result, limits=limits.table, impacts=limits.impacts, limit_workspaces=limits.workspaces
     )

@@ -78,6 +78,10 @@ class RegionBackground(ABC):
         """Return the channel of graded weights. `signal` is as in `model`."""
         raise NotImplementedError("This background's row lists a kind that it does not model.")
 
+    def expecting(self, totals: Floats) -> "RegionBackground":
+        """Return the background of graded weights, for data with these events in each bin."""
+        raise NotImplementedError("A forecast cannot rest on this background.")
+
     def sought(self, background: Channel) -> Signal:
         """Return the signal that a search seeks in one of `spectrum` and `share`."""
         return Signal.fixed(background.in_last_category(self.peak[0]))

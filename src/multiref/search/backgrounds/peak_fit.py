@@ -208,8 +208,9 @@ def _fitted_shape(region: Region, spectrum: _Spectrum, faked: float = 0) -> Peak
     places = len(spectrum.channel.nuisances) + 1 + np.arange(len(tuning.PEAK))
     flaw = _flaw(region, fit, step)
     position = _mass_at(region, fit["position"])
+    n_events = Estimate.positive(float(fit[AMOUNT]), math.hypot(fit.error(AMOUNT), faked))
     return PeakShape(
-        signal_events=Estimate.positive(float(fit[AMOUNT]), math.hypot(fit.error(AMOUNT), faked)),
+        signal_events=n_events.times(region.unit),
         position=Estimate.symmetric(position, float(region.width * fit.error("position"))),
         scale=float(region.width * np.exp(fit["log_scale"])),
         reach=region.window if flaw else _reach(region, spectrum, fit, places),

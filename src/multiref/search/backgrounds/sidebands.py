@@ -62,6 +62,10 @@ class BetweenSidebands(RegionBackground):
         unseen = self._kept_out.bins(region) & ~region.signal_bins
         return with_noise_of_decorrelation(channel, categories, region, unseen).with_signal(signal)
 
+    def expecting(self, totals: Floats) -> "BetweenSidebands":
+        """Return the background of the same region and decorrelation, with other totals."""
+        return BetweenSidebands(self.region.expecting(totals), self._kept_out)
+
     def sought(self, background: Channel) -> Signal:
         """Return a signal that raises the window's bins alike, which makes the test a count."""
         return Signal.fixed(background.in_last_category(self.region.signal_bins), "log")

@@ -8,7 +8,7 @@ from typing import Any
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError
 from multiref.search.config.channels import channels_to_read
-from multiref.search.config.methods import KERNELS, METHODS, choosable_backgrounds
+from multiref.search.config.methods import BUMP_HUNT, KERNELS, METHODS, choosable_backgrounds
 from multiref.search.config.settings import Settings
 
 # The JSON Schema of one entry. It names its lists of choices, which `check_schema` fills in.
@@ -32,6 +32,32 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
     _require_folder_name(entry["name"], "search")
     for channel in entry.get("channels", ()):
         _require_folder_name(channel["name"], "channel")
+    if "forecast" in entry:
+        _require_forecastable(entry)
+        # What a simulation shows in a window is no observation.
+        entry["blind"] = True
+
+
+def _require_forecastable(entry: dict[str, Any]) -> None:
+    """Refuse a forecast that lacks its signals or its luminosity, or has keys that need data."""
+    subject, channels = f"The `forecast` of {entry['name']!r}", entry.get("channels", ())
+    has_luminosity = "luminosity" in entry.get("limits", {}) or any(
+        "luminosity" in channel for channel in channels
+    )
+    if "limits" not in entry or not has_luminosity:
+        raise InputError(
+            f"{subject} needs `limits`, with its signals and the `luminosity` in 1/fb to which the "
+            "simulation's weights are normalised. Add those."
+        )
+    keys = "control", "simulations", "injection", "aim_at", "cuts"
+    given = [f"`{key}`" for key in keys if any(part.get(key) for part in (entry, *channels))]
+    if (method := entry.get("method", "auto")) not in ("auto", BUMP_HUNT):
+        given.append(f"`method: {method}`")
+    if given:
+        raise InputError(
+            f"{subject} foretells the methods auto and spectrum from one simulation, which is its "
+            f"`data`. Remove {' and '.join(given)}."
+        )
 
 
 def _require_folder_name(name: str, of_what: str) -> None:

@@ -147,18 +147,11 @@ def require_no_events(entry: Mapping[str, Any]) -> None:
 
 
 def require_weightable(entry: Mapping[str, Any]) -> None:
-    """Refuse what a search of weighted data cannot do, which is all but the bump hunt."""
-    given = [
-        f"`{key}`" for key in ("features", "cuts", "simulations", "injection") if entry.get(key)
-    ]
-    if len(entry["windows"]) > 1:
-        given.append("every window but the first")
-    if (method := entry.get("method", "auto")) not in ("auto", BUMP_HUNT):
-        given.append(f"`method: {method}`")
-    if given:
+    """Refuse what a search of weighted data cannot do."""
+    if given := [f"`{key}`" for key in ("simulations", "injection") if entry.get(key)]:
         raise InputError(
-            "Weighted data are searched in the first mass alone, by the whole-spectrum fit. Remove "
-            f"{' and '.join(given)}. Other columns may still be used in `select` and in `channels`."
+            "Weighted data can be neither compared with simulations nor copied for an injection "
+            f"study. Remove {' and '.join(given)}."
         )
 
 

@@ -237,6 +237,12 @@ properties:
         uniqueItems: true
         items: {type: number, exclusiveMinimum: 0, maximum: 0.2}
       signals: {type: array, minItems: 1, maxItems: 500, items: {$ref: "#/$defs/signal"}}
+  forecast:
+    type: object
+    additionalProperties: false
+    required: [luminosities]
+    properties:
+      luminosities: {type: array, minItems: 1, maxItems: 20, uniqueItems: true, items: {type: number, exclusiveMinimum: 0}}
   injection:
     type: object
     additionalProperties: false

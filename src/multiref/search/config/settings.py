@@ -251,6 +251,16 @@ class Settings:
         return any(key in self.entry for key in DIVIDING_KEYS)
 
     @property
+    def is_a_forecast(self) -> bool:
+        """Whether its data are a simulation, from which its limits are only foretold."""
+        return "forecast" in self.entry
+
+    @property
+    def luminosities(self) -> tuple[float, ...]:
+        """Those of its forecast, in 1/fb. The jobs that do not depend on them are not told them."""
+        return tuple(self.entry.get("forecast", {}).get("luminosities", ()))
+
+    @property
     def is_control(self) -> bool:
         """Whether this is another search's control. It is known only if there is an `aim_at`."""
         return _SEARCHED in self.entry
@@ -327,7 +337,7 @@ def _shared_by_channels(search: Mapping[str, Any]) -> dict[str, Any]:
             "An `injection` study takes a single channel. Remove it, or give it to a search of one "
             "channel's events."
         )
-    keys = "name", "sidebands", "seed", "blind", "limits"
+    keys = "name", "sidebands", "seed", "blind", "limits", "forecast"
     shared = {key: search[key] for key in keys if key in search}
     luminosities = [each.get("luminosity") for each in search.get("channels", ())]
     if any(luminosities) and "limits" in search and "luminosity" not in search["limits"]:

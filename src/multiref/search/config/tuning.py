@@ -427,8 +427,20 @@ FEWEST_RULING = 20
 HEAVY_IN_ONE_PLACE = 0.03
 # A window's events are unusually heavy if Σw² / Σ|w| is this many times that in its sidebands.
 UNUSUALLY_HEAVY = 3.0
+# With less than this share of the effective events, features need twice the signal.
+LEAST_DRAWN = 0.25
 # In standard deviations of a bin. Over a pedestal, a curve is never lower than this.
 FAINTEST_CURVE = 0.02
+
+# Forecasts
+
+# Under about so many events of background, a limit hardly depends on their number.
+NEGLIGIBLE_BACKGROUND = 1.5
+# A forecast is trusted if the simulation's fluctuations move it by less than this share.
+MOST_UNCERTAIN_FORECAST = 0.1
+# Nor may the data have more events than this for each simulated one: in the mass alone, and with
+# features. A smaller simulation hides bends of the spectrum, and the rare corners of the features.
+MOST_PER_SIMULATED = {False: 100, True: 3}
 
 # Signal samples
 

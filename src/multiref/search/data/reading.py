@@ -35,7 +35,7 @@ from multiref.search.data.source import (
     spare_columns_of,
 )
 from multiref.search.data.unused_keys import unused_keys
-from multiref.search.data.weight_checks import require_positive_sum, unused_weights
+from multiref.search.data.weight_checks import require_usable, unused_weights
 from multiref.seeding import stream
 
 logger = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ def _event_inputs(settings: Settings, reading: Reading) -> Inputs:
     _log_warnings(file_checks)
     if weight:
         weights = data.events.loc[inputs.events.index, weight].astype(np.float64)
-        require_positive_sum(weights, data.source)
+        require_usable(weights, settings, data.source)
         inputs = replace(inputs, weights=weights.to_numpy())
     checks = [*copies, *id_checks, *file_checks, *inputs.checks]
     inputs = _with_simulations(

@@ -14,6 +14,7 @@ from multiref.search.data.decorrelated import Decorrelated
 from multiref.search.data.sample import Sample
 from multiref.search.data.slots import Slots
 from multiref.search.data.votes import Votes
+from multiref.search.stats.counts import POISSON
 from multiref.search.stats.polynomials import legendre
 
 
@@ -52,6 +53,10 @@ class Region:
     The `members` are the places of those events in the sample, and every array with a value for
     each event follows them. The members of a histogram's region are its bins.
 
+    Of weighted data, a curve takes all events, and its region `is_weighted`. A window with its
+    sidebands takes those that are drawn by weight. They count once each, so that decorrelation,
+    classifiers and tests need know nothing of weights, and each stands for a weight of `unit`.
+
     This is where a search is blinded: the events of the `hidden` bins never become members, and a
     background's prediction stands in for their `totals`. Only training and testing ask for an
     `unblinded` region, so that unblinding a search repeats neither.
@@ -68,6 +73,7 @@ class Region:
         """Take in the events of a `binning`, which by default is the window and its sidebands."""
         self.sample, self.settings, self.window = sample, sample.settings, window
         self.width, self.centre = window.width, window.centre
+        self.is_weighted, self.unit = bool(sample.event_weights and binning), 1.0
         binning = binning or window_with_sidebands(sample, window)
         self.edges, self.covered_edges, self.lengths, self.bin_centres, self.signal_bins = binning
         self.extent = Window(window.feature, *self.edges[[0, -1]].tolist())
@@ -78,8 +84,8 @@ class Region:
         self.in_signal_region: Bools = self.signal_bins[self.bins]
         # For each bin: its events, their noise and mean distance from the centre, and P₀ to P₄.
         self.totals = totals = self.histogram(slice(None)).astype(np.float64)
-        self.noise = sample.noise(self.edges)
-        n_events = totals if sample.weights is None else np.bincount(self.bins, None, len(totals))
+        self.noise = sample.noise(self.edges) if self.is_weighted else POISSON
+        n_events = totals if sample.histogram else np.bincount(self.bins, None, len(totals))
         means = np.bincount(self.bins, self.offsets, len(totals)) / np.maximum(n_events, 1)
         self.bin_offsets: Floats = np.where(n_events > 0, means, self.bin_centres - self.centre)
         self.polynomials = legendre(self.bin_offsets, self.width)
@@ -98,7 +104,9 @@ class Region:
         visible = self.spans(sample.mass)
         if self.is_blind:
             visible &= ~self.window.contains(sample.mass, binned=True)
-        members = np.flatnonzero(visible)
+        members: Ints = np.flatnonzero(visible)
+        if not self.is_weighted:
+            members, self.unit = sample.drawn_by_weight(members)
         mass = sample.mass[members]
         # The members are sorted by fold, and these are the places where each fold begins.
         folds = range(self.settings.training.folds + 1)
@@ -109,6 +117,12 @@ class Region:
         """Return the region with these predictions as the `totals` of its hidden bins."""
         changed = copy(self)
         changed.totals = np.where(self.hidden & (self.lengths > 0), predicted, self.totals)
+        return changed
+
+    def expecting(self, totals: Floats) -> Self:
+        """Return the region with these numbers of unweighted events as its `totals`."""
+        changed = copy(self)
+        changed.totals, changed.unit = totals.astype(np.float64), 1.0
         return changed
 
     def setting_aside(self, members: Bools) -> Self:
@@ -137,14 +151,16 @@ class Region:
     def histogram(self, chosen: Ints | Bools | slice) -> Ints:
         """Return the number of events that some of the members have in each bin.
 
-        If the data are weighted, those are sums of weights, and no whole numbers.
+        If it `is_weighted`, those are sums of weights. Neither they nor the expected events of a
+        forecast's histogram are whole numbers.
         """
         sample, bins, n_bins = self.sample, self.bins[chosen], len(self.signal_bins)
         if sample.histogram:
             counts = np.bincount(bins, sample.counts(self.edges)[bins], n_bins)
-            return counts if sample.event_weights else counts.astype(int)
-        weights = None if sample.weights is None else sample.weights[self.members[chosen]]
-        return np.bincount(bins, weights, n_bins)
+            return counts if self.is_weighted or self.settings.is_a_forecast else counts.astype(int)
+        if self.is_weighted and sample.weights is not None:
+            return np.bincount(bins, sample.weights[self.members[chosen]], n_bins)
+        return np.bincount(bins, minlength=n_bins)
 
     def finer_bins(self, split: int) -> tuple[Floats, Floats, Floats]:
         """Split each bin into so many, and return the edges, lengths and centres of those."""

@@ -82,6 +82,8 @@ class Sample:
         self.left_out = (*(veto for veto in settings.scan.vetoes if veto.feature == first), *holes)
         self.weights = None if weights is None else weights[order]
         self.event_weights = None
+        if weights is not None:
+            self._draws = stream(settings.seed, "drawn by weight", len(events)).random(len(events))
         hidden = settings.scan.ranges[0] if settings.blind and not settings.scan.moves else None
         if self.weights is not None:
             self.event_weights = EventWeights.of_events(self.mass, self.weights, hidden)
@@ -134,6 +136,22 @@ class Sample:
         for window in self.left_out:
             used &= ~window.contains(mass)
         return used
+
+    def drawn_by_weight(self, rows: Ints) -> tuple[Ints, float]:
+        """Return those of some events that make an unweighted sample, and what each stands for.
+
+        Each is kept with a chance in proportion to its event weight, and the heaviest always.
+        Without weights, all are kept. A forecast keeps no more than the data will have.
+        """
+        if self.weights is None or not len(rows):
+            return rows, 1.0
+        weights = self.weights[rows]
+        unit = max(float(weights.max()), 1.0 if self.settings.is_a_forecast else 1e-300)
+        return rows[self._draws[rows] * unit < weights], unit
+
+    def in_range(self, window: Window) -> Bools:
+        """Return which events lie in a range of the first mass, and in none that is left out."""
+        return window.contains(self.mass, binned=True) & self.is_used(self.mass)
 
     def table(self, chosen: Ints) -> Floats:
         """Return the events at these places, as a table of events × `settings.columns`."""
@@ -216,11 +234,19 @@ class Sample:
         is_carried = any(pair.is_carried for pair in pairs)
         obstacle = _obstacle_to_a_curve if is_carried else self._obstacle
         all_events, all_lengths = self.counts_around(windows)
+        if self.weights is not None and self.settings.method.pairs_by_region and not is_carried:
+            all_events = np.array(list(map(self._drawn_around, windows)))
         rows = zip(windows, all_events.tolist(), all_lengths.tolist(), strict=True)
         return {
             window: obstacle(events, [length / window.width for length in lengths])
             for window, events, lengths in rows
         }
+
+    def _drawn_around(self, window: Window) -> Ints:
+        """Return a window's row of `counts_around`, for the events that are drawn by weight."""
+        extent = window.widened(self.settings.scan.sidebands)
+        rows, _ = self.drawn_by_weight(np.flatnonzero(self.in_range(extent)))
+        return np.histogram(self.mass[rows], [extent.low, window.low, window.high, extent.high])[0]
 
     def require_testable(self, source: str) -> None:
         """Refuse a search with no position that can be tested. `source` names the data."""

@@ -12,6 +12,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.event_weights import EventWeights
 from multiref.search.data.grading import Check
 from multiref.search.data.region import Region
+from multiref.search.data.sample import Sample
 from multiref.search.data.signal_checks import is_unused_event_weight
 
 # The name of these checks in a result.
@@ -40,8 +41,14 @@ def unused_weights(further: pd.DataFrame, settings: Settings, source: str) -> li
     return [Check(NAME, "warn", finding, advice)]
 
 
-def require_positive_sum(weights: "pd.Series[float]", source: str) -> None:
-    """Refuse a column of event weights that leaves no events in all."""
+def require_usable(weights: "pd.Series[float]", settings: Settings, source: str) -> None:
+    """Refuse event weights that leave no events in all, or by which none can be drawn."""
+    if settings.method.pairs_by_region and not settings.is_a_forecast and weights.min() < 0:
+        raise InputError(
+            f"The `weight` {weights.name!r} is negative in {(weights < 0).sum():,} events of "
+            f"{source}. Only the fit to the whole spectrum takes such weights. Remove `features`, "
+            "`method` and every window but the first, or search the events without `weight`."
+        )
     if not 1e-9 * weights.abs().sum() < weights.sum():
         raise InputError(
             f"The `weight` {weights.name!r} sums to {weights.sum():.4g} over the {len(weights):,} "
@@ -59,6 +66,29 @@ def spread_check(weights: EventWeights) -> Check:
         "sensitivity. If the heaviest come from one trigger or sample, leave that out."
     )
     return Check(NAME, "warn", finding, advice)
+
+
+def drawing_checks(sample: Sample) -> list[Check]:
+    """Warn if drawing the events by weight costs the features most of them, at some position."""
+    settings = sample.settings
+    if sample.weights is None or settings.is_a_forecast or not settings.method.pairs_by_region:
+        return []
+    kept = {}
+    for window in settings.scan.positions[0]:
+        is_near = sample.in_range(window.widened(settings.scan.sidebands))
+        weights = sample.weights[is_near & ~window.contains(sample.mass)]
+        if weights.any():
+            # Σw / max w events are drawn, of (Σw)² / Σw² effective ones.
+            kept[window] = np.square(weights).sum() / (weights.max() * weights.sum())
+    worst = min(kept, key=kept.__getitem__, default=None)
+    if worst is None or kept[worst] > tuning.LEAST_DRAWN:
+        return []
+    finding = (
+        f"Features are searched in events that are drawn by weight, which around {worst} are only "
+        f"{kept[worst]:.1%} of the effective events."
+    )
+    advice = "That costs sensitivity only. To regain it, make each trigger one of the `channels`."
+    return [Check(NAME, "warn", finding, advice)]
 
 
 def heavy_events(region: Region, background: float) -> list[Check]:

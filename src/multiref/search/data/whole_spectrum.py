@@ -190,5 +190,7 @@ class Spectrum:
         slots = Slots(sample)
         places, signs = slots.with_signs
         cells = self.edges.searchsorted(sample.mass, side="right") * slots.size + places
-        sums = np.bincount(cells, signs, (n_bins + 2) * slots.size).reshape(-1, slots.size)[1:-1]
-        return sums / np.sqrt(np.maximum(self.counts, 1))[:, None]
+        signed = signs if sample.weights is None else signs * sample.weights
+        sums = np.bincount(cells, signed, (n_bins + 2) * slots.size).reshape(-1, slots.size)[1:-1]
+        variances = sample.variances(self.edges) * self.used
+        return sums / np.sqrt(np.where(variances > 0, variances, 1))[:, None]

@@ -93,6 +93,7 @@ def _outcome(
         features=tuple(dict.fromkeys(name for each in outcomes for name in each.features)),
         blind=settings.blind,
         background=outcomes[0].background,
+        luminosities=settings.luminosities,
         windows=settings.scan.ranges,
         n_trials=sum(each.n_trials for each in outcomes) + combined.together.paid_for.n_trials,
         searched=tuple(searched),

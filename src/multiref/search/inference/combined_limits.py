@@ -16,8 +16,8 @@ from multiref.search.config.requests import GaussianPeaks, SignalSample, naming,
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.gaussian_signals import gaussian_at, suiting_positions
-from multiref.search.inference.limit_row import Limit, limit_from
-from multiref.search.inference.limits import Limited
+from multiref.search.inference.limit_row import Choice, Limit, limit_from
+from multiref.search.inference.limits import Limited, place_in_words
 from multiref.search.inference.search import Search
 from multiref.search.inference.signal_events import SignalEvents, read_signal
 from multiref.search.stats.fitter import fitting
@@ -42,6 +42,18 @@ def combined_limits_on(
     settings: Settings, channels: Sequence[LimitChannel], task: SignalSample | GaussianPeaks
 ) -> list[Limit]:
     """Return what `limits_on` does, for a search with these settings and channels."""
+    limits = []
+    for choices, left_out in choices_in_channels(settings, channels, task):
+        with fitting(place_in_words(task, choices[0].best.target.signal)):
+            limit = limit_from(choices, settings, task)
+        limits.append(replace(limit, row=limit.row | {"left_out": left_out}))
+    return limits
+
+
+def choices_in_channels(
+    settings: Settings, channels: Sequence[LimitChannel], task: SignalSample | GaussianPeaks
+) -> Iterator[tuple[list[Choice], str]]:
+    """Yield, for each of those limits, the channels' choices of test and why any has none."""
     limited = [Limited(each.search, each.control) for each in channels]
     if isinstance(task, GaussianPeaks):
         by_mass, left_out = list(_gaussians(settings, channels, task)), ""
@@ -53,16 +65,13 @@ def combined_limits_on(
     else:
         signals, left_out = _simulated(channels, task)
         by_mass = [signals]
-    limits = []
     for signals in by_mass:
-        with fitting(f"signal {task.name!r} around {next(iter(signals.values())).window}"):
-            tests = [
+        with fitting(place_in_words(task, next(iter(signals.values())))):
+            choices = [
                 replace(limited[at].choice(task, signal), share=channels[at].channel.exposure)
                 for at, signal in signals.items()
             ]
-            limit = limit_from(tests, settings, task)
-        limits.append(replace(limit, row=limit.row | {"left_out": left_out}))
-    return limits
+        yield choices, left_out
 
 
 def _simulated(

@@ -142,6 +142,12 @@ def size_ratio(data: Region, control: Region, *weights: Floats | None) -> float:
         if of_members is not None:
             # One more event of the highest weight keeps the ratio finite.
             mean_weight = (of_members[beside].sum() + of_members.max()) / (beside.sum() + 1)
-        in_sidebands = region.sample.counts_around([data.window])[0][0, ::2].sum()
-        sizes.append(mean_weight * (in_sidebands + 1))
+        sample = region.sample
+        sums, variances = (
+            sample.counts_around([data.window], tally)[0][0, ::2].sum()
+            for tally in (sample.counts, sample.variances)
+        )
+        # With event weights, it is the number of unweighted events that are as precise.
+        n_events = sums**2 / max(variances, 1e-300) if region.is_weighted else sums / region.unit
+        sizes.append(mean_weight * (n_events + 1))
     return float(sizes[0] / sizes[1])

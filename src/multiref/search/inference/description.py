@@ -15,7 +15,7 @@ from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.data.sample import Sample
 from multiref.search.data.signals import describe_signals
-from multiref.search.data.weight_checks import heavy_events, spread_check
+from multiref.search.data.weight_checks import drawing_checks, heavy_events, spread_check
 from multiref.search.data.whole_spectrum import edges_of
 from multiref.search.inference import tables
 from multiref.search.inference.control import erased_by_control
@@ -87,6 +87,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
         features=settings.features,
         blind=settings.blind,
         background=settings.method.background,
+        luminosities=settings.luminosities,
         windows=settings.scan.ranges if trial is None else _all_windows(trial),
         n_trials=inference.trials.n_trials,
         searched=tuple(searched),
@@ -107,6 +108,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
         weighting=trial.weights.description,
         expected=expected,
         expected_uncertainty=uncertainty,
+        event_unit=None if trial.region.unit == 1 else trial.region.unit,
     )
 
 
@@ -115,9 +117,10 @@ def _weight_checks(inference: Inference) -> list[Check]:
     weights, excesses = inference.search.sample.event_weights, inference.excesses
     if weights is None:
         return []
-    checks = [spread_check(weights)]
+    checks = [spread_check(weights), *drawing_checks(inference.search.sample)]
     for trial in (excess.trial for excess in (excesses.significant if excesses else ())):
-        checks += heavy_events(trial.region, counted(trial)[1])
+        if trial.region.is_weighted:
+            checks += heavy_events(trial.region, counted(trial)[1])
     return checks
 
 

@@ -134,7 +134,7 @@ def _measured(region: Region, peaks: Sequence[Factor], fit: Fit[_Evaluation]) ->
     if n_events < max(variance**0.5, 1):
         # It has lost the excess, whose features are nothing like its model.
         raise FitError
-    return FittedExcess(Estimate.positive(n_events, variance**0.5), position)
+    return FittedExcess(Estimate.positive(n_events, variance**0.5).times(region.unit), position)
 
 
 def _location(values: Floats, chances: Floats, centre: float) -> tuple[float, Floats]:

@@ -29,6 +29,8 @@ _COARSE = (
     "Their limits do not hold between them, where a peak could hide. Give the scan a width of "
     "about four standard deviations, or a smaller `step`."
 )
+# The advice if a forecast's simulation is too small.
+_TOO_SMALL = "In forecast.csv, `is_trusted` marks the others. Simulate more events at those masses."
 # Every blind scan with limits gets this, since a warning that depended on the data would tell too.
 _NOT_QUITE_BLIND = Check(
     "blinding",
@@ -40,12 +42,14 @@ _NOT_QUITE_BLIND = Check(
 
 
 def limit_checks(table: pd.DataFrame | None, is_a_blind_scan: bool = False) -> list[Check]:
-    """Check the table of limits.csv, and return the results. Without a table there are none."""
+    """Check the table of limits.csv or forecast.csv. Without a table there are no results."""
     if table is None:
         return []
     table = table.reset_index(drop=True)
+    if "is_trusted" in table:
+        return [_size_of_simulation(table), *_left_out(table)]
     checks = [*_deficit_and_misfit(table), *_coarse_gaussians(table), *_columns_set_aside(table)]
-    checks += _of_channels(table) if "left_out" in table else []
+    checks += [*_left_out(table), *_agreement(table)]
     return [*checks, _NOT_QUITE_BLIND] if is_a_blind_scan else checks
 
 
@@ -78,14 +82,34 @@ def _coarse_gaussians(table: pd.DataFrame) -> list[Check]:
     return []
 
 
-def _of_channels(table: pd.DataFrame) -> list[Check]:
-    """Warn of the channels that a limit has left out, and if the others disagree on a signal."""
-    checks = [
+def _size_of_simulation(table: pd.DataFrame) -> Check:
+    """Warn of the signals and luminosities for which a forecast's simulation is too small."""
+    places = []
+    for luminosity, rows in table[~table["is_trusted"]].groupby("luminosity"):
+        low, high = rows["mass"].min(), rows["mass"].max()
+        masses = f"= {low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
+        n_all = (table["luminosity"] == luminosity).sum()
+        place = f"at {luminosity:g} fb⁻¹ for {len(rows)} of {n_all}, with {rows['feature'].iloc[0]}"
+        places.append(f"{place} {masses}")
+    if not places:
+        return Check("forecast", "ok", "The simulation is large enough.", "Nothing to do.")
+    finding = f"The simulation is too small to trust some forecasts: {'; '.join(places)}."
+    return Check("forecast", "warn", finding, _TOO_SMALL)
+
+
+def _left_out(table: pd.DataFrame) -> list[Check]:
+    """Warn of the channels that a limit has left out."""
+    return [
         Check("limits", "warn", f"A limit leaves a channel out. {why}", _LEFT_OUT)
-        for why in table["left_out"].unique()
+        for why in dict.fromkeys(table.get("left_out", ()))
         if why
     ]
-    if table["p_agreement"].notna().any():
+
+
+def _agreement(table: pd.DataFrame) -> list[Check]:
+    """Warn if the channels disagree on a signal."""
+    checks = []
+    if "p_agreement" in table and table["p_agreement"].notna().any():
         row = table.iloc[int(table["p_agreement"].argmin())]
         p = min(row["p_agreement"] * len(table), 1.0)
         place = f"{row['signal']} at {row['feature']} = {row['mass']:.4g}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -88,9 +89,14 @@ class LimitTest:
             self._of_data = self._thresholds.searchsorted(values, side="right")
             self.sizes = np.bincount(self._of_data).astype(np.float64)
 
-    def _category_of(self, scores: Floats) -> Ints:
+    def weigh(self, scores: Floats) -> Floats:
+        """Return the weights of events with these normal scores. The uncut spectrum has none."""
         assert self.weights.weigh is not None
-        return self._thresholds.searchsorted(self.weights.weigh(scores), side="right")
+        return self.weights.weigh(scores)
+
+    def category_of(self, scores: Floats) -> Ints:
+        """Return the category of each of those events."""
+        return self._thresholds.searchsorted(self.weigh(scores), side="right")
 
     def _signal(
         self, background: RegionBackground, part: Sequence[int], uncertainties: Uncertainties
@@ -99,10 +105,11 @@ class LimitTest:
         target, signal = self.target, self.target.signal
         if self.weights.weigh:
             rows = target.rows(part)
-            categories = self._category_of(target.scores(self.pair)[:, rows])
+            categories = self.category_of(target.scores(self.pair)[:, rows])
         else:
             rows, categories = np.arange(len(target.mass)), np.zeros(len(target.mass), dtype=int)
-        shares = signal.weights[rows] * signal.efficiency / signal.weights[rows].sum()
+        efficiency = signal.efficiency / background.region.unit
+        shares = signal.weights[rows] * efficiency / signal.weights[rows].sum()
         noise = np.broadcast_to(signal.dispersions, len(target.mass))[rows]
         events = CategorisedSignal(target.mass[rows], shares, categories, len(self.sizes), noise)
         return signal_in_categories(background, self.sizes, events, uncertainties)
@@ -115,8 +122,8 @@ class LimitTest:
         if not self.weights.weigh:
             return Categories.of_cuts(WeightKind.UNCUT, region.totals, region)
         is_data = background is self.background
-        of_members = self._of_data if is_data else self._category_of(region.decorrelated.scores)
-        of_extra_events = list(map(self._category_of, background.extra_scores()))
+        of_members = self._of_data if is_data else self.category_of(region.decorrelated.scores)
+        of_extra_events = list(map(self.category_of, background.extra_scores()))
         shares = signal.nominal.sum(axis=1)
         return Categories.for_limit(of_members, of_extra_events, shares, region, shuffled)
 
@@ -126,6 +133,15 @@ class LimitTest:
         signal = self._signal(background, part, Uncertainties())
         categories = self._categories(background, signal, shuffled=True)
         return AsymptoticCLs(background.model(categories, signal)).expected()
+
+    def model_expecting(self, counts: Floats) -> Model:
+        """Return its model for data that have exactly these counts, as categories × bins."""
+        resized, background = copy(self), self.background.expecting(counts.sum(axis=0))
+        resized.sizes = counts.sum(axis=1)
+        signal = resized._signal(background, _MEASURING, self.target.uncertainties)
+        weights = signal.nominal.sum(axis=1) / resized.sizes
+        categories = Categories(WeightKind.GRADED, counts, weights, of_members=self._of_data)
+        return background.model(categories, signal)
 
     def _with_peaks(self, background: RegionBackground, signal: Signal) -> tuple[Model, OtherPeaks]:
         """Return a region's model with the other peaks that it needs, and those peaks."""
@@ -184,14 +200,13 @@ class LimitTest:
 
     def _thinned(self, amount: float) -> "LimitTest":
         """Leave each event out of the decorrelation with its chance of belonging to a peak."""
-        target, region, weigh = self.target, self.region, self.weights.weigh
-        assert weigh is not None
+        target, region, weigh = self.target, self.region, self.weigh
         of_signal, of_data = weigh(target.scores(self.pair)), weigh(region.decorrelated.scores)
         shares = target.signal.weights
         # Finer than the categories, since signal is not spread evenly within those.
         levels = np.arange(1, _SLICES) / _SLICES
         slices = np.quantile(unweighted_values(of_signal, shares), levels, method="lower")
-        shares = shares * amount * target.signal.efficiency / shares.sum()
+        shares = shares * amount * target.signal.efficiency / region.unit / shares.sum()
         events = CategorisedSignal(target.mass, shares, slices.searchsorted(of_signal), _SLICES)
         cells = slices.searchsorted(of_data) * len(region.totals) + region.bins
         chances = events.tabulate(region.edges)[:, 1:-1].ravel()[cells] / np.bincount(cells)[cells]
@@ -211,13 +226,18 @@ class LimitTest:
         if self.weights.weigh:
             worth = signal.nominal.sum(axis=1) / self.sizes
             of_data = worth[self._of_data]
-            of_control = worth[self._category_of(background.region.decorrelated.scores)]
+            of_control = worth[self.category_of(background.region.decorrelated.scores)]
         ratio = size_ratio(self.region, background.region, of_data, of_control)
         return measured_bias(self.fitted[0], model, ratio)
 
 
 def tests_of(target: Target, pair: Pair) -> list[LimitTest]:
     """Return a pair's best test of a signal, or none if the events are too few for categories."""
+    return best_of(all_tests_of(target, pair), _AIMING + _COMPARING)
+
+
+def all_tests_of(target: Target, pair: Pair) -> list[LimitTest]:
+    """Return every test of a signal that a pair has to offer."""
     background = target.backgrounds.of(pair)
     weighting, region = weighting_type(pair)(pair, background), background.region
     if not pair.weighting.reads_features:
@@ -229,7 +249,7 @@ def tests_of(target: Target, pair: Pair) -> list[LimitTest]:
     rows = rows[region.window.contains(target.mass[rows])]
     scores = target.scores(pair)[:, rows[resampled(target.signal.weights[rows])]]
     tests = (LimitTest(target, weights, pair) for weights in weighting.for_limit(scores))
-    return best_of([each for each in tests if len(each.sizes) > 1], _AIMING + _COMPARING)
+    return [each for each in tests if len(each.sizes) > 1]
 
 
 def best_of(tests: list[LimitTest], part: Sequence[int] = _COMPARING) -> list[LimitTest]:

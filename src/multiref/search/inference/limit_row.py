@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from scipy.special import chdtrc
@@ -82,33 +83,29 @@ def limit_from(
     amounts["bump_hunt_expected"] = amounts["expected"] if is_uncut else bump_hunt.expected()
     # The order of the keys is that of the columns.
     row: dict[str, Any] = {"signal": task.name, **amounts}
-    if per_fb := _events_per_fb(settings, task):
+    if per_fb := events_per_fb(task, settings.limits.luminosity if settings.limits else None):
         row |= {f"{name}_fb": amounts[name] / per_fb for name in AMOUNTS}
-    narrowest = min(tests, key=lambda test: test.target.signal.window.width).target
-    window, with_bias = narrowest.signal.window, cls.model.signals[0]
+    with_bias = cls.model.signals[0]
     has_one_control = bool(choices[0].control) and not settings.has_channels
     # Bonferroni's rule pays for the number of channels.
     p_fits = (len(tests) * test.background.p_of_fit(test.fitted[0]) for test in tests)
     positions = (f"{position:.4g}" for test in tests for position in test.fitted[1].positions)
     row |= {
         "spurious_signal": with_bias.spurious if has_one_control else math.nan,
-        "weighting": _listed(test.weights.name for test in tests),
-        "weights": _listed(test.weights.description for test in tests),
-        "feature": window.feature,
-        "mass": narrowest.quantiles[1],
-        "low": window.low,
-        "high": window.high,
+        "weighting": listed(test.weights.name for test in tests),
+        "weights": listed(test.weights.description for test in tests),
+        **place_of(tests),
         "z_local": math.nan if is_blind else z_local,
         "efficiency": sum(x.share * x.best.target.signal.efficiency for x in choices),
         "test": cls.name,
         "control_bias": with_bias.bias if has_one_control else math.nan,
         "p_fit": math.nan if is_blind else min(*p_fits, 1.0),
-        "other_peaks": "" if is_blind else _listed(positions),
+        "other_peaks": "" if is_blind else listed(positions),
         "relative_width": task.relative_width if isinstance(task, GaussianPeaks) else math.nan,
         "set_aside": ", ".join(dict.fromkeys(x for each in choices for x in each.set_aside)),
     }
     if settings.has_channels:
-        row["channels"] = _listed(each.name for each in choices)
+        row["channels"] = listed(each.name for each in choices)
         row["p_agreement"] = math.nan if is_blind else _p_of_agreement(cls.model)
     impacts = impacts_on(cls, amounts["expected" if is_blind else "observed"])
     if not is_blind:
@@ -124,14 +121,28 @@ def limit_from(
     return Limit(row, blinded, None)
 
 
-def _listed(texts: Iterable[str]) -> str:
+def listed(texts: Iterable[str]) -> str:
     """Return some texts as one cell of limits.csv, each only once."""
     return "; ".join(dict.fromkeys(texts))
 
 
-def _events_per_fb(settings: Settings, task: SignalSample | GaussianPeaks) -> float | None:
+def place_of(tests: Sequence[LimitTest]) -> dict[str, Any]:
+    """Return the columns that say where a signal lies, in the narrowest of its channels."""
+    narrowest = min(tests, key=lambda test: test.target.signal.window.width).target
+    window, median = narrowest.signal.window, narrowest.quantiles[1]
+    return {"feature": window.feature, "mass": median, "low": window.low, "high": window.high}
+
+
+def joined_model(choices: Sequence[Choice], models: Sequence[Model], settings: Settings) -> Model:
+    """Return the one model of a search, given a model for each of its channels' choices."""
+    if not settings.has_channels:
+        return models[0]
+    by_name = {each.name: model for each, model in zip(choices, models, strict=True)}
+    return Model.joined(by_name, [each.share for each in choices])
+
+
+def events_per_fb(task: SignalSample | GaussianPeaks, luminosity: float | None) -> float | None:
     """Return the signal events that a cross section of 1 fb gives, if the entry says enough."""
-    luminosity = settings.limits.luminosity if settings.limits else None
     if isinstance(task, GaussianPeaks):
         return luminosity
     return luminosity * task.acceptance if luminosity and task.acceptance else None
@@ -144,13 +155,7 @@ def _tested(
 
     Each allows for the control's bias, which may shrink an excess but never turns it to a deficit.
     """
-
-    def joined(models: Sequence[Model]) -> Model:
-        if not settings.has_channels:
-            return models[0]
-        by_name = {each.name: model for each, model in zip(choices, models, strict=True)}
-        return Model.joined(by_name, [each.share for each in choices])
-
+    joined = partial(joined_model, choices, settings=settings)
     models = [test.fitted[0] for test in tests]
     biases = [
         test.bias(each.control) if each.control else UNMEASURED

@@ -6,7 +6,7 @@ the choice is made again without the columns to blame. `limit_row.py` then sets 
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from multiref.events.windows import Window
@@ -62,15 +62,31 @@ def limits_on(
 
     `control` is the same search on events that hold no signal.
     """
-    limited, limits = Limited(search, control), []
+    limits = []
+    for choice in choices_on(search, task, control):
+        with fitting(place_in_words(task, choice.best.target.signal)):
+            limits.append(limit_from([choice], search.settings, task))
+    return limits
+
+
+def choices_on(
+    search: Search, task: SignalSample | GaussianPeaks, control: Search | None = None
+) -> Iterator[Choice]:
+    """Yield the choice of test for each of the limits of `limits_on`."""
+    limited = Limited(search, control)
     if isinstance(task, GaussianPeaks):
         signals = gaussian_signals(search, task)
     else:
         signals = [read_signal(search, task)]
     for signal in signals:
-        with fitting(f"signal {task.name!r} around {signal.window}"):
-            limits.append(limit_from([limited.choice(task, signal)], search.settings, task))
-    return limits
+        with fitting(place_in_words(task, signal)):
+            choice = limited.choice(task, signal)
+        yield choice
+
+
+def place_in_words(task: SignalSample | GaussianPeaks, signal: SignalEvents) -> str:
+    """Return what the message of a failed fit calls one limit."""
+    return f"signal {task.name!r} around {signal.window}"
 
 
 def _tests(

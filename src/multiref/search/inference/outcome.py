@@ -38,6 +38,8 @@ class Outcome:
     features: tuple[str, ...]
     blind: bool
     background: str = DEFAULT_BACKGROUND
+    # If the data are a simulation, the luminosities of its forecast in 1/fb.
+    luminosities: tuple[float, ...] = ()
     # The reported trial's window in each resonant feature. One that it does not use holds all
     # values. A blind scan reports no trial, and has the scanned ranges here.
     windows: tuple[Window, ...]
@@ -46,6 +48,9 @@ class Outcome:
     observed: int | float | None = None
     expected: float | None = None
     expected_uncertainty: float | None = None
+    # If the reported trial has drawn its events from weighted data, it counts those instead, here
+    # and in the tables. Each then stands for this weight.
+    event_unit: float | None = None
     # The one-sided p-value and the significance of the reported trial alone.
     p_local: float | None = None
     z_local: float | None = None

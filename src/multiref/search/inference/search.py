@@ -59,6 +59,9 @@ class Search:
 
     def skipped_by(self, pair: Pair) -> list[Window]:
         """Return the positions of the first window that one pair cannot test."""
+        if self.sample.event_weights and pair.fits_whole_spectrum and not pair.is_carried:
+            # The curve of a cut's share takes its events to scatter as counts do.
+            return list(self.settings.scan.positions[0])
         if pair.is_carried not in self._skipped_by:
             obstacles = self.sample.obstacles(self.settings.scan.positions[0], [pair])
             self._skipped_by[pair.is_carried] = [window for window, why in obstacles.items() if why]
@@ -107,8 +110,9 @@ class Search:
 
     @property
     def without_sidebands(self) -> list[Window]:
-        """The positions of the first window that some pair cannot test."""
-        return max(map(self.skipped_by, self.settings.method.pairs), key=len)
+        """The positions of the first window that its pairs cannot test one region at a time."""
+        method = self.settings.method
+        return max(map(self.skipped_by, method.pairs_by_region or method.pairs), key=len)
 
     def groups(self, points: Iterable[int], pair: Pair | None = None) -> Iterator[list[int]]:
         """Yield the points in groups that share their first window, unless that is skipped.

@@ -74,8 +74,7 @@ def spectrum_table(trial: Trial | None, largest: Excess | None) -> pd.DataFrame:
         columns |= {"background": curve, "peak": peak}
     if trial.is_graded:
         columns |= _weighted_columns(trial, nan_if_hidden, each_bin)
-    is_weighted = region.sample.event_weights is not None
-    if is_weighted:
+    if region.is_weighted:
         columns["observed_error"] = np.sqrt(region.sample.variances(region.edges)) * nan_if_hidden
         columns["scatter"] = np.sqrt(region.noise.variance(columns["background"]))
     table = pd.DataFrame(
@@ -83,7 +82,7 @@ def spectrum_table(trial: Trial | None, largest: Excess | None) -> pd.DataFrame:
     )
     covered = np.tile(region.lengths > 0, len(counts))
     table = table[covered].reset_index(drop=True)
-    return table if is_weighted else table.astype({"observed": "Int64"})
+    return table if region.is_weighted else table.astype({"observed": "Int64"})
 
 
 def _weighted_columns(trial: Trial, nan_if_hidden: Floats, each_bin: Bools) -> dict[str, Floats]:

@@ -16,9 +16,10 @@ from multiref.search.data.resolution_channels import channel_entries
 from multiref.search.data.shared_events import require_disjoint
 from multiref.search.inference.combination import combine
 from multiref.search.inference.combined_findings import describe_combined
-from multiref.search.inference.combined_limits import LimitChannel, combined_limits_on
+from multiref.search.inference.combined_limits import LimitChannel
 from multiref.search.inference.description import describe
 from multiref.search.inference.limit_results import LimitResults
+from multiref.search.inference.limit_tasks import on_channels
 from multiref.search.jobs.analysing import EarlierJobs, analysed
 from multiref.search.jobs.prepared import Prepared
 
@@ -65,7 +66,7 @@ def set_combined_limit(channels: Channels, output: StrPath) -> None:
         )
     assert settings.limits is not None
     (task,) = settings.limits.tasks
-    LimitResults.of(combined_limits_on(settings, limited, task)).dump(output)
+    LimitResults.of(on_channels(settings, limited, task)).dump(output)
 
 
 def combine_and_save(

@@ -2,7 +2,7 @@
 
 from multiref.io.files import StrPath
 from multiref.search.inference.limit_results import LimitResults
-from multiref.search.inference.limits import limits_on
+from multiref.search.inference.limit_tasks import on_search
 from multiref.search.inference.search import Search
 from multiref.search.jobs.prepared import Prepared
 
@@ -14,4 +14,4 @@ def set_limit(prepared: Prepared, output: StrPath) -> None:
         control = Search(loaded[1], loaded[0])
     assert settings.limits is not None
     (task,) = settings.limits.tasks
-    LimitResults.of(limits_on(Search(settings, inputs), task, control)).dump(output)
+    LimitResults.of(on_search(Search(settings, inputs), task, control)).dump(output)

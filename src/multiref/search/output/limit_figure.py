@@ -42,7 +42,7 @@ def limit_figure(table: pd.DataFrame) -> Figure:
     A group is drawn against the mass if each signal has its own, or else with a row for each.
     """
     groups = shown_groups(table)
-    heights = [_height(group) for group in groups]
+    heights = [height_of(group) for group in groups]
     figure = new_figure(height=sum(heights) + 0.75 * len(groups) + 0.9)
     panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
     entries: dict[str, Any] = {}
@@ -75,12 +75,12 @@ def signal_label(name: object, width: int = 28) -> str:
     return plain(textwrap.fill(str(name), width))
 
 
-def _height(group: LimitGroup) -> float:
+def height_of(group: LimitGroup) -> float:
     """Return the height of a group's panel, in inches."""
     return 2.9 if group.is_curve else 0.1 + 0.42 * min(len(group.rows), _MOST_NAMED)
 
 
-def _unit(group: LimitGroup) -> tuple[str, str]:
+def unit_of(group: LimitGroup) -> tuple[str, str]:
     """Return the suffix of the columns that are drawn, and the words for what they limit."""
     if "expected_fb" not in group.rows or group.rows["expected_fb"].isna().any():
         return "", "signal events"
@@ -91,7 +91,7 @@ def _unit(group: LimitGroup) -> tuple[str, str]:
 
 def _lines(group: LimitGroup) -> list[_Line]:
     """Return a line for each limit that is known. The bump hunt's are left out if they repeat."""
-    suffix, _ = _unit(group)
+    suffix, _ = unit_of(group)
     is_bump_hunt = group.rows["expected"].equals(group.rows["bump_hunt_expected"])
     tests = [_SEARCH] if is_bump_hunt else [_SEARCH, _BUMP_HUNT]
     lines = []
@@ -113,7 +113,7 @@ def _lines(group: LimitGroup) -> list[_Line]:
 
 def _draw_curves(axes: Axes, group: LimitGroup) -> None:
     """Draw a group's limits and bands against the mass."""
-    suffix, quantity = _unit(group)
+    suffix, quantity = unit_of(group)
     for rows in group.stretches:
         if len(rows) == 1:
             # A band needs a width.
@@ -125,13 +125,13 @@ def _draw_curves(axes: Axes, group: LimitGroup) -> None:
         for column, marker, look in _lines(group):
             axes.plot(rows["mass"], rows[column], marker + "-" if marker else "--", **look)
     axes.set(yscale="log", ylabel=f"95% CL upper limit on\n{quantity}")
-    _round_ticks(axes.yaxis)
+    round_ticks(axes.yaxis)
     mass_axis(axes, group)
 
 
 def _draw_rows(axes: Axes, group: LimitGroup) -> None:
     """Draw a group's limits and bands with a row for each signal, from the top down."""
-    suffix, quantity = _unit(group)
+    suffix, quantity = unit_of(group)
     rows = group.rows
     places = np.arange(len(rows)) + 1
     for sigmas, colour in _BANDS.items():
@@ -145,16 +145,23 @@ def _draw_rows(axes: Axes, group: LimitGroup) -> None:
             axes.vlines(
                 rows[column], places - _HALF_ROW, places + _HALF_ROW, linestyles="--", **look
             )
-    axes.set(xscale="log", xlabel=f"95% CL upper limit on {quantity}", ylim=(len(rows) + 0.6, 0.4))
-    if len(rows) > _MOST_NAMED:
+    axes.set(xscale="log", xlabel=f"95% CL upper limit on {quantity}")
+    name_rows(axes, group)
+    round_ticks(axes.xaxis)
+
+
+def name_rows(axes: Axes, group: LimitGroup) -> None:
+    """Label the y axis, on which a group's signals lie at 1, 2 and so on, from the top down."""
+    names = group.rows["signal"]
+    axes.set_ylim(len(names) + 0.6, 0.4)
+    if len(names) > _MOST_NAMED:
         axes.set_ylabel("Signal, numbered as in the table")
     else:
-        axes.set_yticks(places, list(map(signal_label, rows["signal"])))
+        axes.set_yticks(np.arange(len(names)) + 1, list(map(signal_label, names)))
         axes.tick_params(axis="y", length=0)
-    _round_ticks(axes.xaxis)
 
 
-def _round_ticks(axis: Axis) -> None:
+def round_ticks(axis: Axis) -> None:
     """Give a logarithmic axis ticks at round numbers, fewer in each decade the more it spans."""
     least, most = axis.get_view_interval()
     marks = (1, 2, 3, 5, 7) if most < 12 * least else (1, 2, 5) if most < 1000 * least else (1,)

@@ -4,11 +4,11 @@ The page is one HTML file that needs no network. A notebook shows the same insid
 """
 
 import base64
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from multiref.search.inference.outcome import Outcome, read_outcome
 from multiref.search.output import figures, hepdata
 from multiref.search.output.channel_figures import channel_scan, channel_spectra
 from multiref.search.output.curve_figure import curve_figure
+from multiref.search.output.forecast_figure import forecast_figure
 from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_groups import shown_groups
@@ -43,7 +44,7 @@ _DPI = 200
 _NOTEBOOK_DPI = 110
 # The figures that every search has, and those that only some have.
 ALWAYS_DRAWN = ("spectrum", "scan", "selected")
-_STUDIES = ("control", "limits", "impacts", "injection")
+_STUDIES = ("control", "limits", "impacts", "forecast", "injection")
 # The columns of saved tables that are read as text, even where they look like numbers.
 _TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation", "set_aside")
 _TEXT_OF_CHANNELS = (CHANNEL, "channels", "left_out")
@@ -70,6 +71,8 @@ class Report:
     # Any upper limits, and the pulls and impacts of their uncertainties.
     limits: pd.DataFrame | None = None
     impacts: pd.DataFrame | None = None
+    # In their place, what a simulation foretells.
+    forecast: pd.DataFrame | None = None
     # Each simulation before and after its correction, if the simulations are the background.
     simulations: pd.DataFrame | None = None
     # How figures name the data, if not by their file.
@@ -79,8 +82,8 @@ class Report:
     def load(cls, folder: StrPath, studies: Iterable[str] = (), source: str | None = None) -> Self:
         """Read result.json and the tables from a search's folder.
 
-        `studies` says which of "injection" and "limits" are to be read too. `source` is what the
-        figures' titles call the data, in place of the file's name.
+        `studies` says which of "injection", "limits" and "forecast" are to be read too. `source`
+        is what the figures' titles call the data, in place of the file's name.
         """
         names = ["spectrum", "trials", "selected", "overview", *studies]
         if "limits" in names:
@@ -93,7 +96,7 @@ class Report:
     @property
     def figure_names(self) -> list[str]:
         """The names of the figures that this search has, which are the stems of their files."""
-        studies = self.outcome.control, self.limits, self.impacts, self.injection
+        studies = self.outcome.control, self.limits, self.impacts, self.forecast, self.injection
         present = (name for name, study in zip(_STUDIES, studies, strict=True) if study is not None)
         return [*ALWAYS_DRAWN, *present, *_figures_of_background(self.outcome)]
 
@@ -150,6 +153,7 @@ class Report:
             "control": lambda: figures.control(self.outcome),
             "limits": lambda: limit_figure(pd.DataFrame(self.limits)),
             "impacts": lambda: impact_figure(pd.DataFrame(self.limits), pd.DataFrame(self.impacts)),
+            "forecast": lambda: forecast_figure(pd.DataFrame(self.forecast)),
             "injection": lambda: figures.injection(pd.DataFrame(self.injection), self.outcome),
             "simulations": lambda: simulation_figure(self.outcome, pd.DataFrame(self.simulations)),
         }
@@ -200,11 +204,17 @@ class Report:
             pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
             needed=self._events_needed(),
             fold_spread=None if self.injection is None else self.injection["fold_spread"].max(),
+            forecast=[] if self.forecast is None else _records(self.forecast),
             limits=[
-                (group, group.rows.replace(np.nan, None).to_dict("records"))
+                (group, _records(group.rows))
                 for group in ([] if self.limits is None else shown_groups(self.limits))
             ],
         )
+
+
+def _records(table: pd.DataFrame) -> list[dict[Hashable, Any]]:
+    """Return a table's rows for the template, with None in place of NaN."""
+    return table.replace(np.nan, None).to_dict("records")
 
 
 def _figures_of_background(outcome: Outcome) -> Sequence[str]:

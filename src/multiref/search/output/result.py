@@ -19,8 +19,8 @@ from multiref.search.weights.saved_model import SearchModel
 if TYPE_CHECKING:
     from multiref.search.output.page import Report
 
-# The attributes that hold the injection study. Each is saved as a CSV file of its name.
-_INJECTION_TABLES = ("injection", "injection_runs")
+# The attributes that hold an injection study or a forecast, each saved as a CSV file of its name.
+_STUDY_TABLES = ("injection", "injection_runs", "forecast")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,6 +49,9 @@ class SearchResult(Outcome):
         The pull of each uncertainty of each limit, and its impact.
     limit_workspaces : list or None
         The likelihood of each limit, for pyhf.
+    forecast : DataFrame or None
+        If `forecast` was given: in place of `limits`, the expected limit on each signal and the
+        amount that gives 5σ, at each luminosity.
     spectrum, trials, selected, overview, simulations : DataFrame
         The tables behind the figures.
     injection, injection_runs : DataFrame or None
@@ -84,6 +87,7 @@ class SearchResult(Outcome):
     limits: pd.DataFrame | None = None
     impacts: pd.DataFrame | None = None
     limit_workspaces: list[dict[str, Any] | None] | None = None
+    forecast: pd.DataFrame | None = None
     injection: pd.DataFrame | None = None
     injection_runs: pd.DataFrame | None = None
 
@@ -95,13 +99,13 @@ class SearchResult(Outcome):
         folder : path
             It is created if need be, and the files of an earlier result in it are replaced.
         """
-        injection_tables = {f"{name}.csv": getattr(self, name) for name in _INJECTION_TABLES}
-        self._refuse_to_overwrite_events(folder, [*TABLES, *injection_tables, *LIMIT_FILES])
+        study_tables = {f"{name}.csv": getattr(self, name) for name in _STUDY_TABLES}
+        self._refuse_to_overwrite_events(folder, [*TABLES, *study_tables, *LIMIT_FILES])
         for channel in self.channels:
             channel.save(Path(folder, "channels", channel.name))
         save_findings(vars(self), self.model, self.workspace, folder)
         write_outcome(self, folder)
-        for name, table in injection_tables.items():
+        for name, table in study_tables.items():
             if table is None:
                 # An earlier result's study would be taken for this one's.
                 Path(folder, name).unlink(missing_ok=True)
@@ -142,6 +146,7 @@ class SearchResult(Outcome):
             injection=self.injection,
             limits=self.limits,
             impacts=self.impacts,
+            forecast=self.forecast,
             simulations=self.simulations,
         )
 

@@ -37,7 +37,7 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         _set_aside(outcome),
         *map(_unlisted, outcome.unlisted[:_MOST_UNLISTED_NAMED]),
         _more_unlisted(outcome),
-        _rivals(outcome),
+        _warnings(outcome),
         _not_searched(outcome.unsearched),
     )
     return " ".join(filter(None, (_finding(outcome, windows), *remarks)))
@@ -49,6 +49,9 @@ def _finding(outcome: Outcome, windows: Point) -> str:
     z = outcome.z_global
     if z is None:
         state = f"a check failed ({failed})" if failed else "no check failed"
+        if outcome.luminosities:
+            luminosities = ", ".join(f"{each:g}" for each in outcome.luminosities)
+            return f"A forecast for {luminosities} fb⁻¹: nothing is observed, and {state}."
         return f"Blind: the signal region's outcome is withheld, and {state}."
     size = _size_and_finder(outcome, z)
     place = _events_and_place(outcome, windows)
@@ -106,6 +109,8 @@ def _events_and_place(outcome: Outcome, windows: Point) -> str:
             f"with {events(outcome.observed or 0)} where {outcome.expected:,.1f} ± "
             f"{outcome.expected_uncertainty:,.1f} are expected, {place}"
         )
+        if outcome.event_unit:
+            text += f", among events that each stand for a weight of {outcome.event_unit:.4g}"
         if outcome.spurious_signal:
             text += ", after allowing for the control's bias"
         return text
@@ -189,9 +194,10 @@ def _more_unlisted(outcome: Outcome) -> str:
     return f"result.json has {more} more under `unlisted`." if more > 0 else ""
 
 
-def _rivals(outcome: Outcome) -> str:
-    """Name the steps, turn-ons and dips of the spectrum, beside which a peak is harder to see."""
-    return " ".join(check.finding for check in outcome.checks if check.name == "spectrum_shape")
+def _warnings(outcome: Outcome) -> str:
+    """Name the spectrum's steps, turn-ons and dips, and where a forecast is not to be trusted."""
+    named = (check for check in outcome.checks if check.name in ("spectrum_shape", "forecast"))
+    return " ".join(check.finding for check in named if check.grade != "ok")
 
 
 def _not_searched(gaps: Sequence[Unsearched]) -> str:

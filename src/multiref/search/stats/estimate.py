@@ -30,6 +30,10 @@ class Estimate:
         margin = error / (2 * root)
         return cls(float(value), float(max(root - margin, 0) ** 2), float((root + margin) ** 2))
 
+    def times(self, factor: float) -> Self:
+        """Return the estimate in another unit, given a positive factor."""
+        return type(self)(self.value * factor, self.low * factor, self.high * factor)
+
     @property
     def error(self) -> float:
         """Half the length of the interval."""

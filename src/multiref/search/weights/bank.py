@@ -110,6 +110,16 @@ class Bank:
         priors = self._priors[votes].prod(axis=1) * self._priors[shapes].prod(axis=1)
         return self.shares[kinds] / self._ways[kinds] * priors
 
+    def share_of(self, factors: Sequence[Factor]) -> float:
+        """Return the same for one template, or 0 if a search tries none of its kind."""
+        # All ridges have the same prior, so the first stands for any.
+        numbers = np.array([self._numbers.get(factor, self._first_ridge) for factor in factors])
+        is_vote = (numbers > self.n_shapes) & ~self.is_ridge(numbers)
+        kind = np.count_nonzero(~is_vote), np.count_nonzero(self.is_ridge(numbers))
+        if kind[0] >= len(self.sizes) or not self.sizes[kind]:
+            return 0.0
+        return self.share(numbers[None, is_vote], numbers[None, ~is_vote]).item()
+
     def votes(self, point: int) -> list[int]:
         """Return the numbers of the factors that stand for a point's other windows."""
         others = self.region.settings.scan.points[point][1:]

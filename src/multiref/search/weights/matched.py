@@ -273,6 +273,7 @@ class Matched(Weighting):
                 self.pair.name,
                 describe(factors, region),
                 partial(weigh, factors, region.decorrelated.mapping),
+                self.bank.share_of(factors),
             )
             for factors in _LimitTemplates(self.bank, signal).most_promising()
         ]

@@ -54,6 +54,8 @@ class LimitWeights:
     # From events' normal scores to weights, of which only the order matters. Without it, the limit
     # comes from the uncut spectrum.
     weigh: Callable[[Floats], Floats] | None
+    # Their part of the false alarms of their pair in one region, if a search tries them too.
+    share: float = 0.0
 
 
 @dataclass(eq=False)
