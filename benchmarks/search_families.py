@@ -215,13 +215,15 @@ def _with_features(rules: list[Rule], centre: float, masses: Floats, rng: Random
     return pd.DataFrame({"m": masses} | {f"x{at}": x for at, x in enumerate(columns, start=1)})
 
 
-def odd_features(half: int | None, rng: Random) -> Background:
+def odd_features(
+    half: int | None, rng: Random, sizes: tuple[float, float] | None = None
+) -> Background:
     """One or two rules of one family and some smooth features, on a smooth spectrum."""
     family, density = pick(FEATURES, half, rng), falling(rng)
     rules = [family(rng) for _ in range(rng.integers(1, 3))]
     rules += [drifting(rng) for _ in range(rng.integers(0, 4))]
     # A search of millions takes minutes, so those are rare.
-    size = int(log_uniform(rng, 1e3, 1e7 if rng.random() < 0.1 else 5e5))
+    size = int(log_uniform(rng, *(sizes or (1e3, 1e7 if rng.random() < 0.1 else 5e5))))
     place = random_place(rng, rng.uniform(2, 4.5))
     draw = partial(_with_features, rules, place.centre)
     expected = size * density[place.contains(_M)].sum() / density.sum()

@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 from search_cases import Background, log_uniform
-from search_families import MASSES, SPECTRA, Random, masses_from, pick, random_place, scan_for
+from search_families import (
+    MASSES,
+    SPECTRA,
+    Random,
+    masses_from,
+    odd_features,
+    pick,
+    random_place,
+    scan_for,
+)
 
 from multiref.arrays import Floats
 
@@ -72,6 +81,37 @@ def prescaled(half: int | None, rng: Random) -> Background:
     variance = prescales[0] + passing @ np.diff(prescales)
     weighted = _weighted(f"{family} prescales", density, size, record, variance, rng)
     return replace(weighted, unit=float(variance[weighted.place.contains(MASSES)].mean()))
+
+
+def prescaled_features(half: int | None, rng: Random) -> Background:
+    """Events with features, of which a trigger prescales those under a threshold.
+
+    It lies in the mass, near the window, or in the last feature, which may be a signal's tag.
+    """
+    background = odd_features(half, rng, sizes=(2e4, 3e5))
+    prescale, place = round(log_uniform(rng, 2, 30)), background.place
+    family = ["mass", "low feature", "high feature"][rng.integers(3)]
+    shift, level = rng.uniform(-2, 2), rng.uniform(0.1, 0.9)
+
+    def recorded(events: pd.DataFrame, is_data: bool) -> pd.DataFrame | dict[str, object]:
+        if not is_data:
+            return events
+        last = events.iloc[:, -1]
+        is_prescaled = {
+            "mass": events["m"] < place.centre + shift * place.width,
+            "low feature": last < last.quantile(level),
+            "high feature": last > last.quantile(level),
+        }[family]
+        weighted = events.assign(w=np.where(is_prescaled, prescale, 1))
+        return {"path": weighted[rng.random(len(events)) * weighted["w"] < 1], "weight": "w"}
+
+    return replace(
+        background,
+        family=f"prescaled by {family}",
+        recorded=recorded,
+        expected=background.expected * prescale,
+        unit=prescale,
+    )
 
 
 def s_weighted(half: int | None, rng: Random) -> Background:

@@ -32,7 +32,7 @@ from search_families import odd_features, odd_spectrum
 from search_other_samples import reused_simulation, rounded_masses
 from search_problems import SIGNALS
 from search_samples import add_common_options, on_cores, search_once
-from search_weighted_families import prescaled, s_weighted
+from search_weighted_families import prescaled, prescaled_features, s_weighted
 
 from multiref import InputError, SearchResult
 from multiref.events.windows import Window
@@ -50,6 +50,7 @@ STUDIES = [
     *("rounded:limit:50", "reused:quiet:50"),
     *("channels:quiet:400", "channels:signal:100", "channels:limit:400"),
     *("prescales:quiet:400", "prescales:signal:100", "prescales:limit:400"),
+    *("drawn:quiet:200", "drawn:signal:50", "drawn:limit:100"),
     *("sweights:quiet:400", "sweights:signal:100", "sweights:limit:400"),
 ]
 
@@ -73,6 +74,7 @@ def sources_of(dimuon_file: Path | None, dijet_files: Sequence[Path]) -> dict[st
         "spectra": odd_spectrum,
         "channels": odd_channels,
         "prescales": prescaled,
+        "drawn": prescaled_features,
         "sweights": s_weighted,
         "rounded": rounded_masses,
         "reused": reused_simulation,

@@ -118,6 +118,12 @@ def test_search_channels(run):
     assert (table["ratio"] > 0).all()
 
 
+def test_search_forecast(run):
+    options = "--samples 1 --shares 0.1 --cores 1 --problems"
+    table = table_in(run("search_forecast", options, "power law, one window"))
+    assert 0.8 < table["limit"].item() < 1.2
+
+
 def test_search_constraints(run, labelled):
     options = "--studies fixed+matched:3 --events 4000 --samples 1 --with-signal 1 --cores 1"
     table = table_in(run("search_constraints", f"{options} --files", labelled))
@@ -238,11 +244,11 @@ def test_search_true_signals_on_recorded_muons(run):
 
 def test_search_wrong_answers(run):
     studies = "spectra:signal:1 spectra:limit:1 features:quiet:1 rounded:limit:1 reused:quiet:1"
-    studies += " channels:quiet:1 prescales:quiet:1 sweights:quiet:1"
+    studies += " channels:quiet:1 prescales:quiet:1 sweights:quiet:1 drawn:quiet:1"
     printed = run("search_wrong_answers", f"--output wrong --studies {studies} --cores 1")
     # It records an exception, and goes on.
     assert pd.read_csv("wrong.csv").filter(["crashed", "refused"]).dropna(how="all").empty
-    assert list(table_in(printed)["searches"]) == [1] * 8
+    assert list(table_in(printed)["searches"]) == [1] * 9
 
 
 def test_generated_sample(run, labelled):

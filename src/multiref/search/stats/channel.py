@@ -166,7 +166,8 @@ class Prediction:
             expected = shares * (observed * precision).sum(axis=-2, keepdims=True)
         self.expected = expected
         pedestal = channel.counts.noise.pedestal
-        by_cell = deviances(observed + pedestal, expected + pedestal)
+        # Rounding may leave a sum that the pedestal just cancels below zero.
+        by_cell = deviances(np.maximum(observed + pedestal, 0), expected + pedestal)
         if self.logs.min(initial=0) < -_LARGEST_LOG:
             # What the floor on the background hid, unless a signal fills that cell.
             hidden = np.maximum(-_LARGEST_LOG - self.logs, 0) * (expected + pedestal < 1e-30)

@@ -43,7 +43,7 @@ class Noise:
 
     def effective(self, sums: Floats) -> Floats:
         """Return the Poisson counts that stand for these sums."""
-        return (sums + self.pedestal) * self.precision
+        return np.maximum(sums + self.pedestal, 0) * self.precision
 
     def variance(self, sums: Floats) -> Floats:
         """Return the variance of sums that are expected to be these."""
