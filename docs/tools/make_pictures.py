@@ -18,7 +18,10 @@ from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+import pandas as pd
 import sketches
+import yaml
 from PIL import Image, ImageOps
 
 from multiref import run_search
@@ -26,6 +29,7 @@ from multiref.events.practice_structures import practice_files
 from multiref.io.figures import png_bytes
 from multiref.io.files import atomic_path
 from multiref.search.output.figures import add_title
+from multiref.search.output.forecast_figure import forecast_figure
 from multiref.search.output.simulation_figure import simulation_figure
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -111,6 +115,17 @@ def corrected_simulations() -> bytes:
     return png_bytes(figure, 95)
 
 
+def forecast() -> bytes:
+    """For Gaussian peaks, from a made-up simulation that is generated flatter than it falls."""
+    mass = 1500 * (1 + np.random.default_rng(0).pareto(3.5, 200_000))
+    events = pd.DataFrame({"mjj": mass, "w": 10 * (mass / 1500) ** -3})
+    (keys,) = yaml.safe_load(block("forecast.md", "yaml", "name: plan"))["searches"]
+    result = run_search(keys.pop("data") | {"path": events}, **keys)
+    figure = forecast_figure(result.forecast)
+    add_title(figure, result, "made-up events")
+    return png_bytes(figure, DPI)
+
+
 def excerpt(folder: str, search: str, style: str) -> bytes:
     """What `style` leaves of a search's page."""
     browser = [program("chromium", "chromium-browser", "google-chrome"), "--headless"]
@@ -148,6 +163,7 @@ PICTURES = {
     "nanoaod-page": nanoaod_page,
     "corrected-simulations": corrected_simulations,
     "tutorial-limits": lambda: search_figure("search-tutorial.md", "limits", "limits"),
+    "forecast": forecast,
     "rules": rules,
 }
 FROM_PUBLIC_FILES = {

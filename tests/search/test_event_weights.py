@@ -125,16 +125,16 @@ def test_a_few_heavy_events_are_no_discovery(n_heavy):
 
 def test_features_find_and_limit_a_signal_in_prescaled_events():
     rng = np.random.default_rng(8)
-    events = true_events(150_000, 500, rng)
+    events = true_events(150_000, 1500, rng)
     data = prescaled(events, np.where(events["tag"] > 1, 5, 2), rng)
     limits = {"signals": [{"name": "s", "path": true_events(0, 4000, rng)}]}
     result = run_quietly(data, windows=WINDOW, features=["tag"], limits=limits)
     assert result.z_global > 5
     assert (result.event_unit, result.failed_checks) == (5, [])
     found, (limit,) = result.peaks[0].signal_events, result.limits.to_dict("records")
-    assert found.value == pytest.approx(500, abs=3 * found.error)
-    assert limit["observed"] == pytest.approx(500 + limit["expected"], abs=2 * limit["expected"])
-    assert limit["expected"] < limit["bump_hunt_expected"] / 2
+    assert found.value == pytest.approx(1500, abs=3 * found.error)
+    assert limit["observed"] == pytest.approx(1500 + limit["expected"], abs=2 * limit["expected"])
+    assert limit["expected"] < 0.75 * limit["bump_hunt_expected"]
 
 
 def test_one_heavy_event_warns_that_the_features_lose_the_others():

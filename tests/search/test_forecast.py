@@ -60,7 +60,7 @@ def test_features_and_negative_weights():
     keys = {"windows": WINDOW, "features": ["tag"], "limits": limits(rng)}
     real = run_quietly(events(20_000, 0, rng), **keys).limits
     assert row["expected"] == pytest.approx(real["expected"].item(), rel=0.15)
-    assert row["for_5_sigma"] < real["bump_hunt_expected"].item()
+    assert row["for_5_sigma"] < forecast(data).forecast["for_5_sigma"].item() / 2
 
 
 def test_channels_give_the_limit_of_a_simultaneous_fit():
@@ -74,12 +74,12 @@ def test_channels_give_the_limit_of_a_simultaneous_fit():
 
 def test_a_small_simulation_is_named_where_it_runs_out(tmp_path):
     data = {"path": events(3000, 0, np.random.default_rng(4), 0.5).assign(w=30), "weight": "w"}
-    keys = {"windows": [scan(2.5, 6, width=0.7, step=0.7)]}
+    keys = {"windows": scan(2.5, 6, width=0.7, step=0.7)}
     result = forecast(data, limits={"luminosity": 10, "gaussian": 0.04}, **keys)
     table = result.forecast
     assert table["is_trusted"].iloc[0]
     assert not table["is_trusted"].iloc[-1]
-    assert f"to {table['mass'].iloc[-1]:.4g}" in result.verdict
+    assert f"{table['mass'].iloc[-1]:.4g}." in result.verdict
     result.save(tmp_path)
     assert len(pd.read_csv(tmp_path / "forecast.csv")) == len(table)
     assert "too small" in (tmp_path / "report.html").read_text(encoding="utf-8")

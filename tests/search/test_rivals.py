@@ -96,6 +96,14 @@ def test_a_peak_on_a_turn_on_is_found():
     assert peak.position["m"].value == pytest.approx(170, abs=1)
 
 
+def test_the_slope_of_a_turn_on_does_not_foretell_a_peak_above_it():
+    edges = np.linspace(2, 8, 301)
+    counts = drawn(lambda m: ndtr((m - 3) / 0.3) * np.exp(-m / 4), edges, 1e4)[0]
+    counts += np.histogram(np.random.default_rng(1).normal(3.9, 0.0975, 500), edges)[0]
+    (peak,) = run_quietly((counts, edges), windows=scan(2.3, 7.7, relative_width=0.1)).peaks
+    assert peak.position["m"].value == pytest.approx(3.9, abs=0.04)
+
+
 def test_the_corner_of_a_ramp_does_not_take_the_place_of_a_peak_above_it():
     edges = np.linspace(2, 8, 301)
     counts = drawn(lambda m: falling(m) * np.interp(m, [3.6, 3.8], [0.015, 1]), edges, 4e5)[0]

@@ -13,7 +13,7 @@ from sklearn.naive_bayes import GaussianNB
 
 from multiref import InputError, MultirefWarning, run_search
 from multiref.cli import _parser, main
-from multiref.search import run
+from multiref.search import runner
 from multiref.search.weights.saved_model import SearchModel
 
 EVENTS = mixture(10_000, 150, 0)
@@ -76,7 +76,7 @@ def test_the_cores_do_not_change_the_result(options):
 def test_only_long_work_shows_progress(capsys, monkeypatch):
     run_search(EVENTS, windows=[MJJ], method="inclusive")
     assert not capsys.readouterr().err
-    monkeypatch.setattr(run, "_SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr(runner, "_SECONDS_BEFORE_PROGRESS", 0)
     run_search(EVENTS, windows=SCAN)
     assert "Searching" in capsys.readouterr().err
 

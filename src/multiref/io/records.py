@@ -15,8 +15,10 @@ READER = Converter(detailed_validation=False)
 READER.register_structure_hook_func(
     lambda kind: kind == Floats, lambda rows, _: np.array(rows, dtype=np.float64)
 )
-READER.register_structure_hook(int | float, lambda x, _: x if isinstance(x, int) else float(x))
-READER.register_structure_hook(int | float | None, lambda x, _: x)
+# A count stays whole, and a sum of weights does not.
+READER.register_structure_hook_func(
+    lambda kind: kind in (int | float, int | float | None), lambda number, _: number
+)
 
 
 def as_plain(value: Any) -> Any:

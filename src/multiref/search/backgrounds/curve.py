@@ -149,7 +149,8 @@ class UnderACurve(RegionBackground):
 
         It may if it fits badly, or is stiff and has no free curve to bear it out. It also may if
         the spectrum has a step nearby that this curve lacks, or describes only with many terms or
-        several rivals.
+        several rivals. A range that is not smooth has its steps whole, and is believed only if a few
+        terms follow them and leave a large excess.
         """
         region, nearby = self.region, self.region.near
         if self._fits_badly(model):
@@ -157,9 +158,10 @@ class UnderACurve(RegionBackground):
         if self._is_stiff:
             return self._spectrum.has_a_rival_in(nearby) or not self._shows_under_a_free_curve()
         n_own = sum(rival.reaches(nearby.low, nearby.high) for rival in self.curve.rivals)
-        if self.is_rough or not self.is_smooth or n_own > 1:
+        is_small = bool(model.significance() < tuning.SHOWS_ITS_SHAPE)
+        if self.is_rough or n_own > 1 or (not self.is_smooth and (n_own or is_small)):
             return self._spectrum.has_a_rival_in(nearby)
-        may_lack_one = not n_own and self.is_narrowed
+        may_lack_one = self.is_smooth and self.is_narrowed and not n_own
         return may_lack_one and self._spectrum.has_a_rival_in(region.window)
 
     def _shows_under_a_free_curve(self) -> bool:

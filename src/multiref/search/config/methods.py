@@ -125,6 +125,11 @@ class Pair:
         """Whether it needs no sidebands, since a curve is carried from the rest of the spectrum."""
         return self.fits_whole_spectrum and not self.weighting.reads_features
 
+    @property
+    def takes_weighted_data(self) -> bool:
+        """Whether it can test those. The curve of a cut's share takes its events for counts."""
+        return self.is_carried or not self.fits_whole_spectrum
+
     def on(self, background: str) -> "Pair | None":
         """Return this pair as an entry with this `background` runs it, or None if it cannot."""
         row = BACKGROUNDS[background]

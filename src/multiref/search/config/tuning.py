@@ -213,7 +213,7 @@ ABOVE_ANY_CORNER = 2.0
 # Most corners of steps leave over 1. A true peak on a turn-on leaves up to about 0.3, which is more
 # than `MISFIT_OF_A_SIGNAL` since the turn-on's shape is missed too.
 MISFIT_BESIDE_A_STEP = 1 / 3
-# Below this significance, a good fit of a stiff curve does not show that its excess is no corner.
+# Below this significance, a good fit does not show that its excess is no corner.
 SHOWS_ITS_SHAPE = 10.0
 # A rival is a bend too, unless those terms would leave this χ² of it.
 RIVAL_BEYOND_A_BEND = 4.0

@@ -20,7 +20,7 @@ _MOST_BLOCKS = 4000
 
 
 class Moments(NamedTuple):
-    """For each event, bin or block: its extent, and Σw, Σ|w|, Σw² and Σw⁴ over its events."""
+    """The extent of each event, bin or block, and Σw, Σ|w|, Σw² and Σw⁴ over its events."""
 
     # Its number of events. A histogram does not know that, and gives its length instead.
     extent: Floats

@@ -24,7 +24,7 @@ class Key(NamedTuple):
 
     position: int
     # The pair's name and the features with a window, and then the trial's point and choice.
-    kind: tuple[str, ...] = ()
+    family: tuple[str, ...] = ()
     which: tuple[int, ...] = ()
 
 
@@ -56,7 +56,7 @@ class Member:
         """Return it with these ranges left out, and with other `trials` if any are given."""
         return replace(self, search=self.search.without(ranges), trials=trials or self.trials)
 
-    def _kind_of(self, pair: Pair) -> tuple[str, ...]:
+    def _family_of(self, pair: Pair) -> tuple[str, ...]:
         """Return what another channel's pair must agree in, to have the same trials."""
         if not pair.weighting.reads_features:
             return ()
@@ -66,9 +66,9 @@ class Member:
         return pair.name, *settings.columns[:n_columns]
 
     @cached_property
-    def kinds(self) -> list[tuple[str, ...]]:
-        """The kind of each of its pairs, as in `Key`."""
-        return list(map(self._kind_of, self.search.settings.method.pairs))
+    def families(self) -> list[tuple[str, ...]]:
+        """The family of each of its pairs, as in `Key`."""
+        return list(map(self._family_of, self.search.settings.method.pairs))
 
     @cached_property
     def is_template(self) -> Bools:
@@ -84,14 +84,14 @@ class Member:
         is_common = trials.has_vector & (trials.variant == 0) & ~self.is_template
         rows = {}
         for row in np.flatnonzero(is_common).tolist():
-            kind = self.kinds[trials.pair[row]]
-            which = (int(trials.point[row]), *trials.choice[row].tolist()) if kind else ()
-            rows[Key(positions[row], kind, which)] = row
+            family = self.families[trials.pair[row]]
+            which = (int(trials.point[row]), *trials.choice[row].tolist()) if family else ()
+            rows[Key(positions[row], family, which)] = row
         return rows
 
     def row_for(self, key: Key) -> int | None:
         """Return the row that it adds to a trial: the same, or else its uncut spectrum's."""
-        return self.rows.get(key if key.kind in self.kinds else Key(key.position))
+        return self.rows.get(key if key.family in self.families else Key(key.position))
 
     def trial(self, row: int | None) -> Trial | None:
         """Spell out one of its trials, unless ranges that are left out leave it untestable."""
@@ -102,7 +102,7 @@ class Member:
     def carrying(self, leader: "Member", template: Trial) -> Trial | None:
         """Return its trial of another channel's template, or else of its uncut spectrum there."""
         position = template.row.point.item() // leader.search.settings.scan.points_per_region
-        if leader.kinds[template.row.pair.item()] not in self.kinds:
+        if leader.families[template.row.pair.item()] not in self.families:
             return self.trial(self.rows.get(Key(position)))
         rows = np.flatnonzero(self.is_template & (self.positions == position))
         if not len(rows) or not self._can_test(rows[0]):

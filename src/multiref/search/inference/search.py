@@ -59,8 +59,7 @@ class Search:
 
     def skipped_by(self, pair: Pair) -> list[Window]:
         """Return the positions of the first window that one pair cannot test."""
-        if self.sample.event_weights and pair.fits_whole_spectrum and not pair.is_carried:
-            # The curve of a cut's share takes its events to scatter as counts do.
+        if self.sample.event_weights and not pair.takes_weighted_data:
             return list(self.settings.scan.positions[0])
         if pair.is_carried not in self._skipped_by:
             obstacles = self.sample.obstacles(self.settings.scan.positions[0], [pair])

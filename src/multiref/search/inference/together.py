@@ -163,7 +163,7 @@ class Together:
             is_quiet = np.isfinite(best) and trials.z[row] < tuning.SIGNIFICANT
             if is_quiet or merits[row] < best or len(tested) == _MOST_TESTED:
                 return
-            if key in tested or (key.kind and not with_weights):
+            if key in tested or (key.family and not with_weights):
                 continue
             tested.add(key)
             share = float(trials.share[trials.point == trials.point[row]].sum())

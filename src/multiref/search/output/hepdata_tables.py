@@ -142,7 +142,7 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     for rung, weighting_or_cut in columns:
         column = numbers("Local significance", table[rung, weighting_or_cut])
         column.add_qualifier(as_text(f"Width in {first_mass}"), widths[rung])
-        if kind == "cut":
+        if kind not in (CHANNEL, "weighting"):
             column.add_qualifier("Fraction of events kept", f"{weighting_or_cut:.4g}")
         else:
             column.add_qualifier(kind.capitalize(), as_text(weighting_or_cut))
