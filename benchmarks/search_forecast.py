@@ -44,6 +44,15 @@ def tagged(mass: Floats, is_signal: bool, rng: Random, width: float = 0.6) -> pd
     return pd.DataFrame({"m": mass} | {f"x{at}": x + np.log(mass) for at, x in enumerate(scores)})
 
 
+def two_pronged(mass: Floats, is_signal: bool, rng: Random) -> pd.DataFrame:
+    """Two jet masses that grow with the mass, and two ratios that a signal has lower."""
+    shape = 2, len(mass)
+    peaks = rng.normal([[0.1], [0.5]], [[0.01], [0.04]], shape)
+    jets = peaks if is_signal else 0.04 * mass * rng.gamma(2, 1, shape)
+    ratios = rng.beta(*((2.5, 6) if is_signal else (4, 3.5)), shape)
+    return pd.DataFrame({"m": mass} | {f"x{at}": x for at, x in enumerate([*jets, *ratios])})
+
+
 def in_two_channels(mass: Floats, is_signal: bool, rng: Random) -> pd.DataFrame:
     is_wide = rng.random(len(mass)) < (0.5 if is_signal else 0.8)
     stretched = mass + is_signal * is_wide * (mass - np.median(mass))
@@ -76,6 +85,13 @@ PROBLEMS = {
     "features": Problem(_POWER * (MASSES > 2), 60_000, 3.5, _FEATURES, tagged),
     "narrow features": Problem(
         _POWER * (MASSES > 2), 60_000, 3.5, _FEATURES, partial(tagged, width=0.2)
+    ),
+    "jets": Problem(
+        _DIJETS * (MASSES > 2.4),
+        40_000,
+        3.5,
+        {"windows": [WINDOW], "features": ["x0", "x1", "x2", "x3"]},
+        two_pronged,
     ),
 }
 

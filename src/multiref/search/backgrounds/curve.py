@@ -149,8 +149,8 @@ class UnderACurve(RegionBackground):
 
         It may if it fits badly, or is stiff and has no free curve to bear it out. It also may if
         the spectrum has a step nearby that this curve lacks, or describes only with many terms or
-        several rivals. A range that is not smooth has its steps whole, and is believed only if a few
-        terms follow them and leave a large excess.
+        several rivals. A range that is not smooth has its steps whole, and is believed only if a
+        few terms follow them and leave a large excess.
         """
         region, nearby = self.region, self.region.near
         if self._fits_badly(model):

@@ -6,6 +6,7 @@ each have their share of all its events, and the same share at every mass.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,12 +21,14 @@ from multiref.search.config.methods import PAIRS, TEMPLATES, WeightKind
 from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.shares import share_of, shares_by_position
 from multiref.search.data.inputs import Inputs
+from multiref.search.inference.expected_cut import after_the_best_cut
 from multiref.search.inference.limit_choice import LimitTest, all_tests_of
 from multiref.search.inference.limit_row import Choice
 from multiref.search.inference.limits import Limited
 from multiref.search.inference.search import Search
 from multiref.search.stats.categories import Slices
 from multiref.search.stats.cls import AsymptoticCLs
+from multiref.search.stats.fitter import FitError
 from multiref.search.stats.model import Model, expectation
 from multiref.search.stats.simulated_signal import CategorisedSignal
 from multiref.search.stats.trials import merit
@@ -54,8 +57,9 @@ class ExpectedSpectrum:
     fluctuations move a limit, as a share of that.
     """
 
-    def __init__(self, test: LimitTest, task: SignalSample | GaussianPeaks) -> None:
-        self.test, self._task = test, task
+    def __init__(self, test: LimitTest, task: SignalSample | GaussianPeaks, share: float) -> None:
+        """Take the `share` of the search's false alarms that its trials have together."""
+        self.test, self._task, self._share = test, task, share
         self._search = test.target.backgrounds.search
         region, (model, _) = test.region, test.fitted
         self._counts = model.null.at.only.expected[0] * (region.lengths > 0)
@@ -90,9 +94,8 @@ class ExpectedSpectrum:
         trials = search.test_at_once(at for at, x in enumerate(windows) if x.contains(masses).any())
         if not len(trials.z):
             return _NOT_TESTED
-        best, settings = trials.best(), self._search.settings
-        share = trials.share[best] * share_of(settings.method.bump_hunt, settings)
-        return Prospect(float(trials.z[best]), float(share))
+        best = trials.best()
+        return Prospect(float(trials.z[best]), float(trials.share[best]) * self._share)
 
 
 class ExpectedCategories:
@@ -169,20 +172,32 @@ class ExpectedData:
     """What a search or a channel would see of a signal, given its `choice` in the simulation."""
 
     def __init__(self, choice: Choice, task: SignalSample | GaussianPeaks) -> None:
-        self.choice = choice
-        self.spectrum = ExpectedSpectrum(choice.uncut, task)
-        self._templates = [] if isinstance(task, GaussianPeaks) else list(self._of_templates())
+        self.choice, settings = choice, choice.uncut.region.settings
+        share = share_of(settings.method.bump_hunt, settings)
+        self.spectrum = ExpectedSpectrum(choice.uncut, task, share)
+        is_marked = isinstance(task, SignalSample)
+        self._with_features = list(self._of_features(task)) if is_marked else []
 
-    def _of_templates(self) -> Iterator[ExpectedCategories]:
-        target, pair = self.choice.uncut.target, PAIRS[TEMPLATES]
-        if pair in target.backgrounds.search.settings.method.pairs:
-            tests = all_tests_of(target, pair)
-            yield from (ExpectedCategories(test) for test in tests if test.weights.share)
+    def _of_features(
+        self, task: SignalSample | GaussianPeaks
+    ) -> Iterator[ExpectedSpectrum | ExpectedCategories]:
+        """Yield the data of the templates and of the loose cut that may find the signal."""
+        target, settings = self.choice.uncut.target, self.choice.uncut.region.settings
+        for pair in settings.method.pairs:
+            if pair == PAIRS[TEMPLATES]:
+                tests = all_tests_of(target, pair)
+                yield from (ExpectedCategories(test) for test in tests if test.weights.share)
+            elif pair.weighting.is_backup:
+                # The events past a cut may be too few for a curve, as they would be in a search.
+                with suppress(FitError):
+                    if found := after_the_best_cut(target, task):
+                        test, part = found
+                        yield ExpectedSpectrum(test, task, part * share_of(pair, settings))
 
     @property
     def has_weights(self) -> bool:
         """Whether features count, whose weights need more simulated events than a curve does."""
-        return bool(self._templates)
+        return bool(self._with_features)
 
     @cached_property
     def for_limit(self) -> ExpectedSpectrum | ExpectedCategories:
@@ -199,5 +214,5 @@ class ExpectedData:
         """Return the bump hunt's best trial with this amount of signal, and the best of all."""
         own = amount * self.choice.share
         uncut = self.spectrum.prospect(own)
-        candidates = [uncut, *(template.prospect(own) for template in self._templates)]
+        candidates = [uncut, *(each.prospect(own) for each in self._with_features)]
         return uncut, max(candidates, key=lambda prospect: prospect.merit)

@@ -51,7 +51,7 @@ def _finding(outcome: Outcome, windows: Point) -> str:
         state = f"a check failed ({failed})" if failed else "no check failed"
         if outcome.luminosities:
             luminosities = ", ".join(f"{each:g}" for each in outcome.luminosities)
-            return f"A forecast for {luminosities} fb⁻¹: nothing is observed, and {state}."
+            return f"A forecast for {luminosities} fb⁻¹ was made from the simulation, and {state}."
         return f"Blind: the signal region's outcome is withheld, and {state}."
     size = _size_and_finder(outcome, z)
     place = _events_and_place(outcome, windows)

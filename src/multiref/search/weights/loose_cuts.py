@@ -11,6 +11,7 @@ from itertools import combinations, product
 import numpy as np
 
 from multiref.arrays import Floats, Ints
+from multiref.events.unweighting import resampled
 from multiref.events.windows import Window
 from multiref.search.backgrounds.background import CountedCuts
 from multiref.search.backgrounds.trial_weights import Weights
@@ -26,6 +27,8 @@ from multiref.search.weights.weighting import Weighting
 _FAR = 1e300
 # The quantiles at which the cuts lie are measured on at most this many events.
 _ENOUGH_EVENTS = 200_000
+# Each feature has a cut on both sides, for each share that is kept.
+_PER_FEATURE = 2 * len(tuning.LOOSE_CUTS)
 
 
 def loose_cuts(sample: Sample) -> list[Window]:
@@ -35,6 +38,8 @@ def loose_cuts(sample: Sample) -> list[Window]:
     in `LOOSE_CUTS` of the events that some window or sideband of the scan covers.
     """
     near = np.flatnonzero(sample.settings.scan.reach.contains(sample.mass))
+    if sample.weights is not None:
+        near = near[resampled(sample.weights[near])]
     x = sample.x[near[:: 1 + len(near) // _ENOUGH_EVENTS]]
     kept = np.array(tuning.LOOSE_CUTS)
     cuts = []
@@ -43,6 +48,26 @@ def loose_cuts(sample: Sample) -> list[Window]:
         cuts += [Window(name, -_FAR, edge) for edge in lows]
         cuts += [Window(name, edge, _FAR) for edge in highs]
     return cuts
+
+
+def _groups(n_features: int) -> list[tuple[int, ...]]:
+    """Return the features that are cut on together: each alone, and each two unless too many."""
+    groups: list[tuple[int, ...]] = [(feature,) for feature in range(n_features)]
+    if n_features <= tuning.MOST_FEATURES_IN_PAIRS:
+        groups += combinations(range(n_features), 2)
+    return groups
+
+
+def choices_and_parts(n_features: int) -> tuple[Ints, Floats]:
+    """Return a row for each choice, padded with 0, and each one's part of the false alarms."""
+    n_cuts = n_features * _PER_FEATURE
+    by_feature = np.arange(1, n_cuts + 1).reshape(n_features, -1)
+    choices = [
+        [*numbers, 0][:2]
+        for group in _groups(n_features)
+        for numbers in product(*by_feature[list(group)])
+    ]
+    return np.array(choices), _parts(n_singles=n_cuts, n_pairs=len(choices) - n_cuts)
 
 
 class LooseCuts(Weighting):
@@ -60,28 +85,12 @@ class LooseCuts(Weighting):
 
     @classmethod
     def cuts_in(cls, spectrum: Spectrum) -> CountedCuts:
-        """Count the events that pass each cut, and each pair of cuts, in a spectrum's bins.
-
-        Only cuts on different features are paired, and none are if the features are too many.
-        """
+        """Count the events that pass each cut, and each pair of cuts, in a spectrum's bins."""
         cuts = loose_cuts(spectrum.sample)
         n_features = spectrum.sample.x.shape[1]
         by_feature = np.arange(len(cuts)).reshape(n_features, -1)
-        groups: list[tuple[int, ...]] = [(feature,) for feature in range(n_features)]
-        if n_features <= tuning.MOST_FEATURES_IN_PAIRS:
-            groups += combinations(range(n_features), 2)
-        # A single cut's choice is padded with 0.
-        choices = [
-            [*numbers, 0][:2]
-            for group in groups
-            for numbers in product(*by_feature[list(group)] + 1)
-        ]
-        return CountedCuts(
-            choices=np.array(choices),
-            parts=_parts(n_singles=len(cuts), n_pairs=len(choices) - len(cuts)),
-            passing=_passing(spectrum, cuts, by_feature, groups),
-            per_feature=2 * len(tuning.LOOSE_CUTS),
-        )
+        passing = _passing(spectrum, cuts, by_feature, _groups(n_features))
+        return CountedCuts(*choices_and_parts(n_features), passing, _PER_FEATURE)
 
     @cached_property
     def _cuts(self) -> list[Window]:
