@@ -7,6 +7,8 @@ from exports import assert_agreement
 from search_events import check_named, run_quietly
 
 from multiref import InputError
+from multiref.io.histogram import Histogram
+from multiref.search.data.event_weights import EventWeights
 from multiref.search.data.inputs import Inputs
 from multiref.search.stats.counts import Counts, Noise
 
@@ -121,6 +123,22 @@ def test_a_few_heavy_events_are_no_discovery(n_heavy):
     data = weighted(events, np.where(events.index < 20_000, 1, 500))
     result = run_quietly(data, windows=WINDOW)
     assert result.z_global < 3 or "event_weights" in result.failed_checks
+
+
+def test_nor_are_a_few_that_lie_together_among_others_as_heavy():
+    rng = np.random.default_rng(12)
+    light = true_events(200_000, 0, rng)["m"]
+    heavy = np.append(rng.uniform(2, 3.3, 12), rng.normal(3.5, 0.05, 6))
+    weights = np.repeat([1, 800], [len(light), len(heavy)])
+    data = weighted(pd.DataFrame({"m": np.append(light, heavy)}), weights)
+    result = run_quietly(data, windows=WINDOW)
+    assert result.z_global < 3 or "event_weights" in result.failed_checks
+
+
+def test_empty_bins_far_from_all_events_take_the_weights_of_those():
+    sums = np.append(np.full(20, 300.0), np.zeros(430))
+    weights = EventWeights.of_histogram(Histogram(np.arange(451.0), sums, 3 * sums))
+    assert weights.noise(np.array([0.0, 20, 400, 450])).precision == pytest.approx(1 / 3)
 
 
 def test_features_find_and_limit_a_signal_in_prescaled_events():

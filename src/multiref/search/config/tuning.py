@@ -425,8 +425,11 @@ FEWEST_RULING = 20
 # Heavy events lie in one place if their ranks in the mass spread over less than this share of a
 # neighbourhood. Spread evenly they have 0.29, and four of them come under it once in 500 times.
 HEAVY_IN_ONE_PLACE = 0.03
-# A window's events are unusually heavy if Σw² / Σ|w| is this many times that in its sidebands.
-UNUSUALLY_HEAVY = 3.0
+# A window's events are unusually heavy if Σw² / Σ|w| is this many times what the fit assumes, or
+# what its sidebands have.
+UNUSUALLY_HEAVY = 2.0
+# Weights that cancel evenly have no skewness. A sum and its pedestal are then so many Σ|w|.
+LARGEST_PEDESTAL = 4.0
 # With less than this share of the effective events, features need twice the signal.
 LEAST_DRAWN = 0.25
 # In standard deviations of a bin. Over a pedestal, a curve is never lower than this.

@@ -20,14 +20,26 @@ _MOST_BLOCKS = 4000
 
 
 class Moments(NamedTuple):
-    """The extent of each event, bin or block, and Σw, Σ|w|, Σw² and Σw⁴ over its events."""
+    """The extent of each event, bin or block, and Σw, Σ|w|, Σw², Σw³ and Σw⁴ over its events."""
 
     # Its number of events. A histogram does not know that, and gives its length instead.
     extent: Floats
     sums: Floats
     sizes: Floats
     squares: Floats
+    cubes: Floats
     fourths: Floats
+
+    @property
+    def padded_sums(self) -> Floats:
+        """The sums with their pedestal, which is what negative weights are taken to subtract.
+
+        It gives a Poisson count the variance and the skewness of each sum. So it does not move with
+        the sum's own fluctuation, as Σ|w| - Σw would.
+        """
+        most = tuning.LARGEST_PEDESTAL * self.sizes
+        squared = np.square(self.squares)
+        return np.maximum(squared / np.maximum(self.cubes, squared / most), self.sums)
 
 
 def _added_up(values: Floats, starts: Ints) -> Floats:
@@ -52,9 +64,10 @@ class EventWeights:
         seen = self._moments[:, is_seen]
         starts = np.unique(np.linspace(0, seen.shape[1], _MOST_BLOCKS + 1).astype(np.intp))
         pooled, self.n_ruling = _pooled(Moments(*_added_up(seen, starts)))
-        per_extent = np.array([pooled.sizes, pooled.squares, pooled.sizes - pooled.sums])
+        padded = pooled.padded_sums
+        per_extent = np.array([padded, pooled.squares, padded - pooled.sums])
         self._seen_mass = self._mass[is_seen]
-        # Σ|w|, Σw² and the pedestal that its neighbours lead one to expect of each event or bin.
+        # The padded sum, Σw² and the pedestal that its neighbours foretell of each event or bin.
         self._typical = (per_extent / pooled.extent).repeat(np.diff(starts), axis=1) * seen[0]
         self._has_negatives = bool((moments.sizes > moments.sums + 1e-9 * moments.sizes).any())
 
@@ -64,16 +77,16 @@ class EventWeights:
         order = np.argsort(mass, kind="stable")
         order = order[weights[order] != 0]
         own = weights[order]
-        return cls(
-            mass[order], Moments(np.ones(len(own)), own, np.abs(own), own**2, own**4), hidden
-        )
+        moments = Moments(np.ones(len(own)), own, np.abs(own), own**2, own**3, own**4)
+        return cls(mass[order], moments, hidden)
 
     @classmethod
     def of_histogram(cls, histogram: Histogram, hidden: Window | None = None) -> Self:
         """Return the weights of a histogram with variances.
 
         Σw⁴ is the variance of Σw². So it is what equal weights would give, or what the variances
-        scatter by from bin to bin, if that is more.
+        scatter by from bin to bin, if that is more. Σw³ takes any negative weights to be the
+        smaller ones, as sWeights are.
         """
         assert histogram.variances is not None
         n_events, squares = histogram.n_events, histogram.variances
@@ -81,7 +94,8 @@ class EventWeights:
         lengths = np.diff(histogram.edges)
         bends = np.diff(np.pad(squares / lengths, 1, mode="edge"), 2) * lengths
         fourths = np.maximum(np.square(squares) / np.maximum(n_events, 1), np.square(bends) / 6)
-        moments = Moments(lengths, histogram.counts, sizes, squares, fourths)
+        cubes = np.square(squares / np.maximum(sizes, 1e-300)) * (sizes + histogram.counts) / 2
+        moments = Moments(lengths, histogram.counts, sizes, squares, cubes, fourths)
         return cls((histogram.edges[1:] + histogram.edges[:-1]) / 2, moments, hidden)
 
     def between(self, edges: Floats) -> Moments:
@@ -117,22 +131,24 @@ def _pooled(blocks: Moments) -> tuple[Moments, float]:
     """
     places = np.linspace(0, 1, len(blocks.extent))
     level = np.array([*blocks, blocks.squares * places, blocks.squares * places**2])
-    levels, reach = [level], 1
-    while reach < 2 * len(places):
+    levels, reach, n_blocks = [level], 1, len(places)
+    # A third of a neighbourhood may have its middle beyond the blocks, and yet hold some of them.
+    level = np.pad(level, [(0, 0), (n_blocks, n_blocks)])
+    while reach < 2 * n_blocks:
         padded = np.pad(level, [(0, 0), (reach, reach)])
         level = padded[:, : -2 * reach] + level + padded[:, 2 * reach :]
-        levels.append(level)
+        levels.append(level[:, n_blocks:-n_blocks])
         reach *= 3
-    chosen, may_shrink = levels[-1], np.ones(len(places), dtype=bool)
+    chosen, may_shrink = levels[-1], np.ones(n_blocks, dtype=bool)
     n_ruling_all = 0.0
     for narrower in levels[-2::-1]:
-        *_, squares, fourths, first, second = chosen
+        *_, squares, _, fourths, first, second = chosen
         n_ruling = np.square(squares) / fourths
         n_ruling_all = n_ruling_all or float(n_ruling[0])
         spread = np.sqrt(np.abs(second / squares - np.square(first / squares)))
-        is_narrow = spread < tuning.HEAVY_IN_ONE_PLACE * min(reach / len(places), 1)
-        may_shrink &= Moments(*narrower[:5]).squares > 0
+        is_narrow = spread < tuning.HEAVY_IN_ONE_PLACE * min(reach / n_blocks, 1)
+        may_shrink &= Moments(*narrower[:-2]).squares > 0
         may_shrink &= (n_ruling > tuning.FEWEST_RULING) | (is_narrow & (n_ruling > 3.5))
         chosen = np.where(may_shrink, narrower, chosen)
         reach //= 3
-    return Moments(*chosen[:5]), n_ruling_all
+    return Moments(*chosen[:-2]), n_ruling_all

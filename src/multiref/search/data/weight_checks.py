@@ -99,13 +99,12 @@ def heavy_events(region: Region, background: float) -> list[Check]:
     weights, window, near = region.sample.event_weights, region.counted, region.near
     if weights is None:
         return []
-    _, sums, sizes, squares, _ = weights.between(
-        np.array([near.low, window.low, window.high, near.high])
-    )
-    z = (sums[1] - background) / np.sqrt(squares[1] + 1e-300)
-    is_heavy = (
-        squares[1] * sizes[::2].sum() > tuning.UNUSUALLY_HEAVY * sizes[1] * squares[::2].sum()
-    )
+    moments = weights.between(np.array([near.low, window.low, window.high, near.high]))
+    sizes, squares = moments.sizes + 1e-300, moments.squares
+    z = (moments.sums[1] - background) / np.sqrt(squares[1] + 1e-300)
+    assumed = region.noise.typical_weight(region.signal_bins)
+    usual = min(assumed, squares[::2].sum() / sizes[::2].sum() or np.inf)
+    is_heavy = squares[1] / sizes[1] > tuning.UNUSUALLY_HEAVY * usual
     if z >= tuning.SIGNIFICANT or not is_heavy:
         return []
     finding = (

@@ -124,8 +124,7 @@ def _row(
 def _data_per_simulated(channel: ExpectedData) -> float:
     """Return the events that the data will have for each effective simulated one, near a signal."""
     region = channel.spectrum.test.region
-    near = region.overlaps(region.near)
-    return float(np.mean(1 / np.broadcast_to(region.noise.precision, near.shape)[near]))
+    return region.noise.typical_weight(region.overlaps(region.near))
 
 
 def _needed_for_discovery(

@@ -19,9 +19,9 @@ from multiref.search.stats.deviances import TINY, misfits
 class Noise:
     """How the sums of event weights scatter. Each field is one number, or has one for each bin."""
 
-    # The effective events for each unit of a sum: Σ|w| / Σw², or 1 without weights.
+    # The effective events for each unit of a sum: Σw / Σw² if no weight is negative.
     precision: Floats | float = 1.0
-    # What negative weights have taken from a sum: Σ|w| - Σw.
+    # What negative weights are taken to have subtracted from a sum.
     pedestal: Floats | float = 0.0
 
     @property
@@ -40,6 +40,10 @@ class Noise:
             return self
         fields = vars(self).values()
         return type(self)(*(x[bins] if isinstance(x, np.ndarray) else x for x in fields))
+
+    def typical_weight(self, bins: Bools) -> float:
+        """Return what one effective event adds to a sum, on average in these bins."""
+        return float(np.mean(1 / self.in_bins(bins).precision))
 
     def effective(self, sums: Floats) -> Floats:
         """Return the Poisson counts that stand for these sums."""
