@@ -111,3 +111,12 @@ def test_ten_dielectrons_at_5_tev_are_a_discovery():
     result = run_quietly(dielectrons(10), windows=DIELECTRON_SCAN)
     assert (result.z_global > 5, result.failed_checks) == (True, [])
     assert result.windows[0].contains(5000)
+
+
+def test_masses_that_were_clipped_are_left_out_and_named():
+    rng = np.random.default_rng(0)
+    mass = np.append(2 + rng.exponential(1.5, 30_000), rng.normal(5, 0.1, 500))
+    result = run_quietly(pd.DataFrame({"m": mass.clip(None, 8)}), windows=scan(2.5, 7.9, width=0.4))
+    assert check_named(result, "overflow").grade == "warn"
+    assert not result.failed_checks
+    assert [round(peak.position["m"].value, 1) for peak in result.peaks] == [5]

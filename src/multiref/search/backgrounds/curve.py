@@ -149,8 +149,8 @@ class UnderACurve(RegionBackground):
 
         It may if it fits badly, or is stiff and has no free curve to bear it out. It also may if
         the spectrum has a step nearby that this curve lacks, or describes only with many terms or
-        several rivals. A range that is not smooth has its steps whole, and is believed only if a
-        few terms follow them and leave a large excess.
+        several rivals. A curve that follows a step with a few terms alone is believed only if it
+        leaves a large excess.
         """
         region, nearby = self.region, self.region.near
         if self._fits_badly(model):
@@ -161,7 +161,7 @@ class UnderACurve(RegionBackground):
         is_small = bool(model.significance() < tuning.SHOWS_ITS_SHAPE)
         if self.is_rough or n_own > 1 or (not self.is_smooth and (n_own or is_small)):
             return self._spectrum.has_a_rival_in(nearby)
-        may_lack_one = self.is_smooth and self.is_narrowed and not n_own
+        may_lack_one = is_small and self.is_narrowed and not n_own
         return may_lack_one and self._spectrum.has_a_rival_in(region.window)
 
     def _shows_under_a_free_curve(self) -> bool:

@@ -20,6 +20,8 @@ _OUTERMOST, _WITH_A_PEAK = 100, 300
 _FULL_BINS = 5
 # The last bin of a histogram is predicted from two groups of so many bins before it.
 _PREDICTING_BINS = 3
+# In widths, the length of such bins for single events.
+_SLIVER = 1 / 16
 
 
 def dies_out(outermost: Floats) -> bool:
@@ -104,6 +106,20 @@ def overflowing_bins(histogram: Histogram) -> list[Span]:
         for bin_, step in ends.items()
         if _stands_out(counts[::step] * worth[::step][0], lengths[::step])
     ]
+
+
+def overflowing_end(mass: Floats, width: float, wanted: Window) -> list[Span]:
+    """Return the last sliver of some events' range if they heap in it, as clipped masses do.
+
+    It is far narrower than a window of this `width`, and goes on as far as `wanted`, since nothing
+    is known beyond it. A peak beyond a tail is no such heap.
+    """
+    end = np.nextafter(mass.max(), np.inf)
+    edges = end + _SLIVER * width * np.arange(-2 * _PREDICTING_BINS - 1, 1)
+    if not _stands_out(np.histogram(mass, edges)[0][::-1].astype(np.float64), np.diff(edges)):
+        return []
+    is_cut = not dies_out(np.sort(mass[mass < edges[-2]])[::-1])
+    return [(edges[-2], max(end, wanted.high))] if is_cut else []
 
 
 def _stands_out(counts: Floats, lengths: Floats) -> bool:

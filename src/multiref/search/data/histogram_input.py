@@ -1,7 +1,6 @@
 """Reading data that are a histogram as the inputs of a search, and checking its bins."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from multiref.search.data.cleaning import find_empty_stretches
 from multiref.search.data.ends import overflowing_bins
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.inputs import Account, Inputs, fingerprint
-from multiref.search.data.recorded_masses import with_holes
+from multiref.search.data.recorded_masses import with_holes, without_overflow
 from multiref.search.data.sample import Sample
 from multiref.search.data.whole_spectrum import Spectrum
 
@@ -50,7 +49,8 @@ def histogram_inputs(settings: Settings) -> Inputs:
         checks.append(_taken_as_weighted(loaded))
     no_events = pd.DataFrame({settings.columns[0]: np.zeros(0)})
     inputs = Inputs(no_events, accounts=[_account_of(loaded)], checks=checks, histogram=histogram)
-    inputs = _without_overflow(with_holes(inputs, _holes_in(loaded), settings), settings)
+    inputs = with_holes(inputs, _holes_in(loaded), settings)
+    inputs = without_overflow(inputs, overflowing_bins(histogram), settings)
     sample = Sample(no_events, settings, inputs.holes, histogram)
     sample.require_testable(loaded.source)
     n_bins = np.count_nonzero(Spectrum(sample).used)
@@ -92,21 +92,6 @@ def _holes_in(loaded: LoadedHistogram) -> list[tuple[float, float]]:
     empty = find_empty_stretches(edges, loaded.histogram.n_events)
     other_gaps = [gap for gap in gaps if not any(low <= gap[0] < high for low, high in empty)]
     return sorted([*other_gaps, *empty])
-
-
-def _without_overflow(inputs: Inputs, settings: Settings) -> Inputs:
-    """Leave out the first or the last bin if it seems to hold the events beyond it, and warn."""
-    assert inputs.histogram is not None
-    bins = [Window(settings.columns[0], *ends) for ends in overflowing_bins(inputs.histogram)]
-    advice = (
-        "It was left out, since it probably holds the events beyond the histogram too. If it is a "
-        "peak, give a histogram that reaches farther."
-    )
-    checks = [
-        Check("overflow", "warn", f"The outermost bin, {each}, stands far above the next.", advice)
-        for each in bins
-    ]
-    return replace(inputs, holes=[*inputs.holes, *bins], checks=[*inputs.checks, *checks])
 
 
 def _windows_inside(loaded: LoadedHistogram, settings: Settings) -> list[Window]:

@@ -13,6 +13,7 @@ from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
+from multiref.search.data.ends import Span, overflowing_end
 from multiref.search.data.grading import Check, graded
 from multiref.search.data.grids import Grid, Rounding
 from multiref.search.data.heaps import find_heaps
@@ -70,7 +71,9 @@ def with_spread_masses(inputs: Inputs, settings: Settings) -> Inputs:
             checks=[*inputs.checks, *checks],
             roundings=[rounding for rounding, _ in found],
         )
-    return with_holes(inputs, cleaning.find_holes(np.unique(mass)), settings)
+    inputs = with_holes(inputs, cleaning.find_holes(np.unique(mass)), settings)
+    overflow = overflowing_end(mass, _widths(settings).min(), settings.scan.reach)
+    return without_overflow(inputs, overflow, settings)
 
 
 def _widths(settings: Settings) -> Floats:
@@ -130,3 +133,17 @@ def with_holes(inputs: Inputs, gaps: Iterable[tuple[float, float]], settings: Se
             advice = "It was left out of the fit. If you cut it out yourself, list it under `veto`."
             checks.append(Check("spectrum_holes", "warn", finding, advice))
     return replace(inputs, holes=holes, checks=checks)
+
+
+def without_overflow(inputs: Inputs, spans: Iterable[Span], settings: Settings) -> Inputs:
+    """Leave out the outermost bins that seem to hold the events beyond them too, and warn."""
+    bins = [Window(settings.columns[0], *ends) for ends in spans]
+    advice = (
+        "It was left out, since it probably holds the events beyond the spectrum too. If it is a "
+        "peak, give a spectrum that reaches farther."
+    )
+    checks = [
+        Check("overflow", "warn", f"The outermost bin, {each}, stands far above the next.", advice)
+        for each in bins
+    ]
+    return replace(inputs, holes=[*inputs.holes, *bins], checks=[*inputs.checks, *checks])

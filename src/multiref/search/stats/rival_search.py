@@ -187,9 +187,9 @@ def _turn_on(curve: Curve) -> Rival | None:
 
     A linear guess would be far off. This one lies where the density first reaches half its most.
     """
-    if any(rival.is_from_nothing for rival in curve.rivals):
-        return None
     bins = np.flatnonzero(curve.known > 0.5)
+    if not len(bins) or any(rival.is_from_nothing for rival in curve.rivals):
+        return None
     lengths = np.diff(curve.edges)[bins]
     densities = curve.counts[bins] / lengths
     shares = tuning.FOOT_OF_A_TURN_ON, 0.5
