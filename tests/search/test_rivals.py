@@ -96,6 +96,13 @@ def test_a_peak_on_a_turn_on_is_found():
     assert peak.position["m"].value == pytest.approx(170, abs=1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_foot_of_a_turn_on_is_no_wide_peak(seed):
+    edges = np.linspace(1, 10, 1801)
+    data = drawn(lambda m: ndtr((m - 2.61) / 0.245) * m**-2.2 * np.exp(-m / 4), edges, 1e7, seed)
+    assert run_quietly(data, windows=scan(1.3, 9, relative_width=0.12)).z_global < 3
+
+
 def test_the_slope_of_a_turn_on_does_not_foretell_a_peak_above_it():
     edges = np.linspace(2, 8, 301)
     counts = drawn(lambda m: ndtr((m - 3) / 0.3) * np.exp(-m / 4), edges, 1e4)[0]

@@ -133,7 +133,8 @@ class UnderACurve(RegionBackground):
         """Return whether a stiff curve must leave a window beside a step to a free one.
 
         It must if it fits badly, or if a small excess or a gap in its sidebands would hide that.
-        A peak that stands far above both its sides is no corner, however badly it is fitted.
+        So it must at the step's foot, where it has to follow a rise by powers of ten. A peak that
+        stands far above both its sides is no corner, however badly it is fitted.
         """
         ranges = self._spectrum.ranges
         if not self._is_stiff or ranges.stands_above(self._window_edges, tuning.ABOVE_ANY_CORNER):
@@ -141,7 +142,8 @@ class UnderACurve(RegionBackground):
         nearby = self.region.near
         has_gaps = any(map(nearby.overlap, self.region.sample.left_out))
         is_small = bool(model.significance() < tuning.SHOWS_ITS_SHAPE)
-        is_doubtful = has_gaps or is_small or self._fits_badly(model)
+        is_at_the_foot = not ranges.stands_above(self._window_edges, tuning.FOOT_OF_A_TURN_ON)
+        is_doubtful = has_gaps or is_small or is_at_the_foot or self._fits_badly(model)
         return is_doubtful and self._spectrum.has_a_rival_in(nearby)
 
     def _may_miss_a_step(self, model: Model) -> bool:
