@@ -30,9 +30,9 @@ def dies_out(outermost: Floats) -> bool:
     At a cut, any tenth of the outermost events covers about a tenth of their range. In an
     exponential tail the last tenth covers over half. A peak beyond a tail has a long gap before it.
     """
-    distances = np.abs(outermost[:_WITH_A_PEAK] - outermost[0])
-    if len(distances) < 10:
+    if len(outermost) < 10:
         return True
+    distances = np.abs(outermost[:_WITH_A_PEAK] - outermost[0])
     nearest = distances[:_OUTERMOST]
     tenth = max(len(nearest) // 10 - 1, 1)
     is_uneven = (nearest[tenth:] - nearest[:-tenth]).max() > tuning.THINNED_OUT * nearest[-1]
