@@ -103,6 +103,16 @@ def test_the_foot_of_a_turn_on_is_no_wide_peak(seed):
     assert run_quietly(data, windows=scan(1.3, 9, relative_width=0.12)).z_global < 3
 
 
+# With these seeds, a peak explains the corner nearly as well as the crack's second step does.
+@pytest.mark.parametrize("seed", [7, 10, 26, 76])
+def test_the_end_of_a_shallow_crack_is_no_peak(seed):
+    def cracked(m):
+        return (1 - 0.1 * ((m > 6.2) & (m < 7.75))) * (m + 2) ** -1.4
+
+    data = drawn(cracked, np.linspace(1, 10, 451), 2.5e5, seed)
+    assert_quiet(run_quietly(data, windows=scan(1.3, 9, relative_width=0.11)))
+
+
 def test_the_slope_of_a_turn_on_does_not_foretell_a_peak_above_it():
     edges = np.linspace(2, 8, 301)
     counts = drawn(lambda m: ndtr((m - 3) / 0.3) * np.exp(-m / 4), edges, 1e4)[0]

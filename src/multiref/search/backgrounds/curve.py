@@ -163,7 +163,8 @@ class UnderACurve(RegionBackground):
         is_small = bool(model.significance() < tuning.SHOWS_ITS_SHAPE)
         if self.is_rough or n_own > 1 or (not self.is_smooth and (n_own or is_small)):
             return self._spectrum.has_a_rival_in(nearby)
-        may_lack_one = is_small and self.is_narrowed and not n_own
+        has_one = any(rival.reaches(*self._window_edges) for rival in self.curve.rivals)
+        may_lack_one = is_small and self.is_narrowed and not has_one
         return may_lack_one and self._spectrum.has_a_rival_in(region.window)
 
     def _shows_under_a_free_curve(self) -> bool:

@@ -60,10 +60,22 @@ def with_rivals(curve: Curve, peak: Floats | None = None, *, may_replace: bool =
             if not (guess := _most_needed(curve, peak, may_replace)):
                 break
             deviance, extended = _best_of(curve, guess, peak)
-            if not deviance < least - tuning.STEP_CLEARLY_BETTER:
+            is_needed = deviance < least - tuning.STEP_CLEARLY_BETTER
+            if not is_needed and may_replace and peak is not None and deviance < least:
+                is_needed = _takes_the_place(curve, extended, peak)
+            if not is_needed:
                 break
             least, curve = deviance, extended
     return curve
+
+
+def _takes_the_place(curve: Curve, extended: Curve, peak: Floats) -> bool:
+    """Return whether a peak is significant on a curve, but not once it has a further rival.
+
+    Such a rival gains little beside the peak, as the step that ends a crack does.
+    """
+    before, after = (each.with_peak(peak).significance() for each in (curve, extended))
+    return bool(after < tuning.SIGNIFICANT <= before)
 
 
 def _is_genuine(curve: Curve) -> bool:
