@@ -3,9 +3,9 @@
 python benchmarks/search_wrong_answers.py --dimuons MuRun2010B.csv --output build/wrong
 
 A study is SOURCE:QUESTION:NUMBER. The sources are `recorded` and `generated` collisions, and
-made-up `features`, `spectra`, `channels`, `prescales` and `sweights`. The questions are those of
-search_cases.py. A claim is an excess of 3σ global or more with no failed check. OUTPUT.csv has a
-row for each search, and --show repeats one of them.
+made-up `features`, `spectra`, `channels`, `prescales`, `sweights` and `drawn`, which is prescaled
+events with features. The questions are those of search_cases.py. A claim is an excess of 3σ global
+or more with no failed check. OUTPUT.csv has a row for each search, and --show repeats one of them.
 
 Two more sources serve one question each: `rounded` masses for `limit`, and simulations with
 `reused` events for `quiet`.
@@ -101,7 +101,9 @@ def names_the_place(result: SearchResult, place: Window) -> bool:
 
 def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
     """What a result says, and which kinds of wrong answer it gives with no failed check."""
-    is_trusted = not result.failed_checks
+    # Signals made from collisions reuse a few donors. Their check says so, and excuses nothing.
+    failed = [name for name in result.failed_checks if name != "signal_sample"]
+    is_trusted = not failed
     peaks = [(peak.position["m"].value, peak.z_global) for peak in result.peaks]
     # An excess whose fit has failed is not listed, but is claimed all the same.
     peaks = peaks or [(result.windows[0].centre, result.z_global)]
@@ -120,7 +122,7 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
         "examined": "; ".join(
             f"{each.z_global:.1f}σ {' '.join(each.tests.failed)}" for each in result.examined
         ),
-        "failed": " ".join(result.failed_checks),
+        "failed": " ".join(failed),
         "warned": " ".join(check.name for check in result.checks if check.grade == "warn"),
         "false_claim": false_z if is_trusted and false_z >= EVIDENCE else np.nan,
         "missed": is_trusted and true_z < EVIDENCE,
