@@ -1,6 +1,7 @@
 """Turn-ons, steps and dips make no peak, and hide none. Each spectrum is a histogram."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from public_data import shared
 from scipy.special import ndtr, stdtr
@@ -111,6 +112,28 @@ def test_the_end_of_a_shallow_crack_is_no_peak(seed):
 
     data = drawn(cracked, np.linspace(1, 10, 451), 2.5e5, seed)
     assert_quiet(run_quietly(data, windows=scan(1.3, 9, relative_width=0.11)))
+
+
+def test_a_high_step_among_few_events_is_named_though_a_bump_fits_its_corner():
+    def stepped(m):
+        return np.interp(m, [1.57, 1.68], [0.14, 1]) * m**-2.5
+
+    # With this seed, a bump seems a little better than the step.
+    data = drawn(stepped, np.linspace(1, 10, 451), 2500, seed=21)
+    result = run_quietly(data, windows=scan(1.3, 9, relative_width=0.11))
+    assert_quiet(result)
+    assert named_position(result) == pytest.approx(1.625, abs=0.06)
+
+
+def test_a_turn_on_below_a_large_peak_is_no_further_peak():
+    # With this seed, a sharp turn-on would fit just above the range that the peak leaves out.
+    seed, edges = 43, np.linspace(1, 10, 451)
+    counts = drawn(lambda m: ndtr((m - 2.35) / 0.13) * np.exp(-m / 1.2), edges, 2200, seed)[0]
+    counts += np.histogram(np.random.default_rng(seed).normal(2.59, 0.045, 1300), edges)[0]
+    within_bins = np.random.default_rng(seed).uniform(0, 0.02, counts.sum())
+    events = pd.DataFrame({"m": np.repeat(edges[:-1], counts) + within_bins})
+    (peak,) = run_quietly(events, windows=scan(1.3, 9, relative_width=0.07)).peaks
+    assert peak.position["m"].value == pytest.approx(2.59, abs=0.01)
 
 
 def test_the_slope_of_a_turn_on_does_not_foretell_a_peak_above_it():

@@ -195,6 +195,9 @@ WIDER, WIDER_BETTER = 2.5, 3.0
 # The deviance that a step or a dip must gain beside a peak, which chance gives to about one curve
 # in 200; or that it must gain in a peak's place, which costs a true peak of 5σ about 1%.
 RIVAL_GAIN, RIVAL_BETTER, MOST_RIVALS = 16.0, 2.0, 3
+# A step whose logarithm is larger is fitted even if a bump seems a little better. Doing so for all
+# steps would lose 2% of the true peaks near 4σ.
+HIGH_STEP = 1.0
 # A step, a dip or another peak of a larger scale, as a share of the fitted range, is just a bend.
 WIDEST_STRUCTURE = 1 / 12
 # The share of its top that a turn-on has at its foot, one standard deviation below its middle.

@@ -177,8 +177,15 @@ def _most_needed(curve: Curve, peak: Floats | None, may_replace: bool) -> Rival 
     height = float(contest.heights[best])
     if not is_needed[best]:
         return None
-    # What is best described as a bump is another peak, unless the curve has missed a turn-on.
-    return _turn_on(curve) if templates.is_dip[best] and height > 0 else _guess(curve, best, height)
+    if not templates.is_dip[best] or height <= 0:
+        return _guess(curve, best, height)
+    # A bump and a high step's corner look much the same, and a linear fit underrates that step.
+    step = int(np.argmax(np.where(templates.is_dip, -np.inf, gains)))
+    is_close = is_needed[step] and gains[step] > gains[best] - tuning.STEP_CLEARLY_BETTER
+    if peak is None and is_close and abs(contest.heights[step]) > tuning.HIGH_STEP:
+        return _guess(curve, step, float(contest.heights[step]))
+    # Any other bump is another peak, unless the curve has missed a turn-on.
+    return _turn_on(curve)
 
 
 def _guess(curve: Curve, row: int, height: float) -> Rival:
@@ -208,7 +215,8 @@ def _turn_on(curve: Curve) -> Rival | None:
     low, middle = (int(np.argmax(densities > share * densities.max())) for share in shares)
     if not low or curve.noise.worth(curve.counts).max() < tuning.FEWEST_BESIDE_A_CUT:
         return None
-    start, position = curve.edges[bins[[low, middle]]]
+    # Behind a gap, it may have begun to rise anywhere in that gap.
+    start, position = curve.edges[[bins[low - 1] + 1, bins[middle]]]
     length = max(position - start, lengths[middle] / 2)
     return Rival(False, _HEIGHT_OF_A_TURN_ON, position, length, _FIRST_TAIL)
 
