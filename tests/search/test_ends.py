@@ -47,6 +47,14 @@ def test_an_empty_tail_is_quiet_and_has_the_limit_of_no_events():
     assert result.limits["observed"].item() == pytest.approx(LIMIT_OF_NOTHING, rel=0.05)
 
 
+def test_a_limit_without_any_event_in_its_range_allows_for_the_size_of_its_signal():
+    signal = {"name": "s", "path": pd.DataFrame({"m": norm(7.5, 0.1).rvs(400, random_state=0)})}
+    keys = {"windows": {"m": (7.3, 7.7)}, "fit_range": [6.5, 9], "limits": {"signals": [signal]}}
+    result = run_quietly(with_an_empty_tail(0), **keys)
+    assert result.limits["observed"].item() == pytest.approx(LIMIT_OF_NOTHING, rel=0.05)
+    assert "signal_sample_size" in set(result.impacts["uncertainty"])
+
+
 def test_a_peak_at_the_very_end_of_a_scan_is_found():
     peak = np.histogram(np.random.default_rng(1).normal(7.45, 0.1, 3000), EDGES)[0]
     result = run_quietly((falling_counts()[0] + peak, EDGES), windows=scan(2.6, 7.5, width=0.4))

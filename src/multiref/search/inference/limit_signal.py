@@ -60,7 +60,9 @@ def _sample_size_error(events: CategorisedSignal, sizes: Floats, window: Window)
     times its category's S/B if it lies in the window, and 0 otherwise.
     """
     inside = window.contains(events.mass) * events.shares
-    signal_to_background = np.bincount(events.categories, inside, len(sizes)) / sizes
+    # In an empty tail, the only category has no events at all.
+    backgrounds = np.where(sizes == 0, 1, sizes)
+    signal_to_background = np.bincount(events.categories, inside, len(sizes)) / backgrounds
     worth = inside * signal_to_background[events.categories]
     variance = worth @ (worth * events.dispersions) / max(worth.sum() ** 2, 1e-300)
     # The share of all events that a test keeps has a binomial's error, and not a count's.
