@@ -31,6 +31,13 @@ def test_a_peak_beyond_the_last_background_event_is_found(n_signal):
     assert peak.position["m"].value == pytest.approx(6, abs=0.3 / np.sqrt(n_signal))
 
 
+@pytest.mark.parametrize("n_events", [2, 3])
+def test_a_few_stray_events_in_an_empty_tail_are_no_claim(n_events):
+    strays = pd.DataFrame({"m": 7.5 + 0.05 * np.arange(n_events)})
+    result = run_quietly(pd.concat([with_an_empty_tail(0), strays]), windows={"m": (7.3, 7.7)})
+    assert (result.z_global > 3, result.failed_checks) == (True, ["few_events"])
+
+
 def test_a_wide_peak_is_found_between_a_steep_sideband_and_an_empty_one():
     rng = np.random.default_rng(0)
     mass = np.append(1 + rng.exponential(0.62, 700_000), rng.normal(7.9, 0.22, 270))

@@ -226,6 +226,8 @@ RIVAL = {"height": 3.0, "position": 1.0, "length": 0.5, "tails": 0.5}
 # Beyond the outermost few events, a curve's logarithm goes on as a straight line. A polynomial
 # could make a bump of any events there.
 EVENTS_BEYOND_THE_CORE = 3
+# A flat source of background too rare to be seen puts this many events into one window by chance.
+MOST_STRAY_EVENTS = 3
 # A window is lonely if the density beside it would give it fewer events than this, or than this
 # share of those it has. No turn-on leaves so little on both sides.
 FEW_BESIDE, FEW_BESIDE_AS_A_SHARE = 5, 0.05

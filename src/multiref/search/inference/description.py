@@ -76,7 +76,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     checks = [*inference.checks, *limit_checks(limits, settings.blind and looks_again(settings))]
     if control and excesses:
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
-    checks += _weight_checks(inference)
+    checks += [*_weight_checks(inference), *_stray_events(inference)]
     checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]
     trains = settings.method.trains
     searched = search.searched(inference.trials)
@@ -121,6 +121,23 @@ def _weight_checks(inference: Inference) -> list[Check]:
     for trial in (excess.trial for excess in (excesses.significant if excesses else ())):
         if trial.region.is_weighted:
             checks += heavy_events(trial.region, counted(trial)[1])
+    return checks
+
+
+def _stray_events(inference: Inference) -> list[Check]:
+    """Doubt each excess over a carried curve that is only a few events. The largest one fails."""
+    excesses, checks = inference.excesses, []
+    for trial in (excess.trial for excess in (excesses.significant if excesses else ())):
+        region = trial.region
+        n_events = round(region.noise.worth(region.totals)[region.signal_bins].sum())
+        if trial.pair.is_carried and n_events <= tuning.MOST_STRAY_EVENTS:
+            finding = (
+                f"The excess at {region.counted} has no more than {tuning.MOST_STRAY_EVENTS} "
+                "events. A rare source of background, which shows nowhere else, could give them."
+            )
+            advice = "Look at those events, and estimate the background there in another way."
+            grade = "fail" if trial is inference.trial else "warn"
+            checks.append(Check("few_events", grade, finding, advice))
     return checks
 
 
