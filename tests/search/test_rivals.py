@@ -1,4 +1,4 @@
-"""Turn-ons, steps and dips make no peak, and hide none. Each spectrum is a histogram."""
+"""Turn-ons, steps and dips make no peak, and hide none."""
 
 import numpy as np
 import pandas as pd

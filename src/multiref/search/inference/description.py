@@ -112,13 +112,19 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     )
 
 
+def _significant_trials(inference: Inference) -> list[Trial]:
+    """Return the trial of each significant excess. A blind search has none."""
+    excesses = inference.excesses
+    return [excess.trial for excess in excesses.significant] if excesses else []
+
+
 def _weight_checks(inference: Inference) -> list[Check]:
     """Check the data's event weights if they have any, and what they do to each large excess."""
-    weights, excesses = inference.search.sample.event_weights, inference.excesses
+    weights = inference.search.sample.event_weights
     if weights is None:
         return []
     checks = [spread_check(weights), *drawing_checks(inference.search.sample)]
-    for trial in (excess.trial for excess in (excesses.significant if excesses else ())):
+    for trial in _significant_trials(inference):
         if trial.region.is_weighted:
             checks += heavy_events(trial.region, counted(trial)[1])
     return checks
@@ -126,8 +132,8 @@ def _weight_checks(inference: Inference) -> list[Check]:
 
 def _stray_events(inference: Inference) -> list[Check]:
     """Doubt each excess over a carried curve that is only a few events. The largest one fails."""
-    excesses, checks = inference.excesses, []
-    for trial in (excess.trial for excess in (excesses.significant if excesses else ())):
+    checks = []
+    for trial in _significant_trials(inference):
         region = trial.region
         n_events = round(region.noise.worth(region.totals)[region.signal_bins].sum())
         if trial.pair.is_carried and n_events <= tuning.MOST_STRAY_EVENTS:
