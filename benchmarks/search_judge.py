@@ -9,7 +9,7 @@ those. Name any analysis that has changed since then in --forget.
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -108,8 +108,15 @@ def run_once(problem: Problem, analysis: str, strength: float, seed: int) -> tup
 class Runs:
     """Significances, each worked out once and then kept in a file."""
 
-    def __init__(self, path: Path, cores: int, forget: Sequence[str]) -> None:
-        self._path, self._cores = path, cores
+    def __init__(
+        self,
+        path: Path,
+        cores: int,
+        forget: Sequence[str],
+        problems: Mapping[str, Problem] = PROBLEMS,
+        run: Callable[[Any, str, float, int], tuple[float, float]] = run_once,
+    ) -> None:
+        self._path, self._cores, self.problems, self._run = path, cores, problems, run
         rows = pd.read_csv(path).to_dict("records") if path.exists() else []
         self._rows = [row for row in rows if row["analysis"] not in forget]
         if len(self._rows) < len(rows):
@@ -121,7 +128,7 @@ class Runs:
         missing = sorted(set(seeds) - {row["seed"] for row in self._matching(key)})
         if missing:
             found = on_cores(
-                lambda seed: run_once(PROBLEMS[name], analysis, strength, seed),
+                lambda seed: self._run(self.problems[name], analysis, strength, seed),
                 missing,
                 self._cores,
             )
@@ -131,7 +138,7 @@ class Runs:
         return np.array([known[seed] for seed in seeds])
 
     def true_weights(self, name: str) -> float:
-        key, problem = {"problem": name, "analysis": "true_weights"}, PROBLEMS[name]
+        key, problem = {"problem": name, "analysis": "true_weights"}, self.problems[name]
         if not self._matching(key):
             needed = ceiling(problem) if isinstance(problem, Shipped) else asimov(problem)
             self._add([key | {"strength": needed, "seed": 0, "local": 5, "global": 5}])
@@ -190,11 +197,11 @@ class Ladder:
 
     def _strength(self, rung: int) -> float:
         """The top rung is all the signal that there is."""
-        return min(RUNG**rung, PROBLEMS[self.name].most)
+        return min(RUNG**rung, self.runs.problems[self.name].most)
 
     def _nearest(self, strength: float) -> int:
-        top = np.ceil(np.log(min(PROBLEMS[self.name].most, MOST)) / np.log(RUNG))
-        if strength >= min(PROBLEMS[self.name].most, MOST):
+        top = np.ceil(np.log(min(self.runs.problems[self.name].most, MOST)) / np.log(RUNG))
+        if strength >= min(self.runs.problems[self.name].most, MOST):
             return int(top)
         return round(np.log(max(strength, LEAST)) / np.log(RUNG))
 

@@ -8,6 +8,7 @@ dependencies:
       - aiohttp==3.14.5
       - awkward==2.15.1
       - cattrs==26.2.1
+      - fastjet==3.5.2.0
       - fsspec==2026.9.0
       - h5py==3.14.0
       - hdf5plugin==7.1.0

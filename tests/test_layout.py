@@ -14,7 +14,10 @@ from multiref.search.config.methods import BACKGROUNDS, BackgroundRow
 LAYERS = [
     "arrays",
     "errors",
+    "extras",
     "seeding",
+    "dense",
+    "jets",
     "io",
     "events",
     "classifiers",

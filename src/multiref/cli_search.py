@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from multiref.errors import InputError
+from multiref.events.feature_names import FEATURE_SETS
 
 # Each option is the config key of the same name, and is checked as that is.
 _PLAIN_KEYS = (
@@ -57,7 +58,12 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         help="once for each resonant feature; with a WIDTH such as 0.4 or 6%%, it is scanned, and "
         "with two, so are the widths between them",
     )
-    add("--features", nargs="+", metavar="COLUMN", help="what else may mark a signal")
+    add(
+        "--features",
+        nargs="+",
+        metavar="COLUMN",
+        help="what else may mark a signal; for a file of particles, try the set `substructure`",
+    )
     add("--resolution", metavar="COLUMN", help="each event's own, by which channels are made")
     add("--output", required=True, type=Path, metavar="FOLDER", help="where the results go")
     add("--name", help="the search's name; by default, the folder's")
@@ -161,6 +167,8 @@ def _source(files: Any, options: argparse.Namespace, **more: Any) -> dict[str, A
 def _keys(options: argparse.Namespace) -> dict[str, Any]:
     keys = {key: getattr(options, key) for key in _PLAIN_KEYS}
     keys["define"] = dict(map(_definition, options.define))
+    if options.features in ([name] for name in FEATURE_SETS if name not in keys["define"]):
+        (keys["features"],) = options.features
     folder_name = re.sub(r"[^\w.+-]|^\W", "_", options.output.resolve().name)[:100]
     keys["name"] = options.name or folder_name or None
     keys["windows"] = list(map(_window, options.windows))

@@ -32,7 +32,7 @@ def pauses(monkeypatch):
 
 
 def get(server, target, **options):
-    defaults = {"sha256": server.sha256, "size": server.size}
+    defaults = {"checksum": server.sha256, "size": server.size}
     return fetch(server.url, target, **defaults | options)
 
 
@@ -136,7 +136,7 @@ def test_a_wrong_file_placed_by_hand_is_reported_and_kept(target, content, cause
 
 
 def test_a_second_process_waits_for_the_first(target):
-    code = "import sys; from multiref.io.download import fetch as f; f(*sys.argv[1:3], sha256=sys.argv[3])"  # noqa: E501
+    code = "import sys; from multiref.io.download import fetch as f; f(*sys.argv[1:3], checksum=sys.argv[3])"  # noqa: E501
     with serve(CONTENT, ["hold"]) as server, ThreadPoolExecutor() as pool:
         first = pool.submit(get, server, target)
         assert server.asked.wait(60)
@@ -169,7 +169,7 @@ def test_bad_arguments_are_refused_before_any_request(target):
         with pytest.raises(InputError, match="Cannot keep the download"):
             get(server, target / "events.h5")
         with pytest.raises(InputError, match="64 hexadecimal"):
-            get(server, target, sha256="abc")
+            get(server, target, checksum="abc")
     assert not server.requests
 
 
@@ -184,5 +184,5 @@ def test_we_give_our_name_and_a_refusal_leads_to_the_route_by_hand(target):
 def test_the_configured_files_size_is_known_and_checked_before_the_transfer(target):
     config = yaml.safe_load((Path(__file__).parents[2] / "config/config.yaml").read_text())
     with serve(CONTENT) as server, pytest.raises(InputError, match="instead of 74,315,238"):
-        fetch(server.url, target, sha256=config["download"]["sha256"], retries=0)
+        fetch(server.url, target, checksum=config["download"]["sha256"], retries=0)
     assert not list(target.parent.glob("*.part"))

@@ -92,6 +92,10 @@ def code(script, *also):
     return code_fingerprint(ROOT / "workflow/scripts" / script, *others)
 
 
+def is_real_run():
+    return not look_up(workflow, "dryrun", False)
+
+
 def batch_methods(wildcards):
     return wildcards.methods.split(SEPARATOR)
 

@@ -3,6 +3,16 @@
 from multiref.pipeline.datasets import source_record
 
 
+def parts_of_dataset(wildcards):
+    return CLUSTERING.parts(*OF_THE_DATASET)
+
+
+def memory_to_preprocess(wildcards, input, attempt):
+    """Of a file of particles, only the jets are held, which are a thirtieth of it."""
+    per_input_mb = 0.5 if parts_of_dataset(wildcards) else 15
+    return scaled(400, per_input_mb)(wildcards, input, attempt)
+
+
 rule download_lhco:
     output:
         "results/downloads/events_anomalydetection_v2.features.h5",
@@ -26,7 +36,8 @@ rule download_lhco:
 
 rule preprocess:
     input:
-        dataset_files(),
+        files=dataset_files(),
+        parts=lambda wildcards: all_parts(parts_of_dataset(wildcards)),
     output:
         f"results/data/{DATASET.name}.parquet",
     log:
@@ -38,10 +49,11 @@ rule preprocess:
     conda:
         CONDA_ENV
     resources:
-        mem_mb=scaled(400, per_input_mb=15),
+        mem_mb=memory_to_preprocess,
         runtime=scaled(5, per_input_mb=0.01),
     params:
         options={"key": DATASET.key, "names": DATASET.names},
+        parts=parts_of_dataset,
         files=file_fingerprints(DATASET.files),
         source=DATASET.source,
         # Not an output: Snakemake would remove it with a failed job, and so free the name.

@@ -1,5 +1,16 @@
 # New collision events, in seeded shards. Only these rules need the `generate` extra.
 
+from multiref.events.generation.tagger_samples import tagger_samples
+
+WITH_PARTICLES = [name for name, each in CONFIG.generate.samples.items() if each.has_particles]
+
+
+def shards_of(sample):
+    return [
+        f"results/generate/shards/{sample.name}/{process}/{shard}.parquet"
+        for process, shard in sample.shards
+    ]
+
 
 rule generate_shard:
     output:
@@ -30,10 +41,7 @@ rule generate_shard:
 
 rule merge_shards:
     input:
-        lambda wildcards: [
-            f"results/generate/shards/{wildcards.sample}/{process}/{shard}.parquet"
-            for process, shard in CONFIG.generate.sample(wildcards.sample).shards
-        ],
+        lambda wildcards: shards_of(CONFIG.generate.sample(wildcards.sample)),
     output:
         "results/generate/{sample}.parquet",
     log:
@@ -54,9 +62,33 @@ rule merge_shards:
         "../scripts/merge_shards.py"
 
 
+rule merge_particles:
+    input:
+        lambda wildcards: shards_of(CONFIG.generate.sample(wildcards.sample)),
+    output:
+        "results/generate/{sample}.h5",
+    log:
+        "results/logs/generate/{sample}/particles.log",
+    benchmark:
+        "results/benchmarks/generate/{sample}/particles.tsv"
+    wildcard_constraints:
+        sample="|".join(WITH_PARTICLES) or "(?!)",
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(600, per_input_mb=2),
+        runtime=scaled(5, per_input_mb=0.01),
+    params:
+        sample=lambda wildcards: asdict(CONFIG.generate.sample(wildcards.sample)),
+        code=code("merge_particles.py"),
+    script:
+        "../scripts/merge_particles.py"
+
+
 rule generate:
     input:
-        [f"results/generate/{name}.parquet" for name in CONFIG.generate.samples],
+        jets=[f"results/generate/{name}.parquet" for name in CONFIG.generate.samples],
+        particles=[f"results/generate/{name}.h5" for name in WITH_PARTICLES],
     output:
         "results/generate/provenance.json",
     log:
@@ -74,3 +106,23 @@ rule generate:
         code=code("record_generation.py"),
     script:
         "../scripts/record_generation.py"
+
+
+rule tagger:
+    input:
+        [path for sample in tagger_samples() for path in shards_of(sample)],
+    output:
+        "results/tagger/tagger.json",
+    log:
+        "results/logs/tagger.log",
+    benchmark:
+        "results/benchmarks/tagger.tsv"
+    conda:
+        CONDA_ENV
+    resources:
+        mem_mb=scaled(1000),
+        runtime=scaled(15),
+    params:
+        code=code("train_tagger.py"),
+    script:
+        "../scripts/train_tagger.py"

@@ -5,15 +5,18 @@ from multiref.pipeline.reading_plan import SUFFIX as SKIMS
 from multiref.pipeline.search_reading import SearchReading
 from multiref.pipeline.searches import SearchPlan
 
-SEARCHES = SearchPlan(CONFIG.searches, made_channels)
-READING = SearchReading(
-    SEARCHES, checked, leads=IS_MAIN_PROCESS, runs=lambda: not look_up(workflow, "dryrun", False)
-)
+SEARCHES = SearchPlan({**CONFIG.searches, **CONFIG.olympics.searches}, made_channels)
+READING = SearchReading(SEARCHES, checked, leads=IS_MAIN_PROCESS, runs=is_real_run)
+
+
+def parts_to_read(wildcards):
+    return CLUSTERING.parts(*READING.of_group(wildcards))
 
 
 rule read_files:
     input:
         READING.local_files,
+        lambda wildcards: all_parts(parts_to_read(wildcards)),
     output:
         f"{READING_DIR}/{{files}}{SKIMS}",
     log:
@@ -32,6 +35,7 @@ rule read_files:
         request=READING.request,
         fingerprints=READING.fingerprints,
         secrets=READING.secrets,
-        code=code("read_files.py"),
+        parts=parts_to_read,
+        code=code("read_files.py", "jets/tagger.json"),
     script:
         "../scripts/read_files.py"

@@ -74,6 +74,7 @@ properties:
       epochs: {type: [integer, "null"], minimum: 1}
       test_events: {type: integer, minimum: 100}
   generate: {$ref: generate.schema.yaml}
+  olympics: {$ref: olympics.schema.yaml}
   collisions: {$ref: collisions.schema.yaml}
   second_signal: {$ref: second_signal.schema.yaml}
   theory: {$ref: theory.schema.yaml}

@@ -24,6 +24,7 @@ properties:
         background: {type: integer, minimum: 0}
         signal: {type: integer, minimum: 0}
         simulator: {type: string}
+        particles: {type: boolean}
         # events/generation/decays.py lists them, and the masses that each needs.
         decay: {type: string}
         masses:

@@ -4,7 +4,8 @@ from multiref.events.preprocess import select_events
 from multiref.io.files import write_json, write_table
 
 with job(snakemake):
-    events = select_events(list(snakemake.input), **snakemake.params.options)
+    files, parts = list(snakemake.input.files), snakemake.params.parts
+    events = select_events(files, parts=parts, **snakemake.params.options)
     if snakemake.params.source:
         write_json(snakemake.params.source, snakemake.params.record)
     write_table(events, snakemake.output[0])

@@ -6,4 +6,5 @@ from multiref.events.skims.job import read_group
 from multiref.search.data.rows_of_bins import hinting_at_bins
 
 with job(snakemake), hinting_at_bins():
-    read_group(snakemake.params.request, snakemake.output[0], **json.load(snakemake.params.secrets))
+    params = snakemake.params
+    read_group(params.request, snakemake.output[0], parts=params.parts, **json.load(params.secrets))

@@ -7,6 +7,6 @@ from multiref.io.provenance import generation_provenance
 
 with job(snakemake):
     plans = map(SamplePlan.from_plain, snakemake.params.samples)
-    files = zip(plans, snakemake.input, strict=True)
+    files = zip(plans, snakemake.input.jets, strict=True)
     samples = {plan.name: (path, describe_sample(plan)) for plan, path in files}
     write_json(generation_provenance(snakemake.params.recorded, samples), snakemake.output[0])

@@ -9,10 +9,10 @@ from sklearn.preprocessing import StandardScaler
 
 from multiref.arrays import Floats
 from multiref.classifiers.base import LogOddsClassifier
-from multiref.classifiers.dense import relu_network_logits
 from multiref.classifiers.portable import Member, Network
 from multiref.classifiers.recipe import Recipe
 from multiref.classifiers.weights import two_classes, weighted_rows
+from multiref.dense import relu_network_logits
 from multiref.errors import InputError, suggest
 from multiref.seeding import resolve_seed, stream
 

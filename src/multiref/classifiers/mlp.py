@@ -13,10 +13,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from multiref.arrays import Floats, Ints
-from multiref.classifiers.dense import relu_network_logits
 from multiref.classifiers.portable import Member, Network
 from multiref.classifiers.recipe import Recipe
 from multiref.classifiers.weights import weighted_rows
+from multiref.dense import relu_network_logits
 
 logger = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from multiref.arrays import Floats
-from multiref.classifiers.dense import relu_network_logits
+from multiref.dense import relu_network_logits
 from multiref.errors import InputError
 
 # A leaf's value, or [feature, threshold, tree at or below it, tree above it].

@@ -4,11 +4,14 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
+from multiref.errors import suggest
 from multiref.events.expressions.tree import Constant, Name, Node, names_in
-from multiref.events.features import DERIVED_FEATURES, FEATURES, JET_COLUMNS
-from multiref.events.preparation import DEFINE, OBJECTS, Key, Preparation, in_order
+from multiref.events.feature_names import FEATURE_SETS, INPUTS, JET_COLUMNS
+from multiref.events.features import DERIVED_FEATURES, FEATURES
+from multiref.events.preparation import CLUSTER, DEFINE, OBJECTS, Key, Preparation, in_order
 from multiref.io.reading.header import ColumnError, Header
 from multiref.io.reading.names import fold
+from multiref.jets.quantities import IN_LISTS
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,14 @@ class Defined:
 class Derived:
     """A feature that follows from the stored jet columns."""
 
+    name: str
+
+
+@dataclass(frozen=True)
+class OfJets:
+    """A list with one quantity of every jet that a collection makes of particles."""
+
+    collection: str
     name: str
 
 
@@ -51,7 +62,7 @@ class Unknown:
     is_absent: bool = True
 
 
-Meaning = Stored | Defined | Derived | Chosen | Own | Unknown | Constant
+Meaning = Stored | Defined | Derived | OfJets | Chosen | Own | Unknown | Constant
 
 
 def underlying(meaning: Meaning) -> Meaning:
@@ -86,8 +97,8 @@ class Binding:
                 self._uses[key] = self._bind(preparation.trees[key], key)
                 waiting += self._uses[key]
         self._order = in_order(self._uses)
-        is_derived = any(isinstance(each, Derived) for each in self._all())
-        self.jets = {name: self._stored(name) for name in JET_COLUMNS if is_derived}
+        derived = (each.name for each in self._all() if isinstance(each, Derived))
+        self.jets = {column: self._stored(column) for name in derived for column in INPUTS[name]}
 
     def to_read(self) -> dict[int, bool]:
         """Positions in the header, and whether lists and text are welcome at each."""
@@ -99,7 +110,9 @@ class Binding:
 
     def absent(self) -> dict[str, str]:
         """The columns that the table lacks and may lack, each with the nearest that it has."""
-        lacking = (underlying(m) for node, m in self.meanings.items() if node.may_be_absent)
+        # Particles without a mass are ordinary.
+        provided = (n for n in self.meanings if not n.place.key.endswith(f".{CLUSTER}"))
+        lacking = (underlying(self.meanings[node]) for node in provided if node.may_be_absent)
         names = {each.name for each in lacking if isinstance(each, Unknown) and each.is_absent}
         return {name: self.header.nearest(name) for name in sorted(names)}
 
@@ -114,6 +127,19 @@ class Binding:
     def why_unknown(self, unknown: Unknown) -> str:
         if len(defines := self.preparation.defines_called(unknown.name)) > 1:
             return f"{unknown.name!r} could be {' or '.join(map(repr, defines))}. Spell it exactly."
+        if jets := self.preparation.of_jets(unknown.name):
+            name, quantity = jets
+            return f"The jets of objects.{name} have no {quantity!r}. {suggest(quantity, IN_LISTS)}"
+        if fold(unknown.name) in {*INPUTS} - {*DERIVED_FEATURES} and unknown.is_absent:
+            return (
+                f"{self.header.source} has no column {unknown.name!r}, nor any particles to "
+                "compute it from. Give a file in the LHC Olympics' raw layout, or other features."
+            )
+        if unknown.name in FEATURE_SETS and unknown.is_absent:
+            return (
+                f"{self.header.source} has no column {unknown.name!r}. For the set of that name, "
+                f"write `features: {unknown.name}`, without a list."
+            )
         ours = [n for n in (*self.preparation.define, *self._derivable) if n != unknown.name]
         return self.header.fault(unknown.name, also=ours)
 
@@ -139,7 +165,7 @@ class Binding:
         whole = self._meaning(name, (inside,))
         if inside is None or inside.section != OBJECTS:
             return whole
-        prefix = self.preparation.objects[inside.name].prefix
+        prefix = self.preparation.objects[inside.name].candidates(inside.name)
         is_another = isinstance(whole, Chosen) and f"{whole.collection}_" != prefix
         if name.startswith(prefix) and not is_another:
             return Own(whole)
@@ -151,6 +177,8 @@ class Binding:
 
     def _meaning(self, name: str, within: tuple[Key | None, ...]) -> Meaning:
         """The exact spelling wins. Between equals a define does, and then a collection."""
+        if jets := self.preparation.of_jets(name):
+            return OfJets(*jets) if jets[1] in IN_LISTS else Unknown(name, is_absent=False)
         defines = self.preparation.defines_called(name, within[-1])
         if defines == [name]:
             return Defined(name)
@@ -178,13 +206,17 @@ def _keys(meaning: Meaning) -> list[Key]:
         return [Key(OBJECTS, meaning.collection), *_keys(meaning.of)]
     if isinstance(meaning, Own):
         return _keys(meaning.of)
+    if isinstance(meaning, OfJets):
+        return [Key(CLUSTER, meaning.collection)]
     return [Key(DEFINE, meaning.name)] if isinstance(meaning, Defined) else []
 
 
 def _derivable(header: Header, mix_layouts: bool) -> Collection[str]:
-    """Most of the jet columns are enough, so that a missing one is the one that is named."""
-    stored = set(filter(header.has, DERIVED_FEATURES))
+    """Most of the 14 jet columns are enough for theirs, so that a missing one is named."""
+    stored = set(filter(header.has, INPUTS))
+    further = {name for name, columns in INPUTS.items() if all(map(header.has, columns))}
+    further -= {*DERIVED_FEATURES, *stored}
     jets, features = (sum(map(header.has, each)) / len(each) for each in (JET_COLUMNS, FEATURES))
     if jets > max(features, 0.5):
-        return {*DERIVED_FEATURES} - (stored if mix_layouts else set())
-    return {*DERIVED_FEATURES} - {*FEATURES} - stored if jets > 0.5 else set()
+        return further | {*DERIVED_FEATURES} - (stored if mix_layouts else set())
+    return further | {*DERIVED_FEATURES} - {*FEATURES} - stored if jets > 0.5 else further

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -16,6 +18,7 @@ from multiref.events.skims.skim import Skim
 from multiref.events.skims.skimming import skims_of
 from multiref.io.reading.addresses import Address
 from multiref.io.reading.loaded import LoadedEvents, Origin
+from multiref.io.reading.particle_parts import Parts
 from multiref.io.reading.reader import listed, origins_of
 from multiref.io.reading.sources import Source
 
@@ -35,17 +38,20 @@ def read_columns(
     mix_layouts: bool = True,
     preparation: Preparation = UNPREPARED,
     identifiers: Sequence[str] = (),
+    parts: Parts | None = None,
 ) -> LoadedEvents:
     """The rows in which all `columns` are finite. The caller reports `describe()`."""
     preparation.check()
     wanted, given = Columns((*columns, *identifiers)), listed(names)
     labels = None if given is None else tuple(given)
     request = Request(wanted, preparation, key, labels, mix_layouts=mix_layouts)
-    return read(source, request).events(columns, identifiers)
+    return read(source, request, parts=parts).events(columns, identifiers)
 
 
-def read(source: Source | pd.DataFrame, request: Request, cores: int = 1) -> Reading:
-    return Reading(request, skim_files(origins_of(source), request, cores))
+def read(
+    source: Source | pd.DataFrame, request: Request, cores: int = 1, parts: Parts | None = None
+) -> Reading:
+    return Reading(request, skim_files(origins_of(source, parts), request, cores))
 
 
 def skim_files(origins: Sequence[Origin], request: Request, cores: int = 1) -> Iterator[Skim]:
@@ -55,15 +61,21 @@ def skim_files(origins: Sequence[Origin], request: Request, cores: int = 1) -> I
         for origin in origins:
             yield from skims_of(origin, request, mask)
         return
-    # Threads would wait for each other. Unlike Python's own, loky's processes do not run the
-    # user's script again.
-    from loky import ProcessPoolExecutor
-
     batch = 1 + len(origins) // (n_workers * _BATCHES_A_CORE)
-    workers = ProcessPoolExecutor(n_workers, initializer=os.chdir, initargs=(Path.cwd(),))
-    try:
+    with processes(n_workers) as workers:
         skim = partial(_all_skims, request=request, mask=mask)
         yield from chain.from_iterable(workers.map(skim, origins, chunksize=batch))
+
+
+@contextmanager
+def processes(n_workers: int) -> Iterator[Executor]:
+    """Yield workers for reading, where threads would wait for each other."""
+    # Unlike Python's own, loky's processes do not run the user's script again.
+    from loky import ProcessPoolExecutor
+
+    workers = ProcessPoolExecutor(n_workers, initializer=os.chdir, initargs=(Path.cwd(),))
+    try:
+        yield workers
     finally:
         workers.shutdown(kill_workers=True)
 

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import NamedTuple
 
 from multiref.errors import InputError
-from multiref.events.collections import Collection, check_collections
+from multiref.events.collections import OF_JETS, Collection, check_collections
 from multiref.events.expressions.parsing import parse
 from multiref.events.expressions.tree import Name, Node, names_in
 from multiref.io.reading.names import fold
@@ -17,13 +17,13 @@ MAX_DEFINES = 1000
 
 
 class Key(NamedTuple):
-    """Where expressions stand: in a define, in an entry of `objects`, or in a `select`."""
+    """Where expressions stand: in a define, an entry of `objects`, its `cluster`, or a `select`."""
 
     section: str
     name: str
 
 
-DEFINE, OBJECTS = "define", "objects"
+DEFINE, OBJECTS, CLUSTER = "define", "objects", "cluster"
 SELECT = Key("select", "select")
 
 
@@ -67,7 +67,10 @@ class Preparation:
 
     @cached_property
     def trees(self) -> dict[Key, list[Node]]:
-        """A collection has its conditions, and then its `sort`. Any other key has one."""
+        """A collection has its conditions and then its `sort`, and a `cluster` its particles.
+
+        Any other key has one.
+        """
         if len(self.define) > MAX_DEFINES:
             raise InputError(
                 f"define has {len(self.define):,} entries, and the limit is {MAX_DEFINES:,}. "
@@ -83,6 +86,8 @@ class Preparation:
         trees = {Key(DEFINE, n): [parse(f"define.{n}", str(x))] for n, x in self.define.items()}
         for name, each in self.objects.items():
             trees[Key(OBJECTS, name)] = [*each.conditions(name), *filter(None, [each.rank(name)])]
+            if each.cluster is not None:
+                trees[Key(CLUSTER, name)] = each.particles(name)
         if self.select is not None:
             trees[SELECT] = [parse(SELECT.name, str(self.select))]
         return trees
@@ -101,7 +106,12 @@ class Preparation:
         if not (fitting := [key for key in fitting if Key(OBJECTS, key) not in within]):
             return None
         key = max(fitting, key=len)
-        return key, self.objects[key].prefix + name[len(key) + 1 :]
+        return key, self.objects[key].candidates(key) + name[len(key) + 1 :]
+
+    def of_jets(self, name: str) -> tuple[str, str] | None:
+        """The collection and the quantity, if this names a list of all the jets that it makes."""
+        key, is_of_jets, quantity = name.partition(OF_JETS)
+        return (key, quantity) if is_of_jets and Key(CLUSTER, key) in self.trees else None
 
     def sources(self, *names: str) -> tuple[str, ...]:
         """The stored columns that these columns can read, spelt as they are written."""
@@ -127,7 +137,9 @@ class Preparation:
         def follow(name: str, within: tuple[Key | None, ...]) -> None:
             defines = self.defines_called(name, within[-1])
             found = [Key(DEFINE, each) for each in defines]
-            if defines != [name]:
+            if jets := self.of_jets(name):
+                found.append(Key(CLUSTER, jets[0]))
+            elif defines != [name]:
                 stored[name] = None
                 if member := self.member(name, within):
                     found.append(Key(OBJECTS, member[0]))
@@ -137,7 +149,8 @@ class Preparation:
         for name in names:
             follow(name, (None,))
         for key in keys:  # Grows as further ones are met.
-            prefixes = ("", self.objects[key.name].prefix) if key.section == OBJECTS else ("",)
+            is_objects = key.section == OBJECTS
+            prefixes = ("", self.objects[key.name].candidates(key.name)) if is_objects else ("",)
             for node in (node for tree in self.trees[key] for node in names_in(tree)):
                 for prefix in prefixes:
                     follow(prefix + node.name, (key,))

@@ -1,4 +1,4 @@
-"""From a labelled file in either layout to the paper's selected events."""
+"""From a labelled file in any layout to the paper's selected events."""
 
 import logging
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from multiref.events.windows import Window
 from multiref.io.files import StrPath
 from multiref.io.reading.header import ColumnError
 from multiref.io.reading.names import fold
+from multiref.io.reading.particle_parts import Parts
 
 logger = logging.getLogger(__name__)
 
@@ -19,12 +20,16 @@ MJJ_RANGE = Window("mjj", 3.0, 4.0)
 
 
 def select_events(
-    files: Sequence[StrPath], *, key: str | None = None, names: Sequence[str] | None = None
+    files: Sequence[StrPath],
+    *,
+    key: str | None = None,
+    names: Sequence[str] | None = None,
+    parts: Parts | None = None,
 ) -> pd.DataFrame:
     """The five features and `label` of the events within MJJ_RANGE, in the files' order."""
     try:
         # A column called mjj beside the jets may well be in GeV.
-        loaded = read_columns(files, [*FEATURES, LABEL], key, names, mix_layouts=False)
+        loaded = read_columns(files, [*FEATURES, LABEL], key, names, mix_layouts=False, parts=parts)
     except ColumnError as error:
         if not error.stored or LABEL in map(fold, error.stored):
             raise

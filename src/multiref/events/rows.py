@@ -1,7 +1,7 @@
 """Some rows of one table, with the defines and collections that are computed for them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from multiref.events.binding import (
     Defined,
     Derived,
     Meaning,
+    OfJets,
     Own,
     Stored,
     Unknown,
@@ -23,10 +24,13 @@ from multiref.events.expressions import jagged
 from multiref.events.expressions.evaluation import evaluate, one_number
 from multiref.events.expressions.tree import Constant, Name, Node, names_in
 from multiref.events.expressions.values import floats, holds
+from multiref.events.feature_names import INPUTS
 from multiref.events.features import jet_features
-from multiref.events.preparation import DEFINE, OBJECTS, Key
+from multiref.events.preparation import CLUSTER, DEFINE, OBJECTS, Key
 from multiref.io.reading.header import ColumnError
 from multiref.io.reading.table import JAGGED, Column, Lists, Unusable, Values, masked
+from multiref.jets.clustering import Clustered, cluster
+from multiref.jets.quantities import IN_LISTS
 
 _NO_LIST = "holds one number an event, not a list. Use it without an index or a length"
 
@@ -47,6 +51,8 @@ class Rows:
     # Starts with the stored columns. The others are added when they are first needed.
     known: dict[Meaning, Column]
     choices: dict[str, _Choice] = field(default_factory=dict)
+    # By the collection that has made them.
+    jets: dict[str, Clustered] = field(default_factory=dict)
 
     def only(self, kept: Ints) -> "Rows":
         """Later conditions and defines then cost nothing for the rows that have failed."""
@@ -54,7 +60,8 @@ class Rows:
             return self
         known = {meaning: jagged.rows_of(column, kept) for meaning, column in self.known.items()}
         choices = {n: _Choice(c.counts[kept], c.indices[kept]) for n, c in self.choices.items()}
-        return Rows(self.binding, self.positions[kept], known, choices)
+        jets = {name: clustered.take(kept) for name, clustered in self.jets.items()}
+        return Rows(self.binding, self.positions[kept], known, choices, jets)
 
     def value(self, node: Node) -> Values:
         """One number or condition for each row."""
@@ -110,18 +117,45 @@ class Rows:
                 self.known[meaning] = np.full(len(self.positions), meaning.value)
             elif isinstance(meaning, Derived):
                 self.known[meaning] = self._from_jets(meaning.name)
+            elif isinstance(meaning, OfJets):
+                jets = self._clustered(meaning.collection)
+                self.known[meaning] = Lists.of(jets.counts, jets.jets[IN_LISTS[meaning.name]])
             else:
                 assert isinstance(meaning, Chosen)
                 self.known[meaning] = self._chosen(meaning)
         return self.known[meaning]
 
     def _from_jets(self, name: str) -> Values:
-        stored = self.binding.jets.items()
+        stored = ((column, self.binding.jets[column]) for column in INPUTS[name])
         jets = pd.DataFrame({n: floats(self._numbers(n, each)) for n, each in stored}, copy=False)
         with np.errstate(all="ignore"):
             feature = jet_features(jets, [name])[name].to_numpy()
         # With a mass missing, even the other jet's features are in doubt: which is the lighter?
         return masked(feature, ~np.isfinite(jets.to_numpy()).all(axis=1))
+
+    def _clustered(self, name: str) -> Clustered:
+        """The jets of a collection's particles, which are clustered only once."""
+        if name in self.jets:
+            return self.jets[name]
+        preparation = self.binding.preparation
+        counts, values = None, []
+        for node in preparation.trees[Key(CLUSTER, name)]:
+            assert isinstance(node, Name)
+            meaning = self.binding.meanings[node]
+            if node.may_be_absent and isinstance(underlying(meaning), Unknown):
+                continue
+            lists = self._look_up(replace(node, as_list=True))
+            flat = jagged.contents(lists) if isinstance(lists, Lists) else None
+            if not (isinstance(lists, Lists) and isinstance(flat, np.ndarray)):
+                raise node.place.mistake("This must be a list with a number for each particle.")
+            counts = lists.counts if counts is None else counts
+            self._require_counts(name, meaning, lists, counts)
+            values.append(floats(flat))
+        radius = preparation.objects[name].radius
+        assert counts is not None
+        assert radius is not None
+        self.jets[name] = cluster(counts, *values, radius=radius)
+        return self.jets[name]
 
     def _chosen(self, meaning: Chosen) -> Column:
         lists, name = self._column(meaning.of), meaning.collection

@@ -27,9 +27,11 @@ logger = logging.getLogger(__name__)
 
 # The LHC Olympics 2020 R&D dataset, by Kasieczka, Nachman and Shih (CC BY 4.0).
 LHCO_FILE_NAME = "events_anomalydetection_v2.features.h5"
-# Bytes, by SHA-256 checksum.
+# Bytes, by checksum. Those of the black boxes have a single source, so they are not relied on.
 KNOWN_SIZES = {"933b1f11d7b66e6dae0ee2878723f8f5d7ab0f38399806f2d067c5cfd9a502b1": 74_315_238}
 
+# By the length of their checksums. Zenodo publishes only MD5.
+_ALGORITHMS = {64: "SHA-256", 32: "MD5"}
 _CHUNK_BYTES = 1 << 16
 _SECONDS_BETWEEN_REPORTS = 5
 
@@ -38,7 +40,7 @@ def fetch(
     url: str,
     cache_file: files.StrPath,
     *,
-    sha256: str,
+    checksum: str,
     size: int | None = None,
     retries: int = RETRIES,
     backoff: float = FIRST_PAUSE_SECONDS,
@@ -50,6 +52,8 @@ def fetch(
 
     Parameters
     ----------
+    checksum : str
+        The file's SHA-256 or MD5, in hexadecimal digits.
     size : int, optional
         The expected bytes, which lets a wrong file be refused before it is transferred.
         It is known for the official file.
@@ -61,9 +65,12 @@ def fetch(
         Seconds of silence after which an attempt has failed.
     """
     target = Path(cache_file)
-    checksum = sha256.strip().lower()
-    if not re.fullmatch(r"[0-9a-f]{64}", checksum):
-        raise InputError(f"{sha256!r} is not a SHA-256 checksum. Give its 64 hexadecimal digits.")
+    checksum = checksum.strip().lower()
+    if len(checksum) not in _ALGORITHMS or not re.fullmatch(r"[0-9a-f]+", checksum):
+        raise InputError(
+            f"{checksum!r} is no checksum. Give the 64 hexadecimal digits of a SHA-256, or the 32 "
+            "of an MD5."
+        )
     size = KNOWN_SIZES.get(checksum) if size is None else size
     try:
         # Checked before locking, so that a read-only cache works.
@@ -82,7 +89,8 @@ def fetch(
         cure = "Fetch" if failure.final else "Run again to retry, or fetch"
         raise InputError(
             f"Could not download {url}: {failure}. {cure} the file by hand, in a browser or on "
-            f"another machine, and put it at {target.absolute()} (SHA-256 {checksum})."
+            f"another machine, and put it at {target.absolute()} "
+            f"({_algorithm(checksum)} {checksum})."
         ) from None
     except OSError as error:
         raise InputError(
@@ -92,6 +100,14 @@ def fetch(
     return target
 
 
+def _algorithm(checksum: str) -> str:
+    return _ALGORITHMS[len(checksum)]
+
+
+def _checksum_like(expected: str, path: Path) -> str:
+    return files.checksum(path, _algorithm(expected).replace("-", "").lower())
+
+
 def _is_cached(target: Path, checksum: str, size: int | None) -> bool:
     if not target.exists() and not target.is_symlink():
         return False
@@ -99,8 +115,8 @@ def _is_cached(target: Path, checksum: str, size: int | None) -> bool:
         fault = "it is a folder or a broken link"
     elif size is not None and target.stat().st_size != size:
         fault = f"it has {target.stat().st_size:,} bytes instead of {size:,}"
-    elif (found := files.sha256(target)) != checksum:
-        fault = f"its SHA-256 checksum is {found} instead of {checksum}"
+    elif (found := _checksum_like(checksum, target)) != checksum:
+        fault = f"its {_algorithm(checksum)} checksum is {found} instead of {checksum}"
     else:
         return True
     raise InputError(
@@ -146,7 +162,7 @@ def _download(
     def attempt() -> None:
         if size is None or _length(partial) < size:
             _transfer(url, partial, size, timeout)
-        if files.sha256(partial) != checksum:
+        if _checksum_like(checksum, partial) != checksum:
             partial.unlink()
             raise AttemptFailed("the checksum of what arrived is wrong")
 

@@ -65,5 +65,9 @@ def _inert(cell: Any) -> Any:
 
 
 def sha256(path: StrPath) -> str:
+    return checksum(path, "sha256")
+
+
+def checksum(path: StrPath, algorithm: str) -> str:
     with Path(path).open("rb") as handle:
-        return hashlib.file_digest(handle, "sha256").hexdigest()
+        return hashlib.file_digest(handle, algorithm).hexdigest()

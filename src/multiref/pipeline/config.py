@@ -10,9 +10,11 @@ from multiref.errors import InputError, suggest
 from multiref.events.generation.decays import DEFAULT_DECAY, SignalMasses, signal_commands
 from multiref.events.generation.plan import PROCESSES, SamplePlan
 from multiref.events.generation.recipe import Detector, ShardRecipe
+from multiref.events.generation.tagger_samples import tagger_samples
 from multiref.events.windows import Window, as_windows, require_distinct
 from multiref.methods.lookup import extension_names, find_method, method_names
 from multiref.pipeline.datasets import Dataset, describe_dataset
+from multiref.pipeline.olympics import Olympics
 from multiref.search.config.entries import check_searches, searches_of_events
 from multiref.search.config.requests import HistogramRequest, require_no_events
 from multiref.search.config.settings import Settings
@@ -78,8 +80,12 @@ class TheoryStudy:
 class Generation:
     shard_size: int
     samples: Mapping[str, SamplePlan]
+    # Those that other targets are made from. Only their shards are written.
+    for_other_targets: Mapping[str, SamplePlan]
 
     def sample(self, name: str) -> SamplePlan:
+        if name in self.for_other_targets:
+            return self.for_other_targets[name]
         if name not in self.samples:
             cure = suggest(name, self.samples)
             raise InputError(f"generate.samples has no sample {name!r}. {cure}")
@@ -105,6 +111,7 @@ class Config:
     collisions: CollisionStudy
     theory: TheoryStudy
     generate: Generation
+    olympics: Olympics
     searches: Mapping[str, Settings]
     plots: Plots
 
@@ -116,6 +123,7 @@ def parse_config(config: _Section) -> Config:
             require_distinct(as_windows(config[key]["windows"]), config[key]["features"])
     dataset = describe_dataset(config["dataset"], Path("results/data"))
     plots, collisions = config["plots"], config["collisions"]
+    olympics = Olympics.of(config["olympics"], config["generate"])
     return Config(
         dataset=replace(dataset, **config["dataset_options"]),
         download=Download(**config["download"]),
@@ -124,7 +132,8 @@ def parse_config(config: _Section) -> Config:
         salad=_salad(config["salad"]),
         collisions=CollisionStudy(collisions["seeds"], CollisionOptions.from_plain(collisions)),
         theory=TheoryStudy(**config["theory"]),
-        generate=_generation(config["generate"]),
+        generate=_generation(config["generate"], [*olympics.samples, *tagger_samples()]),
+        olympics=olympics,
         searches=_searches(config["searches"]),
         plots=Plots(**plots | {"dataset_title": plots["dataset_title"] or dataset.title}),
     )
@@ -185,7 +194,7 @@ def _salad(section: _Section) -> SALADStudy:
     )
 
 
-def _generation(section: _Section) -> Generation:
+def _generation(section: _Section, others: list[SamplePlan]) -> Generation:
     with _config_key("generate.mjj"):
         mjj = Window("mjj", **section["mjj"])
     samples: dict[str, SamplePlan] = {}
@@ -193,7 +202,7 @@ def _generation(section: _Section) -> Generation:
         if (name := entry["name"]) in samples:
             raise InputError(f"generate.samples names {name!r} twice. Give each its own name.")
         samples[name] = _sample(entry, section, mjj)
-    return Generation(section["shard_size"], samples)
+    return Generation(section["shard_size"], samples, {each.name: each for each in others})
 
 
 def _sample(entry: _Section, section: _Section, mjj: Window) -> SamplePlan:
@@ -220,6 +229,7 @@ def _sample(entry: _Section, section: _Section, mjj: Window) -> SamplePlan:
             detector=Detector.from_plain(simulator.get("detector", {})),
             veto=simulator.get("veto", True),
             decay=decay,
+            particles=entry.get("particles", False),
         )
         for process in events
     }

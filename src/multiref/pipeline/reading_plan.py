@@ -49,6 +49,8 @@ class Group:
     versions: dict[str, str] = field(default_factory=dict)
     n_changes: int = 0
     n_bytes: int = 0
+    # The stored columns that its request can read.
+    sources: list[str] = field(default_factory=list)
 
     @property
     def output(self) -> str:
@@ -188,7 +190,8 @@ class ReadingPlan:
         names, columns = list(map(str, files)), sorted(request.column_digests())
         name = f"{request.rows_digest()}/{digest([names, columns])}"
         plain, n_bytes = json.loads(json.dumps(asdict(request))), sum(map(self._size, files))
-        return Group(name, names, plain, columns, time.time_ns(), n_bytes=n_bytes)
+        sources = sorted(request.sources())
+        return Group(name, names, plain, columns, time.time_ns(), n_bytes=n_bytes, sources=sources)
 
     def _updated(self, group: Group, request: Request, versions: dict[str, str]) -> Group:
         if group.name not in self._groups:

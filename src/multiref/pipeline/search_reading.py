@@ -3,22 +3,24 @@
 Each public method takes a rule's wildcards.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from io import StringIO
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from multiref.errors import InputError
+from multiref.events.skims.clusterings import Wanted
 from multiref.io.reading.addresses import is_address
 from multiref.io.reading.sources import File
 from multiref.pipeline.datasets import input_files
-from multiref.pipeline.fingerprints import file_fingerprints
 from multiref.pipeline.reading_plan import Group, ReadingPlan, mask_fingerprint, untracked
-from multiref.pipeline.searches import EXAMPLES, SearchPlan
+from multiref.pipeline.searches import SearchPlan, is_made, own_fingerprints
 from multiref.search.config.entries import searches_of_events
 from multiref.search.config.needs import (
     Need,
+    all_needs,
     need_of_data,
     need_of_signal,
     needs_of_signals,
@@ -57,13 +59,27 @@ class SearchReading:
     def local_files(self, wildcards: Any) -> list[str]:
         return [name for name in self._group(wildcards).files if not is_address(name)]
 
+    def wanted(self) -> Iterator[Wanted]:
+        """Yield what the searches read of the user's own files. It takes no wildcards."""
+        for need in self._all_needs():
+            # Another search's missing file is no reason to stop this one.
+            with suppress(InputError):
+                if not is_made(need.source.files):
+                    files = self._plan.files(need.source.files)
+                    yield files, need.request.key, need.request.sources()
+
+    def of_group(self, wildcards: Any) -> Wanted:
+        """What the job's own group reads of its local files."""
+        group = self._group(wildcards)
+        return list(map(Path, self.local_files(wildcards))), group.request["key"], group.sources
+
     def request(self, wildcards: Any) -> dict[str, Any]:
         return self._group(wildcards).request
 
     def fingerprints(self, wildcards: Any) -> list[Any]:
         group = self._group(wildcards)
         mask = self._checked(mask_fingerprint, group.request["lumi_mask"])
-        return [*_fingerprints(self.local_files(wildcards)), group.n_changes, mask]
+        return [*own_fingerprints(self.local_files(wildcards)), group.n_changes, mask]
 
     def secrets(self, wildcards: Any) -> StringIO:
         return self._plan.secrets(self._group(wildcards))
@@ -79,7 +95,7 @@ class SearchReading:
 
     def bins_fingerprints(self, wildcards: Any) -> list[Any]:
         versions = self._plan.last_versions(self._bins(wildcards))
-        return [*_fingerprints(self.tables_of_bins(wildcards)), *versions]
+        return [*own_fingerprints(self.tables_of_bins(wildcards)), *versions]
 
     def data_with_tokens(self, wildcards: Any) -> StringIO:
         """A histogram is not skimmed, but read where it is needed."""
@@ -112,7 +128,7 @@ class SearchReading:
         if need.source.histogram is not None:
             # A histogram is not skimmed, so the job that needs it depends on its files.
             local = [str(file) for file in files if isinstance(file, Path)]
-            versions = [*_fingerprints(local), *self._plan.last_versions(files)]
+            versions = [*own_fingerprints(local), *self._plan.last_versions(files)]
             return {"skims": [], "bins": local, "versions": versions}
         groups = self._plan.groups_for(need, settings.entry.get("files_per_job"))
         return {"files": list(map(str, files)), "skims": [group.output for group in groups]}
@@ -122,10 +138,8 @@ class SearchReading:
         return [need_of_signal(settings, task.source)] if isinstance(task, SignalSample) else []
 
     def _all_needs(self) -> Iterator[Need]:
-        for settings in chain(*map(searches_of_events, self._searches.searches.values())):
-            needs = [*needs_to_prepare(settings), *needs_of_signals(settings)]
-            needs += needs_to_prepare(control) if (control := settings.control) else []
-            yield from (need for need in needs if need.source.histogram is None)
+        for settings in self._searches.searches.values():
+            yield from all_needs(settings)
 
 
 def _injection_needs(settings: Settings, _: Any) -> list[Need]:
@@ -133,10 +147,4 @@ def _injection_needs(settings: Settings, _: Any) -> list[Need]:
 
 
 def _files(source: Any) -> Sequence[File]:
-    # The examples need not exist yet.
-    return [Path(source)] if source in EXAMPLES.values() else input_files(source)
-
-
-def _fingerprints(files: Iterable[str | Path]) -> list[str]:
-    """Of the user's own files; the workflow knows when it has remade an example."""
-    return file_fingerprints(file for file in files if str(file) not in EXAMPLES.values())
+    return [Path(source)] if is_made(source) else input_files(source)

@@ -2,13 +2,15 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.io.reading.addresses import without_tokens
 from multiref.pipeline.datasets import TITLES
+from multiref.pipeline.fingerprints import file_fingerprints
+from multiref.pipeline.olympics import BOX_TITLES
 from multiref.search.config.background_words import figures_of
 from multiref.search.config.channels import ChannelEntry, ChannelSearch, channels_of
 from multiref.search.config.requests import GaussianPeaks, SignalSample
@@ -25,6 +27,16 @@ EXAMPLES = {
     name: f"results/search_examples/{name}.parquet"
     for name in ("events", "signal", "simulation_1", "simulation_2", *EXAMPLE_SIGNALS, *WITH_A_PEAK)
 }
+
+
+def is_made(file: object) -> bool:
+    """Whether the workflow itself makes a file of events, so that it need not exist yet."""
+    return str(file) in (*EXAMPLES.values(), *BOX_TITLES)
+
+
+def own_fingerprints(files: Iterable[str | Path]) -> list[str]:
+    """Return those of the user's own files. The workflow knows when it has remade one of its."""
+    return file_fingerprints(file for file in files if not is_made(file))
 
 
 class SearchPlan:
@@ -152,8 +164,10 @@ class SearchPlan:
         return ["injection"] * bool(settings.injection) + [of_signals] * bool(settings.limits)
 
     def data_title(self, wildcards: Any) -> str | None:
-        is_example = self.settings(wildcards).sources.data.path == EXAMPLES["events"]
-        return TITLES["bundled"] if is_example else None
+        settings = self.settings(wildcards)
+        # The channels of a box share its data.
+        data = settings.sources.data.path or settings.entry.get("data")
+        return {EXAMPLES["events"]: TITLES["bundled"], **BOX_TITLES}.get(str(data))
 
     def runtime(self, scaled: Callable[..., Any], n_searches: int = 1) -> Callable[..., int]:
         """Minutes, by the workflow's `scaled`. A million events of five columns are 40 MB."""

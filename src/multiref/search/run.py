@@ -18,7 +18,7 @@ from multiref.io.histograms.bins import Bins
 from multiref.io.histograms.objects import is_histogram_object, object_bins
 from multiref.search.config.entries import check_schema, searches_of_events
 from multiref.search.config.settings import Settings
-from multiref.search.config.sources import Access
+from multiref.search.data.clustering import clustered_once
 from multiref.search.output.result import SearchResult
 from multiref.search.runner import Runner
 
@@ -67,9 +67,10 @@ def run_search(
     """
     settings = parse_keywords(events, keys)
     cores = _checked_cores(cores)
-    settings = replace(settings, sources=replace(settings.sources, access=Access(cores)))
     runner = Runner(cores, progress)
-    return runner.combination(settings) if settings.has_channels else runner.search(settings)
+    with clustered_once(settings, cores) as access:
+        settings = replace(settings, sources=replace(settings.sources, access=access))
+        return runner.combination(settings) if settings.has_channels else runner.search(settings)
 
 
 def parse_keywords(events: Any, keys: Mapping[str, Any]) -> Settings:

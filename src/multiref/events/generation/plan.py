@@ -24,6 +24,10 @@ class SamplePlan:
         recipes = {name: ShardRecipe.from_plain(each) for name, each in plain["recipes"].items()}
         return cls(plain["name"], plain["seed"], plain["events"], recipes)
 
+    @property
+    def has_particles(self) -> bool:
+        return any(recipe.particles for recipe in self.recipes.values())
+
     def n_shards(self, process: str) -> int:
         return -(-self.events[process] // self.recipes[process].size)
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
+import awkward as ak
 import numpy as np
 
 from multiref.errors import InputError
 from multiref.events.generation.decays import DEFAULT_DECAY, SignalMasses, signal_commands
 from multiref.events.generation.detector import Particles
-from multiref.events.generation.extra import require
-from multiref.events.generation.jets import JET_RADIUS
+from multiref.extras import require
+from multiref.jets.quantities import OLYMPICS_RADIUS
 
 LARGEST_SEED = 900_000_000
 # Far below the trigger, since recoil against initial-state radiation lifts a jet's pT.
@@ -37,6 +38,8 @@ class Veto:
 
     leading_pt: float
     pair_mass: float
+    # A third jet above this pT adds to the pair's mass.
+    third_jet_pt: float | None = None
 
     def rejects(self, leading_pt: float, pair_mass: float) -> bool:
         return leading_pt < self.leading_pt or pair_mass < self.pair_mass
@@ -70,7 +73,6 @@ class Collider:
 
     def collide(self, n_events: int) -> Particles:
         """The stable particles of the next events. The rare event that Pythia fails is left out."""
-        ak = require("awkward")
         batch = self.pythia.nextBatch(n_events)
         record = batch["prt"]
         if not ak.any(record["status"] > 0):
@@ -101,7 +103,7 @@ def _veto_hook(veto: Veto) -> Any:
     pythia8 = require("pythia8mc")
     anti_kt, any_eta, all_particles, true_masses = -1, 25.0, 1, 2
     jets = pythia8.SlowJet(
-        anti_kt, JET_RADIUS, _VETO_JET_PT_GEV, any_eta, all_particles, true_masses, None, False
+        anti_kt, OLYMPICS_RADIUS, _VETO_JET_PT_GEV, any_eta, all_particles, true_masses, None, False
     )
 
     def hopeless(partons: Any) -> bool:
@@ -110,7 +112,10 @@ def _veto_hook(veto: Veto) -> Any:
             return True
         # A third jet may yet overtake the second.
         rivals = [jets.p(jet) for jet in range(jets.sizeJet()) if jets.pT(jet) > 0.7 * jets.pT(1)]
-        return veto.rejects(jets.pT(0), max((a + b).mCalc() for a, b in combinations(rivals, 2)))
+        mass = max((a + b).mCalc() for a, b in combinations(rivals, 2))
+        if veto.third_jet_pt and jets.sizeJet() > 2 and jets.pT(2) > veto.third_jet_pt:
+            mass = max(mass, (jets.p(0) + jets.p(1) + jets.p(2)).mCalc())
+        return veto.rejects(jets.pT(0), mass)
 
     class Hook(pythia8.UserHooks):  # type: ignore[name-defined]
         in_a_row = 0

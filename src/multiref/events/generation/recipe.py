@@ -7,6 +7,8 @@ from typing import Any, Self
 from multiref.events.generation.decays import DEFAULT_DECAY, SignalMasses
 from multiref.events.windows import Window
 
+ANY_MASS_ABOVE_3_TEV = Window("mjj", 3.0, 13.0)
+
 
 @dataclass(frozen=True)
 class Detector:
@@ -53,6 +55,10 @@ class ShardRecipe:
     veto: bool
     # A name in `decays.DECAYS`. The background ignores it.
     decay: str = DEFAULT_DECAY
+    # Whether it keeps each event's particles, beside its jets.
+    particles: bool = False
+    # In TeV. With a third jet above this pT, it is enough that three jets' mass is in range.
+    third_jet: float | None = None
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> Self:

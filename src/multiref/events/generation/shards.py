@@ -9,6 +9,7 @@ from multiref.events.generation.decays import GEV_PER_TEV
 from multiref.events.generation.detector import detect
 from multiref.events.generation.jets import TRIGGER_PT, leading_jets
 from multiref.events.generation.pythia import LARGEST_SEED, Collider, Veto, process_commands
+from multiref.events.generation.raw_layout import PARTICLES, particles_of
 from multiref.events.generation.recipe import ShardRecipe
 from multiref.events.windows import Window
 from multiref.seeding import derive_seed, stream
@@ -33,14 +34,16 @@ def early_veto(recipe: ShardRecipe) -> Veto | None:
     if recipe.masses is not None or not recipe.veto:
         return None
     slack = (1 - _VETO_MARGIN) / recipe.detector.energy_scale
-    return Veto(slack * TRIGGER_PT, slack * recipe.mjj.low * GEV_PER_TEV)
+    third_jet_pt = recipe.third_jet and slack * recipe.third_jet * GEV_PER_TEV
+    return Veto(slack * TRIGGER_PT, slack * recipe.mjj.low * GEV_PER_TEV, third_jet_pt)
 
 
 def generate_shard(recipe: ShardRecipe, index: int) -> pd.DataFrame:
-    """`recipe.size` selected events: the 14 jet columns in GeV, and `label`."""
+    """`recipe.size` selected events: the 14 jet columns in GeV, any particles, and `label`."""
     collider = Collider(pythia_commands(recipe), pythia_seed(recipe, index), early_veto(recipe))
     rng = stream(recipe.seed, f"{recipe.stream}/detector", index)
     in_gev = Window("mjj", recipe.mjj.low * GEV_PER_TEV, recipe.mjj.high * GEV_PER_TEV)
+    third_jet_pt = recipe.third_jet and recipe.third_jet * GEV_PER_TEV
     batch = min(_BATCH, recipe.size)
     batches: list[pd.DataFrame] = []
     while (selected := sum(map(len, batches))) < recipe.size:
@@ -51,7 +54,11 @@ def generate_shard(recipe: ShardRecipe, index: int) -> pd.DataFrame:
                 "Change generate.mjj, the sample's masses or its simulator."
             )
         deposits = detect(collider.collide(batch), recipe.detector, rng)
-        batches.append(leading_jets(deposits, in_gev))
-    events = pd.concat(batches, ignore_index=True).head(recipe.size).astype(np.float32)
+        jets = leading_jets(deposits, in_gev, third_jet_pt).astype(np.float32)
+        if recipe.particles:
+            listed = particles_of(deposits, jets.index.to_numpy())
+            jets[PARTICLES] = pd.Series(listed, jets.index, dtype=object)
+        batches.append(jets)
+    events = pd.concat(batches, ignore_index=True).head(recipe.size)
     events[LABEL] = np.int8(recipe.masses is not None)
     return events

@@ -10,6 +10,7 @@ from typing import Any
 
 from multiref.errors import InputError
 from multiref.io.reading.addresses import Address
+from multiref.io.reading.particle_parts import HDF5_SIGNATURE
 from multiref.io.reading.remote import OpenAddress, RemoteFile, open_remote
 from multiref.io.reading.sources import File
 from multiref.io.reading.table import FITS, FITS_START, MAX_COLUMNS, NoTable, Table, damaged
@@ -20,10 +21,9 @@ _SIGNATURES = {
     rb"\x93NUMPY": "npy",
     rb"PK\x03\x04|PK\x05\x06": "npz",
 }
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # HDF5 may start after a block of the user's own, as MATLAB's files do.
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096, 8192)
-_START_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5_SIGNATURE)
+_START_BYTES = _HDF5_OFFSETS[-1] + len(HDF5_SIGNATURE)
 _READ_IN_PARTS = ("ROOT", "Parquet")
 HEPDATA = "a HEPData table"
 # Its YAML, its JSON and its CSV.
@@ -138,7 +138,7 @@ def _start(path: Path) -> bytes:
 def _kind(path: File, start: bytes) -> str:
     if not start:
         raise InputError(f"{path} is empty (0 bytes). Copy or write it again.")
-    if any(start.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
+    if any(start.startswith(HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
         return "HDF5"
     for signature, kind in _SIGNATURES.items():
         if re.match(signature, start):

@@ -10,10 +10,11 @@ from multiref.arrays import Ints
 from multiref.errors import InputError
 from multiref.io.reading.formats import OpenFile
 from multiref.io.reading.frames import IN_MEMORY
+from multiref.io.reading.particles import ClusteredFile
 from multiref.io.reading.sources import File
 
 # Where one table is kept.
-Origin = File | OpenFile | pd.DataFrame
+Origin = File | OpenFile | ClusteredFile | pd.DataFrame
 
 NO_ROWS = "It has no rows."
 _FILES_NAMED = 3

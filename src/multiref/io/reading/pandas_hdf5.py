@@ -48,11 +48,16 @@ def pandas_table(path: Path, group: h5py.Group) -> Table:
     if _text(group, "axis0_variety") == "multi":
         raise InputError(f"The columns of {path} have several levels. Give each a single name.")
     columns, n_rows = _fixed_layout(group) if layout == "frame" else _table_layout(group)
-    return Table([column.name for column in columns], n_rows, partial(_read, columns))
+    names = [column.name for column in columns]
+
+    def between(start: int, stop: int) -> Table:
+        return Table(names, stop - start, partial(_read, columns, range(start, stop)))
+
+    return Table(names, n_rows, partial(_read, columns, None), between=between)
 
 
 def _read(
-    columns: Sequence[_Stored], asks: Sequence[Ask], piece_rows: int | None
+    columns: Sequence[_Stored], rows: range | None, asks: Sequence[Ask], piece_rows: int | None
 ) -> Iterator[list[Column]]:
     results: dict[Ask, Column] = {}
     by_dataset = defaultdict(list)
@@ -61,7 +66,7 @@ def _read(
             results[ask] = _OBJECTS_AS_LISTS if ask.as_list and unusable is _OBJECTS else unusable
         else:
             by_dataset[columns[ask.position].dataset].append(ask)
-    for start, stop in stretches_of(list(by_dataset), piece_rows):
+    for start, stop in stretches_of(list(by_dataset), piece_rows, rows):
         for dataset, together in by_dataset.items():
             places = [(columns[at].place, as_list) for at, as_list in together]
             results.update(zip(together, read_places(dataset, places, start, stop), strict=True))

@@ -3,7 +3,8 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from multiref.io.reading.loaded import (
     tally,
 )
 from multiref.io.reading.names import fold
+from multiref.io.reading.particle_parts import Parts
+from multiref.io.reading.particles import ClusteredFile, with_jets
 from multiref.io.reading.sources import File, Source, expand_sources
 from multiref.io.reading.table import (
     Ask,
@@ -54,7 +57,8 @@ def read_events(
         glob's files are read in sorted order.
     columns : list of str, optional
         The columns to read, matched whatever their case and stray spaces, and returned as spelt
-        here. By default, every column that holds one number an event.
+        here. By default, every stored column that holds one number an event. A file of particles
+        in the LHC Olympics' raw layout also gives its jets' columns, such as `mj1`, if named.
     key : str, optional
         The tree, RNTuple, HDF5 key or npz array, where a file holds several.
     names : list of str, optional
@@ -109,7 +113,7 @@ def read_pieces(
     A piece in which no column can be used has no rows.
     """
     with _open(origin, key, names) as table:
-        header = Header(name_of([origin]), table.names)
+        header = Header(name_of([origin]), [*table.names, *table.computed])
         # A batch job that selected nothing leaves an empty table, often without some columns.
         if table.n_rows == 0 and not (table.is_text and table.names):
             return
@@ -145,16 +149,28 @@ def files_of(source: Source | pd.DataFrame) -> tuple[File, ...]:
     return () if isinstance(source, pd.DataFrame) else tuple(expand_sources(source))
 
 
-def origins_of(source: Source | OpenFile | pd.DataFrame) -> Sequence[Origin]:
-    return [source] if isinstance(source, OpenFile | pd.DataFrame) else expand_sources(source)
+def origins_of(
+    source: Source | OpenFile | pd.DataFrame, parts: Parts | None = None
+) -> Sequence[Origin]:
+    """The source's tables. `parts` has those of any files of particles that are clustered."""
+    if isinstance(source, OpenFile | pd.DataFrame):
+        return [source]
+    known = parts or {}
+    return [
+        ClusteredFile(Path(str(file)), known[str(file)]) if str(file) in known else file
+        for file in expand_sources(source)
+    ]
 
 
-def _open(
-    origin: Origin, key: str | None, names: Sequence[str] | None
-) -> AbstractContextManager[Table]:
+@contextmanager
+def _open(origin: Origin, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
+    source = name_of([origin])
     if isinstance(origin, pd.DataFrame):
-        return nullcontext(frame_table(origin, names))
-    return open_table(origin, key, names)
+        yield with_jets(frame_table(origin, names), source)
+        return
+    file, parts = (origin.path, origin.parts) if isinstance(origin, ClusteredFile) else (origin, ())
+    with open_table(file, key, names) as table:
+        yield with_jets(table, source, parts)
 
 
 def listed(names: Sequence[str] | None) -> list[str] | None:
@@ -210,13 +226,14 @@ class _WholeColumns:
             self.without_rows.append(header)
             return [], None
         known = {fold(name) for name in (*self.parts, *self.left_out)}
-        for name in header.names if self.parts and self._columns is None else ():
+        stored = header.names[: len(table.names)]
+        for name in stored if self.parts and self._columns is None else ():
             if fold(name) not in known:
                 raise InputError(
                     f"{header.source} has a column {name!r} that the files before it lack. "
                     "Give all files the same columns, or name only those they share."
                 )
-        wanted = self._columns or list(self.parts) or header.names
+        wanted = self._columns or list(self.parts) or stored
         self._positions = {name: header.position(name) for name in wanted}
         return [Ask(position) for position in dict.fromkeys(self._positions.values())], None
 

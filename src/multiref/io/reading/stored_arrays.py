@@ -46,11 +46,14 @@ class StoredArray(Protocol):
 
 
 def stretches_of(
-    arrays: Sequence[StoredArray], piece_rows: int | None
+    arrays: Sequence[StoredArray], piece_rows: int | None, rows: range | None = None
 ) -> Iterator[tuple[int, int]]:
-    n_rows = max((array.shape[0] for array in arrays), default=0)
+    """The start and stop of each piece of these `rows`, which by default are all."""
+    if rows is None:
+        rows = range(max((array.shape[0] for array in arrays), default=0))
     chunk_rows = max(map(_chunk_rows, arrays), default=1)
-    return stretches(n_rows, piece_rows and math.ceil(piece_rows / chunk_rows) * chunk_rows)
+    step = piece_rows and math.ceil(piece_rows / chunk_rows) * chunk_rows
+    return ((rows.start + start, rows.start + stop) for start, stop in stretches(len(rows), step))
 
 
 def _chunk_rows(array: StoredArray) -> int:

@@ -101,6 +101,10 @@ class Table:
     read: Callable[[Sequence[Ask], int | None], Iterator[list[Column]]]
     # Any single line of text passes for a header without rows, even a failed job's last words.
     is_text: bool = False
+    # Further names, whose positions follow those of `names`. They are read only if asked for.
+    computed: Sequence[str] = ()
+    # Gives the rows from a start to a stop, if the format can read those without the ones before.
+    between: Callable[[int, int], "Table"] | None = None
 
 
 def stretches(

@@ -7,6 +7,7 @@ from typing import Any
 
 from multiref.classifiers.table import CLASSIFIERS
 from multiref.errors import InputError
+from multiref.events.feature_names import FEATURE_SETS
 from multiref.search.config.channels import channels_to_read
 from multiref.search.config.methods import BUMP_HUNT, KERNELS, METHODS, choosable_backgrounds
 from multiref.search.config.settings import Settings
@@ -29,6 +30,9 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
         "classifiers": ["auto", KERNELS, *CLASSIFIERS],
     }
     validate(entry, SCHEMA, tables, place)
+    for part in (entry, *entry.get("channels", ())):
+        if isinstance(part.get("features"), str):
+            part["features"] = _feature_set(part["features"])
     _require_folder_name(entry["name"], "search")
     for channel in entry.get("channels", ()):
         _require_folder_name(channel["name"], "channel")
@@ -36,6 +40,15 @@ def check_schema(entry: dict[str, Any], place: str = "") -> None:
         _require_forecastable(entry)
         # What a simulation shows in a window is no observation.
         entry["blind"] = True
+
+
+def _feature_set(name: str) -> list[str]:
+    if name not in FEATURE_SETS:
+        raise InputError(
+            f"`features` is {name!r}. Give a list of columns, as in [{name}], or the name of a "
+            f"set: {', '.join(FEATURE_SETS)}."
+        )
+    return list(FEATURE_SETS[name])
 
 
 def _require_forecastable(entry: dict[str, Any]) -> None:

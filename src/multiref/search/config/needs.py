@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, replace
 
 from multiref.events.skims.request import Columns, Further, Request, digest
 from multiref.io.reading.addresses import without_tokens
+from multiref.search.config.entries import searches_of_events
 from multiref.search.config.requests import EventSource
 from multiref.search.config.settings import Settings
 
@@ -112,6 +113,15 @@ def needs_to_prepare(settings: Settings) -> list[Need]:
 def needs_of_signals(settings: Settings) -> list[Need]:
     """Return the need of every signal: for limits, to aim at, and to inject."""
     return [need_of_signal(settings, source) for source in settings.signal_sources]
+
+
+def all_needs(settings: Settings) -> list[Need]:
+    """Return the needs for events of a search, of its channels and of their controls."""
+    needs = []
+    for each in searches_of_events(settings):
+        needs += [*needs_to_prepare(each), *needs_of_signals(each)]
+        needs += needs_to_prepare(control) if (control := each.control) else []
+    return [need for need in needs if need.source.histogram is None]
 
 
 def _spare(settings: Settings) -> Columns:

@@ -3,6 +3,8 @@ description: One entry of the config's `searches`. docs/search.md explains each 
 $defs:
   name: {type: string, minLength: 1}
   names: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+  # Text names a set.
+  features: {type: [array, string], maxItems: 200, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   paths: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/name"}}
   uncertainties:
     type: object
@@ -97,9 +99,10 @@ $defs:
     additionalProperties:
       type: object
       additionalProperties: false
-      required: [prefix]
       properties:
         prefix: {$ref: "#/$defs/name"}
+        cluster: {$ref: "#/$defs/name"}
+        radius: {type: number, minimum: 0.05, maximum: 3}
         select: {type: string, minLength: 1}
         sort: {type: string, minLength: 1}
         away_from: {type: object, additionalProperties: {type: number, exclusiveMinimum: 0, maximum: 100}}
@@ -141,7 +144,7 @@ $defs:
       select: {type: string, minLength: 1}
       objects: {$ref: "#/$defs/objects"}
       lumi_mask: {$ref: "#/$defs/name"}
-      features: {$ref: "#/$defs/names", maxItems: 200}
+      features: {$ref: "#/$defs/features"}
       control: {$ref: "#/$defs/control"}
       simulations: {$ref: "#/$defs/simulations"}
       background: {enum: backgrounds}
@@ -170,7 +173,7 @@ properties:
   simulations: {$ref: "#/$defs/simulations"}
   background: {enum: backgrounds}
   simulation_uncertainty: {type: number, minimum: 0, maximum: 2}
-  features: {$ref: "#/$defs/names", maxItems: 200}
+  features: {$ref: "#/$defs/features"}
   windows:
     type: array
     minItems: 1

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from multiref.events.collections import Collection
 from multiref.events.preparation import Preparation
+from multiref.io.reading.particle_parts import Parts
 from multiref.search.config.requests import EventSource, SimulationSource
 
 # In the entry of a channel that `resolution` has made: the fields of its `ResolutionClass`.
@@ -32,6 +33,8 @@ class Access:
     cores: int = 1
     # In the workflow, other jobs have read them. By `Need.key`, their `files` and `skims`.
     skimmed: Mapping[str, Mapping[str, Sequence[str]]] | None = None
+    # The files of particles whose jets are at hand, by the key of their table.
+    clustered: Mapping[str | None, Parts] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

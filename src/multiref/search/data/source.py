@@ -34,7 +34,8 @@ def read_need(need: Need, settings: Settings) -> Reading:
     """
     access = settings.sources.access
     if access.skimmed is None:
-        return read(need.source.files, need.request, access.cores)
+        parts = access.clustered.get(need.request.key)
+        return read(need.source.files, need.request, access.cores, parts)
     stored = access.skimmed[need.key]
     names = {name for stage in need.request.stages for name in stage.names}
     by_file: dict[str, list[Skim]] = {}

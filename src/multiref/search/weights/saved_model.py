@@ -28,7 +28,7 @@ from multiref.search.weights.weighting import Scorer, weighting_type
 # What a model.json says under `format`, by which it is told from other JSON.
 FORMAT = "multiref search model"
 # The version that is written. All earlier ones can still be read.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The errors that loading or using a damaged model may raise.
 _DAMAGE = LookupError, TypeError, ValueError, ArithmeticError, AttributeError, RecursionError
 
@@ -110,7 +110,7 @@ def _read(path: StrPath) -> dict[str, Any]:
         raise InputError(f"{path} is not JSON, or is truncated. {cure}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a saved search model. {cure}")
-    if content.get("format_version") not in (1, 2, FORMAT_VERSION):
+    if content.get("format_version") not in (1, 2, 3, FORMAT_VERSION):
         raise InputError(
             f"{path} has format version {content.get('format_version')}, and this multiref reads "
             f"versions up to {FORMAT_VERSION}. Upgrade multiref."

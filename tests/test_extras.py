@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from multiref.errors import InputError
-from multiref.events.generation.extra import require
+from multiref.extras import require
 
 
 def test_a_missing_package_names_the_extra(monkeypatch):
