@@ -14,9 +14,14 @@ import pandas as pd
 from search_cases import Background, log_uniform, window_or_scan
 
 from multiref.arrays import Floats
+from multiref.cli import workflow_root
 from multiref.events.expressions.kinematics import delta_phi, pseudorapidity
+from multiref.events.feature_names import FEATURE_SETS
 from multiref.events.loading import read_columns
 from multiref.events.windows import Window
+from multiref.pipeline.config import parse_config
+from multiref.pipeline.layers import resolve_config
+from multiref.search.config.channels import channels_to_read
 
 # In GeV, with their tails: the J/ψ and ψ(2S), the Υ states, and the Z.
 KNOWN_PEAKS = [[2.6, 3.95], [8.8, 10.8], [70.0, 120.0]]
@@ -76,6 +81,8 @@ class Collisions:
     vetoes: Sequence[Sequence[float]] = ()
     # Whether a search takes only some of the events, so that their number varies too.
     is_thinned: bool = False
+    # Whether a search takes every feature, as it does those of a named set.
+    takes_all: bool = False
 
     def draw(self, half: int | None, rng: np.random.Generator) -> Background:
         """Choose a window and some features. With None for `half`, all events are searched."""
@@ -89,8 +96,10 @@ class Collisions:
         centre = log_uniform(rng, *self.centres[rng.integers(len(self.centres))])
         width = centre * rng.uniform(*self.widths)
         place = Window("m", centre - width / 2, centre + width / 2)
-        n_features = rng.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8])
-        columns = ["m", *rng.choice(self.events.columns[1:], n_features, replace=False).tolist()]
+        columns = list(self.events.columns)
+        if not self.takes_all:
+            n_features = rng.choice([1, 2, 2, 3, 3, 4, 4, 5, 6, 8])
+            columns[1:] = rng.choice(self.events.columns[1:], n_features, replace=False).tolist()
         windows = [window_or_scan(rng, place) | ({"veto": self.vetoes} if self.vetoes else {})]
         return Background(
             self.name,
@@ -149,3 +158,25 @@ def dijets(paths: Sequence[Path]) -> Collisions:
         }
     events = pair_features(*vectors).assign(**of_jets)
     return Collisions("dijets", events, [(3.3, 4.6)], (0.04, 0.12), is_thinned=True)
+
+
+def with_substructure(path: Path) -> Collisions:
+    """Background that has particles, or their jets' columns, with `features: substructure`."""
+    events = read_columns(path, ["mjj", *FEATURE_SETS["substructure"]]).events
+    return _of_particles(path.stem, events[events["mjj"] > 3].rename(columns={"mjj": "m"}))
+
+
+def olympics_channels(path: Path) -> list[Collisions]:
+    """The same background, as each channel of the `olympics` target selects and sees it."""
+    config = parse_config(resolve_config({}, workflow_root(), reads_folder=False))
+    samples = []
+    for channel in channels_to_read(config.olympics.boxes[1].settings):
+        settings = channel.settings
+        events = read_columns(path, settings.columns, preparation=settings.sources.preparation)
+        samples.append(_of_particles(channel.name, events.events.rename(columns={"mass": "m"})))
+    return samples
+
+
+def _of_particles(name: str, events: pd.DataFrame) -> Collisions:
+    is_thinned = len(events) > 4 * _FEWEST_EVENTS
+    return Collisions(name, events, [(3.3, 4.6)], (0.06, 0.12), (), is_thinned, takes_all=True)

@@ -8,7 +8,8 @@ events with features. The questions are those of search_cases.py. A claim is an 
 or more with no failed check. OUTPUT.csv has a row for each search, and --show repeats one of them.
 
 Two more sources serve one question each: `rounded` masses for `limit`, and simulations with
-`reused` events for `quiet`.
+`reused` events for `quiet`. Two others need --particles: `substructure` is that set of features,
+and `olympics` the channels of that target.
 
 Develop with `--half developed --first-seed 1000`. The default half is only for reporting.
 """
@@ -27,7 +28,7 @@ import pandas as pd
 import yaml
 from search_cases import HALVES, QUESTIONS, Background, Case, make_case
 from search_channel_families import odd_channels
-from search_collisions import Collisions, dijets, dimuons
+from search_collisions import Collisions, dijets, dimuons, olympics_channels, with_substructure
 from search_families import odd_features, odd_spectrum
 from search_other_samples import reused_simulation, rounded_masses
 from search_problems import SIGNALS
@@ -42,6 +43,8 @@ from multiref.studies.tables import markdown
 
 EVIDENCE = 3
 _NUMBER = r"(\d+(?:\.\d+)?)"
+# Without their files, these sources are passed over.
+_NEEDING_FILES = ("recorded", "substructure", "olympics")
 STUDIES = [
     *("recorded:quiet:200", "generated:quiet:100", "features:quiet:200", "spectra:quiet:200"),
     *("recorded:aimed:40", "generated:aimed:20", "features:aimed:40"),
@@ -52,6 +55,8 @@ STUDIES = [
     *("prescales:quiet:400", "prescales:signal:100", "prescales:limit:400"),
     *("drawn:quiet:200", "drawn:signal:50", "drawn:limit:100"),
     *("sweights:quiet:400", "sweights:signal:100", "sweights:limit:400"),
+    *("substructure:quiet:200", "substructure:signal:30", "substructure:limit:40"),
+    "olympics:quiet:100",
 ]
 
 Source = Callable[[int | None, np.random.Generator], Background]
@@ -67,8 +72,10 @@ def one_of(samples: Sequence[Collisions], half: int | None, rng: np.random.Gener
     return samples[rng.integers(len(samples))].draw(half, rng)
 
 
-def sources_of(dimuon_file: Path | None, dijet_files: Sequence[Path]) -> dict[str, Source]:
-    sources = {
+def sources_of(
+    dimuon_file: Path | None, dijet_files: Sequence[Path], particle_files: Sequence[Path] = ()
+) -> dict[str, Source]:
+    sources: dict[str, Source] = {
         "generated": dijets(dijet_files).draw,
         "features": odd_features,
         "spectra": odd_spectrum,
@@ -79,6 +86,10 @@ def sources_of(dimuon_file: Path | None, dijet_files: Sequence[Path]) -> dict[st
         "rounded": rounded_masses,
         "reused": reused_simulation,
     }
+    if particle_files:
+        channels = [each for path in particle_files for each in olympics_channels(path)]
+        sources["substructure"] = partial(one_of, list(map(with_substructure, particle_files)))
+        sources["olympics"] = partial(one_of, channels)
     return sources | ({"recorded": partial(one_of, dimuons(dimuon_file))} if dimuon_file else {})
 
 
@@ -197,6 +208,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, required=True, help="without a suffix")
     parser.add_argument("--dimuons", type=Path, help="CMS's file; without it, none is recorded")
     parser.add_argument("--dijets", type=Path, nargs="+", default=[SIGNALS["bundled"]])
+    parser.add_argument("--particles", type=Path, nargs="+", default=[], help="background alone")
     parser.add_argument("--studies", nargs="+", default=STUDIES)
     parser.add_argument("--half", choices=[*HALVES, "both"], default=HALVES[1])
     parser.add_argument("--by", choices=["source", "family"], default="source")
@@ -205,7 +217,7 @@ def main() -> None:
     add_common_options(parser)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
-    sources = sources_of(arguments.dimuons, arguments.dijets)
+    sources = sources_of(arguments.dimuons, arguments.dijets, arguments.particles)
     if arguments.show:
         source, question, seed = arguments.show.split(":")
         case = draw(sources, arguments.half, Task(source, question, int(seed)))[1]
@@ -213,7 +225,7 @@ def main() -> None:
         return
     tasks = []
     for source, question, number in (study.split(":") for study in arguments.studies):
-        if question not in QUESTIONS or source not in (*sources, "recorded"):
+        if question not in QUESTIONS or source not in (*sources, *_NEEDING_FILES):
             parser.error(f"There is no study {source}:{question}.")
         if source in sources:
             seeds = range(arguments.first_seed, arguments.first_seed + int(number))

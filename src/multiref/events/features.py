@@ -50,6 +50,8 @@ def _feature(jets: pd.DataFrame, name: str) -> Floats:
     if name == "delta_m":
         light, heavy = _by_mass(jets, "m")
         return (heavy - light) / _GEV_PER_TEV
+    if name == "tagger_sum":
+        return _of(jets, "tagger").sum(axis=1)
     if name == "pt_third":
         return np.hypot(_of(jets, "px", [3]), _of(jets, "py", [3]))[:, 0] / _GEV_PER_TEV
     return _separation(jets)

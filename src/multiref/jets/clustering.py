@@ -57,7 +57,7 @@ def cluster(
     filled = np.flatnonzero(is_known & (sizes > 0))
     n_jets = np.where(is_known, 0, -1)
     constituents, n_jets[filled] = _hardest_first(Groups(momenta, sizes).take(filled), radius)
-    return Clustered(Jets(constituents, radius), n_jets)
+    return Clustered(Jets(constituents), n_jets)
 
 
 def _hardest_first(events: Groups, radius: float) -> tuple[Groups, Ints]:

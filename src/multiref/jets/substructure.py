@@ -12,18 +12,17 @@ from multiref.arrays import Floats, Ints
 from multiref.jets import tagger
 from multiref.jets.groups import Groups, mass_of
 from multiref.jets.quantities import REFINED_TAUS, SUBJET_TAUS, TAU_OFFSET, TAU_RATIOS
+from multiref.jets.soft_drop import groomed_momenta
 
 # Clustered again with this radius, all constituents of a jet end in one.
 _WHOLE_JET = 10.0
-# Soft drop removes branches with less than this share of the pT. Its β is 0, as in CMS.
-_SOFT_DROP_SHARE = 0.1
 
 
 class Jets:
-    """Many jets of one radius. `jets[name]` gives a quantity of `quantities.py` for each."""
+    """Many jets. `jets[name]` gives a quantity of `quantities.py` for each."""
 
-    def __init__(self, constituents: Groups, radius: float) -> None:
-        self._constituents, self._radius = constituents, radius
+    def __init__(self, constituents: Groups) -> None:
+        self._constituents = constituents
         self._known: dict[str, Floats] = {}
         self._subjets: dict[int, Floats] = {}
         self._distances: dict[int, Floats] = {}
@@ -38,7 +37,7 @@ class Jets:
 
     def take(self, chosen: Ints) -> "Jets":
         """Return the jets at these places."""
-        return Jets(self._constituents.take(chosen), self._radius)
+        return Jets(self._constituents.take(chosen))
 
     def table(self, names: Iterable[str]) -> dict[str, Floats]:
         """Return several quantities, which is quicker than asking for one after the other."""
@@ -144,12 +143,8 @@ class Jets:
         return self._distances[n_subjets]
 
     def _soft_drop_mass(self) -> Floats:
-        """Return the mass that is left after soft drop (Larkoski et al., arXiv:1402.2657)."""
         sequence = self._constituents.clustered("cambridge", _WHOLE_JET)
-        groomed = sequence.exclusive_jets_softdrop_grooming(
-            beta=0.0, symmetry_cut=_SOFT_DROP_SHARE, R0=self._radius
-        )
-        return np.maximum(np.asarray(groomed["msoftdrop"]), 0)
+        return mass_of(groomed_momenta(sequence, self._constituents.sizes))
 
 
 def directions_of(momenta: Floats) -> Floats:

@@ -14,10 +14,8 @@ from multiref.arrays import Floats, Ints
 from multiref.classifiers.export import export_members
 from multiref.classifiers.mlp import RECIPE, LogitMLP
 from multiref.events.features import LABEL
-from multiref.events.generation.raw_layout import PARTICLES
+from multiref.events.generation.raw_layout import jets_of_shard
 from multiref.io.files import StrPath, write_text
-from multiref.jets.clustering import cluster
-from multiref.jets.quantities import OLYMPICS_RADIUS
 from multiref.jets.tagger import inputs_of
 
 # Larger networks, longer training and ensembles did no better on other masses.
@@ -65,13 +63,11 @@ def equal_mass_weights(masses: Floats, labels: Ints) -> Floats:
 
 def _jets_of(shard: StrPath) -> tuple[Floats, Floats, Ints]:
     """Return the tagger's inputs, the mass and the label of each leading jet."""
-    events = pd.read_parquet(shard, columns=[PARTICLES, LABEL])
-    counts = events[PARTICLES].map(len).to_numpy() // 3
-    particles = np.concatenate(events[PARTICLES].tolist()).reshape(-1, 3)
-    clustered = cluster(counts, *particles.T, radius=OLYMPICS_RADIUS)
+    labels = pd.read_parquet(shard, columns=[LABEL])[LABEL].to_numpy(np.int64)
+    clustered = jets_of_shard(shard)
     ranks = [clustered.of_rank(rank) for rank in (0, 1)]
     return (
         np.vstack([inputs_of(jets) for _, jets in ranks]),
         np.concatenate([jets["m"] for _, jets in ranks]),
-        np.concatenate([events[LABEL].to_numpy(np.int64)[is_there] for is_there, _ in ranks]),
+        np.concatenate([labels[is_there] for is_there, _ in ranks]),
     )

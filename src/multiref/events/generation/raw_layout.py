@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pyarrow.parquet import read_table
 
 from multiref.arrays import Floats, Ints
 from multiref.events.generation.detector import Deposits
 from multiref.io.files import StrPath, atomic_path
+from multiref.jets.clustering import Clustered, cluster
+from multiref.jets.quantities import OLYMPICS_RADIUS
 
 # The column of a shard that lists each event's particles as pT, η, φ, pT, η, φ and so on.
 PARTICLES = "particles"
@@ -23,6 +26,13 @@ def particles_of(deposits: Deposits, events: Ints) -> list[Floats]:
     values = np.column_stack(deposits[1:]).astype(np.float32)
     starts, stops = (deposits.event.searchsorted(events, side) for side in ("left", "right"))
     return [values[start:stop].ravel() for start, stop in zip(starts, stops, strict=True)]
+
+
+def jets_of_shard(shard: StrPath) -> Clustered:
+    """Cluster the particles that a shard has kept."""
+    lists = read_table(shard, columns=[PARTICLES])[PARTICLES].combine_chunks()
+    pt, eta, phi = lists.flatten().to_numpy().reshape(-1, 3).T
+    return cluster(lists.value_lengths().to_numpy() // 3, pt, eta, phi, radius=OLYMPICS_RADIUS)
 
 
 def write_raw(

@@ -113,6 +113,8 @@ TURNS_OF_KERNELS, TRUST_IN_KERNELS = 2, 1.5
 # windows, one is half-way up at the last 7% of the events, and a loose one at the last 31%. Within
 # other windows, a second tilt costs dijets more in trials than it gains.
 TILTS_WITH_WINDOWS, TILTS_WITHOUT = ((1.6, 0.46, 1.0),), ((1.5, 0.38, 1.6), (0.5, 0.28, 0.4))
+# A good tagger puts a signal beyond all but a thousandth of the events, where those two are flat.
+TILTS_OF_A_TAGGER = ((1.3, 0.38, 4.0), (2.0, 0.33, 4.0), (2.6, 0.28, 4.0), (3.2, 0.25, 4.0))
 # The scale, the step, the outermost centre and the relative share of narrow, medium and broad
 # peaks. No signal is more than a scale from a centre. A heavy jet's mass gives a narrow one.
 # Blurring makes the first two equally wide, so they must have no centre in common.

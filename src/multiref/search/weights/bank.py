@@ -9,12 +9,14 @@ events.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import combinations, pairwise, product
 from typing import Self
 
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
+from multiref.events.feature_names import TAGGERS
 from multiref.search.config import tuning
 from multiref.search.data.decorrelation import LARGEST_SCORE
 from multiref.search.data.region import Region
@@ -56,6 +58,9 @@ class Bank:
 
         priors = _priors_of_features(region)
         self.n_shapes = len(priors)
+        # For each feature, the numbers of its tilts and peaks.
+        of_shapes = np.array([factor.column for factor in priors], dtype=np.intp)
+        self._by_feature = [1 + np.flatnonzero(of_shapes == each) for each in np.unique(of_shapes)]
         for column, windows in enumerate(settings.scan.positions[1:]):
             priors |= {soft_vote(column, window): 1 / len(windows) for window in windows}
         self.plain: list[Factor] = list(priors)
@@ -74,6 +79,7 @@ class Bank:
         self._share_out([of_windows_alone, *tuning.SHARES_BY_FACTORS])
 
         self._tables = {0: np.ones(_GRID, dtype=np.float32)}
+        self._shared_tables: dict[Factor, Floats] = {}
         self._places = _places_of(scores)
 
     def at(self, scores: Floats) -> Self:
@@ -88,15 +94,18 @@ class Bank:
         self.sizes = np.zeros((len(of_lengths), len(tuning.SHARES_BY_RIDGES)))
         # For each kind, the number of ways to choose the features and diagonals that it reads.
         self._ways = np.zeros(self.sizes.shape)
-        per_feature = self.n_shapes // max(self.n_features, 1)
+        # The coefficient of xᵏ in Π(1 + nᵢ·x) counts the ways to give k features a factor each.
+        with_plain = np.ones(1)
+        for numbers in self._by_feature:
+            with_plain = np.convolve(with_plain, [1, len(numbers)])[: len(of_lengths)]
         for length, n_ridges in np.ndindex(self.sizes.shape):
             n_plain = length - n_ridges
             if n_plain < 0:
                 continue
-            ways = math.comb(len(self.diagonals), n_ridges) * math.comb(self.n_features, n_plain)
-            per_way = len(tuning.RIDGES) ** n_ridges * per_feature**n_plain
-            self._ways[length, n_ridges] = ways
-            self.sizes[length, n_ridges] = ways * per_way
+            of_diagonals = math.comb(len(self.diagonals), n_ridges)
+            self._ways[length, n_ridges] = of_diagonals * math.comb(self.n_features, n_plain)
+            with_ridges = of_diagonals * len(tuning.RIDGES) ** n_ridges
+            self.sizes[length, n_ridges] = with_ridges * with_plain[n_plain]
         by_ridges = (self.sizes > 0) * tuning.SHARES_BY_RIDGES
         self.shares = by_ridges * (of_lengths / of_lengths.sum() / by_ridges.sum(axis=1))[:, None]
 
@@ -149,12 +158,11 @@ class Bank:
         """
         n_lengths = int(np.sum(self.sizes[:, 0].cumsum() <= tuning.MOST_TRIED_AT_A_POINT))
         longest = min(max(n_lengths, 2), len(self.sizes)) - 1
-        by_feature = np.arange(1, self.n_shapes + 1).reshape(max(self.n_features, 1), -1)
         shapes = [
             [*factors, *[0] * (longest - length)]
             for length in range(longest + 1)
             if self.shares[length, 0]
-            for chosen in combinations(by_feature, length)
+            for chosen in combinations(self._by_feature, length)
             for factors in product(*chosen)
         ]
         return np.array(shapes, dtype=np.intp)
@@ -241,10 +249,15 @@ class Bank:
     def _table(self, number: int) -> Floats:
         """Return a factor's values all along the grid, and keep them for next time."""
         if number not in self._tables:
-            # A sum or a difference has twice the range of a score.
-            grid = _SCORES if number < self._first_ridge else 2 * _SCORES
-            values = self.factor(number)(grid, self.region.decorrelated.mapping)
-            self._tables[number] = values.astype(np.float32)
+            factor = self.factor(number)
+            # A tilt or a peak is the same function in every feature.
+            alike = replace(factor, column=0) if number <= self.n_shapes else factor
+            if alike not in self._shared_tables:
+                # A sum or a difference has twice the range of a score.
+                grid = _SCORES if number < self._first_ridge else 2 * _SCORES
+                values = factor(grid, self.region.decorrelated.mapping)
+                self._shared_tables[alike] = values.astype(np.float32)
+            self._tables[number] = self._shared_tables[alike]
         return self._tables[number]
 
     def _read(self, source: int, places: Ints) -> Ints:
@@ -272,6 +285,7 @@ def _priors_of_features(region: Region) -> dict[Factor, float]:
             column,
             with_peaks=not n_other_windows,
             finest=tuning.BLURRED_PEAK if is_blurred else 0.0,
+            is_tagger=settings.columns[1 + column] in TAGGERS,
         )
     return priors
 

@@ -107,11 +107,14 @@ def hard_vote(column: int, window: Window) -> Factor:
     return Factor(column, "box", window.centre, window.width / 2)
 
 
-def feature_factors(column: int, with_peaks: bool, finest: float = 0) -> dict[Factor, float]:
+def feature_factors(
+    column: int, with_peaks: bool, finest: float = 0, *, is_tagger: bool = False
+) -> dict[Factor, float]:
     """Return what a signal may look like in a feature, as factors with priors that add up to 1.
 
     A search with one window asks for them `with_peaks`. It gets tilts, and peaks whose scale is at
     least `finest` normal scores. Any other search gets only tilts. Those go in both directions.
+    A tagger also gets tilts far out in its upper tail, which have most of its prior.
     """
     tilts = tuning.TILTS_WITHOUT if with_peaks else tuning.TILTS_WITH_WINDOWS
     priors = {
@@ -119,6 +122,9 @@ def feature_factors(column: int, with_peaks: bool, finest: float = 0) -> dict[Fa
         for side in (-1, 1)
         for middle, scale, share in tilts
     }
+    if is_tagger:
+        for middle, scale, share in tuning.TILTS_OF_A_TAGGER:
+            priors[Factor(column, "tilt", middle, scale)] = share
     if with_peaks:
         for scale, step, last, share in tuning.PEAK_GRIDS:
             centres = np.linspace(-last, last, round(2 * last / step) + 1).round(3).tolist()

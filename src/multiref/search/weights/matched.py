@@ -21,6 +21,10 @@ from multiref.search.weights.bank import Bank, runs
 from multiref.search.weights.factors import Factor, FactorScorer, describe, weigh
 from multiref.search.weights.weighting import ENOUGH_TO_AIM, LimitWeights, Weighting
 
+# The most templates that are ranked at once, and that are kept of an extension. Only a search with
+# more than a dozen features has as many, and no template so far down could become its best.
+_MOST_AT_ONCE = 150_000
+
 
 class _Ranked(NamedTuple):
     """A table of templates that have been ranked, whose arrays have a row for each."""
@@ -165,11 +169,14 @@ class Matched(Weighting):
         template reads a source twice. The second result marks the row that is exact.
         """
         bank = self.bank
-        z, information, _ = self._rank(np.hstack([votes, shapes]), singles[:, None])
+        z, is_testable = self._rank_in_turns(np.hstack([votes, shapes]), singles)
         taken = bank.sources[shapes][:, :, None] == bank.sources[singles]
         n_ridges = bank.is_ridge(shapes).sum(axis=1, keepdims=True) + bank.is_ridge(singles)
         allowed = ~taken.any(axis=1) & (n_ridges < len(tuning.SHARES_BY_RIDGES))
-        left, right = np.nonzero((information >= tuning.FEWEST_EFFECTIVE) & allowed)
+        allowed &= is_testable
+        if np.count_nonzero(allowed) > _MOST_AT_ONCE:
+            allowed &= z >= np.partition(z[allowed], -_MOST_AT_ONCE)[-_MOST_AT_ONCE]
+        left, right = np.nonzero(allowed)
         shapes = np.sort(np.column_stack([shapes[left], singles[right]]), axis=1)
         # A template may be reached from several smaller ones.
         _, first = np.unique(np.column_stack([points[left], shapes]), return_index=True, axis=0)
@@ -201,6 +208,19 @@ class Matched(Weighting):
         z = np.minimum(z, refined.max())
         z[best] = refined
         return z, np.arange(len(z)) == best[top]
+
+    def _rank_in_turns(self, left: Ints, singles: Ints) -> tuple[Floats, Bools]:
+        """Rank the product of each template in `left` with each factor, a few factors at a time.
+
+        Return two tables of left × singles: the approximate significance, and whether the product
+        has enough effective events.
+        """
+        z = np.empty((len(left), len(singles)))
+        is_testable = np.empty(z.shape, dtype=bool)
+        for some in np.array_split(np.arange(len(singles)), 1 + z.size // _MOST_AT_ONCE):
+            z[:, some], information, _ = self._rank(left, singles[some, None])
+            is_testable[:, some] = information >= tuning.FEWEST_EFFECTIVE
+        return z, is_testable
 
     def _rank(self, left: Ints, right: Ints) -> tuple[Floats, Floats, Floats]:
         """Rank the product of each template in `left` with each in `right`.
