@@ -35,7 +35,7 @@ class Collection:
         lists = (f"{self.cluster}{ending}" for ending in ("pt", "eta", "phi", "mass"))
         key = f"objects.{name}.cluster"
         *needed, mass = (Name(Place(key, text, 0, len(text)), text, as_list=True) for text in lists)
-        return [*needed, replace(mass, as_list=False, may_be_absent=True)]
+        return [*needed, replace(mass, may_be_absent=True)]
 
     def conditions(self, name: str) -> list[Node]:
         """What a member must pass."""

@@ -1,7 +1,7 @@
 """Some rows of one table, with the defines and collections that are computed for them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -144,7 +144,7 @@ class Rows:
             meaning = self.binding.meanings[node]
             if node.may_be_absent and isinstance(underlying(meaning), Unknown):
                 continue
-            lists = self._look_up(replace(node, as_list=True))
+            lists = self._look_up(node)
             flat = jagged.contents(lists) if isinstance(lists, Lists) else None
             if not (isinstance(lists, Lists) and isinstance(flat, np.ndarray)):
                 raise node.place.mistake("This must be a list with a number for each particle.")

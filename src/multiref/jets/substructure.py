@@ -96,7 +96,7 @@ class Jets:
             "nconst": lambda: self._constituents.sizes.astype(np.float64),
             "ptd": lambda: np.sqrt(sums(self._pt**2)) / sums(self._pt),
             "msd": self._soft_drop_mass,
-            "tagger": lambda: tagger.log_odds(self),
+            "tagger": lambda: tagger.tag(self),
         }
         return formulas[name]()
 

@@ -69,10 +69,17 @@ def _frame(file: Any, n_rows: int, width: int) -> Any:
     texts = {"pandas_type": "frame", "pandas_version": "0.15.2", "encoding": "UTF-8"}
     for axis, size in {"axis0": width, "axis1": n_rows, "block0_items": width}.items():
         texts[f"{axis}_variety"] = "regular"
-        frame.create_dataset(axis, data=np.arange(size)).attrs["kind"] = np.bytes_("integer")
-    frame.attrs.update({name: np.bytes_(text) for name, text in texts.items()})
+        frame.create_dataset(axis, data=np.arange(size)).attrs["kind"] = _as_text("integer")
+    frame.attrs.update({name: _as_text(text) for name, text in texts.items()})
     frame.attrs.update(nblocks=1, ndim=2)
     return frame
+
+
+def _as_text(text: str) -> Any:
+    """Return an attribute that PyTables reads as text, and not as bytes."""
+    from h5py import string_dtype
+
+    return np.array(text.encode(), string_dtype("utf-8", len(text)))
 
 
 def _padded(events: Sequence[Floats], width: int) -> Floats:
