@@ -64,8 +64,9 @@ COMPARED_AT = 1.25
 
 # The look-alike, and those of its shards that are used. The set was chosen on the third's first 20.
 BACKGROUNDS = {"nominal": (3, slice(20, 53)), "other": (2, slice(33)), "full_size": (3, slice(130))}
-_SIGNALS = yaml.safe_load(Path(__file__).with_name("substructure.yaml").read_bytes())
-SIGNALS = [each["name"] for each in _SIGNALS["generate"]["samples"] if "simulator" not in each]
+_CONFIG = yaml.safe_load(Path(__file__).with_name("substructure.yaml").read_bytes())
+SAMPLES = [each["name"] for each in _CONFIG["generate"]["samples"]]
+SIGNALS = [name for name in SAMPLES if not name.endswith("_other")]
 _FEATURES = list(dict.fromkeys(["mjj", *(name for each in SETS.values() for name in each)]))
 # Beside those, the channels of the `olympics` target read these.
 _OF_THREE_JETS = [*INPUTS["mjjj"], "ptj1", "ptj2", "ptj3", "nconstj3"]
@@ -162,6 +163,8 @@ def main() -> None:
         is_full_size = simulator == "full_size"
         for name in ["bundled"] if is_full_size else arguments.signals:
             sample = f"{name}_other" if simulator == "other" else name
+            if sample not in SAMPLES:
+                continue
             path = output / f"{sample}.parquet"
             write_table(jets_of(shards_in(arguments.shards / sample / "signal")), path)
             problems[name] = Clustered(developed_on=False, path=path, of_background=background)

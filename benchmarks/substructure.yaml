@@ -1,4 +1,5 @@
 # The signals of search_substructure.py. None helped to train the tagger or to choose the set.
+# Two of them have no version with the other shower, since Pythia crashes on that.
 generate:
   samples:
     - &bundled
@@ -21,14 +22,12 @@ generate:
       particles: true
       decay: xy_qq
       masses: {resonance: 3.5, heavy: 0.15, light: 0.15}
-    - {<<: *equal_masses, name: equal_masses_other, signal: 2000, simulator: other}
     - &three_prong
       name: three_prong
       signal: 4000
       particles: true
       decay: xy_qqq
       masses: {resonance: 3.5, heavy: 0.45, light: 0.18}
-    - {<<: *three_prong, name: three_prong_other, signal: 2000, simulator: other}
     - &four_prong
       name: four_prong
       signal: 4000

@@ -15,7 +15,10 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
+from particle_events import dijets, raw_frame, write_raw_file
 from public_data import shared
+
+from multiref.io.files import write_table
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "benchmarks"
@@ -249,6 +252,32 @@ def test_search_wrong_answers(run):
     # It records an exception, and goes on.
     assert pd.read_csv("wrong.csv").filter(["crashed", "refused"]).dropna(how="all").empty
     assert list(table_in(printed)["searches"]) == [1] * 9
+
+
+def test_search_substructure(run, tmp_path):
+    """The judge then takes the background that it has kept."""
+    pytest.importorskip("fastjet", reason="needs the `jets` extra")
+    samples = {"box2_background@olympics/background": (12_000, 0), "tops_other/signal": (0, 300)}
+    for folder, sizes in samples.items():
+        events = pd.DataFrame({"particles": list(map(np.ravel, dijets(*sizes)[0]))})
+        write_table(events, tmp_path / folder / "0.parquet")
+    options = "--output sets --shards . --backgrounds other --signals tops --seeds 1 --cores 1"
+    plain = {"six": ["m_light"], "substructure": ["m_light", "m_heavy"], "like_cms": ["ptd_light"]}
+    table = table_in(run("search_substructure", f"{options} --rivals like_cms", SETS=plain))
+    assert table["ratio"].item() < 1
+    assert table["σ of like_cms"].item() < table["σ of substructure"].item()
+    options = "--output wrong --particles sets/other.parquet --studies substructure:quiet:1"
+    with patch.object(import_module("search_wrong_answers"), "olympics_channels", lambda _: []):
+        run("search_wrong_answers", f"{options} --half both --cores 1")
+    assert pd.read_csv("wrong.csv")["features"].item().endswith("tagger_sum")
+
+
+def test_clustering(tmp_path, capsys):
+    """Without the memory, whose processes alone take longer to start than any run here."""
+    pytest.importorskip("fastjet", reason="needs the `jets` extra")
+    path = write_raw_file(tmp_path / "raw.h5", raw_frame(dijets(40)[0]))
+    import_module("clustering").compare_times(path, 2, tmp_path)
+    assert capsys.readouterr().out.count("times the plain loop's, over 20 events") == 2
 
 
 def test_generated_sample(run, labelled):

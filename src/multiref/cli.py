@@ -98,7 +98,7 @@ def _score(options: argparse.Namespace) -> None:
 def _describe_run(parser: argparse.ArgumentParser) -> None:
     """Only for its help, since Snakemake parses the arguments."""
     add = parser.add_argument
-    add("target", nargs="?", help="paper by default; or search, extensions, theory, generate, ...")
+    add("target", nargs="?", help="paper by default; or search, extensions, theory, olympics, ...")
     add("--cores", metavar="N", help="how many to use, or all")
     add("--configfile", metavar="FILE", help="your settings, in YAML")
     add("--config", nargs="+", metavar="KEY=VALUE", help="single settings")

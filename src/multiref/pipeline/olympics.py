@@ -21,7 +21,7 @@ OFFICIAL, LOOK_ALIKE = "official", "look-alike"
 
 # With a third jet above this pT in TeV, a look-alike also keeps an event for its three jets' mass.
 _THIRD_JET = 0.3
-# So many of a look-alike's events put as many in 3 < mjj < 4 TeV as the official R&D file has.
+# So many of a look-alike's events put 317,000 in 3 < mjj < 4 TeV. The R&D file has 323,315.
 _FULL_SIZE = 520_000
 _OFFICIAL_EVENTS, _BYTES_AN_EVENT = 1_000_000, 2600
 # Pythia's settings and the detector of each look-alike. As in the challenge, the first has another
