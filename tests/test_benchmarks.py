@@ -259,8 +259,9 @@ def test_search_substructure(run, tmp_path):
     pytest.importorskip("fastjet", reason="needs the `jets` extra")
     samples = {"box2_background@olympics/background": (12_000, 0), "tops_other/signal": (0, 300)}
     for folder, sizes in samples.items():
-        events = pd.DataFrame({"particles": list(map(np.ravel, dijets(*sizes)[0]))})
-        write_table(events, tmp_path / folder / "0.parquet")
+        # This moves the signal into the window.
+        events = [np.ravel(np.multiply(event, [3.5 / 3.8, 1, 1])) for event in dijets(*sizes)[0]]
+        write_table(pd.DataFrame({"particles": events}), tmp_path / folder / "0.parquet")
     options = "--output sets --shards . --backgrounds other --signals tops --seeds 1 --cores 1"
     plain = {"six": ["m_light"], "substructure": ["m_light", "m_heavy"], "like_cms": ["ptd_light"]}
     table = table_in(run("search_substructure", f"{options} --rivals like_cms", SETS=plain))

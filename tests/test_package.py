@@ -51,7 +51,7 @@ def test_the_conda_environment_pins_every_dependency_as_pip_does():
     def names(requirements):
         return {re.match(r"[\w-]+", line)[0] for line in requirements}
 
-    assert names(conda) == names(PROJECT["dependencies"])
+    assert names(conda) == names(PROJECT["dependencies"] + PROJECT["optional-dependencies"]["jets"])
     assert names(generate) >= names(PROJECT["optional-dependencies"]["generate"])
 
 

@@ -86,7 +86,7 @@ def test_further_features_are_derived_even_beside_the_stored_five():
         pd.testing.assert_frame_equal(events, jet_features(JETS, DERIVED_FEATURES))
 
 
-@pytest.mark.parametrize(("kept", "named"), [(JET_COLUMNS[:-1], "tau3j2"), (["mj1"], "mjj")])
+@pytest.mark.parametrize(("kept", "named"), [(JET_COLUMNS[1:], "pxj1"), (["mj1"], "mjj")])
 def test_the_missing_column_is_that_of_the_nearest_layout(kept, named):
     with pytest.raises(InputError, match=f"has no column '{named}'"):
         read_columns(JETS[list(kept)], ["mjj"])

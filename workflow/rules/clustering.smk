@@ -1,18 +1,7 @@
 # A file of particles is clustered once, in parts, for all the jobs that read its jets.
 
-from multiref.events.feature_names import FEATURES
-from multiref.events.skims.clusterings import clusterings_for
 from multiref.pipeline.clustering_plan import FOLDER as CLUSTERING_DIR
 from multiref.pipeline.clustering_plan import ClusteringPlan, all_parts
-
-# What the paper reads of the config's `dataset`.
-OF_THE_DATASET = DATASET.files, DATASET.key, FEATURES
-
-
-def wanted_clusterings():
-    of_users = clusterings_for([OF_THE_DATASET, *READING.wanted()])
-    return [*of_users, *(box.clustering for box in CONFIG.olympics.boxes.values())]
-
 
 CLUSTERING = ClusteringPlan(wanted_clusterings, lambda: IS_MAIN_PROCESS and is_real_run())
 

@@ -3,16 +3,6 @@
 from multiref.pipeline.datasets import source_record
 
 
-def parts_of_dataset(wildcards):
-    return CLUSTERING.parts(*OF_THE_DATASET)
-
-
-def memory_to_preprocess(wildcards, input, attempt):
-    """Of a file of particles, only the jets are held, which are a thirtieth of it."""
-    per_input_mb = 0.5 if parts_of_dataset(wildcards) else 15
-    return scaled(400, per_input_mb)(wildcards, input, attempt)
-
-
 rule download_lhco:
     output:
         "results/downloads/events_anomalydetection_v2.features.h5",

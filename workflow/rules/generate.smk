@@ -5,13 +5,6 @@ from multiref.events.generation.tagger_samples import tagger_samples
 WITH_PARTICLES = [name for name, each in CONFIG.generate.samples.items() if each.has_particles]
 
 
-def shards_of(sample):
-    return [
-        f"results/generate/shards/{sample.name}/{process}/{shard}.parquet"
-        for process, shard in sample.shards
-    ]
-
-
 rule generate_shard:
     output:
         "results/generate/shards/{sample}/{process}/{shard}.parquet",

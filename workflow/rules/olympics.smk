@@ -1,27 +1,6 @@
 # The LHC Olympics' black boxes, or look-alikes of them. The rules of a search do the searching.
 
-from multiref.pipeline.olympics import FOLDER as OLYMPICS_DIR
 from multiref.pipeline.olympics import LOOK_ALIKE, OFFICIAL, events_file
-
-BOXES = CONFIG.olympics.boxes
-
-
-def box_of(wildcards):
-    return BOXES[int(wildcards.box)]
-
-
-def parts_of_box(wildcards):
-    box = box_of(wildcards)
-    return CLUSTERING.parts([box.events], None, box.names_read)
-
-
-def files_of_box(box):
-    """What the score takes of a box."""
-    return {
-        "result": f"results/search/{box.settings.name}/result.json",
-        "ranking": f"{OLYMPICS_DIR}/{box.kind}/box{box.number}_ranking.parquet",
-        "master_key": box.master_key,
-    }
 
 
 wildcard_constraints:

@@ -9,10 +9,6 @@ SEARCHES = SearchPlan({**CONFIG.searches, **CONFIG.olympics.searches}, made_chan
 READING = SearchReading(SEARCHES, checked, leads=IS_MAIN_PROCESS, runs=is_real_run)
 
 
-def parts_to_read(wildcards):
-    return CLUSTERING.parts(*READING.of_group(wildcards))
-
-
 rule read_files:
     input:
         READING.local_files,

@@ -1,8 +1,8 @@
 """The tagger: a small network that tells a jet with several prongs from an ordinary one.
 
 It was taught with both kinds at equal jet masses and pT. Its output is then shifted and stretched,
-so that at any mass and pT half of the ordinary jets lie below 0, and 95% below 1. That keeps it from
-revealing the mass of the event. `studies/tagger.py` makes its numbers.
+so that at any mass and pT half of the ordinary jets lie below 0, and 95% below 1. That keeps it
+from revealing the mass of the event. `studies/tagger.py` makes its numbers.
 """
 
 import json

@@ -59,7 +59,7 @@ def describe_sample(sample: SamplePlan) -> dict[str, object]:
             "shards": sample.n_shards(process),
             "first_pythia_seed": pythia_seed(recipe, 0),
             "pythia": pythia_commands(recipe),
-            "veto_gev": None if veto is None else asdict(veto),
+            "veto_gev": veto and {name: cut for name, cut in asdict(veto).items() if cut},
             "detector": asdict(recipe.detector),
         }
     return described
