@@ -270,7 +270,7 @@ def test_search_substructure(run, tmp_path):
     options = "--output wrong --particles sets/other.parquet --studies substructure:quiet:1"
     with patch.object(import_module("search_wrong_answers"), "olympics_channels", lambda _: []):
         run("search_wrong_answers", f"{options} --half both --cores 1")
-    assert pd.read_csv("wrong.csv")["features"].item().endswith("tagger_sum")
+    assert pd.read_csv("wrong.csv")["features"].item().endswith("nconst_sum")
 
 
 def test_clustering(tmp_path, capsys):

@@ -15,12 +15,15 @@ OF_ONE_JET = {
     for quantity in ("m", *SUBSTRUCTURE, *TAU_RATIOS)
     for place, jet in enumerate(("light", "heavy"))
 }
+# For each feature that adds up both leading jets, its quantity.
+SUMS = {"tagger_sum": "tagger", "nconst_sum": "nconst"}
 # The features that are a tagger's output, which is high for any signal that it knows.
 TAGGERS = ("tagger_light", "tagger_heavy", "tagger_sum")
 
 # What `features` may name in place of a list.
 FEATURE_SETS = {
-    "substructure": ("m_light", "m_heavy", *TAGGERS),
+    # The tagger favours few constituents, so their number is there for signals that have many.
+    "substructure": ("m_light", "m_heavy", *TAGGERS, "nconst_sum"),
 }
 
 
@@ -33,7 +36,7 @@ INPUTS = {
     **{name: _columns(("px", "py", "pz", "m"), jets) for name, jets in MASSES_OF_JETS.items()},
     **{name: _columns(("m", *TAU_RATIOS.get(of, [of]))) for name, (of, _) in OF_ONE_JET.items()},
     "delta_m": _columns(["m"]),
-    "tagger_sum": _columns(["tagger"]),
+    **{name: _columns([quantity]) for name, quantity in SUMS.items()},
     "delta_r": _columns(("px", "py", "pz")),
     "pt_third": _columns(("px", "py"), [3]),
 }

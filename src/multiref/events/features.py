@@ -8,7 +8,7 @@ import pandas as pd
 from multiref.arrays import Floats
 from multiref.errors import InputError, suggest
 from multiref.events.feature_names import FEATURES as FEATURES
-from multiref.events.feature_names import INPUTS, MASSES_OF_JETS, OF_ONE_JET
+from multiref.events.feature_names import INPUTS, MASSES_OF_JETS, OF_ONE_JET, SUMS
 from multiref.events.feature_names import JET_COLUMNS as JET_COLUMNS
 from multiref.jets.quantities import TAU_OFFSET, TAU_RATIOS
 
@@ -50,8 +50,8 @@ def _feature(jets: pd.DataFrame, name: str) -> Floats:
     if name == "delta_m":
         light, heavy = _by_mass(jets, "m")
         return (heavy - light) / _GEV_PER_TEV
-    if name == "tagger_sum":
-        return _of(jets, "tagger").sum(axis=1)
+    if name in SUMS:
+        return _of(jets, SUMS[name]).sum(axis=1)
     if name == "pt_third":
         return np.hypot(_of(jets, "px", [3]), _of(jets, "py", [3]))[:, 0] / _GEV_PER_TEV
     return _separation(jets)
