@@ -18,6 +18,7 @@ from multiref.cli import workflow_root
 from multiref.events.expressions.kinematics import delta_phi, pseudorapidity
 from multiref.events.feature_names import FEATURE_SETS
 from multiref.events.loading import read_columns
+from multiref.events.preparation import Preparation
 from multiref.events.windows import Window
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.layers import resolve_config
@@ -26,6 +27,15 @@ from multiref.search.config.channels import channels_to_read
 # In GeV, with their tails: the J/ψ and ψ(2S), the Υ states, and the Z.
 KNOWN_PEAKS = [[2.6, 3.95], [8.8, 10.8], [70.0, 120.0]]
 _FEWEST_EVENTS = 5000
+_ACROSS_THE_TRIGGER = Preparation(
+    {
+        "m": "mjjj",
+        "lightest_pair": "min(mjj, mj1j3, mj2j3)",
+        "middle_pair": "mjj + mj1j3 + mj2j3 - lightest_pair - max(mjj, mj1j3, mj2j3)",
+        "n_constituents": "nconstj1 + nconstj2 + nconstj3",
+    },
+    "pt_third > 0.4 and m > 3 and ptj1 + ptj2 + ptj3 > 800 * m",
+)
 
 
 def pair_features(first: Floats, second: Floats) -> pd.DataFrame:
@@ -167,16 +177,21 @@ def with_substructure(path: Path) -> Collisions:
 
 
 def olympics_channels(path: Path) -> list[Collisions]:
-    """The same background, as each channel of the `olympics` target selects and sees it."""
+    """The same background, as each channel of the `olympics` target selects and sees it.
+
+    One more family has three jets as a beginner would select them, across the trigger's edge.
+    """
     config = parse_config(resolve_config({}, workflow_root(), reads_folder=False))
     samples = []
     for channel in channels_to_read(config.olympics.boxes[1].settings):
         settings = channel.settings
         events = read_columns(path, settings.columns, preparation=settings.sources.preparation)
         samples.append(_of_particles(channel.name, events.events.rename(columns={"mass": "m"})))
-    return samples
+    events = read_columns(path, list(_ACROSS_THE_TRIGGER.define), preparation=_ACROSS_THE_TRIGGER)
+    return [*samples, _of_particles("across_the_trigger", events.events)]
 
 
 def _of_particles(name: str, events: pd.DataFrame) -> Collisions:
-    is_thinned = len(events) > 4 * _FEWEST_EVENTS
-    return Collisions(name, events, [(3.3, 4.6)], (0.06, 0.12), (), is_thinned, takes_all=True)
+    lowest, is_thinned = events["m"].min(), len(events) > 4 * _FEWEST_EVENTS
+    centres = [(lowest + 0.3, lowest + 1.6)]
+    return Collisions(name, events, centres, (0.06, 0.12), (), is_thinned, takes_all=True)

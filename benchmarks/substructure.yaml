@@ -15,7 +15,6 @@ generate:
       particles: true
       decay: xy_qq
       masses: {resonance: 3.5, heavy: 0.4, light: 0.25}
-    - {<<: *two_prong, name: two_prong_other, signal: 2000, simulator: other}
     - &equal_masses
       name: equal_masses
       signal: 4000
@@ -28,6 +27,7 @@ generate:
       particles: true
       decay: xy_qqq
       masses: {resonance: 3.5, heavy: 0.45, light: 0.18}
+    - {<<: *three_prong, name: three_prong_other, signal: 2000, simulator: other}
     - &four_prong
       name: four_prong
       signal: 4000

@@ -1,5 +1,7 @@
 """Features that know the mass make no discovery, and do not hide one that is really there."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +10,11 @@ from public_data import shared
 from search_events import check_named, grades, run_quietly, search_from_keywords, significances
 
 from multiref.events.windows import Window
+from multiref.search.inference import peak_records
 from multiref.search.inference.mass_prediction import predict_mass, revealing_columns
 from multiref.search.inference.outcome import read_outcome
 from multiref.search.inference.records import Examination
+from multiref.search.stats.estimate import Estimate
 
 KINEMATICS = [*MOMENTA, "delta_eta", "delta_phi"]
 PLAIN_WINDOW = {"m": (3.3, 3.7)}
@@ -200,3 +204,17 @@ def test_recorded_muons_of_equal_sign_stay_quiet(centre):
     result = run_quietly(shared("cms_dimuons.parquet"), windows=windows, **keys)
     assert result.p_global > 0.05
     assert not result.failed_checks
+
+
+@pytest.mark.parametrize(("share", "fails"), [(0.02, False), (0.9, True)])
+def test_a_fit_that_claims_most_of_a_smooth_window_fails(monkeypatch, share, fails):
+    """Three jets across a trigger's edge have given 24,650 signal events among 19,982."""
+    events = drifting_with_signal(3.5)[["m", "honest"]]
+    claimed = Estimate.symmetric(share * events["m"].between(3.3, 3.7).sum(), 10)
+    fit_excess = peak_records.fit_excess
+    monkeypatch.setattr(
+        peak_records, "fit_excess", lambda *fit: replace(fit_excess(*fit), signal_events=claimed)
+    )
+    result = run_quietly(events, windows=PLAIN_WINDOW, features=["honest"], method="matched")
+    assert result.z_global > 5
+    assert ("peak_shape" in result.failed_checks) == fails

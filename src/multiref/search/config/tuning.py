@@ -334,6 +334,8 @@ PREDICTED_BY_CHANCE = 3.0
 FREED_BENDS, YIELD_KEPT = 30, 0.9
 # A true signal of 5σ hardly ever keeps less than this share, so no second test has to fail.
 YIELD_COLLAPSED = 0.5
+# In standard deviations of a window's count. No uncut spectrum hides so large a signal.
+UNMISSABLE = 10
 # No signal has quite the shape that is sought. This share of its own χ² may be left unexplained.
 MISFIT_OF_A_SIGNAL = 0.1
 # In log odds. A share that changes by more across a region rises from nothing, which no polynomial

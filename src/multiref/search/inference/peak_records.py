@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+from multiref.search.config import tuning
 from multiref.search.data.grading import Check
+from multiref.search.data.region import Region
 from multiref.search.inference.feature_fit import fit_excess
 from multiref.search.inference.peaks import ShapedExcess
 from multiref.search.inference.records import Peak
+from multiref.search.stats.estimate import Estimate
 from multiref.search.stats.fitter import FitError
 from multiref.search.weights.factors import Factor, soft_vote
 
@@ -16,7 +19,7 @@ _ONLY_THE_MASS = (
 
 
 def measured_peaks(excesses: Sequence[ShapedExcess]) -> tuple[list[Peak], list[Check]]:
-    """Return each excess as result.json lists it, and a warning for each fit that has failed."""
+    """Return each excess as result.json lists it, and a check for each fit that is amiss."""
     peaks, checks = [], []
     for excess in excesses:
         trial, shape, is_complete = excess.trial, excess.peak.shape, excess.peak.counts_all_events
@@ -33,10 +36,32 @@ def measured_peaks(excesses: Sequence[ShapedExcess]) -> tuple[list[Peak], list[C
                     f"The fit to the features of the excess at {region.window} did not converge."
                 )
                 checks.append(Check("peak_shape", "warn", finding, _ONLY_THE_MASS))
+        if not excess.is_plain:
+            checks += _impossible_yield(signal_events, region)
         significances = trial.z_local, excess.overall.z, excess.overall.p
         measures = signal_events, position, shape.width
         peaks.append(Peak(trial.windows, trial.found_by, *significances, *measures))
     return peaks, checks
+
+
+def _impossible_yield(signal_events: Estimate, region: Region) -> list[Check]:
+    """Fail an excess that only weights show, if it is fitted with most of its window's events.
+
+    The uncut spectrum would show such a signal. So the fit has found a change of the background's
+    own features with the mass, which is then also what the weights have found.
+    """
+    n_events = float(region.totals[region.signal_bins].sum())
+    if signal_events.low <= max(n_events / 2, tuning.UNMISSABLE * n_events**0.5):
+        return []
+    finding = (
+        f"The excess at {region.window} is fitted with {signal_events.value:,.0f} signal events, "
+        f"where the window has {n_events:,.0f} in all and its uncut spectrum shows no peak."
+    )
+    advice = (
+        "The features have probably carved it. Use ones that do not reveal the mass, such as "
+        "ratios to it, and select the events for which the trigger is fully efficient."
+    )
+    return [Check("peak_shape", "fail", finding, advice)]
 
 
 def _peaking_factors(excess: ShapedExcess) -> list[Factor]:

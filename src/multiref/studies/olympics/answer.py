@@ -4,8 +4,8 @@ from typing import Any
 
 from multiref.search.inference.outcome import Outcome
 
-# For the masses of X and Y, the features whose peaks measure them, in order of preference.
-_DAUGHTERS = {"mass_x": ("m_heavy", "middle_pair", "lightest_pair"), "mass_y": ("m_light",)}
+# The features that are the mass of two among three jets, as a share of the mass of all three.
+_PAIRS = ("lightest_pair", "middle_pair")
 
 
 def answer_of(outcome: Outcome) -> dict[str, Any]:
@@ -16,14 +16,15 @@ def answer_of(outcome: Outcome) -> dict[str, Any]:
     answer: dict[str, Any] = {"p_global": outcome.p_global, "z_global": outcome.z_global}
     answer |= {f"z_{channel.name}": channel.z_global for channel in outcome.channels}
     answer["failed_checks"] = " ".join(outcome.failed_checks)
-    answer |= dict.fromkeys(["mass", *_DAUGHTERS, "signal_events", "signal_events_error"])
+    answer |= dict.fromkeys(["mass", "mass_x", "mass_y", "signal_events", "signal_events_error"])
     if not outcome.peaks:
         return answer
     peak = outcome.peaks[0]
-    answer["mass"] = peak.position[outcome.windows[0].feature].value
-    for name, features in _DAUGHTERS.items():
-        found = (peak.position[feature].value for feature in features if feature in peak.position)
-        answer[name] = next(found, None)
+    position = {name: estimate.value for name, estimate in peak.position.items()}
+    answer["mass"] = position[outcome.windows[0].feature]
+    of_pairs = (answer["mass"] * position[name] for name in _PAIRS if name in position)
+    answer["mass_x"] = position.get("m_heavy", next(of_pairs, None))
+    answer["mass_y"] = position.get("m_light")
     answer["signal_events"] = peak.signal_events.value
     answer["signal_events_error"] = peak.signal_events.error
     return answer
