@@ -118,6 +118,8 @@ def _search(search: Mapping[str, Any], number: int, kind: str) -> Settings:
     entry = deepcopy(dict(search)) | {"name": "box", "data": events_file(number, kind)}
     check_schema(entry, "olympics.search")
     try:
+        if entry.get("blind"):
+            raise InputError("A blind search gives no answer to score. Remove `blind`.")
         settings = Settings.from_config(entry | {"name": f"box{number}@{kind}"})
         all_needs(settings)
     except InputError as error:

@@ -62,7 +62,7 @@ def as_markdown(summary: pd.DataFrame) -> str:
     rows = [
         {
             "box": f"{row['box']} ({row['data']}, {row['events']:,} events)",
-            "global significance": listed(row, ["z_global"], "{:.1f}σ"),
+            "global p": _significance(row["p_global"], row["z_global"]),
             "masses in TeV": listed(row, masses, "{:.3f}"),
             "true masses": listed(row, [f"true_{name}" for name in masses], "{:.3f}"),
             "signal events": listed(row, ["signal_events"], "{:,.0f}"),
@@ -72,3 +72,7 @@ def as_markdown(summary: pd.DataFrame) -> str:
         for row in summary.to_dict("records")
     ]
     return markdown(pd.DataFrame(rows))
+
+
+def _significance(p: float, z: float) -> str:
+    return f"{p:.2g} ({z:.1f}σ)" if z > 0 else f"{p:.2g}"
