@@ -5,7 +5,7 @@ cwola:
   sizes: [59, 530, 6003]
 salad:
   seeds: 240
-# Look-alikes with the official number of events, in about two hours of CPU time. The second box has
-# a slower shower, and a quarter of that number.
+# Look-alikes with the official number of events, in two and a half hours of CPU time. The second box
+# has a slower shower, and a quarter of that number.
 olympics:
   sizes: [1, 0.25, 1]
