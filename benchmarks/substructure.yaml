@@ -1,5 +1,5 @@
 # The signals of search_substructure.py. None helped to train the tagger or to choose the set.
-# Two of them have no version with the other shower, since Pythia crashes on that.
+# Three have no version with the other shower, which crashes on them or does not shower them.
 generate:
   samples:
     - &bundled
@@ -27,7 +27,6 @@ generate:
       particles: true
       decay: xy_qqq
       masses: {resonance: 3.5, heavy: 0.45, light: 0.18}
-    - {<<: *three_prong, name: three_prong_other, signal: 2000, simulator: other}
     - &four_prong
       name: four_prong
       signal: 4000

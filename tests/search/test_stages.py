@@ -97,7 +97,7 @@ def test_a_version_1_model_keeps_its_meaning(tmp_path):
     events = pd.DataFrame({"mjj": [3.5, 4.5], "jet": [0.45, 0.45], "a": [0.0, 1.0]})
     assert SearchModel.load(path).score(events) == pytest.approx([0.5, 1.75])
     for text, message in [
-        (json.dumps(content | {"format_version": 4}), "Upgrade multiref"),
+        (json.dumps(content | {"format_version": 5}), "Upgrade multiref"),
         (json.dumps(content | {"features": ["a", "b"]}), "damaged"),
         (json.dumps(content)[:-9], "truncated"),
     ]:

@@ -20,7 +20,14 @@ def answer_of(outcome: Outcome) -> dict[str, Any]:
     if not outcome.peaks:
         return answer
     peak = outcome.peaks[0]
-    position = {name: estimate.value for name, estimate in peak.position.items()}
+    # A joint trial may read fewer features than a channel that shows the same peak by itself.
+    alike = [
+        own
+        for channel in outcome.channels
+        for own in channel.peaks
+        if own.windows[0].overlap(peak.windows[0])
+    ]
+    position = {name: at.value for each in (*alike, peak) for name, at in each.position.items()}
     answer["mass"] = position[outcome.windows[0].feature]
     of_pairs = (answer["mass"] * position[name] for name in _PAIRS if name in position)
     answer["mass_x"] = position.get("m_heavy", next(of_pairs, None))
