@@ -1,7 +1,7 @@
 """Soft drop (Larkoski, Marzani, Soyez and Thaler, arXiv:1402.2657), with β = 0 as in CMS.
 
 It undoes a jet's Cambridge–Aachen clustering from the last step, and drops the softer branch until
-that is hard enough. FastJet's own takes ten times as long, since it clusters each jet again.
+that is hard enough. FastJet's own gives the same, but takes over ten times as long.
 """
 
 from typing import Any
