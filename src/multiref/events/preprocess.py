@@ -1,4 +1,4 @@
-"""From a labelled file in any layout to the paper's selected events."""
+"""The paper's events are selected here, from a labelled file in any layout."""
 
 import logging
 from collections.abc import Sequence

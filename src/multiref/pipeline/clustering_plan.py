@@ -66,7 +66,7 @@ class ClusteringPlan:
 
     @cached_property
     def _earlier(self) -> list[Clustering]:
-        """Those of earlier runs, oldest first, so that a reader keeps the one that it has."""
+        """The clusterings of earlier runs. The oldest comes first, so no reader changes its own."""
         manifests = sorted(FOLDER.glob("[!.]*.json"), key=lambda path: path.stat().st_mtime_ns)
         return list(filter(None, map(_load, manifests)))
 

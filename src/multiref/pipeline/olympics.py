@@ -81,7 +81,10 @@ class Box:
 
     @property
     def clustering(self) -> Clustering:
-        """It is planned before the file is there, so the parts follow from its likely size."""
+        """The jobs that cluster the box's file.
+
+        They are planned before that file is there, so their number follows from its likely size.
+        """
         n_events = sum(n for each in self.samples for n in each.events.values())
         n_parts = number_of_parts((n_events or _OFFICIAL_EVENTS) * _BYTES_AN_EVENT)
         return Clustering(self.events, None, columns_to_cluster(self.names_read), n_parts)

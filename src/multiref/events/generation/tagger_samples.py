@@ -4,7 +4,7 @@ from multiref.events.generation.decays import DEFAULT_DECAY, SignalMasses
 from multiref.events.generation.plan import SamplePlan
 from multiref.events.generation.recipe import ANY_MASS_ABOVE_3_TEV, Detector, ShardRecipe
 
-# The masses of the resonance, X and Y in TeV. No signal that judges the tagger has any of these.
+# The masses of the resonance, X and Y in TeV. No signal that judges the tagger is among these.
 _FAMILY = {
     "xy_qq": [
         *((3.3, 0.06, 0.04), (4.0, 0.13, 0.07), (3.6, 0.21, 0.12)),
