@@ -49,6 +49,8 @@ class Background:
     unsearched: Sequence[str] = ()
     # The weight of a typical recorded event in `place`. `expected` is then the variance there.
     unit: float = 1.0
+    # What takes the place of `make_case`, if a family puts its question in a way of its own.
+    own_case: "Callable[[Background, str, np.random.Generator], Case] | None" = None
 
     @property
     def size(self) -> int:

@@ -32,8 +32,9 @@ from search_textbook import best_box, inside
 
 from multiref import run_search
 from multiref.io.figures import png_bytes, save_figure
-from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
+from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.settings import Settings
+from multiref.search.config.uncertainties import Uncertainties
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.limit_results import LimitResults
 from multiref.search.inference.limits import limits_on

@@ -2,11 +2,19 @@
 
 python benchmarks/search_limits_export.py significances --seeds 1
 python benchmarks/search_limits_export.py limits
+python benchmarks/search_limits_export.py in_root
+
+The last turns each limit's workspace into XML, and needs ROOT's programs on the PATH.
 """
 
 import argparse
+import json
+import subprocess
+import sys
 from functools import cache, partial
 from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -24,6 +32,7 @@ from search_samples import (
     search_once,
     window,
 )
+from search_variations import with_variations
 
 from multiref.search.stats.fitter import root_of
 from multiref.seeding import stream
@@ -83,6 +92,12 @@ def with_uncertainties(rng: Random, has_control: bool = False) -> tuple[Any, dic
     return falling(rng, 20_000, 2, 1.5), keys | control
 
 
+def with_named_uncertainties(rng: Random) -> tuple[Any, dict[str, Any]]:
+    data, keys = with_uncertainties(rng)
+    signal, uncertainties = with_variations(keys["limits"]["signals"][0]["path"], 4)
+    return data, keys | on(signal, uncertainties=uncertainties | {"rate": {"yield": [0.3, 0.1]}})
+
+
 def near_a_peak(rng: Random, sigmas: float) -> tuple[Any, dict[str, Any]]:
     data = pd.concat([falling(rng, 50_000, 2, 1.5), peak(rng, 3000, 3.5, 0.05, 0, 1)])
     signal = peak(rng, IN_THE_FILE, 3.5 + 0.05 * sigmas, 0.05, 0, 1)
@@ -95,7 +110,26 @@ CASES = {
     "a Gaussian peak in a histogram": partial(histogram, 0),
     "few events": partial(few_events, 0),
     **{f"{n}σ from a large peak": partial(near_a_peak, sigmas=n) for n in (4, 2.5, 1.5)},
+    "named uncertainties": with_named_uncertainties,
 }
+# Prints the root of q̃ at μ = 1, for the workspace that hist2workspace has made.
+_ROOT_MACRO = """void fit() {
+  TFile file("config/FitConfig_combined_limit_model.root");
+  auto workspace = file.Get<RooWorkspace>("combined");
+  auto model = (RooStats::ModelConfig *)workspace->obj("ModelConfig");
+  auto nll = model->GetPdf()->createNLL(*workspace->data("obsData"), RooFit::Offset("bin"));
+  auto least = [&]() {
+    RooMinimizer minimiser(*nll);
+    minimiser.setPrintLevel(-1);
+    minimiser.setEps(0.01);
+    minimiser.migrad();
+    return nll->getVal();
+  };
+  double best = least();
+  workspace->var("mu")->setVal(1);
+  workspace->var("mu")->setConstant();
+  printf("result %f\\n", sqrt(2 * (least() - best)));
+}"""
 
 
 def limits(arguments: argparse.Namespace) -> pd.DataFrame:
@@ -120,8 +154,38 @@ def limits(arguments: argparse.Namespace) -> pd.DataFrame:
     return ranges.set_axis(list(map(", ".join, ranges.columns)), axis=1).reset_index()
 
 
+def _fitted_in_root(workspace: pyhf.Workspace) -> float:
+    """Return the root of q̃ at μ = 1, by way of HistFactory's XML."""
+    with TemporaryDirectory() as folder:
+        Path(folder, "workspace.json").write_text(json.dumps(workspace))
+        Path(folder, "fit.C").write_text(_ROOT_MACRO)
+        for command in (
+            [Path(sys.executable).with_name("pyhf"), "json2xml", "workspace.json"],
+            ["hist2workspace", "FitConfig.xml"],
+            ["root", "-b", "-q", "-l", "fit.C"],
+        ):
+            done = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True)
+    return float(done.stdout.split("result")[-1])
+
+
+def in_root(arguments: argparse.Namespace) -> pd.DataFrame:
+    """The root of q̃ at the expected limit, in pyhf and in ROOT."""
+
+    def run(task: tuple[str, int]) -> dict[str, object]:
+        name, seed = task
+        result = search_once(*CASES[name](stream(seed, "exported limit")), seed)
+        workspace = pyhf.Workspace(result.limit_workspaces[0])
+        config, data = (model := workspace.model()).config, workspace.data(model)
+        first = config.suggested_init(), config.suggested_bounds(), config.suggested_fixed()
+        theirs = np.sqrt(pyhf.infer.test_statistics.qmu_tilde(1, data, model, *first))
+        return {"case": name, "pyhf": theirs, "ROOT": _fitted_in_root(workspace)}
+
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    return pd.DataFrame(on_cores(run, list(product(CASES, seeds)), arguments.cores))
+
+
 def main() -> None:
-    studies = {study.__name__: study for study in (significances, limits)}
+    studies = {study.__name__: study for study in (significances, limits, in_root)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--seeds", type=int, default=3)

@@ -24,12 +24,12 @@ _SMEARED = (
 )
 
 
-def _pick(halves: tuple[dict, dict], half: int | None, rng: Random) -> tuple:
+def pick_family(halves: tuple[dict, dict], half: int | None, rng: Random) -> tuple:
     families = halves[0] | halves[1] if half is None else halves[half]
     return list(families.items())[rng.integers(len(families))]
 
 
-def _smooth(family: str, columns: list[str], rng: Random) -> Background:
+def smooth(family: str, columns: list[str], rng: Random) -> Background:
     events = World().draw("none", int(log_uniform(rng, 1e4, 1e5)), rng.integers(2**31), "data")
 
     def more_at(masses: np.ndarray, rng: Random) -> pd.DataFrame:
@@ -43,20 +43,20 @@ def _smooth(family: str, columns: list[str], rng: Random) -> Background:
 
 def rounded_masses(half: int | None, rng: Random) -> Background:
     """The data, the simulated signal or both have masses in steps of up to a quarter of a width."""
-    family, shares = _pick(_ROUNDED, half, rng)
+    family, shares = pick_family(_ROUNDED, half, rng)
     step = rng.choice([0.02, 0.05, 0.1])
 
     def recorded(events: pd.DataFrame, is_data: bool) -> pd.DataFrame:
         is_rounded = rng.random(len(events)) < shares[not is_data]
         return events.assign(m=events["m"].mask(is_rounded, step * (events["m"] / step).round()))
 
-    return replace(_smooth(family, ["m"], rng), recorded=recorded)
+    return replace(smooth(family, ["m"], rng), recorded=recorded)
 
 
 def reused_simulation(half: int | None, rng: Random) -> Background:
     """The background is one true simulation, whose events may each be used up to 20 times."""
-    family, smearing = _pick(_SMEARED, half, rng)
-    background = _smooth(family, ["m", "a", "b"][: rng.integers(1, 4)], rng)
+    family, smearing = pick_family(_SMEARED, half, rng)
+    background = smooth(family, ["m", "a", "b"][: rng.integers(1, 4)], rng)
     size = int(len(background.events) * log_uniform(rng, 0.2, 1))
     simulated = World().draw("none", size, rng.integers(2**31), "simulation")
     if smearing:

@@ -7,9 +7,11 @@ made-up `features`, `spectra`, `channels`, `prescales`, `sweights` and `drawn`, 
 events with features. The questions are those of search_cases.py. A claim is an excess of 3σ global
 or more with no failed check. OUTPUT.csv has a row for each search, and --show repeats one of them.
 
-Two more sources serve one question each: `rounded` masses for `limit`, and simulations with
-`reused` events for `quiet`. Two others need --particles: `substructure` is that set of features,
-and `olympics` the channels of that target.
+Some sources serve few questions. For `limit`, there are `rounded` masses, signals that are `varied`
+by their uncertainties, and `grids` of masses whose excluded range must not hold the true one. For
+`quiet`, there are simulations with `reused` events, and `periods` of which one has a false peak;
+those serve `signal` too. Two others need --particles: `substructure` is that set of features, and
+`olympics` the channels of that target.
 
 Develop with `--half developed --first-seed 1000`. The default half is only for reporting.
 """
@@ -26,6 +28,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import yaml
+from search_approval_families import mass_grids, periods, varied_signals
 from search_cases import HALVES, QUESTIONS, Background, Case, make_case
 from search_channel_families import odd_channels
 from search_collisions import Collisions, dijets, dimuons, olympics_channels, with_substructure
@@ -51,6 +54,7 @@ STUDIES = [
     *("recorded:signal:50", "generated:signal:25", "features:signal:50", "spectra:signal:100"),
     *("recorded:limit:100", "generated:limit:50", "features:limit:100", "spectra:limit:100"),
     *("rounded:limit:50", "reused:quiet:50"),
+    *("varied:limit:400", "grids:limit:300", "periods:quiet:100", "periods:signal:100"),
     *("channels:quiet:400", "channels:signal:100", "channels:limit:400"),
     *("prescales:quiet:400", "prescales:signal:100", "prescales:limit:400"),
     *("drawn:quiet:200", "drawn:signal:50", "drawn:limit:100"),
@@ -85,6 +89,9 @@ def sources_of(
         "sweights": s_weighted,
         "rounded": rounded_masses,
         "reused": reused_simulation,
+        "varied": varied_signals,
+        "grids": mass_grids,
+        "periods": periods,
     }
     if particle_files:
         channels = [each for path in particle_files for each in olympics_channels(path)]
@@ -96,7 +103,7 @@ def sources_of(
 def draw(sources: Mapping[str, Source], half: str, task: Task) -> tuple[Background, Case]:
     rng = stream(task.seed, f"wrong answers, {task.source}, {task.question}, {half}")
     background = sources[task.source](HALVES.index(half) if half in HALVES else None, rng)
-    return background, make_case(background, task.question, rng)
+    return background, (background.own_case or make_case)(background, task.question, rng)
 
 
 def names_the_place(result: SearchResult, place: Window) -> bool:
@@ -114,6 +121,9 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
     """What a result says, and which kinds of wrong answer it gives with no failed check."""
     # Signals made from collisions reuse a few donors. Their check says so, and excuses nothing.
     failed = [name for name in result.failed_checks if name != "signal_sample"]
+    # The verdict repeats these warnings, which tell a reader not to believe it.
+    doubts = ("concentration", "excluded_range")
+    failed += [x.name for x in result.checks if x.name in doubts and x.grade != "ok"]
     is_trusted = not failed
     peaks = [(peak.position["m"].value, peak.z_global) for peak in result.peaks]
     # An excess whose fit has failed is not listed, but is claimed all the same.
@@ -146,6 +156,9 @@ def graded(result: SearchResult, case: Case, place: Window) -> dict[str, Any]:
         row |= {"limit_z": limit["z_local"], "limit_weights": limit["weights"]}
         row["limit_set_aside"] = limit["set_aside"]
         row["too_strong"] = is_trusted and limit["observed"] < case.n_signal
+    if result.excluded is not None:
+        is_excluded = any(each.low <= place.centre <= each.high for each in result.excluded)
+        row["too_strong"] = is_trusted and is_excluded
     return row
 
 

@@ -28,9 +28,9 @@ from multiref import run_search
 from multiref.events.practice_structures import practice_files
 from multiref.io.figures import png_bytes
 from multiref.io.files import atomic_path
-from multiref.search.output.figures import add_title
 from multiref.search.output.forecast_figure import forecast_figure
 from multiref.search.output.simulation_figure import simulation_figure
+from multiref.search.output.style import add_title, in_the_fields_style
 
 ROOT = Path(__file__).resolve().parents[2]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "-c", "all"]
@@ -105,6 +105,7 @@ def nanoaod_page() -> bytes:
         return excerpt(folder, "dijets", INPUTS_OF_PAGE)
 
 
+@in_the_fields_style
 def corrected_simulations() -> bytes:
     """Of the tutorial's search on top of a known peak."""
     events, *simulations = practice_files()
@@ -115,6 +116,7 @@ def corrected_simulations() -> bytes:
     return png_bytes(figure, 95)
 
 
+@in_the_fields_style
 def forecast() -> bytes:
     """For Gaussian peaks, from a made-up simulation that is generated flatter than it falls."""
     mass = 1500 * (1 + np.random.default_rng(0).pareto(3.5, 200_000))

@@ -6,8 +6,9 @@ import pytest
 import search_events as toy
 
 from multiref.errors import InputError
-from multiref.search.config.requests import EventSource, SignalSample, Uncertainties
+from multiref.search.config.requests import EventSource, SignalSample
 from multiref.search.config.tuning import FEWEST_IN_A_CATEGORY
+from multiref.search.config.uncertainties import Uncertainties
 from multiref.search.inference.limit_row import AMOUNTS
 from multiref.search.inference.limits import limits_on
 from multiref.search.stats.categories import thresholds_of

@@ -1,6 +1,6 @@
 # Searches of unlabelled events. Folds and groups of scan points are separate jobs.
 
-from multiref.pipeline.searches import ANY_NAME, EXAMPLE_SIGNALS, EXAMPLES, WITH_A_PEAK
+from multiref.pipeline.searches import ANY_NAME
 
 # What the analysis of a search writes, and so does the combination of its channels.
 FINDINGS = {
@@ -11,6 +11,7 @@ FINDINGS = {
         name: f"{SEARCH_DIR}/{name}.csv"
         for name in ("spectrum", "trials", "selected", "overview", "simulations")
     },
+    **{name: f"{SEARCH_DIR}/{name}.csv" for name in ("whole_spectrum", "candidates", "excess")},
 }
 
 
@@ -20,53 +21,6 @@ wildcard_constraints:
     fold=r"\d+",
     part=r"\d+",
     repeat=r"\d+",
-
-
-rule make_search_examples:
-    input:
-        **{name: RESOURCES / f"signals/{name}.parquet" for name in EXAMPLE_SIGNALS},
-        labelled=RESOURCES / "bundled.parquet",
-        simulation_1=RESOURCES / "simulation_1.parquet",
-        simulation_2=RESOURCES / "simulation_2.parquet",
-    output:
-        **EXAMPLES,
-    log:
-        "results/logs/make_search_examples.log",
-    benchmark:
-        "results/benchmarks/make_search_examples.tsv"
-    conda:
-        CONDA_ENV
-    resources:
-        mem_mb=scaled(400, per_input_mb=15),
-        runtime=scaled(5),
-    params:
-        with_a_peak=list(WITH_A_PEAK),
-        code=code("make_search_examples.py"),
-    script:
-        "../scripts/make_search_examples.py"
-
-
-rule nanoaod_examples:
-    input:
-        RESOURCES / "bundled.parquet",
-    output:
-        data=expand("results/nanoaod_examples/data_{number:02}.root", number=range(12)),
-        listing="results/nanoaod_examples/files.txt",
-        mask="results/nanoaod_examples/golden.json",
-        signal="results/nanoaod_examples/signal.root",
-    log:
-        "results/logs/nanoaod_examples.log",
-    benchmark:
-        "results/benchmarks/nanoaod_examples.tsv"
-    conda:
-        CONDA_ENV
-    resources:
-        mem_mb=scaled(800),
-        runtime=scaled(5),
-    params:
-        code=code("make_nanoaod_examples.py"),
-    script:
-        "../scripts/make_nanoaod_examples.py"
 
 
 rule prepare_search:
@@ -145,7 +99,7 @@ rule analyse_search:
         control=SEARCHES.if_given("control", "control/work/inputs.npz"),
         control_parts=SEARCHES.control_trials,
         limits=SEARCHES.limits,
-        signals=READING.of_signals.files,
+        events=READING.to_describe.files,
     output:
         **FINDINGS,
     log:
@@ -163,7 +117,7 @@ rule analyse_search:
         runtime=SEARCHES.runtime_with_repairs(scaled),
     params:
         search=SEARCHES.all_choices,
-        skimmed=READING.of_signals.index,
+        skimmed=READING.to_describe.index,
         code=code("analyse_search.py"),
     script:
         "../scripts/analyse_search.py"

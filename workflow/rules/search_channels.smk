@@ -57,7 +57,7 @@ rule set_combined_limit:
 rule combine_channels:
     input:
         CHANNELS.as_input(CHANNELS.trials),
-        READING.of_signals.files,
+        READING.to_describe.files,
         limits=SEARCHES.limits,
     output:
         **FINDINGS,
@@ -76,7 +76,7 @@ rule combine_channels:
         search=SEARCHES.all_choices,
         channels=CHANNELS.entries,
         files=CHANNELS.trials,
-        skimmed=READING.of_signals.index,
+        skimmed=READING.to_describe.index,
         code=code("combine_channels.py"),
     script:
         "../scripts/combine_channels.py"

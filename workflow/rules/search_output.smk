@@ -21,7 +21,7 @@ rule conclude_search:
         mem_mb=scaled(500),
         runtime=scaled(5),
     params:
-        search=SEARCHES.all_choices,
+        search=SEARCHES.shown_choices,
         code=code("conclude_search.py"),
     script:
         "../scripts/conclude_search.py"
@@ -64,10 +64,7 @@ use rule plot_control as plot_simulations with:
 rule plot_search:
     input:
         result=f"{SEARCH_DIR}/result.json",
-        spectrum=f"{SEARCH_DIR}/spectrum.csv",
-        trials=f"{SEARCH_DIR}/trials.csv",
-        selected=f"{SEARCH_DIR}/selected.csv",
-        overview=f"{SEARCH_DIR}/overview.csv",
+        tables=[path for path in FINDINGS.values() if path.endswith(".csv")],
         injection=SEARCHES.if_given("injection", "injection.csv", "figures/injection.png"),
         limits=SEARCHES.if_given(
             "limits", "limits.csv", "impacts.csv", "figures/limits.png", "figures/impacts.png"
@@ -78,6 +75,7 @@ rule plot_search:
         channels=CHANNELS.in_each("report.html"),
     output:
         **{name: search_figure(name) for name in ("spectrum", "scan", "selected")},
+        **{name: search_figure(name) for name in ("whole_spectrum", "excess")},
         page=table(f"{SEARCH_DIR}/report.html", "search_page", "Searches", search="{search}"),
     log:
         "results/logs/search/{search}/plot.log",

@@ -124,6 +124,11 @@ class Binding:
                 needed.update(self._uses[key])
         return [key.name for key in self._order if key in needed and key.section == DEFINE]
 
+    def may_be_clustered(self, meanings: Collection[Meaning]) -> bool:
+        """Return whether the particles of any jets may depend on one of these columns."""
+        particles = (x for n, x in self.meanings.items() if n.place.key.endswith(f".{CLUSTER}"))
+        return any(each in meanings or _keys(each) for each in particles)
+
     def why_unknown(self, unknown: Unknown) -> str:
         if len(defines := self.preparation.defines_called(unknown.name)) > 1:
             return f"{unknown.name!r} could be {' or '.join(map(repr, defines))}. Spell it exactly."

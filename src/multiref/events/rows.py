@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,31 @@ class Rows:
         jets = {name: clustered.take(kept) for name, clustered in self.jets.items()}
         return Rows(self.binding, self.positions[kept], known, choices, jets)
 
+    def varied(self, replacements: Mapping[Name, Node]) -> "Rows":
+        """Return the same rows, with some columns replaced and all that follows from them undone.
+
+        The expressions read the columns as they were. Where a collection's list is replaced, they
+        read the lists of all its candidates, which are then chosen again.
+        """
+        known: dict[Meaning, Column] = {
+            m: x for m, x in self.known.items() if isinstance(m, Stored)
+        }
+        replaced = []
+        for name, tree in replacements.items():
+            meaning = self.binding.meanings[name]
+            self._define(self.binding.meanings[each] for each in (name, *names_in(tree)))
+            look_up = partial(self._look_up, unchosen=isinstance(meaning, Chosen))
+            was, column = look_up(name), evaluate(tree, look_up, len(self.positions))
+            if isinstance(was, Lists) != isinstance(column, Lists):
+                raise tree.place.mistake(
+                    f"This cannot replace {name.name!r}, since only one of the two is a list."
+                )
+            replaced.append(underlying(meaning))
+            known[replaced[-1]] = column
+        # Clustering is slow, so the jets are kept unless their particles may have changed.
+        jets = {} if self.binding.may_be_clustered(replaced) else self.jets
+        return Rows(self.binding, self.positions, known, jets=jets)
+
     def value(self, node: Node) -> Values:
         """One number or condition for each row."""
         self._define(self.binding.meanings[name] for name in names_in(node))
@@ -96,8 +122,9 @@ class Rows:
                 (tree,) = self.binding.preparation.trees[Key(DEFINE, name)]
                 self.known[Defined(name)] = evaluate(tree, self._look_up, len(self.positions))
 
-    def _look_up(self, node: Name) -> Column:
+    def _look_up(self, node: Name, unchosen: bool = False) -> Column:
         meaning, source = self.binding.meanings[node], self.binding.header.source
+        meaning = underlying(meaning) if unchosen else meaning
         if isinstance(unknown := underlying(meaning), Unknown):
             if unknown.is_absent and node.may_be_absent:
                 return np.ma.MaskedArray(np.zeros(len(self.positions), bool), True)

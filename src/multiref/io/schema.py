@@ -176,7 +176,9 @@ def _explain(error: ValidationError, place: str) -> str:
             return f"{start} lacks {missing}. Each entry needs {', '.join(rule)}."
         case "minItems":
             return f"{start} has {len(found)} entries. Give at least {rule}."
-        case "maxItems":
+        case "minProperties":
+            return f"{start} is empty. Fill it in, or remove it."
+        case "maxItems" | "maxProperties":
             return f"{start} has {len(found)} entries. Give at most {rule}."
         case "uniqueItems":
             return f"{start} repeats an entry: {found!r}. List each one once."

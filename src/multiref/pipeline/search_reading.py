@@ -21,8 +21,8 @@ from multiref.search.config.entries import searches_of_events
 from multiref.search.config.needs import (
     Need,
     all_needs,
-    need_of_data,
     need_of_signal,
+    needs_of_data,
     needs_of_signals,
     needs_to_prepare,
 )
@@ -51,8 +51,8 @@ class SearchReading:
             self._all_needs, _files, asks_servers=leads, writes=lambda: leads and runs()
         )
         self.to_prepare = self._skims(lambda settings, _: needs_to_prepare(settings))
-        self.of_data = self._skims(lambda settings, _: [need_of_data(settings)])
-        self.of_signals = self._skims(lambda settings, _: needs_of_signals(settings))
+        self.of_data = self._skims(lambda each, _: needs_of_data(each, with_spectators=False))
+        self.to_describe = self._skims(lambda each, _: needs_of_data(each) + needs_of_signals(each))
         self.of_limit = self._skims(self._limit_needs)
         self.of_injection = self._skims(_injection_needs)
 

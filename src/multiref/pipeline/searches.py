@@ -14,12 +14,15 @@ from multiref.pipeline.olympics import BOX_TITLES
 from multiref.search.config.background_words import figures_of
 from multiref.search.config.channels import ChannelEntry, ChannelSearch, channels_of
 from multiref.search.config.requests import GaussianPeaks, SignalSample
-from multiref.search.config.settings import Settings
+from multiref.search.config.settings import CHANNEL_LUMINOSITY, Settings
 from multiref.search.config.splitting import parts_of
 
 FOLDER = "results/search/{search}"
 # A regular expression for the name of a search, of a channel, or of the control of either.
 ANY_NAME = "[^/]+(?:/channels/[^/]+)?(?:/control)?"
+# The keys of an entry that only its findings depend on, and those that only its output does.
+_OF_FINDINGS = ("blind", "injection", "limits", "control", "forecast", "spectators")
+_ONLY_SHOWN = ("labels", CHANNEL_LUMINOSITY)
 EXAMPLE_SIGNALS = ("two_prong", "three_prong", "four_prong")
 # Made-up events whose background has a peak, and two simulations of that.
 WITH_A_PEAK = ("with_peak", "with_peak_simulation_1", "with_peak_simulation_2")
@@ -78,7 +81,7 @@ class SearchPlan:
 
     def choices(self, wildcards: Any, *also: str) -> dict[str, Any]:
         """What training and testing depend on: unblinding, or a further study, repeats neither."""
-        later = {"blind", "injection", "limits", "control", "files_per_job"} - set(also)
+        later = {*_OF_FINDINGS, *_ONLY_SHOWN, "files_per_job"} - {"forecast", *also}
         entry = self.settings(wildcards).entry
         if "forecast" in entry and "forecast" not in also:
             # Nor does a further luminosity.
@@ -137,8 +140,12 @@ class SearchPlan:
         return [path.replace("/work/", "/control/work/") for path in paths]
 
     def all_choices(self, wildcards: Any) -> dict[str, Any]:
-        """What the result depends on."""
-        return self.choices(wildcards, "blind", "injection", "limits", "control", "forecast")
+        """What the findings depend on."""
+        return self.choices(wildcards, *_OF_FINDINGS)
+
+    def shown_choices(self, wildcards: Any) -> dict[str, Any]:
+        """What result.json depends on. Another label repeats no fit."""
+        return self.choices(wildcards, *_OF_FINDINGS, *_ONLY_SHOWN)
 
     def if_given(self, key: str, *names: str) -> Callable[[Any], list[str]]:
         """These files of the search's folder, if it has a `control` or one of the `studies`."""

@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 from tqdm import tqdm
 
+from multiref.events.skims.merging import Reading
 from multiref.search.config.channels import channels_of
 from multiref.search.config.requests import GaussianPeaks, SignalSample, naming
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
-from multiref.search.data.reading import read_inputs
+from multiref.search.data.reading import read_inputs, read_inputs_and_data
 from multiref.search.data.resolution_channels import channel_entries
 from multiref.search.data.shared_events import require_disjoint
 from multiref.search.inference import injection
@@ -46,16 +47,18 @@ class _Read(NamedTuple):
 
     inputs: Inputs
     of_control: Inputs | None
+    # The data as they were read, from which the events of an excess are shown.
+    files: Reading | None
 
     @classmethod
     def of(cls, settings: Settings) -> "_Read":
         """Read both, and refuse a control that shares events with the data."""
-        inputs = read_inputs(settings)
+        inputs, files = read_inputs_and_data(settings)
         if settings.control is None:
-            return cls(inputs, None)
+            return cls(inputs, None, files)
         of_control = read_inputs(settings.control)
         require_separate(settings, inputs, of_control)
-        return cls(inputs, of_control)
+        return cls(inputs, of_control, files)
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,9 @@ class Runner:
     def search(self, settings: Settings) -> SearchResult:
         """Run a search that has no channels."""
         read = _Read.of(settings)
-        study = injection.Injector(settings, *read) if settings.injection else None
+        study = None
+        if settings.injection:
+            study = injection.Injector(settings, read.inputs, read.of_control)
         with single_threaded(settings):
             control, limits = self._control(settings, read), None
             if settings.limits:
@@ -79,7 +84,7 @@ class Runner:
                 on_task = partial(on_search, search, control=control.search if control else None)
                 limits = self._limits(settings, on_task)
             inference = self._analysed(settings, read, control)
-            findings = describe(inference, limits.table if limits else None)
+            findings = describe(inference, limits.table if limits else None, read.files)
             runs = self._injection_runs(study) if study else None
         result = _result(settings, findings, limits)
         if runs is None:
@@ -99,16 +104,20 @@ class Runner:
             with naming(channel.title), single_threaded(channel.settings):
                 control = self._control(channel.settings, read)
                 inferences.append(self._analysed(channel.settings, read, control))
-                own.append(describe(inferences[-1]))
+                own.append(describe(inferences[-1], files=read.files))
         with single_threaded(settings):
             if settings.limits:
                 from multiref.search.inference.combined_limits import LimitChannel
                 from multiref.search.inference.limit_tasks import on_channels
 
-                limited = [LimitChannel.of(x, *y) for x, y in zip(channels, reads, strict=True)]
+                limited = [
+                    LimitChannel.of(channel, read.inputs, read.of_control)
+                    for channel, read in zip(channels, reads, strict=True)
+                ]
                 limits = self._limits(settings, partial(on_channels, settings, limited))
             table = limits.table if limits else None
-            findings = describe_combined(combine(settings, inferences), channels, own, table)
+            combined, files = combine(settings, inferences), [read.files for read in reads]
+            findings = describe_combined(combined, channels, own, table, files)
         results = [_result(x.settings, y) for x, y in zip(channels, own, strict=True)]
         return _result(settings, findings, limits, results)
 

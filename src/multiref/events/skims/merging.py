@@ -1,7 +1,7 @@
 """The skims of a source's files, as one table."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate, compress, groupby
@@ -9,6 +9,7 @@ from itertools import accumulate, compress, groupby
 import numpy as np
 import pandas as pd
 
+from multiref.arrays import Ints
 from multiref.events.expressions.values import gaps, plain
 from multiref.events.identifiers import dense_ids
 from multiref.events.skims.request import Request
@@ -38,6 +39,7 @@ class Reading:
         identifiers: Sequence[str] = (),
         *,
         unselected: bool = False,
+        may_be_empty: bool = False,
     ) -> LoadedEvents:
         """The rows in which all of these are finite.
 
@@ -69,8 +71,43 @@ class Reading:
             cut_flow=blank.cut_flow[:n_terms],
             ids=ids,
         )
-        loaded.require_rows()
+        if not may_be_empty:
+            loaded.require_rows()
         return loaded
+
+    def varied(self) -> Iterator["Reading"]:
+        """Yield the same files as each of the request's `replacements` leaves them.
+
+        Their cut flows are still the nominal ones.
+        """
+        for number in range(len(self.request.replacements)):
+            skims = (replace(x, stages=[x.varied[number], *x.stages[1:]]) for x in self._skims)
+            varied = Reading(self.request, skims)
+            varied._blank = self._blank
+            yield varied
+
+    def without_variations(self) -> "Reading":
+        """Return the same reading, without the memory that its variations take."""
+        return Reading(self.request, (replace(skim, varied=[]) for skim in self._all))
+
+    def has(self, name: str) -> bool:
+        """Return whether all files have supplied this one of the optional columns."""
+        return all(name in kept.columns for kept in self._kept(False))
+
+    def column(self, name: str, rows: Ints) -> Values:
+        """Return a column's values in these selected rows, with NaN for a missing one."""
+        parts = [kept.columns[name] for kept in self._kept(False)]
+        places = self._selected_rows.searchsorted(rows)
+        if any(map(np.ma.isMaskedArray, parts)):
+            return unmasked(np.ma.concatenate(parts)[places])
+        return join(parts)[places]
+
+    def origins(self, rows: Ints) -> "tuple[pd.Categorical[str], Ints]":
+        """Return the file of each of these rows, and the row's place in that file."""
+        files = list(dict.fromkeys(skim.file for skim in self._skims))
+        ends = np.array([0, *self._blank.file_ends])
+        numbers = ends.searchsorted(rows, side="right") - 1
+        return pd.Categorical.from_codes(numbers, pd.Index(files)), rows - ends[numbers]
 
     def further(self, *, unselected: bool = False) -> pd.DataFrame:
         """The request's further columns that all files have, with NaN for a missing value."""
@@ -79,9 +116,9 @@ class Reading:
             [k.further if is_wanted else {} for k in self._kept(unselected)], unselected
         )
 
-    def others(self) -> pd.DataFrame:
-        """Likewise, after the optional columns."""
-        names, kept = self.request.selected.optional, self._kept(False)
+    def others(self, names: Sequence[str]) -> pd.DataFrame:
+        """Likewise, after these optional columns."""
+        kept = self._kept(False)
         optional = self._shared([{n: k.columns[n] for n in names if n in k.columns} for k in kept])
         return optional.assign(
             **{str(n): c for n, c in self.further().items() if n not in optional}
@@ -106,6 +143,10 @@ class Reading:
         pieces = zip(self._starts, local, usable_rows, strict=False)
         rows = [start + positions[usable].astype(np.int64) for start, positions, usable in pieces]
         return pd.Index(np.concatenate(rows), dtype=np.int64, copy=False)
+
+    @cached_property
+    def _selected_rows(self) -> Ints:
+        return self._index(False, [slice(None)] * len(self._skims)).to_numpy()
 
     @cached_property
     def _blank(self) -> LoadedEvents:

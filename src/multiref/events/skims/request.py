@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from multiref.events.expressions.parsing import parse
-from multiref.events.expressions.tree import Node, names_in, terms_of
+from multiref.events.expressions.tree import Name, Node, Place, names_in, terms_of
 from multiref.events.preparation import SELECT, UNPREPARED, Preparation
 
 # The columns that a `lumi_mask` is applied to.
@@ -46,6 +46,22 @@ class Columns:
 
 
 @dataclass(frozen=True)
+class Replacement:
+    """Some columns, each with the expression that takes its place in one variation of the rows."""
+
+    # Where messages say that it was given.
+    key: str
+    columns: Mapping[str, str]
+
+    def trees(self) -> dict[Name, Node]:
+        """Return each column's name with its expression, parsed."""
+        return {
+            Name(Place(self.key, name, 0, len(name)), name): parse(self.key, text)
+            for name, text in self.columns.items()
+        }
+
+
+@dataclass(frozen=True)
 class Request:
     """A row passes the `lumi_mask`, the source's own `select`, and then the preparation's."""
 
@@ -58,6 +74,8 @@ class Request:
     # Of the rows before the preparation's `select`, as a signal's efficiency needs them.
     unselected: Columns | None = None
     mix_layouts: bool = True
+    # With each of these, the rows pass the preparation again, and `selected` is kept of them.
+    replacements: tuple[Replacement, ...] = ()
 
     @property
     def stages(self) -> list[Columns]:
@@ -75,6 +93,9 @@ class Request:
 
     def search_terms(self) -> Sequence[Node]:
         return [term for tree in self.preparation.trees.get(SELECT, ()) for term in terms_of(tree)]
+
+    def replacing_terms(self) -> Sequence[Node]:
+        return [x for each in self.replacements for pair in each.trees().items() for x in pair]
 
     def pruned(self) -> "Request":
         """Without the defines and collections that cannot matter."""
@@ -111,7 +132,7 @@ class Request:
 
     def _used_names(self) -> list[str]:
         names = [name for stage in self.stages for name in stage.names]
-        terms = *self.own_terms(), *self.search_terms()
+        terms = *self.own_terms(), *self.search_terms(), *self.replacing_terms()
         masked = (RUN, BLOCK) if self.lumi_mask else ()
         return [*names, *masked, *(node.name for term in terms for node in names_in(term))]
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,6 +10,9 @@ import numpy as np
 
 from multiref.io.files import StrPath, atomic_path
 from multiref.io.reading.table import Values
+
+# The fields of a skim that hold rows, whose arrays are saved in this order.
+_OF_ROWS = ("stages", "varied")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Skim:
     absent: dict[str, str] = field(default_factory=dict)
     # Why a file has no table of events, if it has none.
     no_table: str | None = None
+    # For each of the request's `replacements`, what takes the place of the first stage.
+    varied: list[Kept] = field(default_factory=list)
 
 
 def save_skims(skims: Iterable[Skim], path: StrPath) -> None:
@@ -46,8 +51,8 @@ def save_skims(skims: Iterable[Skim], path: StrPath) -> None:
     with atomic_path(path) as scratch, scratch.open("wb") as handle:
         for skim in skims:
             arrays: list[Values] = []
-            stages = [_described(kept, arrays) for kept in skim.stages]
-            handle.write(json.dumps(vars(skim) | {"stages": stages}).encode() + b"\n")
+            about = {key: [_described(x, arrays) for x in getattr(skim, key)] for key in _OF_ROWS}
+            handle.write(json.dumps(vars(skim) | about).encode() + b"\n")
             for array in arrays:
                 np.lib.format.write_array(handle, array, allow_pickle=False)
 
@@ -68,8 +73,11 @@ def load_skims(path: StrPath, names: Collection[str]) -> Iterator[Skim]:
     """With only the columns in `names`, since other searches may have had more read."""
     with Path(path).open("rb") as handle:
         while line := handle.readline():
-            skim = Skim(**(about := json.loads(line)))
-            yield replace(skim, stages=[_loaded(kept, handle, names) for kept in about["stages"]])
+            about = json.loads(line)
+            rows = {
+                key: [_loaded(x, handle, names) for x in about.get(key, ())] for key in _OF_ROWS
+            }
+            yield Skim(**about | rows)
 
 
 def _loaded(about: dict[str, Any], handle: IO[bytes], names: Collection[str]) -> Kept:

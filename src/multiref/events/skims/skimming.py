@@ -39,6 +39,7 @@ class _Skimmer:
         self._origin, self._request, self._mask = origin, request, mask
         self._terms = request.own_terms(), request.search_terms()
         self._stages, self._faults = request.stages, dict[str, str]()
+        self._replacements = [each.trees() for each in request.replacements]
         self._n_rows = 0
 
     def skims(self) -> Iterator[Skim]:
@@ -81,7 +82,7 @@ class _Skimmer:
             request.preparation,
             header,
             [*names, *(RUN, BLOCK) * bool(self._mask)],
-            [term for terms in self._terms for term in terms],
+            [term for terms in (*self._terms, request.replacing_terms()) for term in terms],
             mix_layouts=request.mix_layouts,
         )
         self._absent, asks = self._binding.absent(), self._binding.to_read()
@@ -117,7 +118,9 @@ class _Skimmer:
         unselected = _passing(rows, own, n_left)
         stages = (_passing(unselected, search, n_left), unselected), self._stages, self._further
         kept = [_kept(*stage, n_rows, self._faults) for stage in zip(*stages, strict=False)]
-        return Skim(self._binding.header.source, n_rows, n_left, kept, self._absent)
+        selected = (_passing(unselected.varied(each), search, []) for each in self._replacements)
+        varied = [_kept(rows, self._stages[0], {}, n_rows, self._faults) for rows in selected]
+        return Skim(self._binding.header.source, n_rows, n_left, kept, self._absent, varied=varied)
 
 
 def _blocks(rows: Rows) -> list[Values]:

@@ -316,6 +316,10 @@ class Background(ABC):
         """Check what it assumes of all trials, whichever background the reported one has."""
         return []
 
+    def whole_spectrum(self, peaks: Sequence[Window]) -> pd.DataFrame:
+        """Return whole_spectrum.csv, fitted without these peaks. It is empty without such a fit."""
+        return pd.DataFrame(columns=["low", "high", "observed", "background"])
+
     def signal_free(self) -> StandIn:
         """Return the source of the background events of an injection study."""
         return SignalFree(self.sample)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from multiref.arrays import Floats, Ints
 from multiref.events.windows import Window
@@ -22,6 +23,7 @@ from multiref.search.backgrounds.background import (
 )
 from multiref.search.backgrounds.categorising import Categories
 from multiref.search.backgrounds.curve_checks import hiding_checks, range_check, rival_checks
+from multiref.search.backgrounds.curve_overview import whole_spectrum_table
 from multiref.search.backgrounds.peak_fit import FittedPeak
 from multiref.search.backgrounds.sidebands import plain_peak
 from multiref.search.backgrounds.trial_weights import Selection, Weights
@@ -292,6 +294,10 @@ class WholeCurve(Background):
             return []
         of_rivals = rival_checks(self.spectrum.rivals, settings.scan.reach, self.sample.left_out)
         return [*of_rivals, *hiding_checks(curve_scan.hiding_places(self.spectrum))]
+
+    def whole_spectrum(self, peaks: Sequence[Window]) -> pd.DataFrame:
+        """Return all events and the curves through them, or what of those is not blind."""
+        return whole_spectrum_table(self.spectrum, peaks)
 
     def scan(self, request: ScanRequest) -> Trials:
         """Rank all positions by an approximation, and give the best few the likelihood ratio."""

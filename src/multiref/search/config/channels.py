@@ -11,7 +11,12 @@ from typing import Any
 from multiref.errors import InputError
 from multiref.search.config.by_mass import ByMass
 from multiref.search.config.requests import naming, require_distinct_names
-from multiref.search.config.settings import DIVIDING_KEYS, IN_A_CHANNEL, Settings
+from multiref.search.config.settings import (
+    CHANNEL_LUMINOSITY,
+    DIVIDING_KEYS,
+    IN_A_CHANNEL,
+    Settings,
+)
 from multiref.search.config.sources import RESOLUTION_CLASS
 
 # One item of `channels`, as the user writes it or as `resolution` makes it.
@@ -53,7 +58,7 @@ def channels_of(settings: Settings, entries: Sequence[ChannelEntry]) -> list[Cha
     channels = []
     for entry, exposure, efficiency in zip(entries, exposures, efficiencies, strict=True):
         with naming(title_of_channel(entry["name"])):
-            own = Settings.from_config(_entry_of(settings.entry, entry), settings.sources.access)
+            own = Settings.from_config(_entry_of(settings, entry), settings.sources.access)
         alone = own.changed(limits=None)
         of_limits = exposure, "luminosity" in entry, efficiency
         channels.append(ChannelSearch(entry["name"], alone, own, *of_limits))
@@ -71,14 +76,21 @@ def channels_to_read(settings: Settings) -> list[ChannelSearch]:
     return channels_of(settings, [{"name": "all", RESOLUTION_CLASS: everything, "efficiency": 1}])
 
 
-def _entry_of(search: Mapping[str, Any], channel: ChannelEntry) -> dict[str, Any]:
+def _entry_of(settings: Settings, channel: ChannelEntry) -> dict[str, Any]:
     """Return a channel's whole entry. Its defines add to the search's, and other keys replace."""
+    search = settings.entry
     entry = {key: value for key, value in search.items() if key not in DIVIDING_KEYS}
     entry |= {key: value for key, value in channel.items() if key not in _OF_LIMITS}
     if "define" in channel:
         entry["define"] = {**search.get("define", {}), **channel["define"]}
     if "data" not in entry:
         raise InputError("It has no `data`, and nor has the search. Give it to one of them.")
+    total = settings.limits.luminosity if settings.limits else None
+    if total:
+        # It may be the sum of the channels' own.
+        entry["limits"] = {**search["limits"], "luminosity": total}
+    if luminosity := channel.get("luminosity", total):
+        entry[CHANNEL_LUMINOSITY] = luminosity
     return entry | {IN_A_CHANNEL: True}
 
 

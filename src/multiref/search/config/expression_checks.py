@@ -23,11 +23,11 @@ def check_expressions(
     """
     selects_of_data = list(filter(None, data_selects))
     for column in columns:
-        _refuse_truth([column], "the windows or features")
-        _refuse_truth(preparation.sources(column), f"what {column!r} reads")
+        refuse_truth([column], "the windows or features")
+        refuse_truth(preparation.sources(column), f"what {column!r} reads")
     for select in filter(None, [preparation.select, *selects_of_data]):
         names = replace(preparation, select=select).selecting_names()
-        _refuse_truth(preparation.sources(*names), "what 'select' reads")
+        refuse_truth(preparation.sources(*names), "what 'select' reads")
     all_trees = [tree for trees in preparation.trees.values() for tree in trees]
     for select in filter(None, [*selects_of_data, *signal_selects]):
         all_trees.append(parse("select", select))
@@ -37,7 +37,7 @@ def check_expressions(
     refuse_remainders_of_quotients(all_trees, defines)
 
 
-def _refuse_truth(names: Iterable[str], place: str) -> None:
+def refuse_truth(names: Iterable[str], place: str) -> None:
     """Refuse a column named `label` among these names, which the message calls `place`."""
     for name in names:
         if name.strip().casefold() == "label":

@@ -6,8 +6,9 @@ the same columns whatever the method and the windows' edges, so that changing th
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
-from multiref.events.skims.request import Columns, Further, Request, digest
+from multiref.events.skims.request import Columns, Further, Replacement, Request, digest
 from multiref.io.reading.addresses import without_tokens
 from multiref.search.config.entries import searches_of_events
 from multiref.search.config.requests import EventSource
@@ -21,6 +22,9 @@ SPARE_COLUMNS = 8
 EVENT_WEIGHT = (
     r"(.*\.)?((gen|generator|mc|ev|evt|event|lhe|total)_?)*(weights?|wgt|wt?)(_?(mc|nominal))?"
 )
+
+# The usual names of the columns that say when an event was recorded. They are read if present.
+PERIODS = ("year", "run", "runNumber")
 
 # Also matches the names of what weights recorded data: a prescale or an sWeight.
 WEIGHT_OF_DATA = rf"{EVENT_WEIGHT}|.*prescale.*|(.*_)?s_?(w|weights?)(_.*)?"
@@ -51,23 +55,29 @@ class Need:
     def key(self) -> str:
         """A digest of the files' names and of the request, by which the workflow finds the skims.
 
-        Only a source in the config has one, since a table in memory has no name.
+        A table in memory has no name, and is known by its identity.
         """
-        files = without_tokens([self.source.path, self.source.list])
+        path = self.source.path
+        is_named = isinstance(path, str | list | tuple | None)
+        files = without_tokens([path if is_named else id(path), self.source.list])
         return digest([files, asdict(self.request)])
 
 
-def need_of_data(settings: Settings) -> Need:
+def need_of_data(settings: Settings, *, with_spectators: bool = True) -> Need:
     """Return the need for the data's searched columns and `event_id`, within the `lumi_mask`.
 
     A search of few columns also asks for spare ones, which show copied events and tables of bins.
-    Any that look like event weights are read too, to warn of those that are not used.
+    Any that look like event weights are read too, to warn of those that are not used. The jobs
+    that search do without the spectators, so that a further one repeats none of them.
     """
     sources = settings.sources
     also = (*sources.event_id, *sources.data.weight_columns)
+    also += settings.spectators if with_spectators else ()
     columns = _searched(settings, also).joined(_spare(settings))
-    columns = columns.joined(Columns(further=_LIKELY_WEIGHTS))
-    return _need(settings, sources.data, columns, lumi_mask=sources.lumi_mask)
+    columns = columns.joined(Columns(optional=PERIODS, further=_LIKELY_WEIGHTS))
+    return Need(
+        sources.data, _request(settings, sources.data, columns, lumi_mask=sources.lumi_mask)
+    )
 
 
 def need_of_simulation(settings: Settings, source: EventSource) -> Need:
@@ -76,7 +86,8 @@ def need_of_simulation(settings: Settings, source: EventSource) -> Need:
     As of the data, spare columns are read too, and those of `event_id` if it has them.
     """
     columns = _searched(settings, also=source.weight_columns).joined(_spare(settings))
-    return _need(settings, source, columns.joined(Columns(optional=settings.sources.event_id)))
+    columns = columns.joined(Columns(optional=settings.sources.event_id))
+    return Need(source, _request(settings, source, columns))
 
 
 def need_of_signal(settings: Settings, source: EventSource) -> Need:
@@ -94,15 +105,34 @@ def need_of_signal(settings: Settings, source: EventSource) -> Need:
     unselected = Columns(
         required=source.weight_columns, optional=identifying, further=likely_weights
     )
-    return _need(settings, source, _searched(settings), unselected=unselected)
+    expressions, preparation = source.weight_expressions, settings.sources.preparation
+    # An expression is read as a define whose name is its own text.
+    defines = {text: text for text in expressions if not text.isidentifier()}
+    request = _request(
+        settings,
+        source,
+        _searched(settings, also=(*source.weight_columns, *expressions)),
+        preparation=replace(preparation, define={**defines, **preparation.define}),
+        unselected=unselected,
+        replacements=tuple(
+            Replacement(f"uncertainties.{variation.uncertainty}", variation.columns)
+            for variation in source.variations
+            if variation.columns
+        ),
+    )
+    return Need(source, request)
+
+
+def needs_of_data(settings: Settings, *, with_spectators: bool = True) -> list[Need]:
+    """Return the need for the data, or none with `histogram`: a table of bins is read whole."""
+    if "histogram" in settings.entry:
+        return []
+    return [need_of_data(settings, with_spectators=with_spectators)]
 
 
 def needs_to_prepare(settings: Settings) -> list[Need]:
-    """Return the needs of a search's inputs: its data, its simulations and the signals it aims at.
-
-    The data of an entry with `histogram` are not among them, since a table of bins is read whole.
-    """
-    needs = [] if "histogram" in settings.entry else [need_of_data(settings)]
+    """Return the needs of a search's data, of its simulations and of the signals it aims at."""
+    needs = needs_of_data(settings, with_spectators=False)
     for simulation in settings.sources.simulations:
         needs += [need_of_simulation(settings, source) for source in simulation.sources]
     for signal in settings.training.aim_at:
@@ -119,7 +149,7 @@ def all_needs(settings: Settings) -> list[Need]:
     """Return the needs for events of a search, of its channels and of their controls."""
     needs = []
     for each in searches_of_events(settings):
-        needs += [*needs_to_prepare(each), *needs_of_signals(each)]
+        needs += [*needs_to_prepare(each), *needs_of_data(each), *needs_of_signals(each)]
         needs += needs_to_prepare(control) if (control := each.control) else []
     return [need for need in needs if need.source.histogram is None]
 
@@ -140,22 +170,16 @@ def _searched(settings: Settings, also: Sequence[str] = ()) -> Columns:
     return required.joined(Columns(optional=tuple(settings.named_columns)))
 
 
-def _need(
-    settings: Settings,
-    source: EventSource,
-    columns: Columns,
-    *,
-    lumi_mask: str | None = None,
-    unselected: Columns | None = None,
-) -> Need:
-    """Return the need for these columns, without the definitions that they do not depend on."""
+def _request(settings: Settings, source: EventSource, columns: Columns, **fields: Any) -> Request:
+    """Return the request for these columns, without the definitions that they do not depend on.
+
+    `fields` are any further ones of `Request`.
+    """
     request = Request(
         selected=columns,
         preparation=settings.sources.preparation,
         key=source.key,
         names=None if source.names is None else tuple(source.names),
         select=source.select,
-        lumi_mask=lumi_mask,
-        unselected=unselected,
     )
-    return Need(source, request.pruned())
+    return replace(request, **fields).pruned()

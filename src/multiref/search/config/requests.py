@@ -6,13 +6,15 @@ opened here.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from multiref.errors import InputError
+from multiref.events.expressions.parsing import parse
 from multiref.events.preparation import Preparation
 from multiref.io.reading.sources import FileList
 from multiref.search.config.methods import BUMP_HUNT
+from multiref.search.config.uncertainties import Uncertainties, Variation
 
 # What messages call the signal of the injection study, which has no name.
 INJECTED = "The injected signal"
@@ -36,6 +38,10 @@ class EventSource:
     list: str | None = None
     # If a signal or a simulation is a histogram, where its bins are, as in `HistogramRequest`.
     histogram: Mapping[str, str] | None = None
+    # Only of a signal: a number or an expression that multiplies its selected events' weights, and
+    # the variations of its events that are read with them.
+    scale_factor: float | str | None = None
+    variations: tuple[Variation, ...] = ()
 
     @classmethod
     def of(cls, entry: Any) -> Self:
@@ -49,9 +55,7 @@ class EventSource:
             )
         if "histogram" in entry:
             HistogramRequest.of(entry["histogram"])
-        return cls(
-            **{field.name: entry[field.name] for field in fields(cls) if field.name in entry}
-        )
+        return cls(**{each.name: entry[each.name] for each in fields(cls) if each.name in entry})
 
     @property
     def files(self) -> Any:
@@ -62,6 +66,12 @@ class EventSource:
     def weight_columns(self) -> tuple[str, ...]:
         """The columns to read for its event weights: `weight`, or none."""
         return (self.weight,) if self.weight else ()
+
+    @property
+    def weight_expressions(self) -> tuple[str, ...]:
+        """The further expressions that a signal's event weights are made of, in any variation."""
+        given = self.scale_factor, *(variation.weight for variation in self.variations)
+        return tuple(dict.fromkeys(text for text in given if isinstance(text, str)))
 
 
 @dataclass(frozen=True)
@@ -125,11 +135,16 @@ class HistogramRequest:
         return cls(entry.get("key"), columns)
 
 
-def require_no_events(entry: Mapping[str, Any]) -> None:
-    """Refuse what a search of a histogram cannot do, since it takes single events."""
+def require_no_events(entry: Mapping[str, Any], is_a_channel: bool = False) -> None:
+    """Refuse what a search of a histogram cannot do, since it takes single events.
+
+    A channel ignores the spectators, which may be meant for the others.
+    """
     keys = "features", "simulations", "select", "define", "event_id", "missing_values", "cuts"
     keys_of_ntuples = "objects", "lumi_mask", "injection", "aim_at"
     given = [f"`{key}`" for key in (*keys, *keys_of_ntuples) if entry.get(key)]
+    if entry.get("spectators") and not is_a_channel:
+        given.append("`spectators`")
     if isinstance(entry["data"], Mapping):
         given += [f"the data's `{key}`" for key in ("select", "weight") if key in entry["data"]]
     if len(entry["windows"]) > 1:
@@ -171,6 +186,16 @@ def require_mass_alone(source: EventSource, columns: Sequence[str], place: str) 
             f"The bins of {place} have no single events to select or weight. Remove its "
             f"{' and '.join(given)}, and fill the histogram accordingly."
         )
+    if source.variations:
+        name = source.variations[0].uncertainty
+        raise InputError(
+            f"The bins of {place} have no single events for the uncertainty {name!r} to vary. Give "
+            f"that signal its size instead, as in `uncertainties: {{{name}: {{yield: 0.05}}}}`."
+        )
+    if isinstance(source.scale_factor, str):
+        raise InputError(
+            f"The bins of {place} have no columns, so its `scale_factor` must be a number."
+        )
 
 
 def title_of(name: str) -> str:
@@ -192,6 +217,9 @@ def _signal(entry: Any, title: str) -> EventSource:
     with naming(title):
         signal = EventSource.of(entry)
         Preparation(select=signal.select).check()
+        if isinstance(signal.scale_factor, str):
+            parse("scale_factor", signal.scale_factor)
+            signal = replace(signal, scale_factor=signal.scale_factor.strip())
     return signal
 
 
@@ -213,30 +241,32 @@ class InjectionStudy:
 
 
 @dataclass(frozen=True)
-class Uncertainties:
-    """Relative standard deviations of a signal's yield, and of its first mass's scale and width."""
-
-    signal_yield: float = 0.0
-    mass_scale: float = 0.0
-    resolution: float = 0.0
-
-
-@dataclass(frozen=True)
 class SignalSample:
     """A simulated signal, as `limits.signals` or `aim_at` lists it."""
 
     name: str
     source: EventSource
-    uncertainties: Uncertainties = Uncertainties()
+    uncertainties: Uncertainties = field(default_factory=Uncertainties)
     # The share of all produced events that its file holds.
     acceptance: float | None = None
+    # The mass with which it was generated, and the cross section in fb that its theory predicts.
+    mass: float | None = None
+    cross_section: float | None = None
 
     @classmethod
-    def of(cls, entry: Mapping[str, Any], shared: Mapping[str, float]) -> Self:
-        """Parse one signal. It has the `shared` uncertainties, except where it states its own."""
-        uncertainties = Uncertainties(**{**shared, **entry.get("uncertainties", {})})
-        source = _signal(entry, title_of(entry["name"]))
-        return cls(entry["name"], source, uncertainties, entry.get("acceptance"))
+    def of(cls, entry: Mapping[str, Any], shared: Mapping[str, Any]) -> Self:
+        """Parse one signal. It has the `shared` uncertainties, except where it states its own.
+
+        With a cross section and no `acceptance`, its file is taken to hold all produced events.
+        """
+        title, cross_section = title_of(entry["name"]), entry.get("cross_section")
+        with naming(title):
+            uncertainties = Uncertainties.of({**shared, **entry.get("uncertainties", {})})
+        source = replace(_signal(entry, title), variations=uncertainties.of_events)
+        acceptance = entry.get("acceptance", 1.0 if cross_section else None)
+        return cls(
+            entry["name"], source, uncertainties, acceptance, entry.get("mass"), cross_section
+        )
 
 
 @dataclass(frozen=True)
@@ -245,7 +275,8 @@ class GaussianPeaks:
 
     # The standard deviation, as a share of the mass.
     relative_width: float
-    uncertainties: Uncertainties = Uncertainties()
+    # Those that vary single events do not apply.
+    uncertainties: Uncertainties = field(default_factory=Uncertainties)
 
     @property
     def name(self) -> str:
@@ -274,10 +305,11 @@ class LimitStudy:
     def of(cls, entry: Mapping[str, Any]) -> Self:
         """Parse an entry's `limits`, which must have some signal and no name twice."""
         shared = entry.get("uncertainties", {})
+        stated = Uncertainties.of(shared)
         signals = tuple(SignalSample.of(signal, shared) for signal in entry.get("signals", ()))
         gaussian = entry.get("gaussian", [])
         widths = gaussian if isinstance(gaussian, list) else [gaussian]
-        peaks = tuple(GaussianPeaks(width, Uncertainties(**shared)) for width in widths)
+        peaks = tuple(GaussianPeaks(width, stated.by_size()) for width in widths)
         study = cls(signals, entry.get("luminosity"), peaks, entry.get("workspace_unit"))
         if study.workspace_unit and not (study.luminosity and all(x.acceptance for x in signals)):
             raise InputError(
@@ -286,6 +318,16 @@ class LimitStudy:
             )
         if not study.tasks:
             raise InputError("`limits` names no signal. Give it `signals`, `gaussian`, or both.")
+        if stated.of_events and not signals:
+            raise InputError(
+                f"The uncertainty {stated.of_events[0].uncertainty!r} varies single events, which "
+                "Gaussian peaks do not have. Give its size instead, as in {yield: 0.05}."
+            )
+        if not study.luminosity and any(signal.cross_section for signal in signals):
+            raise InputError(
+                "A signal has a `cross_section`, which gives no number of events without "
+                "`limits.luminosity`. Add that, in 1/fb."
+            )
         require_distinct_names([task.name for task in study.tasks], "limits.signals")
         return study
 

@@ -8,11 +8,28 @@ $defs:
   paths: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/name"}}
   uncertainties:
     type: object
+    maxProperties: 200
+    additionalProperties: {$ref: "#/$defs/uncertainty"}
+    properties:
+      signal_yield: {$ref: "#/$defs/uncertainty", minimum: 0, maximum: 1}
+      mass_scale: {$ref: "#/$defs/uncertainty", minimum: 0, maximum: 0.2}
+      resolution: {$ref: "#/$defs/uncertainty", minimum: 0, maximum: 0.5}
+  uncertainty:
+    type: [number, object]
+    minProperties: 1
     additionalProperties: false
     properties:
-      signal_yield: {type: number, minimum: 0, maximum: 1}
-      mass_scale: {type: number, minimum: 0, maximum: 0.2}
-      resolution: {type: number, minimum: 0, maximum: 0.5}
+      yield:
+        type: [number, array]
+        exclusiveMinimum: -1
+        maximum: 1
+        minItems: 2
+        maxItems: 2
+        items: {type: number, exclusiveMinimum: -1, exclusiveMaximum: 1}
+      weight: {$ref: "#/$defs/sides"}
+      columns: {type: object, minProperties: 1, additionalProperties: {$ref: "#/$defs/sides"}}
+  # The expression of one variation, or [up, down].
+  sides: {type: [string, array], minLength: 1, minItems: 1, maxItems: 2, items: {$ref: "#/$defs/name"}}
   histogram:
     type: object
     additionalProperties: false
@@ -93,6 +110,9 @@ $defs:
       histogram: {$ref: "#/$defs/histogram"}
       select: {type: string, minLength: 1}
       acceptance: {type: number, exclusiveMinimum: 0, maximum: 1}
+      scale_factor: {type: [number, string], exclusiveMinimum: 0, minLength: 1}
+      mass: {type: number}
+      cross_section: {type: number, exclusiveMinimum: 0}
       uncertainties: {$ref: "#/$defs/uncertainties"}
   objects:
     type: object
@@ -174,6 +194,8 @@ properties:
   background: {enum: backgrounds}
   simulation_uncertainty: {type: number, minimum: 0, maximum: 2}
   features: {$ref: "#/$defs/features"}
+  spectators: {$ref: "#/$defs/names", maxItems: 30}
+  labels: {type: object, additionalProperties: {type: string, maxLength: 200}}
   windows:
     type: array
     minItems: 1

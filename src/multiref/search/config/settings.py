@@ -23,7 +23,7 @@ from multiref.search.config.choices import (
     reads_features,
     require_aimable,
 )
-from multiref.search.config.expression_checks import check_expressions
+from multiref.search.config.expression_checks import check_expressions, refuse_truth
 from multiref.search.config.methods import (
     BACKGROUNDS,
     BUMP_HUNT,
@@ -52,6 +52,8 @@ _DEFAULT_FOLDS, _DEFAULT_ENSEMBLE, _DEFAULT_SIDEBANDS = 5, 5, 2.0
 _SEARCHED = "searched"
 # Likewise in the entry of a channel, which it marks as one.
 IN_A_CHANNEL = "in_a_channel"
+# Likewise, the luminosity that a channel's figures show.
+CHANNEL_LUMINOSITY = "channel_luminosity"
 # Either of these keys divides a search into channels.
 DIVIDING_KEYS = ("channels", "resolution")
 
@@ -201,6 +203,7 @@ class Settings:
         of_data = sources.data.select, search.get("control", {}).get("select")
         of_signals = (source.select for source in settings.signal_sources)
         check_expressions(sources.preparation, settings.named_columns, of_data, of_signals)
+        refuse_truth(sources.preparation.sources(*settings.spectators), "the `spectators`")
         return settings
 
     def changed(self, **changes: Any) -> Self:
@@ -234,7 +237,7 @@ class Settings:
         select = source.pop("select", own_select)
         simulations = source.pop("simulations", self.entry.get("simulations"))
         data = source if names_files(source) else self.entry["data"]
-        studies = dict.fromkeys(["control", "limits", "injection", "blind"])
+        studies = dict.fromkeys(["control", "limits", "injection", "blind", "spectators"])
         searched = {_SEARCHED: {"select": own_select}} if self.training.aim_at else {}
         is_required = METHODS[self.entry.get("method", "auto")].needs_simulations
         is_background = self.method.background_row.needs_simulations
@@ -259,6 +262,12 @@ class Settings:
     def luminosities(self) -> tuple[float, ...]:
         """Those of its forecast, in 1/fb. The jobs that do not depend on them are not told them."""
         return tuple(self.entry.get("forecast", {}).get("luminosities", ()))
+
+    @property
+    def luminosity(self) -> float | None:
+        """That of its data in 1/fb, if it is given. A forecast has no data."""
+        of_limits = self.limits.luminosity if self.limits else None
+        return None if self.is_a_forecast else self.entry.get(CHANNEL_LUMINOSITY, of_limits)
 
     @property
     def is_control(self) -> bool:
@@ -296,6 +305,11 @@ class Settings:
         """The columns that the entry names, which its method may not all read."""
         windows, features = self.entry["windows"], self.entry.get("features", ())
         return [*(window["feature"] for window in windows), *features]
+
+    @property
+    def spectators(self) -> tuple[str, ...]:
+        """The columns that are shown for an excess, and never searched."""
+        return tuple(self.entry.get("spectators", ()))
 
     @property
     def signal_sources(self) -> list[EventSource]:
@@ -337,7 +351,7 @@ def _shared_by_channels(search: Mapping[str, Any]) -> dict[str, Any]:
             "An `injection` study takes a single channel. Remove it, or give it to a search of one "
             "channel's events."
         )
-    keys = "name", "sidebands", "seed", "blind", "limits", "forecast"
+    keys = "name", "sidebands", "seed", "blind", "limits", "forecast", "labels"
     shared = {key: search[key] for key in keys if key in search}
     luminosities = [each.get("luminosity") for each in search.get("channels", ())]
     if any(luminosities) and "limits" in search and "luminosity" not in search["limits"]:
@@ -351,7 +365,9 @@ def _shared_by_channels(search: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _aims_of(search: Mapping[str, Any], method: str) -> tuple[SignalSample, ...]:
-    aims = tuple(SignalSample.of(signal, {}) for signal in search.get("aim_at", ()))
+    # Only a limit has uncertainties.
+    entries = ({**signal, "uncertainties": {}} for signal in search.get("aim_at", ()))
+    aims = tuple(SignalSample.of(entry, {}) for entry in entries)
     if aims:
         require_aimable(search, method)
         require_distinct_names([signal.name for signal in aims], "aim_at")

@@ -35,6 +35,8 @@ class Access:
     skimmed: Mapping[str, Mapping[str, Sequence[str]]] | None = None
     # The files of particles whose jets are at hand, by the key of their table.
     clustered: Mapping[str | None, Parts] = field(default_factory=dict)
+    # By `Need.key`, each signal's source and what was read of it, so that no file is read again.
+    signals: dict[str, tuple[EventSource, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

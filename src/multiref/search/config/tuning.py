@@ -149,6 +149,10 @@ HOPELESS, EXACT_OF_HOPELESS = 10, 2
 RIDGES_ADDED = 12
 # The weighted events that are counted for show include this many in the sidebands, to fit those.
 FEWEST_COUNTED = 40
+# An excess is compared with at least this many events, which fix a share of a third to ±5%.
+FEWEST_COMPARED = 100
+# A histogram that is only drawn is filled with at most this many events.
+ENOUGH_TO_DRAW = 200_000
 
 # The whole spectrum
 
@@ -386,6 +390,17 @@ TAILS_UNCERTAINTY = 0.25
 # In standard deviations. Half-way between Gaussian peaks that lie farther apart, each sees under
 # three quarters of a signal.
 COARSEST_GAUSSIANS = 2.0
+# In standard deviations of the simulated events' noise. A variation has about ten modes, of which
+# noise alone then lifts one above this in 3% of the cases.
+REAL_VARIATION = 3.0
+# In standard deviations of a peak. Moved farther, it may fit better on either side than in between.
+MAY_HIDE_ON_EITHER_SIDE = 0.33
+# In the same unit. Two peaks that lie farther apart blend into a wider one, and not a moved one.
+FARTHEST_BLENDED = 1.0
+# Varied weights whose sum is off by this factor have lost a part of the nominal ones.
+WILDEST_WEIGHTS = 4.0
+# The cosine between the changes upwards and downwards, which is -1 for a symmetric uncertainty.
+ALIKE_SIDES = 0.5
 # Without this many bins that are clear of other peaks, the sidebands are taken as they are.
 FEWEST_CLEAR_BINS = 6
 # A search's prior on a bias is this many standard deviations wide, and widens by this many times
@@ -503,6 +518,9 @@ NEGLIGIBLE_HOLE = 0.05
 NOISE_ALLOWANCE = 2.0
 # Good data then fail once in 1,000 times.
 P_LIMITS = (0.01, 0.001)
+# An excess sits in one file, run or year if the others have under this part of their due. A true
+# signal's efficiency may well differ between years by less.
+LEFT_TO_THE_OTHERS = 0.5
 # The share of a scan's selections that would warn. A signal lies in the sidebands of a few.
 POOR_SELECTIONS = (0.05, 0.15)
 # The inputs' correlation with the mass, which the background's slope absorbs if it is mild; and

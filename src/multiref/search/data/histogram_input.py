@@ -11,7 +11,7 @@ from multiref.io.histograms.bins import FEWEST_BINS
 from multiref.io.histograms.reader import LoadedHistogram
 from multiref.io.histograms.weighted import read_data_histogram
 from multiref.search.config.requests import HistogramRequest, require_no_events
-from multiref.search.config.settings import Settings
+from multiref.search.config.settings import IN_A_CHANNEL, Settings
 from multiref.search.data import weight_checks
 from multiref.search.data.cleaning import find_empty_stretches
 from multiref.search.data.ends import overflowing_bins
@@ -36,7 +36,7 @@ def histogram_inputs(settings: Settings) -> Inputs:
     Keys that need single events are refused, and so is a histogram in which no window can be
     tested or too few bins are left to fit.
     """
-    require_no_events(settings.entry)
+    require_no_events(settings.entry, IN_A_CHANNEL in settings.entry)
     source = settings.sources.data
     request = HistogramRequest.of(settings.entry.get("histogram") or {})
     # A control has its own key, but shares `histogram` with the data.

@@ -10,9 +10,6 @@ import pandas as pd
 from multiref.errors import InputError
 from multiref.events.skims.merging import Reading
 from multiref.io.reading.loaded import LoadedEvents
-from multiref.search.config.needs import (
-    need_of_data,
-)
 from multiref.search.config.settings import Settings
 from multiref.search.data import cleaning
 from multiref.search.data.cleaning import Repair
@@ -30,7 +27,7 @@ from multiref.search.data.simulation_reading import with_simulations
 from multiref.search.data.source import (
     account_of,
     checks_of_files,
-    read_unless_histogram,
+    read_data,
     searched_events,
     spare_columns_of,
 )
@@ -42,17 +39,21 @@ logger = logging.getLogger(__name__)
 
 
 def read_inputs(settings: Settings) -> Inputs:
+    """Return the inputs alone of `read_inputs_and_data`."""
+    return read_inputs_and_data(settings)[0]
+
+
+def read_inputs_and_data(settings: Settings) -> tuple[Inputs, Reading | None]:
     """Read everything that a search trains and tests on, whether its data are events or bins.
 
     What cannot be searched raises an `InputError`. What is only doubtful is among the `checks`.
+    Beside the inputs, this returns the data's events as they were read, unless they are bins.
     """
     key_checks = unused_keys(settings)
     _log_warnings(key_checks)
-    reading = None
-    if "histogram" not in settings.entry:
-        reading = read_unless_histogram(need_of_data(settings), settings)
+    reading = read_data(settings)
     inputs = histogram_inputs(settings) if reading is None else _event_inputs(settings, reading)
-    return replace(inputs, checks=[*inputs.checks, *key_checks])
+    return replace(inputs, checks=[*inputs.checks, *key_checks]), reading
 
 
 def _log_warnings(checks: Sequence[Check]) -> None:

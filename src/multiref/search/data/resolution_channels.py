@@ -9,7 +9,6 @@ import numpy as np
 from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.search.config.channels import channels_to_read
-from multiref.search.config.needs import need_of_data
 from multiref.search.config.settings import Settings
 from multiref.search.config.sources import RESOLUTION_CLASS, ResolutionClass
 from multiref.search.data.resolution_classes import (
@@ -19,7 +18,7 @@ from multiref.search.data.resolution_classes import (
     trend_of,
     without_trend,
 )
-from multiref.search.data.source import read_unless_histogram, searched_events
+from multiref.search.data.source import read_data, searched_events
 
 # The names of the channels, for each number of them.
 _NAMES = {
@@ -84,7 +83,7 @@ def _read(settings: Settings, column: str) -> tuple[Floats, Floats, Floats]:
     """Return the first mass and the resolution of each selected row, and the blur that it gets."""
     (everything,) = channels_to_read(settings)
     own = everything.settings
-    reading = None if "histogram" in own.entry else read_unless_histogram(need_of_data(own), own)
+    reading = read_data(own)
     if reading is None:
         raise InputError(
             "The data are a histogram, whose events have no `resolution` of their own. Give "

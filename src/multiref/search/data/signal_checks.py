@@ -28,6 +28,8 @@ SOUND = Check(
 
 # A signal may truly lie far from the data, so only a large factor warns. A radian is 57 degrees.
 _UNIT_LIMITS = (50.0, np.inf)
+# Matches the usual names of a correction to an efficiency, such as btagSF or lepton_scale_factor.
+_SCALE_FACTOR = r"(.*[a-z\d_])?SF([A-Z\d_].*)?|(?i:(.*_)?sf(_.*)?|.*scale_?factor.*)"
 # An event weight that has a column as a factor has at least this correlation with it.
 _FOLLOWING = 0.3
 # A density is measured over a stretch of rows of neighbouring mass. These shares of all rows are
@@ -77,6 +79,16 @@ def unused_weights(names: Sequence[str], source: str) -> list[Check]:
         f"If it is one, the signal's efficiency and shape are wrong. Give the signal `weight: "
         f"{names[0]}`, or a define that multiplies all its weights."
     )
+    return [Check(NAME, "warn", finding, advice)]
+
+
+def cancelling_factors(in_weight: Sequence[str]) -> list[Check]:
+    """Warn if a stored column that a signal's `weight` reads looks like a scale factor."""
+    names = [name for name in in_weight if re.fullmatch(_SCALE_FACTOR, name)]
+    if not names:
+        return []
+    finding = f"Its `weight` reads {', '.join(names)}, whose mean cancels in the efficiency."
+    advice = "If that corrects an efficiency, move it from `weight` to `scale_factor`."
     return [Check(NAME, "warn", finding, advice)]
 
 

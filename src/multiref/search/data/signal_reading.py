@@ -12,6 +12,7 @@ from multiref.arrays import Floats, Ints
 from multiref.errors import InputError
 from multiref.events.skims.merging import Reading
 from multiref.events.unweighting import unweighted_values
+from multiref.io.histograms.objects import is_histogram_object
 from multiref.io.reading.loaded import LoadedEvents
 from multiref.reweighting.simulation import Simulation
 from multiref.search.config.needs import need_of_signal
@@ -65,15 +66,32 @@ class SelectedSignal:
         return signed.made_positive(self.source, seed)
 
 
-def reading_of(source: EventSource, settings: Settings, inputs: Inputs) -> "_Rows | _Bins":
+def reading_of(
+    source: EventSource, settings: Settings, inputs: Inputs, *, is_varied: bool = False
+) -> "SignalRows | _Bins":
     """Read a signal's events or its histogram, with the repairs that the data of `inputs` had.
 
-    What is returned has the `selected` signal, its `account` and its `checks`.
+    What is returned has the `selected` signal, its `account` and its `checks`. Only if it
+    `is_varied` does it have the variations of its events too.
     """
-    files = read_unless_histogram(need_of_signal(settings, source), settings)
+    files = _files_of(source, settings, is_varied)
     if files is None:
         return _Bins(source, settings, inputs)
-    return _Rows(files, source, settings, inputs)
+    return SignalRows(files, source, settings, inputs)
+
+
+def _files_of(source: EventSource, settings: Settings, is_varied: bool) -> Reading | None:
+    """Read a signal's files, unless they were read before and its variations are not wanted."""
+    need, remembered = need_of_signal(settings, source), settings.sources.access.signals
+    if is_histogram_object(source.files):
+        return None
+    key = need.key
+    if key in remembered and not (is_varied and need.request.replacements):
+        return remembered[key][1]
+    files = read_unless_histogram(need, settings)
+    # The source is kept too, so that no other table in memory takes its identity.
+    remembered[key] = source, files and files.without_variations()
+    return files
 
 
 class _Bins:
@@ -85,7 +103,7 @@ class _Bins:
         template = binned.template
         # Underflow and overflow are part of the signal, as events far from the window are.
         in_bins = float(template.sums.sum())
-        efficiency = in_bins / (in_bins + max(template.flow, 0))
+        efficiency = float(source.scale_factor or 1) * in_bins / (in_bins + max(template.flow, 0))
         self.selected = SelectedSignal(
             binned.events, binned.weights, efficiency, template.source, binned.dispersions
         )
@@ -113,14 +131,15 @@ class _Bins:
         ]
 
 
-class _Rows:
+class SignalRows:
     """One signal's rows, both before and after the search's selection.
 
     `rows` are the positions in the `files` of all rows that pass the signal's own `select`, and
     `weights` and `ids` have the event weight and the event's number of each. `passing` holds the
     rows that also pass the search's selection, and `raw` one of those for each event.
     `selected` has those with the data's repairs, and `roundings` are the ones that they came with.
-    `noticed` are the warnings that arose in reading.
+    `drawn` has the places of the passing rows among `rows`, in the order in which they were drawn.
+    `noticed` are the warnings that arose in reading, and `stand_in` is any of the first mass.
     """
 
     def __init__(
@@ -137,7 +156,7 @@ class _Rows:
             )
         self.passing = self._with_a_mass(searched_events(self.files, settings))
         self.rows = unselected.events.index.to_numpy()
-        self.weights = np.ones(len(self.rows))
+        self.weights: Floats = np.ones(len(self.rows))
         if source.weight:
             self.weights = unselected.events[source.weight].to_numpy(dtype=np.float64)
         self.ids = self._ids()
@@ -150,7 +169,7 @@ class _Rows:
         name = self.settings.columns[0]
         mass = loaded.events[name].to_numpy(dtype=np.float64)
         is_sought = len(mass) and "missing_values" not in self.settings.entry
-        stand_in = find_stand_in(mass) if is_sought else None
+        self.stand_in = stand_in = find_stand_in(mass) if is_sought else None
         if stand_in is None:
             return loaded
         self.noticed.append(stand_in_check(name, mass, stand_in, is_first_mass=True))
@@ -169,10 +188,10 @@ class _Rows:
             self.noticed.append(Check(signal_checks.NAME, "warn", finding, advice))
             return ids
         # Simulations number each file's events anew. A row without a number is an event of its own.
-        ids[self._places(named.events)] = len(ids) + ids_by_file(named)
+        ids[self.places(named.events)] = len(ids) + ids_by_file(named)
         return pd.factorize(ids)[0]
 
-    def _places(self, events: pd.DataFrame) -> Ints:
+    def places(self, events: pd.DataFrame) -> Ints:
         """Return where the rows of this table stand among `rows`."""
         return self.rows.searchsorted(events.index.to_numpy())
 
@@ -180,12 +199,13 @@ class _Rows:
         """Draw one passing row of each event, and work out the efficiency.
 
         That is the sum of the selected events' event weights, divided by the sum over all events.
+        Only the first sum has the `scale_factor`, which would otherwise cancel.
         """
         passing, source = self.passing.events, self.passing.source
         if not len(passing):
             raise InputError(f"Every selected row of {source} lies in a `veto`. Shorten it.")
         order = stream(self.settings.seed, "limit signal").permutation(len(passing))
-        places = self._places(passing)[order]
+        self.drawn = places = self.places(passing)[order]
         # As in the data, one row of each event is tested.
         tested = np.sort(np.unique(self.ids[places], return_index=True)[1])
         weights = self.weights[places[tested]]
@@ -194,8 +214,28 @@ class _Rows:
         all_weights[self.ids[places[tested]]] = weights
         self._require_positive_sum(all_weights, "events")
         self._require_positive_sum(weights, "selected events")
+        if self.source.scale_factor is not None:
+            weights = self.weights_of(self.files, self.rows[places[tested]], self.source.weight)
+            if not weights.sum() > 0:
+                raise InputError(
+                    f"The `scale_factor` {self.source.scale_factor!r} leaves nothing of the "
+                    f"selected events of {source}. Check that it is a factor near 1."
+                )
         efficiency = float(weights.sum() / all_weights.sum())
         return SelectedSignal(passing.iloc[order[tested]], weights, efficiency, source)
+
+    def weights_of(self, files: Reading, rows: Ints, weight: str | None) -> Floats:
+        """Return the column `weight` times the `scale_factor`, in selected rows of `files`."""
+        product = np.ones(len(rows))
+        for factor in filter(None, (weight, self.source.scale_factor)):
+            product = product * (files.column(factor, rows) if isinstance(factor, str) else factor)
+            if n_unusable := np.count_nonzero(~np.isfinite(product)):
+                raise InputError(
+                    f"{factor!r} is NaN, infinite or one of `missing_values` in {n_unusable:,} "
+                    f"selected rows of {self.passing.source}, so their weights are unknown. "
+                    "Repair it, or give those a value with fill_missing."
+                )
+        return product
 
     def _require_positive_sum(self, weights: Floats, which: str) -> None:
         """Refuse event weights that have no positive sum. The message calls the events `which`."""
@@ -214,10 +254,13 @@ class _Rows:
         n_events = int(self.ids.max()) + 1
         n_selected = len(selected.events)
         digest = account.fingerprint
-        if self.source.weight or self.settings.sources.event_id:
+        factor = self.source.scale_factor
+        if self.source.weight or self.settings.sources.event_id or factor:
             columns = (column for _, column in self.passing.events.items())
-            digest = fingerprint([*columns, self.weights, self.ids])
+            scaled = [selected.weights] if factor else []
+            digest = fingerprint([*columns, self.weights, self.ids, *scaled])
         weighted = f", weighted by {self.source.weight}" if self.source.weight else ""
+        weighted += f", after the scale factor {factor}" if factor else ""
         note = (
             f"The search keeps {n_selected:,} of the signal's {n_events:,} events, which is an "
             f"efficiency of {100 * selected.efficiency:.3g}%{weighted}."
@@ -235,10 +278,12 @@ class _Rows:
         """Check the signal's event weights, files, ids, copies, units and peaks. Some may be ok."""
         selected = self.selected
         checks = [*self.noticed, *self._unused_weights(), *checks_of_files(self.passing)]
+        in_weight = self.settings.sources.preparation.sources(*self.source.weight_columns)
+        checks += signal_checks.cancelling_factors(in_weight)
         has_shared_ids = self.ids.max() + 1 < len(self.ids)
         if has_shared_ids:
             events = self.files.events(self.settings.columns, unselected=True).events
-            checks += unrelated_rows(events, self.ids[self._places(events)], selected.source)
+            checks += unrelated_rows(events, self.ids[self.places(events)], selected.source)
         events, weights, inputs = selected.events, selected.weights, self.inputs
         name = self.settings.columns[0]
         return [
@@ -266,8 +311,14 @@ class _Rows:
         used = self.settings.sources.preparation.sources(*self.source.weight_columns)
         if any(map(signal_checks.is_event_weight, used)):
             return []
+        # What a scale factor or a variation reads is used too.
+        read = {name.casefold() for name in self.files.request.sources()}
         unused = []
         for name, column in self.files.further(unselected=True).items():
+            if (self.source.scale_factor or self.source.variations) and str(
+                name
+            ).casefold() in read:
+                continue
             values = column.to_numpy(dtype=np.float64)
             known = np.isfinite(values)
             if signal_checks.is_unused_event_weight(values[known], self.weights[known]):

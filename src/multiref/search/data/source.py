@@ -14,7 +14,7 @@ from multiref.events.skims.skim import Skim, load_skims
 from multiref.io.histograms.objects import is_histogram_object
 from multiref.io.histograms.reader import is_histogram
 from multiref.io.reading.loaded import NO_ROWS, LoadedEvents
-from multiref.search.config.needs import SPARE_COLUMNS, Need
+from multiref.search.config.needs import SPARE_COLUMNS, Need, need_of_data
 from multiref.search.config.settings import Settings
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account, fingerprint
@@ -58,14 +58,27 @@ def read_unless_histogram(need: Need, settings: Settings) -> Reading | None:
     return None if reading.has_no_table and is_histogram(source.files, source.key) else reading
 
 
+def read_data(settings: Settings) -> Reading | None:
+    """Return the data's selected rows, or None if the data are a histogram."""
+    if "histogram" in settings.entry:
+        return None
+    return read_unless_histogram(need_of_data(settings), settings)
+
+
 def searched_events(
-    reading: Reading, settings: Settings, identifiers: Sequence[str] = (), weight: str | None = None
+    reading: Reading,
+    settings: Settings,
+    identifiers: Sequence[str] = (),
+    weight: str | None = None,
+    *,
+    is_a_variation: bool = False,
 ) -> LoadedEvents:
     """Return the search's columns of the selected, finite rows that no further window vetoes.
 
     `identifiers` are the columns that give the rows their `ids`, and `weight` names a column of
     event weights to add. Rows in a veto of the first window stay: `Sample` leaves those ranges out.
-    A channel that `resolution` has made gets only the rows of its class.
+    A channel that `resolution` has made gets only the rows of its class. A variation of a signal
+    may leave no rows, and is not logged.
     """
     columns = list(dict.fromkeys([*settings.columns, *filter(None, [weight])]))
     resolution_class = settings.sources.resolution_class
@@ -73,13 +86,14 @@ def searched_events(
     selecting = {veto.feature for veto in settings.scan.vetoes}
     selecting |= {resolution_class.column} if resolution_class else set()
     only_selecting = sorted(selecting - set(columns))
-    loaded = reading.events([*columns, *only_selecting], identifiers)
-    logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
+    loaded = reading.events([*columns, *only_selecting], identifiers, may_be_empty=is_a_variation)
+    if not is_a_variation:
+        logger.log(logging.WARNING if loaded.non_finite else logging.INFO, "%s", loaded.describe())
     for veto in settings.scan.vetoes:
         if veto.feature != settings.scan.ranges[0].feature:
             kept = ~veto.contains(loaded.events[veto.feature].to_numpy())
             loaded = _keeping(loaded, kept, f"not {veto}")
-    if resolution_class:
+    if resolution_class and len(loaded.events):
         kept = is_in_class(loaded, resolution_class, settings)
         loaded = _keeping(loaded, kept, f"{settings.name} {resolution_class.column}")
     return replace(loaded, events=loaded.events.drop(columns=only_selecting))
@@ -97,7 +111,7 @@ def _keeping(loaded: LoadedEvents, kept: Bools, condition: str) -> LoadedEvents:
 
 def spare_columns_of(reading: Reading, settings: Settings) -> pd.DataFrame:
     """Return a few columns of a source that the search does not use."""
-    table = reading.others()
+    table = reading.others(sorted(set(settings.named_columns) - set(settings.columns)))
     used = *settings.columns, *settings.sources.data.weight_columns
     searched = {name.casefold() for name in used}
     unused = [name for name in table if str(name).casefold() not in searched]

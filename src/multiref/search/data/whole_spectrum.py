@@ -141,6 +141,11 @@ class Spectrum:
         """Return whether a window clearly has events, while both its sides are nearly empty."""
         return bool(self.ranges.loneliness(edges_of([window])).item())
 
+    def clear_of(self, windows: Sequence[Window]) -> Bools:
+        """Return which bins reach into none of these ranges."""
+        lows, highs = edges_of([window.widened(-1e-9) for window in windows]).T[..., None]
+        return ((self.edges[1:] <= lows) | (self.edges[:-1] >= highs)).all(axis=0)
+
     def range_of(self, window: Window, hidden: Sequence[Window]) -> tuple[Floats, bool]:
         """Return the two ends of the range of a window's curve, and whether that range is smooth.
 
@@ -148,8 +153,7 @@ class Spectrum:
         """
         ranges = self.ranges
         if hidden:
-            lows, highs = edges_of([part.widened(-1e-9) for part in hidden]).T[..., None]
-            clear = ((self.edges[1:] <= lows) | (self.edges[:-1] >= highs)).all(axis=0)
+            clear = self.clear_of(hidden)
             ranges = replace(ranges, counts=self.counts * clear, used=self.used & clear)
         (span,) = ranges.choose(edges_of([window]))
         return self.edges[[span.start, span.stop]], span.is_smooth

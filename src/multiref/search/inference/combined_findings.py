@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multiref.errors import InputError
+from multiref.events.skims.merging import Reading
 from multiref.events.windows import windows_without
 from multiref.search.config import tuning
 from multiref.search.config.channels import ChannelSearch, title_of_channel
@@ -14,9 +15,12 @@ from multiref.search.data.grading import Check, worst_of_each
 from multiref.search.data.inputs import Account
 from multiref.search.data.signals import describe_signals
 from multiref.search.data.unused_keys import replaced_selections
-from multiref.search.inference import tables
+from multiref.search.inference import candidates, tables
 from multiref.search.inference.combination import Combined, Found
-from multiref.search.inference.description import counted, unsearched_parts
+from multiref.search.inference.concentration import concentration_checks
+from multiref.search.inference.description import unsearched_parts
+from multiref.search.inference.excess_events import ExcessEvents
+from multiref.search.inference.exclusion import with_exclusion
 from multiref.search.inference.findings import CHANNEL, TOGETHER, Findings, Summary
 from multiref.search.inference.limit_checks import limit_checks
 from multiref.search.inference.looks import looks_again
@@ -36,8 +40,12 @@ def describe_combined(
     channels: Sequence[ChannelSearch],
     own: Sequence[Findings],
     limits: pd.DataFrame | None,
+    files: Sequence[Reading | None],
 ) -> Findings:
-    """Return the findings of a combination, given each channel's `own` and the table of limits."""
+    """Return the findings of a combination, given each channel's `own` and the table of limits.
+
+    `files` has each channel's events as they were read, or None for a histogram.
+    """
     outcomes = [each.summary.outcome for each in own]
     outcome = _outcome(combined, channels, outcomes, limits)
     by_name = {
@@ -45,9 +53,10 @@ def describe_combined(
         for name in own[0].tables
     }
     by_name["trials"] = _trials_table(combined, outcome)
+    by_name |= {name: _stacked({"": table}) for name, table in candidates.no_tables().items()}
     largest = combined.largest
     if largest is None:
-        return Findings(Summary(outcome, ()), by_name)
+        return Findings(Summary(with_exclusion(outcome, limits), ()), by_name)
     parts = _parts_of(largest)
     spectra = {}
     for name, part in parts.items():
@@ -58,12 +67,45 @@ def describe_combined(
     if limits is not None:
         listed = [peak.windows[0] for peak in outcome.peaks]
         outcome = replace(outcome, unlisted=tuple(unlisted_in_limits(limits, listed)))
-    summary = Summary(outcome, outcome.windows)
+    reaches = [peak.windows[0] for peak in outcome.peaks]
+    events = {
+        channel.name: ExcessEvents(parts[channel.name], own_files, reaches)
+        for channel, own_files in zip(channels, files, strict=True)
+        if own_files and channel.name in parts
+    }
+    by_name |= _tables_of_events(events, outcome)
+    if largest.overall.z >= tuning.SIGNIFICANT and len(events) > 1:
+        are_periods = all(channel.has_own_luminosity for channel in channels)
+        checks = [*outcome.checks, *concentration_checks(list(events.values()), are_periods)]
+        outcome = replace(outcome, checks=tuple(worst_of_each(checks)))
+    summary = Summary(with_exclusion(outcome, limits), outcome.windows)
     return Findings(summary, by_name, None, workspace_of(largest.trial.model))
+
+
+def _tables_of_events(
+    events: Mapping[str, ExcessEvents], outcome: Outcome
+) -> dict[str, pd.DataFrame]:
+    """Return the candidates and the excess of the channels in which that was found, if any."""
+    assert outcome.combination is not None
+    found_in = [name for name in outcome.combination.found_in if name in events]
+    if not found_in:
+        return {}
+    own = {name: candidates.tables_of(events[name], outcome.peaks) for name in found_in}
+    return {
+        "candidates": candidates.likeliest_first(
+            _stacked({name: each["candidates"] for name, each in own.items()}), events
+        ),
+        "excess": _stacked({name: each["excess"] for name, each in own.items()}),
+    }
 
 
 def _stacked(by_channel: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Return the channels' tables as one, with their names in a first column."""
+    # A user's own column of that name gives way.
+    by_channel = {
+        name: table.rename(columns={CHANNEL: CHANNEL + candidates.OF_THE_USER})
+        for name, table in by_channel.items()
+    }
     filled = {name: table for name, table in by_channel.items() if len(table)}
     joined = pd.concat(filled or dict(list(by_channel.items())[:1]), names=[CHANNEL])
     return joined.reset_index(level=0).reset_index(drop=True)
@@ -114,9 +156,13 @@ def _signals(
     """Return an account of each limit's signal in each channel, and each channel's checks."""
     accounts, checks = [], {channel.name: list[Check]() for channel in channels}
     study = combined.settings.entry.get("limits", {})
+    luminosity = combined.settings.limits and combined.settings.limits.luminosity
     for channel, inference in zip(channels, combined.channels, strict=True):
         for signal in study.get("signals", ()):
-            settings = channel.settings.changed(limits={"signals": [signal]}, aim_at=None)
+            # With the same uncertainties, so that it is read as its limit has read it.
+            alone = {key: value for key, value in study.items() if key != "gaussian"}
+            alone |= {"signals": [signal], "luminosity": luminosity}
+            settings = channel.settings.changed(limits=alone, aim_at=None)
             try:
                 found, of_signal = describe_signals(settings, inference.asked.inputs)
             except InputError:
@@ -177,7 +223,7 @@ def _with_the_excess(
         window, shares = trial.windows[0], [1.0]
     share_of = dict(zip(found_in, shares, strict=True))
     in_channels = {
-        name: InChannel(name, x.windows[0], *counted(x), x.z_local, share_of.get(name, 0))
+        name: InChannel(name, x.windows[0], *x.counted, x.z_local, share_of.get(name, 0))
         for name, x in parts.items()
     }
     reported = [in_channels[name] for name in found_in]

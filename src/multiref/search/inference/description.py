@@ -8,6 +8,7 @@ import pandas as pd
 
 from multiref.classifiers.table import classifier_name
 from multiref.errors import InputError
+from multiref.events.skims.merging import Reading
 from multiref.events.windows import Window, windows_without
 from multiref.search.config import tuning
 from multiref.search.config.scan import Point
@@ -17,8 +18,11 @@ from multiref.search.data.sample import Sample
 from multiref.search.data.signals import describe_signals
 from multiref.search.data.weight_checks import drawing_checks, heavy_events, spread_check
 from multiref.search.data.whole_spectrum import edges_of
-from multiref.search.inference import tables
+from multiref.search.inference import candidates, tables
+from multiref.search.inference.concentration import concentration_checks
 from multiref.search.inference.control import erased_by_control
+from multiref.search.inference.excess_events import ExcessEvents
+from multiref.search.inference.exclusion import with_exclusion
 from multiref.search.inference.findings import Findings, Summary
 from multiref.search.inference.inference import Inference
 from multiref.search.inference.limit_checks import limit_checks
@@ -28,14 +32,18 @@ from multiref.search.inference.records import Unsearched
 from multiref.search.inference.trial import Trial
 from multiref.search.inference.unlisted import unlisted_excesses
 from multiref.search.stats.fitter import fitting
-from multiref.search.stats.model import expectation
 from multiref.search.stats.trials import Trials, p_value
 from multiref.search.stats.workspace import workspace_of
 from multiref.search.weights.saved_model import SearchModel
 
 
-def describe(inference: Inference, limits: pd.DataFrame | None = None) -> Findings:
-    """Return the findings of an inference at full depth. `limits` is the table of its limits."""
+def describe(
+    inference: Inference, limits: pd.DataFrame | None = None, files: Reading | None = None
+) -> Findings:
+    """Return the findings of an inference at full depth.
+
+    `limits` is the table of its limits, and `files` are the data's events as they were read.
+    """
     search, trial, excesses = inference.search, inference.trial, inference.excesses
     settings, inputs = search.settings, search.inputs
     if not len(inference.trials.z):
@@ -46,9 +54,12 @@ def describe(inference: Inference, limits: pd.DataFrame | None = None) -> Findin
             "the features vary and do not reveal the first window."
         )
     with fitting(f"the reported trial in {settings.scan.ranges[0]}"):
-        outcome = _outcome(inference, limits)
+        found = _events_of_excesses(inference, files)
+        outcome = _outcome(inference, limits, found)
         if not settings.blind:
             outcome = _with_the_excess(outcome, inference, limits)
+        outcome = with_exclusion(outcome, limits)
+        uncut = search.background_of(settings.method.bump_hunt)
         listed_trials = Trials.join([]) if settings.blind else inference.trials
         shown_windows = () if settings.blind else settings.scan.positions[0]
         by_name = {
@@ -58,6 +69,10 @@ def describe(inference: Inference, limits: pd.DataFrame | None = None) -> Findin
             "selected": tables.feature_table(trial, outcome, inputs.repairs),
             "overview": tables.overview_table(search.sample, shown_windows),
             "simulations": tables.sources_table(trial),
+            "whole_spectrum": uncut.whole_spectrum(excesses.reaches if excesses else ()),
+            **(
+                candidates.tables_of(found[0], inference.peaks) if found else candidates.no_tables()
+            ),
         }
         summary = Summary(outcome, trial.windows if trial else ())
         if settings.blind or trial is None:
@@ -68,7 +83,22 @@ def describe(inference: Inference, limits: pd.DataFrame | None = None) -> Findin
         return Findings(summary, by_name, model, workspace_of(trial.model))
 
 
-def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
+def _events_of_excesses(inference: Inference, files: Reading | None) -> list[ExcessEvents]:
+    """Return the events of the reported excess, and then those of each other significant one.
+
+    A blind search has none, and nor has a histogram.
+    """
+    excesses = inference.excesses
+    if excesses is None or files is None:
+        return []
+    others = [trial for trial in _significant_trials(inference) if trial is not inference.trial]
+    trials = excesses.largest.trial, *others
+    return [ExcessEvents(trial, files, excesses.reaches) for trial in trials]
+
+
+def _outcome(
+    inference: Inference, limits: pd.DataFrame | None, found: Sequence[ExcessEvents]
+) -> Outcome:
     """Return what a blind search reports too. It names the search with all its columns."""
     search, control, trial = inference.asked, inference.control, inference.trial
     settings, excesses = search.settings, inference.excesses
@@ -77,6 +107,8 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     if control and excesses:
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
     checks += [*_weight_checks(inference), *_stray_events(inference)]
+    if _significant_trials(inference):
+        checks += [check for events in found for check in concentration_checks([events])]
     checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]
     trains = settings.method.trains
     searched = search.searched(inference.trials)
@@ -100,7 +132,7 @@ def _outcome(inference: Inference, limits: pd.DataFrame | None) -> Outcome:
     )
     if trial is None:
         return outcome
-    _, expected, uncertainty = counted(trial)
+    _, expected, uncertainty = trial.counted
     return replace(
         outcome,
         cut=trial.selection.cut,
@@ -126,7 +158,7 @@ def _weight_checks(inference: Inference) -> list[Check]:
     checks = [spread_check(weights), *drawing_checks(inference.search.sample)]
     for trial in _significant_trials(inference):
         if trial.region.is_weighted:
-            checks += heavy_events(trial.region, counted(trial)[1])
+            checks += heavy_events(trial.region, trial.counted[1])
     return checks
 
 
@@ -145,18 +177,6 @@ def _stray_events(inference: Inference) -> list[Check]:
             grade = "fail" if trial is inference.trial else "warn"
             checks.append(Check("few_events", grade, finding, advice))
     return checks
-
-
-def counted(trial: Trial) -> tuple[int | float, float, float]:
-    """Return a trial's selected events in its window, and the sidebands' prediction and error."""
-    channel = trial.background.from_sidebands(trial.selection, trial.selected_counts)
-    expected, uncertainty = expectation(channel, trial.region.signal_bins[None])
-    return _observed(trial), expected.item(), uncertainty.item()
-
-
-def _observed(trial: Trial) -> int | float:
-    count: int | float = trial.selected_counts[trial.region.signal_bins].sum().item()
-    return count
 
 
 def unsearched_parts(
@@ -183,7 +203,7 @@ def _with_the_excess(
     settings = inference.search.settings
     return replace(
         outcome,
-        observed=_observed(trial),
+        observed=trial.counted[0],
         p_local=p_value(trial.z_local),
         z_local=trial.z_local,
         p_global=overall.p,

@@ -84,7 +84,7 @@ class ExpectedSpectrum:
     def model(self) -> Model:
         """The model of the limit, with the range and the freedom that such data would choose."""
         limited = Limited(self._with_signal(0), None)
-        return limited.choice(self._task, self.test.target.signal).uncut.fitted[0]
+        return limited.choice(self._task, self.test.target.signal).uncut.model
 
     def prospect(self, amount: float) -> Prospect:
         """Return the best trial of the bump hunt, if this amount of the signal is there."""

@@ -27,6 +27,9 @@ TABLES = (
     "selected.csv",
     "overview.csv",
     "simulations.csv",
+    "whole_spectrum.csv",
+    "candidates.csv",
+    "excess.csv",
 )
 # The column that names each row's channel in a search that has some, and its name for them all.
 CHANNEL, TOGETHER = "channel", "(together)"

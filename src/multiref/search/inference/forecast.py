@@ -25,6 +25,7 @@ from multiref.search.inference.limit_row import (
     joined_model,
     listed,
     place_of,
+    theory_of,
 )
 from multiref.search.inference.limits import choices_on, place_in_words
 from multiref.search.inference.looks import of_first_look
@@ -112,12 +113,13 @@ def _row(
     )
     return row | {
         "weighting": listed(each.test.weights.name for each in tested),
-        **place_of([each.test for each in tested]),
+        **place_of([each.test for each in tested], task),
         "relative_width": task.relative_width if isinstance(task, GaussianPeaks) else math.nan,
         "background": sum(channel.spectrum.background for channel in channels),
         "uncertainty": uncertainty,
         "data_per_simulated": max(ratios),
         "is_trusted": is_large_enough and uncertainty < tuning.MOST_UNCERTAIN_FORECAST,
+        **theory_of([each.test for each in tested], task),
     }
 
 

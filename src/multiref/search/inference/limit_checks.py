@@ -4,6 +4,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from multiref.search.config import tuning
+from multiref.search.config.requests import title_of
 from multiref.search.data.grading import Check, graded
 
 # The advice if the data lie far below the background.
@@ -31,6 +32,8 @@ _COARSE = (
 )
 # The advice if a forecast's simulation is too small.
 _TOO_SMALL = "In forecast.csv, `is_trusted` marks the others. Simulate more events at those masses."
+# The advice if a variation looks wrong.
+_AS_STATED = "The limits take it as it is stated, and may then be too strong."
 # Every blind scan with limits gets this, since a warning that depended on the data would tell too.
 _NOT_QUITE_BLIND = Check(
     "blinding",
@@ -49,7 +52,7 @@ def limit_checks(table: pd.DataFrame | None, is_a_blind_scan: bool = False) -> l
     if "is_trusted" in table:
         return [_size_of_simulation(table), *_left_out(table)]
     checks = [*_deficit_and_misfit(table), *_coarse_gaussians(table), *_columns_set_aside(table)]
-    checks += [*_left_out(table), *_agreement(table)]
+    checks += [*_left_out(table), *_agreement(table), *_doubtful_uncertainties(table)]
     return [*checks, _NOT_QUITE_BLIND] if is_a_blind_scan else checks
 
 
@@ -103,6 +106,17 @@ def _left_out(table: pd.DataFrame) -> list[Check]:
         Check("limits", "warn", f"A limit leaves a channel out. {why}", _LEFT_OUT)
         for why in dict.fromkeys(table.get("left_out", ()))
         if why
+    ]
+
+
+def _doubtful_uncertainties(table: pd.DataFrame) -> list[Check]:
+    """Warn of what looks wrong with the variations of any signal, once for each kind of doubt."""
+    if "doubts" not in table:
+        return []
+    doubtful = table[table["doubts"].fillna("") != ""].drop_duplicates("doubts")
+    return [
+        Check("uncertainties", "warn", f"{title_of(signal)}: {doubts}", _AS_STATED)
+        for signal, doubts in zip(doubtful["signal"], doubtful["doubts"], strict=True)
     ]
 
 

@@ -15,10 +15,11 @@ from multiref.search.backgrounds.background import RegionBackground
 from multiref.search.backgrounds.categorising import Categories
 from multiref.search.config import tuning
 from multiref.search.config.methods import Pair, WeightKind
-from multiref.search.config.requests import Uncertainties
+from multiref.search.config.uncertainties import Uncertainties
 from multiref.search.inference.control_bias import size_ratio
 from multiref.search.inference.limit_regions import LimitBackgrounds
 from multiref.search.inference.limit_signal import signal_in_categories
+from multiref.search.inference.limit_variations import VariedTables
 from multiref.search.inference.signal_events import SignalEvents
 from multiref.search.stats.bias import Bias, measured_bias
 from multiref.search.stats.categories import thresholds_of
@@ -37,6 +38,8 @@ _AIMING, _COMPARING, _MEASURING = (0, 2), (4,), (1, 3, 5)
 # A limit that has grown by less than this share of its error is taken as it is.
 _MOST_ROUNDS, _SETTLED = 4, 0.3
 _SLICES = 10
+# The purpose of the random numbers that order a signal's equal values.
+_TIES = "limit ties"
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Target:
         if pair.background not in self._scores:
             decorrelated = self.backgrounds.of(pair).region.decorrelated
             table = self.signal.events.to_numpy(float)
-            self._scores[pair.background] = decorrelated.scores_of(table, "limit ties")
+            self._scores[pair.background] = decorrelated.scores_of(table, _TIES)
         return self._scores[pair.background]
 
     def rows(self, part: Sequence[int]) -> Ints:
@@ -101,7 +104,14 @@ class LimitTest:
     def _signal(
         self, background: RegionBackground, part: Sequence[int], uncertainties: Uncertainties
     ) -> Signal:
-        """Return the signal in a region's cells, from a part of its events if they are weighed."""
+        """Return the signal in a region's cells, without its named uncertainties."""
+        _, events = self._categorised(background, part)
+        return signal_in_categories(background, self.sizes, events, uncertainties)
+
+    def _categorised(
+        self, background: RegionBackground, part: Sequence[int]
+    ) -> tuple[Ints, CategorisedSignal]:
+        """Return the places and the events of the signal, or of a part if they are weighed."""
         target, signal = self.target, self.target.signal
         if self.weights.weigh:
             rows = target.rows(part)
@@ -111,8 +121,26 @@ class LimitTest:
         efficiency = signal.efficiency / background.region.unit
         shares = signal.weights[rows] * efficiency / signal.weights[rows].sum()
         noise = np.broadcast_to(signal.dispersions, len(target.mass))[rows]
-        events = CategorisedSignal(target.mass[rows], shares, categories, len(self.sizes), noise)
-        return signal_in_categories(background, self.sizes, events, uncertainties)
+        return rows, CategorisedSignal(
+            target.mass[rows], shares, categories, len(self.sizes), noise
+        )
+
+    def _with_variations(self, signal: Signal, background: RegionBackground) -> Signal:
+        """Return the measured signal of a background's region with its named uncertainties."""
+        target = self.target
+        if not target.uncertainties.named:
+            return signal
+
+        def categorise(table: Floats, rows: Ints) -> Ints:
+            return self.category_of(self.region.decorrelated.scores_of(table, _TIES)[:, rows])
+
+        tables = VariedTables(
+            target.signal,
+            *self._categorised(background, _MEASURING),
+            background.region,
+            categorise if self.weights.weigh else None,
+        )
+        return tables.added_to(signal, target.uncertainties.named)
 
     def _categories(
         self, background: RegionBackground, signal: Signal, shuffled: bool = False
@@ -141,7 +169,7 @@ class LimitTest:
         signal = resized._signal(background, _MEASURING, self.target.uncertainties)
         weights = signal.nominal.sum(axis=1) / resized.sizes
         categories = Categories(WeightKind.GRADED, counts, weights, of_members=self._of_data)
-        return background.model(categories, signal)
+        return background.model(categories, resized._with_variations(signal, background))
 
     def _with_peaks(self, background: RegionBackground, signal: Signal) -> tuple[Model, OtherPeaks]:
         """Return a region's model with the other peaks that it needs, and those peaks."""
@@ -159,12 +187,28 @@ class LimitTest:
 
     @cached_property
     def fitted(self) -> tuple[Model, OtherPeaks]:
-        """The model that gives the limit, and the other peaks in it."""
+        """Its model, and the other peaks in it.
+
+        The named uncertainties take long to work out, and are only in it if it has such a peak.
+        """
         signal = self._signal(self.background, _MEASURING, self.target.uncertainties)
         model, peaks = self._with_peaks(self.background, signal)
+        if peaks.peaks and self.target.uncertainties.named:
+            # What a varied signal leaves beside the nominal one is no other peak.
+            signal = self._with_variations(signal, self.background)
+            model, peaks = self._with_peaks(self.background, signal)
         if peaks.peaks and len(self.sizes) > 1 and self.background.assumes_smooth_shares:
             model = _with_misfit_of(peaks, model)
         return model, peaks
+
+    @cached_property
+    def model(self) -> Model:
+        """The model that gives the limit, with all of the signal's uncertainties."""
+        model, _ = self.fitted
+        (signal,) = model.signals
+        if signal.variations or not self.target.uncertainties.named:
+            return model
+        return Model.of(replace(model.only, signal=self._with_variations(signal, self.background)))
 
     @property
     def filled(self) -> list[Window]:

@@ -10,8 +10,9 @@ from scipy.special import chdtrc
 
 from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings
-from multiref.search.inference.limit_choice import LimitTest
+from multiref.search.inference.limit_choice import LimitTest, Target
 from multiref.search.inference.limit_regions import LimitBackgrounds
+from multiref.search.inference.limit_variations import doubts_about
 from multiref.search.stats.bias import UNMEASURED, with_spurious_signal
 from multiref.search.stats.cls import BANDS, AsymptoticCLs, cls_for
 from multiref.search.stats.impacts import Impact, impacts_on
@@ -88,13 +89,13 @@ def limit_from(
     with_bias = cls.model.signals[0]
     has_one_control = bool(choices[0].control) and not settings.has_channels
     # Bonferroni's rule pays for the number of channels.
-    p_fits = (len(tests) * test.background.p_of_fit(test.fitted[0]) for test in tests)
+    p_fits = (len(tests) * test.background.p_of_fit(test.model) for test in tests)
     positions = (f"{position:.4g}" for test in tests for position in test.fitted[1].positions)
     row |= {
         "spurious_signal": with_bias.spurious if has_one_control else math.nan,
         "weighting": listed(test.weights.name for test in tests),
         "weights": listed(test.weights.description for test in tests),
-        **place_of(tests),
+        **place_of(tests, task),
         "z_local": math.nan if is_blind else z_local,
         "efficiency": sum(x.share * x.best.target.signal.efficiency for x in choices),
         "test": cls.name,
@@ -104,6 +105,9 @@ def limit_from(
         "relative_width": task.relative_width if isinstance(task, GaussianPeaks) else math.nan,
         "set_aside": ", ".join(dict.fromkeys(x for each in choices for x in each.set_aside)),
     }
+    row |= theory_of(tests, task)
+    if tests[0].target.signal.varied:
+        row["doubts"] = doubts_about([test.target.signal for test in tests])
     if settings.has_channels:
         row["channels"] = listed(each.name for each in choices)
         row["p_agreement"] = math.nan if is_blind else _p_of_agreement(cls.model)
@@ -126,11 +130,27 @@ def listed(texts: Iterable[str]) -> str:
     return "; ".join(dict.fromkeys(texts))
 
 
-def place_of(tests: Sequence[LimitTest]) -> dict[str, Any]:
-    """Return the columns that say where a signal lies, in the narrowest of its channels."""
-    narrowest = min(tests, key=lambda test: test.target.signal.window.width).target
-    window, median = narrowest.signal.window, narrowest.quantiles[1]
-    return {"feature": window.feature, "mass": median, "low": window.low, "high": window.high}
+def _in_the_narrowest_channel(tests: Sequence[LimitTest]) -> Target:
+    return min(tests, key=lambda test: test.target.signal.window.width).target
+
+
+def place_of(tests: Sequence[LimitTest], task: SignalSample | GaussianPeaks) -> dict[str, Any]:
+    """Return the columns that say where a signal lies. Its mass is as stated, or its median."""
+    target = _in_the_narrowest_channel(tests)
+    stated = task.mass if isinstance(task, SignalSample) else None
+    window, mass = target.signal.window, target.quantiles[1] if stated is None else float(stated)
+    return {"feature": window.feature, "mass": mass, "low": window.low, "high": window.high}
+
+
+def theory_of(tests: Sequence[LimitTest], task: SignalSample | GaussianPeaks) -> dict[str, Any]:
+    """Return the columns that only a signal with a stated mass or cross section has."""
+    columns: dict[str, Any] = {}
+    if isinstance(task, SignalSample) and task.mass is not None:
+        low, median, high = _in_the_narrowest_channel(tests).quantiles
+        columns = {"peak_median": median, "peak_width": (high - low) / 2}
+    if isinstance(task, SignalSample) and task.cross_section:
+        columns["cross_section"] = float(task.cross_section)
+    return columns
 
 
 def joined_model(choices: Sequence[Choice], models: Sequence[Model], settings: Settings) -> Model:
@@ -156,7 +176,7 @@ def _tested(
     Each allows for the control's bias, which may shrink an excess but never turns it to a deficit.
     """
     joined = partial(joined_model, choices, settings=settings)
-    models = [test.fitted[0] for test in tests]
+    models = [test.model for test in tests]
     biases = [
         test.bias(each.control) if each.control else UNMEASURED
         for each, test in zip(choices, tests, strict=True)

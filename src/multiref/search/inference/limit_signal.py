@@ -9,7 +9,7 @@ from multiref.arrays import Floats
 from multiref.events.windows import Window
 from multiref.search.backgrounds.background import RegionBackground
 from multiref.search.config import tuning
-from multiref.search.config.requests import Uncertainties
+from multiref.search.config.uncertainties import Uncertainties
 from multiref.search.stats.signal import SAMPLE_SIZE, TAILS, Signal
 from multiref.search.stats.simulated_signal import CategorisedSignal, moving_signal, reliability
 

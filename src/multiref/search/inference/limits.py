@@ -12,7 +12,8 @@ from dataclasses import replace
 from multiref.events.windows import Window
 from multiref.search.backgrounds.background import KeptOut
 from multiref.search.config.methods import Pair
-from multiref.search.config.requests import GaussianPeaks, SignalSample, Uncertainties
+from multiref.search.config.requests import GaussianPeaks, SignalSample
+from multiref.search.config.uncertainties import Uncertainties
 from multiref.search.inference.cross_examination import cross_examine
 from multiref.search.inference.gaussian_signals import gaussian_signals
 from multiref.search.inference.limit_choice import LimitTest, Target, best_of, tests_of

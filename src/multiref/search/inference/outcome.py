@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from multiref.search.data.inputs import Account
 from multiref.search.inference.records import (
     Combination,
     ExaminedExcess,
+    MassRange,
     Peak,
     Unlisted,
     Unsearched,
@@ -40,6 +41,9 @@ class Outcome:
     background: str = DEFAULT_BACKGROUND
     # If the data are a simulation, the luminosities of its forecast in 1/fb.
     luminosities: tuple[float, ...] = ()
+    # For figures: the data's luminosity in 1/fb if that is given, and the entry's `labels`.
+    luminosity: float | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
     # The reported trial's window in each resonant feature. One that it does not use holds all
     # values. A blind scan reports no trial, and has the scanned ranges here.
     windows: tuple[Window, ...]
@@ -83,6 +87,10 @@ class Outcome:
     unsearched: tuple[Unsearched, ...] = ()
     # The positions of the first window that could not be tested.
     skipped: tuple[Window, ...] = ()
+    # If signals have cross sections: the ranges of their mass that the observed limits exclude, and
+    # those that the expected ones do.
+    excluded: tuple[MassRange, ...] | None = None
+    expected_excluded: tuple[MassRange, ...] | None = None
     # What the same search found in the control, if there is one.
     control: Validation | None = None
     # The bias that z_local allows for, and its uncertainty, in standard deviations.
@@ -113,7 +121,7 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of result.json, as plain values."""
-        values = {field.name: getattr(self, field.name) for field in fields(Outcome)}
+        values = {each.name: getattr(self, each.name) for each in fields(Outcome)}
         content = as_plain(values | {"channels": [each.to_dict() for each in self.channels]})
         return {"name": self.name, "format_version": FORMAT_VERSION} | content
 

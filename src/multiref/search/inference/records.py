@@ -136,6 +136,14 @@ class Unsearched:
 
 
 @dataclass(frozen=True)
+class MassRange:
+    """A range of the `mass` that signals state. It may be a single mass."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Validation:
     """What the same search found in the control events."""
 

@@ -1,6 +1,7 @@
 """Read a signal's file as the data were read, and find the window that tests it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.events.unweighting import unweighted_values
 from multiref.events.windows import Window
-from multiref.search.config.requests import SignalSample, title_of
-from multiref.search.data.signals import fullest_window, read_selected
+from multiref.search.config.requests import SignalSample, naming, title_of
+from multiref.search.data.signal_reading import SignalRows, reading_of
+from multiref.search.data.signal_variations import SignalVariations, VariedSignal
+from multiref.search.data.signals import fullest_window
 from multiref.search.inference.search import Search
 
 
@@ -28,6 +31,8 @@ class SignalEvents:
     window: Window
     # Each event's variance, divided by its event weight squared. Only a histogram's is not 1.
     dispersions: Floats | float = 1.0
+    # By name, the sides of each uncertainty that varies single events.
+    varied: Mapping[str, Sequence[VariedSignal]] = field(default_factory=dict)
 
 
 def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
@@ -38,7 +43,12 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
     """
     settings = search.settings
     title = title_of(signal.name)
-    loaded = read_selected(signal.source, settings, search.inputs, title)
+    with naming(title):
+        reading = reading_of(signal.source, settings, search.inputs, is_varied=True)
+        varied = {}
+        if isinstance(reading, SignalRows) and signal.source.variations:
+            varied = SignalVariations(reading).by_name()
+    loaded = reading.selected
     events = loaded.events
     window = fullest_window(loaded, search.sample, title, set(search.skipped))
     mass = unweighted_values(events[window.feature].to_numpy(dtype=np.float64), loaded.weights)
@@ -52,4 +62,4 @@ def read_signal(search: Search, signal: SignalSample) -> SignalEvents:
             f"Keep the shift under {largest:.3g}, or widen the window or `sidebands`."
         )
     dispersions = 1.0 if loaded.dispersions is None else loaded.dispersions
-    return SignalEvents(events, loaded.weights, loaded.efficiency, window, dispersions)
+    return SignalEvents(events, loaded.weights, loaded.efficiency, window, dispersions, varied)

@@ -13,6 +13,7 @@ from multiref.arrays import Bools, Floats
 from multiref.events.windows import Window
 from multiref.search.backgrounds import simulation_table
 from multiref.search.backgrounds.background import background_type
+from multiref.search.config import tuning
 from multiref.search.config.settings import Settings
 from multiref.search.data.cleaning import Repair
 from multiref.search.data.inputs import Inputs
@@ -38,8 +39,6 @@ _FEATURE_BINS = 16
 _OVERVIEW_BINS_PER_WIDTH = 8
 # It never has more bins than this.
 _MOST_OVERVIEW_BINS = 600
-# The histograms of all sideband events are thinned to at most this many events.
-_ENOUGH_EVENTS = 200_000
 
 
 def spectrum_table(trial: Trial | None, largest: Excess | None) -> pd.DataFrame:
@@ -195,7 +194,7 @@ def feature_table(
     selected = trial.selection.members
     is_inside = region.in_signal_region[selected]
     in_sidebands = np.flatnonzero(~region.in_signal_region)
-    thinned = in_sidebands[:: 1 + len(in_sidebands) // _ENOUGH_EVENTS]
+    thinned = in_sidebands[:: 1 + len(in_sidebands) // tuning.ENOUGH_TO_DRAW]
     # The members behind `selected`, `sidebands` and `all`.
     groups = selected[is_inside], selected[~is_inside], thinned
     tables = [sample.table(region.members[group]) for group in groups]
@@ -217,7 +216,7 @@ def feature_table(
         else:
             if name in repairs:
                 by_group = [repairs[name].undone(values) for values in by_group]
-            edges = _suitable_edges(everything=by_group[2], selected=by_group[1])
+            edges = suitable_edges(everything=by_group[2], selected=by_group[1])
         observed, *references = (np.histogram(values, edges)[0] for values in by_group)
         of_sidebands, of_all = (
             counts * (outcome.expected or 0) / max(counts.sum(), 1) for counts in references
@@ -234,7 +233,7 @@ def feature_table(
     return pd.concat(histograms, ignore_index=True)
 
 
-def _suitable_edges(everything: Floats, selected: Floats) -> Floats:
+def suitable_edges(everything: Floats, selected: Floats) -> Floats:
     """Return the edges of bins that show both sets of a feature's values, without their outliers.
 
     Whole numbers get a bin each, and a long positive tail gets bins that grow.

@@ -13,7 +13,7 @@ from multiref.search.config.methods import Pair, WeightKind
 from multiref.search.config.scan import Point
 from multiref.search.data.region import Region
 from multiref.search.stats.bias import Bias, with_spurious_signal
-from multiref.search.stats.model import Model
+from multiref.search.stats.model import Model, expectation
 from multiref.search.stats.trials import Trials
 from multiref.search.weights.weighting import Scorer, Weighting
 
@@ -60,6 +60,14 @@ class Trial:
     def selected_counts(self) -> Ints:
         """The selected events in each bin."""
         return self.region.histogram(self.selection.members)
+
+    @cached_property
+    def counted(self) -> tuple[int | float, float, float]:
+        """The selected events in its window, and the sidebands' prediction with its error."""
+        counts, window = self.selected_counts, self.region.signal_bins
+        channel = self.background.from_sidebands(self.selection, counts)
+        expected, uncertainty = expectation(channel, window[None])
+        return counts[window].sum().item(), expected.item(), uncertainty.item()
 
     @property
     def counts_by_cut(self) -> Ints:

@@ -6,7 +6,9 @@ If columns have misled the search, this job repeats it without them.
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from multiref.events.skims.merging import Reading
 from multiref.io.files import StrPath
+from multiref.search.data.source import read_data
 from multiref.search.inference.analysis import analyse
 from multiref.search.inference.control import require_separate
 from multiref.search.inference.description import describe
@@ -40,9 +42,16 @@ def analysed(prepared: Prepared, earlier: EarlierJobs) -> Inference:
     return analyse(inputs, settings, control=control, tested=tested)
 
 
+def files_of(inference: Inference) -> Reading | None:
+    """Return the data's events as earlier jobs have read them, unless the data are bins."""
+    search = inference.asked
+    return None if search.inputs.histogram else read_data(search.settings)
+
+
 def analyse_and_save(
     prepared: Prepared, earlier: EarlierJobs, folder: StrPath, summary: StrPath
 ) -> None:
     """Write a search's tables, model and workspace into its folder, and its `summary`."""
     limits = LimitResults.load(earlier.limits).table if earlier.limits else None
-    describe(analysed(prepared, earlier), limits).save(folder, summary)
+    inference = analysed(prepared, earlier)
+    describe(inference, limits, files_of(inference)).save(folder, summary)

@@ -20,7 +20,7 @@ from multiref.search.inference.combined_limits import LimitChannel
 from multiref.search.inference.description import describe
 from multiref.search.inference.limit_results import LimitResults
 from multiref.search.inference.limit_tasks import on_channels
-from multiref.search.jobs.analysing import EarlierJobs, analysed
+from multiref.search.jobs.analysing import EarlierJobs, analysed, files_of
 from multiref.search.jobs.prepared import Prepared
 
 
@@ -73,13 +73,15 @@ def combine_and_save(
     channels: Channels, limits: Sequence[StrPath], folder: StrPath, summary: StrPath
 ) -> None:
     """Write what `analyse_and_save` does, for all channels. `limits` has each signal's file."""
-    prepared, inferences, own = channels.prepared, [], []
+    prepared, inferences, own, read = channels.prepared, [], [], []
     for (channel, loader), files in zip(prepared, channels.files, strict=True):
         earlier = EarlierJobs(files["trials"], files["models"], files["control_trials"])
         with naming(channel.title):
             inferences.append(analysed(loader, earlier))
-            own.append(describe(inferences[-1]))
+            read.append(files_of(inferences[-1]))
+            own.append(describe(inferences[-1], files=read[-1]))
     require_disjoint([(each.asked.settings, each.asked.inputs) for each in inferences])
     table = LimitResults.load(limits).table if limits else None
     combined = combine(channels.settings, inferences)
-    describe_combined(combined, [each for each, _ in prepared], own, table).save(folder, summary)
+    findings = describe_combined(combined, [each for each, _ in prepared], own, table, read)
+    findings.save(folder, summary)

@@ -17,13 +17,13 @@ from multiref.search.output.figures import (
     draw_counts,
     logarithmic,
     notice,
+    panel_pairs,
 )
 from multiref.search.output.scan_layout import rungs_of
+from multiref.search.output.style import axis_label, without_minor_ticks
 
 # How far a channel's panel reaches on each side of its window, in widths of that window.
 _SHOWN = 2.5
-# The most panels that stand side by side.
-_MOST_ACROSS = 3
 
 
 @styled
@@ -32,15 +32,9 @@ def channel_spectra(result: Outcome, table: pd.DataFrame) -> Figure:
     if table.empty:
         return notice("Withheld: in a scan, every bin is in some signal region.")
     by_channel = [(str(x), rows) for x, rows in table.groupby(CHANNEL, sort=False)][:MOST_PANELS]
-    n_across = min(len(by_channel), 2 if len(by_channel) == 4 else _MOST_ACROSS)
-    n_down = -(-len(by_channel) // n_across)
-    figure = new_figure(max(3.4 * n_across, 7.2), 3.4 * n_down + 0.9)
-    grid = figure.add_gridspec(2 * n_down, n_across, height_ratios=[3, 1.2] * n_down)
+    figure, pairs = panel_pairs(len(by_channel))
     parts = {part.name: part for part in result.combination.parts} if result.combination else {}
-    for at, (name, rows) in enumerate(by_channel):
-        down, across = divmod(at, n_across)
-        top = figure.add_subplot(grid[2 * down, across])
-        bottom = figure.add_subplot(grid[2 * down + 1, across], sharex=top)
+    for (name, rows), (top, bottom) in zip(by_channel, pairs, strict=True):
         rows = _reported_rows(rows, result)
         inside = rows[rows["in_signal_region"]]
         window = Window(result.windows[0].feature, inside["low"].min(), inside["high"].max())
@@ -49,8 +43,8 @@ def channel_spectra(result: Outcome, table: pd.DataFrame) -> Figure:
         if legend := top.get_legend():
             legend.remove()
         local = f": {parts[name].z_local:z.1f}σ local" if name in parts else ""
-        top.set(title=plain(f"{name}{local}"), ylabel="" if across else "Events per bin")
-        top.tick_params(labelbottom=False)
+        top.set(title=plain(f"{name}{local}"), ylabel="Events per bin")
+        bottom.set_xlabel(axis_label(result, window.feature))
     figure.legend(*top.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
@@ -75,6 +69,7 @@ def channel_scan(result: Outcome, trials: pd.DataFrame) -> Figure:
         colours = np.where(trials[CHANNEL] == TOGETHER, BLUE, GREY).tolist()
         axes.bar(list(map(plain, trials[CHANNEL])), trials["z_local"], 0.5, color=colours)
         axes.tick_params("x", labelrotation=45 * (len(trials) > 6))
+        without_minor_ticks(axes, "x")
     axes.axhline(0, color=BLACK, lw=0.8)
     axes.set_ylabel("Local significance [σ]")
     return figure
@@ -94,5 +89,5 @@ def _draw_profiles(axes: Axes, result: Outcome, trials: pd.DataFrame) -> None:
         axes.axvline(peak.position[feature].value, color=ORANGE, lw=2, alpha=0.5, zorder=0)
     if trials["high_1"].max() > 4 * trials["low_1"].min() > 0:
         logarithmic(axes)
-    axes.set_xlabel(f"Centre of the window in {plain(feature)}")
+    axes.set_xlabel(axis_label(result, feature, "Centre of the window in"))
     axes.legend(ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -14,7 +14,8 @@ from multiref.search.output.verdict import verdict
 
 def conclude(summary: Summary, settings: Settings, channels: Sequence[Outcome] = ()) -> Outcome:
     """Return the outcome of a search as result.json holds it, with those of any channels."""
-    outcome = summary.outcome
+    labels = {str(column): label for column, label in settings.entry.get("labels", {}).items()}
+    outcome = replace(summary.outcome, labels=labels, luminosity=settings.luminosity)
     return replace(
         outcome,
         verdict=verdict(outcome, summary.used_windows),

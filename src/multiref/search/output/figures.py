@@ -4,8 +4,6 @@ The other figures have modules of their own, and take their labels and helpers f
 read a search's outcome and its tables, never the events. Their sizes are in inches.
 """
 
-import textwrap
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,13 +26,12 @@ from multiref.io.figures import (
     SKY,
     VERMILION,
     new_figure,
-    plain,
     styled,
 )
-from multiref.io.reading.frames import IN_MEMORY
 from multiref.search.config.background_words import words_for
 from multiref.search.config.methods import BUMP_HUNT, METHODS, bump_hunt_on
 from multiref.search.inference.outcome import Outcome
+from multiref.search.output.style import axis_label, poisson_errors
 from multiref.search.stats.deviances import deviances
 
 # The methods with which an injection study's figure compares the search's own.
@@ -43,21 +40,23 @@ _BASELINE_COLOURS = {"cwola": BLUE, BUMP_HUNT: GREY}
 OTHER_COLOURS = (SKY, GREEN, PURPLE, ORANGE, INDIGO)
 # A figure with a panel for each column, or for each pair of windows, shows only so many.
 MOST_PANELS = 12
+# The most spectra that stand side by side.
+_MOST_ACROSS = 3
 
 
 class _Columns(NamedTuple):
     """The names of the columns from which one spectrum is drawn."""
 
-    # The points and their error bars.
+    # The points, and their error bars unless `errors_of` gives those.
     observed: str
-    error: str
+    error: str | None
     # The background and the half-width of its band.
     expected: str
     expected_uncertainty: str
 
 
 # The columns of the numbers of events, and those of the sums of their weights.
-_COUNTED = _Columns("observed", "error", "expected", "expected_uncertainty")
+_COUNTED = _Columns("observed", None, "expected", "expected_uncertainty")
 _WEIGHTED = _Columns(
     "weighted", "weighted_error", "weighted_expected", "weighted_expected_uncertainty"
 )
@@ -80,21 +79,6 @@ def cut_label(result: Outcome, cut: float) -> str:
             "no classifier cut" if result.classifier and result.method != "auto" else "all events"
         )
     return f"top {100 * cut:g}%"
-
-
-@styled
-def add_title(figure: Figure, result: Outcome, source: str | None = None) -> None:
-    """Name the search, its data and any failed check. `source` replaces the file's name."""
-    files = [
-        *dict.fromkeys(x for each in result.channels or [result] for x in each.inputs[0].files)
-    ]
-    others = f" and {len(files) - 1} more" if len(files) > 1 else ""
-    source = source or (Path(files[0]).name + others if files else IN_MEMORY)
-    lines = [f"Search {result.name}, on {source}"]
-    if failed := ", ".join(result.failed_checks).replace("_", " "):
-        lines.append(f"FAILED CHECK: {failed}")
-    title = "\n".join(textwrap.fill(line, int(12 * figure.get_figwidth())) for line in lines)
-    figure.suptitle(plain(title), fontsize=10, color=VERMILION if failed else BLACK)
 
 
 def notice(text: str) -> Figure:
@@ -125,12 +109,12 @@ def spectrum(result: Outcome, table: pd.DataFrame) -> Figure:
     is_blind = bool(table["observed"].isna().any())
     for top, bottom in grid.T:
         _finish_spectrum(top, bottom, result.windows[0], is_blind)
+        bottom.set_xlabel(axis_label(result, result.windows[0].feature))
     return figure
 
 
 def draw_counts(top: Axes, bottom: Axes, rows: pd.DataFrame, window: Window, label: str) -> None:
     """Draw one cut's rows of spectrum.csv around their `window`, with the background's band."""
-    rows = rows.assign(error=errors_of(rows))
     _draw_fitted(top, bottom, rows, _COUNTED, label, "background, without the window")
     _finish_spectrum(top, bottom, window, bool(rows["observed"].isna().any()))
 
@@ -140,7 +124,6 @@ def _draw_cuts(
 ) -> None:
     """Draw the counts that pass each cut. Only the reported cut gets a band and residuals."""
     for index, (_, rows) in enumerate(table.groupby("cut", sort=False)):
-        rows = rows.assign(error=errors_of(rows))
         cut = rows["cut"].iloc[0]
         label = cut_label(result, cut)
         if np.isclose(cut, result.cut or 0):
@@ -159,9 +142,7 @@ def _finish_spectrum(top: Axes, bottom: Axes, window: Window, is_blind: bool) ->
     for axes in (top, bottom):
         axes.axvspan(window.low, window.high, color=ORANGE, alpha=0.12, lw=0, zorder=0)
     if is_blind:
-        bottom.text(
-            window.centre, 0.6, "blind", ha="center", transform=bottom.get_xaxis_transform()
-        )
+        mark_blind(bottom, window)
     low, high = max(top.dataLim.y0, 0), top.dataLim.y1
     if high > 8 * low and high > 30:
         top.set(yscale="log", ylim=(max(low / 2, 0.3, high * 1e-6), high * 2))
@@ -170,7 +151,14 @@ def _finish_spectrum(top: Axes, bottom: Axes, window: Window, is_blind: bool) ->
     # Above the axes, where it covers no point.
     top.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     bottom.axhline(0, color=BLACK, lw=0.8)
-    bottom.set(xlabel=plain(window.feature), ylabel="Residual [σ]")
+    bottom.set_ylabel("Residual [σ]")
+
+
+def mark_blind(axes: Axes, window: Window) -> None:
+    """Write into a range of the first mass that its events are withheld."""
+    middle = np.mean(axes.xaxis.get_transform().transform([window.low, window.high]))
+    place = axes.xaxis.get_transform().inverted().transform([middle])[0]
+    axes.text(place, 0.6, "blind", ha="center", transform=axes.get_xaxis_transform())
 
 
 def steps(rows: pd.DataFrame, values: Any) -> tuple[Floats, Floats]:
@@ -187,7 +175,7 @@ def steps(rows: pd.DataFrame, values: Any) -> tuple[Floats, Floats]:
 def _draw_points(axes: Axes, rows: pd.DataFrame, columns: _Columns, **style: Any) -> None:
     """Draw the observed value at the centre of each bin, with its error bar."""
     values = rows[columns.observed].to_numpy(dtype=float)
-    errors = rows[columns.error].to_numpy(dtype=float)
+    errors = rows[columns.error].to_numpy(dtype=float) if columns.error else errors_of(rows)
     axes.errorbar((rows["low"] + rows["high"]) / 2, values, errors, fmt="o", lw=0.8, **style)
 
 
@@ -216,14 +204,14 @@ def _draw_fitted(
 
 
 def _is_weighted(rows: pd.DataFrame) -> bool:
-    return "scatter" in rows and bool(rows["scatter"].notna().all())
+    return "scatter" in rows and bool(rows[["scatter", "observed_error"]].notna().to_numpy().any())
 
 
 def errors_of(rows: pd.DataFrame) -> Floats:
-    """Return the error bar of each of some rows of spectrum.csv."""
+    """Return the error bars of some rows of spectrum.csv, which for counts are Poisson's."""
     if _is_weighted(rows):
         return rows["observed_error"].to_numpy(dtype=float)
-    return np.sqrt(rows["observed"].to_numpy(dtype=float))
+    return poisson_errors(rows["observed"].to_numpy(dtype=float))
 
 
 def residuals(observed: Floats, expected: Floats, rows: pd.DataFrame) -> Floats:
@@ -261,7 +249,7 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
     if table.empty:
         return notice("Withheld." if result.blind else "This search selects nothing.")
     columns = list(table.groupby("column", sort=False))[:MOST_PANELS]
-    figure, panels = _panels(len(columns), 2 if len(columns) <= 4 else 3)
+    figure, panels = panels_across(len(columns), 2 if len(columns) <= 4 else 3)
     for axes, (name, rows) in zip(panels, columns, strict=True):
         edges = np.append(rows["low"], rows["high"].iloc[-1])
         axes.stairs(rows["sidebands"], edges, fill=True, color=SKY, label="selected, sidebands")
@@ -270,10 +258,9 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
             counts = rows["selected"]
             label = "selected, signal region"
             centres = (edges[1:] + edges[:-1]) / 2
-            axes.errorbar(
-                centres, counts, np.sqrt(counts), fmt="o", ms=3, lw=0.8, c=BLACK, label=label
-            )
-        axes.set(xlabel=plain(str(name)), ylabel="Events", ylim=(0, None))
+            errors = poisson_errors(counts.to_numpy(dtype=float))
+            axes.errorbar(centres, counts, errors, fmt="o", ms=3, lw=0.8, c=BLACK, label=label)
+        axes.set(xlabel=axis_label(result, str(name)), ylabel="Events", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(5))
         if grow(edges):
             logarithmic(axes)
@@ -281,12 +268,27 @@ def selected_events(result: Outcome, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _panels(n_panels: int, across: int) -> tuple[Figure, list[Axes]]:
+def panels_across(n_panels: int, across: int) -> tuple[Figure, list[Axes]]:
     """Return a figure and its `n_panels` axes, in rows of at most `across`."""
     across = min(across, n_panels)
     down = -(-n_panels // across)
     figure = new_figure(max(3.2 * across, 6.4), 2.3 * down + 0.8)
     return figure, [figure.add_subplot(down, across, index + 1) for index in range(n_panels)]
+
+
+def panel_pairs(n_pairs: int) -> tuple[Figure, list[tuple[Axes, Axes]]]:
+    """Return a figure, and so many pairs of axes for a spectrum and the residuals below it."""
+    n_across = min(n_pairs, 2 if n_pairs == 4 else _MOST_ACROSS)
+    n_down = -(-n_pairs // n_across)
+    figure = new_figure(max(3.4 * n_across, 7.2), 3.4 * n_down + 0.9)
+    grid = figure.add_gridspec(2 * n_down, n_across, height_ratios=[3, 1.2] * n_down)
+    pairs = []
+    for at in range(n_pairs):
+        down, across = divmod(at, n_across)
+        top = figure.add_subplot(grid[2 * down, across])
+        top.tick_params(labelbottom=False)
+        pairs.append((top, figure.add_subplot(grid[2 * down + 1, across], sharex=top)))
+    return figure, pairs
 
 
 @styled

@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 
 from multiref.io.figures import BLUE, GREY, VERMILION, new_figure, styled
 from multiref.search.output.figures import OTHER_COLOURS
+from multiref.search.output.labels import UNLABELLED, Labels
 from multiref.search.output.limit_figure import (
+    draw_theory,
     height_of,
     mass_axis,
     name_rows,
@@ -25,10 +27,10 @@ _DRAWN = {"expected": ("Expected limit", "--", "o"), "for_5_sigma": ("Needed for
 
 
 @styled
-def forecast_figure(table: pd.DataFrame) -> Figure:
+def forecast_figure(table: pd.DataFrame, labels: Labels = UNLABELLED) -> Figure:
     """Draw forecast.csv, with a panel for each group of signals and a colour by luminosity."""
     by_luminosity = {
-        luminosity: shown_groups(table[table["luminosity"] == luminosity])
+        luminosity: shown_groups(table[table["luminosity"] == luminosity], labels)
         for luminosity in sorted(set(table["luminosity"]))
     }
     groups = next(iter(by_luminosity.values()))
@@ -42,12 +44,15 @@ def forecast_figure(table: pd.DataFrame) -> Figure:
     if not table["is_trusted"].all():
         label = "Simulation too small"
         handles.append(Line2D([], [], color=GREY, label=label, ls="", marker="o", mfc="white"))
-    colours = cycle((BLUE, VERMILION, *OTHER_COLOURS))
+    # A theory's curve takes the second colour for itself.
+    colours = cycle((BLUE, *[VERMILION] * ("cross_section" not in table), *OTHER_COLOURS[1:]))
     for (luminosity, own), colour in zip(by_luminosity.items(), colours, strict=False):
         handles.append(Line2D([], [], color=colour, lw=4, label=f"{luminosity:g} fb$^{{-1}}$"))
         for axes, group in zip(panels, own, strict=False):
             _draw(axes, group, colour)
     for axes, group in zip(panels, groups, strict=True):
+        draw_theory(axes, group)
+        handles += axes.get_legend_handles_labels()[0]
         _label(axes, group)
     figure.legend(handles=handles, loc="outside lower center", ncols=3)
     return figure

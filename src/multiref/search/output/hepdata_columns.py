@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from multiref.search.output.labels import Labels, split_unit
+from multiref.search.output.style import is_a_formula
+
 with warnings.catch_warnings():
     # Its validator uses an old interface of jsonschema, which no user can do anything about.
     warnings.simplefilter("ignore", DeprecationWarning)
@@ -54,6 +57,18 @@ def new_table(name: str, source: str, description: str, variables: Sequence[Vari
     for variable in variables:
         table.add_variable(variable)
     return table
+
+
+def labelled(variable: Variable, label: str, given: Labels) -> Variable:
+    """Return a variable under a label that may be made of the `given` ones.
+
+    Its unit is stated apart. HEPData draws formulae too, so only a bad one is escaped.
+    """
+    name, unit = split_unit(label) if given.given else (label, "")
+    variable.name, variable.units = (
+        _without_tags(text) if is_a_formula(text, given) else as_text(text) for text in (name, unit)
+    )
+    return variable
 
 
 def bins(name: str, low: Iterable[float], high: Iterable[float]) -> Variable:
@@ -126,4 +141,8 @@ def add_errors(variable: Variable, label: str, sizes: list[Any], is_symmetric: b
 
 def as_text(text: str) -> str:
     """Escape users' text, so that HEPData reads it neither as TeX nor as HTML."""
-    return re.sub(r"<(?=[A-Za-z/!?])", "&lt;", text).replace("$", r"\$")
+    return _without_tags(text).replace("$", r"\$")
+
+
+def _without_tags(text: str) -> str:
+    return re.sub(r"<(?=[A-Za-z/!?])", "&lt;", text)

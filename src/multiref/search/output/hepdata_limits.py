@@ -15,11 +15,13 @@ from multiref.search.output.hepdata_columns import (
     Table,
     Variable,
     add_errors,
+    labelled,
     labels,
     new_table,
     numbers,
     positions,
 )
+from multiref.search.output.labels import Labels
 from multiref.search.output.limit_groups import LimitGroup, groups_of
 
 # The most bytes of workspaces that are attached for the signals from files, and again for the
@@ -37,7 +39,7 @@ def limit_tables(
     `workspaces` has a pyhf workspace, or None, for each row of the table of `limits`.
     """
     contents = _workspaces_that_fit(limits, workspaces)
-    for group in groups_of(limits):
+    for group in groups_of(limits, Labels(outcome.labels)):
         attached = {
             index: Attachment(
                 name=f"limit_workspace_{index + 1}.json",
@@ -59,6 +61,30 @@ def limit_tables(
             name = f"Gaussian limits {group.rows['relative_width'].iloc[0]}"
         description = _table_description(outcome, group, len(attached))
         yield new_table(name, "limits.csv", description, variables), list(attached.values())
+        if outcome.expected_excluded is not None and len(group.theory):
+            yield _excluded_masses(outcome, group), []
+
+
+def _excluded_masses(outcome: Outcome, group: LimitGroup) -> Table:
+    """Return the table of the observed and the expected excluded ranges, with a row for each."""
+    rows = []
+    for kind, ranges in (("Observed", outcome.excluded), ("Expected", outcome.expected_excluded)):
+        if ranges is not None:
+            ends = [(each.low, each.high) for each in ranges] or [(None, None)]
+            names = [f"{kind} {at + 1}" for at in range(len(ends))] if ends[1:] else [kind]
+            rows += [(name, *pair) for name, pair in zip(names, ends, strict=True)]
+    kinds, lows, highs = zip(*rows, strict=True)
+    variables = [labels("Range", kinds)]
+    for end, values in (("Lowest excluded", lows), ("Highest excluded", highs)):
+        variables.append(labelled(numbers(end, values), group.mass_label, group.labels))
+        variables[-1].add_qualifier("End", end)
+    masses = group.theory["mass"]
+    description = (
+        "The masses at which the theory's cross-section exceeds the 95% CL upper limit. The "
+        "logarithm of their ratio is interpolated between the signals, whose masses run from "
+        f"{masses.min():g} to {masses.max():g}. A row without numbers excludes nothing."
+    )
+    return new_table("Excluded masses", "result.json", description, variables)
 
 
 def _workspaces_that_fit(limits: pd.DataFrame, workspaces: Sequence[Any]) -> dict[int, bytes]:
@@ -84,10 +110,15 @@ def _variables(outcome: Outcome, group: LimitGroup) -> list[Variable]:
     rows = group.rows
     by_mass = group.is_curve or group.is_gaussian
     names = labels("Signal", rows["signal"], is_independent=not by_mass)
-    axis = positions(group.mass_label, rows["mass"], _DIGITS_OF_MASSES) if by_mass else names
-    variables = [axis, *_upper_limits(outcome, group)]
+    label, mass = group.mass_label, rows["mass"]
+    masses = positions(label, mass, _DIGITS_OF_MASSES) if by_mass else numbers(label, mass)
+    masses = labelled(masses, label, group.labels)
+    variables = [masses if by_mass else names, *_upper_limits(outcome, group)]
+    if len(group.theory):
+        variables.append(numbers("Theory cross-section", rows["cross_section"]))
+        variables[-1].units = "fb"
     if not group.is_gaussian:
-        variables.append(names if by_mass else numbers(group.mass_label, rows["mass"]))
+        variables.append(names if by_mass else masses)
         variables.append(numbers("Efficiency of the selection", rows["efficiency"]))
     if rows["z_local"].notna().any():
         variables.append(numbers("Local significance", rows["z_local"]))

@@ -17,11 +17,13 @@ from multiref.search.output.hepdata_columns import (
     Table,
     as_text,
     bins,
+    labelled,
     labels,
     new_table,
     numbers,
     positions,
 )
+from multiref.search.output.labels import Labels
 from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
 
 # A scan with more positions than this is thinned. HEPData shows a table in the browser, and
@@ -107,7 +109,8 @@ def _spectrum(outcome: Outcome, table: pd.DataFrame, name: str = "Spectrum") -> 
         )
     if rows["observed"].isna().any():
         description += " The signal region is blind."
-    edges = bins(window.feature, rows["low"], rows["high"])
+    given, edges = Labels(outcome.labels), bins(window.feature, rows["low"], rows["high"])
+    edges = labelled(edges, given.of(window.feature), given)
     return new_table(name, "spectrum.csv", description, [edges, *variables])
 
 
@@ -136,7 +139,9 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
     if len(table) > MOST_ROWS:
         description += f" Of {len(table):,} positions, the highest {MOST_ROWS:,} are listed."
         table = table.loc[table.max(axis=1).nlargest(MOST_ROWS).index].sort_index()
-    variables = [positions(f"Centre of the window in {feature}", table.index)]
+    given = Labels(outcome.labels)
+    label = given.qualified(feature, "Centre of the window in")
+    variables = [labelled(positions(label, table.index), label, given)]
     widths = {rung: width_label(rows) for rung, rows in trials.groupby(rungs)}
     columns: list[Any] = list(table)
     for rung, weighting_or_cut in columns:

@@ -29,6 +29,7 @@ from multiref.io.figures import (
     styled,
 )
 from multiref.search.output.figures import notice
+from multiref.search.output.labels import UNLABELLED, Labels
 from multiref.search.output.limit_figure import mass_axis, signal_label
 from multiref.search.output.limit_groups import LimitGroup, shown_groups
 from multiref.search.stats.mixture import NOISE, SPREAD, STATED
@@ -79,18 +80,23 @@ def in_words(uncertainty: str) -> str:
     for pattern, words in _WORDS.items():
         if match := re.fullmatch(pattern, uncertainty):
             return match.expand(words).replace("_", " ")
-    return uncertainty.replace("_", " ").capitalize()
+    words = plain(uncertainty.replace("_", " ").strip())
+    return words[:1].upper() + words[1:]
 
 
 @styled
-def impact_figure(limits: pd.DataFrame, impacts: pd.DataFrame) -> Figure:
+def impact_figure(
+    limits: pd.DataFrame, impacts: pd.DataFrame, labels: Labels = UNLABELLED
+) -> Figure:
     """Draw impacts.csv, given that table and the one of limits.csv.
 
     Impacts are shown as percentages of the observed limit, or of the expected one while blind.
     """
     most_ranked = 10 if len(limits) == 1 else len(_LOOKS)
     panels = [
-        panel for group in shown_groups(limits) for panel in _panels(group, impacts, most_ranked)
+        panel
+        for group in shown_groups(limits, labels)
+        for panel in _panels(group, impacts, most_ranked)
     ]
     if not panels:
         return notice("These limits have no uncertainty but that of their counts.")
@@ -148,7 +154,7 @@ def _draw_ranking(table: pd.DataFrame, part: SubFigure) -> None:
         right.set(xlim=(-reach, reach), xlabel=_PULL)
     for axes in all_axes:
         axes.axvline(0, color=GREY, lw=0.8, zorder=0)
-        axes.tick_params(axis="y", length=0)
+        axes.tick_params(axis="y", which="both", length=0)
 
 
 def _draw_overview(group: LimitGroup, table: pd.DataFrame, part: SubFigure) -> None:

@@ -10,9 +10,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from multiref.io.figures import BLACK, BLUE, new_figure, plain, styled
+from multiref.io.figures import BLACK, BLUE, VERMILION, new_figure, plain, styled
 from multiref.search.output.figures import logarithmic
+from multiref.search.output.labels import UNLABELLED, Labels
 from multiref.search.output.limit_groups import LimitGroup, shown_groups
+from multiref.search.output.style import drawn, without_minor_ticks
 
 # The customary colours of the expected limit's bands, by their half-width in standard deviations.
 _BANDS = {2: "#FFDF3F", 1: "#4FBF5F"}
@@ -36,12 +38,12 @@ class _Line(NamedTuple):
 
 
 @styled
-def limit_figure(table: pd.DataFrame) -> Figure:
+def limit_figure(table: pd.DataFrame, labels: Labels = UNLABELLED) -> Figure:
     """Draw limits.csv, with a panel for each group of limits.
 
     A group is drawn against the mass if each signal has its own, or else with a row for each.
     """
-    groups = shown_groups(table)
+    groups = shown_groups(table, labels)
     heights = [height_of(group) for group in groups]
     figure = new_figure(height=sum(heights) + 0.75 * len(groups) + 0.9)
     panels = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
@@ -54,18 +56,18 @@ def limit_figure(table: pd.DataFrame) -> Figure:
             _draw_rows(axes, group)
         if group.is_gaussian or len(groups) > 1:
             axes.set_title(textwrap.fill(group.title, 60))
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= zip(labels, handles, strict=True)
-    labels = sorted(entries, key=_legend_order)
-    columns = 3 if len(labels) > 4 else 4
-    handles = [entries[label] for label in labels]
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        handles, names = axes.get_legend_handles_labels()
+        entries |= zip(names, handles, strict=True)
+    names = sorted(entries, key=_legend_order)
+    columns = 3 if len(names) in (5, 6) else 4
+    handles = [entries[name] for name in names]
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
     return figure
 
 
 def mass_axis(axes: Axes, group: LimitGroup) -> None:
     """Label the x axis with a group's mass, and make it logarithmic if that spans over a decade."""
-    axes.set_xlabel(plain(group.mass_label))
+    axes.set_xlabel(drawn(group.mass_label, group.labels))
     if 0 < 10 * group.rows["mass"].min() < group.rows["mass"].max():
         logarithmic(axes)
 
@@ -77,7 +79,7 @@ def signal_label(name: object, width: int = 28) -> str:
 
 def height_of(group: LimitGroup) -> float:
     """Return the height of a group's panel, in inches."""
-    return 2.9 if group.is_curve else 0.1 + 0.42 * min(len(group.rows), _MOST_NAMED)
+    return 3.2 if group.is_curve else 0.1 + 0.42 * min(len(group.rows), _MOST_NAMED)
 
 
 def unit_of(group: LimitGroup) -> tuple[str, str]:
@@ -111,6 +113,20 @@ def _lines(group: LimitGroup) -> list[_Line]:
     return lines
 
 
+def draw_theory(axes: Axes, group: LimitGroup) -> None:
+    """Draw the signals' cross sections, as a curve or in their rows, if the limits are in fb."""
+    theory = group.theory
+    if theory.empty or not unit_of(group)[0]:
+        return
+    look: dict[str, Any] = {"color": VERMILION, "label": "Theory", "zorder": 3}
+    if group.is_curve:
+        marker = "D" if len(theory) == 1 else ""
+        axes.plot(theory["mass"], theory["cross_section"], marker=marker, lw=2, **look)
+    else:
+        places = group.rows.index.get_indexer(theory.index) + 1
+        axes.plot(theory["cross_section"], places, "D", ms=5, **look)
+
+
 def _draw_curves(axes: Axes, group: LimitGroup) -> None:
     """Draw a group's limits and bands against the mass."""
     suffix, quantity = unit_of(group)
@@ -124,6 +140,7 @@ def _draw_curves(axes: Axes, group: LimitGroup) -> None:
             axes.fill_between(rows["mass"], low, high, color=colour, lw=0, label=label)
         for column, marker, look in _lines(group):
             axes.plot(rows["mass"], rows[column], marker + "-" if marker else "--", **look)
+    draw_theory(axes, group)
     axes.set(yscale="log", ylabel=f"95% CL upper limit on\n{quantity}")
     round_ticks(axes.yaxis)
     mass_axis(axes, group)
@@ -145,6 +162,7 @@ def _draw_rows(axes: Axes, group: LimitGroup) -> None:
             axes.vlines(
                 rows[column], places - _HALF_ROW, places + _HALF_ROW, linestyles="--", **look
             )
+    draw_theory(axes, group)
     axes.set(xscale="log", xlabel=f"95% CL upper limit on {quantity}")
     name_rows(axes, group)
     round_ticks(axes.xaxis)
@@ -159,6 +177,7 @@ def name_rows(axes: Axes, group: LimitGroup) -> None:
     else:
         axes.set_yticks(np.arange(len(names)) + 1, list(map(signal_label, names)))
         axes.tick_params(axis="y", length=0)
+    without_minor_ticks(axes, "y")
 
 
 def round_ticks(axis: Axis) -> None:
@@ -170,6 +189,6 @@ def round_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _legend_order(label: str) -> tuple[bool, bool, bool, str]:
-    """Return a key that sorts labels as observed, expected, the bands, and the bump hunt's."""
-    return "Bump" in label, "σ" in label, "bserved" not in label, label
+def _legend_order(label: str) -> tuple[bool, bool, bool, bool, str]:
+    """Return a key that sorts labels: observed, expected, the bands, the bump hunt's, theory."""
+    return label == "Theory", "Bump" in label, "σ" in label, "bserved" not in label, label

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from multiref.search.output.labels import SIGNAL_MASS, UNLABELLED, Labels
+
 # Masses count as different if they lie this many window widths apart.
 _APART = 0.2
 # A scan has left out a position where a step is so much longer than its shortest.
 _GAP = 1.5
+# A stated mass has the first mass's unit if each signal peaks within this factor of it.
+_SAME_UNIT = 1.5
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class LimitGroup:
     rows: pd.DataFrame
     # Whether each row has its own mass, by which they are then sorted and drawn as a curve.
     is_curve: bool
+    labels: Labels = UNLABELLED
 
     @property
     def is_gaussian(self) -> bool:
@@ -44,8 +49,21 @@ class LimitGroup:
 
     @property
     def mass_label(self) -> str:
-        """The label of the column `mass`, which is a Gaussian's mean or a signal's median."""
-        return f"{'Mean' if self.is_gaussian else 'Median'} {self.feature}"
+        """The label of `mass`: a Gaussian's mean, or a signal's stated mass or its median."""
+        is_stated = _has_stated_mass(self.rows)
+        if not is_stated.any():
+            return self.labels.qualified(self.feature, "Mean" if self.is_gaussian else "Median")
+        if SIGNAL_MASS in self.labels.given and self.feature != SIGNAL_MASS:
+            return self.labels.of(SIGNAL_MASS)
+        _, unit = self.labels.name_and_unit(self.feature)
+        ratios = (self.rows["peak_median"] / self.rows["mass"])[is_stated]
+        has_the_unit = unit and ratios.between(1 / _SAME_UNIT, _SAME_UNIT).all()
+        return f"Signal mass [{unit}]" if has_the_unit else "Signal mass"
+
+    @property
+    def theory(self) -> pd.DataFrame:
+        """Its rows whose signals have a `cross_section`."""
+        return self.rows[self.rows.reindex(columns=["cross_section"])["cross_section"].notna()]
 
     @property
     def stretches(self) -> list[pd.DataFrame]:
@@ -59,27 +77,39 @@ class LimitGroup:
         return [rows for _, rows in self.rows.groupby(is_gap.cumsum())]
 
 
-def groups_of(table: pd.DataFrame) -> list[LimitGroup]:
+def _has_stated_mass(rows: pd.DataFrame) -> "pd.Series[bool]":
+    return rows.reindex(columns=["peak_median"])["peak_median"].notna()
+
+
+def _are_a_curve(by_mass: pd.DataFrame) -> bool:
+    """Return whether signals, sorted by mass, each have their own and all of the same kind."""
+    is_stated = _has_stated_mass(by_mass)
+    if is_stated.any():
+        return bool(is_stated.all() and len(by_mass) > 1 and by_mass["mass"].is_unique)
+    gaps = by_mass["mass"].diff() / (by_mass["high"] - by_mass["low"])
+    return bool(gaps.min() > _APART)
+
+
+def groups_of(table: pd.DataFrame, labels: Labels = UNLABELLED) -> list[LimitGroup]:
     """Split a table of limits into the signals from files, and a group for each Gaussian width."""
     table = table.reset_index(drop=True)
     groups = []
     from_files = table[table["relative_width"].isna()]
     if len(from_files):
         by_mass = from_files.sort_values("mass")
-        gaps = by_mass["mass"].diff() / (by_mass["high"] - by_mass["low"])
-        is_curve = bool(gaps.min() > _APART)
-        groups.append(LimitGroup(by_mass if is_curve else from_files, is_curve))
+        is_curve = _are_a_curve(by_mass)
+        groups.append(LimitGroup(by_mass if is_curve else from_files, is_curve, labels))
     for _, rows in table.groupby("relative_width", sort=False):
-        groups.append(LimitGroup(rows.sort_values("mass"), is_curve=len(rows) > 1))
+        groups.append(LimitGroup(rows.sort_values("mass"), len(rows) > 1, labels))
     return groups
 
 
-def shown_groups(table: pd.DataFrame) -> list[LimitGroup]:
+def shown_groups(table: pd.DataFrame, labels: Labels = UNLABELLED) -> list[LimitGroup]:
     """Split a table of limits into the groups that the figures and the page show.
 
     They are those of `groups_of`, but the Gaussian widths with only one position form one group.
     """
-    groups = groups_of(table)
+    groups = groups_of(table, labels)
     kept = [group for group in groups if group.is_curve or not group.is_gaussian]
     single = [group.rows for group in groups if group.is_gaussian and not group.is_curve]
-    return [*kept, LimitGroup(pd.concat(single), is_curve=False)] if single else kept
+    return [*kept, LimitGroup(pd.concat(single), is_curve=False, labels=labels)] if single else kept

@@ -5,7 +5,7 @@ The page is one HTML file that needs no network. A notebook shows the same insid
 
 import base64
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -28,13 +28,17 @@ from multiref.search.inference.outcome import Outcome, read_outcome
 from multiref.search.output import figures, hepdata
 from multiref.search.output.channel_figures import channel_scan, channel_spectra
 from multiref.search.output.curve_figure import curve_figure
+from multiref.search.output.excess_figure import excess_figure, shows_an_excess
 from multiref.search.output.forecast_figure import forecast_figure
 from multiref.search.output.impact_figure import impact_figure
+from multiref.search.output.labels import Labels
 from multiref.search.output.limit_figure import limit_figure
 from multiref.search.output.limit_groups import shown_groups
 from multiref.search.output.scan_figure import scan_map
 from multiref.search.output.simulation_figure import simulation_figure
-from multiref.search.output.verdict import channels_named, finder
+from multiref.search.output.style import add_title, in_the_fields_style
+from multiref.search.output.verdict import channels_named, finder, masses
+from multiref.search.output.whole_figure import whole_figure
 from multiref.search.stats.trials import p_value
 
 # The page's Jinja template.
@@ -43,11 +47,14 @@ _TEMPLATE = Path(__file__).with_name("page.html")
 _DPI = 200
 _NOTEBOOK_DPI = 110
 # The figures that every search has, and those that only some have.
-ALWAYS_DRAWN = ("spectrum", "scan", "selected")
+ALWAYS_DRAWN = ("spectrum", "whole_spectrum", "scan", "selected", "excess")
 _STUDIES = ("control", "limits", "impacts", "forecast", "injection")
 # The columns of saved tables that are read as text, even where they look like numbers.
 _TEXT_COLUMNS = ("column", "signal", "feature", "other_peaks", "simulation", "set_aside")
+_TEXT_OF_EVENTS = ("file", "doubts")
 _TEXT_OF_CHANNELS = (CHANNEL, "channels", "left_out")
+# The page lists so many of the candidates.
+_CANDIDATES_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,11 @@ class Report:
     forecast: pd.DataFrame | None = None
     # Each simulation before and after its correction, if the simulations are the background.
     simulations: pd.DataFrame | None = None
-    # How figures name the data, if not by their file.
+    # All events with the fitted background, the events of the excess, and their histograms.
+    whole_spectrum: pd.DataFrame = field(default_factory=pd.DataFrame)
+    candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    excess: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # What figures call the data, if those are ours.
     source: str | None = None
 
     @classmethod
@@ -83,9 +94,12 @@ class Report:
         """Read result.json and the tables from a search's folder.
 
         `studies` says which of "injection", "limits" and "forecast" are to be read too. `source`
-        is what the figures' titles call the data, in place of the file's name.
+        is what the figures' titles call the data, if those are ours.
         """
         names = ["spectrum", "trials", "selected", "overview", *studies]
+        # An earlier release has not written these.
+        newer = "whole_spectrum", "candidates", "excess"
+        names += [name for name in newer if Path(folder, f"{name}.csv").exists()]
         if "limits" in names:
             names.append("impacts")
         outcome = read_outcome(Path(folder, "result.json"))
@@ -124,6 +138,7 @@ class Report:
 
         save(folder, self.outcome, self.spectrum, self.trials, self.limits)
 
+    @in_the_fields_style
     def save_figures(self, folder: StrPath, names: Iterable[str], dpi: int = _DPI) -> None:
         """Draw these of `figure_names`, and write each to the folder's figures/ as PNG and PDF."""
         for name in names:
@@ -136,6 +151,7 @@ class Report:
         }
         write_text(self._render(pictures, whole_page=True), Path(folder, "report.html"))
 
+    @in_the_fields_style
     def fragment(self) -> str:
         """Return the page's body for a notebook, with styles that reach nothing around it."""
         pictures = {
@@ -146,14 +162,17 @@ class Report:
     def _figure(self, name: str) -> Figure:
         """Draw the figure of this name, with its title."""
         draw_spectrum = curve_figure if self.outcome.fit_range else figures.spectrum
+        labels, limits = Labels(self.outcome.labels), pd.DataFrame(self.limits)
         drawers: dict[str, Callable[[], Figure]] = {
+            "whole_spectrum": lambda: whole_figure(self.outcome, self.whole_spectrum),
+            "excess": lambda: excess_figure(self.outcome, self.excess),
             "spectrum": lambda: draw_spectrum(self.outcome, self.spectrum),
             "scan": lambda: scan_map(self.outcome, self.trials, self.overview),
             "selected": lambda: figures.selected_events(self.outcome, self.selected),
             "control": lambda: figures.control(self.outcome),
-            "limits": lambda: limit_figure(pd.DataFrame(self.limits)),
-            "impacts": lambda: impact_figure(pd.DataFrame(self.limits), pd.DataFrame(self.impacts)),
-            "forecast": lambda: forecast_figure(pd.DataFrame(self.forecast)),
+            "limits": lambda: limit_figure(limits, labels),
+            "impacts": lambda: impact_figure(limits, pd.DataFrame(self.impacts), labels),
+            "forecast": lambda: forecast_figure(pd.DataFrame(self.forecast), labels),
             "injection": lambda: figures.injection(pd.DataFrame(self.injection), self.outcome),
             "simulations": lambda: simulation_figure(self.outcome, pd.DataFrame(self.simulations)),
         }
@@ -164,7 +183,7 @@ class Report:
                 "selected": lambda: figures.notice("Each channel's page has its selected events."),
             }
         figure = drawers[name]()
-        figures.add_title(figure, self.outcome, self.source)
+        add_title(figure, self.outcome, self.source)
         return figure
 
     def _events_needed(self) -> dict[str, str]:
@@ -182,7 +201,7 @@ class Report:
 
     def _render(self, pictures: Mapping[str, bytes], whole_page: bool) -> str:
         """Return the HTML around these PNG `pictures`: a whole document, or else only its body."""
-        outcome = self.outcome
+        outcome, labels = self.outcome, Labels(self.outcome.labels)
         environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
         return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
             result=outcome,
@@ -199,6 +218,12 @@ class Report:
             counts=METHODS[outcome.method].is_counting,
             is_uncut=not outcome.features and len(outcome.windows) == 1,
             has_selection=not (self.selected.empty or outcome.channels),
+            has_spectrum=not self.spectrum.empty,
+            has_whole_spectrum=not self.whole_spectrum.empty,
+            has_excess=shows_an_excess(outcome, self.excess),
+            n_candidates=len(self.candidates),
+            candidates=_first_candidates(self.candidates),
+            masses=masses,
             skipped=merged(outcome.skipped),
             failed=[name.replace("_", " ") for name in outcome.failed_checks],
             pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
@@ -207,7 +232,7 @@ class Report:
             forecast=[] if self.forecast is None else _records(self.forecast),
             limits=[
                 (group, _records(group.rows))
-                for group in ([] if self.limits is None else shown_groups(self.limits))
+                for group in ([] if self.limits is None else shown_groups(self.limits, labels))
             ],
         )
 
@@ -215,6 +240,14 @@ class Report:
 def _records(table: pd.DataFrame) -> list[dict[Hashable, Any]]:
     """Return a table's rows for the template, with None in place of NaN."""
     return table.replace(np.nan, None).to_dict("records")
+
+
+def _first_candidates(table: pd.DataFrame) -> list[dict[Hashable, Any]]:
+    """Return the likeliest candidates as the page shows them, each file by its last name."""
+    first = table[:_CANDIDATES_SHOWN].drop(columns="row", errors="ignore")
+    if len(first):
+        first = first.assign(file=[Path(file).name for file in first["file"]])
+    return _records(first)
 
 
 def _figures_of_background(outcome: Outcome) -> Sequence[str]:
@@ -234,7 +267,7 @@ def _read_table(path: Path) -> pd.DataFrame:
 
     A name loses the quote that was put before it so that no spreadsheet takes it for a formula.
     """
-    types = dict.fromkeys(_TEXT_COLUMNS + _TEXT_OF_CHANNELS, str)
+    types = dict.fromkeys(_TEXT_COLUMNS + _TEXT_OF_EVENTS + _TEXT_OF_CHANNELS, str)
     table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in table.columns.intersection(list(types)):
         table[name] = table[name].fillna("").str.replace(r"^'(?=[-=+@\t\r])", "", regex=True)

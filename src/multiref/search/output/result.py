@@ -52,7 +52,12 @@ class SearchResult(Outcome):
     forecast : DataFrame or None
         If `forecast` was given: in place of `limits`, the expected limit on each signal and the
         amount that gives 5σ, at each luminosity.
-    spectrum, trials, selected, overview, simulations : DataFrame
+    excluded, expected_excluded : tuple or None
+        If signals have a `mass` and a `cross_section`, the ranges of that mass which the limits
+        exclude, each with `low` and `high`.
+    candidates : DataFrame
+        The events behind the reported excess, the likeliest first. A blind search has no rows.
+    spectrum, whole_spectrum, trials, selected, excess, overview, simulations : DataFrame
         The tables behind the figures.
     injection, injection_runs : DataFrame or None
         The injection study, if one was asked for.
@@ -81,6 +86,9 @@ class SearchResult(Outcome):
     selected: pd.DataFrame
     overview: pd.DataFrame
     simulations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    whole_spectrum: pd.DataFrame = field(default_factory=pd.DataFrame)
+    candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    excess: pd.DataFrame = field(default_factory=pd.DataFrame)
     model: SearchModel | None
     # The likelihood of the reported trial, for pyhf. A blind search has None.
     workspace: dict[str, Any] | None
@@ -148,6 +156,9 @@ class SearchResult(Outcome):
             impacts=self.impacts,
             forecast=self.forecast,
             simulations=self.simulations,
+            whole_spectrum=self.whole_spectrum,
+            candidates=self.candidates,
+            excess=self.excess,
         )
 
     def __repr__(self) -> str:

@@ -17,7 +17,6 @@ from multiref.io.figures import (
     ORANGE,
     VERMILION,
     new_figure,
-    plain,
     styled,
 )
 from multiref.search.config.methods import PAIRS
@@ -32,6 +31,7 @@ from multiref.search.output.figures import (
     steps,
 )
 from multiref.search.output.scan_layout import centres_of, rungs_of, width_label
+from multiref.search.output.style import axis_label, without_minor_ticks
 from multiref.search.output.verdict import finder
 
 # The colour of the line of each key of `PAIRS`.
@@ -70,6 +70,7 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
     axes = figure.add_subplot(grid[main_row, :])
     if moving:
         _draw_profile(axes, trials, centres[moving[0]], rungs)
+        axes.set_xlabel(axis_label(result, moving[0], "Centre of the window in"))
     else:
         _draw_bars(axes, result, trials)
     axes.axhline(0, color=BLACK, lw=0.8)
@@ -86,7 +87,7 @@ def scan_map(result: Outcome, trials: pd.DataFrame, overview: pd.DataFrame) -> F
             figure.add_subplot(grid[first_row_of_maps + index // n_across, index % n_across])
             for index in range(len(planes))
         ]
-        _draw_maps(panels, planes, trials["z_local"], centres)
+        _draw_maps(result, panels, planes, trials["z_local"], centres)
     return figure
 
 
@@ -97,9 +98,11 @@ def _draw_bars(axes: Axes, result: Outcome, trials: pd.DataFrame) -> None:
     else:
         labels = [cut_label(result, cut) for cut in trials["cut"]]
     axes.bar([textwrap.fill(label, 14) for label in labels], trials["z_local"], 0.5, color=BLUE)
+    without_minor_ticks(axes, "x")
 
 
 def _draw_maps(
+    result: Outcome,
     panels: list[Axes],
     planes: Sequence[tuple[str, str]],
     z: "pd.Series[float]",
@@ -114,7 +117,7 @@ def _draw_maps(
         uses_both = centres[[across, up]].notna().all(axis=1)
         best = centres.iloc[int(z.where(uses_both).argmax())]
         axes.plot(best[across], best[up], "+", color=VERMILION, ms=10, mew=2)
-        axes.set(xlabel=plain(across), ylabel=plain(up))
+        axes.set(xlabel=axis_label(result, across), ylabel=axis_label(result, up))
     axes.figure.colorbar(mesh, ax=panels, label="Largest local significance [σ]")
 
 
@@ -134,6 +137,7 @@ def _draw_widths(
         labels.append(width_label(rows))
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylabel("Width")
+    without_minor_ticks(axes, "y")
     axes.figure.colorbar(mesh, ax=axes, label="Local [σ]", pad=0.01)
 
 
@@ -158,7 +162,6 @@ def _draw_profile(
         axes.set_yscale("symlog", linthresh=5, linscale=1.5)
         axes.set_yticks([t for t in (-20, -5, 0, 5, 20, 50) if t > trials["z_local"].min() - 5])
         axes.yaxis.set_major_formatter("{x:g}")
-    axes.set_xlabel(f"Centre of the window in {plain(str(centres.name))}")
 
 
 def _draw_overview(axes: Axes, result: Outcome, overview: pd.DataFrame) -> None:

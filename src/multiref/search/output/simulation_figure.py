@@ -12,6 +12,7 @@ from multiref.arrays import Floats
 from multiref.io.figures import BLACK, GREY, ORANGE, new_figure, plain, styled
 from multiref.search.inference.outcome import Outcome
 from multiref.search.output.figures import OTHER_COLOURS, cut_label, notice, steps
+from multiref.search.output.style import axis_label, poisson_errors
 
 
 @styled
@@ -38,7 +39,7 @@ def simulation_figure(result: Outcome, table: pd.DataFrame) -> Figure:
         top.set(ylabel="Events per bin", ylim=(0, None))
         top.set_title(title.capitalize(), fontsize=10)
         bottom.axhline(1, color=GREY, lw=0.8, zorder=0)
-        bottom.set(xlabel=plain(window.feature), ylabel="Ratio to the mixture")
+        bottom.set(xlabel=axis_label(result, window.feature), ylabel="Ratio to the mixture")
     grid[0, 0].plot([], [], ls="--", lw=0.9, color=GREY, label="before correction")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -58,5 +59,5 @@ def _draw_panel(axes: Axes, simulations: Sequence[pd.DataFrame], unit: Floats) -
     data = simulations[0]
     observed = data["observed"].to_numpy(dtype=float)
     centres = (data["low"] + data["high"]) / 2
-    errors = np.sqrt(observed) / unit
+    errors = poisson_errors(observed) / unit
     axes.errorbar(centres, observed / unit, errors, fmt="o", ms=3, lw=0.8, c=BLACK, label="data")

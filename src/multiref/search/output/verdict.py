@@ -12,7 +12,7 @@ from multiref.search.config.background_words import words_for
 from multiref.search.config.methods import METHODS, PAIRS
 from multiref.search.config.scan import Point
 from multiref.search.inference.outcome import Outcome
-from multiref.search.inference.records import Peak, Unlisted, Unsearched
+from multiref.search.inference.records import MassRange, Peak, Unlisted, Unsearched
 
 # The verdict names at most so many further peaks, and so many ranges that were not searched.
 _MOST_PLACES_NAMED = 8
@@ -22,6 +22,8 @@ _MOST_UNLISTED_NAMED = 3
 _MOST_CHANNELS_NAMED = 4
 # In standard deviations: what a control must take off a significance to be named in any case.
 _NOTABLE_LOSS = 0.5
+# The checks whose warnings it repeats.
+_REPEATED_CHECKS = ("spectrum_shape", "forecast", "concentration", "excluded_range")
 # The significances that are by custom called evidence and a discovery.
 _THRESHOLDS = tuning.SIGNIFICANT, 5
 
@@ -37,6 +39,7 @@ def verdict(outcome: Outcome, windows: Point) -> str:
         _set_aside(outcome),
         *map(_unlisted, outcome.unlisted[:_MOST_UNLISTED_NAMED]),
         _more_unlisted(outcome),
+        _exclusion(outcome),
         _warnings(outcome),
         _not_searched(outcome.unsearched),
     )
@@ -194,9 +197,32 @@ def _more_unlisted(outcome: Outcome) -> str:
     return f"result.json has {more} more under `unlisted`." if more > 0 else ""
 
 
+def _exclusion(outcome: Outcome) -> str:
+    """Say which masses of the signals' theory are excluded, and which were expected to be."""
+    if outcome.expected_excluded is None:
+        return ""
+    expected = masses(outcome.expected_excluded)
+    if outcome.excluded is None:
+        return f"Signal masses expected to be excluded at 95% confidence: {expected}."
+    return (
+        f"Signal masses excluded at 95% confidence: {masses(outcome.excluded)} "
+        f"(expected: {expected})."
+    )
+
+
+def masses(ranges: Sequence[MassRange]) -> str:
+    """Write some ranges of the signals' mass, to four digits."""
+
+    def written(mass: float) -> str:
+        return f"{float(f'{mass:.4g}'):,.10g}"
+
+    ends = (dict.fromkeys([written(each.low), written(each.high)]) for each in ranges)
+    return " and ".join(" to ".join(pair) for pair in ends) or "none"
+
+
 def _warnings(outcome: Outcome) -> str:
-    """Name the spectrum's steps, turn-ons and dips, and where a forecast is not to be trusted."""
-    named = (check for check in outcome.checks if check.name in ("spectrum_shape", "forecast"))
+    """Repeat the findings of those checks that a reader must not miss, even as warnings."""
+    named = (check for check in outcome.checks if check.name in _REPEATED_CHECKS)
     return " ".join(check.finding for check in named if check.grade != "ok")
 
 

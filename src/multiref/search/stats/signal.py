@@ -8,6 +8,7 @@ import numpy as np
 
 from multiref.arrays import Floats
 from multiref.search.stats.parameters import LOOSE, Kind, Parameter, in_channel
+from multiref.search.stats.variations import Variations
 
 # The name of the parameter of interest, which is the amount of signal.
 AMOUNT = "mu"
@@ -54,7 +55,8 @@ class Signal:
     """A signal in the cells of a channel, with its uncertainties and what may fake it.
 
     Its table is (μ · Π (1 + yield)^θ + bias + Σ fake · θ) · shape + beside, where μ is the amount,
-    and each θ is a nuisance parameter with a standard normal constraint.
+    and each θ is a nuisance parameter with a standard normal constraint. Any `variations` add a
+    factor beside the yields, and shift the shape.
     """
 
     # The table for an amount of 1, and the parameters on which that depends.
@@ -73,6 +75,8 @@ class Signal:
     beside: Beside | None = None
     # Shifts of named parameters, from which to seek other minima.
     further_starts: Sequence[Mapping[str, float]] = ()
+    # The uncertainties that the user has named.
+    variations: Variations | None = None
 
     @classmethod
     def fixed(cls, table: Floats, unit: Unit = "events") -> Self:
@@ -87,6 +91,7 @@ class Signal:
             bias=self.bias / factor,
             spurious=self.spurious / factor,
             faked={name: size / factor for name, size in self.faked.items()},
+            variations=self.variations and self.variations.scaled(factor),
         )
 
     def private_to(self, channel: str) -> Self:
@@ -117,12 +122,13 @@ class Signal:
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        """The amount, and then the parameters of `yields`, `fakes`, the shape and `beside`."""
+        """The amount, then those of `yields`, `fakes`, the shape, `variations` and `beside`."""
         amount = Parameter(AMOUNT, Kind.AMOUNT, 0, LOOSE if self.unit == "log" else _UNCONSTRAINED)
         pulls = [Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name in self.yields]
         pulls += [Parameter(name, Kind.FAKED_SIGNAL, 0, 1) for name in self.fakes]
         others = self.beside.parameters if self.beside else ()
-        return amount, *pulls, *self.shape_parameters, *others
+        named = self.variations.parameters if self.variations else ()
+        return amount, *pulls, *self.shape_parameters, *named, *others
 
     @property
     def nominal(self) -> Floats:
@@ -134,28 +140,41 @@ class Signal:
 
         The table is categories × bins, and the derivatives are parameters × categories × bins.
         """
-        # Each step below takes its own values from the front of `remaining`.
-        amount, *remaining = values.T[..., None, None]
+        n_scaling = 1 + len(self.yields) + len(self.fakes)
+        # Only these may have leading axes, for several fits at once. Each step below takes its own
+        # from the front of `scaling`.
+        amount, *scaling = values[..., :n_scaling].T[..., None, None]
+        n_named = len(self.variations.names) if self.variations else 0
+        shape_values, pulls, beside_values = np.split(
+            values[..., n_scaling:].ravel(), np.cumsum([len(self.shape_parameters), n_named])
+        )
+        table, *shape_slopes = self.shape(shape_values)
+        varied = self.variations(pulls) if self.variations else None
         # The derivatives of the total amount, which multiplies the shape.
         slopes = [np.ones_like(amount)]
-        if self.yields:
+        if self.yields or varied:
             rates = np.log1p(list(self.yields.values()))
-            factor = np.exp(np.clip(sum(rate * remaining.pop(0) for rate in rates), -100, 100))
+            log_factor = sum(rate * scaling.pop(0) for rate in rates)
+            factor = np.exp(np.clip(log_factor + (varied.log_factor if varied else 0), -100, 100))
             amount = amount * factor
             slopes = [factor, *(amount * rate for rate in rates)]
-        amount = amount + self.bias
+        total = amount + self.bias
         for size in self.fakes.values():
-            amount = amount + size * remaining.pop(0)
-            slopes.append(size * np.ones_like(amount))
-        shape_values, beside_values = np.split(np.ravel(remaining), [len(self.shape_parameters)])
-        table, *shape_slopes = self.shape(shape_values)
+            total = total + size * scaling.pop(0)
+            slopes.append(size * np.ones_like(total))
+        of_named: Floats | list[Floats] = []
+        if varied:
+            table = table + varied.shift
+            of_named = varied.log_slopes[:, None, None] * (amount * table)
+            of_named += total * varied.shift_slopes
         beside, *beside_slopes = self.beside(beside_values) if self.beside else [0]
         derivatives = [
             *(slope * table for slope in slopes),
-            *(amount * slope for slope in shape_slopes),
+            *(total * slope for slope in shape_slopes),
+            *of_named,
             *beside_slopes,
         ]
-        return amount * table + beside, np.stack(derivatives, axis=-3)
+        return total * table + beside, np.stack(derivatives, axis=-3)
 
 
 def differentiated(spectrum: Callable[[Floats], Floats]) -> Shape:

@@ -15,8 +15,8 @@ from multiref.search.stats.signal import Signal
 _MARGIN = 1
 # It divides each bin into this many steps.
 _STEPS_PER_BIN = 2
-# In standard deviations. A peak that moves far may hide on either side, so fits start on both.
-_FURTHER_STARTS = {"mass_scale": -1.5}, {"mass_scale": 1.5}
+# The pull from which further fits start, if a parameter may move the peak far.
+_FURTHER_START = 1.5
 
 
 class CategorisedSignal(NamedTuple):
@@ -30,14 +30,17 @@ class CategorisedSignal(NamedTuple):
     # Each event's variance, divided by its share squared. Only a histogram's is not 1.
     dispersions: Floats | float = 1.0
 
+    def cells(self, edges: Floats) -> Ints:
+        """Return each event's place in the flattened table of `tabulate`."""
+        return self.categories * (len(edges) + 1) + edges.searchsorted(self.mass, side="right")
+
     def tabulate(self, edges: Floats, variances: bool = False) -> Floats:
         """Return the sums of the events' shares or `variances`, with a row for each category.
 
         The columns are for the masses below all `edges`, for each bin, and for those above.
         """
-        cells = self.categories * (len(edges) + 1) + edges.searchsorted(self.mass, side="right")
         values = self.shares**2 * self.dispersions if variances else self.shares
-        sums = np.bincount(cells, values, self.n_categories * (len(edges) + 1))
+        sums = np.bincount(self.cells(edges), values, self.n_categories * (len(edges) + 1))
         return sums.reshape(self.n_categories, -1).astype(np.float64)
 
 
@@ -85,7 +88,13 @@ def moving_signal(
     parameters = tuple(
         Parameter(name, Kind.SIGNAL_UNCERTAINTY, 0, 1) for name, size in sizes.items() if size
     )
-    return Signal(shape, parameters, further_starts=_FURTHER_STARTS if may_move_far else ())
+    starts = starts_on_both_sides("mass_scale") if may_move_far else ()
+    return Signal(shape, parameters, further_starts=starts)
+
+
+def starts_on_both_sides(name: str) -> list[dict[str, float]]:
+    """Return further starts for a parameter that moves a peak, which may hide on either side."""
+    return [{name: -_FURTHER_START}, {name: _FURTHER_START}]
 
 
 def _grid_around(edges: Floats) -> Floats:

@@ -5,6 +5,7 @@ its parameter, which is how the model's bends act. A *sample* here is pyhf's: on
 cell, with its modifiers. A *setting* gives a parameter's first value and its bounds.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -29,7 +30,9 @@ _NEARLY_FREE = 10
 # Another peak's tail is left out where it has fewer events.
 _NO_EVENTS = 1e-6
 # HistFactory's XML bounds every pull at 5. A larger one is shared among equal, independent parts.
-_LARGEST_PULL = 4.8
+_LARGEST_PULL, _FARTHEST_PULL = 4.8, 5
+# A fixed factor by which a sample is subtracted. A histogram with negative bins has no errors.
+_MINUS_ONE = "minus_one"
 # No pull is shared among more parts than this.
 _MOST_PARTS = 36
 # The upper bound of μ in workspaces that are to be combined.
@@ -71,6 +74,7 @@ def workspace_of(model: Model, scale: float | None = None) -> Json:
         of_signal = signal.settings(background.nominal)
         for setting in (*of_signal, *background.settings, *other_peaks.settings):
             settings.setdefault(setting["name"], setting)
+    settings[_MINUS_ONE] = _setting(_MINUS_ONE, -1, -2, 0) | {"fixed": True}
     in_use = {
         modifier["name"]
         for exported in cells
@@ -175,7 +179,7 @@ class _Background:
 
 
 class _Signal:
-    """A channel's signal, and what the background may fake of it, as two samples."""
+    """A channel's signal, and what the background may fake of it, as pyhf's samples."""
 
     def __init__(self, model: Model, channel: Channel, scale: float | None) -> None:
         signal = channel.signal
@@ -204,7 +208,7 @@ class _Signal:
             self._fakes.append((parts, size / n_parts**0.5, pull / n_parts**0.5))
 
     def samples(self, cell: _Cell, background: Json) -> list[Json]:
-        """Return the signal's sample in one cell, and the spurious one if there is any.
+        """Return the signal's sample in one cell, and those of anything that is faked.
 
         `background` is the background's sample in that cell.
         """
@@ -219,6 +223,7 @@ class _Signal:
             for name, (up, down) in self._moved.items()
         ]
         per_amount = unit * self._nominal[cell]
+        modifiers += self._of_variations(cell)
         samples = [_sample("signal", self._scale * per_amount, modifiers)]
         if self._fakes and per_amount:
             parts = [
@@ -228,8 +233,22 @@ class _Signal:
                 for names, size, _ in self._fakes
                 for name in names
             ]
-            samples.append(_sample("spurious", per_amount * signal.bias, [*parts, *shared]))
+            samples += _of_either_sign("spurious", per_amount * signal.bias, parts, shared)
         return samples
+
+    def _of_variations(self, cell: _Cell) -> list[Json]:
+        """Return the modifiers of the named uncertainties: for each, of the yield and the shape."""
+        variations = self._signal.variations
+        if variations is None:
+            return []
+        modifiers = []
+        for place, name in enumerate(variations.names):
+            high, low = np.exp(variations.logs[:, place]).tolist()
+            modifiers.append(_modifier(name, "normsys", {"hi": high, "lo": low}))
+            shifts = variations.shifts[:, place, *cell]
+            if shifts.any():
+                modifiers.append(_histosys(name, *self._scale * (self._nominal[cell] + shifts)))
+        return modifiers
 
     def settings(self, background: Floats) -> list[Json]:
         """Return the settings of μ and of the faked amounts, given each cell's background."""
@@ -247,7 +266,7 @@ class _Signal:
 
 
 class _OtherPeaks:
-    """The peaks beside a channel's signal, as one sample. `settings` are their parameters'.
+    """The peaks beside a channel's signal, as samples. `settings` are their parameters'.
 
     Each parameter acts alone, along a straight line to either side of the best fit.
     """
@@ -278,7 +297,7 @@ class _OtherPeaks:
             self.settings.append(_setting(name, np.clip(0, low, high), low, high) | centre)
 
     def samples(self, cell: _Cell) -> list[Json]:
-        """Return the peaks' sample in one cell, or none if no parameter changes it there."""
+        """Return the peaks' samples in one cell, or none if no parameter changes it there."""
         if not self._shifts:
             return []
         events = self._nominal[cell]
@@ -287,7 +306,24 @@ class _OtherPeaks:
             if np.abs(shifts[:, *cell]).max() > _NO_EVENTS:
                 high, low = events + shifts[:, *cell]
                 modifiers.append(_histosys(name, high, low))
-        return [_sample("other_peaks", events, modifiers)] if modifiers else []
+        return _of_either_sign("other_peaks", events, modifiers) if modifiers else []
+
+
+def _of_either_sign(
+    name: str, events: float, shifts: list[Json], factors: Sequence[Json] = ()
+) -> list[Json]:
+    """Return samples that together have these events, with these `histosys` and other modifiers.
+
+    ROOT's HistFactory clips a sample with a `histosys` at zero, and pyhf does not. So that sample
+    is raised beyond the reach of any pull, and a second one takes as much away again.
+    """
+    ends = np.array([x["data"]["hi_data"] + x["data"]["lo_data"] for x in shifts])
+    raised_by = abs(events) + _FARTHEST_PULL * np.abs(ends - events).max(axis=1).sum()
+    raised = [_histosys(x["name"], *pair) for x, pair in zip(shifts, ends + raised_by, strict=True)]
+    return [
+        _sample(name, events + raised_by, [*raised, *factors]),
+        _sample(f"{name}_pedestal", raised_by, [_modifier(_MINUS_ONE, "normfactor"), *factors]),
+    ]
 
 
 def _sample(name: str, events: float, modifiers: list[Json]) -> Json:
