@@ -117,7 +117,7 @@ _ROOT_MACRO = """void fit() {
   TFile file("config/FitConfig_combined_limit_model.root");
   auto workspace = file.Get<RooWorkspace>("combined");
   auto model = (RooStats::ModelConfig *)workspace->obj("ModelConfig");
-  auto nll = model->GetPdf()->createNLL(*workspace->data("obsData"), RooFit::Offset("bin"));
+  auto nll = model->GetPdf()->createNLL(*workspace->data("obsData"));
   auto least = [&]() {
     RooMinimizer minimiser(*nll);
     minimiser.setPrintLevel(-1);

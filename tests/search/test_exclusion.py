@@ -77,6 +77,12 @@ def test_signals_that_lie_far_apart_are_warned_of():
     )
 
 
+def test_so_are_nearer_ones_if_an_excess_between_them_could_reach_the_theory():
+    """Halfway between peaks 1.8σ apart, the excess of 0.48 would be 1.4 times as large."""
+    assert of_ratios([0.9] * 4, width=5.5).checks[0].grade == "warn"
+    assert of_ratios([0.6] * 4, width=5.5).checks[0].grade == "ok"
+
+
 def test_no_range_crosses_a_peak_between_those_or_what_was_not_searched():
     peak = Peak((), "auto", 6, 5, 0, Estimate(9, 8, 10), {"m": Estimate(115, 114, 116)})
     assert ends(of_ratios([0.5] * 4, width=1, peaks=(peak,)).excluded) == [100, 110, 120, 130]

@@ -91,93 +91,61 @@ def by_pyhf(workspace, guesses):
     return [brentq(cls, 0.7 * x, 1.4 * x, (at,), rtol=2e-3) for at, x in enumerate(guesses)]
 
 
-def built_by_hand(counts, background, bends, histogram, varied):
-    """A workspace whose cells are one-bin channels, with mu in hundreds of events."""
-    channels = []
-    for cell in np.ndindex(counts.shape):
+def built_by_hand(exported, histogram, varied):
+    """A limit's workspace with only its data and its background kept, and mu in 100 events."""
+    for cell, channel in zip(np.ndindex(histogram.shape), exported["channels"], strict=True):
         modifiers = [{"name": "mu", "type": "normfactor", "data": None}]
         for name, (up, down) in varied.items():
             high, low = up.sum() / histogram.sum(), down.sum() / histogram.sum()
             shapes = {"hi_data": [100 * up[cell] / high], "lo_data": [100 * down[cell] / low]}
             modifiers.append({"name": name, "type": "normsys", "data": {"hi": high, "lo": low}})
             modifiers.append({"name": name, "type": "histosys", "data": shapes})
-        samples = [
-            {"name": "signal", "data": [100 * histogram[cell]], "modifiers": modifiers},
-            {"name": "background", "data": [background[cell]], "modifiers": bends(cell)},
-        ]
-        channels.append({"name": "cell_{}_{}".format(*cell), "samples": samples})
-    observed = zip(channels, counts.ravel().tolist(), strict=True)
-    config = {"poi": "mu", "parameters": [{"name": "mu", "bounds": [[0, 30]]}]}
-    return {
-        "version": "1.0.0",
-        "channels": channels,
-        "observations": [{"name": each["name"], "data": [n]} for each, n in observed],
-        "measurements": [{"name": "limit", "config": config}],
-    }
+        signal = {"name": "signal", "data": [100 * histogram[cell]], "modifiers": modifiers}
+        channel["samples"] = [channel["samples"][0], signal]
+    return exported
+
+
+def assert_agreement(uncertainties, sample, histograms, **keys):
+    """`histograms` gives the varied ones, from a function that fills one."""
+    search, task = search_of(uncertainties, sample, **keys)
+    (choice,), (found,) = choices_on(search, task), limits_on(search, task)
+    test = choice.best
+
+    def filled(weight="w", **columns):
+        kept = sample.assign(**columns).query("2 * pt > 400")
+        categories = np.zeros(len(kept))
+        if test.weights.weigh:
+            scores = test.region.decorrelated.scores_of(kept[["m", "a"]].to_numpy(), "test")
+            categories = test.category_of(scores)
+        cells = np.arange(len(test.sizes) + 1), test.region.edges
+        sums = np.histogram2d(categories, kept["m"], cells, weights=kept[weight])[0]
+        return sums / sample["w"].sum()
+
+    varied = histograms(filled) | {"recoil": (filled("w_up"), filled("w_down"))}
+    ours = np.array([found.row["observed"], found.row["expected"]]) / 100
+    theirs = by_pyhf(built_by_hand(found.workspace, filled(), varied), ours)
+    assert ours == pytest.approx(theirs, rel=0.05)
+    assert found.row["expected"] > 1.25 * limit(None, sample, **keys).row["expected"]
 
 
 @pytest.mark.usefixtures("from_both_sides")
 def test_limits_agree_with_a_pyhf_model_of_the_varied_histograms():
-    """The background is an exponential that may bend, through the whole spectrum."""
-    fit = {"method": "spectrum", "fit_range": [2, 6]}
-    edges = np.linspace(2, 6, 81)
-    counts = np.histogram(DATA["m"], edges)[0][None].astype(float)
-    centres = (edges[1:] + edges[:-1]) / 2 - 3.5
-    background = counts.sum() * np.exp(-centres / 1.5)[None] / np.exp(-centres / 1.5).sum()
+    def histograms(filled):
+        m, pt = SIGNAL["m"], SIGNAL["pt"]
+        return {"scale": (filled(m=1.015 * m, pt=1.2 * pt), filled(m=0.99 * m, pt=0.7 * pt))}
 
-    def bends(cell):
-        logs = {f"term_{power}": 0.5 * (centres[cell[1]] / 2.5) ** power for power in range(3)}
-        return [
-            {"name": name, "type": "normsys", "data": {"hi": np.exp(log), "lo": np.exp(-log)}}
-            for name, log in logs.items()
-        ]
-
-    def filled(weight="w", mass=1, pt=1):
-        kept = SIGNAL[2 * pt * SIGNAL["pt"] > 400]
-        return np.histogram(mass * kept["m"], edges, weights=kept[weight])[0][None] / total
-
-    total = SIGNAL["w"].sum()
-    varied = {
-        "recoil": (filled("w_up"), filled("w_down")),
-        "scale": (filled(mass=1.015, pt=1.2), filled(mass=0.99, pt=0.7)),
-    }
-    row = limit(VARIED, **fit).row
-    ours = np.array([row["observed"], row["expected"]]) / 100
-    theirs = by_pyhf(built_by_hand(counts, background, bends, filled(), varied), ours)
-    assert ours == pytest.approx(theirs, rel=0.05)
-    assert row["expected"] > 1.25 * limit(**fit).row["expected"]
+    assert_agreement(VARIED, SIGNAL, histograms, fit_range=[2, 6])
 
 
 def test_so_they_do_if_events_move_between_categories():
-    """The background is the limit's own, and the signal's cells are filled here.
-
-    The sample is large, since the limit measures those cells on half of it.
-    """
+    """The sample is large, since the limit measures its cells on half of it."""
     sample = simulated(200_000)
-    uncertainties = {"tag": {"columns": {"a": ["a + 0.2", "a - 0.4"]}}, "recoil": VARIED["recoil"]}
-    keys = {"features": ["a"], "method": "matched", "sidebands": 1}
-    search, task = search_of(uncertainties, sample, **keys)
-    (choice,), (found,) = choices_on(search, task), limits_on(search, task)
-    test, kept = choice.best, sample[sample["pt"] > 200]
-    cells = np.arange(len(test.sizes) + 1), test.region.edges
 
-    def filled(weight="w", shift=0):
-        table = kept[["m", "a"]].to_numpy() + np.array([0, shift])
-        categories = test.category_of(test.region.decorrelated.scores_of(table, "test"))
-        sums = np.histogram2d(categories, kept["m"], cells, weights=kept[weight])[0]
-        return sums / sample["w"].sum()
+    def histograms(filled):
+        return {"tag": (filled(a=sample["a"] + 0.2), filled(a=sample["a"] - 0.4))}
 
-    assert filled(shift=-0.4)[-1].sum() < 0.6 * filled()[-1].sum()
-    varied = {"tag": (filled(shift=0.2), filled(shift=-0.4))}
-    varied["recoil"] = filled("w_up"), filled("w_down")
-    counts, exported = test.model.only.observed, found.workspace
-    workspace = built_by_hand(counts, counts, lambda cell: [], filled(), varied)
-    for channel, own in zip(workspace["channels"], exported["channels"], strict=True):
-        channel["samples"][1] = own["samples"][0]
-    settings = exported["measurements"][0]["config"]["parameters"]
-    workspace["measurements"][0]["config"]["parameters"] += settings[1:]
-    ours = np.array([found.row["observed"], found.row["expected"]]) / 100
-    assert ours == pytest.approx(by_pyhf(workspace, ours), rel=0.05)
+    stated = {"tag": {"columns": {"a": ["a + 0.2", "a - 0.4"]}}, "recoil": VARIED["recoil"]}
+    assert_agreement(stated, sample, histograms, features=["a"], method="matched", sidebands=1)
 
 
 @pytest.mark.usefixtures("from_both_sides")

@@ -390,6 +390,11 @@ TAILS_UNCERTAINTY = 0.25
 # In standard deviations. Half-way between Gaussian peaks that lie farther apart, each sees under
 # three quarters of a signal.
 COARSEST_GAUSSIANS = 2.0
+# A limit sees exp(-this × d²) of a peak that lies d standard deviations from its signal's. That is
+# 1/4 over a known background, and more over a fitted one.
+LOSS_OFF_CENTRE = 0.45
+# The share of the masses between two signals whose exclusion may be in doubt without a warning.
+MOST_IN_DOUBT = 0.15
 # In standard deviations of the simulated events' noise. A variation has about ten modes, of which
 # noise alone then lifts one above this in 3% of the cases.
 REAL_VARIATION = 3.0

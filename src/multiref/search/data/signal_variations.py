@@ -1,6 +1,6 @@
 """A signal's events as each of its variations leaves them, matched to the nominal ones."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -41,7 +41,13 @@ class SignalVariations:
 
     def __init__(self, nominal: "SignalRows") -> None:
         self._nominal, self._raw = nominal, nominal.raw
-        self._rows = self._raw.events.index.to_numpy()
+        rows = self._raw.events.index.to_numpy()
+        # The selected rows in the files' order, and where each stands among the shuffled events.
+        self._order = np.argsort(rows)
+        self._rows = rows[self._order]
+        # For each event's number, its place among the selected ones, or -1.
+        self._places = np.full(nominal.ids.max() + 1, -1)
+        self._places[nominal.ids[nominal.rows.searchsorted(self._rows)]] = self._order
         self._values = self._raw.events.to_numpy(dtype=np.float64)
         typical = unweighted_values(self._values[:, 0], self._raw.weights)
         lowest, low, high, highest = np.quantile(typical, [0.005, 0.16, 0.84, 0.995])
@@ -51,14 +57,15 @@ class SignalVariations:
 
     def by_name(self) -> dict[str, list[VariedSignal]]:
         """Return the signal under each side of every uncertainty that changes single events."""
-        readings: Iterator[Reading] = self._nominal.files.varied()
+        nominal = self._nominal
+        readings = nominal.files.varied()
         varied: dict[str, list[VariedSignal]] = {}
-        for variation in self._nominal.source.variations:
+        for variation in nominal.source.variations:
             if variation.columns:
                 signal = self._with_other_columns(variation, next(readings))
             else:
-                files = self._nominal.files
-                signal = VariedSignal(None, self._weights(variation, files, self._rows))
+                signal = VariedSignal(None, np.empty(len(self._rows)))
+                signal.weights[self._order] = self._weights(variation, nominal.files, self._rows)
             varied.setdefault(variation.uncertainty, []).append(signal)
         return varied
 
@@ -82,7 +89,7 @@ class SignalVariations:
         passing = self._one_row_an_event(files)
         rows = passing.index.to_numpy()
         # The place of each event among the nominal ones, and then among the new ones.
-        places = self._places_of_events()[nominal.ids[nominal.places(passing)]]
+        places = self._places[nominal.ids[nominal.places(passing)]]
         is_new = places < 0
         places[is_new] = n_nominal + np.arange(np.count_nonzero(is_new))
         weights = np.zeros(n_nominal + np.count_nonzero(is_new))
@@ -110,13 +117,6 @@ class SignalVariations:
         turns[nominal.drawn] = np.sort(turns[nominal.drawn])
         passing = passing.iloc[np.argsort(turns[nominal.places(passing)])]
         return passing.iloc[np.unique(nominal.ids[nominal.places(passing)], return_index=True)[1]]
-
-    def _places_of_events(self) -> Ints:
-        """Return for each event's number its place among the nominal selected ones, or -1."""
-        nominal = self._nominal
-        places = np.full(nominal.ids.max() + 1, -1)
-        places[nominal.ids[nominal.places(self._raw.events)]] = np.arange(len(self._rows))
-        return places
 
     def _mean(self, mass: Floats, weights: Floats) -> float:
         """Return the mean of some masses, of which the farthest count as if they were nearer."""

@@ -10,6 +10,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from multiref.events.windows import Window
@@ -22,6 +23,10 @@ from multiref.search.inference.records import MassRange
 NAME = "excluded_range"
 # A warning names at most so many of the gaps between signals.
 _MOST_GAPS_NAMED = 4
+# The places between two signals at which an excess is judged, as shares of their distance.
+_BETWEEN = np.linspace(0.025, 0.975, 20)
+# An observed limit lies this many expected ones above a clear excess: 1.64σ, against 1.96σ.
+_ABOVE_THE_EXCESS = 0.84
 # One row of the table of limits.
 _Row = Mapping[Any, Any]
 
@@ -92,9 +97,29 @@ def _ranges(
 
 def _are_far_apart(lighter: _Row, heavier: _Row) -> bool:
     """Return whether a peak between those of two signals could escape the limits on both."""
-    distance = abs(heavier["peak_median"] - lighter["peak_median"])
+    return _distance(lighter, heavier) > tuning.COARSEST_GAUSSIANS
+
+
+def _distance(lighter: _Row, heavier: _Row) -> float:
+    """Return how far apart the peaks of two signals lie, in their standard deviations."""
     width = (lighter["peak_width"] + heavier["peak_width"]) / 2
-    return bool(distance > tuning.COARSEST_GAUSSIANS * width)
+    return float(abs(heavier["peak_median"] - lighter["peak_median"]) / max(width, 1e-300))
+
+
+def _may_hide_an_excess(lighter: _Row, heavier: _Row) -> bool:
+    """Return whether an excess between two near signals may undo much of what is excluded there.
+
+    Each of them sees only a part of a peak that lies between them. So the part of the interpolated
+    limit that is due to an excess would be larger for a signal of that mass.
+    """
+    observed, expected, theory = (
+        lighter[column] * (heavier[column] / lighter[column]) ** _BETWEEN
+        for column in ("observed_fb", "expected_fb", "cross_section")
+    )
+    squared_distances = _distance(lighter, heavier) ** 2 * _BETWEEN * (1 - _BETWEEN)
+    excess = np.maximum(observed - _ABOVE_THE_EXCESS * expected, 0)
+    raised = observed + excess * np.expm1(tuning.LOSS_OFF_CENTRE * squared_distances)
+    return bool(np.mean((observed < theory) & (theory <= raised)) > tuning.MOST_IN_DOUBT)
 
 
 def _spacing_check(rows: Sequence[_Row], ranges: Sequence[MassRange]) -> Check:
@@ -102,7 +127,7 @@ def _spacing_check(rows: Sequence[_Row], ranges: Sequence[MassRange]) -> Check:
     gaps = [
         f"{lighter['mass']:g} and {heavier['mass']:g}"
         for lighter, heavier in pairwise(rows)
-        if _are_far_apart(lighter, heavier)
+        if (_are_far_apart(lighter, heavier) or _may_hide_an_excess(lighter, heavier))
         and any(x.low <= heavier["mass"] and lighter["mass"] <= x.high for x in ranges)
     ]
     if not gaps:
@@ -117,7 +142,7 @@ def _spacing_check(rows: Sequence[_Row], ranges: Sequence[MassRange]) -> Check:
         "interpolate safely."
     )
     advice = (
-        "A peak between them could escape both limits. Add signals until neighbours lie within "
-        f"{tuning.COARSEST_GAUSSIANS:g} standard deviations of their peaks."
+        "A peak between them could escape both limits. Add signals there, until neighbours lie "
+        f"within {tuning.COARSEST_GAUSSIANS:g} standard deviations, or half of one near an excess."
     )
     return Check(NAME, "warn", finding, advice)
