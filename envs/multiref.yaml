@@ -18,6 +18,7 @@ dependencies:
       - keras==3.16.0
       - loky==3.7.0
       - matplotlib==3.11.2
+      - mplhep==1.3.3
       - numpy==2.4.6
       - pandas==3.1.2
       - pyarrow==26.0.1

@@ -179,6 +179,12 @@ def test_search_limits_export(run):
     assert table["agree"].item() == table["searches"].item() == 2
 
 
+def test_search_variations(run):
+    options = "--signals 1 --variations 2 --simulated 1000 --events 5000 --repeats 1"
+    table = table_in(run("search_variations", options, SEARCHES={"the mass alone": {}}))
+    assert table["ratio"].item() == pytest.approx((table["varied"] / table["none"]).item(), rel=0.3)
+
+
 def test_search_pitfalls(run, labelled):
     printed = run("search_pitfalls", "--naive 1 --samples 2 --events 30000", labelled)
     assert re.search(rf"real {NUMBER}σ, fresh {NUMBER}σ", printed)
@@ -248,10 +254,11 @@ def test_search_true_signals_on_recorded_muons(run):
 def test_search_wrong_answers(run):
     studies = "spectra:signal:1 spectra:limit:1 features:quiet:1 rounded:limit:1 reused:quiet:1"
     studies += " channels:quiet:1 prescales:quiet:1 sweights:quiet:1 drawn:quiet:1"
+    studies += " varied:limit:1 grids:limit:1 periods:quiet:1"
     printed = run("search_wrong_answers", f"--output wrong --studies {studies} --cores 1")
     # It records an exception, and goes on.
     assert pd.read_csv("wrong.csv").filter(["crashed", "refused"]).dropna(how="all").empty
-    assert list(table_in(printed)["searches"]) == [1] * 9
+    assert list(table_in(printed)["searches"]) == [1] * 12
 
 
 def test_search_substructure(run, tmp_path):

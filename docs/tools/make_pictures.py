@@ -82,6 +82,16 @@ def search_figure(page: str, search: str, figure: str, file: Path | None = None)
         return Path(folder, "results/search", search, "figures", f"{figure}.png").read_bytes()
 
 
+def approval_figure(figure: str, is_blind: bool = False) -> bytes:
+    config = block("howto-approval.md", "yaml", "name: diphotons")
+    with TemporaryDirectory() as folder:
+        config = config if is_blind else config.replace("blind: true", "blind: false")
+        Path(folder, "own.yaml").write_text(config, encoding="utf-8")
+        output_of([*SNAKEMAKE, "diphoton_examples"], folder)
+        output_of([*SNAKEMAKE, "search", "--configfile", "own.yaml"], folder)
+        return Path(folder, "results/search/diphotons/figures", f"{figure}.png").read_bytes()
+
+
 def diphotons(data: Path) -> bytes:
     with TemporaryDirectory() as folder:
         Path(folder, "diphotons.csv").symlink_to((data / "diphotons.csv").resolve())
@@ -166,6 +176,9 @@ PICTURES = {
     "corrected-simulations": corrected_simulations,
     "tutorial-limits": lambda: search_figure("search-tutorial.md", "limits", "limits"),
     "forecast": forecast,
+    "approval-blind": lambda: approval_figure("whole_spectrum", is_blind=True),
+    "approval-limits": lambda: approval_figure("limits"),
+    "approval-excess": lambda: approval_figure("excess"),
     "rules": rules,
 }
 FROM_PUBLIC_FILES = {

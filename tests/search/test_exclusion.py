@@ -73,7 +73,7 @@ def test_signals_that_lie_far_apart_are_warned_of():
     (check,) = of_ratios([0.5] * 4, masses=(100, 110, 150, 160)).checks
     assert (check.grade, check.finding) == (
         "warn",
-        "The signals at 110 and 150 lie too far apart to interpolate safely.",
+        "The signals lie too far apart to interpolate safely between 110 and 150.",
     )
 
 
@@ -113,7 +113,7 @@ def test_the_ranges_are_in_the_verdict_the_result_and_the_archive(result, tmp_pa
         highs.append(np.interp(0, np.log(limits[kind] / limits["cross_section"]), limits["mass"]))
     assert 3200 < min(highs) <= max(highs) < 3800
     assert result.verdict.endswith(
-        f"excluded at 95% confidence: 3,200 to {highs[0]:,.0f} (expected: 3,200 to {highs[1]:,.0f})."
+        f"at 95% confidence: 3,200 to {highs[0]:,.0f} (expected: 3,200 to {highs[1]:,.0f})."
     )
     result.save(tmp_path)
     stored = json.loads((tmp_path / "result.json").read_bytes())
@@ -146,5 +146,5 @@ def test_years_as_channels_exclude_with_the_sum_of_their_luminosities(result):
 
 
 def test_a_cross_section_needs_a_luminosity():
-    with pytest.raises(InputError, match="`cross_section`.*`limits.luminosity`"):
+    with pytest.raises(InputError, match=r"`cross_section`.*`limits.luminosity`"):
         run_search(DATA, **KEYS | {"limits": {"signals": SIGNALS}})

@@ -209,7 +209,7 @@ def test_every_uncertainty_is_among_the_impacts_under_its_name():
 
 
 def test_noise_in_a_small_sample_is_no_variation():
-    """Each variation draws the masses and the recoils anew, and so changes nothing but by chance."""
+    """Each variation draws the masses and the recoils anew, and so differs only by chance."""
     small, stated = simulated(500), {}
     for number in range(10):
         other = simulated(500, 10 + number)
@@ -372,5 +372,5 @@ def test_a_signal_without_events_takes_only_sizes():
             for x in ({"signal_yield": 0.3}, {"rate": {"yield": 0.3}})
         )
         assert sized["expected"].item() == pytest.approx(plain["expected"].item(), rel=0.002)
-        with pytest.raises(InputError, match="'recoil'.*yield: 0.05"):
+        with pytest.raises(InputError, match=r"'recoil'.*yield: 0.05"):
             run_search(DATA, windows=SEARCH["windows"], limits=limits | {"uncertainties": VARIED})

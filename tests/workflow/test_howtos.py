@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from hepdata_reader import WARNINGS, validated
 from public_data import shared
-from workflow.harness import ROOT, follow
+from workflow.harness import ROOT, follow, logged_jobs, shell
 
 from multiref import run_search
 from multiref.cli import main
@@ -91,6 +92,33 @@ def test_the_dileptons_give_about_atlass_limits(tmp_path, monkeypatch):
     atlas = pd.read_csv(shared("spectra/atlas_dilepton_limits_fb.csv"))
     published = np.interp(limits["mass"], atlas["mass"], atlas["width_0"])
     assert np.median(limits["observed_fb"] / published) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.filterwarnings(*WARNINGS)
+def test_three_years_go_from_a_blind_search_to_an_excluded_range(tmp_path):
+    folder, steps = tmp_path / "results/search/diphotons", follow("howto-approval.md", tmp_path)
+    next(steps)
+    for shown in blocks("howto-approval.md", "text"):
+        done = next(steps)
+        result = json.loads((folder / "result.json").read_bytes())
+        printed, quoted = (
+            [float(x.replace(",", "")) for x in re.findall(r"(?:least|to|and|:) (\d[\d,.]*\d)", x)]
+            for x in (result["verdict"], " ".join(shown.split()))
+        )
+        assert printed == pytest.approx(quoted, rel=0.02)
+        assert pd.read_csv(folder / "candidates.csv").empty == result["blind"]
+        impacts = pd.read_csv(folder / "impacts.csv")["uncertainty"]
+        assert impacts.str.contains("other_peak").any() != result["blind"]
+        doubts = {check["name"] for check in result["checks"] if check["grade"] != "ok"}
+        assert doubts <= ({"blinding"} if result["blind"] else {"excluded_range"})
+    assert not logged_jobs(done, tmp_path).keys() & {"read_files", "train_search", "count_search"}
+    assert not any(each["low"] < 700 < each["high"] for each in result["excluded"])
+    assert "Excluded masses" in validated(folder / "hepdata.tar.gz").tables
+
+    config = tmp_path / "diphotons.yaml"
+    config.write_text(config.read_text().replace("Photon score", "Score"))
+    again = shell("multiref run search --configfile diphotons.yaml --cores all", tmp_path)
+    assert not logged_jobs(again, tmp_path).keys() & {"analyse_search", "set_limit"}
 
 
 def test_the_histogram_from_python_gives_its_peak_and_width():

@@ -64,15 +64,15 @@ class Rows:
         jets = {name: clustered.take(kept) for name, clustered in self.jets.items()}
         return Rows(self.binding, self.positions[kept], known, choices, jets)
 
-    def varied(self, replacements: Mapping[Name, Node]) -> "Rows":
+    def varied(self, replacements: Mapping[Name, Node], binding: Binding) -> "Rows":
         """Return the same rows, with some columns replaced and all that follows from them undone.
 
         The expressions read the columns as they were. Where a collection's list is replaced, they
-        read the lists of all its candidates, which are then chosen again.
+        read the lists of all its candidates, which are then chosen again. The new rows have
+        only the columns of the given `binding`, which must be a part of their own.
         """
-        known: dict[Meaning, Column] = {
-            m: x for m, x in self.known.items() if isinstance(m, Stored)
-        }
+        stored = map(Stored, binding.to_read())
+        known: dict[Meaning, Column] = {meaning: self.known[meaning] for meaning in stored}
         replaced = []
         for name, tree in replacements.items():
             meaning = self.binding.meanings[name]
@@ -87,7 +87,7 @@ class Rows:
             known[replaced[-1]] = column
         # Clustering is slow, so the jets are kept unless their particles may have changed.
         jets = {} if self.binding.may_be_clustered(replaced) else self.jets
-        return Rows(self.binding, self.positions, known, jets=jets)
+        return Rows(binding, self.positions, known, jets=jets)
 
     def value(self, node: Node) -> Values:
         """One number or condition for each row."""

@@ -97,7 +97,8 @@ class Reading:
     def column(self, name: str, rows: Ints) -> Values:
         """Return a column's values in these selected rows, with NaN for a missing one."""
         parts = [kept.columns[name] for kept in self._kept(False)]
-        places = self._selected_rows.searchsorted(rows)
+        is_all = np.array_equal(rows, self._selected_rows)
+        places = slice(None) if is_all else self._selected_rows.searchsorted(rows)
         if any(map(np.ma.isMaskedArray, parts)):
             return unmasked(np.ma.concatenate(parts)[places])
         return join(parts)[places]

@@ -52,6 +52,16 @@ class Replacement:
     # Where messages say that it was given.
     key: str
     columns: Mapping[str, str]
+    # Those of the `selected` columns that are not wanted of it.
+    without: tuple[str, ...] = ()
+
+    def of(self, stage: Columns) -> Columns:
+        """Return the columns that are kept of it, given the nominal ones."""
+        required, optional = (
+            tuple(name for name in names if name not in self.without)
+            for names in (stage.required, stage.optional)
+        )
+        return Columns(required, optional)
 
     def trees(self) -> dict[Name, Node]:
         """Return each column's name with its expression, parsed."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,12 @@ import pandas as pd
 from multiref.errors import InputError
 from multiref.events.binding import Binding, Stored
 from multiref.events.expressions import jagged
-from multiref.events.expressions.tree import Node
+from multiref.events.expressions.tree import Name, Node
 from multiref.events.expressions.values import floats, holds
 from multiref.events.lumi_mask import LumiMask
 from multiref.events.missing_values import without_values
 from multiref.events.rows import Rows, rows_of_piece
-from multiref.events.skims.request import BLOCK, RUN, Columns, Further, Request
+from multiref.events.skims.request import BLOCK, RUN, Columns, Further, Replacement, Request
 from multiref.events.skims.skim import Kept, Skim
 from multiref.io.reading.addresses import Address, RemoteError
 from multiref.io.reading.header import ColumnError, Header
@@ -34,12 +35,19 @@ def skims_of(origin: Origin, request: Request, mask: LumiMask | None) -> Iterato
         yield Skim(name_of([origin]), no_table=str(error))
 
 
+class _Variation(NamedTuple):
+    """One replacement in one table: its expressions, what it reads, and what is kept of it."""
+
+    trees: dict[Name, Node]
+    binding: Binding
+    stage: Columns
+
+
 class _Skimmer:
     def __init__(self, origin: Origin, request: Request, mask: LumiMask | None) -> None:
         self._origin, self._request, self._mask = origin, request, mask
         self._terms = request.own_terms(), request.search_terms()
         self._stages, self._faults = request.stages, dict[str, str]()
-        self._replacements = [each.trees() for each in request.replacements]
         self._n_rows = 0
 
     def skims(self) -> Iterator[Skim]:
@@ -85,6 +93,7 @@ class _Skimmer:
             [term for terms in (*self._terms, request.replacing_terms()) for term in terms],
             mix_layouts=request.mix_layouts,
         )
+        self._variations = [self._variation(each, header) for each in request.replacements]
         self._absent, asks = self._binding.absent(), self._binding.to_read()
         self._further: list[dict[str, int]] = []
         for stage in self._stages:
@@ -96,6 +105,14 @@ class _Skimmer:
         self._piece_rows = None if is_ready else _PIECE_ROWS
         # Even constants need a column to count the rows by.
         return [Ask(*each) for each in asks.items()] or [Ask(0, True)], self._piece_rows
+
+    def _variation(self, replacement: Replacement, header: Header) -> _Variation:
+        request, stage = self._request, replacement.of(self._stages[0])
+        _, terms = self._terms
+        binding = Binding(
+            request.preparation, header, stage.names, terms, mix_layouts=request.mix_layouts
+        )
+        return _Variation(replacement.trees(), binding, stage)
 
     def _matching(self, further: Further | None, header: Header, table: Table) -> dict[str, int]:
         if further is None:
@@ -118,8 +135,10 @@ class _Skimmer:
         unselected = _passing(rows, own, n_left)
         stages = (_passing(unselected, search, n_left), unselected), self._stages, self._further
         kept = [_kept(*stage, n_rows, self._faults) for stage in zip(*stages, strict=False)]
-        selected = (_passing(unselected.varied(each), search, []) for each in self._replacements)
-        varied = [_kept(rows, self._stages[0], {}, n_rows, self._faults) for rows in selected]
+        varied = []
+        for trees, binding, stage in self._variations:
+            selected = _passing(unselected.varied(trees, binding), search, [])
+            varied.append(_kept(selected, stage, {}, n_rows, self._faults))
         return Skim(self._binding.header.source, n_rows, n_left, kept, self._absent, varied=varied)
 
 

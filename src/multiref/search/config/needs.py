@@ -13,6 +13,7 @@ from multiref.io.reading.addresses import without_tokens
 from multiref.search.config.entries import searches_of_events
 from multiref.search.config.requests import EventSource
 from multiref.search.config.settings import Settings
+from multiref.search.config.uncertainties import Variation
 
 # Copies of events are sought in at least this many columns. A search of fewer looks at spare ones.
 COLUMNS_FOR_COPIES = 3
@@ -115,12 +116,19 @@ def need_of_signal(settings: Settings, source: EventSource) -> Need:
         preparation=replace(preparation, define={**defines, **preparation.define}),
         unselected=unselected,
         replacements=tuple(
-            Replacement(f"uncertainties.{variation.uncertainty}", variation.columns)
+            _replacement(variation, source, settings)
             for variation in source.variations
             if variation.columns
         ),
     )
     return Need(source, request)
+
+
+def _replacement(variation: Variation, source: EventSource, settings: Settings) -> Replacement:
+    """Return how a signal's columns are varied. The other variations' weights are not kept."""
+    needed = {variation.weight, source.weight, source.scale_factor, *settings.named_columns}
+    without = tuple(text for text in source.weight_expressions if text not in needed)
+    return Replacement(f"uncertainties.{variation.uncertainty}", variation.columns, without)
 
 
 def needs_of_data(settings: Settings, *, with_spectators: bool = True) -> list[Need]:

@@ -90,6 +90,11 @@ def _likeness(events: ExcessEvents, peaks: Sequence[Peak]) -> Floats:
 def _excess(events: ExcessEvents) -> pd.DataFrame:
     """Return a histogram of the excess in each shown column, with one of ordinary events."""
     first, *others = events.shown
+    # A year or a run that nobody has asked for is shown only if there are several.
+    asked = {*events.settings.named_columns, *events.settings.spectators}
+    others = [
+        x for x in others if x in asked or len(np.unique(events.values(x, events.beside))) > 1
+    ]
     histograms = [_in_the_first_mass(events).assign(column=first)]
     if len(events.beside):
         histograms += [_in_a_column(events, name).assign(column=name) for name in others]
@@ -97,7 +102,10 @@ def _excess(events: ExcessEvents) -> pd.DataFrame:
 
 
 def _in_the_first_mass(events: ExcessEvents) -> pd.DataFrame:
-    """Return the selected events near the window, less the background that was fitted there."""
+    """Return the selected events near the window, less the background that was fitted there.
+
+    That background also stands for the ordinary events, since all events would hold the peak.
+    """
     trial, region = events.trial, events.region
     shown = region.overlaps(region.window.widened(1)) & (region.lengths > 0)
     channel = trial.background.from_sidebands(trial.selection, trial.selected_counts)
@@ -109,7 +117,7 @@ def _in_the_first_mass(events: ExcessEvents) -> pd.DataFrame:
             "high": region.covered_edges[1:][shown],
             "excess": trial.selected_counts[shown] - expected,
             "excess_error": np.sqrt(region.noise.variance(channel.observed[-1])[shown] + error**2),
-            "ordinary": size * region.totals[shown] / max(region.totals[shown].sum(), 1e-300),
+            "ordinary": size * expected / max(expected.sum(), 1e-300),
         }
     )
 

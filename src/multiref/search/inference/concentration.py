@@ -62,7 +62,7 @@ def concentration_checks(parts: Sequence[ExcessEvents], are_periods: bool = Fals
             )
     if findings:
         return [Check(NAME, "warn", " ".join(findings), _ADVICE)]
-    finding = f"The excess at {window} is not confined to one {' or '.join(tables)}."
+    finding = f"No excess is confined to one {' or '.join(tables)}."
     return [Check(NAME, "ok", finding, "Nothing to do.")]
 
 

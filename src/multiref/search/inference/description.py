@@ -108,7 +108,7 @@ def _outcome(
         checks += erased_by_control(inference.search.settings, inference.trials, excesses.remaining)
     checks += [*_weight_checks(inference), *_stray_events(inference)]
     if _significant_trials(inference):
-        checks += [check for events in found for check in concentration_checks([events])]
+        checks += dict.fromkeys(x for events in found for x in concentration_checks([events]))
     checks += [*search.inputs.checks, *of_signals, *(control.checks if control else ())]
     trains = settings.method.trains
     searched = search.searched(inference.trials)

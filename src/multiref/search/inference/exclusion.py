@@ -136,10 +136,10 @@ def _spacing_check(rows: Sequence[_Row], ranges: Sequence[MassRange]) -> Check:
             "range is excluded across a wide gap between them."
         )
         return Check(NAME, "ok", finding, "Nothing to do.")
-    more = f", and {len(gaps) - _MOST_GAPS_NAMED} more pairs" * (len(gaps) > _MOST_GAPS_NAMED)
+    more = f", and in {len(gaps) - _MOST_GAPS_NAMED} more gaps" * (len(gaps) > _MOST_GAPS_NAMED)
     finding = (
-        f"The signals at {', at '.join(gaps[:_MOST_GAPS_NAMED])}{more} lie too far apart to "
-        "interpolate safely."
+        "The signals lie too far apart to interpolate safely between "
+        f"{', and between '.join(gaps[:_MOST_GAPS_NAMED])}{more}."
     )
     advice = (
         "A peak between them could escape both limits. Add signals there, until neighbours lie "

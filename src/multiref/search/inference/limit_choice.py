@@ -32,6 +32,8 @@ from multiref.search.stats.simulated_signal import CategorisedSignal
 from multiref.search.weights.weighting import LimitWeights, weighting_type
 from multiref.seeding import stream
 
+# The name of the parameter for the signal that other peaks may fake.
+MISFIT_OF_PEAKS = "other_peaks_misfit"
 # Of every six events of a signal, these aim the weights, compare the weightings, and measure what
 # the best one keeps. Events that took part in a choice would flatter it.
 _AIMING, _COMPARING, _MEASURING = (0, 2), (4,), (1, 3, 5)
@@ -308,4 +310,4 @@ def _with_misfit_of(peaks: OtherPeaks, model: Model) -> Model:
     """
     n_events = float(np.abs(peaks.events(model.best)).sum())
     misfit = min(tuning.MISFIT_OF_OTHER_PEAKS * n_events, float(model.error))
-    return Model.of(model.only.with_faked("other_peaks_misfit", misfit))
+    return Model.of(model.only.with_faked(MISFIT_OF_PEAKS, misfit))

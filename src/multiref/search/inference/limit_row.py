@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from multiref.search.config.requests import GaussianPeaks, SignalSample
 from multiref.search.config.settings import Settings
-from multiref.search.inference.limit_choice import LimitTest, Target
+from multiref.search.inference.limit_choice import MISFIT_OF_PEAKS, LimitTest, Target
 from multiref.search.inference.limit_regions import LimitBackgrounds
 from multiref.search.inference.limit_variations import doubts_about
 from multiref.search.stats.bias import UNMEASURED, with_spurious_signal
@@ -120,7 +120,7 @@ def limit_from(
     blinded = [
         impact._replace(pull=math.nan, pull_error=math.nan)
         for impact in impacts
-        if impact.kind is not Kind.OTHER_PEAK
+        if impact.kind is not Kind.OTHER_PEAK and not impact.uncertainty.endswith(MISFIT_OF_PEAKS)
     ]
     return Limit(row, blinded, None)
 

@@ -70,7 +70,7 @@ def _excluded_masses(outcome: Outcome, group: LimitGroup) -> Table:
     rows = []
     for kind, ranges in (("Observed", outcome.excluded), ("Expected", outcome.expected_excluded)):
         if ranges is not None:
-            ends = [(each.low, each.high) for each in ranges] or [(None, None)]
+            ends = [(each.low, each.high) for each in ranges] or [(math.nan, math.nan)]
             names = [f"{kind} {at + 1}" for at in range(len(ends))] if ends[1:] else [kind]
             rows += [(name, *pair) for name, pair in zip(names, ends, strict=True)]
     kinds, lows, highs = zip(*rows, strict=True)

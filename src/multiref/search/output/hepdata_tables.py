@@ -140,7 +140,7 @@ def _scan(outcome: Outcome, trials: pd.DataFrame) -> Table:
         description += f" Of {len(table):,} positions, the highest {MOST_ROWS:,} are listed."
         table = table.loc[table.max(axis=1).nlargest(MOST_ROWS).index].sort_index()
     given = Labels(outcome.labels)
-    label = given.qualified(feature, "Centre of the window in")
+    label = given.qualified(str(feature), "Centre of the window in")
     variables = [labelled(positions(label, table.index), label, given)]
     widths = {rung: width_label(rows) for rung, rows in trials.groupby(rungs)}
     columns: list[Any] = list(table)

@@ -110,7 +110,8 @@ def poisson_errors(counts: Floats) -> Floats:
 
 def add_title(figure: Figure, result: Outcome, source: str | None = None) -> None:
     """Name the search, its luminosity and any failed check. `source` names data that we ship."""
-    lines = [f"Search {result.name}" + f", on {source}" * bool(source)]
+    name = "Search" if result.name == "search" else f"Search {result.name}"
+    lines = [name + f", on {source}" * bool(source)]
     if failed := ", ".join(result.failed_checks).replace("_", " "):
         lines.append(f"FAILED CHECK: {failed}")
     title = "\n".join(textwrap.fill(line, int(11 * figure.get_figwidth()) - 14) for line in lines)

@@ -38,8 +38,10 @@ class Migrations:
         that follow are selected only in this variation.
         """
         n_new, n_cells = len(varied.mass) - len(self._cells), len(self._shares)
-        after, to_cells = varied.shares, varied.cells(self._edges)
-        before = np.append(self._nominal.shares, np.zeros(n_new))
+        nominal, after = self._nominal, varied.shares
+        has_stayed = varied.mass is nominal.mass and varied.categories is nominal.categories
+        to_cells = self._cells if has_stayed else varied.cells(self._edges)
+        before = np.append(nominal.shares, np.zeros(n_new))
         from_cells = np.append(self._cells, to_cells[len(self._cells) :])
         change = np.bincount(to_cells, after, n_cells) - np.bincount(from_cells, before, n_cells)
 
