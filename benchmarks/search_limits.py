@@ -41,6 +41,7 @@ from multiref.search.inference.limits import limits_on
 from multiref.search.inference.search import Search
 from multiref.search.output.impact_figure import impact_figure
 from multiref.search.output.limit_figure import limit_figure
+from multiref.search.output.style import in_the_fields_style
 from multiref.studies.tables import markdown
 
 ONE_WINDOW = {"windows": FIXED[:1], "features": COLUMNS[1:]}
@@ -105,6 +106,7 @@ def gaussian_peaks(path: Path, keys: dict[str, Any], axis: str) -> pd.DataFrame:
     return table.assign(feature=axis)
 
 
+@in_the_fields_style
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -29,6 +29,7 @@ from multiref.events.practice_structures import practice_files
 from multiref.io.figures import png_bytes
 from multiref.io.files import atomic_path
 from multiref.search.output.forecast_figure import forecast_figure
+from multiref.search.output.page import Report
 from multiref.search.output.simulation_figure import simulation_figure
 from multiref.search.output.style import add_title, in_the_fields_style
 
@@ -41,7 +42,8 @@ COLOURS = 256
 # Of a search's long page, this leaves the verdict, the first rows of numbers and the spectrum.
 TOP_OF_PAGE = """<style>
 .multiref { margin-top: 0 }
-.multiref tr:nth-child(n + 5), .multiref > table ~ :not(img:first-of-type) { display: none }
+.multiref tr:nth-child(n + 5),
+.multiref > table ~ :not(img[alt^="Selected events against"]) { display: none }
 </style>"""
 # And this leaves what was read, and the data's cut flow.
 INPUTS_OF_PAGE = """<style>
@@ -73,13 +75,22 @@ def block(page: str, language: str, text: str) -> str:
     return next(each for each in blocks if text in each)
 
 
-def search_figure(page: str, search: str, figure: str, file: Path | None = None) -> bytes:
+def titled(folder: Path, figure: str, source: str) -> bytes:
+    """A figure of a search's folder, drawn again with the name of its data in the title."""
+    studies = ["limits"] if figure == "limits" else []
+    Report.load(folder, studies, source).save_figures(folder, [figure])
+    return Path(folder, "figures", f"{figure}.png").read_bytes()
+
+
+def search_figure(
+    page: str, search: str, figure: str, source: str, file: Path | None = None
+) -> bytes:
     with TemporaryDirectory() as folder:
         if file:
             Path(folder, file.name).symlink_to(file.resolve())
         Path(folder, "own.yaml").write_text(block(page, "yaml", f"name: {search}"), "utf-8")
         output_of([*SNAKEMAKE, "search", "--configfile", "own.yaml"], folder)
-        return Path(folder, "results/search", search, "figures", f"{figure}.png").read_bytes()
+        return titled(Path(folder, "results/search", search), figure, source)
 
 
 def approval_figure(figure: str, is_blind: bool = False) -> bytes:
@@ -89,7 +100,7 @@ def approval_figure(figure: str, is_blind: bool = False) -> bytes:
         Path(folder, "own.yaml").write_text(config, encoding="utf-8")
         output_of([*SNAKEMAKE, "diphoton_examples"], folder)
         output_of([*SNAKEMAKE, "search", "--configfile", "own.yaml"], folder)
-        return Path(folder, "results/search/diphotons/figures", f"{figure}.png").read_bytes()
+        return titled(Path(folder, "results/search/diphotons"), figure, "made-up events")
 
 
 def diphotons(data: Path) -> bytes:
@@ -97,7 +108,7 @@ def diphotons(data: Path) -> bytes:
         Path(folder, "diphotons.csv").symlink_to((data / "diphotons.csv").resolve())
         _, *words = block("howto-histogram.md", "sh", "710 790").split()
         output_of([Path(sys.executable).with_name("multiref"), *words], folder)
-        return Path(folder, words[-1], "figures/spectrum.png").read_bytes()
+        return titled(Path(folder, words[-1]), "spectrum", "ATLAS's photon pairs")
 
 
 def search_page() -> bytes:
@@ -174,7 +185,9 @@ PICTURES = {
     "search-page": search_page,
     "nanoaod-page": nanoaod_page,
     "corrected-simulations": corrected_simulations,
-    "tutorial-limits": lambda: search_figure("search-tutorial.md", "limits", "limits"),
+    "tutorial-limits": lambda: search_figure(
+        "search-tutorial.md", "limits", "limits", "our generated sample"
+    ),
     "forecast": forecast,
     "approval-blind": lambda: approval_figure("whole_spectrum", is_blind=True),
     "approval-limits": lambda: approval_figure("limits"),
@@ -183,7 +196,7 @@ PICTURES = {
 }
 FROM_PUBLIC_FILES = {
     "dimuons": lambda data: search_figure(
-        "howto-dimuons.md", "dimuons", "scan", data / "MuRun2010B.csv"
+        "howto-dimuons.md", "dimuons", "scan", "CMS's open data of 2010", data / "MuRun2010B.csv"
     ),
     "diphotons": diphotons,
 }

@@ -52,12 +52,17 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-def styled(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Run a function that makes or renders a figure in our style, leaving the user's as it is."""
+def styled(
+    draw: Callable[_Arguments, _Result], beneath: Mapping[Any, Any] | None = None
+) -> Callable[_Arguments, _Result]:
+    """Run a function that makes or renders a figure in our style, leaving the user's as it is.
+
+    `beneath` has further settings, for all that our style leaves open.
+    """
 
     @wraps(draw)
     def in_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with mpl.rc_context(_STYLE):
+        with mpl.rc_context({**(beneath or {}), **_STYLE}):
             return draw(*args, **kwargs)
 
     return in_style

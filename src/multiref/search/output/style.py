@@ -2,11 +2,9 @@
 
 import re
 import textwrap
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from functools import partial
+from typing import Any
 
-import matplotlib as mpl
 import mplhep
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,20 +34,8 @@ _STYLE: dict[Any, Any] = {
     # The second font has the signs that the first lacks.
     "font.family": [_FONT, "DejaVu Sans"],
 }
-
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
-
-
-def in_the_fields_style(draw: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Run a function that makes or renders figures in mplhep's style, and restore the user's."""
-
-    @wraps(draw)
-    def in_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with mpl.rc_context(_STYLE):
-            return styled(draw)(*args, **kwargs)
-
-    return in_style
+# Decorates a function that makes or renders a search's figures.
+in_the_fields_style = partial(styled, beneath=_STYLE)
 
 
 def _is_drawable(label: str) -> bool:
