@@ -15,11 +15,11 @@ from search_cases import Background, log_uniform, window_or_scan
 
 from multiref.arrays import Floats
 from multiref.cli import workflow_root
-from multiref.events.expressions.kinematics import delta_phi, pseudorapidity
 from multiref.events.feature_names import FEATURE_SETS
 from multiref.events.loading import read_columns
 from multiref.events.preparation import Preparation
 from multiref.events.windows import Window
+from multiref.kinematics import delta_phi, pseudorapidity
 from multiref.pipeline.config import parse_config
 from multiref.pipeline.layers import resolve_config
 from multiref.search.config.channels import channels_to_read

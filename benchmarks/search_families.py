@@ -6,6 +6,7 @@ halves: the search is developed on the first, and the second is only reported on
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -229,6 +230,17 @@ def odd_features(
     expected = size * density[place.contains(_M)].sum() / density.sum()
     events, windows = draw(masses_from(density, size, rng), rng), [window_or_scan(rng, place)]
     return Background(family.__name__, events, windows, place, expected, draw)
+
+
+def scanned_widths(half: int | None, rng: Random) -> Background:
+    """The same in a scan over a two- to sixfold range of widths, anywhere in which a signal is."""
+    background = odd_features(half, rng, sizes=(3e3, 1e5))
+    place, ratio = background.place, log_uniform(rng, 2, 6)
+    least = place.width / ratio ** rng.random()
+    reach = max(place.width, least * ratio) * rng.uniform(0.6, 1.2, 2)
+    low, high = (place.centre + reach * [-1, 1]).tolist()
+    window = {"feature": "m", "low": low, "high": high, "width": [least, least * ratio]}
+    return replace(background, windows=[window])
 
 
 def odd_spectrum(half: int | None, rng: Random) -> Background:

@@ -41,6 +41,10 @@ SCAN = [
 SEARCHES = {
     "fixed": {"windows": FIXED, "features": TAUS},
     "scan": {"windows": SCAN, "features": TAUS},
+    "widths": {
+        "windows": [SCAN[0] | {"high": 5.0, "width": [0.14, 0.42]}],
+        "features": list(FEATURES[1:]),
+    },
     "one_window": {"windows": FIXED[:1], "features": list(FEATURES[1:])},
 }
 # They change only the events.

@@ -1,9 +1,10 @@
-"""The time of whole searches, as a multiple of another checkout's, in one run.
+"""The CPU time of whole searches, as a multiple of another checkout's, in one run.
 
 python benchmarks/search_speed.py --files resources/bundled.parquet --against ../earlier
 
 Each study is NAME:STRENGTH, with S/√B as in search_sensitivity.py. The variation `+limits` adds a
 limit on the files' signal. The checkouts take turns, and the median of the turns' ratios counts.
+Both search the same events, so their global significances are given too.
 """
 
 import argparse
@@ -30,9 +31,9 @@ import pickle, sys, time, multiref
 for line in sys.stdin:
     with open(line.strip(), "rb") as file:
         events, search = pickle.load(file)
-    started = time.perf_counter()
-    multiref.run_search(events, cores=1, progress=False, **search)
-    print(time.perf_counter() - started, flush=True)
+    started = time.process_time()
+    result = multiref.run_search(events, cores=1, progress=False, **search)
+    print(time.process_time() - started, result.z_global, flush=True)
 """
 
 
@@ -42,9 +43,9 @@ def start_worker(checkout: Path) -> subprocess.Popen:
     return subprocess.Popen([sys.executable, "-c", WORKER], env=environment, text=True, **pipes)
 
 
-def seconds(worker: subprocess.Popen, task: Path) -> float:
+def seconds_and_z(worker: subprocess.Popen, task: Path) -> list[float]:
     print(task, file=worker.stdin, flush=True)
-    return float(worker.stdout.readline())
+    return list(map(float, worker.stdout.readline().split()))
 
 
 def main() -> None:
@@ -71,12 +72,11 @@ def main() -> None:
             for seed in range(arguments.repeats + 1):
                 events = inject(background, signal, float(strength), seed)
                 task.write_bytes(pickle.dumps((events, search | {"seed": seed})))
-                turns.append((seconds(ours, task), seconds(theirs, task)))
+                turns.append((*seconds_and_z(ours, task), *seconds_and_z(theirs, task)))
+            table = pd.DataFrame(turns, columns=["ours", "our σ", "theirs", "their σ"])
             # The first turn pays for the imports.
-            times = pd.DataFrame(turns[1:], columns=["ours", "theirs"]).eval(
-                "ratio = ours / theirs"
-            )
-            rows.append({"study": study, **times.median()})
+            times = table[["ours", "theirs"]][1:].eval("ratio = ours / theirs").median()
+            rows.append({"study": study, **times, **table[["our σ", "their σ"]].mean()})
     print(markdown(pd.DataFrame(rows).round(2)))
 
 

@@ -3,9 +3,10 @@
 python benchmarks/search_wrong_answers.py --dimuons MuRun2010B.csv --output build/wrong
 
 A study is SOURCE:QUESTION:NUMBER. The sources are `recorded` and `generated` collisions, and
-made-up `features`, `spectra`, `channels`, `prescales`, `sweights` and `drawn`, which is prescaled
-events with features. The questions are those of search_cases.py. A claim is an excess of 3σ global
-or more with no failed check. OUTPUT.csv has a row for each search, and --show repeats one of them.
+made-up `features`, scans of their `widths`, `spectra`, `channels`, `prescales`, `sweights` and
+`drawn`, which is prescaled events with features. The questions are those of search_cases.py. A
+claim is an excess of 3σ global or more with no failed check. OUTPUT.csv has a row for each search,
+and --show repeats one of them.
 
 Some sources serve few questions. For `limit`, there are `rounded` masses, signals that are `varied`
 by their uncertainties, and `grids` of masses whose excluded range must not hold the true one. For
@@ -32,7 +33,7 @@ from search_approval_families import mass_grids, periods, varied_signals
 from search_cases import HALVES, QUESTIONS, Background, Case, make_case
 from search_channel_families import odd_channels
 from search_collisions import Collisions, dijets, dimuons, olympics_channels, with_substructure
-from search_families import odd_features, odd_spectrum
+from search_families import odd_features, odd_spectrum, scanned_widths
 from search_other_samples import reused_simulation, rounded_masses
 from search_problems import SIGNALS
 from search_samples import add_common_options, on_cores, search_once
@@ -53,6 +54,7 @@ STUDIES = [
     *("recorded:aimed:40", "generated:aimed:20", "features:aimed:40"),
     *("recorded:signal:50", "generated:signal:25", "features:signal:50", "spectra:signal:100"),
     *("recorded:limit:100", "generated:limit:50", "features:limit:100", "spectra:limit:100"),
+    *("widths:quiet:100", "widths:signal:10"),
     *("rounded:limit:50", "reused:quiet:50"),
     *("varied:limit:400", "grids:limit:300", "periods:quiet:100", "periods:signal:100"),
     *("channels:quiet:400", "channels:signal:100", "channels:limit:400"),
@@ -82,6 +84,7 @@ def sources_of(
     sources: dict[str, Source] = {
         "generated": dijets(dijet_files).draw,
         "features": odd_features,
+        "widths": scanned_widths,
         "spectra": odd_spectrum,
         "channels": odd_channels,
         "prescales": prescaled,

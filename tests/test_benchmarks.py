@@ -26,6 +26,7 @@ FILES = sorted(path.stem for path in FOLDER.glob("*.py"))
 SCRIPTS = [name for name in FILES if '"__main__"' in (FOLDER / f"{name}.py").read_text("utf-8")]
 # They only serve the scripts.
 MODULES = {
+    "search_approval_families",
     *("measure", "search_backgrounds", "search_cases", "search_collisions", "search_families"),
     *("search_judge_figure", "search_problems", "search_samples", "search_textbook"),
     *("search_other_samples", "search_channel_families", "search_weighted_families"),

@@ -17,6 +17,7 @@ LAYERS = [
     "extras",
     "seeding",
     "dense",
+    "kinematics",
     "jets",
     "io",
     "events",

@@ -1,6 +1,8 @@
 """The `multiref` command: the workflow in any folder, a search on its own, and scoring."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import shutil
@@ -138,11 +140,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _collect_rarely() -> None:
+    """Keep Python from seeking garbage among the libraries' objects, on loading and at exit."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments[:1] == ["run"] and arguments[1:] not in (["-h"], ["--help"]):
         run(arguments[1:])
     options = _parser().parse_args(arguments)
+    if argv is None:
+        _collect_rarely()
     logging.basicConfig(format="multiref: %(message)s")
     warnings.showwarning = lambda message, *_: logging.warning("%s", message)
     try:

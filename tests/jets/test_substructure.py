@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from multiref.jets.clustering import cluster
-from multiref.jets.groups import Groups, four_momenta
+from multiref.jets.groups import Groups
 from multiref.jets.quantities import BETAS, IN_LISTS
 from multiref.jets.substructure import Jets
+from multiref.kinematics import four_momenta
 
 pytest.importorskip("fastjet", reason="needs the `jets` extra")
 

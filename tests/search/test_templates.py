@@ -14,6 +14,7 @@ from multiref.search.stats.polynomials import legendre
 from multiref.search.stats.roughness import Bends
 from multiref.search.stats.weighted import WeightedTest
 from multiref.search.weights.factors import Factor, weigh
+from multiref.search.weights.products import Groups, balanced, summed
 from multiref.search.weights.ridges import Diagonals
 from multiref.search.weights.saved_model import SearchModel
 from multiref.search.weights.training import thinned
@@ -98,13 +99,34 @@ def test_the_banks_tables_are_its_factors():
     assert bank.values(template) == pytest.approx(exact, rel=0.03)
 
 
+@pytest.mark.parametrize("with_event_weights", [False, True])
+def test_sums_for_ranking_are_those_of_the_templates_values(with_event_weights):
+    """The features' many factors are summed in cells, and the few ridges event by event."""
+    bank = matched(background(40_000, 0), windows=[MJJ], features=["a", "b"]).bank
+    rng, n_events = np.random.default_rng(0), bank.places.shape[1]
+    event_weights = rng.uniform(0.5, 2, n_events) if with_event_weights else np.ones(n_events)
+    groups = Groups(rng.integers(3, size=n_events), 3, event_weights)
+    left = np.array([[0], [1], [4]])
+    right = np.append(1 + np.arange(bank.n_shapes), bank.ridges(np.arange(2)))[:, None]
+    sums = summed(bank, left, right, groups, squares=True)
+    values = np.array([[bank.values([*one, *other]) for other in right] for one in left])
+    in_groups = np.eye(3)[groups.of_event].T * event_weights
+    exact = np.einsum("lre,ge->glr", values, in_groups)
+    squares = np.square(values).sum(axis=-1)
+    # A score is blurred by a fifth of the narrowest scale, and so is a sum by that of its noise.
+    errors = (sums.by_group - exact) / np.sqrt(squares / 3)
+    assert errors.std() < 0.2
+    assert np.abs(errors).max() < 1
+    assert np.median(np.abs(sums.squares / squares - 1)) < 0.01
+
+
 def test_balanced_lists_hold_the_same_products():
     scanned = [MJJ, JET | {"low": 0.1, "high": 0.9, "width": 0.1}]
     scanned.append({"feature": "c", "low": -1, "high": 1, "width": 0.5})
     events = background(5000, 0).assign(c=np.random.default_rng(1).normal(size=5000))
     bank = (weighting := matched(events, windows=scanned, features=["a", "b"])).bank
     votes = np.array([bank.votes(at) for at in range(len(weighting.settings.scan.points))])
-    first, second, (rows, columns) = bank.balanced(votes, shapes := bank.all_tried())
+    first, second, (rows, columns) = balanced(bank, votes, shapes := bank.all_tried())
     assert (len(votes), len(shapes), len(first), len(second)) == (15 * 7, 9, 15 * 3, 7 * 3)
     for i, j in np.ndindex(rows.shape):
         assert {0, *first[rows[i, j]], *second[columns[i, j]]} == {0, *votes[i], *shapes[j]}

@@ -60,7 +60,7 @@ def test_the_tutorial_does_what_it_says(tmp_path):
     assert median["auto", 0] < 3 < 5 < median["auto", 1.5]
     assert median["inclusive", 1.5] < 5
     page = (tmp_path / "results/search/reach/report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == page.count('src="data:image/png') == 4
+    assert page.count("<img") == page.count('src="data:image/png') == 6
 
     limits = pd.read_csv(tmp_path / "results/search/limits/limits.csv", index_col="signal")
     n_hidden = len(searched) - 152_000

@@ -11,14 +11,13 @@ from multiref.events.feature_names import FEATURES as FEATURES
 from multiref.events.feature_names import INPUTS, MASSES_OF_JETS, OF_ONE_JET, SUMS
 from multiref.events.feature_names import JET_COLUMNS as JET_COLUMNS
 from multiref.jets.quantities import TAU_OFFSET, TAU_RATIOS
+from multiref.kinematics import delta_r, energy_of, mass_of, pseudorapidity_of_any
 
 # With the paper's, these are the features that the manual lists for the 14 columns.
 DERIVED_FEATURES = (*FEATURES, "m_heavy", "tau32_light", "tau32_heavy", "delta_r")
 LABEL = "label"
 
 _GEV_PER_TEV = 1000.0
-# Keeps η finite for a missing jet, which files hold as zeros.
-_SMALLEST_PT_GEV = 1e-9
 
 
 def jet_features(jets: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
@@ -72,17 +71,15 @@ def _by_mass(jets: pd.DataFrame, quantity: str) -> Floats:
 
 
 def _joint_mass(jets: pd.DataFrame, numbers: tuple[int, ...]) -> Floats:
-    momentum = np.stack([_of(jets, axis, numbers) for axis in ("px", "py", "pz")])
-    energy = np.sqrt((momentum**2).sum(axis=0) + _of(jets, "m", numbers) ** 2)
-    squared = energy.sum(axis=1) ** 2 - (momentum.sum(axis=2) ** 2).sum(axis=0)
-    mass = np.sqrt(np.maximum(squared, 0))
+    momentum = [_of(jets, axis, numbers) for axis in ("px", "py", "pz")]
+    energy = energy_of(np.abs(_of(jets, "m", numbers)), *momentum)
+    mass = mass_of([each.sum(axis=1) for each in (*momentum, energy)])
     # Without a third jet, this would pass off a mass of fewer jets as theirs.
     return np.where(energy[:, -1] > 0, mass, np.nan) if 3 in numbers else mass
 
 
 def _separation(jets: pd.DataFrame) -> Floats:
     px, py, pz = (_of(jets, axis) for axis in ("px", "py", "pz"))
-    eta = np.arcsinh(pz / np.maximum(np.hypot(px, py), _SMALLEST_PT_GEV))
+    eta = pseudorapidity_of_any(np.hypot(px, py), pz)
     phi = np.arctan2(py, px)
-    turn = np.abs(phi[:, 0] - phi[:, 1])
-    return np.hypot(eta[:, 0] - eta[:, 1], np.minimum(turn, 2 * np.pi - turn))
+    return delta_r(eta[:, 0], phi[:, 0], eta[:, 1], phi[:, 1])

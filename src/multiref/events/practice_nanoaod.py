@@ -13,8 +13,8 @@ import pandas as pd
 import uproot
 
 from multiref.arrays import Floats, Ints
-from multiref.events.expressions.kinematics import delta_r, pseudorapidity
 from multiref.io.files import StrPath, atomic_path
+from multiref.kinematics import delta_r, pseudorapidity
 from multiref.seeding import stream
 
 _FIRST_RUN, _BLOCKS, _BAD_BLOCK = 300_000, 50, 17

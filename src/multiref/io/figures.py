@@ -1,12 +1,14 @@
 """One look for every figure: the colours, the layouts, and how figures are saved."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import wraps
 from io import BytesIO
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
+from fontTools.subset import Options as SubsetOptions
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -98,13 +100,28 @@ def legend_below(figure: Figure, columns: int) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
+@contextmanager
+def _fonts_without_layout() -> Iterator[None]:
+    """Leave the tables of kerning and ligatures out of the fonts that a PDF embeds.
+
+    A PDF places each letter itself, and pruning those tables takes longer than drawing the figure.
+    Matplotlib has no setting for this.
+    """
+    usual = SubsetOptions().drop_tables
+    SubsetOptions._drop_tables_default = [*usual, "GPOS", "GSUB"]
+    try:
+        yield
+    finally:
+        SubsetOptions._drop_tables_default = usual
+
+
 # Ticks are made, and fonts embedded, only when a figure is rendered.
 @styled
 def save_figure(figure: Figure, paths: Iterable[StrPath], dpi: int = 200) -> None:
     """Save in each path's format, without a date, so that reruns give the same bytes."""
     for path in paths:
         undated = {"CreationDate": None} if Path(path).suffix == ".pdf" else None
-        with atomic_path(path) as scratch:
+        with atomic_path(path) as scratch, _fonts_without_layout():
             figure.savefig(scratch, dpi=dpi, metadata=undated)
         # The layout is settled by the first draw.
         figure.set_layout_engine("none")

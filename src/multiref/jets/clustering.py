@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiref.arrays import Bools, Floats, Ints
-from multiref.jets.groups import Groups, four_momenta
+from multiref.jets.groups import Groups
 from multiref.jets.quantities import SMALLEST_JET_PT
 from multiref.jets.substructure import Jets
+from multiref.kinematics import four_momenta
 
 
 @dataclass(frozen=True)

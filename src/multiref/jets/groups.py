@@ -58,17 +58,3 @@ class Groups:
         columns = dict(zip(_COMPONENTS, np.ascontiguousarray(self.momenta), strict=True))
         definition = fastjet.JetDefinition(getattr(fastjet, f"{algorithm}_algorithm"), radius)
         return fastjet.ClusterSequence(ak.unflatten(ak.zip(columns), self.sizes), definition)
-
-
-def four_momenta(pt: Floats, eta: Floats, phi: Floats, mass: Floats | None = None) -> Floats:
-    """Return the rows px, py, pz and E. Without a mass, the particles are massless."""
-    momenta = pt * np.stack([np.cos(phi), np.sin(phi), np.sinh(eta), np.cosh(eta)])
-    if mass is not None:
-        momenta[3] = np.hypot(momenta[3], mass)
-    return momenta
-
-
-def mass_of(momenta: Floats) -> Floats:
-    """Return the masses of four-momenta. One that rounding has made imaginary is 0."""
-    px, py, pz, energy = momenta
-    return np.sqrt(np.maximum(energy**2 - px**2 - py**2 - pz**2, 0))

@@ -10,9 +10,10 @@ import numpy as np
 
 from multiref.arrays import Floats, Ints
 from multiref.jets import tagger
-from multiref.jets.groups import Groups, mass_of
+from multiref.jets.groups import Groups
 from multiref.jets.quantities import REFINED_TAUS, SUBJET_TAUS, TAU_OFFSET, TAU_RATIOS
 from multiref.jets.soft_drop import groomed_momenta
+from multiref.kinematics import mass_of, pseudorapidity
 
 # Clustered again with this radius, all constituents of a jet end in one.
 _WHOLE_JET = 10.0
@@ -91,7 +92,7 @@ class Jets:
             "pz": lambda: pz,
             "m": lambda: mass_of(self.momenta),
             "pt": lambda: np.hypot(px, py),
-            "eta": lambda: np.arcsinh(pz / self["pt"]),
+            "eta": lambda: pseudorapidity(px, py, pz),
             "phi": lambda: np.arctan2(py, px),
             "nconst": lambda: self._constituents.sizes.astype(np.float64),
             "ptd": lambda: np.sqrt(sums(self._pt**2)) / sums(self._pt),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multiref.events.expressions import kinematics
+from multiref import kinematics
 from multiref.events.expressions.functions import ELEMENTARY
 from multiref.events.expressions.values import (
     EXACT_LIMIT,

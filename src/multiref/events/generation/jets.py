@@ -8,9 +8,9 @@ from multiref.events.features import JET_COLUMNS
 from multiref.events.generation.detector import Deposits
 from multiref.events.windows import Window
 from multiref.jets.clustering import Clustered, cluster
-from multiref.jets.groups import mass_of
 from multiref.jets.leading import leading_columns
 from multiref.jets.quantities import OLYMPICS_RADIUS
+from multiref.kinematics import mass_of
 
 TRIGGER_PT = 1200.0
 _TRIGGER_ETA = 2.5

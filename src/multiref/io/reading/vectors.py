@@ -1,6 +1,6 @@
 """The momenta, angles and mass of ROOT's four-vectors, whichever coordinates are stored."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from multiref.io.reading.table import (
     not_numbers,
     unmasked,
 )
+from multiref.kinematics import CONVERSIONS
 
 _CARTESIAN = {"px": ".fCoordinates.fX", "py": ".fCoordinates.fY", "pz": ".fCoordinates.fZ"}
 _POLAR = {"pt": ".fCoordinates.fPt", "eta": ".fCoordinates.fEta", "phi": ".fCoordinates.fPhi"}
@@ -29,33 +30,6 @@ _SYSTEMS = (
     _POLAR | {"energy": ".fCoordinates.fE"},
     _POLAR | {"mass": ".fCoordinates.fM"},
 )
-
-
-def _eta(pt: Values, pz: Values) -> Values:
-    return np.where(pz == 0, 0.0, np.arcsinh(pz / pt))
-
-
-def _mass(energy: Values, pt: Values, pz: Values) -> Values:
-    """As in ROOT, a spacelike vector has a negative mass."""
-    square = energy**2 - pt**2 - pz**2
-    return np.copysign(np.sqrt(np.abs(square)), square)
-
-
-def _energy(mass: Values, pt: Values, pz: Values) -> Values:
-    return np.sqrt(np.maximum(mass * np.abs(mass) + pt**2 + pz**2, 0))
-
-
-# Each quantity from others. In every system, following them ends at stored ones.
-_FORMULAS: dict[str, tuple[tuple[str, ...], Callable[..., Values]]] = {
-    "pt": (("px", "py"), np.hypot),
-    "eta": (("pt", "pz"), _eta),
-    "phi": (("py", "px"), np.arctan2),
-    "mass": (("energy", "pt", "pz"), _mass),
-    "px": (("pt", "phi"), lambda pt, phi: pt * np.cos(phi)),
-    "py": (("pt", "phi"), lambda pt, phi: pt * np.sin(phi)),
-    "pz": (("pt", "eta"), lambda pt, eta: pt * np.sinh(eta)),
-    "energy": (("mass", "pt", "pz"), _energy),
-}
 
 
 class _Derived(NamedTuple):
@@ -106,7 +80,7 @@ def _offered(names: Sequence[str]) -> dict[str, _Derived]:
         for vector in (name.removesuffix(first) for name in positions if name.endswith(first)):
             if all(vector + member in positions for member in system.values()):
                 stored = {each: positions[vector + member] for each, member in system.items()}
-                for quantity in _FORMULAS:
+                for quantity in CONVERSIONS:
                     offered[f"{vector}.{quantity}"] = _Derived(quantity, _needs(quantity, stored))
     # A stored column keeps its name.
     taken = set(map(fold, names)) if offered else set()
@@ -116,7 +90,7 @@ def _offered(names: Sequence[str]) -> dict[str, _Derived]:
 def _needs(quantity: str, stored: Mapping[str, int]) -> dict[str, int]:
     if quantity in stored:
         return {quantity: stored[quantity]}
-    return {k: at for part in _FORMULAS[quantity][0] for k, at in _needs(part, stored).items()}
+    return {k: at for part in CONVERSIONS[quantity][0] for k, at in _needs(part, stored).items()}
 
 
 def _computed(derived: _Derived, columns: Sequence[Column]) -> Column:
@@ -134,6 +108,6 @@ def _computed(derived: _Derived, columns: Sequence[Column]) -> Column:
 
 def _value(quantity: str, known: dict[str, Values]) -> Values:
     if quantity not in known:
-        parts, formula = _FORMULAS[quantity]
+        parts, formula = CONVERSIONS[quantity]
         known[quantity] = formula(*(_value(part, known) for part in parts))
     return known[quantity]

@@ -243,6 +243,10 @@ HIDING = 2.0
 TERMS_IN_THE_WINDOW = 0.5
 # Neighbouring widths of a scan differ by at most this factor, which costs a peak between them 2%.
 WIDTH_RATIO = 1.8
+# A window that a scan over widths tests first shows at least this share of the significance of a
+# peak in one that waits. If that could be a global p-value below the second number, the waiting
+# windows that are at least as alike as the third are tested too.
+LIKENESS_OF_A_STAND_IN, P_WORTH_A_CLOSER_LOOK, LIKENESS_OF_A_NEIGHBOUR = 0.8, 0.05, 0.6
 # The shares of the events that a loose cut keeps. Tighter ones are left to the templates.
 LOOSE_CUTS = (0.5, 0.25, 0.1)
 # A feature is not cut on if that changes the log odds of passing by more than this across the

@@ -14,6 +14,7 @@ from multiref.search.backgrounds.simulated_structure import shown_by_simulations
 from multiref.search.config.settings import Settings
 from multiref.search.data.inputs import Inputs
 from multiref.search.inference.checks import run_checks
+from multiref.search.inference.closer_look import look_closer
 from multiref.search.inference.control_bias import Control
 from multiref.search.inference.examination_check import examination_checks
 from multiref.search.inference.in_memory import Tested, run_trials
@@ -48,7 +49,7 @@ def analyse(
     each piece of that work.
     """
     search = Search(settings, inputs).without(left_out)
-    tested = tested or run_trials(search, cores, step)
+    tested = look_closer(search, tested or run_trials(search, cores, step), cores)
     trials = tested.trials
     judged = Control.of(search, control) if control else None
     inference = Inference(asked=search, search=search, trials=trials, control=judged)
@@ -87,7 +88,7 @@ def _repaired(inference: Inference, tested: Tested, depth: Depth, cores: int) ->
             break
         search = found.search.setting_aside(columns)
         control = _control_without(columns, search, found.control, cores)
-        tested = run_trials(search, cores)
+        tested = look_closer(search, run_trials(search, cores), cores)
         if not len(tested.trials.z):
             break
         rejected = [replace(x, stands=False) for x in found.examined if x.tests.is_rejected]

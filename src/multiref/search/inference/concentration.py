@@ -45,7 +45,7 @@ def concentration_checks(parts: Sequence[ExcessEvents], are_periods: bool = Fals
     Channels may differ in what they record, so several are compared by their periods and not by
     their files. If the channels themselves `are_periods`, they are compared too.
     """
-    parts = [part for part in parts if len(part.beside) and part.background > 0]
+    parts = [part for part in parts if len(part.beside) and part.background]
     tables = {kind: _counts(parts, grouping) for kind, grouping in _groupings(parts, are_periods)}
     tables = {kind: table for kind, table in tables.items() if len(table) > 1}
     if not tables:

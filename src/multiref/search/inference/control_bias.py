@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from multiref.arrays import Floats, Ints
+from multiref.arrays import Floats, Ints, unique_rows
 from multiref.search.config import tuning
 from multiref.search.data.grading import Check
 from multiref.search.data.inputs import Account
@@ -92,7 +92,7 @@ def _by_point(trials: Trials, merits: Floats, points_per_region: int) -> list[In
     """
     regions = trials.point // points_per_region
     keys = np.column_stack([regions, trials.pair, trials.point])
-    groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    groups = unique_rows(keys)[1]
     order = np.lexsort([-merits, groups])
     return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from multiref.search.config.methods import KERNELS
 from multiref.search.config.settings import Settings
 from multiref.search.config.splitting import parts_of
 from multiref.search.inference.search import Search, TrainedAt, nothing_trained
@@ -23,7 +24,13 @@ Done = TypeVar("Done")
 @contextmanager
 def single_threaded(settings: Settings) -> Iterator[None]:
     """Hold the numerical libraries to one thread, as in a job, so that their sums round alike."""
-    if (settings.method.trains and settings.training.classifier != "linear") or settings.limits:
+    training = settings.training
+    is_our_own = training.classifier in ("linear", KERNELS) and not training.aim_at
+    if (
+        (settings.method.trains and not is_our_own)
+        or settings.limits
+        or settings.entry.get("simulations")
+    ):
         # Only a library that is loaded can be limited.
         import sklearn  # noqa: F401
     with one_thread():
@@ -80,7 +87,7 @@ def n_steps(settings: Settings) -> int:
 
 
 def run_trials(search: Search, cores: int = 1, step: Callable[[int], Any] = int) -> Tested:
-    """Train and test at every point of a search, on so many cores, and return all its trials.
+    """Train and test at each point that is not waiting, on so many cores, and return the trials.
 
     `step` is called with the number of steps that have just been done, of `n_steps` in all.
     """
@@ -90,8 +97,9 @@ def run_trials(search: Search, cores: int = 1, step: Callable[[int], Any] = int)
         step(n_steps(settings))
         return Tested(tested_at_once)
     # The points that are tested together, exactly as in the workflow's jobs.
-    groups = [group for part in parts_of(settings) for group in search.groups(part)]
-    # Positions that cannot be tested are done already.
+    parts = map(search.not_waiting, parts_of(settings))
+    groups = [group for part in parts for group in search.groups(part)]
+    # Positions that wait or cannot be tested are done already.
     step(n_steps(settings) - sum(map(len, groups)) * (len(settings.tested_folds) + 1))
     # A scan gives each thread its own regions; otherwise the threads share out the folds.
     cores_for_groups, cores_for_folds = (cores, 1) if len(groups) >= cores else (1, cores)

@@ -15,6 +15,7 @@ from multiref.search.backgrounds.background import (
     background_type,
 )
 from multiref.search.backgrounds.trial_weights import Weights
+from multiref.search.config.coarse_scan import waiting_positions
 from multiref.search.config.methods import Pair
 from multiref.search.config.settings import Settings
 from multiref.search.config.shares import shares_by_position
@@ -40,6 +41,7 @@ class Search:
     """A search's settings with its events. A `point` is a place among the scan's points.
 
     `sample` has the events, and `skipped` the positions of the first window that no pair can test.
+    `waiting` has the numbers of those that a scan over widths leaves for a closer look.
     """
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
@@ -50,6 +52,7 @@ class Search:
         sample = Sample(inputs.events, settings, inputs.holes, inputs.histogram, inputs.weights)
         names = {pair.background for pair in (*method.pairs, method.bump_hunt)}
         self._use(sample, {name: background_type(name)(sample, inputs) for name in names})
+        self.waiting = waiting_positions(settings, set(self.without_sidebands))
 
     def _use(self, sample: Sample, backgrounds: Mapping[str, Background]) -> None:
         self.sample, self._backgrounds = sample, backgrounds
@@ -112,6 +115,11 @@ class Search:
         """The positions of the first window that its pairs cannot test one region at a time."""
         method = self.settings.method
         return max(map(self.skipped_by, method.pairs_by_region or method.pairs), key=len)
+
+    def not_waiting(self, points: Iterable[int]) -> list[int]:
+        """Return those of some points that are trained and tested before any closer look."""
+        points_per_region = self.settings.scan.points_per_region
+        return [point for point in points if point // points_per_region not in self.waiting]
 
     def groups(self, points: Iterable[int], pair: Pair | None = None) -> Iterator[list[int]]:
         """Yield the points in groups that share their first window, unless that is skipped.

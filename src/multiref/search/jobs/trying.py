@@ -15,7 +15,8 @@ from multiref.search.weights.training import Trained, load_fold, save_fold
 def train(prepared: Prepared, fold: int, part: int, output: StrPath) -> None:
     """Train one fold's classifiers at the points of one part, and save them."""
     inputs, settings = prepared.load()
-    save_fold(Search(settings, inputs).train(fold, parts_of(settings)[part]), output)
+    search = Search(settings, inputs)
+    save_fold(search.train(fold, search.not_waiting(parts_of(settings)[part])), output)
 
 
 def try_part(prepared: Prepared, models: Sequence[StrPath], part: int, output: StrPath) -> None:
@@ -27,7 +28,8 @@ def try_part(prepared: Prepared, models: Sequence[StrPath], part: int, output: S
     inputs, settings = prepared.load()
     search, trained = Search(settings, inputs), _load_folds(settings, models)
     at_once = [] if part else [search.test_at_once()]
-    Trials.join([*at_once, search.test(parts_of(settings)[part], lambda _: trained)]).save(output)
+    points = search.not_waiting(parts_of(settings)[part])
+    Trials.join([*at_once, search.test(points, lambda _: trained)]).save(output)
 
 
 def load_trials(paths: Sequence[StrPath]) -> Trials:

@@ -17,9 +17,9 @@ from multiref.search.output.style import density_label
 def whole_figure(result: Outcome, table: pd.DataFrame) -> Figure:
     """Draw whole_spectrum.csv: the data, the background and the residuals, for each channel."""
     if table.empty:
-        if result.on_simulations:
-            return notice("The simulations are fitted only around each window.")
-        return notice("Withheld: no data lie outside the search.")
+        if result.blind:
+            return notice("Withheld: the search is blind, and fits nothing outside its windows.")
+        return notice("This background is fitted only around each window.")
     if CHANNEL not in table:
         figure = new_figure(6.4, 5.4)
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1.2))

@@ -30,5 +30,5 @@ def skewed_significance(z: Floats, skewness: Floats) -> Floats:
     and Vitells, arXiv:1007.1727.
     """
     skewness = np.maximum(skewness, 1e-4)
-    ratio = np.maximum(1 + skewness * z, 0)
-    return np.sign(z) * np.sqrt(2 * np.maximum(xlogy(ratio, ratio) - ratio + 1, 0)) / skewness
+    ratio = np.maximum(1 + skewness * z, TINY)
+    return np.sign(z) * np.sqrt(2 * np.maximum(ratio * np.log(ratio) - ratio + 1, 0)) / skewness

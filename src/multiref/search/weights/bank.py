@@ -7,10 +7,11 @@ events.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from itertools import combinations, pairwise, product
+from functools import cache
+from itertools import combinations, product
 from typing import Self
 
 import numpy as np
@@ -18,20 +19,14 @@ import numpy as np
 from multiref.arrays import Bools, Floats, Ints
 from multiref.events.feature_names import TAGGERS
 from multiref.search.config import tuning
-from multiref.search.data.decorrelation import LARGEST_SCORE
+from multiref.search.data.decorrelation import LARGEST_SCORE, Decorrelation
 from multiref.search.data.region import Region
 from multiref.search.weights.factors import Factor, feature_factors, soft_vote
 from multiref.search.weights.ridges import Diagonals
 
 # A factor's values are looked up in a table, at this many evenly spaced normal scores.
-_GRID = 8192
-_SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, _GRID)
-# Ranking needs less precision, and uses one in so many of a table's entries.
-_COARSER = 8
-# The number of values that are held at once, so that they stay in the processor's cache.
-_BLOCK = 400_000
-# With more products, seeking shorter lists would take longer than it saves.
-_MOST_BALANCED = 50_000
+GRID = 8192
+_SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, GRID)
 
 
 class Bank:
@@ -47,6 +42,8 @@ class Bank:
     `sizes` has the number of templates of each kind at one point, and `shares` the part of the
     false alarms that they have together. The row is the number of a template's shapes, and the
     column the number of ridges among those.
+
+    `places` has each event's place on the grid of the factors' tables, as columns × events.
     """
 
     def __init__(self, region: Region) -> None:
@@ -78,14 +75,13 @@ class Bank:
         of_windows_alone = tuning.SHARE_OF_WINDOWS_ALONE if has_other_windows else 0
         self._share_out([of_windows_alone, *tuning.SHARES_BY_FACTORS])
 
-        self._tables = {0: np.ones(_GRID, dtype=np.float32)}
-        self._shared_tables: dict[Factor, Floats] = {}
-        self._places = _places_of(scores)
+        self._tables = {0: np.ones(GRID, dtype=np.float32)}
+        self.places = _places_of(scores)
 
     def at(self, scores: Floats) -> Self:
         """Return the same templates for other events, whose normal scores are columns × events."""
         other = copy(self)
-        other._places = _places_of(scores)
+        other.places = _places_of(scores)
         return other
 
     def _share_out(self, by_length: Sequence[float]) -> None:
@@ -169,98 +165,25 @@ class Bank:
 
     def values(self, template: Sequence[int]) -> Floats:
         """Return each event's weight, as a 32-bit float, given a template's factors' numbers."""
-        weights = np.ones(self._places.shape[1], dtype=np.float32)
+        weights = np.ones(self.places.shape[1], dtype=np.float32)
         for number in filter(None, template):
-            weights *= self._table(number).take(self._read(self.sources[number], self._places))
+            weights *= self.table(number).take(self.read(self.sources[number], self.places))
         return weights
 
-    def balanced(self, left: Ints, right: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints]]:
-        """Return two lists of templates with the same products as these two, shorter if possible.
-
-        The third result finds the old products among the new. It is two arrays of left × right,
-        which hold a row of the first new list and a row of the second.
-
-        The work for each event grows with the lists' lengths, so 39 × 33 is quicker than 143 × 9.
-        """
-        rows, columns = np.indices((len(left), len(right)))
-        if not 0 < rows.size <= _MOST_BALANCED:
-            return left, right, (rows, columns)
-        templates = np.hstack([left[rows.ravel()], right[columns.ravel()]])
-        # One list gets the factors of the even sources, and the other those of the odd ones.
-        is_even = self.sources[templates] % 2 == 0
-        (first, in_first), (second, in_second) = (
-            np.unique(np.sort(templates * side, axis=1), return_inverse=True, axis=0)
-            for side in (is_even, ~is_even)
-        )
-        if len(first) * len(second) > rows.size or len(first) + len(second) >= sum(rows.shape):
-            return left, right, (rows, columns)
-        first, second = (side[:, side.any(axis=0)] for side in (first, second))
-        return first, second, (in_first.reshape(rows.shape), in_second.reshape(rows.shape))
-
-    def blocks(self, left: Ints, right: Ints, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Yield the events in `rows` a block at a time, with the values of two lists of templates.
-
-        Each list's values are templates × the block's events, and precise enough for ranking. The
-        caller may overwrite them.
-        """
-        size = max(_BLOCK // (1 + len(np.unique(left)) + len(left) + len(right)), 256)
-        values_of_left = self._evaluator(left)
-        values_of_right = self._evaluator(right)
-        for start in range(0, len(rows), size):
-            block = rows[start : start + size]
-            places = self._places.take(block, axis=1)
-            yield block, values_of_left(places), values_of_right(places)
-
-    def _evaluator(self, templates: Ints) -> Callable[[Ints], Floats]:
-        """Return a function from events' places to coarse values, as templates × events."""
-        if not templates.size:
-            return lambda places: np.ones((len(templates), places.shape[1]), dtype=np.float32)
-        used, inverse = np.unique(templates, return_inverse=True)
-        tables = np.array([self._table(number)[_COARSER // 2 :: _COARSER] for number in used])
-        # The factors of one source have consecutive numbers.
-        spans = list(runs(self.sources[used]))
-        by_place = [np.ascontiguousarray(tables[span].T) for _, span in spans]
-
-        def singles(places: Ints) -> Floats:
-            """Evaluate templates that are one factor each, in the order of their numbers.
-
-            One look-up fetches all of a source's factors, which is several times as quick.
-            """
-            values = np.empty((places.shape[1], len(used)), dtype=np.float32)
-            for (source, span), table in zip(spans, by_place, strict=True):
-                values[:, span] = table.take(self._read(source, places) // _COARSER, axis=0)
-            return values.T
-
-        def products(places: Ints) -> Floats:
-            """Evaluate any templates, by looking up each factor once and multiplying."""
-            values = np.empty((len(used), places.shape[1]), dtype=np.float32)
-            for source, span in spans:
-                coarse_places = self._read(source, places) // _COARSER
-                # In its default mode, `take` would write to a buffer first.
-                tables[span].take(coarse_places, axis=1, out=values[span], mode="clip")
-            first, *others = inverse.reshape(templates.shape).T
-            result = values[first]
-            for factors in others:
-                result *= values[factors]
-            return result
-
-        return singles if np.array_equal(templates, used[:, None]) else products
-
-    def _table(self, number: int) -> Floats:
+    def table(self, number: int) -> Floats:
         """Return a factor's values all along the grid, and keep them for next time."""
         if number not in self._tables:
             factor = self.factor(number)
-            # A tilt or a peak is the same function in every feature.
-            alike = replace(factor, column=0) if number <= self.n_shapes else factor
-            if alike not in self._shared_tables:
+            if number <= self.n_shapes:
+                self._tables[number] = _table_of_a_shape(replace(factor, column=0))
+            else:
                 # A sum or a difference has twice the range of a score.
                 grid = _SCORES if number < self._first_ridge else 2 * _SCORES
                 values = factor(grid, self.region.decorrelated.mapping)
-                self._shared_tables[alike] = values.astype(np.float32)
-            self._tables[number] = self._shared_tables[alike]
+                self._tables[number] = values.astype(np.float32)
         return self._tables[number]
 
-    def _read(self, source: int, places: Ints) -> Ints:
+    def read(self, source: int, places: Ints) -> Ints:
         """Return events' places in the tables of one source, given their places in each column."""
         if source < len(places):
             return places[source]
@@ -268,9 +191,15 @@ class Bank:
         first = places[self.diagonals.first[diagonal]]
         second = places[self.diagonals.second[diagonal]]
         if self.diagonals.signs[diagonal] < 0:
-            second = _GRID - 1 - second
+            second = GRID - 1 - second
         # A diagonal's grid has steps twice as long.
         return (first + second) >> 1
+
+
+@cache
+def _table_of_a_shape(factor: Factor) -> Floats:
+    """Return the table of a tilt or a peak, which is the same in every feature and every region."""
+    return factor(_SCORES, Decorrelation(marginals=[])).astype(np.float32)
 
 
 def _priors_of_features(region: Region) -> dict[Factor, float]:
@@ -292,11 +221,4 @@ def _priors_of_features(region: Region) -> dict[Factor, float]:
 
 def _places_of(scores: Floats) -> Ints:
     """Return the place on the grid that is nearest to each of these normal scores."""
-    return np.rint((scores / LARGEST_SCORE + 1) * ((_GRID - 1) / 2)).astype(np.int16)
-
-
-def runs(values: Ints) -> Iterator[tuple[int, slice]]:
-    """Yield the value and the slice of each run of equal values, in an array that is not empty."""
-    edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
-    for start, end in pairwise(edges):
-        yield int(values[start]), slice(start, end)
+    return np.rint((scores / LARGEST_SCORE + 1) * ((GRID - 1) / 2)).astype(np.int16)

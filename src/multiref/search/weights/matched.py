@@ -6,20 +6,22 @@ likelihood ratio. Templates with few factors are all tried. Those with more are 
 the best so far are extended, and the global p-value pays as if all had been tried.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from multiref.arrays import Bools, Floats, Ints
+from multiref.arrays import Bools, Floats, Ints, unique_rows
 from multiref.search.backgrounds.categorising import Categories
 from multiref.search.backgrounds.trial_weights import Weights
 from multiref.search.config import tuning
-from multiref.search.stats.trials import CHOICE_LENGTH, Trials, merit
-from multiref.search.weights.bank import Bank, runs
+from multiref.search.stats.trials import Trials, merit
+from multiref.search.weights.bank import Bank
 from multiref.search.weights.factors import Factor, FactorScorer, describe, weigh
-from multiref.search.weights.weighting import ENOUGH_TO_AIM, LimitWeights, Weighting
+from multiref.search.weights.limit_templates import LimitTemplates
+from multiref.search.weights.products import Groups, summed
+from multiref.search.weights.weighting import LimitWeights, Weighting
 
 # The most templates that are ranked at once, and that are kept of an extension. Only a search with
 # more than a dozen features has as many, and no template so far down could become its best.
@@ -158,7 +160,8 @@ class Matched(Weighting):
         order = order[np.count_nonzero(ranked.shapes[order], axis=1) == length - 1]
         n_best = tuning.EXTENDED_TO_PAIRS if length == 2 else tuning.EXTENDED_FURTHER
         growth = self.bank.n_features / tuning.FEATURES_EXTENDED
-        return order[: round(n_best * np.clip(growth, 1, tuning.MOST_MORE_EXTENDED))]
+        # In the order of their rows, single factors are looked up faster.
+        return np.sort(order[: round(n_best * np.clip(growth, 1, tuning.MOST_MORE_EXTENDED))])
 
     def _extend(
         self, points: Ints, votes: Ints, shapes: Ints, singles: Ints, share: float
@@ -179,7 +182,7 @@ class Matched(Weighting):
         left, right = np.nonzero(allowed)
         shapes = np.sort(np.column_stack([shapes[left], singles[right]]), axis=1)
         # A template may be reached from several smaller ones.
-        _, first = np.unique(np.column_stack([points[left], shapes]), return_index=True, axis=0)
+        first, _ = unique_rows(np.column_stack([points[left], shapes]))
         left, right, shapes = left[first], right[first], shapes[first]
         points, votes = points[left], votes[left]
         shares = share * bank.share(votes, shapes)
@@ -228,40 +231,17 @@ class Matched(Weighting):
         Return three tables of left × right: the approximate significance, the information as in
         `WeightedTest`, and the sum of the members' weights.
         """
-        bins = self.region.bins
-        left, right, wanted = self.bank.balanced(left, right)
-        of_extra = self._sums_of_extra_events(left, right, wanted)
-        sums = np.zeros((len(self.region.totals), len(left), len(right)))
-        squares = np.zeros((len(left), len(right)))
-        order = np.argsort(bins, kind="stable")
-        for block, of_left, of_right in self.bank.blocks(left, right, order):
-            for mass_bin, span in runs(bins[block]):
-                sums[mass_bin] += of_left[:, span] @ of_right[:, span].T
-            squares += np.square(of_left, out=of_left) @ np.square(of_right, out=of_right).T
-        sums, squares = sums[:, *wanted], squares[wanted]
+        totals_by_bin = self.region.totals
+        bins = Groups(self.region.bins, len(totals_by_bin))
+        sums, squares = summed(self.bank, left, right, bins, squares=True)
+        sets = zip(self.background.extra_events, self._banks_of_extra_events, strict=True)
+        of_extra = [
+            summed(bank, left, right, Groups(*extra.for_ranking(totals_by_bin))).by_group
+            for extra, bank in sets
+        ]
         totals = sums.sum(axis=0)
         z = self.background.approximate(np.moveaxis(sums, 0, -1), squares, of_extra)
         return z, self.background.test.information(totals, squares), totals
-
-    def _sums_of_extra_events(
-        self, left: Ints, right: Ints, wanted: tuple[Ints, Ints]
-    ) -> list[Floats]:
-        """Return the products' sums for each set of extra events, in the cells that it names.
-
-        The arguments are what `Bank.balanced` returned.
-        """
-        by_set: list[Floats] = []
-        sets = zip(self.background.extra_events, self._banks_of_extra_events, strict=True)
-        for extra, bank in sets:
-            cells, n_cells, event_weights = extra.for_ranking(self.region.totals)
-            sums = np.zeros((n_cells, len(left), len(right)))
-            order = np.argsort(cells.astype(np.int16), kind="stable")
-            for block, of_left, of_right in bank.blocks(left, right, order):
-                of_right *= event_weights[block].astype(np.float32)
-                for cell, span in runs(cells[block]):
-                    sums[cell] += of_left[:, span] @ of_right[:, span].T
-            by_set.append(sums[:, *wanted])
-        return by_set
 
     def _sketch(self, left: Ints, right: Ints, influence: Floats, totals: Floats) -> Floats:
         """Return the products' vectors for the pseudo-experiments, as left × right × slots.
@@ -270,17 +250,11 @@ class Matched(Weighting):
         products' sums of weights, as `_rank` gives them.
         """
         slots, signs = self.region.slots.with_signs
-        signed = (signs * influence).astype(np.float32)
-        left, right, wanted = self.bank.balanced(left, right)
-        vectors = np.zeros((self.region.slots.size, len(left), len(right)), dtype=np.float32)
-        order = np.argsort(slots, kind="stable")
-        for block, of_left, of_right in self.bank.blocks(left, right, order):
-            of_right *= signed[block]
-            for slot, span in runs(slots[block]):
-                vectors[slot] += of_left[:, span] @ of_right[:, span].T
-        means = totals / len(signed)
+        groups = Groups(slots, self.region.slots.size, signs * influence)
+        vectors = summed(self.bank, left, right, groups).by_group
+        means = totals / len(influence)
         of_means = means[:, :, None] * self.region.slots.sketch(influence)
-        return np.moveaxis(vectors, 0, -1)[wanted] - of_means
+        return np.moveaxis(vectors, 0, -1) - of_means
 
     def for_limit(self, signal: Floats) -> list[LimitWeights]:
         """Return the most promising template with each number of features, for a limit's signal.
@@ -295,81 +269,8 @@ class Matched(Weighting):
                 partial(weigh, factors, region.decorrelated.mapping),
                 self.bank.share_of(factors),
             )
-            for factors in _LimitTemplates(self.bank, signal).most_promising()
+            for factors in LimitTemplates(self.bank, signal).most_promising()
         ]
-
-
-class _LimitTemplates:
-    """The choice of templates for a known signal, which uses no event's mass.
-
-    Here a template maps each column that it reads to the place of its factor among that column's.
-    A diagonal that the signal follows counts as one more column.
-    """
-
-    def __init__(self, bank: Bank, signal: Floats) -> None:
-        self._region = bank.region
-        data = self._region.decorrelated.scores
-        signal = signal[:, :ENOUGH_TO_AIM]
-        self._factors = [
-            [factor for factor in bank.plain if factor.column == column]
-            for column in range(len(data))
-        ]
-        for diagonal in bank.diagonals.followed_by(signal, len(tuning.SHARES_BY_RIDGES) - 1):
-            self._factors.append([bank.diagonals.ridge(diagonal, scale) for scale in tuning.RIDGES])
-        # Only one in so many of the data's events is used.
-        self._step = 1 + data.shape[1] // ENOUGH_TO_AIM
-        self._at_data = self._tables(data[:, :: self._step])
-        self._at_signal = self._tables(signal)
-
-    def _tables(self, scores: Floats) -> list[Floats]:
-        """Return, for each column, its factors' values at these events, as factors × events."""
-        mapping = self._region.decorrelated.mapping
-        return [
-            np.array([factor(factor.along(scores), mapping) for factor in factors], np.float32)
-            for factors in self._factors
-        ]
-
-    def _best_factor(self, template: Mapping[int, int], column: int) -> tuple[float, int]:
-        """Return the merit and the place of a column's best factor, beside the template's others.
-
-        The merit is S² / B, where S = Σw over the signal and B = Σw² over the data. B also gets
-        what the top category's fewest events would add, at the signal's typical weight.
-        """
-        at_data, at_signal = self._at_data, self._at_signal
-        of_data = np.ones(at_data[0].shape[1], dtype=np.float32)
-        of_signal = np.ones(at_signal[0].shape[1], dtype=np.float32)
-        for other, place in template.items():
-            if other != column:
-                of_data = of_data * at_data[other][place]
-                of_signal = of_signal * at_signal[other][place]
-        largest = of_data.max()
-        of_data, of_signal = of_data / largest, of_signal / largest
-        total = np.maximum(at_signal[column] @ of_signal, 1e-30).astype(np.float64)
-        typical = np.square(at_signal[column]) @ np.square(of_signal, dtype=np.float64) / total
-        noise = self._step * (np.square(at_data[column]) @ np.square(of_data))
-        merits = total**2 / (noise + tuning.FEWEST_IN_A_CATEGORY * typical**2)
-        return float(merits.max()), int(merits.argmax())
-
-    def most_promising(self) -> list[list[Factor]]:
-        """Return the factors of the best template that is found with each number of features.
-
-        It starts from the other windows. Each round adds the column that gains most, and then
-        chooses every factor again, twice over.
-        """
-        n_other_windows = len(self._region.settings.scan.ranges) - 1
-        columns = list(range(n_other_windows))
-        template: dict[int, int] = {}
-        by_length = []
-        while True:
-            for column in columns * 2:
-                _, template[column] = self._best_factor(template, column)
-            if template:
-                chosen = sorted(template.items())
-                by_length.append([self._factors[column][place] for column, place in chosen])
-            spare = [column for column in range(len(self._factors)) if column not in template]
-            if not spare or len(template) - n_other_windows == CHOICE_LENGTH:
-                return by_length
-            columns.insert(0, max(spare, key=partial(self._best_factor, template)))
 
 
 WEIGHTING = Matched

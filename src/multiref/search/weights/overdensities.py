@@ -7,7 +7,7 @@ signal (empirical Bayes). The best maps are kept, with their noise shrunk away.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import combinations, product
 from typing import NamedTuple
@@ -29,6 +29,8 @@ _DIRECTIONS = 8
 _LEVELS = 255
 # Nothing is learnt from fewer events of the data.
 _FEWEST_EVENTS = 20
+# For its evidence, a map's significances are rounded to this step.
+_Z_STEP = 0.02
 # The places among the inputs of the columns that one map covers.
 _Columns = tuple[int, ...]
 
@@ -39,8 +41,8 @@ class _Map(NamedTuple):
     # The logarithm of its posterior probability, up to a constant.
     evidence: float
     columns: _Columns
-    # How much it favours each cell, with an axis for each column.
-    heights: Floats
+    # Works out how much it favours each cell, with an axis for each column. Few maps are asked.
+    heights: Callable[[], Floats]
 
 
 def fit_overdensities(x: Floats, residuals: Floats, weights: Floats, n_data: int) -> list[Member]:
@@ -148,18 +150,31 @@ def _judged(
     )
     filled = variances > 0.25
     if not filled.any():
-        return _Map(-np.inf, columns, np.zeros(sums.shape[1:]))
+        return _Map(-np.inf, columns, lambda: np.zeros(sums.shape[1:]))
     noise = np.sqrt(variances[filled].astype(np.float64) + 0.5)
     # A Gaussian kernel K in d dimensions has ΣK³ / ΣK² = (2/3)^(d/2).
     z = skewed_significance(sums[filled] / noise, skewness * (2 / 3) ** (len(columns) / 2) / noise)
-    evidence, chance, shrinkage = _best_mixture(z, overlap)
-    strength = np.square(np.maximum(z + tuning.BENEFIT_OF_THE_DOUBT, 0))
-    heights = np.zeros(filled.shape)
-    heights[filled] = chance * shrinkage * strength / np.sqrt(noise**2 + tuning.FEW_UNDER_A_KERNEL)
-    return _Map(tuning.EVIDENCE_FACTOR * float(evidence), columns, heights.mean(axis=0))
+    evidence, prior, shrinkage = _best_mixture(z, overlap)
+
+    def heights() -> Floats:
+        odds = prior * _bayes_factors(z, shrinkage)
+        chance = odds / (1 - prior + odds)
+        strength = np.square(np.maximum(z + tuning.BENEFIT_OF_THE_DOUBT, 0))
+        damping = np.sqrt(noise**2 + tuning.FEW_UNDER_A_KERNEL)
+        by_direction = np.zeros(filled.shape)
+        by_direction[filled] = chance * shrinkage * strength / damping
+        return by_direction.mean(axis=0)
+
+    return _Map(tuning.EVIDENCE_FACTOR * evidence, columns, heights)
 
 
-def _best_mixture(z: Floats, overlap: float) -> tuple[float, Floats, float]:
+def _bayes_factors(z: Floats, shrinkage: Floats | float) -> Floats:
+    """Return B of `_best_mixture`, for these significances and this k."""
+    logs = shrinkage * z**2 / 2 + log_ndtr(z * shrinkage**0.5)
+    return np.exp(np.minimum(logs + np.log(2 * (1 - shrinkage) ** 0.5), 600))
+
+
+def _best_mixture(z: Floats, overlap: float) -> tuple[float, float, float]:
     """Explain the cells' significances as a mixture of empty places and a few with signal.
 
     A share p of the places hold signal, whose true significances are half-normal with the scale τ.
@@ -168,25 +183,25 @@ def _best_mixture(z: Floats, overlap: float) -> tuple[float, Floats, float]:
     The evidence is Σ log[1 + p (B - 1)] / overlap. Neighbouring cells share their events, so
     `overlap` of them count as one place.
 
-    Return the largest evidence of a few p and τ, each cell's chance of signal there, and that k.
+    Return the largest evidence of a few p and τ, with that p and that k.
     """
     priors = np.minimum(np.array(tuning.PLACES_WITH_SIGNAL) * overlap / len(z), 0.5)
-    options = []
-    for typical in tuning.TYPICAL_SIGNIFICANCES:
-        shrinkage = typical**2 / (1 + typical**2)
-        logs = shrinkage * z**2 / 2 + log_ndtr(z * shrinkage**0.5)
-        odds = np.exp(np.minimum(logs + np.log(2 * (1 - shrinkage) ** 0.5), 600))
-        for prior in priors:
-            evidence = np.log1p(prior * (odds - 1)).sum() / overlap
-            options.append((evidence, prior, odds, shrinkage))
-    evidence, prior, odds, shrinkage = max(options, key=lambda option: option[0])
-    return evidence, prior * odds / (1 - prior + prior * odds), shrinkage
+    variances = np.square(tuning.TYPICAL_SIGNIFICANCES)
+    shrinkages = variances / (1 + variances)
+    # A map has thousands of cells, but only a few hundred rounded significances.
+    lowest = z.min()
+    n_cells = np.bincount(((z - lowest) / _Z_STEP + 0.5).astype(np.intp))
+    steps = np.flatnonzero(n_cells)
+    factors = _bayes_factors(lowest + steps * _Z_STEP, shrinkages[:, None])
+    evidences = np.log1p(priors[:, None] * (factors[:, None] - 1)) @ n_cells[steps] / overlap
+    row, column = np.unravel_index(evidences.argmax(), evidences.shape)
+    return float(evidences[row, column]), float(priors[column]), float(shrinkages[row])
 
 
 def _as_member(maps: Sequence[_Map]) -> Member:
     """Return the sum of these maps, each times its posterior probability, in whole numbers."""
     shares = softmax([max(each.evidence, -1e9) for each in maps])
-    tables = [share * each.heights for share, each in zip(shares, maps, strict=True)]
+    tables = [share * each.heights() for share, each in zip(shares, maps, strict=True)]
     unit = max(1e-100, *(table.max() for table in tables)) / _LEVELS
     grids = []
     for each, table in zip(maps, tables, strict=True):
