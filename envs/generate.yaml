@@ -1,5 +1,5 @@
 # The conda environment of the `generate` target. The versions are those of requirements.txt.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

@@ -1,6 +1,6 @@
 # For --software-deployment-method conda. The versions are those of requirements.txt.
 # multiref itself is not listed: jobs import it from beside the workflow.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip
@@ -8,7 +8,9 @@ dependencies:
       - aiohttp==3.14.5
       - awkward==2.15.1
       - cattrs==26.2.1
+      - charset-normalizer==3.5.3
       - fastjet==3.5.2.0
+      - fonttools==4.69.1
       - fsspec==2026.9.0
       - h5py==3.14.0
       - hdf5plugin==7.1.0
@@ -29,6 +31,7 @@ dependencies:
       - scikit-learn==1.9.1
       - scipy==1.17.1
       - snakemake==9.27.2
+      - tenacity==9.2.1
       - tensorflow==2.22.0
       - threadpoolctl==3.8.0
       - tqdm==4.70.2

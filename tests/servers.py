@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import threading
 import time
+import uuid
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -57,6 +58,8 @@ class HttpServer(ThreadingHTTPServer):
     `always_drop`: so does every answer for the files with these names.
     `faults`: each request uses up one: a status, "drop", "stall", "wrong range", "whole" or None.
     `redirects`: the address to which each name leads.
+    `most_bytes`: no part is longer than this.
+    `has_new_tags`: every answer has an ETag of its own.
     """
 
     request_queue_size = 128
@@ -66,6 +69,7 @@ class HttpServer(ThreadingHTTPServer):
         self.folder, self.token, self.ranges, self.framing = Path(folder), token, ranges, framing
         self.drop_next, self.always_drop, self.faults, self.redirects = 0, set(), [], {}
         self.requests, self.lock, self.release = [], threading.Lock(), threading.Event()
+        self.most_bytes, self.has_new_tags = 2**40, False
         self.scheme = "https" if certificate else "http"
         if certificate:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -119,11 +123,13 @@ class _Handler(BaseHTTPRequestHandler):
     def send_file(self, path, request, fault):
         server, stat = self.server, path.stat()
         size, headers = stat.st_size, {"ETag": f'"{stat.st_mtime_ns:x}"'}
+        if server.has_new_tags:
+            headers["ETag"] = f'"{uuid.uuid4()}"'
         start, stop = 0, size
         asked = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
         if is_part := bool(asked and server.ranges and fault != "whole"):
             start = int(asked[1]) + (fault == "wrong range")
-            stop = min(int(asked[2] or size) + 1, size)
+            stop = min(int(asked[2] or size) + 1, size, start + server.most_bytes)
             if start >= size:
                 self.start(416)
                 return

@@ -127,3 +127,18 @@ def test_the_console_stands_aside_when_snakemake_is_asked_for_more_or_less(shown
 def test_another_kind_of_output_can_be_chosen(words):
     assert snakemake_arguments(["search"])[:2] == ["--logger", "multiref"]
     assert not {"multiref", "--full-output"} & {*snakemake_arguments(["search", *words])}
+
+
+@pytest.mark.parametrize(
+    ("words", "is_added"),
+    [
+        (["search"], True),
+        (["search", "--config", "preset=quick", "-n"], True),
+        (["--cores", "2"], False),
+        (["-c2"], False),
+        (["-j", "4"], False),
+        (["--profile=profiles/slurm"], False),
+    ],
+)
+def test_a_run_takes_all_cores_unless_it_is_told_otherwise(words, is_added):
+    assert ("--cores=all" in snakemake_arguments(words)) == is_added

@@ -5,6 +5,7 @@ import atexit
 import gc
 import logging
 import os
+import re
 import shutil
 import signal
 import sys
@@ -20,6 +21,10 @@ from multiref.io.files import atomic_path
 
 _EDITABLE_FOLDERS = ("config", "profiles")
 _FULL_OUTPUT = "--full-output"
+# Snakemake's options that say, or may say, how many jobs run at once.
+_SETS_THE_CORES = re.compile(
+    r"-[a-z]*[cje](\d*|all)$|--(cores|jobs|executor|(workflow-)?profile)\b"
+)
 # An installed HTCondor plugin says this on every machine without HTCondor, even if it is not used.
 _NO_HTCONDOR_WARNING = "ignore:The environment variable CONDOR_CONFIG is unset"
 _EXAMPLES = """\
@@ -86,7 +91,9 @@ def snakemake_arguments(arguments: Sequence[str]) -> list[str]:
     has_own_logger = any(word.partition("=")[0] in (_FULL_OUTPUT, "--logger") for word in arguments)
     console = [] if has_own_logger else ["--logger", "multiref"]
     given = [_shipped_if_absent(word) for word in arguments if word != _FULL_OUTPUT]
-    return [*console, "--snakefile", str(workflow_root() / "Snakefile"), *given]
+    is_told = "SNAKEMAKE_PROFILE" in os.environ or any(map(_SETS_THE_CORES.match, arguments))
+    cores = [] if is_told else ["--cores=all"]
+    return [*console, "--snakefile", str(workflow_root() / "Snakefile"), *cores, *given]
 
 
 def _score(options: argparse.Namespace) -> None:
@@ -101,7 +108,7 @@ def _describe_run(parser: argparse.ArgumentParser) -> None:
     """Only for its help, since Snakemake parses the arguments."""
     add = parser.add_argument
     add("target", nargs="?", help="paper by default; or search, extensions, theory, olympics, ...")
-    add("--cores", metavar="N", help="how many to use, or all")
+    add("--cores", metavar="N", help="how many to use; by default, all")
     add("--configfile", metavar="FILE", help="your settings, in YAML")
     add("--config", nargs="+", metavar="KEY=VALUE", help="single settings")
     add("--profile", metavar="FOLDER", help="profiles/slurm or profiles/htcondor, for a cluster")

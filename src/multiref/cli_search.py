@@ -71,6 +71,8 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("reading the files").add_argument
     add_file_options(add)
+    add("--decimal", choices=".,", metavar="MARK", help="a text file's decimal mark: . or ,")
+    add("--encoding", help="a text file's encoding, if it is not recognised")
     add("--list", action="store_true", help="FILE has a path or an address on each line")
     add(
         "--histogram",
@@ -161,6 +163,7 @@ def _require_writable(folder: Path) -> None:
 
 def _source(files: Any, options: argparse.Namespace, **more: Any) -> dict[str, Any]:
     given = {"path": files, "key": options.key, "names": options.names, **more}
+    given |= {"decimal": options.decimal, "encoding": options.encoding}
     return {key: value for key, value in given.items() if value is not None}
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 # Set while the console reads the jobs' logs, so that they need not write to the terminal.
 CONSOLE_IS_LISTENING = "MULTIREF_CONSOLE"
+# In the log of a job whose error may pass: that of a server, or a lack of memory.
+WORTH_RETRYING = "Another attempt may succeed."
 
 _MESSAGE = re.compile(r"^multiref (warning|error): (.*(?:\n\t.*)*)", re.MULTILINE)
 

@@ -3,6 +3,8 @@
 import json
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 from workflow.harness import ENVIRONMENT, ROOT, run, snakemake_command
 from workflow.odd_names import FOLDER, ODD_TARGET, assert_all_were_read, odd_settings, relocated
@@ -21,19 +23,23 @@ def split(arguments):
     job = classad2.ClassAd({"Arguments": arguments[1:-1].replace('""', '"')})
     return classad2.ExprTree("argsToList(Arguments, 2)").eval(job)
 
+statuses = []
+
 class Schedd:
     def submit(self, description):
         with open("submitted.jsonl", "a") as record:
             print(json.dumps(dict(description)), file=record)
+        statuses.append(0)
         if "HOLD" not in os.environ:
-            arguments = split(description.expand("arguments"))
-            subprocess.run([description.expand("executable"), *arguments], check=True)
-        return types.SimpleNamespace(cluster=lambda: 1)
+            command = [description.expand("executable"), *split(description.expand("arguments"))]
+            statuses[-1] = subprocess.run(command, capture_output=True).returncode
+        return types.SimpleNamespace(cluster=lambda number=len(statuses): number)
 
 async def report(self, jobs):
     for job in jobs:
         if "HOLD" not in os.environ:
-            self.report_job_success(job)
+            has_failed = statuses[int(job.external_jobid) - 1]
+            (self.report_job_error if has_failed else self.report_job_success)(job)
             continue
         held = plugin.JobState(status=plugin.JobStatus.HELD, held_since=time.time())
         if self._report_and_resolve_job_state(job, held):
@@ -114,3 +120,25 @@ def test_a_held_job_is_retried_at_once_with_more_memory_and_one_gpu(tmp_path):
     assert {each["request_gpus"] for each in submitted} == {"1"}
     first, *later = sorted({megabytes(each) for each in submitted})
     assert later == pytest.approx([2 * first, 4 * first], rel=0.01)
+
+
+def test_a_pool_without_shared_files_is_refused_before_any_submission(tmp_path):
+    outcome, submitted = submit(tmp_path, "data", "--shared-fs-usage", "none", check=False)
+    assert outcome.returncode
+    assert not submitted
+    assert outcome.output.count("need a shared file system") == 1
+
+
+def test_a_misspelt_column_stops_only_its_own_search_and_is_not_retried(tmp_path):
+    rng = np.random.default_rng(0)
+    pd.DataFrame({"m": 1 + rng.exponential(1, 3000)}).to_parquet(tmp_path / "events.parquet")
+    good = {"data": "events.parquet", "windows": [{"feature": "m", "low": 2, "high": 2.4}]}
+    bad = good | {"windows": [{"feature": "mm", "low": 2, "high": 2.4}]}
+    config = {"searches": [good | {"name": "good"}, bad | {"name": "bad"}]}
+    targets = [f"results/search/{name}/result.json" for name in ("good", "bad")]
+    outcome, submitted = submit(tmp_path, *targets, "--keep-going", config=config, check=False)
+    assert (tmp_path / targets[0]).exists()
+    assert outcome.returncode
+    assert "Trying to restart" not in outcome.output
+    assert "Did you mean 'm'?" in outcome.output
+    assert sum("search=bad" in each["arguments"] for each in submitted) == 1

@@ -37,6 +37,7 @@ from multiref.pipeline.layers import resolve_passed_config
 sys.path.append(str(ROOT / "workflow/scripts"))
 from _internals import look_up, needed_on_a_cluster
 from _quoting import quote_job_commands
+from _retries import give_up_on_bad_input
 
 
 def checked(function, *arguments):
@@ -53,6 +54,7 @@ IS_MAIN_PROCESS = look_up(workflow, "is_main_process", True)
 COMMAND_LINE = look_up(workflow, "config_settings.overwrite_config", {})
 
 quote_job_commands(workflow, checked, ROOT / "envs/requirements.txt")
+give_up_on_bad_input(workflow)
 
 # Rules read CONFIG. The plain `config` is for the files that record it, so it holds no token.
 # It is replaced and never changed: the first dict may be a host's, and CONFIG refers to the second.

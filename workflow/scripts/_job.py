@@ -28,8 +28,10 @@ if (_SOURCE / "multiref").is_dir():
     sys.path.insert(0, str(_SOURCE))
 
 from multiref.errors import InputError  # noqa: E402
+from multiref.io.reading.addresses import RemoteError  # noqa: E402
 from snakemake_logger_plugin_multiref.job_messages import (  # noqa: E402
     CONSOLE_IS_LISTENING,
+    WORTH_RETRYING,
     JobLogFormatter,
 )
 
@@ -73,6 +75,8 @@ def job(snakemake: Any, shown: int = logging.WARNING) -> Iterator[None]:
         yield
     except InputError as error:
         logger.error("%s", error)
+        if isinstance(error, RemoteError) or isinstance(error.__context__, MemoryError):
+            print(WORTH_RETRYING, file=sys.stderr)
         sys.exit(1)
     except Exception:
         if not _has_console:

@@ -19,6 +19,7 @@ from multiref.pipeline.submission import (
     refuse_cluster,
     refuse_interpreter,
     require_carried,
+    require_shared_files,
 )
 
 
@@ -71,9 +72,7 @@ def _keep_quotes(executor: Any, name: str, workflow: Any) -> bool:
         # The plugin cannot write an array of jobs as a script.
         settings.pass_command_as_script |= not settings.array_jobs
         return not settings.array_jobs
-    # Without a shared file system, this plugin edits the arguments again afterwards.
-    is_shared = bool(workflow.storage_settings.shared_fs_usage)
-    if name == "htcondor" and is_shared and hasattr(executor, "_sanitize_job_args"):
+    if name == "htcondor" and hasattr(executor, "_sanitize_job_args"):
         executor._sanitize_job_args = htcondor_arguments
         return True
     return False
@@ -95,8 +94,11 @@ def _quote_submissions(executor: Any, workflow: Any) -> None:
     from snakemake.executors.local import Executor as LocalExecutor
 
     submits = workflow.non_local_exec and not isinstance(executor, LocalExecutor)
-    if submits and workflow.is_main_process and (texts := _command_line_texts(workflow)):
-        name = workflow.executor_plugin.name
+    if not (submits and workflow.is_main_process):
+        return
+    name = workflow.executor_plugin.name
+    require_shared_files(name, map(str, workflow.storage_settings.shared_fs_usage))
+    if texts := _command_line_texts(workflow):
         require_carried(texts, name, _keep_quotes(executor, name, workflow))
 
 

@@ -4,7 +4,9 @@ import logging
 import time
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import TypeVar
+from typing import TypeVar, cast
+
+from tenacity import RetryCallState, Retrying, retry_if_exception_type
 
 from multiref import __version__
 
@@ -51,17 +53,32 @@ def retried(
 ) -> T:
     """Pauses double with each failure. An attempt that gets further than any before is free."""
     furthest, failures = progress(), 0
-    while True:
-        try:
-            return attempt()
-        except AttemptFailed as failure:
-            if progress() > furthest:
-                furthest = progress()
-            else:
-                failures += 1
-            if failure.final or failures > retries:
-                raise
-            pause = max(backoff * 2 ** max(failures - 1, 0), failure.retry_after)
-            pause = min(pause, _LONGEST_PAUSE_SECONDS)
-            logger.warning(f"{what} failed: {failure}. Trying again in {pause:g} s.")
-        time.sleep(pause)
+
+    def count_failure(_: RetryCallState) -> None:
+        nonlocal furthest, failures
+        failures += progress() <= furthest
+        furthest = max(furthest, progress())
+
+    def pause(state: RetryCallState) -> float:
+        seconds = max(backoff * 2 ** max(failures - 1, 0), _failure(state).retry_after)
+        return min(seconds, _LONGEST_PAUSE_SECONDS)
+
+    def announce(state: RetryCallState) -> None:
+        seconds = state.upcoming_sleep
+        logger.warning(f"{what} failed: {_failure(state)}. Trying again in {seconds:g} s.")
+
+    return Retrying(
+        retry=retry_if_exception_type(AttemptFailed),
+        after=count_failure,
+        stop=lambda state: _failure(state).final or failures > retries,
+        wait=pause,
+        before_sleep=announce,
+        sleep=time.sleep,
+        reraise=True,
+    )(attempt)
+
+
+def _failure(state: RetryCallState) -> AttemptFailed:
+    """Return what the latest attempt has raised."""
+    assert state.outcome is not None
+    return cast(AttemptFailed, state.outcome.exception())

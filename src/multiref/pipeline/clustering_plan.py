@@ -4,9 +4,7 @@ A clustering has a manifest and a folder of parts. One that has all the columns 
 is kept, so a search with fewer features clusters nothing again.
 """
 
-import json
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +15,7 @@ from multiref.events.feature_names import columns_to_cluster
 from multiref.events.skims.request import digest
 from multiref.io.files import write_json
 from multiref.io.reading.particle_parts import Clustering
+from multiref.pipeline.reading_plan import load_manifest
 from multiref.pipeline.searches import own_fingerprints
 
 FOLDER = Path("results/clustering")
@@ -50,7 +49,7 @@ class ClusteringPlan:
     def clustering(self, wildcards: Any) -> dict[str, Any]:
         """Return a job's `Clustering` as plain data."""
         name = wildcards.clustering
-        if found := self._by_name.get(name) or _load(FOLDER / f"{name}.json"):
+        if found := self._by_name.get(name) or load_manifest(Clustering, FOLDER / f"{name}.json"):
             return asdict(found)
         raise InputError(f"Nothing reads {FOLDER / name}. Ask for a search's result.")
 
@@ -68,7 +67,7 @@ class ClusteringPlan:
     def _earlier(self) -> list[Clustering]:
         """The clusterings of earlier runs. The oldest comes first, so no reader changes its own."""
         manifests = sorted(FOLDER.glob("[!.]*.json"), key=lambda path: path.stat().st_mtime_ns)
-        return list(filter(None, map(_load, manifests)))
+        return list(filter(None, (load_manifest(Clustering, path) for path in manifests)))
 
     def _planned(self, clustering: Clustering) -> list[str]:
         name = digest(asdict(clustering))
@@ -81,10 +80,3 @@ class ClusteringPlan:
 def all_parts(parts: dict[str, list[str]]) -> list[str]:
     """Return what `ClusteringPlan.parts` gave as one list, for a rule's input."""
     return [path for paths in parts.values() for path in paths]
-
-
-def _load(manifest: Path) -> Clustering | None:
-    """A clustering whose manifest is lost is made again."""
-    with suppress(OSError, ValueError, TypeError):
-        return Clustering(**json.loads(manifest.read_bytes()))
-    return None

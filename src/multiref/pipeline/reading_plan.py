@@ -14,7 +14,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from io import StringIO
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from multiref.errors import InputError
 from multiref.events.lumi_mask import read_lumi_mask
@@ -24,6 +24,8 @@ from multiref.io.reading.addresses import Address, is_address
 from multiref.io.reading.sources import File
 from multiref.io.reading.stamps import Stamp, stamps
 from multiref.search.config.needs import Need
+
+Planned = TypeVar("Planned")
 
 FOLDER = Path("results/reading")
 SUFFIX = ".skims"
@@ -43,8 +45,10 @@ class Group:
     columns: list[str]
     # When it was first planned. Of several groups with one file, the oldest supplies it.
     planned: int
-    # For each stage, the columns that today's searches need, and without which its job stops.
+    # For each stage, the columns that any of today's searches needs, and those that all need.
+    # Only the lack of one of the latter stops its job. Any other stops the search that needs it.
     required: list[list[str]] = field(default_factory=list)
+    required_by_all: list[list[str]] = field(default_factory=list)
     # What the servers last said of its remote files, and how often that has changed.
     versions: dict[str, str] = field(default_factory=dict)
     n_changes: int = 0
@@ -92,7 +96,7 @@ class ReadingPlan:
         return self._planned[need.key]
 
     def group(self, name: str) -> Group:
-        if group := self._groups.get(name) or _load(FOLDER / f"{name}.json"):
+        if group := self._groups.get(name) or load_manifest(Group, FOLDER / f"{name}.json"):
             return group
         raise InputError(f"No search reads {FOLDER / name}{SUFFIX}. Ask for a search's result.")
 
@@ -122,9 +126,8 @@ class ReadingPlan:
             with suppress(InputError):
                 files = self.files(need.source.files)
                 urls |= {file.name: file.url for file in files if isinstance(file, Address)}
-        return untracked(
-            {"files": [urls.get(n, n) for n in group.files], "required": group.required}
-        )
+        required = {"required": group.required, "required_by_all": group.required_by_all}
+        return untracked({"files": [urls.get(name, name) for name in group.files], **required})
 
     def _plan(self, need: Need, files_per_job: int | None) -> list[Group]:
         files, request = self.files(need.source.files), need.request
@@ -146,7 +149,9 @@ class ReadingPlan:
     def _finished_with(self, rows: str) -> list[Group]:
         if rows not in self._finished:
             outputs = (FOLDER / rows).glob(f"[!.]*{SUFFIX}")
-            groups = filter(None, (_load(path.with_suffix(".json")) for path in outputs))
+            groups = filter(
+                None, (load_manifest(Group, path.with_suffix(".json")) for path in outputs)
+            )
             self._finished[rows] = sorted(groups, key=lambda group: (group.planned, group.name))
         return self._finished[rows]
 
@@ -194,15 +199,23 @@ class ReadingPlan:
         return Group(name, names, plain, columns, time.time_ns(), n_bytes=n_bytes, sources=sources)
 
     def _updated(self, group: Group, request: Request, versions: dict[str, str]) -> Group:
+        needed = [set(stage.required) for stage in request.stages]
         if group.name not in self._groups:
-            self._groups[group.name] = replace(group, required=[[] for _ in request.stages])
-        group, stored = self._groups[group.name], _load(FOLDER / f"{group.name}.json")
+            own = [sorted(names) for names in needed]
+            self._groups[group.name] = replace(group, required=own, required_by_all=own)
+        group, stored = (
+            self._groups[group.name],
+            load_manifest(Group, FOLDER / f"{group.name}.json"),
+        )
         # A server that does not answer is taken to have the file that it had.
         known = {name: versions[name] for name in group.files if name in versions}
         group.n_changes += any(group.versions.get(name, new) != new for name, new in known.items())
         group.versions = group.versions | known
-        stages = zip(group.required, request.stages, strict=True)
-        group.required = [sorted({*names, *stage.required}) for names, stage in stages]
+        of_any, of_all = (
+            zip(x, needed, strict=True) for x in (group.required, group.required_by_all)
+        )
+        group.required = [sorted(own.union(names)) for names, own in of_any]
+        group.required_by_all = [sorted(own.intersection(names)) for names, own in of_all]
         if self._writes() and group != stored:
             write_json(asdict(group), FOLDER / f"{group.name}.json")
         return group
@@ -231,9 +244,9 @@ def _all_optional(request: Request) -> Request:
     )
 
 
-def _load(manifest: Path) -> Group | None:
-    """A group whose manifest is lost is read again."""
+def load_manifest(kind: Callable[..., Planned], manifest: Path) -> Planned | None:
+    """Return what a manifest records, or None if it is lost. That work is then done again."""
     try:
-        return Group(**json.loads(manifest.read_bytes()))
+        return kind(**json.loads(manifest.read_bytes()))
     except (OSError, ValueError, TypeError):
         return None

@@ -37,6 +37,19 @@ def require_carried(texts: Iterable[str], executor: str, keeps_quotes: bool) -> 
             )
 
 
+def require_shared_files(executor: str, shared: Iterable[str]) -> None:
+    """Refuse an HTCondor pool whose jobs would not see the working folder, and so would be held.
+
+    `shared` has the words of Snakemake's --shared-fs-usage.
+    """
+    if executor == "htcondor" and "input-output" not in shared:
+        raise InputError(
+            "multiref's jobs need a shared file system, which --shared-fs-usage denies them. "
+            "Nothing was submitted. Remove that option, and run in a folder that the pool's "
+            "machines can see."
+        )
+
+
 def refuse_cluster(lack: str, pins: Path) -> NoReturn:
     raise InputError(
         f"This Snakemake has changed a part that multiref needs to submit jobs safely ({lack}). "

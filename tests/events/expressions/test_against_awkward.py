@@ -105,7 +105,8 @@ NUMBERS = st.recursive(
         one_of(ARITHMETIC, inner, inner)
         | st.builds(lambda a: Sample(f"abs({a.text})", abs(a.expected)), inner)
         | st.builds(
-            lambda a: Sample(f"Alt$({a.text}, 2)", ak.fill_none(a.expected, 2, axis=1)), inner
+            lambda a: Sample(f"fill_missing({a.text}, 2)", ak.fill_none(a.expected, 2, axis=1)),
+            inner,
         )
     ),
     max_leaves=3,

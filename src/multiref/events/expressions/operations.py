@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from multiref import kinematics
+from multiref.arrays import Floats
 from multiref.events.expressions.functions import ELEMENTARY
 from multiref.events.expressions.values import (
     EXACT_LIMIT,
@@ -140,6 +141,22 @@ def _divide_whole(function: _Function, left: Values, right: Values) -> Values:
     return masked(function(*whole), gaps(left) | ~holds(right))
 
 
+def _remainder(left: Values, right: Values) -> Values:
+    """Return `left % right`, or refuse values whose fractions ROOT would drop first."""
+    if left.dtype.kind == "f" and right.dtype.kind != "f" and (np.abs(np.modf(left)[0]) > 0).any():
+        raise Mistake(
+            "These values have fractions, which ROOT drops before %, and Python keeps. For ROOT's "
+            "meaning, write trunc(x) % 2. For Python's, write the divisor with a decimal point."
+        )
+    return _divide_whole(np.remainder, left, right)
+
+
+def _round_away(values: Floats) -> Floats:
+    """Return the nearest whole numbers as C++ does, which takes halves away from zero."""
+    fractions, wholes = np.modf(values)
+    return wholes + np.trunc(2 * fractions)
+
+
 def _where(condition: Values, first: Values, second: Values) -> Values:
     chosen, kinds = holds(condition), {first.dtype.kind, second.dtype.kind}
     choices = [plain(first), plain(second)] if kinds == {"b"} else None
@@ -157,6 +174,7 @@ def _pairwise(function: _Function) -> _Function:
 _ON_FLOATS: dict[str, _Function] = {
     **{name: getattr(np, name) for name in (*ELEMENTARY, "negative", "pow", "atan2", "copysign")},
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "clip": np.clip},
+    "round_away": _round_away,
     "min": _pairwise(np.minimum),
     "max": _pairwise(np.maximum),
     "hypot": _pairwise(np.hypot),
@@ -169,7 +187,7 @@ _ON_FLOATS: dict[str, _Function] = {
 }
 OPERATIONS: dict[str, _Function] = {
     **{name: partial(_on_floats, function) for name, function in _ON_FLOATS.items()},
-    "%": partial(_divide_whole, np.remainder),
+    "%": _remainder,
     "//": partial(_divide_whole, np.floor_divide),
     "fmod": partial(_divide_whole, np.fmod),
     "&": _and_bits,

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from multiref.errors import InputError
+from multiref.events.expressions.alternatives import over_alternatives
 from multiref.events.expressions.atoms import atom, number, without_overflow
 from multiref.events.expressions.functions import (
     SIGNATURES,
@@ -284,7 +285,10 @@ class _Parser:
                 f"{token.text} cannot take {len(node.args)} argument{'s' * (len(node.args) != 1)}. "
                 f"Write {token.text}({SIGNATURES[name].arguments})."
             )
-        return self._function(place, name, node.args)
+        if name == "round" and token.text.lower().endswith("::round"):
+            return Operation(place, "round_away", self._nodes(node.args))
+        call = self._function(place, name, node.args)
+        return over_alternatives(call) if token.text.endswith("$") else call
 
     def _function(self, place: Place, name: str, arguments: Sequence[ast.expr]) -> Node:
         first, *others = arguments

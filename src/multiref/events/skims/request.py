@@ -9,6 +9,7 @@ from typing import Any
 from multiref.events.expressions.parsing import parse
 from multiref.events.expressions.tree import Name, Node, Place, names_in, terms_of
 from multiref.events.preparation import SELECT, UNPREPARED, Preparation
+from multiref.io.reading.text_options import UNSTATED, TextOptions
 
 # The columns that a `lumi_mask` is applied to.
 RUN, BLOCK = "run", "luminosityBlock"
@@ -86,6 +87,7 @@ class Request:
     mix_layouts: bool = True
     # With each of these, the rows pass the preparation again, and `selected` is kept of them.
     replacements: tuple[Replacement, ...] = ()
+    text: TextOptions = UNSTATED
 
     @property
     def stages(self) -> list[Columns]:

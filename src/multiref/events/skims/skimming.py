@@ -73,7 +73,8 @@ class _Skimmer:
     def _further_pieces(self) -> Iterator[tuple[dict[int, Column], int]]:
         """From the first row that is not yet done."""
         request, n_read = self._request, 0
-        for piece, n_rows in read_pieces(self._origin, request.key, request.names, self._choose):
+        pieces = read_pieces(self._origin, request.key, request.names, self._choose, request.text)
+        for piece, n_rows in pieces:
             step = self._piece_rows or max(n_rows, 1)
             # A piece without rows is evaluated too, for the faults of its columns.
             for start in range(max(self._n_rows - n_read, 0), max(n_rows, 1), step):

@@ -14,7 +14,7 @@ import yaml
 from multiref.arrays import Floats
 from multiref.errors import InputError
 from multiref.io.histograms.hepdata_cells import Entry, numbers
-from multiref.io.reading.text import decoded
+from multiref.io.reading.decoding import decoded
 from multiref.io.reading.text_layout import without_padding
 
 # A description is written as it is, so its further lines may look like anything. It ends at the

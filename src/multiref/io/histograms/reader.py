@@ -26,6 +26,7 @@ from multiref.io.reading.loaded import name_of
 from multiref.io.reading.reader import files_of, list_columns, read_all
 from multiref.io.reading.sources import File
 from multiref.io.reading.table import listed
+from multiref.io.reading.text_options import UNSTATED, TextOptions
 
 COLUMNS_HINT = (
     "`histogram: {count: ..., low: ..., high: ...}` or `histogram: {count: ..., centre: ...}`"
@@ -74,12 +75,13 @@ def read_histogram(
     *,
     key: str | None = None,
     names: Sequence[str] | None = None,
+    text: TextOptions = UNSTATED,
 ) -> LoadedHistogram:
     """The sum of the source's histograms.
 
     `columns` name a table's `count`, its `low` and `high` or its `centre`, and any `error`.
     """
-    parts, files, place = read_bins(source, columns, key, names)
+    parts, files, place = read_bins(source, columns, key, names, text)
     counted = [counts_of(part) for part in parts]
     edges, is_gap = common_axis(parts)
     total = Histogram(edges, added([each.counts for each in counted], is_gap))
@@ -92,7 +94,11 @@ def read_histogram(
 
 
 def read_bins(
-    source: Any, columns: Mapping[str, str] | None, key: str | None, names: Sequence[str] | None
+    source: Any,
+    columns: Mapping[str, str] | None,
+    key: str | None,
+    names: Sequence[str] | None,
+    text: TextOptions,
 ) -> tuple[list[Bins], tuple[File, ...], str]:
     """Return the ordered bins of each histogram of the source, its files, and its name."""
     if is_histogram_object(source):
@@ -100,7 +106,7 @@ def read_bins(
         parts = [object_bins(source)]
     else:
         files = files_of(source)
-        parts = [_bins(origin, columns or {}, key, names) for origin in files or [source]]
+        parts = [_bins(origin, columns or {}, key, names, text) for origin in files or [source]]
     place = name_of(files) if len(files) > 1 else parts[0].place
     return [in_order(part) for part in parts], files, place
 
@@ -121,9 +127,10 @@ def _bins(
     columns: Mapping[str, str],
     key: str | None,
     names: Sequence[str] | None,
+    text: TextOptions,
 ) -> Bins:
     if isinstance(origin, pd.DataFrame):
-        return _table_bins(origin, columns, key, names)
+        return _table_bins(origin, columns, key, names, text)
     with open_file(origin) as opened:
         if opened.kind == "ROOT":
             from multiref.io.histograms.root_histograms import names_a_histogram, root_bins
@@ -141,7 +148,7 @@ def _bins(
 
             with opened.reading() as path:
                 return yoda_bins(path, key, str(origin))
-        return _table_bins(opened, columns, key, names)
+        return _table_bins(opened, columns, key, names, text)
 
 
 def _table_bins(
@@ -149,6 +156,7 @@ def _table_bins(
     columns: Mapping[str, str],
     key: str | None,
     names: Sequence[str] | None,
+    text: TextOptions,
 ) -> Bins:
     place = name_of([origin])
     if not columns:
@@ -157,7 +165,7 @@ def _table_bins(
             f"The columns of {place} are {stored}. Say which of them hold the bins, with "
             f"{COLUMNS_HINT}."
         )
-    table, _ = read_all([origin], list(columns.values()), key, names)
+    table, _ = read_all([origin], list(columns.values()), key, names, text)
     values = {part: table[name].to_numpy(dtype=np.float64) for part, name in columns.items()}
     errors = (Errors.published("stat", values["error"][None]),) if "error" in values else ()
     if "centre" in values:

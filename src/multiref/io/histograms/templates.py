@@ -13,6 +13,7 @@ from multiref.io.histograms.counts import are_evidently_counts
 from multiref.io.histograms.reader import read_bins
 from multiref.io.histograms.saturation import require_unsaturated
 from multiref.io.reading.sources import File
+from multiref.io.reading.text_options import UNSTATED, TextOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ def read_template(
     *,
     key: str | None = None,
     names: Sequence[str] | None = None,
+    text: TextOptions = UNSTATED,
 ) -> Template:
     """Read the sum of the source's histograms, which may hold weights, fractions or densities.
 
@@ -64,7 +66,7 @@ def read_template(
     says so, or if their integral is 1 and their sum is not, unless their errors show them to be
     counts.
     """
-    parts, files, place = read_bins(source, columns, key, names)
+    parts, files, place = read_bins(source, columns, key, names, text)
     for part in parts:
         _require_contents(part)
     edges, is_gap = common_axis(parts)

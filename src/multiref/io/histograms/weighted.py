@@ -8,6 +8,7 @@ from multiref.io.histogram import Histogram
 from multiref.io.histograms.counts import WeightedError
 from multiref.io.histograms.reader import LoadedHistogram, read_bins, read_histogram
 from multiref.io.histograms.templates import read_template
+from multiref.io.reading.text_options import UNSTATED, TextOptions
 
 
 def read_data_histogram(
@@ -16,13 +17,14 @@ def read_data_histogram(
     *,
     key: str | None = None,
     names: Sequence[str] | None = None,
+    text: TextOptions = UNSTATED,
 ) -> LoadedHistogram:
     """Read a histogram as `read_histogram` does, or else as sums of weights with their errors."""
     try:
-        return read_histogram(source, columns, key=key, names=names)
+        return read_histogram(source, columns, key=key, names=names, text=text)
     except WeightedError:
-        _require_known_unit(source, columns, key, names)
-    template = read_template(source, columns, key=key, names=names)
+        _require_known_unit(source, columns, key, names, text)
+    template = read_template(source, columns, key=key, names=names, text=text)
     if template.squares is None or ((template.squares == 0) & (template.sums != 0)).any():
         raise InputError(
             f"By its errors, {template.source} is weighted, but some of its bins have no error. "
@@ -45,10 +47,14 @@ def read_data_histogram(
 
 
 def _require_known_unit(
-    source: Any, columns: Mapping[str, str] | None, key: str | None, names: Sequence[str] | None
+    source: Any,
+    columns: Mapping[str, str] | None,
+    key: str | None,
+    names: Sequence[str] | None,
+    text: TextOptions,
 ) -> None:
     """Refuse a published table of which neither unit nor errors can say whether it is a density."""
-    for bins in read_bins(source, columns, key, names)[0]:
+    for bins in read_bins(source, columns, key, names, text)[0]:
         is_published = any(each.steps is not None for each in bins.statistical_errors)
         if is_published and not (columns or bins.per_width or bins.are_equally_wide):
             raise InputError(

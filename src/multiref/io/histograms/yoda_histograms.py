@@ -11,8 +11,8 @@ from multiref.errors import InputError
 from multiref.io.histograms.bins import Bins, edges_around
 from multiref.io.histograms.hepdata_cells import numbers
 from multiref.io.histograms.uncertainties import Errors
+from multiref.io.reading.decoding import decoded
 from multiref.io.reading.table import choose_key
-from multiref.io.reading.text import decoded
 from multiref.io.reading.text_cells import is_value
 
 _OBJECT = re.compile(

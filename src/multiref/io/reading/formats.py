@@ -1,19 +1,20 @@
 """Which format a file is in, judged by its content and never by its suffix."""
 
 import re
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from multiref.errors import InputError
 from multiref.io.reading.addresses import Address
+from multiref.io.reading.decoding import first_text
 from multiref.io.reading.particle_parts import HDF5_SIGNATURE
 from multiref.io.reading.remote import OpenAddress, RemoteFile, open_remote
 from multiref.io.reading.sources import File
 from multiref.io.reading.table import FITS, FITS_START, MAX_COLUMNS, NoTable, Table, damaged
+from multiref.io.reading.text_options import UNSTATED, TextOptions
 
 _SIGNATURES = {
     rb"PAR1[\x00-\x08\x15]|PAR1$": "Parquet",
@@ -28,16 +29,16 @@ _READ_IN_PARTS = ("ROOT", "Parquet")
 HEPDATA = "a HEPData table"
 # Its YAML, its JSON and its CSV.
 _HEPDATA_SIGNATURE = (
-    rb"(?m)^[ {\"]*(in)?dependent_variables\"? *:"
-    rb'|\A\s*\{[\s\S]*"(colspan|x_count|(in)?dependent_variables)" *:'
-    rb'|\A\s*"?#: (table_doi|name): '
+    r"(?m)^[ {\"]*(in)?dependent_variables\"? *:"
+    r'|\A\s*\{[\s\S]*"(colspan|x_count|(in)?dependent_variables)" *:'
+    r'|\A\s*"?#: (table_doi|name): '
 )
 YODA = "a YODA file"
-_YODA_SIGNATURE = rb"(?m)^[# ]*BEGIN YODA_[A-Z]"
+_YODA_SIGNATURE = r"(?m)^[# ]*BEGIN YODA_[A-Z]"
 _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded as it can run code. Save it as Parquet",
     FITS_START: FITS,
-    rb"ARROW1|FEA1": "an Arrow (Feather) file. Save it as Parquet",
+    rb"(ARROW1|FEA1)\x00": "an Arrow (Feather) file. Save it as Parquet",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
     rb"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`",
@@ -94,7 +95,10 @@ def open_file(file: File) -> Iterator[OpenFile]:
 
 @contextmanager
 def open_table(
-    file: File | OpenFile, key: str | None, names: Sequence[str] | None
+    file: File | OpenFile,
+    key: str | None,
+    names: Sequence[str] | None,
+    text: TextOptions = UNSTATED,
 ) -> Iterator[Table]:
     """Open a file of any format. Whatever goes wrong in reading it becomes an InputError."""
     with nullcontext(file) if isinstance(file, OpenFile) else open_file(file) as opened:
@@ -103,7 +107,7 @@ def open_table(
                 f"{file} is {opened.kind}, and holds no events. Give a file of events here; a "
                 "histogram can only be the `data` or the `control` of a search."
             )
-        with opened.reading() as path, _open_as(opened.kind, path, key, names) as table:
+        with opened.reading() as path, _open_as(opened.kind, path, key, names, text) as table:
             if len(table.names) > MAX_COLUMNS:
                 raise InputError(
                     f"{file} has {len(table.names):,} columns, and the limit is {MAX_COLUMNS:,}. "
@@ -143,8 +147,9 @@ def _kind(path: File, start: bytes) -> str:
     for signature, kind in _SIGNATURES.items():
         if re.match(signature, start):
             return kind
-    for signature, kind in {_YODA_SIGNATURE: YODA, _HEPDATA_SIGNATURE: HEPDATA}.items():
-        if re.search(signature, _as_ascii(start)):
+    text = first_text(start)
+    for words, kind in {_YODA_SIGNATURE: YODA, _HEPDATA_SIGNATURE: HEPDATA}.items():
+        if re.search(words, text):
             return kind
     for signature, what in _FOREIGN.items():
         if re.match(signature, start):
@@ -152,16 +157,8 @@ def _kind(path: File, start: bytes) -> str:
     return "text"
 
 
-def _as_ascii(start: bytes) -> bytes:
-    """Return the start of a text file as plain bytes, unpacked if it is compressed with gzip."""
-    with suppress(zlib.error):
-        start = zlib.decompressobj(wbits=zlib.MAX_WBITS + 16).decompress(start, _START_BYTES)
-    # Without its zero bytes and its byte-order mark, ASCII is the same in every encoding.
-    return start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
-
-
 def _open_as(
-    kind: str, path: Path, key: str | None, names: Sequence[str] | None
+    kind: str, path: Path, key: str | None, names: Sequence[str] | None, text: TextOptions
 ) -> AbstractContextManager[Table]:
     # Imported on demand: a job should not pay for the libraries of formats it never sees.
     if kind == "Parquet":
@@ -182,4 +179,4 @@ def _open_as(
         return open_npy(path, names) if kind == "npy" else open_npz(path, key, names)
     from multiref.io.reading.text import open_text
 
-    return open_text(path, names)
+    return open_text(path, names, text)

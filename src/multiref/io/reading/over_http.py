@@ -6,12 +6,13 @@ import os
 import re
 import ssl
 import string
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
-from typing import Any
-from urllib.parse import quote
+from typing import Any, NamedTuple
+from urllib.parse import quote, urlsplit
 
 import aiohttp
 from fsspec.asyn import get_loop, sync
@@ -54,6 +55,9 @@ class Client(HTTPFileSystem):
             "auto_decompress": False,
         }
         super().__init__(asynchronous=True, client_kwargs=options, encoded=True)
+        # By server: whether it gives an unchanged file the same ETag or time in every answer.
+        self.has_steady_marks: dict[str, bool] = {}
+        self.lock = threading.Lock()
 
     def encode_url(self, address: Address) -> Any:
         # A signature covers the spelling, so only what cannot be sent at all is quoted.
@@ -152,8 +156,27 @@ def _require_whole(response: aiohttp.ClientResponse) -> None:
         )
 
 
+def _begins(part: Span, span: Span) -> bool:
+    """Return whether a part is a span, or the beginning of it. A server may send either."""
+    return span[0] == part[0] < part[1] <= span[1]
+
+
+def _server(response: aiohttp.ClientResponse) -> str:
+    """Return the address that has answered in the end, without any query."""
+    return str(response.url.with_query(None))
+
+
 def _wrong_part() -> AttemptFailed:
     return AttemptFailed("the server sent other bytes than were asked for")
+
+
+class _Answer(NamedTuple):
+    """What a server has sent of a span, which may be only its beginning."""
+
+    body: bytes
+    stamp: Stamp
+    # The replica that has answered after any redirect, without its token.
+    server: str
 
 
 class HttpFile(Transport):
@@ -161,11 +184,24 @@ class HttpFile(Transport):
 
     def __init__(self, address: Address, client: Client) -> None:
         self._address, self._client = address, client
-        self._stamp = Stamp.of(None, "")
+        self._stamp, self._start = Stamp.of(None, ""), b""
+        # Replicas have one size, but each has its own mark. It is None if marks mean nothing.
+        self._stamps: dict[str, Stamp] | None = {}
 
     def stamp(self) -> Stamp:
         self.open(1)
-        return self._stamp
+        # A mark that is new each time would have the file read again in every run.
+        return self._stamp if self._has_steady_marks() else Stamp.of(self._stamp.size, "")
+
+    def _has_steady_marks(self) -> bool:
+        """Return whether its server repeats the latest mark. Each server is asked only once."""
+        known, host = self._client.has_steady_marks, urlsplit(self._address.url).netloc
+        with self._client.lock:
+            if host not in known:
+                latest = self._stamp
+                self.open(1)
+                known[host] = self._stamp == latest
+        return known[host]
 
     def open(self, n_bytes: int) -> tuple[bytes, int | None]:
         return sync(get_loop(), self._open, n_bytes, (0, n_bytes))
@@ -177,11 +213,12 @@ class HttpFile(Transport):
             if span and response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                 raise _Enough
             part, self._stamp = _extent(response)
+            self._stamps = {_server(response): self._stamp}
             if part is None or span is None:
                 _require_whole(response)
             elif self._stamp.size is None:
                 raise _Enough
-            elif part != (0, min(n_bytes, self._stamp.size)):
+            elif not _begins(part, (0, min(n_bytes, self._stamp.size))):
                 raise _wrong_part()
             sent.append(part)
 
@@ -195,9 +232,13 @@ class HttpFile(Transport):
         if not sent:
             # An empty file has no range, and ranges are of no use without the size.
             return await self._open(n_bytes, None)
-        if sent[0] and len(start) != sent[0][1]:
+        if not (sent[0] and self._stamp.size):
+            return bytes(start[:n_bytes]), None
+        if len(start) != sent[0][1]:
             raise _wrong_part()
-        return bytes(start[:n_bytes]), self._stamp.size if sent[0] else None
+        self._start = bytes(start)
+        rest = await self._part((len(start), min(n_bytes, self._stamp.size)))
+        return self._start + rest, self._stamp.size
 
     def read(self, spans: Sequence[Span], arrived: dict[Span, bytes]) -> None:
         sync(get_loop(), self._read, spans, arrived)
@@ -217,27 +258,52 @@ class HttpFile(Transport):
             raise max(failures, key=lambda failure: (failure.final, failure.retry_after))
 
     async def _part(self, span: Span) -> bytes:
-        body, length = bytearray(), span[1] - span[0]
+        """Return the bytes of a span, in as many requests as the server makes necessary."""
+        body = bytearray()
+        while (start := span[0] + len(body)) < span[1]:
+            answer = await self._ask((start, span[1]))
+            await self._require_unchanged(answer)
+            body.extend(answer.body)
+        return bytes(body)
+
+    async def _ask(self, span: Span) -> _Answer:
+        """Make one request for a span."""
+        body, heads = bytearray(), list[tuple[int, Stamp, str]]()
 
         def check(response: aiohttp.ClientResponse) -> None:
             if response.status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                 raise transport.changed()
             part, stamp = _extent(response)
-            # A whole answer may be a proxy's page, and serves only if the whole file was asked for.
-            if part is not None and stamp != self._stamp:
+            if part is not None and stamp.size != self._stamp.size:
                 raise transport.changed()
-            if part != span and (part, stamp, span) != (None, self._stamp, (0, stamp.size)):
+            # A whole answer may be a proxy's page, and serves only if the whole file was asked for.
+            if part is None and (stamp, span) == (self._stamp, (0, stamp.size)):
+                part = span
+            if part is None or not _begins(part, span):
                 raise _wrong_part()
+            heads.append((part[1] - part[0], stamp, _server(response)))
 
         def take(data: bytes) -> None:
             body.extend(data)
-            if len(body) > length:
+            if len(body) > heads[-1][0]:
                 raise _wrong_part()
 
         await self._client.transfer(self._address, span, check, take)
+        length, stamp, server = heads[-1]
         if len(body) < length:
             raise AttemptFailed("the connection was dropped")
-        return bytes(body)
+        return _Answer(bytes(body), stamp, server)
+
+    async def _require_unchanged(self, answer: _Answer) -> None:
+        """Refuse an answer with a new mark, unless this server gives a new one to every answer."""
+        stamps = self._stamps
+        if stamps is None or stamps.setdefault(answer.server, answer.stamp) == answer.stamp:
+            return
+        probes = [await self._ask((0, len(self._start))) for _ in range(2)]
+        are_all_new = len({answer.stamp, *(probe.stamp for probe in probes)}) == 3
+        if not (are_all_new and all(self._start.startswith(probe.body) for probe in probes)):
+            raise transport.changed()
+        self._stamps = None
 
     def stream(self, write: Callable[[bytes], None]) -> None:
         sync(get_loop(), self._client.transfer, self._address, None, _require_whole, write)

@@ -17,6 +17,8 @@ from multiref.io.requesting import AttemptFailed
 
 # XRootD's timeout is for a whole request, so a slow line must be able to finish one.
 _REQUEST_BYTES = 1 << 23
+# fsspec-xrootd sends an empty request after each full one of 1,024 spans, which a server refuses.
+_MOST_SPANS = 1000
 # The client would try for ten minutes, and then refuse that server for thirty. The user's own
 # XRD_ variables take precedence over these.
 _SETTINGS = {"ConnectionRetry": 1, "ConnectionWindow": 30, "StreamErrorWindow": 0}
@@ -124,7 +126,7 @@ def _batches(spans: Sequence[Span]) -> Iterator[list[Span]]:
     batch, n_bytes = [], 0
     for start, stop in spans:
         batch.append((start, stop))
-        if (n_bytes := n_bytes + stop - start) >= _REQUEST_BYTES:
+        if (n_bytes := n_bytes + stop - start) >= _REQUEST_BYTES or len(batch) == _MOST_SPANS:
             yield batch
             batch, n_bytes = [], 0
     if batch:

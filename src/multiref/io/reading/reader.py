@@ -36,6 +36,7 @@ from multiref.io.reading.table import (
     require_row_limit,
     unmasked,
 )
+from multiref.io.reading.text_options import UNSTATED, TextOptions
 
 # From an open table to the columns that are wanted of it, and the rows in a piece.
 Choose = Callable[[Header, Table], tuple[list[Ask], int | None]]
@@ -47,6 +48,8 @@ def read_events(
     *,
     key: str | None = None,
     names: Sequence[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read events from ROOT, HDF5, Parquet, npy, npz, CSV or TSV files.
 
@@ -63,6 +66,10 @@ def read_events(
         The tree, RNTuple, HDF5 key or npz array, where a file holds several.
     names : list of str, optional
         The names of all columns of a text file without a header or a plain 2-D array.
+    decimal : str, optional
+        The decimal mark of a text file, "." or ",", if its numbers leave that in doubt.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1252", if it is not recognised.
 
     Returns
     -------
@@ -83,7 +90,9 @@ def read_events(
     1  3.9
     """
     files = expand_sources(source)
-    events, left_out = read_all(files, listed(columns), key, listed(names))
+    events, left_out = read_all(
+        files, listed(columns), key, listed(names), TextOptions(decimal, encoding)
+    )
     if left_out:
         shown = [f"{name!r} {why.reason.split('. ')[0]}" for name, why in left_out.items()]
         more = f"; and {len(shown) - 5} more" if len(shown) > 5 else ""
@@ -106,13 +115,17 @@ def read_events(
 
 
 def read_pieces(
-    origin: Origin, key: str | None, names: Sequence[str] | None, choose: Choose
+    origin: Origin,
+    key: str | None,
+    names: Sequence[str] | None,
+    choose: Choose,
+    text: TextOptions = UNSTATED,
 ) -> Iterator[tuple[dict[int, Column], int]]:
     """Each piece's columns by their position in the header, and its number of rows.
 
     A piece in which no column can be used has no rows.
     """
-    with _open(origin, key, names) as table:
+    with _open(origin, key, names, text) as table:
         header = Header(name_of([origin]), [*table.names, *table.computed])
         # A batch job that selected nothing leaves an empty table, often without some columns.
         if table.n_rows == 0 and not (table.is_text and table.names):
@@ -163,13 +176,15 @@ def origins_of(
 
 
 @contextmanager
-def _open(origin: Origin, key: str | None, names: Sequence[str] | None) -> Iterator[Table]:
+def _open(
+    origin: Origin, key: str | None, names: Sequence[str] | None, text: TextOptions = UNSTATED
+) -> Iterator[Table]:
     source = name_of([origin])
     if isinstance(origin, pd.DataFrame):
         yield with_jets(frame_table(origin, names), source)
         return
     file, parts = (origin.path, origin.parts) if isinstance(origin, ClusteredFile) else (origin, ())
-    with open_table(file, key, names) as table:
+    with open_table(file, key, names, text) as table:
         yield with_jets(table, source, parts)
 
 
@@ -184,6 +199,7 @@ def read_all(
     columns: Sequence[str] | None,
     key: str | None,
     names: Sequence[str] | None,
+    text: TextOptions = UNSTATED,
 ) -> tuple[pd.DataFrame, dict[str, Unusable]]:
     """The events, and the columns that were left out because `columns` is None."""
     if columns is not None and not columns:
@@ -192,7 +208,7 @@ def read_all(
     for origin in origins:
         n_before = whole.n_rows
         try:
-            for piece, n_rows in read_pieces(origin, key, names, whole.choose):
+            for piece, n_rows in read_pieces(origin, key, names, whole.choose, text):
                 whole.add(piece, n_rows)
         except NoTable as error:
             passed_over[name_of([origin])] = str(error)

@@ -1,10 +1,12 @@
 """ROOT's RNTuples."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
+import awkward as ak
 import uproot
 
 from multiref.io.reading.awkward_arrays import awkward_column, not_one_number
@@ -12,6 +14,7 @@ from multiref.io.reading.table import JAGGED, Ask, Column, Table, Unusable, not_
 from multiref.io.reading.vectors import has_members
 
 _ROLES = uproot.const.RNTupleFieldRole
+_PLAIN_CHAR = re.compile(r"^(std::(vector|array|optional)<|ROOT::VecOps::RVec<)*char\b")
 
 
 def rntuple_table(ntuple: Any) -> Table:
@@ -24,6 +27,9 @@ def rntuple_table(ntuple: Any) -> Table:
             values = stored.array(entry_start=start, entry_stop=stop)
         except NotImplementedError as error:
             return not_supported(error)
+        if _PLAIN_CHAR.search(stored.typename):
+            # uproot takes C++'s char for unsigned, and ROOT for signed.
+            values = ak.values_astype(values, "int8")
         members = has_members(names[at], stored.typename, names) if values.fields else None
         return awkward_column(values.layout, as_list, members or not_one_number(stored.typename))
 

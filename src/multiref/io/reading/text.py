@@ -4,26 +4,23 @@ Arrow parses each block of lines that is plainly a table. Any other block is par
 which accepts more spellings and can name the line of a fault.
 """
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from multiref.errors import InputError
+from multiref.errors import InputError, MultirefWarning
+from multiref.io.reading.decoding import decoded
 from multiref.io.reading.table import (
-    FITS,
-    FITS_START,
     Ask,
     Column,
     Table,
@@ -47,6 +44,7 @@ from multiref.io.reading.text_cells import (
     tidy,
 )
 from multiref.io.reading.text_layout import Layout, find_layout, without_padding
+from multiref.io.reading.text_options import TextOptions
 from multiref.io.reading.words import arrow_codes, coded_text, text_of
 
 MAX_LINE_CHARACTERS = 10_000_000
@@ -55,24 +53,16 @@ _BLOCK_CHARACTERS = 1 << 21
 _SAMPLE_ROWS = 100
 _SAMPLE_CHARACTERS = 1 << 18
 _MOST_LINES_IN_A_CELL = 1000
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _COMMENT = re.compile(rf"(?m)^[ \t]*({'|'.join(COMMENT_STARTS)})")
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|mean|average)\W*")
 
 
 @contextmanager
-def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
-    with decoded(path) as stream:
+def open_text(path: Path, names: Sequence[str] | None, text: TextOptions) -> Iterator[Table]:
+    with decoded(path, text.encoding) as stream:
         sample = _sample(path, stream)
         try:
-            layout = find_layout(path, sample, names)
+            layout = replace(find_layout(path, sample, names), stated_mark=text.decimal)
             named = [at for at, name in enumerate(layout.names) if name]
 
             def read(asks: Sequence[Ask], piece_rows: int | None) -> Iterator[list[Column]]:
@@ -84,41 +74,6 @@ def open_text(path: Path, names: Sequence[str] | None) -> Iterator[Table]:
             yield Table([layout.names[at] for at in named], n_rows, read, is_text=True)
         except CellError as error:
             raise InputError(f"In {path}, {error}. Close it or remove it.") from None
-
-
-@contextmanager
-def decoded(path: Path) -> Iterator[IO[str]]:
-    with path.open("rb") as file:
-        magic = file.read(8)
-    opener = next((o for start, o in _UNPACKERS.items() if magic.startswith(start)), open)
-    with opener(path, "rb") as raw:
-        start = raw.read(1 << 16)
-        if start.startswith(FITS_START):
-            raise InputError(f"{path} is {FITS}.")
-        raw.seek(0)
-        encoding = _encoding(start)
-        text = start.decode(encoding, errors="replace")
-        if len(re.findall(r"[\x01-\x08]", text)) > len(text) / 200 or text.startswith("\0"):
-            raise InputError(
-                f"{path} is not ROOT, HDF5, Parquet, npy, npz or text, or its start is damaged. "
-                "Check the file, and unpack it if it is compressed and not text."
-            )
-        # An undecodable byte can spoil a name or a number, both of which are then reported.
-        with io.TextIOWrapper(raw, encoding, errors="replace") as stream:
-            yield stream
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # Digits in UTF-16 are every other byte zero.
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[offset::2].count(0) - start[1 - offset :: 2].count(0) > len(start) / 4:
-            return encoding
-    # Text in another encoding hardly ever holds a valid UTF-8 sequence.
-    is_legacy = not start.isascii() and start.decode(errors="ignore").isascii()
-    return "cp1252" if is_legacy else "utf-8"
 
 
 def _next_line(path: Path, stream: IO[str]) -> str:
@@ -183,11 +138,17 @@ def _read_columns(
 
     parts: list[list[Values]] = [[] for _ in (*marks, *texts)]
     line, n_rows = layout.first_line, 0
+    is_in_doubt = layout.assumes_the_point
     for block in blocks if parts else ():
         values = _parse_plain(block, layout, checked, texts) or _parse_cells(
             path, block, line, layout, marks, texts
         )
         values = values[-len(parts) :]
+        if is_in_doubt and (
+            doubt := _two_readings(layout, block, dict(zip(marks, values, strict=False)))
+        ):
+            warnings.warn(f"In {path}, {doubt}", MultirefWarning, stacklevel=1)
+            is_in_doubt = False
         n_rows += len(values[0])
         require_row_limit(path, n_rows)
         if in_pieces:
@@ -201,6 +162,30 @@ def _read_columns(
     if not (in_pieces and parts):
         columns |= {at: _integers_if_whole(np.concatenate(parts.pop(0))) for at in marks}
         yield piece(map(np.concatenate, parts))
+
+
+def _two_readings(layout: Layout, block: str, columns: dict[int, Values]) -> str | None:
+    """Return a warning if the points in one of a block's columns may separate thousands.
+
+    That is suspected between semicolons, which go with decimal commas, or beside whole hundreds.
+    """
+    for at, values in columns.items():
+        sizes = np.abs(values[np.isfinite(values)])
+        is_whole = sizes == np.round(sizes)
+        fractions = sizes[~is_whole]
+        could_be_thousands = (
+            (fractions > 1) & (fractions < 1000) & (fractions == fractions.round(3))
+        )
+        is_suspect = layout.delimiter == ";" or (sizes[is_whole] >= 100).any()
+        if len(fractions) and could_be_thousands.all() and is_suspect:
+            written = f"{fractions[0]:.3f}"
+            if written in block:
+                return (
+                    f"column {layout.names[at]!r} has {written}, which could be "
+                    f"{fractions[0]:g} or {written.replace('.', '')}. It was read as the first. "
+                    "To settle it, name the file's decimal mark: give `decimal` as '.' or ','."
+                )
+    return None
 
 
 def _exact(path: Path, block: str, line: int, layout: Layout, at: int, values: Values) -> Values:
@@ -291,7 +276,9 @@ def _parse_cells(
             words[at].append(parse_word(record.cells[at]))
         for at, mark in marks.items():
             try:
-                values[at].append(parse_number(record.cells[at], mark))
+                values[at].append(
+                    parse_number(record.cells[at], mark, is_stated=bool(layout.stated_mark))
+                )
             except CellError as error:
                 raise InputError(
                     f"Line {record.line} of {path} has {record.cells[at][:40]!r} in column "

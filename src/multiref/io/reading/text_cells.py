@@ -124,8 +124,11 @@ def decimal_mark(cell: str) -> str | None:
     return number["mark"] or {".": ",", ",": "."}.get(number["group"])
 
 
-def parse_number(cell: str, mark: str | None) -> float:
-    """The cell's value. `mark` is its column's decimal mark, or None if that is in doubt."""
+def parse_number(cell: str, mark: str | None, *, is_stated: bool = False) -> float:
+    """The cell's value. `mark` is its column's decimal mark, or None if that is in doubt.
+
+    Only if the user has stated that mark is the other one taken to separate thousands in 1,234.
+    """
     if mark == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     text = tidy(cell)
@@ -135,9 +138,12 @@ def parse_number(cell: str, mark: str | None) -> float:
     if number is None:
         raise CellError("which is not a number. Correct it, or leave the cell empty")
     if _TWO_READINGS.fullmatch(text) and text[-4] != mark:
+        if is_stated:
+            return float(text[:-4] + text[-3:])
         raise CellError(
             f"which could be {text.replace(',', '.')} or {text[:-4]}{text[-3:]}. "
-            "Save the file with decimal points and without thousands separators"
+            "Save the file with decimal points and without thousands separators, or name its "
+            "decimal mark in `decimal`"
         )
     whole = number["whole"].replace(number["group"] or " ", "")
     return float(f"{number['sign']}{whole}.{number['fraction'] or 0}e{number['exponent'] or 0}")

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from multiref.errors import InputError
@@ -41,6 +42,8 @@ class Layout:
     numeric: list[int]
     # Every row of the sample that has a value, even if it has more words than values.
     sample: list[Record]
+    # The decimal mark that the user has named, if any.
+    stated_mark: str | None = None
 
     def holds_text(self, at: int) -> bool:
         """A column that mostly says "none" counts as numeric, but may have only words besides."""
@@ -55,11 +58,23 @@ class Layout:
         ranked = sorted(self.numeric, key=lambda at: at not in named)
         return next((at for at in ranked if not self.holds_text(at)), ranked[0])
 
-    def decimal_marks(self, columns: Sequence[int]) -> dict[int, str | None]:
-        """Each column's mark by its own evidence, else by the file's; None where that conflicts."""
-        proven = {
+    @cached_property
+    def _proven_marks(self) -> dict[int, set[str | None]]:
+        """The decimal marks that the sample proves for each column of numbers."""
+        return {
             at: {decimal_mark(row.cells[at]) for row in self.rows} - {None} for at in self.numeric
         }
+
+    @property
+    def assumes_the_point(self) -> bool:
+        """Whether nothing but habit speaks for decimal points. Commas between cells do."""
+        return not (self.stated_mark or self.delimiter == "," or any(self._proven_marks.values()))
+
+    def decimal_marks(self, columns: Sequence[int]) -> dict[int, str | None]:
+        """Each column's mark by its own evidence, else by the file's; None where that conflicts."""
+        if self.stated_mark:
+            return dict.fromkeys(columns, self.stated_mark)
+        proven = self._proven_marks
         in_file = set().union(*proven.values()) or {"."}
         marks = {at: proven.get(at) or in_file for at in columns}
         return {at: next(iter(found)) if len(found) == 1 else None for at, found in marks.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from multiref.errors import InputError
-from multiref.events.expressions.divisions import refuse_remainders_of_quotients
+from multiref.events.expressions.divisions import refuse_ambiguous_divisions
 from multiref.events.expressions.parsing import parse
 from multiref.events.preparation import DEFINE, Preparation
 
@@ -34,7 +34,7 @@ def check_expressions(
     defines = {
         key.name: trees[0] for key, trees in preparation.trees.items() if key.section == DEFINE
     }
-    refuse_remainders_of_quotients(all_trees, defines)
+    refuse_ambiguous_divisions(all_trees, defines)
 
 
 def refuse_truth(names: Iterable[str], place: str) -> None:

@@ -189,5 +189,6 @@ def _request(settings: Settings, source: EventSource, columns: Columns, **fields
         key=source.key,
         names=None if source.names is None else tuple(source.names),
         select=source.select,
+        text=source.text,
     )
     return replace(request, **fields).pruned()

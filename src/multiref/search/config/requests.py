@@ -13,6 +13,7 @@ from multiref.errors import InputError
 from multiref.events.expressions.parsing import parse
 from multiref.events.preparation import Preparation
 from multiref.io.reading.sources import FileList
+from multiref.io.reading.text_options import TextOptions
 from multiref.search.config.methods import BUMP_HUNT
 from multiref.search.config.uncertainties import Uncertainties, Variation
 
@@ -30,6 +31,9 @@ class EventSource:
     key: str | None = None
     # The names of all columns in order, for a plain array or a text file.
     names: Sequence[str] | None = None
+    # The decimal mark and the encoding of a text file, if they are stated.
+    decimal: str | None = None
+    encoding: str | None = None
     # The column with the events' weights.
     weight: str | None = None
     # Which rows are the data, or a signal. The search's own selection comes after it.
@@ -61,6 +65,11 @@ class EventSource:
     def files(self) -> Any:
         """The `path` or the `list`, in the form that the readers take."""
         return self.path if self.list is None else FileList(self.list)
+
+    @property
+    def text(self) -> TextOptions:
+        """What is stated of its text files, in the form that the readers take."""
+        return TextOptions(self.decimal, self.encoding)
 
     @property
     def weight_columns(self) -> tuple[str, ...]:

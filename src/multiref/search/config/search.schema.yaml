@@ -3,6 +3,7 @@ description: One entry of the config's `searches`. docs/search.md explains each 
 $defs:
   name: {type: string, minLength: 1}
   names: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+  decimal: {enum: [".", ","]}
   # Text names a set.
   features: {type: [array, string], maxItems: 200, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   paths: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/name"}}
@@ -52,6 +53,8 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      decimal: {$ref: "#/$defs/decimal"}
+      encoding: {$ref: "#/$defs/name"}
       select: {type: string, minLength: 1}
       weight: {$ref: "#/$defs/name"}
   simulation:
@@ -65,6 +68,8 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      decimal: {$ref: "#/$defs/decimal"}
+      encoding: {$ref: "#/$defs/name"}
       weight: {$ref: "#/$defs/name"}
       histogram: {$ref: "#/$defs/histogram"}
       name: {$ref: "#/$defs/name"}
@@ -78,6 +83,8 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      decimal: {$ref: "#/$defs/decimal"}
+      encoding: {$ref: "#/$defs/name"}
       weight: {$ref: "#/$defs/name"}
       histogram: {$ref: "#/$defs/histogram"}
       scale: {type: number, exclusiveMinimum: 0}
@@ -93,6 +100,8 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      decimal: {$ref: "#/$defs/decimal"}
+      encoding: {$ref: "#/$defs/name"}
       weight: {$ref: "#/$defs/name"}
       histogram: {$ref: "#/$defs/histogram"}
       select: {type: string, minLength: 1}
@@ -106,6 +115,8 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      decimal: {$ref: "#/$defs/decimal"}
+      encoding: {$ref: "#/$defs/name"}
       weight: {$ref: "#/$defs/name"}
       histogram: {$ref: "#/$defs/histogram"}
       select: {type: string, minLength: 1}
@@ -135,6 +146,8 @@ $defs:
       list: {$ref: "#/$defs/name"}
       key: {$ref: "#/$defs/name"}
       names: {$ref: "#/$defs/names"}
+      decimal: {$ref: "#/$defs/decimal"}
+      encoding: {$ref: "#/$defs/name"}
       weight: {$ref: "#/$defs/name"}
       simulations: {$ref: "#/$defs/simulations"}
   # One number, or a list of [mass, number].

@@ -85,7 +85,9 @@ def read_binned(source: EventSource, settings: Settings, inputs: Inputs) -> Binn
     """Read a histogram of a signal or a simulation, or refuse it if the search needs events."""
     request = HistogramRequest.of(source.histogram or {})
     key = source.key or request.key
-    template = read_template(source.files, request.columns, key=key, names=source.names)
+    template = read_template(
+        source.files, request.columns, key=key, names=source.names, text=source.text
+    )
     require_mass_alone(source, settings.columns, template.source)
     logger.info("%s", template.describe())
     _require_overlap(template, settings)

@@ -41,7 +41,9 @@ def histogram_inputs(settings: Settings) -> Inputs:
     request = HistogramRequest.of(settings.entry.get("histogram") or {})
     # A control has its own key, but shares `histogram` with the data.
     key = source.key or request.key
-    loaded = read_data_histogram(source.files, request.columns, key=key, names=source.names)
+    loaded = read_data_histogram(
+        source.files, request.columns, key=key, names=source.names, text=source.text
+    )
     logger.info("%s", loaded.describe())
     histogram = loaded.histogram
     checks = [*_bin_width_checks(loaded, settings), *_rounding_checks(loaded)]

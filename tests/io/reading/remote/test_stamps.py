@@ -31,7 +31,8 @@ def test_a_stamp_changes_with_its_file(tmp_path, protocol):
 def test_stamps_are_asked_for_once_and_with_one_byte(http):
     http.faults = [503]
     assert len(stamps([Address.of(f"{http.url('tree.root')}&n={n}") for n in range(200)])) == 199
-    assert (len(http.requests), http.bytes_sent("tree.root")) == (200, 199)
+    # One more request learns whether the server's ETags mean anything.
+    assert (len(http.requests), http.bytes_sent("tree.root")) == (201, 200)
 
 
 def test_stamps_leave_out_a_silent_server(http, monkeypatch):
