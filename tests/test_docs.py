@@ -94,11 +94,11 @@ def test_every_picture_is_small_and_shown():
 
 
 def test_the_expressions_on_lists_have_the_values_that_their_page_shows():
-    page = (ROOT / "docs/lists.md").read_text()
+    page = (ROOT / "docs/expressions.md").read_text()
     event = {"pt": [40, 90, 20], "eta": [0.5, 3, -1], "idx": [2, -1], "met": 30}
     assert all(f"`{name} = {value}`" in page for name, value in event.items())
     rows = re.findall(r"^\| (`.+`) \| (missing|`[-\d\[].*?`) \|", page, re.M)
-    assert len(rows) == 14
+    assert len(rows) == 15
     for spellings, shown in rows:
         value = -99 if shown == "missing" else json.loads(shown.strip("`"))
         for text in re.findall(r"`(.+?)`", spellings):

@@ -85,7 +85,7 @@ def test_the_dileptons_give_about_atlass_limits(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for flavour in ("dielectrons", "dimuons"):
         shutil.copyfile(shared(f"spectra/atlas_{flavour}_139fb.csv"), f"atlas_{flavour}.csv")
-    (entry,) = yaml.safe_load(*blocks("howto-dileptons.md", "yaml"))["searches"]
+    (entry,) = yaml.safe_load(blocks("channels.md", "yaml")[-1])["searches"]
     # The whole range takes a minute.
     entry["windows"][0] |= {"low": 1200, "high": 1350}
     limits = run_search(None, cores=1, progress=False, **entry).limits
@@ -128,11 +128,19 @@ def test_the_histogram_from_python_gives_its_peak_and_width():
     assert (peak.position["m"].value, peak.width.value) == pytest.approx((4, 0.235), abs=0.05)
 
 
-def test_the_stream_is_found_where_it_was_put():
-    names = {}
-    exec(*blocks("howto-stream.md", "python"), names)
-    (peak,) = names["result"].peaks
+def test_a_stellar_stream_is_found_where_it_was_put():
+    rng = np.random.default_rng(0)
+    covariance = [[25, 8, 0.3], [8, 20, 0], [0.3, 0, 0.09]]
+    field = rng.multivariate_normal([-2, -3, 1.0], covariance, 40_000)
+    stream = rng.normal([-6.2, 1.4, 0.55], [0.25, 0.25, 0.1], (100, 3))
+    stars = pd.DataFrame(np.vstack([field, stream]), columns=["pm_ra", "pm_dec", "colour"])
+    windows = [
+        {"feature": "pm_ra", "low": -10, "high": 2, "width": 1},
+        {"feature": "pm_dec", "low": -10, "high": 4, "width": 1},
+    ]
+    result = run_search(stars, windows=windows, features=["colour"], method="matched")
+    (peak,) = result.peaks
     assert peak.z_global > 5
     assert [each.value for each in peak.position.values()] == pytest.approx([-6.2, 1.4], abs=0.15)
     assert peak.signal_events.value == pytest.approx(100, abs=40)
-    assert not names["result"].failed_checks
+    assert not result.failed_checks
