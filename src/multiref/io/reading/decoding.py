@@ -21,7 +21,9 @@ _COMPRESSIONS = {
     None: rb"",
 }
 # Among all encodings, a header with one odd letter would be taken for any language's.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_NARROW = ["utf_8", "cp1252", "latin_1"]
+# Digits and line breaks have zero bytes in these.
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SAMPLE_BYTES = 1 << 16
 
 
@@ -68,8 +70,9 @@ def _encoding_of(start: bytes) -> str:
     # The sample must not end inside a character, which is never so after a byte of ASCII.
     ends = (end for end in range(len(start) // 4 * 4, 0, -4) if start[end - 1] < 0x80)
     sample = start[: next(ends, None)] if len(start) > 4096 else start
+    candidates = _NARROW + _WIDE * (b"\0" in sample)
     # Columns of numbers are no prose, so only many zero bytes may speak against an encoding.
-    matches = from_bytes(sample, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False)
+    matches = from_bytes(sample, cp_isolation=candidates, threshold=1, preemptive_behaviour=False)
     possible = [name for match in matches for name in match.could_be_from_charset]
     # Other text is hardly ever valid UTF-8, however plausible its words.
     return "utf_8" if "utf_8" in possible or not possible else possible[0]
