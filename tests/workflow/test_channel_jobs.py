@@ -1,13 +1,14 @@
 """A search with channels, as the workflow's jobs."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 import two_categories as two
 from hepdata_reader import WARNINGS, validated
-from workflow.harness import snakemake
+from workflow.harness import ROOT, snakemake
 
 from multiref import run_search
 
@@ -48,3 +49,9 @@ def test_the_channels_of_a_resolution_are_planned_once_they_are_made(tmp_path):
     assert (jobs["read_files"], jobs["prepare_search"]) == (1, 2)
     outcome = json.loads((tmp_path / target).read_bytes())["outcome"]
     assert outcome["combination"]["found_in"] == ["fine", "coarse"]
+
+
+def test_the_catalogs_folder_plans_the_paper_and_a_search_with_channels(tmp_path):
+    shutil.copytree(ROOT / ".test/config", tmp_path / "config")
+    jobs = snakemake(tmp_path, "all", "search", "--dry-run").jobs
+    assert jobs["combine_channels"] == jobs["train_salad"] == 1

@@ -9,7 +9,6 @@ from typing import Any
 
 from multiref.errors import InputError
 from multiref.io.reading.addresses import Address
-from multiref.io.reading.decoding import first_text
 from multiref.io.reading.particle_parts import HDF5_SIGNATURE
 from multiref.io.reading.remote import OpenAddress, RemoteFile, open_remote
 from multiref.io.reading.sources import File
@@ -147,6 +146,9 @@ def _kind(path: File, start: bytes) -> str:
     for signature, kind in _SIGNATURES.items():
         if re.match(signature, start):
             return kind
+    # Imported on demand, as the library of each format is.
+    from multiref.io.reading.decoding import first_text
+
     text = first_text(start)
     for words, kind in {_YODA_SIGNATURE: YODA, _HEPDATA_SIGNATURE: HEPDATA}.items():
         if re.search(words, text):

@@ -149,10 +149,11 @@ def _draw_profile(
     for weighting, z in trials["z_local"].groupby(weightings, sort=False):
         label = finder(str(weighting)) if weighting else None
         colour = _WEIGHTING_COLOURS.get(str(weighting), BLUE)
-        for _, z_of_rung in z.groupby(rungs):
+        for rung, z_of_rung in z.groupby(rungs):
             largest = z_of_rung.groupby(centres).max()
             if len(largest):
                 size = 3 if len(largest) < 60 and not rungs.max() else 0
+                largest = _with_gaps(largest, centres[rungs == rung])
                 axes.plot(largest, "o-", ms=size, lw=1, c=colour, label=label)
                 # The legend names each weighting once.
                 label = None
@@ -162,6 +163,17 @@ def _draw_profile(
         axes.set_yscale("symlog", linthresh=5, linscale=1.5)
         axes.set_yticks([t for t in (-20, -5, 0, 5, 20, 50) if t > trials["z_local"].min() - 5])
         axes.yaxis.set_major_formatter("{x:g}")
+
+
+def _with_gaps(z: "pd.Series[float]", centres: "pd.Series[float]") -> "pd.Series[float]":
+    """Return the significances by centre, with NaN where several centres in a row are untested.
+
+    A line is then broken there. Learned weights skip every second centre, which is no gap.
+    """
+    along = z.reindex(np.unique(centres.dropna()))
+    is_tested = along.notna()
+    is_between = is_tested.shift(1, fill_value=False) & is_tested.shift(-1, fill_value=False)
+    return along[is_tested | ~is_between]
 
 
 def _draw_overview(axes: Axes, result: Outcome, overview: pd.DataFrame) -> None:
