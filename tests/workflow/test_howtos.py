@@ -60,8 +60,13 @@ def test_the_dimuon_file_gives_its_particles(tmp_path):
 
 @pytest.mark.usefixtures("public_file")
 def test_so_it_does_with_features():
-    first, further = map(yaml.safe_load, blocks("howto-dimuons.md", "yaml"))
-    entry = first["searches"][0] | further
+    (entry,) = yaml.safe_load(*blocks("howto-dimuons.md", "yaml"))["searches"]
+    features = {
+        "pair_pt": "hypot(px1 + px2, py1 + py2)",
+        "abs_eta1": "abs(pseudorapidity(px1, py1, pz1))",
+        "abs_eta2": "abs(pseudorapidity(px2, py2, pz2))",
+    }
+    entry |= {"define": entry["define"] | features, "features": list(features)}
     # The whole range takes minutes.
     entry["windows"][0] |= {"low": 8, "high": 11.5}
     result = run_search(entry.pop("data"), cores=1, progress=False, **entry)

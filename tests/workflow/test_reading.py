@@ -94,7 +94,8 @@ def test_a_failed_address_keeps_the_finished_groups_and_no_token_is_stored(tmp_p
         http.token, http.requests = "s3cret-2", []
         resumed = attempt("search")
         assert (resumed.returncode, resumed.jobs["read_files"]) == (0, 1)
-        assert http.bytes_sent("1.root") <= 1
+        # One byte is asked for its version, and at most one to learn whether ETags repeat.
+        assert http.bytes_sent("1.root") <= 2
         assert len(Inputs.load(folder / PREPARED).events) == 4500
 
         publish(0, 1600)
