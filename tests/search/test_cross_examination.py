@@ -206,15 +206,17 @@ def test_recorded_muons_of_equal_sign_stay_quiet(centre):
     assert not result.failed_checks
 
 
+@pytest.mark.parametrize("weight", [1, 100])
 @pytest.mark.parametrize(("share", "fails"), [(0.02, False), (0.9, True)])
-def test_a_fit_that_claims_most_of_a_smooth_window_fails(monkeypatch, share, fails):
+def test_a_fit_that_claims_most_of_a_smooth_window_fails(monkeypatch, share, fails, weight):
     """Three jets across a trigger's edge have given 24,650 signal events among 19,982."""
     events = drifting_with_signal(3.5)[["m", "honest"]]
-    claimed = Estimate.symmetric(share * events["m"].between(3.3, 3.7).sum(), 10)
+    claimed = Estimate.symmetric(share * events["m"].between(3.3, 3.7).sum(), 10).times(weight)
     fit_excess = peak_records.fit_excess
     monkeypatch.setattr(
         peak_records, "fit_excess", lambda *fit: replace(fit_excess(*fit), signal_events=claimed)
     )
-    result = run_quietly(events, windows=PLAIN_WINDOW, features=["honest"], method="matched")
+    data = events if weight == 1 else {"path": events.assign(w=weight), "weight": "w"}
+    result = run_quietly(data, windows=PLAIN_WINDOW, features=["honest"], method="matched")
     assert result.z_global > 5
     assert ("peak_shape" in result.failed_checks) == fails

@@ -50,8 +50,10 @@ def _impossible_yield(signal_events: Estimate, region: Region) -> list[Check]:
     The uncut spectrum would show such a signal. So the fit has found a change of the background's
     own features with the mass, which is then also what the weights have found.
     """
-    n_events = float(region.totals[region.signal_bins].sum())
-    if signal_events.low <= max(n_events / 2, tuning.UNMISSABLE * n_events**0.5):
+    n_counted = float(region.totals[region.signal_bins].sum())
+    # The yield is a sum of event weights, and each drawn event stands for a `unit` of those.
+    n_events, noise = region.unit * n_counted, region.unit * n_counted**0.5
+    if signal_events.low <= max(n_events / 2, tuning.UNMISSABLE * noise):
         return []
     finding = (
         f"The excess at {region.window} is fitted with {signal_events.value:,.0f} signal events, "
